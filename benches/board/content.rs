@@ -1,0 +1,115 @@
+//! What content costs, beside Weston and mpv.
+
+use crate::rig::analyser::{self, What};
+use crate::rig::{P650, Rig, WAYLAND, example, pid, sh, shell};
+use crate::support::pictures::Picture;
+use crate::support::{Running, eventually, field, figure, median, pause};
+
+const WESTON_SOCKET: &str = "/tmp/weston/wayland-9";
+
+fn weston(shell_name: &str) -> Running {
+    sh(
+        "rm -rf /tmp/weston; mkdir -m 700 /tmp/weston; printf '[core]\\nidle-time=0\\n[output]\\nname=LVDS-1\\nmode=1920x1080@60\\n' >/tmp/weston.ini",
+    );
+    let options = "-B drm-backend.so --tty=2 --use-pixman --continue-without-input --drm-device=card0 -S wayland-9 -c /tmp/weston.ini";
+    let since = analyser::now();
+    let weston = Running::start(
+        shell(&format!("exec weston {options} --shell={shell_name}-shell.so >/tmp/weston.log 2>&1"))
+            .env("XDG_RUNTIME_DIR", "/tmp/weston"),
+    );
+    eventually("Weston shows", || !analyser::times_of(What::Frame, since).is_empty());
+    pause(3000);
+    weston
+}
+
+fn pss_mb(pid: u32) -> f64 {
+    field(&format!("/proc/{pid}/smaps_rollup"), "Pss") as f64 / 1024.0
+}
+
+fn photo() -> &'static str {
+    std::fs::write("/tmp/photo.jpg", Picture::photo(4000, 3000).jpeg()).unwrap();
+    "/tmp/photo.jpg"
+}
+
+pub fn idle() {
+    let rig = Rig::lit(&example(P650));
+    sh(&format!("panelctl show {}", photo()));
+    pause(15_000);
+    let switches = || {
+        sh(&format!("cat /proc/{}/task/*/status | awk '/^voluntary_ctxt/ {{ sum += $2 }} END {{ print sum }}'", pid()))
+            .parse::<f64>()
+            .unwrap()
+    };
+    let before = switches();
+    pause(60_000);
+    figure(
+        "Idle wake-ups a second, with a thermometer",
+        (switches() - before) / 60.0,
+        "the limit",
+        1.0,
+        "",
+        "at most 1",
+    );
+    let ours = pss_mb(pid());
+    rig.finish();
+    figure(
+        "Idle PSS with a picture up",
+        ours,
+        "Weston, kiosk shell",
+        pss_mb(weston("kiosk").0.id()),
+        "MB",
+        "at most 0.333",
+    );
+}
+
+/// The server's own processor time for each frame that reached the plane.
+fn cpu_ms_a_frame(server: u32, socket: &str) -> f64 {
+    let pipeline = "videotestsrc pattern=ball ! video/x-raw,format=BGRx,width=1920,height=1080 ! waylandsink sync=false fullscreen=true";
+    let since = analyser::now();
+    let _player = Running::start(
+        shell(&format!("exec gst-launch-1.0 -q {pipeline} 2>/dev/null"))
+            .env("WAYLAND_DISPLAY", socket)
+            .env("XDG_RUNTIME_DIR", "/tmp"),
+    );
+    eventually("frames flow", || analyser::times_of(What::Frame, since).len() > 40);
+    let clock = nix::time::clock_getcpuclockid(nix::unistd::Pid::from_raw(server as i32)).unwrap();
+    let cpu_ms = || std::time::Duration::from(clock.now().unwrap()).as_secs_f64() * 1000.0;
+    let (since, before) = (analyser::now(), cpu_ms());
+    pause(15_000);
+    let (used, until) = (cpu_ms() - before, analyser::now());
+    used / analyser::times_of(What::Frame, since).iter().filter(|&&ms| ms < until).count() as f64
+}
+
+pub fn cpu_a_frame() {
+    let paneld = |direct: bool| {
+        let _no_udmabuf =
+            (!direct).then(|| crate::rig::temporarily("chown root /dev/udmabuf", "chown paneld /dev/udmabuf"));
+        let rig = Rig::lit(&example(P650));
+        let cost = cpu_ms_a_frame(pid(), WAYLAND);
+        assert_eq!(rig.status()["source"]["direct"], direct);
+        rig.finish();
+        cost
+    };
+    let (direct, copied) = (paneld(true), paneld(false));
+    let peer = weston("kiosk");
+    let theirs = cpu_ms_a_frame(peer.0.id(), WESTON_SOCKET);
+    figure("CPU a frame, 1080p waylandsink", direct, "Weston, pixman", theirs, "ms", "at most 0.75");
+    figure("The same without udmabuf, so with a copy", copied, "Weston, pixman", theirs, "ms", "none");
+}
+
+pub fn jpeg() {
+    let photo = photo();
+    // From the launch to the last flip that follows. mpv's first, its modeset, is black.
+    let time = |command: &str, flips: usize| {
+        let since = analyser::now();
+        let _running = Running::start(&mut shell(command));
+        pause(4000);
+        eventually("the picture flips", || analyser::times_of(What::Frame, since).len() >= flips);
+        (analyser::times_of(What::Frame, since)[flips - 1] - since) / 1000.0
+    };
+    let rig = Rig::lit(&example(P650));
+    let ours = median((0..5).map(|_| time(&format!("panelctl show {photo}"), 1)).collect());
+    rig.finish();
+    let theirs = median((0..5).map(|_| time(&format!("exec mpv --really-quiet --vo=drm --drm-mode=1920x1080@60 --image-display-duration=inf {photo} 2>/dev/null"), 2)).collect());
+    figure("12-megapixel JPEG, command to flip", ours, "mpv --vo=drm", theirs, "s", "under 1");
+}

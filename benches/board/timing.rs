@@ -1,0 +1,93 @@
+//! The sequence and the flips, from the kernel's trace.
+
+use std::process::Stdio;
+use std::time::Instant;
+
+use serde_json::json;
+
+use crate::rig::analyser::{self, What};
+use crate::rig::rules::Wire;
+use crate::rig::{P645, P650, Rig, example, pull, sh, shell};
+use crate::support::{Running, eventually, figure, median, pause};
+
+pub fn time_to_light() {
+    for (panel, limit) in [(P650, 470.0), (P645, 770.0)] {
+        let rig = Rig::lit(&example(panel));
+        for on in [false, true].into_iter().cycle().take(40) {
+            rig.call("SetPower", on).unwrap();
+        }
+        let from_vdd = |wire| {
+            let [starts, ends] = [Wire::Vdd, wire].map(|wire| analyser::times_of(What::Edge(wire, true), 0.0));
+            starts.iter().zip(ends).map(|(start, end)| end - start).collect::<Vec<f64>>()
+        };
+        figure(
+            &format!("{panel}, first switch to VBLON"),
+            median(from_vdd(Wire::Vblon)),
+            "the earliest legal",
+            limit,
+            "ms",
+            "at most 1.05",
+        );
+        let t2: Vec<f64> = from_vdd(Wire::Lvds).iter().map(|ms| ms - 1.0).collect();
+        println!(
+            "    t2: median {:.1} ms, longest {:.1} ms, of {}",
+            median(t2.clone()),
+            t2.iter().copied().fold(0.0, f64::max),
+            t2.len()
+        );
+    }
+}
+
+pub fn det_latency() {
+    let mut config = example(P650);
+    config["det"] = json!({ "policy": "report" });
+    let rig = Rig::lit(&config);
+    let heard = rig.listen();
+    let latency = |count| {
+        pull(3, false);
+        rig.wait_for("/det_status", "normal");
+        let start = Instant::now();
+        pull(3, true);
+        while heard.starting("Fault det").len() < count && start.elapsed().as_secs() < 5 {
+            pause(1);
+        }
+        start.elapsed().as_secs_f64() * 1000.0
+    };
+    figure(
+        "DET edge to Fault at a client, longest of 20",
+        (1..=20).map(latency).fold(0.0, f64::max),
+        "the limit",
+        100.0,
+        "ms",
+        "at most 1",
+    );
+}
+
+fn flips_a_second() -> f64 {
+    let launched = analyser::now();
+    eventually("flips begin", || analyser::times_of(What::Frame, launched).len() > 60);
+    let since = analyser::now();
+    pause(10_000);
+    analyser::times_of(What::Frame, since).iter().filter(|&&ms| ms < since + 10_000.0).count() as f64 / 10.0
+}
+
+pub fn flip_rate() {
+    let paneld = |buffers| {
+        let mut config = example(P650);
+        config["display"]["buffers"] = json!(buffers);
+        let _rig = Rig::lit(&config);
+        sh("panelctl pattern moving-bar");
+        flips_a_second()
+    };
+    let modetest = || {
+        let _rig = Rig::idle(&example(P650));
+        let _peer = Running::start(
+            shell("exec modetest -M vkms -s LVDS-1:1920x1080-60 -v >/dev/null 2>&1").stdin(Stdio::piped()),
+        );
+        flips_a_second()
+    };
+    let rounds: Vec<[f64; 3]> = (0..3).map(|_| [modetest(), paneld("dumb"), paneld("gbm")]).collect();
+    let of = |column: usize| median(rounds.iter().map(|round| round[column]).collect());
+    figure("Flips a second, dumb buffers", of(1), "modetest -v", of(0), "Hz", "at least 0.99");
+    figure("Flips a second, GBM buffers", of(2), "modetest -v", of(0), "Hz", "at least 0.99");
+}

@@ -1,0 +1,162 @@
+//! Figures from this computer, each beside a peer measured in the same run.
+
+#[allow(dead_code, unused_imports, reason = "only the copies are measured")]
+#[path = "../src/pixels/mod.rs"]
+mod pixels;
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../tests/host/simulator.rs"]
+mod simulator;
+#[path = "../tests/support/mod.rs"]
+mod support;
+
+use std::alloc::System;
+use std::hint::black_box;
+use std::io::{BufRead, BufReader, Write};
+use std::process::{Command, ExitCode, Stdio};
+use std::time::Instant;
+
+use pixels::{Depth, Image, Rotation, Size, Target};
+use simulator::{Bus, Simulator};
+use stats_alloc::{INSTRUMENTED_SYSTEM, StatsAlloc};
+use support::client::{NAME, RUNTIME};
+use support::pictures::{Picture, file_of};
+use support::{figure, median, pause};
+
+#[global_allocator]
+static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
+
+fn main() -> ExitCode {
+    if std::env::args().any(|argument| argument == "--simulate") {
+        return counted_daemon();
+    }
+    copies();
+    round_trips();
+    stream();
+    scaling();
+    ExitCode::SUCCESS
+}
+
+/// The real daemon, which answers each line on standard input with its count of allocations.
+fn counted_daemon() -> ExitCode {
+    std::thread::spawn(|| {
+        for _ in std::io::stdin().lines() {
+            let stats = ALLOCATOR.stats();
+            println!("{}", stats.allocations + stats.reallocations);
+        }
+    });
+    paneld::paneld_main()
+}
+
+fn milliseconds(work: impl FnOnce()) -> f64 {
+    let start = Instant::now();
+    work();
+    start.elapsed().as_secs_f64() * 1000.0
+}
+
+/// Each copy alternates with memcpy, into three buffers in turn as the painter's do.
+fn copies() {
+    let (screen, source) = (Size::new(1920, 1080), Picture::photo(1920, 1080).pixels);
+    let mut buffers = [0; 3].map(|_| vec![1u32; source.len()]);
+    for (what, depth, rotation, target) in [
+        ("Full-frame copy", Depth::Eight, Rotation::None, "at most 1.2"),
+        ("Packing to 10 bits", Depth::Ten, Rotation::None, "at most 4"),
+        ("Rotation by 90°", Depth::Eight, Rotation::Right, "at most 4"),
+        ("Rotation by 180°", Depth::Eight, Rotation::Half, "at most 4"),
+        ("Rotation by 270°", Depth::Eight, Rotation::Left, "at most 4"),
+        ("Rotation by 90° and packing", Depth::Ten, Rotation::Right, "at most 4"),
+    ] {
+        let (image, mut ours, mut theirs) =
+            (Image::packed(&source, rotation.turn(screen), Depth::Eight), vec![], vec![]);
+        for round in (0..600).step_by(2) {
+            ours.push(milliseconds(|| {
+                Target::new(black_box(&mut buffers[round % 3]), 1920, screen, depth, rotation).blit(image, 0, 0)
+            }));
+            theirs.push(milliseconds(|| black_box(&mut buffers[(round + 1) % 3]).copy_from_slice(&source)));
+        }
+        figure(what, median(ours), "memcpy", median(theirs), "ms", target);
+    }
+}
+
+fn round_trips() {
+    let panel = Simulator::lit();
+    let (mut ours, mut theirs) = (vec![], vec![]);
+    for _ in 0..5000 {
+        ours.push(milliseconds(|| {
+            drop(RUNTIME.block_on(panel.send::<u32>(NAME, "GetBrightness", &())).map(black_box))
+        }));
+        theirs.push(milliseconds(|| RUNTIME.block_on(panel.send("org.freedesktop.DBus.Peer", "Ping", &())).unwrap()));
+    }
+    figure(
+        "GetBrightness round trip",
+        median(ours) * 1000.0,
+        "Peer.Ping",
+        median(theirs) * 1000.0,
+        "µs",
+        "at most 1.5",
+    );
+}
+
+fn stream() {
+    let mut daemon = Command::new(std::env::current_exe().unwrap());
+    daemon.stdin(Stdio::piped()).stdout(Stdio::piped());
+    let mut panel = Simulator::start(Bus::new(), daemon);
+    let (mut asks, mut answers) =
+        (panel.daemon.0.stdin.take().unwrap(), BufReader::new(panel.daemon.0.stdout.take().unwrap()).lines());
+    let mut allocations = || {
+        asks.write_all(b"\n").unwrap();
+        answers.next().unwrap().unwrap().parse::<u64>().unwrap()
+    };
+    panel.wait_for("/lit", true);
+    let (heard, (reader, mut writer), frame) = (panel.listen(), std::io::pipe().unwrap(), Picture::photo(1920, 1080));
+    panel.pass("PlayStream", &reader, &[("width", 1920.into()), ("height", 1080.into()), ("fps", 60.into())]).unwrap();
+    let mut play = |frames| (0..frames).for_each(|_| writer.write_all(frame.bytes()).unwrap());
+    play(120);
+    let before = allocations();
+    let took = milliseconds(|| play(3600));
+    let made = allocations() - before;
+    drop(writer);
+    heard.wait_for("StreamEnded finished");
+    println!(
+        "1080p60 stream: 3600 frames in {:.2} s with {made} allocations; with 120 more to warm up, {}",
+        took / 1000.0,
+        panel.status()["source"]["frames"]
+    );
+}
+
+fn scaling() {
+    let panel = Simulator::lit();
+    let children = format!("/proc/{0}/task/{0}/children", panel.daemon.0.id());
+    let peak_mb = || {
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", std::fs::read_to_string(&children).ok()?.trim()))
+                .ok()?;
+        Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
+    };
+    for (format, encode) in [("JPEG", Picture::jpeg as fn(&Picture) -> Vec<u8>), ("PNG", Picture::png)] {
+        let [small, large] = [(3652, 2739), (11_548, 8661)].map(|(width, height)| {
+            let file = encode(&Picture::photo(width, height));
+            let show = |_| {
+                let (file, mut peak) = (file_of(&file), 0f64);
+                std::thread::scope(|scope| {
+                    let showing = scope.spawn(|| milliseconds(|| panel.pass("ShowImage", &file, &[]).unwrap()));
+                    while !showing.is_finished() {
+                        peak = peak.max(peak_mb().unwrap_or(0.0));
+                        pause(2);
+                    }
+                    [showing.join().unwrap(), peak]
+                })
+            };
+            let runs: Vec<[f64; 2]> = (0..5).map(show).collect();
+            [0, 1].map(|column| median(runs.iter().map(|run| run[column]).collect()))
+        });
+        figure(&format!("100-megapixel {format}, time"), large[0], "10 megapixels", small[0], "ms", "at most 10");
+        figure(
+            &format!("100-megapixel {format}, decoder's peak memory"),
+            large[1],
+            "10 megapixels",
+            small[1],
+            "MB",
+            "at most 10",
+        );
+    }
+}

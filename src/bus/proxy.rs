@@ -1,0 +1,46 @@
+//! The client's side of the interfaces.
+
+use std::collections::HashMap;
+
+use zbus::{Fd, Result, Variant};
+
+#[zbus::proxy(
+    interface = "org.paneld.Panel1",
+    default_service = "org.paneld.Panel1",
+    default_path = "/org/paneld/Panel1"
+)]
+pub trait Panel {
+    fn set_power(&self, on: bool) -> Result<()>;
+    fn fade_brightness(&self, level: u32, ms: u32) -> Result<()>;
+    fn step_brightness(&self, by: i32, ms: u32) -> Result<u32>;
+    fn get_brightness(&self) -> Result<u32>;
+    fn get_power_state(&self) -> Result<String>;
+    fn get_det_status(&self) -> Result<String>;
+    fn get_status(&self) -> Result<String>;
+    fn get_trace(&self) -> Result<String>;
+    fn clear_fault(&self) -> Result<()>;
+    fn set_local_dimming(&self, enabled: bool) -> Result<()>;
+    fn reset_wear(&self) -> Result<()>;
+    fn prepare_for_sleep(&self, sleeping: bool) -> Result<()>;
+    fn show_pattern(&self, name: &str) -> Result<()>;
+    fn show_image(&self, file: Fd<'_>, options: HashMap<&str, Variant<'_>>) -> Result<()>;
+    fn play_stream(&self, frames: Fd<'_>, options: HashMap<&str, Variant<'_>>) -> Result<()>;
+    fn show_app(&self) -> Result<()>;
+
+    #[zbus(signal)]
+    fn fault(&self, kind: String, detail: String) -> Result<()>;
+
+    #[zbus(signal)]
+    fn stream_ended(&self, how: String, detail: String) -> Result<()>;
+}
+
+#[zbus::proxy(
+    interface = "org.paneld.Simulator1",
+    default_service = "org.paneld.Panel1",
+    default_path = "/org/paneld/Panel1"
+)]
+pub trait Simulator {
+    fn set_det_fault(&self, fault: bool) -> Result<()>;
+    fn set_temperature(&self, celsius: f64) -> Result<()>;
+    fn get_screenshot(&self) -> Result<Vec<u8>>;
+}

@@ -1,0 +1,45 @@
+//! `org.paneld.Simulator1`: the outside world, for developers whose apps must cope with it.
+
+use std::sync::{Arc, Mutex};
+
+use crate::refusal::Refusal;
+use crate::sim::world::{World, encode_png};
+use crate::wake::{Bell, lock};
+
+#[derive(Clone)]
+pub struct Simulator {
+    pub world: Arc<Mutex<World>>,
+    /// Wakes the hardware loop, as an interrupt would.
+    pub bell: Arc<Bell>,
+}
+
+impl Simulator {
+    pub fn break_backlight(&self, broken: bool) {
+        lock(&self.world).break_backlight(broken);
+        self.bell.ring();
+    }
+
+    pub fn png(&self) -> std::io::Result<Vec<u8>> {
+        let (size, rgb) = lock(&self.world).screenshot()?;
+        encode_png(size, &rgb)
+    }
+}
+
+#[zbus::interface(name = "org.paneld.Simulator1", introspection_docs = false)]
+impl Simulator {
+    fn set_det_fault(&self, fault: bool) {
+        self.break_backlight(fault);
+    }
+
+    fn set_temperature(&self, celsius: f64) {
+        lock(&self.world).celsius = celsius;
+    }
+
+    fn get_screenshot(&self) -> Result<Vec<u8>, Refusal> {
+        Ok(self.png()?)
+    }
+
+    fn get_violations(&self) -> Vec<String> {
+        lock(&self.world).checker.violations.clone()
+    }
+}

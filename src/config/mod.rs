@@ -1,0 +1,52 @@
+//! The configuration file, and the [`Setup`] that it makes together with a profile.
+
+pub mod care;
+pub mod display;
+mod setup;
+#[cfg(test)]
+mod tests;
+mod validate;
+pub mod wiring;
+
+use std::path::PathBuf;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::document::NameOr;
+pub use setup::{DimmingMethod, Setup};
+
+pub const DEFAULT_PATH: &str = "/etc/paneld/paneld.json";
+pub const FORMAT: u32 = 1;
+
+/// Which panel is fitted, and how the board is wired to it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Config {
+    /// For editors; paneld ignores it.
+    #[serde(rename = "$schema", default, skip_serializing)]
+    schema: Option<String>,
+    /// The version of this format: 1.
+    pub format: Option<u32>,
+    /// A built-in profile's name, or the path of a profile file.
+    pub panel: String,
+    #[serde(default)]
+    pub display: display::Display,
+    #[serde(default)]
+    pub board: wiring::Supplies,
+    #[serde(default)]
+    pub gpio: wiring::Lines,
+    #[serde(default)]
+    pub backlight: NameOr<wiring::Backlight>,
+    #[serde(default)]
+    pub det: care::Det,
+    /// Whether LD_EN goes high, until it is switched over the bus.
+    #[serde(default)]
+    pub local_dimming: bool,
+    /// A picture to show before the backlight first comes on.
+    pub splash: Option<PathBuf>,
+    pub thermal: Option<NameOr<care::Thermal>>,
+    #[serde(default)]
+    pub image_sticking: crate::care::stillness::Remedy,
+    pub identity: Option<wiring::Identity>,
+}

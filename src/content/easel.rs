@@ -1,0 +1,92 @@
+//! Where new sources are left for the painter. It holds one: the newest.
+
+use std::sync::{Arc, Mutex};
+
+use super::{Label, Source};
+use crate::display::link::Link;
+use crate::wake::lock;
+
+pub enum Offer {
+    Source(Box<dyn Source>),
+    /// The newest Wayland window.
+    App,
+    /// Whatever an earlier process left on screen.
+    Inherited,
+}
+
+/// The newest source.
+#[derive(Clone, Default)]
+pub struct Showing {
+    pub serial: u64,
+    pub label: Option<Label>,
+    /// Whether its last frame went to the plane without a copy.
+    pub direct: bool,
+}
+
+#[derive(Default)]
+struct State {
+    issued: u64,
+    waiting: Option<Offer>,
+    showing: Showing,
+    windows: usize,
+}
+
+pub struct Easel {
+    state: Mutex<State>,
+    pub link: Arc<Link>,
+}
+
+impl Easel {
+    pub fn new(link: Arc<Link>) -> Self {
+        Self { state: Mutex::default(), link }
+    }
+
+    /// A source's place in line, taken when it is asked for and not when it is ready.
+    pub fn reserve(&self) -> u64 {
+        let mut state = lock(&self.state);
+        state.issued += 1;
+        state.issued
+    }
+
+    /// Returns false if a later source is there already.
+    pub fn offer(&self, serial: u64, offer: Offer) -> bool {
+        let mut state = lock(&self.state);
+        if serial < state.showing.serial {
+            return false;
+        }
+        let label = if let Offer::Source(source) = &offer { source.label() } else { Label::held() };
+        state.showing = Showing { serial, label: Some(label), direct: false };
+        let passed = state.waiting.replace(offer);
+        drop((state, passed));
+        self.link.painter.ring();
+        true
+    }
+
+    pub fn newest(&self) -> u64 {
+        lock(&self.state).showing.serial
+    }
+
+    pub fn showing(&self) -> Showing {
+        lock(&self.state).showing.clone()
+    }
+
+    pub fn windows(&self) -> usize {
+        lock(&self.state).windows
+    }
+
+    pub(super) fn take(&self) -> Option<(u64, Offer)> {
+        let mut state = lock(&self.state);
+        Some((state.showing.serial, state.waiting.take()?))
+    }
+
+    pub(super) fn update(&self, serial: u64, change: impl FnOnce(&mut Showing)) {
+        let showing = &mut lock(&self.state).showing;
+        if showing.serial == serial {
+            change(showing);
+        }
+    }
+
+    pub(super) fn set_windows(&self, windows: usize) {
+        lock(&self.state).windows = windows;
+    }
+}

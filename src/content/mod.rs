@@ -1,0 +1,83 @@
+//! Sources of frames, and the painter that draws them on a thread of its own.
+//!
+//! One rule holds for all sources: the newest takes the screen once it has a whole frame, and
+//! that frame stays until there is another.
+
+mod compose;
+pub mod easel;
+pub mod fit;
+mod guard;
+pub mod painter;
+pub mod pattern;
+pub mod picture;
+pub mod stream;
+pub mod wayland;
+
+use std::any::Any;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::display::buffer::{Buffer, Importer};
+use crate::keyword::keywords;
+use crate::pixels::{Rect, Size, Target};
+use compose::Composer;
+
+keywords! {
+    pub enum SourceKind {
+        Pattern = "pattern",
+        Image = "image",
+        Stream = "stream",
+        Wayland = "wayland",
+        /// The last frame of a source that cannot be drawn again.
+        Held = "held",
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Label {
+    pub kind: SourceKind,
+    pub name: String,
+}
+
+impl Label {
+    fn held() -> Self {
+        Self { kind: SourceKind::Held, name: "last frame".into() }
+    }
+}
+
+/// How a source's picture differs from its last.
+pub struct Change {
+    pub damage: Rect,
+    /// See [`crate::display::link::Frame`].
+    pub after: Option<u32>,
+    pub skipped: u32,
+}
+
+/// A buffer that goes to the plane as it is.
+pub struct Scanout {
+    pub buffer: Buffer,
+    /// Kept for as long as the buffer may be on screen.
+    pub hold: Option<Arc<dyn Any + Send + Sync>>,
+}
+
+pub trait Source: Send {
+    fn label(&self) -> Label;
+
+    /// Moves on to the next picture, if there is one. `period` is the time between vblanks.
+    fn advance(&mut self, _screen: Size, _period: Duration) -> Option<Change> {
+        None
+    }
+
+    /// Draws the present picture. Only `region` need be right afterwards; the rest already is.
+    fn draw(&mut self, target: &mut Target, region: Rect, composer: &mut Composer) -> std::io::Result<()>;
+
+    /// The present picture as a buffer of its own, which saves the drawing.
+    fn scanout(&mut self, _screen: u64, _import: Option<&Importer>) -> Option<Scanout> {
+        None
+    }
+
+    /// Every frame so far has been shown.
+    fn caught_up(&mut self) {}
+}

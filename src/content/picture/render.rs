@@ -1,0 +1,111 @@
+//! From samples to one screenful: over black, scaled, in sRGB, and upright.
+
+use fast_image_resize::images::{TypedImage, TypedImageRef};
+use fast_image_resize::pixels::{U8x3, U16x3};
+use fast_image_resize::{FilterType, PixelTrait, Resizer};
+
+use super::decode::{Channels, Decoded, Samples};
+use super::{Job, colour};
+use crate::content::fit::Placement;
+use crate::pixels::{Depth, Image, Size, Target, rgb10};
+use crate::refusal::Refusal;
+
+trait Sample: bytemuck::Pod + Into<u32> + TryFrom<u32> + Default {
+    const FULL: u32;
+    type Rgb: PixelTrait;
+}
+
+impl Sample for u8 {
+    const FULL: u32 = 0xff;
+    type Rgb = U8x3;
+}
+
+impl Sample for u16 {
+    const FULL: u32 = 0xffff;
+    type Rgb = U16x3;
+}
+
+pub fn render(decoded: Decoded, job: Job) -> Result<Vec<u32>, Refusal> {
+    let Decoded { size, samples, channels, profile, orientation, .. } = decoded;
+    // Everything is done as the file is stored; only the last copy turns it.
+    let placement = job.fit.place(size, orientation.turn.turn(job.screen));
+    let samples = match samples {
+        Samples::Eight(inks) if channels == Channels::Cmyk => {
+            Samples::Eight(scale(&colour::cmyk_to_rgb(&inks, profile.as_ref()), size, placement)?)
+        }
+        Samples::Eight(samples) => Samples::Eight(scale(&over_black(samples, channels), size, placement)?),
+        Samples::Sixteen(samples) => Samples::Sixteen(scale(&over_black(samples, channels), size, placement)?),
+    };
+    let (mut pixels, depth) = match (samples, profile.filter(|profile| !colour::is_srgb(profile))) {
+        (Samples::Eight(rgb), None) => (pack(&rgb, Depth::Eight), Depth::Eight),
+        (Samples::Sixteen(rgb), None) => (pack(&rgb, job.depth), job.depth),
+        (Samples::Sixteen(rgb), Some(profile)) => (pack(&colour::to_srgb(rgb, &profile), job.depth), job.depth),
+        (Samples::Eight(rgb), Some(profile)) => {
+            let rgb = rgb.into_iter().map(|sample| u16::from(sample) * 0x101).collect();
+            (pack(&colour::to_srgb(rgb, &profile), job.depth), job.depth)
+        }
+    };
+    let scaled = placement.to.size();
+    if orientation.mirrored {
+        pixels.chunks_mut(scaled.width as usize).for_each(<[u32]>::reverse);
+    }
+    let mut screen = vec![0; job.screen.area() as usize];
+    let mut target = Target::new(&mut screen, job.screen.width as usize, job.screen, job.depth, orientation.turn);
+    target.blit(Image::packed(&pixels, scaled, depth), placement.to.left, placement.to.top);
+    Ok(screen)
+}
+
+/// Before scaling, so that the colours of transparent pixels cannot bleed out.
+fn over_black<S: Sample>(mut samples: Vec<S>, channels: Channels) -> Vec<S> {
+    let covered =
+        |sample: S, alpha: S| S::try_from((sample.into() * alpha.into() + S::FULL / 2) / S::FULL).unwrap_or_default();
+    match channels {
+        Channels::Rgb | Channels::Cmyk => samples,
+        Channels::Grey => samples.into_iter().flat_map(|grey| [grey; 3]).collect(),
+        Channels::GreyAlpha => {
+            samples.as_chunks().0.iter().flat_map(|&[grey, alpha]| [covered(grey, alpha); 3]).collect()
+        }
+        Channels::Rgba => {
+            let pixels = samples.len() / 4;
+            for pixel in 0..pixels {
+                let rgb: [S; 3] =
+                    std::array::from_fn(|channel| covered(samples[pixel * 4 + channel], samples[pixel * 4 + 3]));
+                samples[pixel * 3..][..3].copy_from_slice(&rgb);
+            }
+            samples.truncate(pixels * 3);
+            samples
+        }
+    }
+}
+
+fn scale<S: Sample>(rgb: &[S], size: Size, placement: Placement) -> Result<Vec<S>, Refusal> {
+    let failed = |error: &dyn std::fmt::Display| Refusal::BadImage(format!("cannot scale the picture: {error}"));
+    let from = TypedImageRef::<S::Rgb>::from_buffer(size.width, size.height, bytemuck::cast_slice(rgb))
+        .map_err(|error| failed(&error))?;
+    if let Some(part) = placement.unscaled() {
+        let rows = rgb.chunks(size.width as usize * 3).take(part.bottom as usize).skip(part.top as usize);
+        return Ok(rows.map(|row| &row[part.left as usize * 3..part.right as usize * 3]).collect::<Vec<_>>().concat());
+    }
+    let scaled = placement.to.size();
+    let mut result = vec![S::default(); scaled.area() as usize * 3];
+    let mut to = TypedImage::<S::Rgb>::from_buffer(scaled.width, scaled.height, bytemuck::cast_slice_mut(&mut result))
+        .map_err(|error| failed(&error))?;
+    let options = placement.resize_options(size, FilterType::CatmullRom);
+    Resizer::new().resize_typed(&from, &mut to, &options).map_err(|error| failed(&error))?;
+    Ok(result)
+}
+
+fn pack<S: Sample>(rgb: &[S], depth: Depth) -> Vec<u32> {
+    let pixels = rgb.as_chunks::<3>().0.iter();
+    let scaled = |sample: S, full: u32| {
+        if full == S::FULL { sample.into() } else { (sample.into() * full + S::FULL / 2) / S::FULL }
+    };
+    match depth {
+        Depth::Eight => pixels
+            .map(|&[red, green, blue]| scaled(red, 255) << 16 | scaled(green, 255) << 8 | scaled(blue, 255))
+            .collect(),
+        Depth::Ten => pixels
+            .map(|&[red, green, blue]| rgb10(scaled(red, 1023), scaled(green, 1023), scaled(blue, 1023)))
+            .collect(),
+    }
+}

@@ -1,0 +1,176 @@
+//! Surfaces, their double-buffered state, and their trees.
+
+use std::sync::Arc;
+
+use wayland_server::Resource;
+use wayland_server::backend::ObjectId;
+use wayland_server::protocol::wl_callback::WlCallback;
+use wayland_server::protocol::wl_output::Transform;
+use wayland_server::protocol::wl_surface::WlSurface;
+
+use super::State;
+use super::buffer::Held;
+use super::client::Charge;
+use super::feedback::{self, Feedback, Waiters};
+use super::shell::Window;
+use crate::content::fit::Crop;
+use crate::pixels::{Rect, Size};
+
+/// A hidden client that asks for more frame callbacks than this gets the oldest answered.
+const MOST_CALLBACKS: usize = 64;
+
+/// The state that stands until the client sets it again.
+#[derive(Clone)]
+pub struct Shape {
+    pub scale: u32,
+    pub transform: Transform,
+    pub source: Option<Crop>,
+    pub destination: Option<Size>,
+    /// The part that is the window, without its shadows.
+    pub geometry: Option<Rect>,
+    /// The surface and its children from the bottom up, with their positions.
+    pub stack: Vec<(ObjectId, i64, i64)>,
+}
+
+/// What one commit brings, or several that have piled up.
+#[derive(Default)]
+pub struct Update {
+    /// The outer option is whether anything was attached.
+    pub buffer: Option<Option<Arc<Held>>>,
+    pub surface_damage: Rect,
+    pub buffer_damage: Rect,
+    pub callbacks: Vec<WlCallback>,
+    pub feedback: Vec<Feedback>,
+}
+
+impl Update {
+    fn absorb(&mut self, mut later: Self) {
+        if later.buffer.is_some() {
+            self.buffer = later.buffer;
+            self.feedback.clear();
+        }
+        self.surface_damage = self.surface_damage.join(later.surface_damage);
+        self.buffer_damage = self.buffer_damage.join(later.buffer_damage);
+        self.feedback.append(&mut later.feedback);
+        self.feedback.truncate(MOST_CALLBACKS);
+        self.callbacks.append(&mut later.callbacks);
+        let surplus = self.callbacks.len().saturating_sub(MOST_CALLBACKS);
+        self.callbacks.drain(..surplus).for_each(|callback| feedback::answer(&callback, crate::time::Time::now()));
+    }
+}
+
+pub enum Role {
+    None,
+    Window(Window),
+    Child { parent: ObjectId, synchronised: bool },
+}
+
+pub struct Surface {
+    pub resource: WlSurface,
+    pub role: Role,
+    pub pending: (Update, Shape),
+    /// Committed, and waiting for the parent's commit.
+    cached: Option<(Update, Shape)>,
+    pub current: (Update, Shape),
+    _charge: Charge,
+}
+
+impl Surface {
+    pub fn new(resource: WlSurface, charge: Charge) -> Self {
+        let stack = vec![(resource.id(), 0, 0)];
+        let shape =
+            Shape { scale: 1, transform: Transform::Normal, source: None, destination: None, geometry: None, stack };
+        Self {
+            resource,
+            role: Role::None,
+            pending: (Update::default(), shape.clone()),
+            cached: None,
+            current: (Update::default(), shape),
+            _charge: charge,
+        }
+    }
+
+    pub fn buffer(&self) -> Option<&Arc<Held>> {
+        self.current.0.buffer.as_ref()?.as_ref()
+    }
+
+    pub fn parent(&self) -> Option<&ObjectId> {
+        match &self.role {
+            Role::Child { parent, .. } => Some(parent),
+            _ => None,
+        }
+    }
+}
+
+impl State {
+    /// The surface, then its parent, and so on up.
+    pub(super) fn lineage(&self, id: &ObjectId) -> impl Iterator<Item = &Surface> {
+        std::iter::successors(self.surfaces.get(id), |surface| self.surfaces.get(surface.parent()?))
+    }
+
+    fn is_synchronised(&self, id: &ObjectId) -> bool {
+        self.lineage(id).any(|surface| matches!(surface.role, Role::Child { synchronised: true, .. }))
+    }
+
+    pub(super) fn commit(&mut self, id: &ObjectId) {
+        let Some(surface) = self.surfaces.get_mut(id) else { return };
+        let mut cached = surface.cached.take().map(|(update, _)| update).unwrap_or_default();
+        cached.absorb(std::mem::take(&mut surface.pending.0));
+        surface.cached = Some((cached, surface.pending.1.clone()));
+        self.apply_unless_synchronised(id);
+        self.window_committed(id);
+    }
+
+    pub(super) fn apply_unless_synchronised(&mut self, id: &ObjectId) {
+        if !self.is_synchronised(id) {
+            let replaces = self.apply(id);
+            self.touch(id, replaces);
+        }
+    }
+
+    /// Returns whether it replaced a buffer that was never shown.
+    fn apply(&mut self, id: &ObjectId) -> bool {
+        let Some(surface) = self.surfaces.get_mut(id) else { return false };
+        let Some((update, shape)) = surface.cached.take() else { return false };
+        let current = &mut surface.current.0;
+        let mut replaces = update.buffer.is_some() && !current.surface_damage.join(current.buffer_damage).is_empty();
+        current.absorb(update);
+        surface.current.1 = shape.clone();
+        for (child, ..) in shape.stack.iter().filter(|(child, ..)| child != id) {
+            replaces |= self.is_synchronised(child) && self.apply(child);
+        }
+        replaces
+    }
+
+    /// Notes that the picture has changed, if `id` is part of it.
+    pub(super) fn touch(&mut self, id: &ObjectId, replaces_a_frame: bool) {
+        if self.lineage(id).any(|surface| Some(surface.resource.id()) == self.front) {
+            self.commits = self.commits.saturating_add(replaces_a_frame.into()).max(1);
+        }
+    }
+
+    /// Takes a surface out of its parent's tree, at once.
+    pub(super) fn detach(&mut self, id: &ObjectId) {
+        self.touch(id, false);
+        let Some(parent) = self.surfaces.get(id).and_then(Surface::parent).cloned() else { return };
+        self.surfaces.entry(id.clone()).and_modify(|surface| surface.role = Role::None);
+        if let Some(parent) = self.surfaces.get_mut(&parent) {
+            for (_, shape) in
+                [Some(&mut parent.pending), parent.cached.as_mut(), Some(&mut parent.current)].into_iter().flatten()
+            {
+                shape.stack.retain(|(child, ..)| child != id);
+            }
+        }
+    }
+
+    /// Takes the damage and the callbacks of a whole tree, which is about to be shown.
+    pub(super) fn collect_waiters(&mut self, root: &ObjectId, waiters: &mut Waiters) {
+        let Some(surface) = self.surfaces.get_mut(root) else { return };
+        let (update, shape) = &mut surface.current;
+        (update.surface_damage, update.buffer_damage) = Default::default();
+        waiters.add(update.callbacks.drain(..), update.feedback.drain(..));
+        for (child, ..) in shape.stack.clone().iter().filter(|(child, ..)| child != root) {
+            self.collect_waiters(child, waiters);
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! Failing hardware, and a failing daemon.
+
+use super::rig::{P650, PANELS, Rig, V645, ms, seconds, setup};
+use crate::control::requests::Exit;
+use crate::control::snapshot::{PowerState, Progress};
+use crate::fault::FaultKind;
+use crate::power::{Level, Signal};
+
+/// On, off and on again, with `meddle` called after every turn.
+fn cycle(rig: &mut Rig, mut meddle: impl FnMut(&mut Rig)) {
+    for (level, state) in [(Level::On, PowerState::On), (Level::Off, PowerState::Off), (Level::On, PowerState::On)] {
+        rig.power(level);
+        let give_up = rig.now() + seconds(90);
+        loop {
+            rig.turn(give_up);
+            meddle(rig);
+            if rig.headline().power_state == state && rig.is_on(Signal::Vblon) == (level == Level::On) {
+                break;
+            }
+            assert!(rig.now() < give_up, "never {state}: {:?}", rig.faults);
+        }
+    }
+}
+
+#[test]
+fn a_failure_at_every_hardware_call_is_named_and_survived_legally() {
+    for panel in PANELS {
+        let board = setup(panel, |_| ());
+        let mut sound = Rig::new(board.clone());
+        cycle(&mut sound, |_| ());
+        let calls = sound.world().calls;
+        assert!(calls > 20);
+        for call in 0..calls {
+            for (count, take_effect) in [(1, false), (1, true), (8, false), (8, true)] {
+                let mut rig = Rig::new(board.clone());
+                rig.world().quirks.failing_calls = call..call + count;
+                rig.world().quirks.failures_take_effect = take_effect;
+                cycle(&mut rig, |_| ());
+                rig.assert_legal();
+                let named = rig.faults.iter().any(|fault| fault.detail.contains("simulated I/O error"));
+                assert!(named, "{panel}: call {call} failed unreported");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_crash_at_every_step_is_finished_or_unwound_legally() {
+    for panel in PANELS {
+        let (board, mut turns) = (setup(panel, |_| ()), 0);
+        cycle(&mut Rig::new(board.clone()), |_| turns += 1);
+        assert!(turns > 20);
+        for (fatal, downtime) in (1..=turns).flat_map(|turn| [0, 30, 2000].map(|downtime| (turn, downtime))) {
+            let (mut rig, mut turn) = (Rig::new(board.clone()), 0);
+            cycle(&mut rig, |rig| {
+                turn += 1;
+                if turn == fatal {
+                    rig.crash(ms(downtime));
+                }
+            });
+            rig.assert_legal();
+        }
+    }
+}
+
+#[test]
+fn a_lit_panel_is_adopted_without_an_edge_even_if_nothing_can_be_allocated() {
+    let mut rig = Rig::lit(setup(P650, |_| ()));
+    rig.fade(40, ms(0));
+    rig.run(ms(100));
+    let state = |rig: &Rig| {
+        let world = rig.world();
+        (world.checker.edges, world.duty)
+    };
+    let before = state(&rig);
+    rig.world().quirks.no_memory = true;
+    rig.crash(ms(100));
+    rig.run(seconds(30));
+    assert_eq!((rig.headline().power_state, rig.fault_kinds()), (PowerState::On, vec![FaultKind::Display]));
+    rig.world().quirks.no_memory = false;
+    rig.run(seconds(3));
+    assert!(rig.headline().is_flipping);
+    assert_eq!(state(&rig), before);
+}
+
+#[test]
+fn without_buffers_vdd_never_rises() {
+    let mut rig = Rig::new(setup(P650, |_| ()));
+    rig.world().quirks.no_memory = true;
+    rig.run(seconds(600));
+    assert_eq!(rig.world().checker.edges, 0);
+    assert!(rig.faults[0].detail.contains("cannot allocate") && rig.faults.len() < 30, "{:?}", rig.faults);
+    rig.world().quirks.no_memory = false;
+    rig.run_until(PowerState::On);
+}
+
+#[test]
+fn a_device_that_comes_late_moves_nothing_and_is_reported_once() {
+    let mut rig = Rig::new(setup(P650, |_| ()));
+    rig.world().quirks.absent[Signal::Dimming] = true;
+    rig.run(seconds(600));
+    assert_eq!((rig.headline().power_state, rig.faults.len()), (PowerState::Fault, 1));
+    assert_eq!(rig.world().checker.edges, 0);
+    rig.world().quirks.absent[Signal::Dimming] = false;
+    assert!(rig.run_while(ms(3000), |rig| rig.is_on(Signal::Vblon)));
+}
+
+#[test]
+fn when_a_device_goes_away_the_rest_comes_down_and_returns_with_it() {
+    for signal in [Signal::Vdd, Signal::Lvds, Signal::Dimming, Signal::Vblon] {
+        let mut rig = Rig::lit(setup(P650, |_| ()));
+        rig.world().quirks.absent[signal] = true;
+        rig.world().drive(signal, false);
+        // The loss itself may break a rule; what paneld does about it must not.
+        rig.world().checker.violations.clear();
+        rig.run(ms(2100));
+        rig.assert_all_off();
+        assert_eq!(rig.headline().power_state, PowerState::Fault);
+        rig.world().quirks.absent[signal] = false;
+        rig.run_until(PowerState::On);
+        rig.assert_legal();
+    }
+}
+
+#[test]
+fn a_flip_that_never_ends_restarts_the_panel_light_first() {
+    let mut rig = Rig::lit(setup(V645, |_| ()));
+    rig.animated = true;
+    rig.world().quirks.loses_flips = true;
+    rig.run_until(PowerState::Fault);
+    assert_eq!(rig.faults[0].detail, "a flip never finished; restarting the panel");
+    rig.world().quirks.loses_flips = false;
+    rig.run_until(PowerState::On);
+    let before = rig.controller().snapshot().frames.all;
+    rig.run(seconds(1));
+    let after = rig.controller().snapshot().frames.all;
+    assert!((60..=61).contains(&(after.presented - before.presented)) && after.missed == 0);
+    rig.assert_legal();
+}
+
+#[test]
+fn video_that_stops_under_a_still_picture_is_noticed() {
+    let mut stalled = Rig::lit(setup(P650, |_| ()));
+    stalled.world().quirks.vblanks_stalled = true;
+    assert!(stalled.run_while(ms(4100), |rig| !rig.is_on(Signal::Vblon)));
+    stalled.assert_legal();
+
+    let mut stopped = Rig::lit(setup(P650, |_| ()));
+    stopped.world().drive(Signal::Lvds, false);
+    assert!(stopped.run_while(ms(2100), |rig| !rig.is_on(Signal::Vblon)));
+    stopped.run_until(PowerState::On);
+}
+
+#[test]
+fn a_failed_change_of_brightness_leaves_the_light_on() {
+    let mut rig = Rig::lit(setup(P650, |_| ()));
+    rig.world().quirks.jammed[Signal::Dimming] = true;
+    rig.fade(1, ms(0));
+    rig.run(seconds(60));
+    assert!(rig.is_on(Signal::Vblon));
+    assert_eq!(rig.fault_kinds(), [FaultKind::Dimming]);
+    rig.world().quirks.jammed[Signal::Dimming] = false;
+    rig.run(seconds(11));
+    assert_eq!(rig.world().duty.fraction(), 0.05);
+}
+
+#[test]
+fn video_stays_up_under_a_light_that_will_not_go_off_until_a_stop_runs_out_of_patience() {
+    let mut rig = Rig::lit(setup(P650, |_| ()));
+    rig.world().quirks.jammed[Signal::Vblon] = true;
+    rig.power(Level::Off);
+    rig.run(seconds(60));
+    assert!(rig.is_on(Signal::Lvds) && rig.is_on(Signal::Vdd));
+    assert_eq!(rig.headline().progress, Progress::Blocked);
+    rig.assert_legal();
+
+    rig.requests.exit = Some(Exit::PowerDown);
+    assert!(rig.run_while(seconds(6), |rig| rig.controller().has_finished()));
+    assert!(!rig.is_on(Signal::Vddb) && !rig.is_on(Signal::Vdd));
+}
+
+#[test]
+fn a_suspend_that_is_never_ended_lapses() {
+    let mut rig = Rig::lit(setup(P650, |_| ()));
+    rig.requests.asleep_until = Some(rig.now() + seconds(60));
+    rig.run_until(PowerState::Off);
+    rig.assert_all_off();
+    rig.run_until(PowerState::On);
+    rig.assert_legal();
+}
+
+#[test]
+fn thirty_days_leave_memory_as_it_was() {
+    let day = |rig: &mut Rig| {
+        rig.power(Level::On);
+        rig.animated = true;
+        rig.run(seconds(60));
+        rig.animated = false;
+        for hour in 0..18 {
+            rig.fade(10 + 5 * hour, seconds(2));
+            rig.world().break_backlight(hour == 3);
+            let calls = rig.world().calls;
+            rig.world().quirks.failing_calls = calls..calls + if hour == 9 { 30 } else { 0 };
+            rig.run(seconds(1));
+            rig.world().break_backlight(false);
+            rig.run(seconds(3599));
+        }
+        rig.power(Level::Off);
+        rig.run(seconds(6 * 3600 - 60));
+        rig.faults.clear();
+    };
+    let mut rig = Rig::new(setup(P650, |_| ()));
+    day(&mut rig);
+    let heap = allocation_counter::measure(|| (0..30).for_each(|_| day(&mut rig)));
+    assert_eq!(heap.bytes_current, 0);
+    let wear = rig.controller().snapshot().wear;
+    assert!((wear.backlight_seconds / 3600.0 - 31.0 * 18.0).abs() < 1.0 && wear.power_cycles >= 31, "{wear:?}");
+    rig.assert_legal();
+}

@@ -1,0 +1,217 @@
+//! A controller, a simulated board, and the least painter that will do.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use crate::board::Board;
+use crate::care::wear::Wear;
+use crate::config::Setup;
+use crate::control::Controller;
+use crate::control::requests::Requests;
+use crate::control::snapshot::{Headline, PowerState};
+use crate::display::buffer::Buffer;
+use crate::display::link::{Cues, Frame, Link};
+use crate::document::Document;
+use crate::fault::{Fault, FaultKind};
+use crate::panel::brightness::Brightness;
+use crate::power::{Level, Signal};
+use crate::sim::SimBoard;
+use crate::sim::world::World;
+use crate::time::Time;
+use crate::wake::{Bell, lock};
+
+pub const P645: &str = "P645HW04";
+pub const P650: &str = "P650HVN05.1";
+pub const V645: &str = "V645H1-LE1";
+pub const PANELS: [&str; 3] = [P645, P650, V645];
+
+pub fn ms(ms: u64) -> Duration {
+    Duration::from_millis(ms)
+}
+
+pub fn seconds(seconds: u64) -> Duration {
+    Duration::from_secs(seconds)
+}
+
+/// A fully wired board without a thermometer, as changed by `edit`.
+pub fn setup(panel: &str, edit: impl FnOnce(&mut Value)) -> Arc<Setup> {
+    let mut config = json!(Setup::fully_wired(panel).unwrap().config);
+    config["thermal"] = Value::Null;
+    config.as_object_mut().unwrap().remove("format");
+    if panel == P645 {
+        config["display"]["mapping"] = json!("vesa");
+    }
+    edit(&mut config);
+    Setup::from_document(&Document::parse("test", config.to_string().as_bytes()).unwrap(), Path::new("."))
+        .unwrap()
+        .into()
+}
+
+struct Process {
+    controller: Controller<SimBoard>,
+    link: Arc<Link>,
+    bell: Arc<Bell>,
+    buffer: Option<Buffer>,
+    cues: Cues,
+    under_way: usize,
+}
+
+pub struct Rig {
+    world: Arc<Mutex<World>>,
+    process: Process,
+    pub requests: Requests,
+    pub faults: Vec<Fault>,
+    /// Whether the painter sends a new picture for every vblank.
+    pub animated: bool,
+}
+
+impl Process {
+    fn start(world: &Arc<Mutex<World>>, requests: &Requests) -> Self {
+        let bell = Arc::new(Bell::new().unwrap());
+        let link = Arc::new(Link::new(bell.clone()).unwrap());
+        let board = SimBoard::new(world.clone(), &requests.setup, bell.clone());
+        let controller = Controller::new(board, requests.clone(), link.clone(), Wear::default());
+        Self { controller, link, bell, buffer: None, cues: Cues::default(), under_way: 0 }
+    }
+
+    fn paint(&mut self, animated: bool) {
+        let (screen, cues) = self.link.news();
+        self.under_way -= std::iter::from_fn(|| self.link.next_outcome()).count();
+        let owed = screen.is_some() || cues.run != self.cues.run;
+        (self.buffer, self.cues) = (screen.and_then(|screen| screen.first_buffer()).or(self.buffer.take()), cues);
+        if let Some(buffer) =
+            self.buffer.clone().filter(|_| cues.run.is_some() && (owed || (animated && self.under_way < 2)))
+        {
+            self.link.submit(Frame {
+                buffer,
+                ticket: 0,
+                source: 1,
+                after: (!owed).then_some(1),
+                novel: animated,
+                skipped: 0,
+            });
+            self.under_way += 1;
+        }
+    }
+}
+
+impl Rig {
+    pub fn new(setup: Arc<Setup>) -> Self {
+        let world = Arc::new(Mutex::new(World::new(&setup, Some(Time(seconds(100))))));
+        let requests = Requests::new(setup);
+        Self { process: Process::start(&world, &requests), world, requests, faults: Vec::new(), animated: false }
+    }
+
+    pub fn lit(setup: Arc<Setup>) -> Self {
+        let mut rig = Self::new(setup);
+        rig.run_until(PowerState::On);
+        rig.run(seconds(2));
+        rig
+    }
+
+    pub fn world(&self) -> MutexGuard<'_, World> {
+        lock(&self.world)
+    }
+
+    pub fn now(&self) -> Time {
+        self.world().now()
+    }
+
+    pub fn controller(&self) -> &Controller<SimBoard> {
+        &self.process.controller
+    }
+
+    pub fn cues(&self) -> Cues {
+        self.process.cues
+    }
+
+    pub fn headline(&self) -> Headline {
+        self.controller().snapshot().headline
+    }
+
+    pub fn is_on(&self, signal: Signal) -> bool {
+        self.world().is_on(signal)
+    }
+
+    pub fn fault_kinds(&self) -> Vec<FaultKind> {
+        self.faults.iter().map(|fault| fault.kind).collect()
+    }
+
+    pub fn power(&mut self, level: Level) {
+        self.requests.set_power(level);
+    }
+
+    pub fn fade(&mut self, level: u32, length: Duration) {
+        self.requests.fade_to(Brightness::try_from(level).unwrap(), length);
+    }
+
+    /// Kills the process where it stands. The next starts after `downtime`, with the same requests.
+    pub fn crash(&mut self, downtime: Duration) {
+        let restart = self.now() + downtime;
+        // A process ends only once its modeset has.
+        let modeset = self.now() + self.world().quirks.modeset;
+        self.world().pass_to(restart.max(modeset));
+        self.process = Process::start(&self.world, &self.requests);
+    }
+
+    /// One turn of the hardware loop, sleeping no further than `limit`.
+    pub fn turn(&mut self, limit: Time) {
+        let controller = &mut self.process.controller;
+        controller.request(self.requests.clone());
+        let until = controller.turn();
+        self.faults.extend(controller.take_faults());
+        self.process.paint(self.animated);
+        let controller = &mut self.process.controller;
+        let until = if self.process.bell.silence() { Time::default() } else { until.min(limit) };
+        if let Some(event) = controller.board.wait(until) {
+            controller.handle(event);
+        }
+    }
+
+    /// Runs until `done`, or for `span`. Returns whether it was `done`.
+    pub fn run_while(&mut self, span: Duration, mut done: impl FnMut(&Self) -> bool) -> bool {
+        let (end, mut spins) = (self.now() + span, 0);
+        loop {
+            let before = self.now();
+            self.turn(end);
+            spins = if self.now() == before { spins + 1 } else { 0 };
+            assert!(spins < 100, "the loop spins without sleeping: {:?}", self.headline());
+            if done(self) {
+                return true;
+            }
+            if before >= end {
+                return false;
+            }
+        }
+    }
+
+    pub fn run(&mut self, span: Duration) {
+        self.run_while(span, |_| false);
+    }
+
+    #[track_caller]
+    pub fn run_until(&mut self, state: PowerState) {
+        let reached = self.run_while(seconds(90), |rig| rig.headline().power_state == state);
+        assert!(reached, "never {state}: {:?}, after {:?}", self.headline(), self.faults);
+    }
+
+    #[track_caller]
+    pub fn assert_no_violation(&self) {
+        assert_eq!(self.world().checker.violations, [""; 0]);
+    }
+
+    /// The maxima too.
+    #[track_caller]
+    pub fn assert_legal(&self) {
+        self.assert_no_violation();
+        assert_eq!(self.world().checker.overruns, [""; 0]);
+    }
+
+    #[track_caller]
+    pub fn assert_all_off(&self) {
+        assert_eq!(Signal::ALL.iter().filter(|&&signal| self.is_on(signal)).collect::<Vec<_>>(), [&Signal::Vdd; 0]);
+    }
+}

@@ -1,0 +1,279 @@
+//! Starting and stopping video, and flipping the painter's frames while it runs.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Controller;
+use crate::board::Board;
+use crate::display::buffer::Buffer;
+use crate::display::link::{Cues, Link};
+use crate::display::pacer::Pacer;
+use crate::display::refresh::{self, RefreshMeter};
+use crate::display::{Description, Vblank};
+use crate::fault::{Fault, FaultKind};
+use crate::hw::{DeviceError, Result};
+use crate::power::{Level, Signal};
+use crate::time::Time;
+
+/// How long the light waits for the first picture. The modeset's own frame is valid too.
+const PICTURE_PATIENCE: Duration = Duration::from_secs(5);
+const MODESET_PATIENCE: Duration = Duration::from_secs(10);
+const FLIP_PATIENCE: Duration = Duration::from_secs(1);
+/// A second look at an overdue event, in case it was this thread that had stalled.
+const GRACE: Duration = Duration::from_millis(100);
+const FLIP_RETRY: Duration = Duration::from_millis(50);
+const MOST_FLIP_FAILURES: u32 = 20;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    Stopped,
+    Starting,
+    Running { run: u64, picture_by: Time },
+}
+
+pub struct Video {
+    link: Arc<Link>,
+    /// Whether a compositor's video is running. None if the video is paneld's own.
+    followed: Option<bool>,
+    phase: Phase,
+    runs: u64,
+    pub description: Option<Arc<Description>>,
+    pub pacer: Pacer,
+    pub meter: RefreshMeter,
+    refresh_reported: bool,
+    allocation_reported: bool,
+    /// When the awaited event is overdue, and whether it has had its grace.
+    overdue: Option<(Time, bool)>,
+    flip_failures: u32,
+    flip_retry_at: Time,
+}
+
+impl Video {
+    pub fn new(link: Arc<Link>, own: bool) -> Self {
+        Self {
+            link,
+            followed: (!own).then_some(false),
+            phase: Phase::Stopped,
+            runs: 0,
+            description: None,
+            pacer: Pacer::default(),
+            meter: RefreshMeter::default(),
+            refresh_reported: false,
+            allocation_reported: false,
+            overdue: None,
+            flip_failures: 0,
+            flip_retry_at: Time::default(),
+        }
+    }
+
+    pub fn is_own(&self) -> bool {
+        self.followed.is_none()
+    }
+
+    pub fn followed(&self) -> Option<bool> {
+        self.followed
+    }
+
+    pub fn follow(&mut self, running: bool) {
+        self.followed = self.followed.map(|_| running);
+    }
+
+    pub fn is_running(&self) -> bool {
+        matches!(self.phase, Phase::Running { .. })
+    }
+
+    pub fn has_picture(&self, now: Time) -> bool {
+        !self.is_own() || matches!(self.phase, Phase::Running { picture_by, .. } if now >= picture_by)
+    }
+
+    /// Stops flipping. The frames stay held, since the hardware may still be reading them.
+    pub fn interrupted(&mut self) {
+        (self.phase, self.overdue, self.flip_failures) = (Phase::Stopped, None, 0);
+    }
+
+    fn run(&mut self, picture_by: Time) {
+        self.pacer.halt(|outcome| self.link.report(outcome));
+        self.runs += 1;
+        (self.phase, self.overdue) = (Phase::Running { run: self.runs, picture_by }, None);
+        self.meter.restart();
+    }
+
+    pub fn deviating_refresh(&self) -> Option<f64> {
+        self.meter.deviating(self.description.as_ref()?.mode.refresh_hz())
+    }
+
+    /// The time between vblanks: the measured one, where the mode's is wrong.
+    fn period(&self) -> Duration {
+        let measured = self.deviating_refresh().and_then(|hz| Duration::try_from_secs_f64(1.0 / hz).ok());
+        measured.or(self.description.as_ref().map(|description| description.mode.period())).unwrap_or_default()
+    }
+
+    fn front(&self) -> Result<Buffer> {
+        self.pacer.front().cloned().ok_or_else(|| DeviceError::failed("there is no buffer to show"))
+    }
+}
+
+impl<B: Board> Controller<B> {
+    fn allocate(&mut self) -> Result<()> {
+        if let Some(screen) = self.board.allocate()? {
+            let video = &mut self.video;
+            video.pacer.halt(|outcome| video.link.report(outcome));
+            video.pacer.set_front(screen.first_buffer());
+            video.description = Some(screen.description.clone());
+            video.link.offer(screen);
+        }
+        Ok(())
+    }
+
+    /// Allocates where a failure is no cause to power down: what is on screen can stay.
+    pub(super) fn allocate_if_possible(&mut self) {
+        let result = self.allocate();
+        if let Err(error) = &result
+            && !self.video.allocation_reported
+        {
+            self.report(Fault::new(FaultKind::Display, format!("{error}; trying again")));
+        }
+        self.video.allocation_reported = result.is_err();
+    }
+
+    /// Takes on video that is running already, and gives the painter its buffers early.
+    pub(super) fn adopt_video(&mut self) {
+        if !self.video.is_own() {
+            return;
+        }
+        if self.sequencer.is_on(Signal::Lvds) {
+            let patience = if self.sequencer.is_lit() { Duration::ZERO } else { PICTURE_PATIENCE };
+            self.video.run(self.board.now() + patience);
+        }
+        self.allocate_if_possible();
+    }
+
+    pub(super) fn prepare_video(&mut self) -> Result<()> {
+        if !self.video.is_own() {
+            return Ok(());
+        }
+        self.allocate()?;
+        self.board.test_video(&self.video.front()?)
+    }
+
+    pub(super) fn start_video(&mut self) {
+        if !self.video.is_own() {
+            return self.switched(Signal::Lvds, Level::On, Ok(self.board.now()));
+        }
+        self.sequencer.started(Signal::Lvds);
+        (self.video.phase, self.video.overdue) = (Phase::Starting, Some((self.board.now() + MODESET_PATIENCE, false)));
+        if let Err(error) = self.video.front().and_then(|front| self.board.start_video(&front)) {
+            self.video_started(Err(error));
+        }
+    }
+
+    pub(super) fn video_started(&mut self, started: Result<Time>) {
+        if self.video.phase != Phase::Starting {
+            return;
+        }
+        if let Ok(at) = started {
+            self.video.run(at + PICTURE_PATIENCE);
+        }
+        self.switched(Signal::Lvds, Level::On, started);
+        self.measure_refresh();
+        self.watch.audit_by(self.board.now() + refresh::WINDOW);
+    }
+
+    pub(super) fn stop_video(&mut self) -> Result<()> {
+        if self.video.is_own() {
+            self.video.interrupted();
+            self.board.stop_video()?;
+            self.video.pacer.halt(|outcome| self.video.link.report(outcome));
+        }
+        Ok(())
+    }
+
+    pub(super) fn flipped(&mut self, vblank: Vblank) {
+        let video = &mut self.video;
+        let Phase::Running { picture_by, .. } = &mut video.phase else { return };
+        if let Some(novel) = video.pacer.flipped(vblank, |outcome| video.link.report(outcome)) {
+            (*picture_by, video.overdue) = (Time::default(), None);
+            if novel {
+                self.stillness.picture_changed(self.board.now());
+            }
+        }
+    }
+
+    pub(super) fn measure_refresh(&mut self) {
+        let Some(vblank) = self.video.is_running().then(|| self.board.last_vblank()).flatten() else { return };
+        if self.video.meter.sample(vblank, self.board.now()).is_err() {
+            return self
+                .signal_failed(Signal::Lvds, &DeviceError::failed("the video has stopped: no vblank for a second"));
+        }
+        if let (Some(hz), Some(description)) = (self.video.deviating_refresh(), &self.video.description)
+            && !std::mem::replace(&mut self.video.refresh_reported, true)
+        {
+            let window = self.requests.setup.profile.timing.frame_hz;
+            let verdict = if window.contains(hz) { "within" } else { "outside" };
+            let detail = format!(
+                "the mode is {}, but vblanks come at {hz:.2} Hz, which is {verdict} the panel's {}; the driver makes another clock",
+                description.mode,
+                window.describe("Hz")
+            );
+            self.report(Fault::new(FaultKind::Refresh, detail));
+        }
+    }
+
+    pub(super) fn present(&mut self) -> Option<Time> {
+        let (now, video) = (self.board.now(), &mut self.video);
+        let (run, picture_by) = match video.phase {
+            Phase::Running { run, picture_by } => (Some(run), Some(picture_by).filter(|&by| by > now)),
+            _ => (None, None),
+        };
+        while let Some(frame) = video.link.next_frame() {
+            video.pacer.accept(frame, |outcome| video.link.report(outcome));
+        }
+        video.pacer.recall_before(video.link.newest_source(), |outcome| video.link.report(outcome));
+        video.link.cue(Cues { run, period: video.period(), relief: self.stillness.relief() });
+        let next_flip = run.and_then(|_| self.flip(now));
+        [next_flip, self.check_overdue(now), picture_by].into_iter().flatten().min()
+    }
+
+    fn flip(&mut self, now: Time) -> Option<Time> {
+        let video = &mut self.video;
+        let (frame, due) = video.pacer.next(video.period())?;
+        let due = due.max(video.flip_retry_at);
+        if now < due {
+            return Some(due);
+        }
+        match self.board.flip(&frame.buffer) {
+            Ok(()) => {
+                video.pacer.flip_queued();
+                (video.overdue, video.flip_failures) = (Some((now + FLIP_PATIENCE, false)), 0);
+                return None;
+            }
+            // A client's buffer is no evidence against the display.
+            Err(_) if frame.buffer.imported => video.pacer.give_up_next(|outcome| video.link.report(outcome)),
+            Err(error) if error.absent || video.flip_failures >= MOST_FLIP_FAILURES => {
+                self.signal_failed(Signal::Lvds, &error)
+            }
+            Err(error) => {
+                (video.flip_failures, video.flip_retry_at) = (video.flip_failures + 1, now + FLIP_RETRY);
+                if video.flip_failures == 1 {
+                    self.report(Fault::new(FaultKind::Display, format!("{error}; trying again")));
+                }
+            }
+        }
+        Some(now)
+    }
+
+    fn check_overdue(&mut self, now: Time) -> Option<Time> {
+        match self.video.overdue? {
+            (at, _) if now < at => Some(at),
+            (_, false) => Some(self.video.overdue.insert((now + GRACE, true)).0),
+            (_, true) => {
+                let what = if self.video.is_running() { "a flip" } else { "the modeset" };
+                self.signal_failed(
+                    Signal::Lvds,
+                    &DeviceError::failed(format!("{what} never finished; restarting the panel")),
+                );
+                Some(now)
+            }
+        }
+    }
+}

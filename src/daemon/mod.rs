@@ -1,0 +1,189 @@
+//! The process around the service: start-up, signals, the journal and saved state.
+
+pub mod demo;
+mod handover;
+mod journal;
+mod saving;
+mod sensors;
+mod startup;
+mod state;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use sd_notify::NotifyState;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::Notify;
+
+use crate::board::linux::LinuxBoard;
+use crate::bus::{self, Simulator};
+use crate::config::Setup;
+use crate::content::wayland::Server;
+use crate::control::requests::Exit;
+use crate::fault::FaultKind;
+use crate::service::{Resume, Service, Started};
+use crate::sim::SimBoard;
+use crate::sim::world::World;
+use crate::systemd;
+use crate::wake::lock;
+use handover::Handover;
+use saving::Saver;
+use state::Store;
+
+/// How long readiness waits for a late bus. Waiting for ever would have systemd stop the service.
+const BUS_PATIENCE: Duration = Duration::from_secs(5);
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Config(#[from] crate::document::Error),
+    #[error(transparent)]
+    System(#[from] std::io::Error),
+    #[error(
+        "cannot serve on the session bus: {0}; is another simulator running? If there is no bus, run under dbus-run-session"
+    )]
+    SessionBus(zbus::Error),
+}
+
+fn folder_from(variable: &str) -> Option<PathBuf> {
+    std::env::var_os(variable).filter(|path| !path.is_empty()).map(PathBuf::from)
+}
+
+/// Runs the daemon on the real board, until it is told to stop.
+pub async fn run(config: &Path) -> Result<(), Error> {
+    let signals = Signals::new()?;
+    let runtime_folder = folder_from("RUNTIME_DIRECTORY");
+    let handover = Handover::new(runtime_folder.clone());
+    let mut inherited = systemd::inherit();
+    let (setup, config_trouble) = startup::choose_setup(config, &handover, &mut inherited)?;
+    let mut store = Store::new(folder_from("STATE_DIRECTORY").unwrap_or_else(|| "/var/lib/paneld".into()));
+    let (saved, state_trouble) = store.load();
+    let (resume, source) =
+        handover.state().map_or_else(|| (saved.resume(), None), |state| (state.resume(), state.source));
+    let picture = inherited.remove(handover::PICTURE);
+
+    let socket = runtime_folder.unwrap_or_else(|| "/run/paneld".into()).join("wayland-0");
+    let (wayland, wayland_trouble) = bind_wayland(&socket, &setup);
+    let started = Service::start(setup.clone(), resume, wayland, |bell| LinuxBoard::new(setup, bell, &mut inherited))?;
+    inherited.drain().for_each(|(name, _)| systemd::forget(&name));
+
+    let service = &started.service;
+    service.set_trouble(FaultKind::Config, config_trouble);
+    service.set_trouble(FaultKind::State, state_trouble);
+    service.set_trouble(FaultKind::Content, wayland_trouble);
+    startup::show_first_source(service, source, picture);
+    sensors::watch_identity(service.clone());
+    let thermometer = sensors::Thermometer::new(|thermal| crate::hw::sensor::read(&thermal.sensor, thermal.channel));
+    let saver = Saver::start(service.clone(), Some((store, saved)), handover);
+    let on_bus = Arc::new(Notify::new());
+    let announce = on_bus.clone();
+    tokio::spawn(bus::serve(service.clone(), None, None, move || announce.notify_one()));
+    tokio::spawn(async move {
+        let _ = tokio::time::timeout(BUS_PATIENCE, on_bus.notified()).await;
+        systemd::notify(&[NotifyState::Ready]);
+    });
+    attend(started, signals, Some(config), saver, thermometer).await;
+    Ok(())
+}
+
+/// Runs the same daemon on the simulated board and the session bus.
+pub async fn simulate(setup: Setup, config: Option<&Path>) -> Result<(), Error> {
+    let signals = Signals::new()?;
+    let store = folder_from("STATE_DIRECTORY").map(Store::new).map(|mut store| (store.load(), store));
+    let resume = store.as_ref().map(|((saved, _), _)| saved.resume()).unwrap_or_default();
+    let socket = folder_from("XDG_RUNTIME_DIR").map(|folder| folder.join("wayland-paneld"));
+    let (wayland, wayland_trouble) = socket.map(|socket| bind_wayland(&socket, &setup)).unwrap_or_default();
+    let (started, simulator) = start_simulated(setup, resume, wayland)?;
+
+    let service = &started.service;
+    service.set_trouble(FaultKind::Content, wayland_trouble);
+    let store = store.map(|((saved, trouble), store)| {
+        service.set_trouble(FaultKind::State, trouble);
+        (store, saved)
+    });
+    startup::show_first_source(service, None, None);
+    let connection = bus::connect(service, Some(&simulator)).await.map_err(Error::SessionBus)?;
+    let world = simulator.world.clone();
+    let thermometer = sensors::Thermometer::new(move |_| Ok(lock(&world).celsius));
+    tokio::spawn(bus::serve(service.clone(), Some(simulator), Some(connection), || {
+        systemd::notify(&[NotifyState::Ready])
+    }));
+    let saver = Saver::start(service.clone(), store, Handover::new(None));
+    attend(started, signals, config, saver, thermometer).await;
+    Ok(())
+}
+
+fn start_simulated(setup: Setup, resume: Resume, wayland: Option<Server>) -> std::io::Result<(Started, Simulator)> {
+    let (world, setup) = (Arc::new(Mutex::new(World::new(&setup, None))), Arc::new(setup));
+    let started = Service::start(setup.clone(), resume, wayland, |bell| SimBoard::new(world.clone(), &setup, bell))?;
+    let bell = started.service.bell.clone();
+    Ok((started, Simulator { world, bell }))
+}
+
+fn bind_wayland(socket: &Path, setup: &Setup) -> (Option<Server>, Option<String>) {
+    match setup.owns_display().then(|| Server::bind(socket, setup)).transpose() {
+        Ok(server) => (server.inspect(|_| tracing::info!("Wayland apps can connect at {}", socket.display())), None),
+        Err(error) => (None, Some(format!("Wayland apps cannot connect at {}: {error}", socket.display()))),
+    }
+}
+
+struct Signals {
+    terminate: Signal,
+    interrupt: Signal,
+    restart: Signal,
+    reload: Signal,
+}
+
+impl Signals {
+    fn new() -> std::io::Result<Self> {
+        Ok(Self {
+            terminate: signal(SignalKind::terminate())?,
+            interrupt: signal(SignalKind::interrupt())?,
+            // The unit's RestartKillSignal.
+            restart: signal(SignalKind::user_defined2())?,
+            reload: signal(SignalKind::hangup())?,
+        })
+    }
+}
+
+/// Follows signals until the hardware loop has finished.
+async fn attend(
+    started: Started,
+    mut signals: Signals,
+    config: Option<&Path>,
+    saver: Saver,
+    mut thermometer: sensors::Thermometer,
+) {
+    let Started { service, faults, mut finished } = started;
+    let setup = service.setup();
+    tracing::info!(
+        "paneld {} runs {}, with {} dimming",
+        env!("CARGO_PKG_VERSION"),
+        setup.profile.name,
+        setup.dimming().0
+    );
+    setup.plan().unenforced.iter().for_each(|gap| tracing::info!("not enforced: {gap}"));
+    journal::start(service.clone(), faults);
+    thermometer.follow(&service);
+    let mut exit = None;
+    loop {
+        let asked = tokio::select! {
+            _ = &mut finished => break,
+            _ = signals.terminate.recv() => Exit::PowerDown,
+            _ = signals.interrupt.recv() => Exit::PowerDown,
+            _ = signals.restart.recv() => if saver.can_hand_over() { exit.unwrap_or(Exit::HandOver) } else { Exit::PowerDown },
+            _ = signals.reload.recv() => {
+                if let Some(config) = config {
+                    startup::reload(&service, config, &saver);
+                    thermometer.follow(&service);
+                }
+                continue;
+            }
+        };
+        service.exit(*exit.insert(asked));
+    }
+    let handing_over = exit == Some(Exit::HandOver);
+    saver.finish(handing_over).await;
+    tracing::info!("{}", if handing_over { "leaving the panel as it is, for the next process" } else { "stopped" });
+}

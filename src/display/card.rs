@@ -1,0 +1,109 @@
+//! An open DRM card, and the conversions between its types and paneld's.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+
+use drm::control::{Device as _, Mode, ModeFlags, ResourceHandle, connector, property};
+
+use super::locate::Location;
+use crate::hw::{Context, DeviceError, Result};
+use crate::panel::mode::Timing;
+
+pub struct Card(pub File);
+
+impl AsFd for Card {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
+impl drm::Device for Card {}
+impl drm::control::Device for Card {}
+
+/// An object's properties by name, with their values when they were read.
+pub type Properties = HashMap<String, (property::Handle, u64)>;
+
+impl Card {
+    /// Whoever opens a card that has no master becomes its master.
+    pub fn open(location: &Location) -> Result<Self> {
+        let node = location.node();
+        let file = File::options().read(true).write(true).custom_flags(nix::libc::O_NONBLOCK).open(&node);
+        Ok(Self(file.cannot(format_args!("open {}", node.display()))?))
+    }
+
+    pub fn device(&self) -> u64 {
+        self.0.metadata().map(|metadata| metadata.rdev()).unwrap_or_default()
+    }
+
+    /// Whether this is the card at `location`, and has not been unplugged.
+    pub fn is_at(&self, location: &Location) -> bool {
+        location.node().metadata().is_ok_and(|node| node.rdev() == self.device()) && self.resource_handles().is_ok()
+    }
+
+    pub fn is_master(&self) -> bool {
+        // Only the master gets as far as being told that no client has token 0.
+        !drm_ffi::auth::auth_magic_token(self.as_fd(), 0)
+            .is_err_and(|error| error.kind() == io::ErrorKind::PermissionDenied)
+    }
+
+    /// Only the master can `probe`, which a connector needs once before it lists its modes.
+    pub fn connector(&self, name: &str, probe: bool) -> Result<connector::Info> {
+        let resources = self.resource_handles().cannot("list the card's connectors")?;
+        let mut all = resources.connectors().iter().filter_map(|&handle| self.get_connector(handle, false).ok());
+        let found = all
+            .find(|info| format!("{}-{}", info.interface().as_str(), info.interface_id()).eq_ignore_ascii_case(name));
+        let found = found.ok_or_else(|| DeviceError::absent(format!("the card has no connector {name}")))?;
+        self.get_connector(found.handle(), probe).cannot(format_args!("read connector {name}"))
+    }
+
+    pub fn properties(&self, object: impl ResourceHandle) -> Result<Properties> {
+        let named =
+            |(handle, value)| Ok((self.get_property(handle)?.name().to_string_lossy().into_owned(), (handle, value)));
+        let all = self.get_properties(object).and_then(|set| set.into_iter().map(named).collect::<io::Result<_>>());
+        all.cannot("read the card's properties")
+    }
+}
+
+/// Repeats a call that a signal interrupted, which the drm crate does not.
+pub fn uninterrupted<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    loop {
+        match call() {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            result => return result,
+        }
+    }
+}
+
+/// None for a mode that is not plain progressive scan.
+pub fn timing_of(mode: &Mode) -> Option<Timing> {
+    let plain =
+        !mode.flags().intersects(ModeFlags::INTERLACE | ModeFlags::DBLSCAN | ModeFlags::DBLCLK) && mode.vscan() <= 1;
+    let (width, height) = mode.size();
+    plain.then_some(Timing { width, height, clock_khz: mode.clock(), htotal: mode.hsync().2, vtotal: mode.vsync().2 })
+}
+
+pub fn mode_of(timing: Timing) -> Mode {
+    let (horizontal, vertical) = (timing.horizontal(), timing.vertical());
+    let mut mode = drm_ffi::drm_mode_modeinfo {
+        clock: timing.clock_khz,
+        hdisplay: timing.width,
+        hsync_start: timing.width + horizontal.front,
+        hsync_end: timing.htotal - horizontal.back,
+        htotal: timing.htotal,
+        vdisplay: timing.height,
+        vsync_start: timing.height + vertical.front,
+        vsync_end: timing.vtotal - vertical.back,
+        vtotal: timing.vtotal,
+        vrefresh: timing.refresh_hz().round() as u32,
+        flags: (ModeFlags::PHSYNC | ModeFlags::PVSYNC).bits(),
+        type_: drm_ffi::DRM_MODE_TYPE_USERDEF,
+        ..Default::default()
+    };
+    for (slot, byte) in mode.name.iter_mut().zip(format!("{}x{}", timing.width, timing.height).bytes()) {
+        *slot = byte as std::ffi::c_char;
+    }
+    mode.into()
+}

@@ -1,0 +1,169 @@
+//! The GPIO lines, the dimming signal, the sensors, and who else wants them.
+
+use std::path::Path;
+
+use super::access::{READ, ServiceUser};
+use super::{Diagnosis, Severity};
+use crate::config::Setup;
+use crate::config::wiring::{Line, Pwm};
+use crate::hw::{backlight, gpio_cdev, gpio_sysfs, pwm, sensor, sysfs};
+use crate::power::{Level, Signal};
+
+pub fn examine(setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
+    let config = &setup.config;
+    let mut seen = Vec::new();
+    for (role, line) in config.gpio.iter() {
+        let Some(place) = gpio(&format!("gpio.{role}"), line, user, diagnosis) else { continue };
+        if let Some((twin, _)) = seen.iter().find(|(_, other)| *other == place) {
+            diagnosis.problem(
+                &format!("gpio.{role}"),
+                format!("it is the same line as gpio.{twin}"),
+                "Name a shared line once.",
+            );
+        }
+        seen.push((role, place));
+    }
+    if let Some((wiring, _)) = setup.pwm() {
+        pwm_channel(wiring, user, diagnosis);
+    }
+    if let Some(name) = &config.backlight.device {
+        backlight_device(name, user, diagnosis);
+    }
+    open_vblon(setup, diagnosis);
+    if let Some(thermal) = &config.thermal {
+        let reading = diagnosis.require(
+            "thermal",
+            sensor::read(&thermal.sensor, thermal.channel),
+            "Load the sensor's driver, or correct thermal.sensor.",
+        );
+        reading
+            .into_iter()
+            .for_each(|celsius| diagnosis.ok("thermal", format!("{} reads {celsius} °C", thermal.sensor)));
+    }
+    if let Some(node) = config.identity.as_ref().map(|identity| format!("/dev/i2c-{}", identity.i2c_bus)) {
+        if user.may(super::access::WRITE, Path::new(&node)) {
+            diagnosis.ok("identity", format!("{node} can be used; the EEPROM is read once the panel is on"));
+        } else {
+            diagnosis.problem(
+                "identity",
+                format!("{node} is missing, or closed to user paneld"),
+                "Load i2c-dev, and add the udev rule from docs/care.md for this bus.",
+            );
+        }
+    }
+    if let Some(splash) = config.splash.as_ref().filter(|splash| !user.may(READ, splash)) {
+        diagnosis.problem(
+            "splash",
+            format!("{} is missing, or closed to user paneld", splash.display()),
+            "Put it where all may read it, outside /home.",
+        );
+    }
+}
+
+/// Returns the line's chip and offset.
+fn gpio(check: &str, line: &Line, user: &ServiceUser, diagnosis: &mut Diagnosis) -> Option<(std::path::PathBuf, u32)> {
+    let advice = "Correct it from the schematic; `gpioinfo` lists the board's lines.";
+    if let Some(number) = line.sysfs {
+        diagnosis.require(check, gpio_sysfs::locate(number), advice)?;
+        user.check_device(diagnosis, check, &Path::new(gpio_sysfs::CLASS).join("export"), line);
+        return None;
+    }
+    let info = diagnosis.require(check, gpio_cdev::locate(line), advice)?;
+    let place = format!("{line} is offset {} of {}", info.offset, info.chip.display());
+    match info.holder.as_deref() {
+        None => user.check_device(diagnosis, check, &info.chip, format!("{place}, and free")),
+        Some(gpio_cdev::CONSUMER) => {
+            user.check_device(diagnosis, check, &info.chip, format!("{place}, held by paneld"))
+        }
+        Some(holder) => {
+            let advice = "Stop that program or take the line out of that driver's node; or leave the signal out of the configuration.";
+            diagnosis.problem(check, format!("{line} is held by {holder:?}"), advice);
+        }
+    }
+    Some((info.chip, info.offset))
+}
+
+/// The label of whoever has requested a channel, from debugfs.
+fn pwm_holder(table: &str, chip: &str, channel: u32) -> Option<String> {
+    let section = table
+        .split("\n\n")
+        .find(|section| section.lines().next().is_some_and(|title| title.contains(&format!("/{chip},"))))?;
+    let row = section.lines().find(|row| row.split_whitespace().next() == Some(&format!("pwm-{channel}")))?;
+    row.contains("requested").then(|| Some(row.split_once('(')?.1.split_once("):")?.0.trim().into()))?
+}
+
+fn pwm_channel(wiring: &Pwm, user: &ServiceUser, diagnosis: &mut Diagnosis) {
+    let Some(chip) =
+        diagnosis.require("pwm", pwm::locate(wiring), "Enable the PWM's driver, or correct its chip and channel.")
+    else {
+        return;
+    };
+    let (name, channel) = (pwm::stable_name(&chip), chip.join(format!("pwm{}", wiring.channel)));
+    let table = std::fs::read_to_string("/sys/kernel/debug/pwm").unwrap_or_default();
+    if let Some(holder) = pwm_holder(&table, &name, wiring.channel).filter(|holder| holder != "sysfs") {
+        let advice = "Take the PWM out of that driver's node, or name its device under backlight.device.";
+        return diagnosis.problem("pwm", format!("channel {} of {name} is held by {holder:?}", wiring.channel), advice);
+    }
+    let (file, state) =
+        if channel.exists() { (channel.join("duty_cycle"), "exported") } else { (chip.join("export"), "free") };
+    user.check_device(diagnosis, "pwm", &file, format!("channel {} of {name} is {state}", wiring.channel));
+    if wiring.chip.starts_with("pwmchip") {
+        diagnosis.add(
+            Severity::Warning,
+            "pwm",
+            format!("the number in {} can change between boots", wiring.chip),
+            format!("Call the chip {name:?}."),
+        );
+    }
+}
+
+fn backlight_device(name: &str, user: &ServiceUser, diagnosis: &mut Diagnosis) {
+    let Some(folder) =
+        diagnosis.require("backlight", backlight::locate(name), "Enable its driver, or correct backlight.device.")
+    else {
+        return;
+    };
+    user.check_device(diagnosis, "backlight", &folder.join("brightness"), folder.display());
+    let unit = format!("systemd-backlight@backlight:{}.service", sysfs::name(&folder));
+    let template = "systemd-backlight@.service";
+    let installed =
+        ["/usr/lib", "/lib"].iter().any(|root| Path::new(root).join("systemd/system").join(template).exists());
+    let is_masked = |unit: &str| {
+        ["/etc", "/run"].iter().any(|root| {
+            Path::new(root).join("systemd/system").join(unit).read_link().is_ok_and(|to| to == Path::new("/dev/null"))
+        })
+    };
+    let told_not_to = sysfs::read::<String>(Path::new("/proc/cmdline"))
+        .is_ok_and(|arguments| arguments.contains("systemd.restore_state=0"));
+    if installed && !is_masked(&unit) && !is_masked(template) && !told_not_to {
+        diagnosis.problem(
+            "systemd-backlight",
+            "it restores this device's brightness at boot, before there is video",
+            format!("Run `systemctl mask {unit}`."),
+        );
+    }
+}
+
+fn open_vblon(setup: &Setup, diagnosis: &mut Diagnosis) {
+    if setup.profile.backlight.open_vblon != Some(Level::On) {
+        return;
+    }
+    let (plan, hazard) = (setup.plan(), format!("an open VBLON lights the {}'s backlight", setup.profile.name));
+    let wired = plan.wiring.wired;
+    let pull = "Fit a pull-down on VBLON, so that it is low in reset, in the bootloader and after paneld stops.";
+    let (severity, message, advice) = match (wired[Signal::Vblon], wired[Signal::Vddb]) {
+        (true, true) => (Severity::Note, hazard, pull),
+        (true, false) => (Severity::Warning, format!("{hazard}, and VDDB is not switched"), pull),
+        _ if plan.lights.is_empty() => (
+            Severity::Problem,
+            format!("{hazard}, and paneld switches nothing that could keep it dark"),
+            "Wire VBLON to a GPIO with a pull-down, and name it as gpio.vblon.",
+        ),
+        _ => (
+            Severity::Warning,
+            format!("{hazard}, and gpio.vblon is not set"),
+            "Wire VBLON if you can. Until then paneld holds back the backlight's other signals.",
+        ),
+    };
+    diagnosis.add(severity, "open-vblon", message, advice);
+}

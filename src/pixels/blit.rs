@@ -1,0 +1,178 @@
+//! Copying and filling. A target is only ever written, in runs along its rows, because scanout
+//! memory is write-combined on most SoCs.
+
+use super::transpose::transpose;
+use super::{Depth, Rect, Rotation, Size, narrow, widen};
+
+/// A quarter turn goes through a tile of this many source columns and rows, which stays in cache.
+const TILE_COLUMNS: usize = 32;
+const TILE_ROWS: usize = 128;
+
+#[derive(Clone, Copy)]
+pub struct Image<'a> {
+    pixels: &'a [u32],
+    stride: usize,
+    pub size: Size,
+    pub depth: Depth,
+}
+
+impl<'a> Image<'a> {
+    /// `stride` is in pixels. Too few `pixels` give an empty image.
+    pub fn new(pixels: &'a [u32], stride: usize, size: Size, depth: Depth) -> Self {
+        let needed = u64::from(size.height.saturating_sub(1)) * stride as u64 + u64::from(size.width);
+        let whole = stride >= size.width as usize && pixels.len() as u64 >= needed;
+        Self { pixels, stride, size: if whole { size } else { Size::default() }, depth }
+    }
+
+    pub fn packed(pixels: &'a [u32], size: Size, depth: Depth) -> Self {
+        Self::new(pixels, size.width as usize, size, depth)
+    }
+
+    pub fn crop(self, rect: Rect) -> Self {
+        let rect = rect.clip(self.size.rect());
+        if rect.is_empty() {
+            return Self { size: Size::default(), ..self };
+        }
+        let pixels = &self.pixels[rect.top as usize * self.stride + rect.left as usize..];
+        Self { pixels, size: rect.size(), ..self }
+    }
+
+    /// All the pixels, if there is no gap between the rows.
+    pub fn contiguous(&self) -> Option<&'a [u32]> {
+        (self.stride == self.size.width as usize).then(|| &self.pixels[..self.size.area() as usize])
+    }
+
+    #[inline]
+    pub fn row(&self, y: usize) -> &'a [u32] {
+        &self.pixels[y * self.stride..][..self.size.width as usize]
+    }
+}
+
+/// Pixels to draw on, addressed as the viewer sees them.
+pub struct Target<'a> {
+    pixels: &'a mut [u32],
+    stride: usize,
+    /// As the viewer sees it.
+    pub size: Size,
+    depth: Depth,
+    rotation: Rotation,
+    /// Added to every position.
+    pub shift: (i64, i64),
+}
+
+impl<'a> Target<'a> {
+    /// `stored` is the size of `pixels`, in which the picture lies turned by `rotation`.
+    pub fn new(pixels: &'a mut [u32], stride: usize, stored: Size, depth: Depth, rotation: Rotation) -> Self {
+        let size = rotation.turn(Image::new(pixels, stride, stored, depth).size);
+        Self { pixels, stride, size, depth, rotation, shift: (0, 0) }
+    }
+
+    fn row(&mut self, stored: Rect, y: usize) -> &mut [u32] {
+        &mut self.pixels[(stored.top as usize + y) * self.stride..][stored.left as usize..stored.right as usize]
+    }
+
+    /// `colour` is XRGB2101010.
+    pub fn fill(&mut self, rect: Rect, colour: u32) {
+        let rect = rect.moved(self.shift.0, self.shift.1).clip(self.size.rect());
+        if rect.is_empty() {
+            return;
+        }
+        let stored = self.rotation.place(rect, self.size);
+        let pixel = if self.depth == Depth::Ten { colour } else { narrow(colour) };
+        for y in 0..stored.size().height as usize {
+            self.row(stored, y).fill(pixel);
+        }
+    }
+
+    /// Blackens all but `kept`, and with it the edge that a shift uncovers.
+    pub fn clear_around(&mut self, kept: Rect) {
+        let all = self.size.rect().moved(-self.shift.0, -self.shift.1);
+        self.fill(Rect { bottom: kept.top, ..all }, 0);
+        self.fill(Rect { top: kept.bottom, ..all }, 0);
+        self.fill(Rect { left: all.left, right: kept.left, ..kept }, 0);
+        self.fill(Rect { left: kept.right, right: all.right, ..kept }, 0);
+    }
+
+    /// Copies `image` with its top left corner at `x`, `y`, as far as it fits.
+    pub fn blit(&mut self, image: Image, x: i64, y: i64) {
+        let (x, y) = (x + self.shift.0, y + self.shift.1);
+        let rect = image.size.rect().moved(x, y).clip(self.size.rect());
+        if rect.is_empty() {
+            return;
+        }
+        let (image, stored) = (image.crop(rect.moved(-x, -y)), self.rotation.place(rect, self.size));
+        let (depths, height) = ((image.depth, self.depth), image.size.height as usize);
+        match self.rotation {
+            Rotation::None => match image.contiguous().filter(|_| image.stride == self.stride) {
+                Some(all) => copy_row(&mut self.pixels[stored.top as usize * self.stride..][..all.len()], all, depths),
+                None => (0..height).for_each(|y| copy_row(self.row(stored, y), image.row(y), depths)),
+            },
+            Rotation::Half => {
+                (0..height).for_each(|y| mirror_row(self.row(stored, height - 1 - y), image.row(y), depths))
+            }
+            Rotation::Right | Rotation::Left => self.blit_turned(image, stored),
+        }
+    }
+
+    fn blit_turned(&mut self, image: Image, stored: Rect) {
+        let (width, height) = (image.size.width as usize, image.size.height as usize);
+        let depths = (image.depth, self.depth);
+        let mut tile = [[0; TILE_ROWS]; TILE_COLUMNS];
+        for top in (0..height).step_by(TILE_ROWS) {
+            for left in (0..width).step_by(TILE_COLUMNS) {
+                let part = image.crop(Rect::new(left as i64, top as i64, TILE_COLUMNS as i64, TILE_ROWS as i64));
+                let rows = part.size.height as usize;
+                transpose_into(&mut tile, part);
+                for (x, column) in (left..width).zip(&tile) {
+                    if self.rotation == Rotation::Right {
+                        mirror_row(&mut self.row(stored, x)[height - top - rows..][..rows], &column[..rows], depths);
+                    } else {
+                        copy_row(&mut self.row(stored, width - 1 - x)[top..][..rows], &column[..rows], depths);
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn transpose_into(tile: &mut [[u32; TILE_ROWS]; TILE_COLUMNS], part: Image) {
+    let (width, height) = (part.size.width as usize, part.size.height as usize);
+    for top in (0..height & !3).step_by(4) {
+        let [a, b, c, d] = std::array::from_fn(|i| part.row(top + i).as_chunks::<4>().0);
+        let blocks = a.iter().zip(b).zip(c).zip(d);
+        for ((((a, b), c), d), columns) in blocks.zip(tile.as_chunks_mut::<4>().0) {
+            for (column, pixels) in columns.iter_mut().zip(transpose([*a, *b, *c, *d])) {
+                column[top..top + 4].copy_from_slice(&pixels);
+            }
+        }
+    }
+    // What whole blocks leave over, to the right and below.
+    let ragged_rows = if width.is_multiple_of(4) { height & !3 } else { 0 }..height;
+    for y in ragged_rows {
+        let done = if y < height & !3 { width & !3 } else { 0 };
+        for (column, &pixel) in tile.iter_mut().zip(part.row(y)).skip(done) {
+            column[y] = pixel;
+        }
+    }
+}
+
+#[inline]
+fn copy_row(to: &mut [u32], from: &[u32], depths: (Depth, Depth)) {
+    if depths.0 == depths.1 { to.copy_from_slice(from) } else { convert(to, from.iter(), depths) }
+}
+
+#[inline]
+fn mirror_row(to: &mut [u32], from: &[u32], depths: (Depth, Depth)) {
+    convert(to, from.iter().rev(), depths);
+}
+
+/// One plain loop for each case, which the compiler vectorises.
+#[inline]
+fn convert<'a>(to: &mut [u32], from: impl Iterator<Item = &'a u32>, depths: (Depth, Depth)) {
+    let pairs = to.iter_mut().zip(from);
+    match depths {
+        (Depth::Eight, Depth::Ten) => pairs.for_each(|(to, &from)| *to = widen(from)),
+        (Depth::Ten, Depth::Eight) => pairs.for_each(|(to, &from)| *to = narrow(from)),
+        _ => pairs.for_each(|(to, &from)| *to = from),
+    }
+}

@@ -1,0 +1,47 @@
+//! Transposing four by four pixels, in vector registers where the processor has them.
+
+pub type Block = [[u32; 4]; 4];
+
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub fn transpose(rows: Block) -> Block {
+    use std::arch::x86_64::{__m128i, _mm_unpackhi_epi32, _mm_unpackhi_epi64, _mm_unpacklo_epi32, _mm_unpacklo_epi64};
+    let [a, b, c, d]: [__m128i; 4] = bytemuck::cast(rows);
+    #[allow(unsafe_code)]
+    // SAFETY: these touch only registers, and every x86-64 processor has SSE2.
+    bytemuck::cast(unsafe {
+        let (ab_low, cd_low) = (_mm_unpacklo_epi32(a, b), _mm_unpacklo_epi32(c, d));
+        let (ab_high, cd_high) = (_mm_unpackhi_epi32(a, b), _mm_unpackhi_epi32(c, d));
+        [
+            _mm_unpacklo_epi64(ab_low, cd_low),
+            _mm_unpackhi_epi64(ab_low, cd_low),
+            _mm_unpacklo_epi64(ab_high, cd_high),
+            _mm_unpackhi_epi64(ab_high, cd_high),
+        ]
+    })
+}
+
+#[cfg(target_arch = "aarch64")]
+#[inline(always)]
+pub fn transpose(rows: Block) -> Block {
+    use std::arch::aarch64::{uint32x4_t, vzip1q_u32, vzip2q_u32};
+    let [a, b, c, d]: [uint32x4_t; 4] = bytemuck::cast(rows);
+    #[allow(unsafe_code)]
+    // SAFETY: these touch only registers, and Linux on AArch64 always has NEON.
+    bytemuck::cast(unsafe {
+        let (ac_low, bd_low) = (vzip1q_u32(a, c), vzip1q_u32(b, d));
+        let (ac_high, bd_high) = (vzip2q_u32(a, c), vzip2q_u32(b, d));
+        [
+            vzip1q_u32(ac_low, bd_low),
+            vzip2q_u32(ac_low, bd_low),
+            vzip1q_u32(ac_high, bd_high),
+            vzip2q_u32(ac_high, bd_high),
+        ]
+    })
+}
+
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+#[inline(always)]
+pub fn transpose(rows: Block) -> Block {
+    std::array::from_fn(|column| rows.map(|row| row[column]))
+}

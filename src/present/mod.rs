@@ -1,0 +1,28 @@
+//! Text and drawings for people and for other tools. Everything here is a pure function, but `say`.
+
+pub mod diagram;
+pub mod dts;
+pub mod explain;
+pub mod metrics;
+pub mod status;
+#[cfg(test)]
+mod tests;
+pub mod trace;
+
+use std::fmt::Display;
+use std::io::Write;
+
+/// Prints to standard output. A reader that has gone, such as `head`, is no error.
+pub fn say(text: impl Display) {
+    let mut out = std::io::stdout().lock();
+    let _ = write!(out, "{text}").and_then(|()| out.flush());
+}
+
+/// Someone else's text, without anything that a terminal or a parser would act on.
+pub fn plain(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}') { ' ' } else { c }).collect()
+}
+
+fn lines(lines: impl IntoIterator<Item = String>) -> String {
+    lines.into_iter().map(|line| line + "\n").collect()
+}

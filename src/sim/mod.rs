@@ -1,0 +1,9 @@
+//! A simulated board and panel, for the demo, for app developers and for fast tests.
+
+mod board;
+pub mod rules;
+#[cfg(test)]
+mod rules_tests;
+pub mod world;
+
+pub use board::SimBoard;

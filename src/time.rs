@@ -1,0 +1,48 @@
+//! Moments on the monotonic clock, which DRM and Wayland timestamps share.
+
+use std::ops::{Add, Sub};
+use std::time::Duration;
+
+use nix::time::ClockId;
+
+/// A moment, as the time since the monotonic clock began. It stands still during suspend.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Time(pub Duration);
+
+impl Time {
+    pub fn now() -> Self {
+        // Linux always has this clock.
+        Self(ClockId::CLOCK_MONOTONIC.now().map(Duration::from).unwrap_or_default())
+    }
+}
+
+impl Add<Duration> for Time {
+    type Output = Self;
+
+    fn add(self, span: Duration) -> Self {
+        Self(self.0.saturating_add(span))
+    }
+}
+
+impl Sub for Time {
+    type Output = Duration;
+
+    /// The time from `earlier` to `self`, or zero if `earlier` is later.
+    fn sub(self, earlier: Self) -> Duration {
+        self.0.saturating_sub(earlier.0)
+    }
+}
+
+/// A datasheet's or a configuration's milliseconds, rounded up so that no minimum is cut.
+pub fn from_ms(ms: f64) -> Duration {
+    Duration::from_nanos((ms * 1e6).ceil() as u64)
+}
+
+pub fn to_ms(span: Duration) -> f64 {
+    span.as_nanos() as f64 / 1e6
+}
+
+/// Delays that double from `first` up to `longest`.
+pub fn back_off(first: Duration, failures: u32, longest: Duration) -> Duration {
+    first.saturating_mul(1 << failures.min(20)).min(longest)
+}

@@ -1,0 +1,67 @@
+//! Who may do what.
+
+use crate::rig::{AS_NOBODY, BUSCTL, P650, Rig, example, pid, sh, temporarily, try_sh};
+use crate::system::{START_BUS, choose_bus};
+
+const SET_PROPERTY: &str = "busctl set-property org.paneld.Panel1 /org/paneld/Panel1 org.paneld.Panel1 Brightness u";
+
+#[test]
+fn anyone_may_read_and_only_the_group_may_change_on_both_buses() {
+    let _operator = temporarily("useradd -G panel operator-1", "userdel operator-1");
+    let as_operator = "setpriv --reuid=operator-1 --regid=operator-1 --init-groups";
+    for broker in [true, false] {
+        let mut rig = Rig::idle(&example(P650));
+        let _usual_bus = temporarily(
+            &format!("{}; {START_BUS}", choose_bus(broker)),
+            &format!("{}; {START_BUS}", choose_bus(false)),
+        );
+        rig.reconnect();
+        rig.start();
+        sh(&format!(
+            "for command in status trace metrics det brightness power; do {AS_NOBODY} panelctl $command; done"
+        ));
+        sh(&format!("{AS_NOBODY} busctl introspect org.paneld.Panel1 /org/paneld/Panel1"));
+        let changes = [
+            "SetPower b false",
+            "SetBrightness u 5",
+            "FadeBrightness uu 5 5",
+            "ClearFault",
+            "ShowPattern s red",
+            "ResetWear",
+            "PrepareForSleep b true",
+        ];
+        for change in changes.map(|call| format!("{BUSCTL} {call}")).into_iter().chain([format!("{SET_PROPERTY} 5")]) {
+            let (code, message) = try_sh(&format!("{AS_NOBODY} {change}"));
+            assert!(code != 0 && message.contains("denied"), "{change}: {message}");
+        }
+        assert!(try_sh(&format!("{AS_NOBODY} panelctl power off")).1.contains("only root and members of group panel"));
+        assert_eq!(rig.status()["brightness"], 100);
+        assert_eq!(sh(&format!("{as_operator} {SET_PROPERTY} 5; {as_operator} panelctl brightness +1")), "6");
+
+        // The name is not for an operator to take, even while it is free.
+        sh("systemctl stop paneld");
+        let request = "busctl call org.freedesktop.DBus /org/freedesktop/DBus org.freedesktop.DBus RequestName su org.paneld.Panel1 7";
+        assert_ne!(try_sh(&format!("{as_operator} {request}")).0, 0);
+    }
+}
+
+#[test]
+fn the_service_has_no_privileges_and_a_low_exposure() {
+    let _rig = Rig::lit(&example(P650));
+    assert_eq!(
+        sh(&format!("ps -o user= {0}; grep -E '^Cap(Eff|Bnd)' /proc/{0}/status | cut -f2", pid())),
+        "paneld\n0000000000000000\n0000000000000000"
+    );
+    crate::note(format_args!("{}", sh("systemd-analyze security --threshold=20 paneld").lines().last().unwrap()));
+    assert_eq!(
+        sh("systemd-analyze verify --man=no /lib/systemd/system/paneld*.service /usr/share/paneld/examples/*.timer"),
+        ""
+    );
+    assert_eq!(sh("stat -c '%U:%G %a' /run/paneld/wayland-0"), "paneld:panel 660");
+    // No hardware for the group, and of the PWM only what paneld writes.
+    assert_eq!(sh("find /dev /sys/devices -group panel"), "");
+    assert_eq!(
+        sh("cd /sys/class/pwm/pwmchip0/; find . -user paneld | sort | xargs"),
+        "./export ./pwm0/duty_cycle ./pwm0/enable ./pwm0/period"
+    );
+}

@@ -1,0 +1,142 @@
+//! Dimming, DET and heat.
+
+use serde_json::json;
+
+use crate::rig::analyser::{self, What};
+use crate::rig::rules::Wire;
+use crate::rig::{P645, P650, PWM, Rig, Undo, example, pull, set_temperature, sh, temporarily};
+use crate::support::eventually;
+
+fn wait_for_duty(ns: u32) {
+    eventually(&format!("a duty of {ns} ns"), || {
+        std::fs::read_to_string(format!("{PWM}/duty_cycle")).unwrap().trim() == ns.to_string()
+    });
+}
+
+#[test]
+fn brightness_spans_the_legal_duties_and_a_fade_only_rises() {
+    let rig = Rig::lit(&example(P650));
+    sh("panelctl brightness 1");
+    wait_for_duty(277_778);
+    let since = analyser::now();
+    sh("panelctl brightness 100 --fade 1000");
+    wait_for_duty(5_555_556);
+    let duty = |what| if let What::Pwm { duty, .. } = what { duty } else { panic!("{what:?} during a fade") };
+    let duties: Vec<f64> = analyser::changes_since(since).into_iter().map(duty).collect();
+    assert!(duties.len() > 10 && duties.is_sorted(), "{duties:?}");
+
+    sh("panelctl brightness 0");
+    rig.wait_for("/lit", false);
+    assert!(rig.assert_legal().is_high(Wire::Lvds));
+    sh("panelctl brightness 50; panelctl local-dimming off; panelctl local-dimming on");
+    rig.wait_lit();
+    assert_eq!(rig.finish().edges, 16);
+}
+
+#[test]
+fn an_inverting_board_runs_forwards_from_whatever_the_pwm_was_left_at() {
+    let mut config = example(P650);
+    config["backlight"]["pwm"]["inverted"] = json!(true);
+    let mut rig = Rig::idle(&config);
+    sh(&format!(
+        "echo 0 >{PWM}/../export; echo 20000000 >{PWM}/period; echo 15000000 >{PWM}/duty_cycle; echo 1 >{PWM}/enable"
+    ));
+    rig.probes.pwm_inverted = true;
+    rig.start();
+    wait_for_duty(0);
+    sh("panelctl power off");
+    wait_for_duty(5_555_556);
+    // What was left on the PWM is not paneld's doing.
+    analyser::restart();
+    sh("panelctl brightness 1; panelctl power on");
+    wait_for_duty(5_277_778);
+    rig.finish();
+}
+
+#[test]
+fn vdim_is_a_fast_pwm_that_stays_under_its_full_voltage() {
+    let mut config = example(P645);
+    config["backlight"] = json!({ "vdim": "0-0040", "vdim_rail_volts": 5 });
+    let mut rig = Rig::lit(&config);
+    (rig.sheet.duty, rig.sheet.pwm_hz) = ((0.0, 0.6601), (1499.0, 1501.0));
+    wait_for_duty(440_001);
+    sh("panelctl brightness 1");
+    wait_for_duty(4401);
+    rig.finish();
+}
+
+pub fn backlight_device() -> Undo {
+    let bus = "/sys/bus/i2c/devices/i2c-0";
+    temporarily(
+        &format!("echo arc2c0608 0x30 >{bus}/new_device; udevadm settle"),
+        &format!("systemctl stop paneld; echo 0x30 >{bus}/delete_device"),
+    )
+}
+
+#[test]
+fn a_backlight_class_device_is_sequenced_and_guarded_against_other_writers() {
+    let mut config = example(P650);
+    config["backlight"] = json!("arctic_bl");
+    let rig = Rig::idle(&config);
+    let _device = backlight_device();
+    let level = || sh("cat /sys/class/backlight/arctic_bl/brightness");
+    rig.start();
+    sh("panelctl power off; panelctl brightness 1");
+    assert_eq!(level(), "0");
+    analyser::restart();
+    sh("panelctl power on; echo 3000 >/sys/class/backlight/arctic_bl/brightness");
+    eventually("paneld's level is back", || level() == "205");
+    rig.finish();
+}
+
+#[test]
+fn a_det_fault_is_retried_three_times_and_rests_until_cleared() {
+    let mut config = example(P650);
+    config["det"] = json!({ "retry_delay_ms": 100 });
+    let rig = Rig::lit(&config);
+    let heard = rig.listen();
+    rig.wait_for("/det_status", "normal");
+    pull(3, true);
+    heard.wait_for("DetStatus fault");
+    heard.wait_for("Fault det: DET reports a backlight fault; after 3 retries");
+    rig.wait_for("/power_state", "fault");
+    assert_eq!(
+        (heard.starting("Fault det").len(), analyser::times_of(What::Edge(Wire::Vblon, true), 0.0).len()),
+        (4, 4)
+    );
+    assert!(sh("systemctl status paneld").contains("power fault: DET reports"));
+    pull(3, false);
+    sh("panelctl clear-fault");
+    rig.wait_for("/det_status", "normal");
+    rig.finish();
+}
+
+#[test]
+fn det_on_an_expander_without_an_interrupt_is_polled() {
+    let mut config = example(P650);
+    (config["gpio"]["det"], config["det"]) = (json!({ "chip": "0-0020", "offset": 0 }), json!({ "policy": "report" }));
+    let rig = Rig::lit(&config);
+    for (inputs, status) in [(0, "normal"), (1, "fault"), (0, "normal")] {
+        sh(&format!("i2cset -f -y 0 0x20 0 {inputs}"));
+        rig.wait_for("/det_status", status);
+    }
+    assert_eq!(rig.finish().edges, 12);
+}
+
+#[test]
+fn seventy_degrees_darken_the_panel_and_twenty_five_relight_it() {
+    let rig = Rig::lit(&example(P650));
+    let heard = rig.listen();
+    set_temperature(70);
+    heard.wait_for("Fault heat: 70 °C is above the limit of 50 °C");
+    eventually("it is off", || !rig.assert_legal().is_high(Wire::Vdd));
+    set_temperature(25);
+    rig.wait_lit();
+    wait_for_duty(5_555_556);
+
+    let _gone =
+        temporarily("echo 0-0048 >/sys/bus/i2c/drivers/lm75/unbind", "echo 0-0048 >/sys/bus/i2c/drivers/lm75/bind");
+    heard.wait_for("Fault sensor: there is no temperature sensor \"lm75\"");
+    assert_eq!((&rig.status()["temperature"]["celsius"], &rig.status()["lit"]), (&json!(null), &json!(true)));
+    assert_eq!(rig.finish().edges, 24);
+}

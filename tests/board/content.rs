@@ -1,0 +1,212 @@
+//! Pictures, streams, and real Wayland clients, read back from the scanout.
+
+use std::os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd};
+
+use serde_json::json;
+use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_buffer_params_v1::Flags;
+use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1;
+
+use crate::rig::analyser::{self, What};
+use crate::rig::scanout::{Card, screen};
+use crate::rig::{P650, Rig, WAYLAND, example, pid, sh, shell};
+use crate::support::pictures::{GREEN, Picture, QUARTERS, RED, file_of};
+use crate::support::wayland::App;
+use crate::support::{Running, eventually, field, median, pause};
+
+fn launch(command: &str) -> Running {
+    Running::start(
+        shell(&format!("exec {command} >/tmp/client.log 2>&1"))
+            .env("WAYLAND_DISPLAY", WAYLAND)
+            .env("XDG_RUNTIME_DIR", "/tmp"),
+    )
+}
+
+fn shows_quarters(rig: &Rig, command: &str) -> Running {
+    rig.call("ShowPattern", "black").unwrap();
+    let client = launch(command);
+    eventually(command, || rig.status()["source"]["kind"] == "wayland" && screen().quarters() == QUARTERS);
+    client
+}
+
+#[test]
+fn a_splash_is_the_first_thing_lit_and_decoding_gives_its_memory_back() {
+    std::fs::write("/etc/paneld/splash.jpg", Picture::quartered(1920, 1080).jpeg()).unwrap();
+    let mut config = example(P650);
+    (config["splash"], config["display"]["depth"]) = (json!("splash.jpg"), json!(10));
+    let rig = Rig::lit(&config);
+    assert_eq!((rig.count("/frames/presented"), screen().at(1500, 900)), (1, 0x3fff_ffff));
+
+    let heap = || field(&format!("/proc/{}/status", pid()), "RssAnon");
+    let before = heap();
+    // 16 bits a colour, from another program than the one that paneld's decoder comes from.
+    sh(
+        "ffmpeg -v error -y -f lavfi -i 'color=s=64x36,format=gbrp16le,geq=32896:16448:192' -frames:v 1 -pix_fmt rgb48be /tmp/deep.png; panelctl show /tmp/deep.png",
+    );
+    assert_eq!(screen().at(960, 540), 514 << 20 | 257 << 10 | 3);
+    rig.pass("ShowImage", &file_of(&Picture::quartered(4000, 3000).jpeg()), &[]).unwrap();
+    assert!(heap() < before + 300);
+    rig.finish();
+}
+
+#[test]
+fn ffmpeg_plays_through_panelctl_at_an_even_cadence() {
+    let rig = Rig::lit(&example(P650));
+    std::fs::write("/tmp/quarters.png", Picture::quartered(1920, 1080).png()).unwrap();
+    sh(
+        "ffmpeg -v error -loop 1 -i /tmp/quarters.png -frames:v 10 -f rawvideo -pix_fmt bgr0 - | panelctl play --size 1920x1080 --fps 25",
+    );
+    assert!(screen() == Picture::quartered(1920, 1080) && rig.count("/source/frames/presented") == 10);
+    // Lossy WebP, which no encoder in the host's tests makes.
+    sh(
+        "panelctl pattern red; ffmpeg -v error -y -i /tmp/quarters.png -s 320x180 /tmp/lossy.webp; panelctl show /tmp/lossy.webp",
+    );
+    assert_eq!(screen().quarters(), QUARTERS);
+
+    // Small frames, so that emulation keeps up. A pair of frames is always five vblanks.
+    let since = analyser::now();
+    sh("head -c $((64 * 36 * 4 * 72)) /dev/urandom | panelctl play --size 64x36 --fps 24 --fit centre");
+    let flips = analyser::times_of(What::Frame, since);
+    let vblanks = |pair: &[f64]| ((pair[pair.len() - 1] - pair[0]) * 0.06).round();
+    assert_eq!((flips.len(), median(flips.windows(3).map(vblanks).collect())), (72, 5.0));
+    assert!([2.0, 3.0].contains(&median(flips.windows(2).map(vblanks).collect())));
+}
+
+#[test]
+fn gstreamer_is_scanned_out_without_a_copy_and_its_last_frame_outlives_everything() {
+    let rig = Rig::lit(&example(P650));
+    let picture = Picture::quartered(1920, 1080);
+    std::fs::write("/tmp/frame.raw", picture.bytes()).unwrap();
+    let source = "multifilesrc location=/tmp/frame.raw loop=true ! rawvideoparse format=bgrx width=1920 height=1080 framerate=10/1";
+    let player = shows_quarters(&rig, &format!("gst-launch-1.0 {source} ! waylandsink sync=false"));
+    eventually("frames flow", || rig.count("/source/frames/presented") > 10);
+    assert_eq!(rig.status()["source"]["direct"], true);
+    drop(player);
+    rig.kill(nix::sys::signal::SIGKILL);
+    sh("panelctl power off; panelctl power on");
+    assert!(screen() == picture);
+    rig.finish();
+}
+
+#[test]
+fn mpv_and_a_small_gstreamer_video_fill_the_screen() {
+    let rig = Rig::lit(&example(P650));
+    std::fs::write("/tmp/small.png", Picture::quartered(320, 180).png()).unwrap();
+    sh("ffmpeg -v error -y -loop 1 -i /tmp/small.png -frames:v 10 -pix_fmt yuv420p /tmp/clip.mp4");
+    let player = shows_quarters(&rig, "mpv --vo=wlshm --loop /tmp/clip.mp4");
+    assert_eq!(rig.status()["source"]["name"], "mpv");
+    drop(player);
+    std::fs::write("/tmp/frame.raw", Picture::quartered(320, 240).bytes()).unwrap();
+    let _player = shows_quarters(
+        &rig,
+        "gst-launch-1.0 multifilesrc location=/tmp/frame.raw loop=true ! rawvideoparse format=bgrx width=320 height=240 ! waylandsink sync=false",
+    );
+    assert_eq!([239, 241].map(|x| screen().at(x, 100)), [0, RED]);
+}
+
+#[test]
+fn weston_presentation_shm_gets_real_vblank_times() {
+    let rig = Rig::lit(&example(P650));
+    let _client = launch("stdbuf -oL weston-presentation-shm");
+    eventually("frames flow", || {
+        rig.status()["source"]["kind"] == "wayland" && rig.count("/source/frames/presented") > 6
+    });
+    assert!(screen().pixels.iter().any(|&pixel| pixel != 0));
+    let log = std::fs::read_to_string("/tmp/client.log").unwrap();
+    let intervals: Vec<f64> = log
+        .lines()
+        .filter_map(|line| line.split_once("p2p")?.1.split_whitespace().next()?.parse().ok())
+        .skip(1)
+        .collect();
+    assert!(
+        intervals.len() > 2 && intervals.iter().all(|us| (us * 60e-6 - (us * 60e-6).round()).abs() < 0.02),
+        "{log}"
+    );
+}
+
+#[test]
+#[ignore = "slow: `make test-board-full` runs it"]
+fn a_web_page_in_chromium() {
+    let rig = Rig::lit(&example(P650));
+    let cells = QUARTERS.map(|colour| format!("<div style='background:#{colour:06x}'></div>")).concat();
+    std::fs::write(
+        "/tmp/page.html",
+        format!("<body style='margin:0;height:100vh;display:grid;grid-template-columns:1fr 1fr'>{cells}"),
+    )
+    .unwrap();
+    // The sandbox refuses root, which is all that this guest has.
+    let options = "--no-sandbox --no-first-run --disable-background-networking --user-data-dir=/tmp/chromium";
+    let _browser =
+        launch(&format!("chromium {options} --ozone-platform=wayland --disable-gpu --kiosk file:///tmp/page.html"));
+    let _helpers = crate::rig::Undo("pkill -9 chromium".into());
+    let shown = (0..600).any(|_| {
+        pause(1000);
+        screen().quarters() == QUARTERS
+    });
+    assert!(shown && rig.status()["source"]["kind"] == "wayland", "{}", sh("cat /tmp/client.log"));
+}
+
+/// A dma-buf of another client of the card, as a GPU would make.
+fn dmabuf(picture: &Picture) -> OwnedFd {
+    use drm::control::Device as _;
+    let card = Card::open("LVDS-1");
+    let mut buffer = card
+        .create_dumb_buffer((picture.width as u32, picture.height as u32), drm::buffer::DrmFourcc::Xrgb8888, 32)
+        .unwrap();
+    card.map_dumb_buffer(&mut buffer).unwrap()[..picture.bytes().len()].copy_from_slice(picture.bytes());
+    card.buffer_to_prime_fd(drm::buffer::Buffer::handle(&buffer), drm::CLOEXEC | drm::RDWR).unwrap()
+}
+
+fn attach_dmabuf(app: &App, fd: &OwnedFd, picture: &Picture) {
+    let params = app.bind::<ZwpLinuxDmabufV1>(4).create_params(&app.handle, "");
+    params.add(fd.as_fd(), 0, 0, picture.width as u32 * 4, 0, 0);
+    let format = drm::buffer::DrmFourcc::Xrgb8888 as u32;
+    app.attach(
+        &app.window,
+        &params.create_immed(picture.width as i32, picture.height as i32, format, Flags::empty(), &app.handle, ""),
+    );
+}
+
+/// Has `dmabuf` wait for a fence that is signalled only when the returned timeline is closed.
+#[allow(unsafe_code)]
+fn jam(dmabuf: &OwnedFd) -> std::fs::File {
+    nix::ioctl_readwrite!(create_fence, b'W', 0, [u32; 10]);
+    nix::ioctl_write_ptr!(import_fence, b'b', 3, [u32; 2]);
+    const WRITER: u32 = 2;
+    let (timeline, mut fence) =
+        (std::fs::File::open("/sys/kernel/debug/sync/sw_sync").unwrap(), [1, 0, 0, 0, 0, 0, 0, 0, 0, 0]);
+    // SAFETY: both arrays have the layout of the kernel's structures, and the new descriptor is ours.
+    unsafe {
+        create_fence(timeline.as_raw_fd(), &mut fence).unwrap();
+        let _fence = OwnedFd::from_raw_fd(fence[9] as i32);
+        import_fence(dmabuf.as_raw_fd(), &[WRITER, fence[9]]).unwrap();
+    }
+    timeline
+}
+
+#[test]
+fn a_dmabuf_goes_to_the_plane_or_is_copied_and_a_stuck_fence_stalls_only_its_owner() {
+    let rig = Rig::lit(&example(P650));
+    let mut app = App::connect(WAYLAND, "gpu");
+    app.bind::<ZwpLinuxDmabufV1>(4).get_default_feedback(&app.handle, "feedback");
+    app.wait_for("feedback Done");
+    for (picture, direct) in [(Picture::quartered(640, 360), false), (Picture::quartered(1920, 1080), true)] {
+        attach_dmabuf(&app, &dmabuf(&picture), &picture);
+        app.present();
+        assert_eq!((screen().quarters(), &rig.status()["source"]["direct"]), (QUARTERS, &json!(direct)));
+    }
+
+    let green = Picture::plain(1920, 1080, GREEN);
+    let unfinished = dmabuf(&green);
+    let timeline = jam(&unfinished);
+    attach_dmabuf(&app, &unfinished, &green);
+    app.window.commit();
+    app.sync().unwrap();
+    pause(1500);
+    assert_eq!(screen().quarters(), QUARTERS);
+    sh("panelctl pattern red");
+    assert_eq!(screen().quarters(), [RED; 4]);
+    drop(timeline);
+    sh("panelctl app");
+    eventually("the finished frame shows", || screen() == green);
+    assert_eq!(rig.finish().edges, 12);
+}

@@ -1,0 +1,186 @@
+//! The daemon dies, hangs or is restarted, and the panel does not notice.
+
+use nix::sys::signal::{SIGABRT, SIGKILL, SIGSTOP};
+use serde_json::json;
+
+use crate::rig::analyser::{self, What};
+use crate::rig::rules::Wire;
+use crate::rig::scanout::screen;
+use crate::rig::{CONFIG, P645, P650, Rig, datasheet, drop_in, example, pid, repetitions, sh, try_sh};
+use crate::support::pictures::{Picture, file_of};
+use crate::support::{eventually, field, pause};
+
+/// Descriptors in the process and in systemd's store, and framebuffers in the kernel.
+fn holdings() -> [String; 3] {
+    [
+        &format!("ls /proc/{}/fd | wc -l", pid()),
+        "systemctl show -P NFileDescriptorStore paneld",
+        "grep -c '^framebuffer' /sys/kernel/debug/dri/0/framebuffer",
+    ]
+    .map(sh)
+}
+
+#[test]
+fn sigkill_while_lit_moves_nothing_and_leaks_nothing() {
+    let rig = Rig::lit(&example(P650));
+    let photo = Picture::photo(1920, 1080);
+    rig.pass("ShowImage", &file_of(&photo.png()), &[]).unwrap();
+    sh("panelctl brightness 42");
+    pause(100);
+    let (since, kills) = (analyser::now(), repetitions(20, 100));
+    let crash = || {
+        rig.kill(SIGKILL);
+        rig.wait_for("/frames/presented", 1);
+    };
+    let measure = || {
+        pause(1500);
+        (holdings(), field(&format!("/proc/{}/status", pid()), "RssAnon"), field("/proc/meminfo", "Shmem"))
+    };
+    crash();
+    let before = measure();
+    (1..kills).for_each(|_| crash());
+    let after = measure();
+    assert_eq!(analyser::changes_since(since), []);
+    assert!(screen() == photo && rig.status()["brightness"] == 42 && rig.status()["source"]["kind"] == "image");
+    // One leaked buffer would be 8100 kB.
+    assert!(
+        after.0 == before.0 && after.1 < before.1 + 300 && after.2 < before.2 + 4000,
+        "{before:?} became {after:?}"
+    );
+    crate::note(format_args!(
+        "{kills} kills, 0 edges; descriptors, stored, framebuffers {:?}; heap {} to {} kB",
+        after.0, before.1, after.1
+    ));
+    rig.finish();
+}
+
+#[test]
+fn sigkill_at_random_moments_of_power_cycling_breaks_no_rule() {
+    let rig = Rig::lit(&example(P650));
+    let (kills, mut seed) = (repetitions(20, 100), 65u64);
+    let cycling = std::sync::atomic::AtomicBool::new(true);
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            for on in [false, true]
+                .into_iter()
+                .cycle()
+                .take_while(|_| cycling.load(std::sync::atomic::Ordering::Relaxed))
+                .take(100_000)
+            {
+                while rig.call("SetPower", on).is_err() && cycling.load(std::sync::atomic::Ordering::Relaxed) {
+                    pause(20);
+                }
+            }
+        });
+        for _ in 0..kills {
+            seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            pause(300 + (seed >> 33) % 900);
+            rig.kill(SIGKILL);
+        }
+        cycling.store(false, std::sync::atomic::Ordering::Relaxed);
+    });
+    rig.call("SetPower", true).unwrap();
+    crate::note(format_args!("{kills} kills, 0 violations in {} edges", rig.finish().edges));
+}
+
+#[test]
+fn an_abort_a_watchdog_kill_and_a_restart_keep_a_moving_picture_moving() {
+    let mut config = example(P650);
+    config["display"]["buffers"] = json!("gbm");
+    let rig = Rig::idle(&config);
+    let _impatient = drop_in("WatchdogSec=5s");
+    rig.start();
+    sh("panelctl pattern moving-bar");
+    let since = analyser::now();
+    let moves_again = || eventually("frames flow", || rig.count("/source/frames/presented") > 10);
+    // A panic ends in SIGABRT.
+    rig.kill(SIGABRT);
+    moves_again();
+    rig.kill(SIGSTOP);
+    moves_again();
+    assert!(rig.journal().contains("Watchdog timeout"));
+    sh("systemctl restart paneld");
+    moves_again();
+    assert_eq!(analyser::changes_since(since), []);
+}
+
+#[test]
+fn only_the_hardware_loop_feeds_the_watchdog() {
+    let rig = Rig::idle(&example(P650));
+    let _impatient = drop_in("WatchdogSec=2s");
+    rig.start();
+    let daemon = pid();
+    pause(4000);
+    assert_eq!(pid(), daemon);
+    let thread = sh(&format!("grep -l hardware /proc/{daemon}/task/*/comm | cut -d/ -f5"));
+    let thread = nix::unistd::Pid::from_raw(thread.parse().unwrap());
+    nix::sys::ptrace::seize(thread, nix::sys::ptrace::Options::empty()).unwrap();
+    nix::sys::ptrace::interrupt(thread).unwrap();
+    assert_eq!(rig.status()["lit"], true, "the bus thread still answers");
+    eventually("the watchdog bites", || rig.journal().contains("Watchdog timeout"));
+    // A traced thread lingers until its tracer has seen it die.
+    while nix::sys::wait::waitpid(thread, Some(nix::sys::wait::WaitPidFlag::__WALL)).is_ok() {}
+    eventually("a new process runs", || ![0, daemon].contains(&pid()));
+    rig.wait_lit();
+    assert_eq!(rig.finish().edges, 12);
+}
+
+#[test]
+fn a_restart_with_a_broken_configuration_leaves_the_sign_lit_and_says_why() {
+    let rig = Rig::lit(&example(P650));
+    let since = analyser::now();
+    let mut wrong_line = example(P650);
+    wrong_line["gpio"]["vblon"] = json!("BL_OM");
+    for (text, complaint) in
+        [("{ \"panle\": 1 }".to_string(), "did you mean \"panel\""), (wrong_line.to_string(), "there is no line BL_OM")]
+    {
+        std::fs::write(CONFIG, text).unwrap();
+        sh("systemctl restart paneld");
+        rig.wait_lit();
+        assert!(rig.journal().contains(complaint) && sh("panelctl status").contains(complaint));
+    }
+    std::fs::write(CONFIG, "{").unwrap();
+    assert_ne!(try_sh("systemctl reload paneld").0, 0);
+    rig.configure(&example(P650));
+    sh("systemctl reload paneld");
+    rig.wait_for("/warnings", json!([]));
+    assert_eq!(analyser::changes_since(since), []);
+}
+
+#[test]
+fn a_restart_with_other_wiring_or_another_panel_powers_down_through_the_old_first() {
+    let mut rig = Rig::lit(&example(P650));
+    let mut moved = example(P650);
+    // The old LD_EN's line becomes DET.
+    (moved["gpio"]["vblon"], moved["gpio"]["ld_en"], moved["gpio"]["det"]) =
+        (json!("SPARE"), json!(null), json!("LCD_LD_EN"));
+    rig.configure(&moved);
+    let since = analyser::now();
+    sh("systemctl restart paneld");
+    rig.wait_for("/det_status", "normal");
+    assert_eq!(analyser::changes_since(since)[0], What::Edge(Wire::Vblon, false));
+    assert!(!sh("gpioinfo gpiochip0 | grep BL_ON").contains("paneld") && rig.count("/wear/faults") == 0);
+    rig.assert_legal();
+
+    rig.configure(&example(P645));
+    sh("systemctl restart paneld");
+    rig.wait_lit();
+    // The stricter figures must hold for the new panel's power-up.
+    rig.sheet = datasheet(P645);
+    let checker = rig.judge_from(&[]);
+    assert!(
+        checker.measurements.iter().all(|measurement| measurement.ms >= measurement.min || measurement.symbol == "T5"),
+        "{:?}",
+        checker.measurements
+    );
+    rig.sheet = datasheet(P650);
+    rig.finish();
+}
+
+#[test]
+fn t7_holds_across_a_stop_and_a_start() {
+    let rig = Rig::lit(&example(crate::rig::V645));
+    sh("systemctl stop paneld; systemctl start paneld");
+    rig.wait_lit();
+    assert!(rig.finish().measurements.iter().any(|measurement| measurement.symbol == "t7"));
+}

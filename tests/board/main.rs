@@ -1,0 +1,22 @@
+//! The installed service on a real kernel. `make test-board` runs this as root inside the virtual
+//! board, one test at a time. Sequences are judged from the kernel's trace, never from paneld's logs.
+
+mod access;
+mod backlight;
+mod bring_up;
+mod content;
+mod crashes;
+mod devices;
+mod display;
+mod package;
+mod power;
+mod rig;
+mod shutdown;
+#[path = "../support/mod.rs"]
+mod support;
+mod system;
+
+/// Prints a figure beside the test's name, past the harness's capture.
+fn note(text: std::fmt::Arguments) {
+    std::io::Write::write_fmt(&mut std::io::stdout(), format_args!("({text}) ")).unwrap();
+}

@@ -1,0 +1,54 @@
+//! The Debian package's life, and the example units in it.
+
+use crate::rig::analyser;
+use crate::rig::{P650, Rig, example, pid, sh, temporarily};
+
+const INSTALL: &str = "dpkg -i /root/paneld.deb";
+
+#[test]
+fn an_upgrade_moves_no_line_and_removal_powers_down_in_order() {
+    let rig = Rig::lit(&example(P650));
+    sh("panelctl pattern color-bars; panelctl brightness 35");
+    let (before, picture, since) = (pid(), crate::rig::scanout::screen(), analyser::now());
+    sh(INSTALL);
+    rig.wait_for("/frames/presented", 1);
+    assert!(pid() != before && crate::rig::scanout::screen() == picture && rig.status()["brightness"] == 35);
+    assert_eq!(analyser::changes_since(since), []);
+
+    let removed = temporarily("dpkg -r paneld", INSTALL);
+    assert_eq!((rig.assert_legal().edges, pid()), (12, 0));
+    drop(removed);
+    rig.wait_lit();
+    assert_eq!(sh("systemctl is-enabled paneld"), "enabled");
+}
+
+#[test]
+fn the_first_installation_said_what_to_do() {
+    assert!(
+        sh("cat /root/install.log")
+            .contains("paneld is not configured, and touches no hardware. To begin, run: paneld doctor")
+    );
+}
+
+#[test]
+fn the_example_units_write_metrics_that_promtool_accepts_and_keep_opening_hours() {
+    let rig = Rig::lit(&example(P650));
+    let _units = temporarily(
+        "cp /usr/share/paneld/examples/paneld-*.service /run/systemd/system; systemctl daemon-reload",
+        "rm /run/systemd/system/paneld-*",
+    );
+    rig.wait_for("/temperature/celsius", 25.0);
+    let file = "/var/lib/prometheus/node-exporter/paneld.prom";
+    assert_eq!(
+        sh(&format!(
+            "mkdir -p $(dirname {file}); systemctl start paneld-metrics; promtool check metrics <{file}; grep ^paneld_lit {file}"
+        )),
+        "paneld_lit 1"
+    );
+    for (opens, closes, state) in [("2400", "2400", "off"), ("0000", "2400", "on")] {
+        sh(&format!(
+            "sed -i 's/^Environment=.*/Environment=OPENS={opens} CLOSES={closes}/' /run/systemd/system/paneld-hours.service"
+        ));
+        assert_eq!(sh("systemctl daemon-reload; systemctl start paneld-hours; panelctl power"), state);
+    }
+}

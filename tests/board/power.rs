@@ -1,0 +1,173 @@
+//! The power sequence.
+
+use drm::Device as _;
+use serde_json::json;
+
+use crate::rig::analyser::{self, What};
+use crate::rig::rules::Wire;
+use crate::rig::scanout::Card;
+use crate::rig::{BUSCTL, CONFIG, P645, P650, PWM, Rig, V645, example, pull, sh, try_sh};
+use crate::support::{eventually, pause};
+
+fn twenty_cycles(config: &serde_json::Value, edges_a_cycle: u64) {
+    let rig = Rig::lit(config);
+    sh(&format!("for _ in $(seq 20); do {BUSCTL} SetPower b false; {BUSCTL} SetPower b true; done"));
+    let checker = rig.finish();
+    assert_eq!(checker.edges, 21 * edges_a_cycle);
+    // Emulation is too noisy to assert maxima, so they are only reported.
+    crate::note(format_args!("0 violations in {} edges; {} missed maxima", checker.edges, checker.overruns.len()));
+}
+
+#[test]
+fn twenty_cycles_of_the_p645hw04() {
+    let mut config = example(P645);
+    config["display"]["mapping"] = json!("vesa");
+    twenty_cycles(&config, 12);
+}
+
+#[test]
+fn twenty_cycles_of_the_p650hvn05() {
+    twenty_cycles(&example(P650), 12);
+}
+
+#[test]
+fn twenty_cycles_of_the_v645h1() {
+    twenty_cycles(&example(V645), 8);
+}
+
+#[test]
+fn requests_in_mid_sequence_reverse_it_legally() {
+    let rig = Rig::lit(&example(P650));
+    for delay in [0, 5, 20, 60, 300, 480] {
+        rig.call("SetPower", false).unwrap();
+        pause(520);
+        std::thread::scope(|scope| {
+            scope.spawn(|| rig.call("SetPower", true));
+            pause(delay);
+            let _ = rig.call("SetPower", false);
+        });
+    }
+    rig.call("SetPower", true).unwrap();
+    rig.finish();
+}
+
+#[test]
+fn a_bad_configuration_stops_it_before_any_line_moves() {
+    let mut config = example(P650);
+    config["backlight"]["pwm"]["frequency_hz"] = json!(1000);
+    let rig = Rig::idle(&config);
+    assert_ne!(try_sh("systemctl start paneld").0, 0);
+    assert!(
+        rig.journal().contains("backlight.pwm.frequency_hz is 1000, but P650HVN05.1 allows 90 to 240 Hz (typical 180)")
+    );
+    std::fs::remove_file(CONFIG).unwrap();
+    assert_ne!(try_sh("systemctl start paneld").0, 0);
+    assert!(rig.journal().contains("no hardware was touched; `paneld doctor`"));
+
+    // Only the board can tell that a name is wrong, and the line may yet appear.
+    config = example(P650);
+    config["gpio"]["vdd"] = json!("LCD_VDD");
+    rig.configure(&config);
+    sh("systemctl start paneld");
+    rig.wait_for("/reason", "gpio.vdd: there is no line LCD_VDD; the nearest name is LCD_VDD_EN");
+    assert_eq!(analyser::changes_since(0.0), []);
+}
+
+/// Lights the panel as a bootloader would, and returns the card, which keeps the picture up.
+fn boot_lit(width: u16) -> Card {
+    let card = Card::open("LVDS-1");
+    card.light(width);
+    [0, 1, 2, 4].into_iter().for_each(|offset| pull(offset, true));
+    sh(&format!(
+        "echo 0 >{PWM}/../export; echo 5555556 >{PWM}/period; echo 5555556 >{PWM}/duty_cycle; echo 1 >{PWM}/enable"
+    ));
+    analyser::restart();
+    card
+}
+
+const ALL_UP: [Wire; 6] = [Wire::Vdd, Wire::Lvds, Wire::LdEn, Wire::Vddb, Wire::Dimming, Wire::Vblon];
+
+#[test]
+fn a_panel_that_was_left_lit_is_taken_over_without_an_edge_once_the_splash_lets_go() {
+    let rig = Rig::idle(&example(P650));
+    let splash = boot_lit(1920);
+    sh("systemctl start paneld");
+    eventually("it waits", || rig.status()["reason"].as_str().unwrap().starts_with("another program is master"));
+    splash.release_master_lock().unwrap();
+    rig.wait_for("/frames/presented", 1);
+    assert_eq!(splash.plane_rotations().len(), 1, "the cursor is gone");
+    drop(splash);
+    pause(2500);
+    rig.wait_lit();
+    assert_eq!(rig.judge_from(&ALL_UP).edges, 0);
+}
+
+#[test]
+fn a_panel_that_was_left_lit_in_a_wrong_mode_goes_down_light_first() {
+    let rig = Rig::idle(&example(P650));
+    let splash = boot_lit(1024);
+    splash.release_master_lock().unwrap();
+    rig.start();
+    let checker = rig.judge_from(&ALL_UP);
+    assert_eq!((checker.violations, checker.edges, splash.mode()), (vec![], 12, (148_500, 2200, 1125)));
+}
+
+#[test]
+fn with_only_the_panel_named_it_runs_the_video_and_says_what_it_cannot_enforce() {
+    let mut rig = Rig::lit(&json!({ "panel": P650 }));
+    rig.sheet.unseen = vec![Wire::Vdd, Wire::Vddb, Wire::Dimming, Wire::Vblon];
+    sh("panelctl power off; panelctl power on");
+    let status = sh("panelctl status");
+    assert!(
+        status.contains("Not enforced   t2, t5, t7: VDD is hard-wired or the kernel's")
+            && status.contains("on/off only"),
+        "{status}"
+    );
+    assert!(rig.finish().measurements.iter().any(|measurement| measurement.symbol == "t7"));
+}
+
+#[test]
+fn sysfs_gpio_and_active_low_lines_work_and_survive_a_crash() {
+    let mut config = example(P650);
+    config["gpio"] = json!({
+        "vdd": { "sysfs": 512 },
+        "vddb": { "chip": "signage-board", "offset": 1, "active_low": true },
+        "vblon": { "sysfs": 514, "active_low": true },
+        "det": { "sysfs": 515 },
+    });
+    let mut rig = Rig::idle(&config);
+    rig.probes.active_low = vec![Wire::Vddb, Wire::Vblon];
+    [1, 2].into_iter().for_each(|offset| pull(offset, true));
+    rig.start();
+    let since = analyser::now();
+    rig.kill(nix::sys::signal::SIGKILL);
+    rig.wait_for("/det_status", "normal");
+    assert_eq!(analyser::changes_since(since), []);
+    pull(3, true);
+    rig.wait_for("/det_status", "fault");
+    assert_eq!(rig.finish().edges, 10);
+}
+
+#[test]
+fn beside_a_compositor_it_never_becomes_master_and_the_light_follows_the_video() {
+    let mut config = example(P650);
+    config["display"]["owner"] = json!("compositor");
+    let rig = Rig::idle(&config);
+    sh("systemctl start paneld");
+    rig.wait_for("/reason", "waiting for the compositor's video");
+    eventually("VDD is up", || analyser::changes_since(0.0).contains(&What::Edge(Wire::LdEn, true)));
+    let compositor = Card::open("LVDS-1");
+    compositor.light(1920);
+    rig.wait_lit();
+    sh("panelctl brightness 30; panelctl power off; panelctl power on");
+    assert!(rig.assert_legal().is_high(Wire::Vblon));
+    assert!(
+        try_sh("panelctl pattern white").1.contains("NotSupported")
+            && sh("panelctl status").contains("t2, t4, t5: the compositor")
+    );
+
+    compositor.stop();
+    rig.wait_for("/lit", false);
+    let checker = rig.judge_from(&[]);
+    assert!(checker.is_high(Wire::Vdd) && checker.violations.len() == 1 && checker.violations[0].starts_with("t4"));
+}

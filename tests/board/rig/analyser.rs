@@ -1,0 +1,136 @@
+//! The logic analyser: ftrace's record of every GPIO, PWM and CRTC change.
+
+use std::io::Write;
+use std::path::Path;
+
+use super::rules::{Checker, Wire};
+
+const TRACING: &str = "/sys/kernel/tracing";
+/// The simulated chip's lines, from sysfs number 512.
+const FIRST_GPIO: u32 = 512;
+const LINES: [Option<Wire>; 6] =
+    [Some(Wire::Vdd), Some(Wire::Vddb), Some(Wire::Vblon), None, Some(Wire::LdEn), Some(Wire::Lvdsord)];
+const KPROBES: &str = "\
+p:board/video_on vkms_crtc_atomic_enable
+p:board/video_off vkms_crtc_atomic_disable
+p:board/frame vkms_plane_atomic_update
+p:board/video_on_bochs bochs_pipe_enable
+p:board/video_off_bochs bochs_pipe_disable
+p:board/frame_bochs bochs_pipe_update
+p:board/video_on_virtio virtio_gpu_crtc_mode_set_nofb
+p:board/video_off_virtio virtio_gpu_crtc_atomic_disable
+p:board/frame_virtio virtio_gpu_primary_plane_update
+p:board/released gpio_sim_free offset=%si:u32
+p:board/backlight arcxcnn_set_brightness level=%si:u32
+";
+
+/// How the panel is wired to what the trace sees.
+#[derive(Default)]
+pub struct Probes {
+    pub pwm_inverted: bool,
+    /// These are low on the chip when high at the panel, and pulled up when released.
+    pub active_low: Vec<Wire>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum What {
+    Edge(Wire, bool),
+    Pwm { duty: f64, hz: f64 },
+    Frame,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Event {
+    pub ms: f64,
+    pub what: What,
+}
+
+impl Event {
+    pub fn apply(&self, checker: &mut Checker) {
+        match self.what {
+            What::Edge(wire, high) => checker.edge(self.ms, wire, high),
+            What::Pwm { duty, hz } => checker.pwm(self.ms, duty, hz),
+            What::Frame => checker.frame(),
+        }
+    }
+}
+
+fn set(file: &str, value: &str) {
+    std::fs::write(Path::new(TRACING).join(file), value).unwrap();
+}
+
+/// Empties the trace, setting it up the first time.
+pub fn restart() {
+    if !Path::new(TRACING).join("events/board").exists() {
+        std::fs::File::options()
+            .append(true)
+            .open(format!("{TRACING}/kprobe_events"))
+            .unwrap()
+            .write_all(KPROBES.as_bytes())
+            .unwrap();
+        set("trace_clock", "mono");
+        set("buffer_size_kb", "16384");
+        set("events/gpio/gpio_value/filter", "get == 0");
+        for events in ["board", "gpio/gpio_value", "pwm/pwm_apply"] {
+            set(&format!("events/{events}/enable"), "1");
+        }
+    }
+    set("trace", "");
+}
+
+/// The trace's clock, in milliseconds.
+pub fn now() -> f64 {
+    std::time::Duration::from(nix::time::ClockId::CLOCK_MONOTONIC.now().unwrap()).as_secs_f64() * 1000.0
+}
+
+pub fn events(probes: &Probes) -> Vec<Event> {
+    let trace = std::fs::read_to_string(format!("{TRACING}/trace")).unwrap();
+    let (kept, written) =
+        trace.split_once("entries-written: ").unwrap().1.split_whitespace().next().unwrap().split_once('/').unwrap();
+    // Entries that arrive between the two counts differ by a few; an overflow, by a whole page.
+    assert!(written.parse::<u64>().unwrap().abs_diff(kept.parse().unwrap()) < 20, "the trace overflowed");
+    trace.lines().filter(|line| !line.starts_with('#')).filter_map(|line| parse(line, probes)).collect()
+}
+
+fn parse(line: &str, probes: &Probes) -> Option<Event> {
+    let [head, name, details] = line.splitn(3, ": ").collect::<Vec<_>>()[..] else { panic!("cannot read {line}") };
+    let number = |key: &str| {
+        details.split_once(&format!("{key}=")).unwrap().1.split(' ').next().unwrap().parse::<f64>().unwrap()
+    };
+    let wire = |offset: u32| LINES.get(offset as usize).copied().flatten();
+    let what = match name {
+        _ if name.starts_with("video_on") => What::Edge(Wire::Lvds, true),
+        _ if name.starts_with("video_off") => What::Edge(Wire::Lvds, false),
+        _ if name.starts_with("frame") => What::Frame,
+        "released" => What::Edge(wire(number("offset") as u32)?, false),
+        "backlight" => What::Pwm { duty: number("level") / 4095.0, hz: 180.0 },
+        "gpio_value" => {
+            let wire = wire(details.split(' ').next()?.parse::<u32>().ok()?.checked_sub(FIRST_GPIO)?)?;
+            What::Edge(wire, details.ends_with('1') != probes.active_low.contains(&wire))
+        }
+        "pwm_apply" if number("err") == 0.0 => {
+            let high = number("duty_cycle") / number("period");
+            let duty = if probes.pwm_inverted { 1.0 - high } else { high };
+            What::Pwm { duty: duty * number("enabled"), hz: 1e9 / number("period") }
+        }
+        _ => return None,
+    };
+    Some(Event { ms: head.rsplit(' ').next().unwrap().parse::<f64>().unwrap() * 1000.0, what })
+}
+
+/// What happened from `ms` on, apart from frames.
+pub fn changes_since(ms: f64) -> Vec<What> {
+    events(&Probes::default())
+        .iter()
+        .filter(|event| event.ms >= ms && event.what != What::Frame)
+        .map(|event| event.what)
+        .collect()
+}
+
+pub fn times_of(what: What, since_ms: f64) -> Vec<f64> {
+    events(&Probes::default())
+        .iter()
+        .filter(|event| event.ms >= since_ms && event.what == what)
+        .map(|event| event.ms)
+        .collect()
+}

@@ -1,0 +1,234 @@
+//! The virtual board, put in a known state, with paneld's service on it.
+#![allow(dead_code, reason = "the benchmarks use a part")]
+
+pub mod analyser;
+#[path = "../../../src/sim/rules.rs"]
+pub mod rules;
+pub mod scanout;
+
+use std::path::Path;
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::support::client::Client;
+use crate::support::{eventually, outcome, succeed};
+use rules::{Checker, Datasheet, Wire};
+
+pub const P645: &str = "P645HW04";
+pub const P650: &str = "P650HVN05.1";
+pub const V645: &str = "V645H1-LE1";
+pub const CONFIG: &str = "/etc/paneld/paneld.json";
+pub const WAYLAND: &str = "/run/paneld/wayland-0";
+pub const SIM_CHIP: &str = "/sys/kernel/config/gpio-sim/player";
+pub const PWM: &str = "/sys/class/pwm/pwmchip0/pwm0";
+pub const BUSCTL: &str = "busctl call org.paneld.Panel1 /org/paneld/Panel1 org.paneld.Panel1";
+/// Who runs the commands of someone who is not root.
+pub const AS_NOBODY: &str = "setpriv --reuid=nobody --regid=nogroup --clear-groups";
+
+pub fn shell(script: &str) -> Command {
+    let mut command = Command::new("sh");
+    command.args(["-ec", script]);
+    command
+}
+
+#[track_caller]
+pub fn sh(script: &str) -> String {
+    succeed(&mut shell(script))
+}
+
+pub fn try_sh(script: &str) -> (i32, String) {
+    outcome(&mut shell(script))
+}
+
+/// `full` under `make test-board-full`, and otherwise `usual`.
+pub fn repetitions(usual: u32, full: u32) -> u32 {
+    if Path::new("/host/full").exists() { full } else { usual }
+}
+
+/// Runs a script when dropped, so that a failed test does not spoil the next.
+pub struct Undo(pub String);
+
+pub fn temporarily(change: &str, undo: &str) -> Undo {
+    let undo = Undo(undo.into());
+    sh(change);
+    undo
+}
+
+impl Drop for Undo {
+    fn drop(&mut self) {
+        let _ = Command::new("sh").args(["-c", &self.0]).output();
+    }
+}
+
+pub fn drop_in(settings: &str) -> Undo {
+    let folder = "/run/systemd/system/paneld.service.d";
+    temporarily(
+        &format!("mkdir -p {folder}; printf '[Service]\\n{settings}\\n' >{folder}/test.conf; systemctl daemon-reload"),
+        &format!("rm -r {folder}; systemctl daemon-reload"),
+    )
+}
+
+/// The installed example for a panel, which is wired as this board is.
+pub fn example(panel: &str) -> Value {
+    serde_json::from_slice(&std::fs::read(format!("/usr/share/paneld/examples/{panel}.json")).unwrap()).unwrap()
+}
+
+/// The figures again, by hand and not from the profiles, so that a wrong profile is caught too.
+pub fn datasheet(panel: &str) -> Datasheet {
+    let auo =
+        Datasheet { t2: (0.1, 50.0), t3: 450.0, t7: 500.0, vdd_rise: 1.0, vddb_rise: 20.0, ..Datasheet::default() };
+    match panel {
+        P645 => Datasheet {
+            t8: (10.0, 50.0),
+            backlight: [500.0, 250.0, 0.0, 1.0],
+            duty: (0.30, 1.0),
+            pwm_hz: (140.0, 240.0),
+            ..auo
+        },
+        P650 => Datasheet {
+            t8: (20.0, 50.0),
+            backlight: [250.0, 200.0, 0.0, 0.0],
+            duty: (0.05, 1.0),
+            pwm_hz: (90.0, 240.0),
+            ..auo
+        },
+        _ => Datasheet { t3: 500.0, t4: 200.0, t7: 1000.0, unseen: vec![Wire::Dimming], ..auo },
+    }
+}
+
+/// Drives one of the simulated chip's lines from outside.
+pub fn pull(offset: u32, up: bool) {
+    let name = |file| std::fs::read_to_string(format!("{SIM_CHIP}/{file}")).unwrap().trim().to_string();
+    let path = format!("/sys/devices/platform/{}/{}/sim_gpio{offset}/pull", name("dev_name"), name("bank0/chip_name"));
+    std::fs::write(path, if up { "pull-up" } else { "pull-down" }).unwrap();
+}
+
+pub fn set_temperature(celsius: u8) {
+    sh(&format!("i2cset -f -y 0 0x48 0 {celsius} w"));
+}
+
+pub fn pid() -> u32 {
+    std::fs::read_to_string("/sys/fs/cgroup/system.slice/paneld.service/cgroup.procs")
+        .ok()
+        .and_then(|pids| pids.lines().next()?.parse().ok())
+        .unwrap_or(0)
+}
+
+pub struct Rig {
+    client: Client,
+    pub sheet: Datasheet,
+    pub probes: analyser::Probes,
+    started_at: std::time::SystemTime,
+}
+
+impl std::ops::Deref for Rig {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.client
+    }
+}
+
+impl Rig {
+    /// Everything off and forgotten, the trace empty, and the service stopped.
+    pub fn idle(config: &Value) -> Self {
+        assert!(Path::new(SIM_CHIP).exists(), "this runs only inside the virtual board: use `make test-board`");
+        sh(&format!(
+            "systemctl stop paneld; rm -f /var/lib/paneld/*; i2cset -f -y 0 0x48 0 25 w
+             [ ! -e {PWM} ] || echo 0 >{PWM}/../unexport
+             for line in /sys/class/gpio/gpio[0-9]*; do [ ! -e $line ] || echo ${{line##*gpio}} >/sys/class/gpio/unexport; done"
+        ));
+        (0..8).for_each(|offset| pull(offset, false));
+        analyser::restart();
+        let rig = Self::attach(config["panel"].as_str().unwrap_or(P650));
+        rig.configure(config);
+        rig
+    }
+
+    /// For a board that is running already.
+    pub fn attach(panel: &str) -> Self {
+        Self {
+            client: Client::system(),
+            sheet: datasheet(panel),
+            probes: analyser::Probes::default(),
+            started_at: std::time::SystemTime::now(),
+        }
+    }
+
+    pub fn lit(config: &Value) -> Self {
+        let rig = Self::idle(config);
+        rig.start();
+        rig
+    }
+
+    pub fn configure(&self, config: &Value) {
+        std::fs::write(CONFIG, format!("{config:#}")).unwrap();
+    }
+
+    pub fn start(&self) {
+        sh("systemctl start paneld");
+        self.wait_lit();
+    }
+
+    #[track_caller]
+    pub fn wait_lit(&self) {
+        self.wait_for("/power_state", "on");
+        self.wait_for("/lit", true);
+    }
+
+    pub fn reconnect(&mut self) {
+        self.client = Client::system();
+    }
+
+    /// Kills the daemon, and waits until its successor answers.
+    pub fn kill(&self, signal: nix::sys::signal::Signal) {
+        let old = pid();
+        assert_ne!(old, 0);
+        nix::sys::signal::kill(nix::unistd::Pid::from_raw(old as i32), signal).unwrap();
+        eventually("a new process answers", || ![0, old].contains(&pid()) && !self.status().is_null());
+    }
+
+    /// Judges the trace, given the wires that were high before it began.
+    pub fn judge_from(&self, high: &[Wire]) -> Checker {
+        let mut checker = Checker::new(self.sheet.clone(), high);
+        analyser::events(&self.probes).iter().for_each(|event| event.apply(&mut checker));
+        checker
+    }
+
+    #[track_caller]
+    pub fn assert_legal(&self) -> Checker {
+        let checker = self.judge_from(&[]);
+        assert_eq!(checker.violations, [""; 0]);
+        checker
+    }
+
+    /// Stops the service, which must leave everything off, having broken no rule.
+    #[track_caller]
+    pub fn finish(&self) -> Checker {
+        sh("systemctl stop paneld");
+        let checker = self.assert_legal();
+        assert!(checker.edges > 0, "the trace saw nothing");
+        assert!(
+            ![Wire::Vdd, Wire::Lvds, Wire::Vddb, Wire::Dimming, Wire::Vblon].iter().any(|&wire| checker.is_high(wire))
+        );
+        checker
+    }
+
+    pub fn journal(&self) -> String {
+        let since = self.started_at.duration_since(std::time::UNIX_EPOCH).unwrap().as_secs_f64();
+        sh(&format!("journalctl --sync; journalctl -q -o cat -u paneld --since @{since:.3}"))
+    }
+}
+
+impl Drop for Rig {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            println!(
+                "{}\n{}",
+                try_sh("journalctl -q -o short-monotonic -u paneld -n 25").1,
+                try_sh("panelctl status").1
+            );
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! The system around paneld: the bus, the disk, suspend, and floods of calls.
+
+use futures_util::future::join_all;
+use serde_json::json;
+
+use crate::rig::analyser::{self, What};
+use crate::rig::rules::Wire;
+use crate::rig::{P650, Rig, example, pid, pull, repetitions, sh, temporarily, try_sh};
+use crate::support::client::{Client, NAME, RUNTIME};
+use crate::support::{eventually, field, pause};
+
+/// Makes dbus-daemon or dbus-broker the system bus. Nothing is left running.
+pub fn choose_bus(broker: bool) -> String {
+    let link = if broker { "ln -sf /lib/systemd/system/dbus-broker.service" } else { "rm -f" };
+    format!("systemctl stop dbus.socket dbus.service; {link} /etc/systemd/system/dbus.service; systemctl daemon-reload")
+}
+
+pub const START_BUS: &str = "systemctl start dbus.socket dbus.service";
+
+#[test]
+fn the_panel_lights_without_a_bus_and_stays_lit_when_it_goes() {
+    for broker in [true, false] {
+        let mut rig = Rig::idle(&example(P650));
+        let _usual_bus = temporarily(&choose_bus(broker), &format!("{}; {START_BUS}", choose_bus(false)));
+        // Masked, or systemd would start the bus for whoever wants it.
+        let absent =
+            temporarily("systemctl mask --runtime -q dbus.socket", "systemctl unmask --runtime -q dbus.socket");
+        sh("systemctl start paneld");
+        assert!(rig.assert_legal().is_high(Wire::Vblon));
+        let (since, daemon) = (analyser::now(), pid());
+        drop(absent);
+        for _ in 0..2 {
+            sh(START_BUS);
+            assert_eq!(try_sh("pgrep -x dbus-broker").0 == 0, broker);
+            rig.reconnect();
+            rig.wait_lit();
+            sh("systemctl stop dbus.socket dbus.service");
+        }
+        assert_eq!((analyser::changes_since(since), pid()), (vec![], daemon));
+    }
+}
+
+#[test]
+fn a_full_or_read_only_disk_never_stops_the_light() {
+    for (options, complaint) in [("size=4k", "No space left"), ("ro", "Read-only file system")] {
+        let rig = Rig::idle(&example(P650));
+        let mount = format!(
+            "mount -t tmpfs -o {options},uid=$(id -u paneld) none /var/lib/paneld; head -c 4096 /dev/zero >/var/lib/paneld/full || true"
+        );
+        let _disk = temporarily(&mount, "systemctl stop paneld; umount /var/lib/paneld");
+        rig.start();
+        sh("panelctl brightness 20");
+        eventually(complaint, || {
+            rig.status()["warnings"][0]["detail"].as_str().is_some_and(|detail| detail.contains(complaint))
+        });
+        assert_eq!(rig.finish().edges, 12);
+    }
+}
+
+#[test]
+fn requests_and_hours_are_kept_across_a_stop() {
+    let rig = Rig::lit(&example(P650));
+    sh("panelctl brightness 20; panelctl power off; systemctl stop paneld; systemctl start paneld");
+    pause(1000);
+    let status = rig.status();
+    assert_eq!(
+        json!([status["power_state"], status["brightness"], status["wear"]["power_cycles"]]),
+        json!(["off", 20, 1])
+    );
+    assert!(status["wear"]["backlight_hours"].as_f64().unwrap() > 0.0);
+}
+
+#[test]
+fn suspend_powers_down_in_order_and_resume_comes_back() {
+    let rig = Rig::lit(&example(P650));
+    // The kernel suspends every device, and then turns back by itself.
+    let _rehearsal = temporarily(
+        "echo devices >/sys/power/pm_test; echo 1 >/sys/module/suspend/parameters/pm_test_delay",
+        "echo none >/sys/power/pm_test",
+    );
+    let suspends = || sh("cat /sys/power/suspend_stats/success");
+    let before = suspends();
+    sh("panelctl pattern green; systemctl suspend");
+    eventually("it has slept", || suspends() != before);
+    rig.wait_lit();
+    assert_eq!(crate::rig::scanout::screen().quarters(), [crate::support::pictures::GREEN; 4]);
+    assert_eq!(rig.finish().edges, 24);
+}
+
+#[test]
+fn a_flapping_fault_does_not_flood_the_journal() {
+    let mut config = example(P650);
+    config["det"] = json!({ "policy": "report", "debounce_ms": 0 });
+    let rig = Rig::lit(&config);
+    for (broken, status) in [(false, "normal"), (true, "fault")].into_iter().cycle().take(80) {
+        pull(3, broken);
+        rig.wait_for("/det_status", status);
+    }
+    assert_eq!((rig.count("/wear/faults"), rig.journal().matches("DET reports").count()), (40, 10));
+}
+
+/// One client's share of the flood. Every call must be answered, and only as the interface allows.
+async fn flood(client: &Client, number: u32, calls: u32) {
+    for call in 0..calls {
+        let level = (call * 7 + number) % 100 + 1;
+        let result = match (call + number) % 8 {
+            0 | 1 => client.send(NAME, "SetBrightness", &level).await,
+            2 => client.send(NAME, "FadeBrightness", &(level, 50u32)).await,
+            3 => client.send(NAME, "SetPower", &true).await,
+            4 => client.send::<u32>(NAME, "GetBrightness", &()).await.map(drop),
+            5 => client
+                .send::<String>(NAME, if call % 64 < 8 { "GetStatus" } else { "GetDetStatus" }, &())
+                .await
+                .map(drop),
+            6 => client.send(NAME, "ClearFault", &()).await,
+            _ => Ok(assert!(
+                client.send::<()>(NAME, "SetBrightness", &999u32).await.unwrap_err().contains("InvalidArgs")
+            )),
+        };
+        result.unwrap();
+    }
+}
+
+#[test]
+fn a_flood_from_sixteen_clients_breaks_no_rule_and_grows_no_memory() {
+    let rig = Rig::lit(&example(P650));
+    sh("panelctl pattern moving-bar");
+    let (clients, calls) = ((0..16).map(|_| Client::system()).collect::<Vec<_>>(), repetitions(10_000, 100_000));
+    let run = |calls: u32| {
+        RUNTIME.block_on(join_all((0..).zip(&clients).map(|(number, client)| flood(client, number, calls / 16))))
+    };
+    let heap = || field(&format!("/proc/{}/status", pid()), "RssAnon");
+    let frames = || ["/frames/presented", "/frames/missed"].map(|pointer| rig.count(pointer));
+    let missed_during = |work: &dyn Fn()| {
+        let before = frames();
+        work();
+        format!("{} of {}", frames()[1] - before[1], frames()[0] - before[0])
+    };
+    let unloaded = missed_during(&|| pause(repetitions(5000, 60_000).into()));
+    run(1600);
+    let warm = heap();
+    let loaded = missed_during(&|| drop(run(calls)));
+    assert!(heap() < warm + 512, "{warm} kB became {} kB", heap());
+    crate::note(format_args!(
+        "{calls} calls; heap {warm} to {} kB; frames missed {loaded}, unloaded {unloaded}",
+        heap()
+    ));
+    assert_eq!(rig.finish().edges, 12);
+}
+
+#[test]
+fn a_storm_of_power_and_darkness_from_callers_that_vanish_ends_as_last_asked() {
+    let rig = Rig::lit(&example(P650));
+    for round in 0..40u32 {
+        let caller = Client::system();
+        let call =
+            |method| zbus::Message::method_call(crate::support::client::PATH, method).destination(NAME).interface(NAME);
+        RUNTIME.block_on(async {
+            for step in 0..25u32 {
+                caller.0.send(&call("SetPower").build(&(step % 3 != 1 || round % 8 != 0)).unwrap()).await.unwrap();
+                caller.0.send(&call("SetBrightness").build(&(step % 2 * 60)).unwrap()).await.unwrap();
+            }
+            caller.0.close().await.unwrap();
+        });
+    }
+    eventually("the last request holds", || {
+        rig.call("SetBrightness", 100u32).and(rig.call("SetPower", true)).is_ok() && rig.status()["lit"] == true
+    });
+    let strikes = analyser::times_of(What::Edge(Wire::Vblon, true), 0.0);
+    assert!(strikes.windows(2).all(|pair| pair[1] - pair[0] >= 100.0));
+    rig.finish();
+}

@@ -1,0 +1,173 @@
+//! The D-Bus interface.
+
+use std::collections::BTreeSet;
+
+use zbus::Variant;
+
+use crate::simulator::{Simulator, in_tree, paneld};
+use crate::support::client::{Client, NAME};
+use crate::support::{eventually, outcome};
+
+/// Each member of paneld's interface, with its arguments, on one line.
+pub fn members(xml: &str) -> BTreeSet<String> {
+    let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
+    let document = roxmltree::Document::parse_with_options(xml, options).unwrap();
+    let interface = document.descendants().find(|node| node.attribute("name") == Some(NAME)).unwrap();
+    let describe = |node: roxmltree::Node| {
+        ["name", "type", "direction", "access"]
+            .iter()
+            .filter_map(|key| node.attribute(*key))
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    let member = |node: roxmltree::Node| {
+        let parts: Vec<_> = node.descendants().filter(|part| part.is_element()).map(describe).collect();
+        format!("{} {}", node.tag_name().name(), parts.join(", "))
+    };
+    interface.children().filter(|node| node.is_element()).map(member).collect()
+}
+
+pub fn live_members(client: &Client) -> BTreeSet<String> {
+    members(&client.ask::<String>("org.freedesktop.DBus.Introspectable", "Introspect", ()).unwrap())
+}
+
+#[test]
+fn the_interface_file_is_the_live_interface_and_the_policy_opens_only_its_getters() {
+    let live = live_members(&Simulator::lit());
+    assert_eq!(members(&std::fs::read_to_string(in_tree("dbus/org.paneld.Panel1.xml")).unwrap()), live);
+    let policy = std::fs::read_to_string(in_tree("dbus/org.paneld.Panel1.conf")).unwrap();
+    for method in live.iter().filter_map(|member| member.strip_prefix("method ")?.split(',').next()) {
+        assert_eq!(policy.contains(&format!("send_member=\"{method}\"")), method.starts_with("Get"), "{method}");
+    }
+}
+
+#[test]
+fn changes_are_signalled_and_can_be_read_back_at_once() {
+    let panel = Simulator::lit();
+    let heard = panel.listen();
+    panel.call("SetBrightness", 40u32).unwrap();
+    assert_eq!(panel.ask(NAME, "GetBrightness", ()), Ok(40u32));
+    heard.wait_for("Brightness 40");
+    panel.ask::<()>("org.freedesktop.DBus.Properties", "Set", (NAME, "Brightness", Variant::from(1u32))).unwrap();
+    panel.wait_for("/backlight/duty_percent", 5.0);
+
+    panel.call("SetPower", false).unwrap();
+    assert_eq!(panel.ask(NAME, "GetPowerState", ()), Ok("off".to_string()));
+    heard.wait_for("Reason switched off by request");
+    panel.call("SetPower", true).unwrap();
+    heard.wait_for("PowerState on");
+    assert!(
+        heard
+            .starting("PowerState")
+            .ends_with(&["PowerState off", "PowerState powering-on", "PowerState on"].map(String::from))
+    );
+    panel.stop();
+}
+
+#[test]
+fn a_bad_call_gets_a_named_error_and_changes_nothing() {
+    let panel = Simulator::configured(&serde_json::json!({ "panel": "V645H1-LE1", "gpio": { "vblon": "ON" } }));
+    let essentials =
+        |status: serde_json::Value| ["brightness", "source", "power_state", "frames"].map(|key| status[key].clone());
+    let before = essentials(panel.status());
+    assert_eq!(
+        panel.call("SetBrightness", 101u32).unwrap_err(),
+        "InvalidArgs: the brightness is 101, but it must be from 0 to 100"
+    );
+    assert!(
+        panel
+            .call("FadeBrightness", (5u32, u32::MAX))
+            .unwrap_err()
+            .starts_with("InvalidArgs: the fade is 4294967295 ms")
+    );
+    assert!(
+        panel
+            .call("ShowPattern", "plaid\n")
+            .unwrap_err()
+            .starts_with("InvalidArgs: there is no pattern \"plaid\\n\"; expected one of black, ")
+    );
+    assert!(panel.call("ShowPattern", "x".repeat(1 << 20)).unwrap_err().len() < 400);
+    assert!(panel.call("SetLocalDimming", true).unwrap_err().starts_with("NotSupported"));
+    assert!(panel.call("ShowApp", ()).unwrap_err().starts_with("NotSupported"));
+    assert!(panel.call("SetBrightness", "bright").is_err());
+    let set = |name, value: Variant| panel.ask::<()>("org.freedesktop.DBus.Properties", "Set", (NAME, name, value));
+    assert!(set("Brightness", 101u32.into()).unwrap_err().contains("InvalidArgs"));
+    assert!(set("PowerState", "off".into()).is_err());
+    assert_eq!(essentials(panel.status()), before);
+    assert_eq!(
+        (&panel.status()["det_status"], &panel.status()["backlight"]["dimming"]),
+        (&"unwired".into(), &"on-off".into())
+    );
+}
+
+#[test]
+fn a_later_power_request_supersedes_an_earlier_one_and_like_ones_wait_together() {
+    let panel = Simulator::lit();
+    panel.call("SetPower", false).unwrap();
+    let request = |on: bool| panel.send::<()>(NAME, "SetPower", if on { &true } else { &false });
+    let results = crate::support::client::RUNTIME
+        .block_on(async { tokio::join!(biased; request(true), request(false), request(true), request(true)) });
+    assert!(results.0.unwrap_err().starts_with("org.paneld.Panel1.Error.Superseded"));
+    assert_eq!((results.2, results.3), (Ok(()), Ok(())));
+    panel.stop();
+}
+
+#[test]
+fn waiting_calls_are_bounded() {
+    let mut config = serde_json::json!({ "panel": "P650HVN05.1", "gpio": { "vdd": "V" } });
+    config["board"]["vdd_fall_ms"] = 5000.into();
+    let panel = Simulator::configured(&config);
+    panel.call("SetPower", false).unwrap();
+    let calls = (0..1100).map(|_| panel.send::<()>(NAME, "SetPower", &true));
+    let results = crate::support::client::RUNTIME.block_on(futures_util::future::join_all(calls));
+    assert!(results.iter().any(|result| result.as_ref().is_err_and(|error| error.contains("Busy"))));
+    assert!(results.iter().filter(|result| result.is_ok()).count() >= 1024);
+}
+
+#[test]
+fn a_det_fault_is_signalled_refuses_power_and_ends_with_clear_fault() {
+    let panel = Simulator::configured(&serde_json::json!({
+        "panel": "P650HVN05.1", "gpio": { "vblon": "ON", "det": "DET" }, "det": { "retries": 0 },
+    }));
+    let heard = panel.listen();
+    panel.panelctl("simulate det-fault on");
+    heard.wait_for("Fault det: DET reports a backlight fault");
+    heard.wait_for("PowerState fault");
+    assert_eq!(panel.panelctl("det"), "fault");
+    assert!(panel.call("SetPower", true).unwrap_err().starts_with("Fault: DET reports"));
+    panel.panelctl("simulate det-fault off");
+    panel.panelctl("clear-fault");
+    panel.wait_for("/det_status", "normal");
+    panel.stop();
+}
+
+#[test]
+fn the_panel_outlives_its_bus_and_paneld_returns_to_the_next() {
+    let mut panel = Simulator::lit();
+    panel.bus.restart();
+    panel.client = Client::connect(&panel.bus.address());
+    eventually("paneld is back", || !panel.status().is_null());
+    assert_eq!((panel.count("/wear/power_cycles"), &panel.status()["lit"]), (1, &true.into()));
+    let heard = panel.listen();
+    panel.call("SetBrightness", 7u32).unwrap();
+    heard.wait_for("Brightness 7");
+}
+
+#[test]
+fn the_name_cannot_be_taken_over() {
+    let panel = Simulator::lit();
+    let thief = Client::connect(&panel.bus.address());
+    let (replace, do_not_queue, exists) = (2u32, 4, 3u32);
+    let body = (NAME, replace | do_not_queue);
+    let bus = Some("org.freedesktop.DBus");
+    let reply = crate::support::client::RUNTIME.block_on(thief.0.call_method(
+        bus,
+        "/org/freedesktop/DBus",
+        bus,
+        "RequestName",
+        &body,
+    ));
+    assert_eq!(reply.unwrap().body().deserialize::<u32>().unwrap(), exists);
+    let (code, message) = outcome(panel.bus.enter(&mut paneld()).arg("--simulate"));
+    assert!(code == 1 && message.contains("another simulator"), "{message}");
+}

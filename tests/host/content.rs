@@ -1,0 +1,195 @@
+//! Pictures and raw streams.
+
+use std::fs::File;
+use std::io::Write;
+use std::process::Stdio;
+
+use serde_json::json;
+use zbus::Variant;
+
+use crate::simulator::{Bus, Simulator, paneld};
+use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED, WHITE, file_of};
+use crate::support::{Running, eventually, outcome, pause};
+
+fn stream_options(width: u32, height: u32, fps: f64) -> Vec<(&'static str, Variant<'static>)> {
+    vec![("width", width.into()), ("height", height.into()), ("fps", fps.into())]
+}
+
+#[test]
+fn a_picture_is_fitted_filled_stretched_or_centred() {
+    let panel = Simulator::lit();
+    std::fs::write(panel.bus.path("photo"), Picture::quartered(800, 600).png()).unwrap();
+    // Just inside and just outside the picture's left edge.
+    for (fit, inside, outside) in
+        [("fit", 240, Some(239)), ("fill", 0, None), ("stretch", 0, None), ("center", 560, Some(559))]
+    {
+        panel.panelctl(&format!("show photo --fit {fit}"));
+        let screen = panel.screen();
+        assert_eq!((screen.quarters(), screen.at(inside, 400)), (QUARTERS, RED), "{fit}");
+        assert!(outside.is_none_or(|x| screen.at(x, 400) == 0), "{fit}");
+    }
+    assert_eq!(panel.status()["source"]["name"], "PNG 800x600");
+}
+
+#[test]
+fn a_picture_that_cannot_be_shown_is_refused_by_name_and_the_old_one_stays() {
+    let panel = Simulator::lit();
+    panel.call("ShowPattern", "green").unwrap();
+    let png = Picture::photo(300, 300).png();
+    let (silent, _writer) = std::io::pipe().unwrap();
+    let huge = file_of(&png);
+    huge.set_len(600 << 20).unwrap();
+    let write_only = File::create(panel.bus.path("sink")).unwrap();
+    let refusal = |result: Result<(), String>| result.unwrap_err().split(':').next().unwrap().to_string();
+    assert_eq!(refusal(panel.pass("ShowImage", &file_of(&png[..png.len() / 2]), &[])), "BadImage");
+    assert_eq!(refusal(panel.pass("ShowImage", &file_of(b""), &[])), "BadImage");
+    assert_eq!(refusal(panel.pass("ShowImage", &File::open("/dev/zero").unwrap(), &[])), "BadImage");
+    assert_eq!(refusal(panel.pass("ShowImage", &File::open("/").unwrap(), &[])), "BadImage");
+    assert_eq!(refusal(panel.pass("ShowImage", &huge, &[])), "TooLarge");
+    assert_eq!(refusal(panel.pass("ShowImage", &silent, &[])), "TimedOut");
+    assert_eq!(refusal(panel.pass("ShowImage", &write_only, &[])), "InvalidArgs");
+    assert_eq!(refusal(panel.pass("ShowImage", &file_of(&png), &[("fit", "tile".into())])), "InvalidArgs");
+    assert_eq!(refusal(panel.pass("ShowImage", &file_of(&png), &[("zoom", 2u32.into())])), "InvalidArgs");
+    assert_eq!(panel.screen().quarters(), [GREEN; 4]);
+}
+
+#[test]
+fn a_slow_picture_gives_way_to_a_later_source() {
+    let panel = Simulator::lit();
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    // More than a pipe holds, so that the write returns only once the decoder is reading.
+    let png = Picture::photo(600, 600).png();
+    std::thread::scope(|scope| {
+        let slow = scope.spawn(|| panel.pass("ShowImage", &reader, &[]));
+        writer.write_all(&png[..100_000]).unwrap();
+        panel.call("ShowPattern", "blue").unwrap();
+        writer.write_all(&png[100_000..]).unwrap();
+        drop(writer);
+        assert!(slow.join().unwrap().unwrap_err().starts_with("Superseded"));
+    });
+    assert_eq!(panel.screen().quarters(), [BLUE; 4]);
+}
+
+#[test]
+fn the_splash_picture_is_there_before_the_light_and_a_missing_one_does_not_stop_it() {
+    for exists in [true, false] {
+        let (bus, mut command) = (Bus::new(), paneld());
+        if exists {
+            std::fs::write(bus.path("splash.jpg"), Picture::quartered(1920, 1080).jpeg()).unwrap();
+        }
+        let config = json!({ "panel": "P650HVN05.1", "gpio": { "vblon": "ON" }, "splash": "splash.jpg" });
+        std::fs::write(bus.path("paneld.json"), config.to_string()).unwrap();
+        command.args(["--config", "paneld.json"]);
+        let panel = Simulator::start(bus, command);
+        panel.wait_for("/lit", true);
+        assert_eq!(panel.screen().quarters(), if exists { QUARTERS } else { [0; 4] });
+        assert_eq!(
+            (panel.count("/frames/presented"), panel.status()["warnings"][0]["kind"] == "content"),
+            (1, !exists)
+        );
+    }
+}
+
+#[test]
+fn rotation_turns_a_picture_clockwise() {
+    for (rotation, size, expected) in [
+        (90, (1080, 1920), [BLUE, RED, WHITE, GREEN]),
+        (180, (1920, 1080), [WHITE, BLUE, GREEN, RED]),
+        (270, (1080, 1920), [GREEN, WHITE, RED, BLUE]),
+    ] {
+        let panel =
+            Simulator::configured(&json!({ "panel": "P650HVN05.1", "display": { "rotation": rotation, "depth": 10 } }));
+        panel.pass("ShowImage", &file_of(&Picture::quartered(size.0, size.1).png()), &[]).unwrap();
+        assert!(panel.screen() == Picture::from_fn(1920, 1080, |x, y| expected[y / 540 * 2 + x / 960]), "{rotation}");
+    }
+}
+
+#[test]
+fn a_stream_shows_every_frame_and_holds_the_last() {
+    let panel = Simulator::lit();
+    let frames: Vec<u8> = (0..12)
+        .flat_map(|index| Picture::plain(64, 36, index).bytes().to_vec())
+        .chain(Picture::quartered(64, 36).bytes().to_vec())
+        .collect();
+    std::fs::write(panel.bus.path("clip"), frames).unwrap();
+    panel.panelctl("play clip --size 64x36 --fps 24000/1001");
+    let frames = &panel.status()["source"]["frames"];
+    assert_eq!(
+        (&frames["presented"], &frames["dropped"], panel.screen().quarters()),
+        (&json!(13), &json!(0), QUARTERS)
+    );
+
+    panel.panelctl("play clip --size 64x36 --fps 240 --format rgb0");
+    let frames = &panel.status()["source"]["frames"];
+    assert_eq!(frames["presented"].as_u64().unwrap() + frames["dropped"].as_u64().unwrap(), 13);
+    assert_eq!(panel.screen().quarters(), [BLUE, GREEN, RED, WHITE]);
+}
+
+#[test]
+fn a_stream_takes_the_screen_with_its_first_whole_frame_and_never_shows_part_of_one() {
+    let panel = Simulator::lit();
+    panel.call("ShowPattern", "white").unwrap();
+    let (heard, (reader, mut writer)) = (panel.listen(), std::io::pipe().unwrap());
+    panel.pass("PlayStream", &reader, &stream_options(1920, 1080, 25.0)).unwrap();
+    let (red, blue) = (Picture::plain(1920, 1080, RED), Picture::plain(1920, 1080, BLUE));
+    writer.write_all(&red.bytes()[..8_000_000]).unwrap();
+    assert_eq!(panel.screen().quarters(), [WHITE; 4]);
+    writer.write_all(&[&red.bytes()[8_000_000..], &blue.bytes()[..8_000_000]].concat()).unwrap();
+    eventually("the first frame shows", || panel.screen() == red);
+    drop(writer);
+    assert!(
+        heard.wait_for("StreamEnded").starts_with("StreamEnded broken: the stream ended 8000000 bytes into frame 2")
+    );
+    assert!(panel.screen() == red);
+}
+
+#[test]
+fn a_fast_writer_is_held_back_and_is_cut_off_when_replaced() {
+    let panel = Simulator::lit();
+    let endless = File::open("/dev/zero").unwrap();
+    let mut player =
+        Running::start(panel.command("play --size 640x360 --fps 0.1").stdin(endless).stderr(Stdio::null()));
+    panel.wait_for("/source/frames/presented", 1);
+    panel.wait_for("/source/kind", "stream");
+    pause(300);
+    assert_eq!(panel.status()["source"]["frames"], json!({ "presented": 1, "missed": 0, "dropped": 0 }));
+    panel.call("ShowPattern", "red").unwrap();
+    assert_eq!((panel.screen().quarters(), player.0.wait().unwrap().code()), ([RED; 4], Some(1)));
+}
+
+#[test]
+fn a_stream_with_bad_options_or_no_frame_changes_nothing() {
+    let panel = Simulator::lit();
+    for options in [stream_options(0, 9, 25.0), stream_options(9, 5000, 25.0), stream_options(9, 9, f64::NAN), vec![]] {
+        assert!(
+            panel.pass("PlayStream", &file_of(&[0; 999]), &options).unwrap_err().starts_with("InvalidArgs: option ")
+        );
+    }
+    let empty = outcome(panel.command("play --size 64x36 --fps 25").stdin(Stdio::null()));
+    assert_eq!(empty, (1, "panelctl: the stream ended before its first frame".into()));
+    // Streams that never begin give way to each other, and so never use up the readers.
+    let pipes: Vec<_> = (0..30).map(|_| std::io::pipe().unwrap()).collect();
+    for (reader, _) in &pipes {
+        eventually("a reader is free", || panel.pass("PlayStream", reader, &stream_options(9, 9, 25.0)).is_ok());
+    }
+    assert_eq!(panel.status()["source"]["name"], "black");
+}
+
+#[test]
+fn relief_from_sticking_moves_the_picture_and_then_restores_it_exactly() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut profile: serde_json::Value = serde_json::from_str(include_str!("../../panels/P650HVN05.1.json")).unwrap();
+    profile["care"]["still"] = json!({ "minutes": 0.02, "motion_seconds": 1, "hours_a_day": 20 });
+    std::fs::write(folder.path().join("quick.json"), profile.to_string()).unwrap();
+    let photo = Picture::photo(1920, 1080);
+    let shifted = Picture::from_fn(1920, 1080, |x, y| if x < 2 || y < 2 { 0 } else { photo.at(x - 2, y - 2) });
+    for remedy in ["motion", "shift"] {
+        let panel =
+            Simulator::configured(&json!({ "panel": folder.path().join("quick.json"), "image_sticking": remedy }));
+        panel.pass("ShowImage", &file_of(&photo.png()), &[]).unwrap();
+        eventually(remedy, || {
+            if remedy == "shift" { panel.screen() == shifted } else { panel.screen().pixels.contains(&RED) }
+        });
+        eventually("the picture is back", || panel.screen() == photo);
+    }
+}

@@ -1,0 +1,142 @@
+//! `paneld --simulate` on a bus of its own, in a folder of its own.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use nix::sys::signal::Signal;
+
+use crate::support::client::Client;
+use crate::support::pictures::Picture;
+use crate::support::{Running, eventually, succeed};
+
+const SIMULATOR: &str = "org.paneld.Simulator1";
+
+/// A cross build's programs need the runner that its tests have.
+fn program(path: &str) -> Command {
+    let Some(runner) = std::env::var_os("PANELD_RUNNER") else { return Command::new(path) };
+    let mut command = Command::new(runner);
+    command.arg(path);
+    command
+}
+
+pub fn paneld() -> Command {
+    program(env!("CARGO_BIN_EXE_paneld"))
+}
+
+pub fn panelctl() -> Command {
+    program(env!("CARGO_BIN_EXE_panelctl"))
+}
+
+pub fn in_tree(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+pub struct Bus {
+    pub folder: tempfile::TempDir,
+    daemon: Option<Running>,
+}
+
+impl Bus {
+    pub fn new() -> Self {
+        let mut bus = Self { folder: tempfile::tempdir().unwrap(), daemon: None };
+        bus.restart();
+        bus
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn address(&self) -> String {
+        format!("unix:path={}", self.path("bus").display())
+    }
+
+    pub fn restart(&mut self) {
+        self.daemon = None;
+        let _ = std::fs::remove_file(self.path("bus"));
+        let mut daemon = Command::new("dbus-daemon");
+        self.daemon = Some(Running::start(
+            daemon.args(["--session", "--nofork", "--address", &self.address()]).stderr(Stdio::null()),
+        ));
+        eventually("the bus listens", || std::os::unix::net::UnixStream::connect(self.path("bus")).is_ok());
+    }
+
+    /// Has a command see this bus and this folder, and no system bus.
+    pub fn enter<'a>(&self, command: &'a mut Command) -> &'a mut Command {
+        command
+            .env("DBUS_SESSION_BUS_ADDRESS", self.address())
+            .env("DBUS_SYSTEM_BUS_ADDRESS", format!("unix:path={}", self.path("none").display()));
+        command
+            .env("XDG_RUNTIME_DIR", self.folder.path())
+            .env("STATE_DIRECTORY", self.folder.path())
+            .current_dir(self.folder.path());
+        command.env_remove("JOURNAL_STREAM").env_remove("NOTIFY_SOCKET")
+    }
+}
+
+pub struct Simulator {
+    pub daemon: Running,
+    pub client: Client,
+    pub bus: Bus,
+}
+
+impl std::ops::Deref for Simulator {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.client
+    }
+}
+
+impl Simulator {
+    pub fn start(bus: Bus, mut command: Command) -> Self {
+        let log = std::fs::File::create(bus.path("log")).unwrap();
+        let daemon = Running::start(bus.enter(&mut command).arg("--simulate").stderr(log));
+        let client = Client::connect(&bus.address());
+        eventually("paneld is on the bus", || !client.status().is_null());
+        Self { daemon, client, bus }
+    }
+
+    /// A P650HVN05.1, lit.
+    pub fn lit() -> Self {
+        let simulator = Self::start(Bus::new(), paneld());
+        simulator.wait_for("/lit", true);
+        simulator
+    }
+
+    pub fn configured(config: &serde_json::Value) -> Self {
+        let (bus, mut command) = (Bus::new(), paneld());
+        std::fs::write(bus.path("paneld.json"), config.to_string()).unwrap();
+        command.args(["--config", "paneld.json"]);
+        let simulator = Self::start(bus, command);
+        simulator.wait_for("/lit", true);
+        simulator
+    }
+
+    /// Stops the daemon, which must have broken no rule, and must exit cleanly.
+    pub fn stop(mut self) -> Bus {
+        assert_eq!(self.ask::<Vec<String>>(SIMULATOR, "GetViolations", ()).unwrap(), [""; 0]);
+        self.daemon.signal(Signal::SIGTERM);
+        assert!(self.daemon.0.wait().unwrap().success());
+        self.bus
+    }
+
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = panelctl();
+        self.bus.enter(&mut command).args(arguments.split(' '));
+        command
+    }
+
+    #[track_caller]
+    pub fn panelctl(&self, arguments: &str) -> String {
+        succeed(&mut self.command(arguments))
+    }
+
+    pub fn screen(&self) -> Picture {
+        Picture::from_png(&self.ask::<Vec<u8>>(SIMULATOR, "GetScreenshot", ()).unwrap())
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(self.bus.path("log")).unwrap()
+    }
+}

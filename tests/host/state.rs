@@ -1,0 +1,74 @@
+//! Saved state, and reloading the configuration.
+
+use nix::sys::signal::Signal;
+use serde_json::json;
+
+use crate::simulator::{Bus, Simulator, paneld};
+use crate::support::eventually;
+
+#[test]
+fn requests_and_counters_come_back_after_a_stop() {
+    let panel = Simulator::lit();
+    for command in ["brightness 33", "local-dimming off", "power off"] {
+        panel.panelctl(command);
+    }
+    let panel = Simulator::start(panel.stop(), paneld());
+    let status = panel.status();
+    assert_eq!(
+        json!([status["power_state"], status["brightness"], status["local_dimming"], status["wear"]["power_cycles"]]),
+        json!(["off", 33, false, 1])
+    );
+    assert!(status["wear"]["backlight_hours"].as_f64().unwrap() > 0.0);
+}
+
+#[test]
+fn a_stop_is_not_remembered_as_a_request_for_off() {
+    Simulator::start(Simulator::lit().stop(), paneld()).wait_for("/lit", true);
+}
+
+#[test]
+fn a_request_reaches_the_disk_unprompted_and_the_next_waits_its_turn() {
+    let panel = Simulator::lit();
+    let saved = || std::fs::read_to_string(panel.bus.path("state.json")).unwrap_or_default();
+    panel.call("SetBrightness", 12u32).unwrap();
+    eventually("it is saved", || saved().contains("\"brightness\": 12"));
+    let first = saved();
+    (0..200u32).for_each(|level| panel.call("SetBrightness", 20 + level % 50).unwrap());
+    crate::support::pause(1500);
+    assert_eq!(saved(), first);
+}
+
+#[test]
+fn a_torn_file_is_set_aside_and_the_panel_lights() {
+    let bus = Bus::new();
+    std::fs::write(bus.path("state.json"), "{\"format\": 1, \"power\": \"of").unwrap();
+    let panel = Simulator::start(bus, paneld());
+    panel.wait_for("/lit", true);
+    assert_eq!(panel.status()["last_fault"]["kind"], "state");
+    assert!(std::fs::read_to_string(panel.stop().path("state.json.damaged-1")).unwrap().ends_with("\"of"));
+}
+
+#[test]
+fn a_reload_applies_what_is_safe_and_keeps_the_rest() {
+    let mut config = json!({ "panel": "P650HVN05.1", "gpio": { "vblon": "A", "ld_en": "B" }, "backlight": { "pwm": "x", "default_brightness": 50 } });
+    let panel = Simulator::configured(&config);
+    let reload = |text: String| {
+        std::fs::write(panel.bus.path("paneld.json"), text).unwrap();
+        panel.daemon.signal(Signal::SIGHUP);
+    };
+    reload("{ \"panel\": ".into());
+    panel.wait_for("/warnings/0/kind", "config");
+    assert!(panel.log().contains("still running with the previous configuration"));
+
+    (config["local_dimming"], config["backlight"]["curve"], config["gpio"]["vblon"]) =
+        (json!(true), json!("linear"), json!("C"));
+    reload(config.to_string());
+    panel.wait_for("/warnings/0/detail", "the change to gpio needs a power cycle: systemctl restart paneld");
+    panel.wait_for("/local_dimming", true);
+    panel.wait_for("/backlight/duty_percent", 52.0202);
+
+    config["gpio"]["vblon"] = json!("A");
+    reload(config.to_string());
+    panel.wait_for("/warnings", json!([]));
+    assert_eq!(panel.count("/wear/power_cycles"), 1);
+}

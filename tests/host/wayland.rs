@@ -1,0 +1,197 @@
+//! The Wayland server, with a client that can misbehave. Real clients run on the virtual board.
+
+use std::os::unix::fs::FileExt;
+
+use wayland_client::protocol::wl_output::{Transform, WlOutput};
+use wayland_client::protocol::wl_shm::Format;
+use wayland_client::protocol::wl_subcompositor::WlSubcompositor;
+use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresentation;
+use wayland_protocols::wp::viewporter::client::wp_viewporter::WpViewporter;
+
+use crate::simulator::Simulator;
+use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED, WHITE};
+use crate::support::wayland::{App, memory};
+use crate::support::{eventually, pause};
+
+fn connect(panel: &Simulator, name: &str) -> App {
+    App::connect(panel.bus.path("wayland-paneld"), name)
+}
+
+fn full(colour: u32) -> Picture {
+    Picture::plain(1920, 1080, colour)
+}
+
+#[test]
+fn a_window_is_told_the_screen_and_shown_exactly() {
+    let panel = Simulator::lit();
+    let mut app = connect(&panel, "poster\n");
+    assert!(app.wait_for("toplevel Configure").contains("width: 1920, height: 1080"));
+    app.bind::<WlOutput>(4);
+    assert!(app.wait_for("wl_output Mode").contains("refresh: 60000"));
+    let photo = Picture::photo(1920, 1080);
+    app.bind::<WpPresentation>(1).feedback(&app.window, &app.handle, "feedback");
+    app.show(&photo);
+    assert!(panel.screen() == photo);
+    assert!(app.wait_for("feedback Presented").contains("refresh: 1666666"));
+    assert_eq!(
+        (&panel.status()["source"]["kind"], &panel.status()["source"]["name"]),
+        (&"wayland".into(), &"poster ".into())
+    );
+
+    assert_eq!(app.take("buffer Release"), None);
+    app.show(&full(RED));
+    app.wait_for("buffer Release");
+}
+
+#[test]
+fn only_the_damage_is_copied_and_it_reaches_every_buffer() {
+    let panel = Simulator::lit();
+    let (mut app, mut picture) = (connect(&panel, "app"), full(BLUE));
+    let file = memory(&picture, false);
+    let buffer = app.buffer_in(&file, &picture, Format::Xrgb8888, "");
+    for _ in 0..3 {
+        app.attach(&app.window, &buffer);
+        app.present();
+    }
+    for step in 1..=8 {
+        if step == 4 {
+            // A change that is not declared, far from those that are.
+            file.write_all_at(&WHITE.to_ne_bytes(), 1920 * 1000 * 4).unwrap();
+        }
+        picture.pixels[step * 1930] = GREEN;
+        file.write_all_at(&GREEN.to_ne_bytes(), step as u64 * 1930 * 4).unwrap();
+        app.window.attach(Some(&buffer), 0, 0);
+        app.window.damage_buffer(step as i32 * 10, step as i32, 1, 1);
+        app.present();
+        assert!(panel.screen().pixels[..1920 * 999] == picture.pixels[..1920 * 999]);
+    }
+    assert_eq!(panel.screen().at(0, 1000), BLUE);
+}
+
+#[test]
+fn a_buffer_of_another_size_shape_or_turn_is_fitted() {
+    let panel = Simulator::lit();
+    let mut app = connect(&panel, "app");
+    app.show(&Picture::quartered(400, 300));
+    let screen = panel.screen();
+    assert_eq!((screen.quarters(), screen.at(239, 100), screen.at(240, 100)), (QUARTERS, 0, RED));
+
+    // The transform is what the client has applied, anticlockwise; paneld undoes it.
+    for (transform, expected) in [
+        (Transform::_90, [BLUE, RED, WHITE, GREEN]),
+        (Transform::Flipped, [GREEN, RED, WHITE, BLUE]),
+        (Transform::Normal, QUARTERS),
+    ] {
+        app.window.set_buffer_transform(transform);
+        app.present();
+        assert_eq!(panel.screen().quarters(), expected, "{transform:?}");
+    }
+    let viewport = app.bind::<WpViewporter>(1).get_viewport(&app.window, &app.handle, "");
+    viewport.set_source(210.0, 0.0, 160.0, 90.0);
+    viewport.set_destination(i32::MAX, i32::MAX);
+    app.present();
+    assert_eq!(panel.screen().quarters(), [GREEN; 4]);
+}
+
+#[test]
+fn subsurfaces_wait_for_their_parent_and_blend() {
+    let panel = Simulator::lit();
+    let mut app = connect(&panel, "app");
+    app.show(&full(BLUE));
+    let child = app.compositor.create_surface(&app.handle, "");
+    let role = app.bind::<WlSubcompositor>(1).get_subsurface(&child, &app.window, &app.handle, "");
+    let veil = Picture::plain(100, 100, 0x8080_0000);
+    role.set_position(500, 400);
+    app.attach(&child, &app.buffer_in(&memory(&veil, true), &veil, Format::Argb8888, ""));
+    child.commit();
+    app.sync().unwrap();
+    assert_eq!(panel.screen().at(500, 400), BLUE);
+    app.present();
+    let screen = panel.screen();
+    assert_eq!([499, 500, 599, 600].map(|x| screen.at(x, 400)), [BLUE, 0x80007f, 0x80007f, BLUE]);
+
+    role.place_below(&app.window);
+    app.present();
+    assert!(panel.screen() == full(BLUE));
+}
+
+#[test]
+fn the_newest_source_has_the_screen_and_a_dead_apps_last_frame_stays() {
+    let panel = Simulator::lit();
+    let (mut first, mut second) = (connect(&panel, "first"), connect(&panel, "second"));
+    first.show(&full(RED));
+    second.show(&full(GREEN));
+    first.attach(&first.window, &first.buffer(&full(BLUE)));
+    first.window.commit();
+    first.sync().unwrap();
+    drop(second);
+    panel.call("SetPower", false).unwrap();
+    panel.call("SetPower", true).unwrap();
+    assert_eq!(panel.screen().quarters(), [GREEN; 4]);
+    panel.call("ShowPattern", "white").unwrap();
+    assert_eq!(panel.screen().quarters(), [WHITE; 4]);
+    panel.panelctl("app");
+    assert_eq!(panel.screen().quarters(), [BLUE; 4]);
+}
+
+#[test]
+fn frame_callbacks_stop_while_the_panel_is_off() {
+    let panel = Simulator::lit();
+    let mut app = connect(&panel, "app");
+    app.show(&full(RED));
+    panel.call("SetPower", false).unwrap();
+    app.attach(&app.window, &app.buffer(&full(GREEN)));
+    app.window.frame(&app.handle, "frame");
+    app.window.commit();
+    app.sync().unwrap();
+    pause(300);
+    assert_eq!(app.take("frame Done"), None);
+    panel.call("SetPower", true).unwrap();
+    assert_eq!(panel.screen().quarters(), [GREEN; 4]);
+    app.wait_for("frame Done");
+}
+
+#[test]
+fn a_client_that_misbehaves_costs_only_its_own_connection() {
+    let panel = Simulator::lit();
+    type Misdeed = fn(&mut App);
+    let misdeeds: [(Misdeed, &str); 5] = [
+        (
+            |app| {
+                let file = memory(&full(RED), false);
+                let buffer = app.buffer_in(&file, &full(RED), Format::Xrgb8888, "");
+                app.sync().unwrap();
+                file.set_len(4096).unwrap();
+                app.attach(&app.window, &buffer);
+                app.window.commit();
+            },
+            "shrank",
+        ),
+        (|app| drop(app.buffer_in(&memory(&full(RED), true), &full(RED), Format::Nv12, "")), "XRGB8888"),
+        (|app| drop(app.buffer(&Picture::plain(9000, 1, RED))), "no side over 8192"),
+        (|app| (0..100).for_each(|_| drop(app.compositor.create_surface(&app.handle, ""))), "64 surfaces"),
+        (
+            |app| drop(app.bind::<WlSubcompositor>(1).get_subsurface(&app.window, &app.window, &app.handle, "")),
+            "has a role",
+        ),
+    ];
+    // Hangs from the start, and never reads.
+    let _hung = connect(&panel, "hung");
+    for (misdeed, complaint) in misdeeds {
+        let mut app = connect(&panel, "app");
+        app.show(&full(GREEN));
+        misdeed(&mut app);
+        let mut last_words = Ok(());
+        eventually(complaint, || {
+            last_words = app.sync();
+            last_words.is_err()
+        });
+        // The hang-up can overtake the message.
+        assert!(
+            last_words.as_ref().is_err_and(|words| words.contains(complaint) || words.contains("os error")),
+            "{last_words:?}"
+        );
+        assert!(panel.screen() == full(GREEN), "{complaint}");
+    }
+    panel.stop();
+}

@@ -1,0 +1,75 @@
+//! What the tests and benchmarks on the host and on the virtual board share.
+#![allow(dead_code, reason = "each program uses a part")]
+
+pub mod client;
+pub mod pictures;
+pub mod wayland;
+
+use std::process::{Child, Command, Output};
+use std::time::{Duration, Instant};
+
+pub fn pause(ms: u64) {
+    std::thread::sleep(Duration::from_millis(ms));
+}
+
+/// Waits for something that should happen. The limit is only there to end a hang.
+#[track_caller]
+pub fn eventually(what: &str, mut happened: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !happened() {
+        assert!(start.elapsed() < Duration::from_secs(90), "it never happened: {what}");
+        pause(30);
+    }
+}
+
+/// A finished command: its exit code, and both its outputs.
+pub fn outcome(command: &mut Command) -> (i32, String) {
+    let Output { status, stdout, stderr } =
+        command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+    (status.code().unwrap_or(-1), String::from_utf8_lossy(&[stdout, stderr].concat()).trim_end().into())
+}
+
+#[track_caller]
+pub fn succeed(command: &mut Command) -> String {
+    let (code, output) = outcome(command);
+    assert_eq!(code, 0, "{command:?}: {output}");
+    output
+}
+
+/// A child process that is killed when dropped.
+pub struct Running(pub Child);
+
+impl Running {
+    pub fn start(command: &mut Command) -> Self {
+        Self(command.spawn().unwrap_or_else(|error| panic!("cannot start {command:?}: {error}")))
+    }
+
+    pub fn signal(&self, signal: nix::sys::signal::Signal) {
+        nix::sys::signal::kill(nix::unistd::Pid::from_raw(self.0.id() as i32), signal).unwrap();
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+/// A field of a file such as /proc/PID/status, as a number.
+pub fn field(path: &str, name: &str) -> u64 {
+    let text = std::fs::read_to_string(path).unwrap();
+    text.lines()
+        .find_map(|line| line.strip_prefix(name)?.strip_prefix(':')?.split_whitespace().next()?.parse().ok())
+        .unwrap()
+}
+
+pub fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// One line of a benchmark's report.
+pub fn figure(what: &str, ours: f64, peer: &str, theirs: f64, unit: &str, target: &str) {
+    println!("{what:<44}{ours:>9.2} {unit:<5} {peer:<22}{theirs:>9.2}   ratio {:.3}, target {target}", ours / theirs);
+}

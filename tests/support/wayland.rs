@@ -1,0 +1,134 @@
+//! A Wayland app that does exactly what a test says, including what no real one should.
+
+use std::fs::File;
+use std::io::Write;
+use std::os::fd::AsFd;
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+
+use nix::fcntl::{F_ADD_SEALS, SealFlag, fcntl};
+use nix::sys::memfd::{MFdFlags, memfd_create};
+use wayland_client::globals::{GlobalList, GlobalListContents, registry_queue_init};
+use wayland_client::protocol::wl_buffer::WlBuffer;
+use wayland_client::protocol::wl_compositor::WlCompositor;
+use wayland_client::protocol::wl_registry::WlRegistry;
+use wayland_client::protocol::wl_shm::{Format, WlShm};
+use wayland_client::protocol::wl_surface::WlSurface;
+use wayland_client::{Connection, Dispatch, EventQueue, Proxy, QueueHandle};
+use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
+
+use super::eventually;
+use super::pictures::Picture;
+
+/// Every event so far, as its object's tag and its debug text.
+#[derive(Default)]
+pub struct Events(pub Vec<String>);
+
+impl<I: Proxy<Event: std::fmt::Debug>> Dispatch<I, &'static str> for Events {
+    fn event(events: &mut Self, _: &I, event: I::Event, tag: &&'static str, _: &Connection, _: &QueueHandle<Self>) {
+        events.0.push(format!("{tag} {event:?}"));
+    }
+}
+
+impl Dispatch<WlRegistry, GlobalListContents> for Events {
+    fn event(
+        _: &mut Self,
+        _: &WlRegistry,
+        _: <WlRegistry as Proxy>::Event,
+        _: &GlobalListContents,
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+    }
+}
+
+pub struct App {
+    globals: GlobalList,
+    queue: EventQueue<Events>,
+    pub handle: QueueHandle<Events>,
+    pub events: Events,
+    pub compositor: WlCompositor,
+    pub window: WlSurface,
+}
+
+pub fn memory(picture: &Picture, sealed: bool) -> File {
+    let mut file = File::from(memfd_create("app", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING).unwrap());
+    file.write_all(picture.bytes()).unwrap();
+    if sealed {
+        fcntl(&file, F_ADD_SEALS(SealFlag::F_SEAL_SHRINK)).unwrap();
+    }
+    file
+}
+
+impl App {
+    /// Connects and makes a window, which has no buffer yet.
+    pub fn connect(socket: impl AsRef<Path>, name: &str) -> Self {
+        let connection = Connection::from_socket(UnixStream::connect(socket).unwrap()).unwrap();
+        let (globals, queue) = registry_queue_init(&connection).unwrap();
+        let handle = queue.handle();
+        let compositor: WlCompositor = globals.bind(&handle, 4..=4, "").unwrap();
+        let window = compositor.create_surface(&handle, "window");
+        let mut app = Self { globals, queue, handle, events: Events::default(), compositor, window };
+        let shell = app.bind::<XdgWmBase>(1).get_xdg_surface(&app.window, &app.handle, "shell");
+        shell.get_toplevel(&app.handle, "toplevel").set_app_id(name.into());
+        app.window.commit();
+        app.wait_for("shell Configure");
+        shell.ack_configure(1);
+        app
+    }
+
+    pub fn bind<I: Proxy<Event: std::fmt::Debug> + 'static>(&self, version: u32) -> I {
+        self.globals.bind(&self.handle, version..=version, I::interface().name).unwrap()
+    }
+
+    pub fn buffer_in(&self, file: &File, picture: &Picture, format: Format, tag: &'static str) -> WlBuffer {
+        let (width, height) = (picture.width as i32, picture.height as i32);
+        let pool = self.bind::<WlShm>(1).create_pool(file.as_fd(), width * height * 4, &self.handle, "");
+        let buffer = pool.create_buffer(0, width, height, width * 4, format, &self.handle, tag);
+        pool.destroy();
+        buffer
+    }
+
+    pub fn buffer(&self, picture: &Picture) -> WlBuffer {
+        self.buffer_in(&memory(picture, true), picture, Format::Xrgb8888, "buffer")
+    }
+
+    pub fn attach(&self, surface: &WlSurface, buffer: &WlBuffer) {
+        surface.attach(Some(buffer), 0, 0);
+        surface.damage(0, 0, i32::MAX, i32::MAX);
+    }
+
+    /// Commits the window, and returns once that is on screen.
+    pub fn present(&mut self) {
+        self.window.frame(&self.handle, "frame");
+        self.window.commit();
+        self.wait_for("frame Done");
+    }
+
+    pub fn show(&mut self, picture: &Picture) {
+        self.attach(&self.window, &self.buffer(picture));
+        self.present();
+    }
+
+    /// Fails with the server's last words if it has hung up.
+    pub fn sync(&mut self) -> Result<(), String> {
+        self.queue.roundtrip(&mut self.events).map(drop).map_err(|error| error.to_string())
+    }
+
+    /// Takes the first event that starts so, if one has come.
+    pub fn take(&mut self, start: &str) -> Option<String> {
+        self.sync().unwrap();
+        let at = self.events.0.iter().position(|event| event.starts_with(start))?;
+        Some(self.events.0.remove(at))
+    }
+
+    #[track_caller]
+    pub fn wait_for(&mut self, start: &str) -> String {
+        let mut event = None;
+        eventually(start, || {
+            event = self.take(start);
+            event.is_some()
+        });
+        event.unwrap()
+    }
+}
