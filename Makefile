@@ -1,0 +1,78 @@
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+DATADIR ?= $(PREFIX)/share
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
+UDEVDIR ?= $(PREFIX)/lib/udev/rules.d
+# The bus reads policies only from /usr/share and /etc.
+DBUSDIR ?= $(if $(filter /usr,$(PREFIX)),$(DATADIR),/etc)/dbus-1/system.d
+
+CARGO ?= cargo
+FEATURES ?= gbm
+# A Rust target, to cross-compile.
+TARGET ?=
+CARGO_TARGET_DIR ?= target
+BUILT ?= $(CARGO_TARGET_DIR)/$(if $(TARGET),$(TARGET)/)release
+# Debian's name for the architecture of `make deb`.
+ARCH ?= $(shell dpkg --print-architecture)
+
+.PHONY: all install test test-board test-board-full test-arm lint bench deb generate
+
+all:
+	@$(if $(and $(filter gbm,$(FEATURES)),$(if $(TARGET),,native)),scripts/need libgbm-dev)
+	$(CARGO) build --locked --release --features "$(FEATURES)" $(if $(TARGET),--target $(TARGET))
+
+$(BUILT)/paneld:
+	$(MAKE) all
+
+# It builds only if nothing is built, so that `sudo make install` needs no cargo.
+install: $(BUILT)/paneld
+	install -D -m 755 -t $(DESTDIR)$(BINDIR) $(BUILT)/paneld $(BUILT)/panelctl
+	install -d $(DESTDIR)$(UNITDIR)/sleep.target.wants
+	for unit in systemd/*.service; do \
+		sed 's|@BINDIR@|$(BINDIR)|g' $$unit | install -m 644 /dev/stdin $(DESTDIR)$(UNITDIR)/$${unit##*/} || exit; \
+	done
+	ln -sf ../paneld-sleep.service $(DESTDIR)$(UNITDIR)/sleep.target.wants/
+	install -D -m 644 systemd/paneld.sysusers $(DESTDIR)$(SYSUSERSDIR)/paneld.conf
+	install -D -m 644 -t $(DESTDIR)$(UDEVDIR) udev/70-paneld.rules
+	install -D -m 644 -t $(DESTDIR)$(DBUSDIR) dbus/org.paneld.Panel1.conf
+	install -D -m 644 -t $(DESTDIR)$(DATADIR)/dbus-1/interfaces dbus/org.paneld.Panel1.xml
+	install -D -m 644 -t $(DESTDIR)$(DATADIR)/paneld/examples examples/*.json systemd/examples/*
+	install -D -m 644 -t $(DESTDIR)$(DATADIR)/paneld/schemas generated/*.schema.json
+	install -D -m 644 -t $(DESTDIR)$(DATADIR)/man/man1 generated/panelctl.1
+	install -D -m 644 -t $(DESTDIR)$(DATADIR)/man/man8 generated/paneld.8
+	for program in paneld panelctl; do \
+		install -D -m 644 generated/$$program.bash $(DESTDIR)$(DATADIR)/bash-completion/completions/$$program && \
+		install -D -m 644 generated/$$program.zsh $(DESTDIR)$(DATADIR)/zsh/vendor-completions/_$$program && \
+		install -D -m 644 -t $(DESTDIR)$(DATADIR)/fish/vendor_completions.d generated/$$program.fish || exit; \
+	done
+	install -d $(DESTDIR)/etc/paneld
+
+test:
+	@scripts/need dbus-daemon dbus-bin systemd libgbm-dev python3-dbus
+	$(CARGO) test --locked --features gbm
+
+test-board: deb
+	tests/board/run test $(ONLY)
+
+# With every repetition, and a web page in Chromium.
+test-board-full: deb
+	FULL=1 tests/board/run test --include-ignored $(ONLY)
+
+test-arm:
+	scripts/cross arm64 test
+	scripts/cross armhf test
+
+lint:
+	scripts/lint
+
+bench: deb
+	$(CARGO) bench --locked --features gbm --bench host
+	tests/board/run bench $(ONLY)
+
+deb:
+	packaging/build-deb $(ARCH)
+
+# Rewrites generated/ and the docs' computed pictures, which tests hold against the code.
+generate:
+	GENERATE=1 $(CARGO) test --locked --lib up_to_date
