@@ -142,8 +142,8 @@ impl Board for LinuxBoard {
         self.lines.held(Role::Det).is_some_and(|line| line.has_edges())
     }
 
-    fn allocate(&mut self) -> Result<Option<Screen>> {
-        self.video.allocate(&self.setup)
+    fn allocate(&mut self) -> Result<Screen> {
+        self.video.output()?.allocate(&self.setup)
     }
 
     fn test_video(&mut self, buffer: &Buffer) -> Result<()> {

@@ -21,6 +21,8 @@ pub enum Event {
     DetEdge,
     /// A device went away. Reading the signals tells which.
     Unplugged,
+    /// The card has been let go of, and its buffers must be too.
+    CardReleased,
 }
 
 pub trait Board {
@@ -42,8 +44,7 @@ pub trait Board {
     fn read_det(&mut self) -> Result<Level>;
     fn det_has_edges(&self) -> bool;
 
-    /// Makes the buffers, unless it has done so for this card already.
-    fn allocate(&mut self) -> Result<Option<Screen>>;
+    fn allocate(&mut self) -> Result<Screen>;
     fn test_video(&mut self, buffer: &Buffer) -> Result<()>;
 
     /// Begins the modeset and returns, so that a slow one does not hold up t8.

@@ -7,9 +7,9 @@ use std::sync::{Arc, mpsc};
 use super::Event;
 use crate::config::Setup;
 use crate::display::Vblank;
-use crate::display::buffer::{Buffer, Screen};
+use crate::display::buffer::Buffer;
 use crate::display::card::Card;
-use crate::display::locate::Location;
+use crate::display::locate::{Location, Slot};
 use crate::display::output::Output;
 use crate::hw::{Context, DeviceError, Result};
 use crate::systemd;
@@ -23,7 +23,8 @@ pub const STORED_NAME: &str = "drm";
 pub struct Video {
     card: Option<Arc<Card>>,
     pub output: Option<Arc<Output>>,
-    allocated: bool,
+    released: bool,
+    last_seen: Option<Slot>,
     modeset: Option<mpsc::Receiver<Result<Time>>>,
     /// Learnt at the first flip. Without vblanks a flip ends at once, which would spin the painter.
     has_vblanks: bool,
@@ -36,11 +37,16 @@ impl Video {
     }
 
     pub fn claim(&mut self, setup: &Setup) -> Result<()> {
-        let location = Location::find(&setup.config.display)?;
-        if self.card.as_ref().is_some_and(|card| !card.is_at(&location) || !card.is_master()) {
-            *self = Self::default();
+        let location = Location::find(&setup.config.display).or_else(|error| self.returned().ok_or(error));
+        let is_ours = |card: &Card| {
+            card.is_master() && location.as_ref().map_or(card.is_plugged_in(), |location| card.is_at(location))
+        };
+        if self.card.as_ref().is_some_and(|card| !is_ours(card)) {
+            *self = Self { released: true, last_seen: self.last_seen.take(), ..Self::default() };
             systemd::forget(STORED_NAME);
         }
+        let location = location?;
+        self.last_seen = location.slot();
         let card = match &self.card {
             Some(card) => card.clone(),
             None => {
@@ -63,17 +69,13 @@ impl Video {
         Ok(())
     }
 
-    pub fn output(&self) -> Result<&Arc<Output>> {
-        self.output.as_ref().ok_or_else(|| DeviceError::absent("the card has gone"))
+    /// A card that comes back before its old self was closed gets new connector numbers.
+    fn returned(&self) -> Option<Location> {
+        Location::all().into_iter().find(|location| self.last_seen.is_some() && location.slot() == self.last_seen)
     }
 
-    pub fn allocate(&mut self, setup: &Setup) -> Result<Option<Screen>> {
-        if self.allocated {
-            return Ok(None);
-        }
-        let screen = self.output()?.allocate(setup)?;
-        self.allocated = true;
-        Ok(Some(screen))
+    pub fn output(&self) -> Result<&Arc<Output>> {
+        self.output.as_ref().ok_or_else(|| DeviceError::absent("the card has gone"))
     }
 
     /// Only a blocking commit says that the whole link is up; its event can come before the
@@ -110,6 +112,9 @@ impl Video {
     }
 
     pub fn event(&mut self, card_is_readable: bool) -> Option<Event> {
+        if std::mem::take(&mut self.released) {
+            return Some(Event::CardReleased);
+        }
         let output = self.output.as_ref()?;
         if let Some(vblank) = card_is_readable.then(|| output.finished_flip()).flatten() {
             if !self.has_vblanks {

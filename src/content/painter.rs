@@ -138,12 +138,12 @@ impl Painter {
         }
     }
 
-    fn take_screen(&mut self, mut screen: Screen) {
-        if let Some(server) = &mut self.server {
-            server.announce(&screen);
+    fn take_screen(&mut self, mut screen: Option<Screen>) {
+        if let Some((server, screen)) = self.server.as_mut().zip(screen.as_ref()) {
+            server.announce(screen);
         }
-        self.latest = screen.inherited.take();
-        self.screen = Some(screen);
+        self.latest = screen.as_mut().and_then(|screen| screen.inherited.take());
+        self.screen = screen;
         self.redraw_all(false);
     }
 

@@ -114,6 +114,7 @@ impl<B: Board> Controller<B> {
             Event::Flipped(vblank) => self.flipped(vblank),
             Event::DetEdge => self.watch.det_now(),
             Event::Unplugged => self.audit(),
+            Event::CardReleased => self.video.give_up_screen(),
         }
     }
 

@@ -91,6 +91,13 @@ impl Video {
         (self.phase, self.overdue, self.flip_failures) = (Phase::Stopped, None, 0);
     }
 
+    pub fn give_up_screen(&mut self) {
+        self.pacer.halt(|outcome| self.link.report(outcome));
+        self.pacer.set_front(None);
+        self.description = None;
+        self.link.set_screen(None);
+    }
+
     fn run(&mut self, picture_by: Time) {
         self.pacer.halt(|outcome| self.link.report(outcome));
         self.runs += 1;
@@ -115,12 +122,11 @@ impl Video {
 
 impl<B: Board> Controller<B> {
     fn allocate(&mut self) -> Result<()> {
-        if let Some(screen) = self.board.allocate()? {
-            let video = &mut self.video;
-            video.pacer.halt(|outcome| video.link.report(outcome));
+        if self.video.pacer.front().is_none() {
+            let (screen, video) = (self.board.allocate()?, &mut self.video);
             video.pacer.set_front(screen.first_buffer());
             video.description = Some(screen.description.clone());
-            video.link.offer(screen);
+            video.link.set_screen(Some(screen));
         }
         Ok(())
     }

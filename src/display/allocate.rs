@@ -4,7 +4,7 @@
 //! memory alive. So a later process has only framebuffers to tidy up.
 
 use std::os::fd::AsFd;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use drm::buffer::DrmFourcc;
 use drm::control::{Device as _, framebuffer};
@@ -22,12 +22,13 @@ pub struct Allocator {
     pub screen: u64,
 }
 
-struct Registration(Arc<Card>, u32);
+/// It does not keep the card open, so that one that has gone can be let go of.
+struct Registration(Weak<Card>, u32);
 
 impl Drop for Registration {
     fn drop(&mut self) {
         // It fails only if the card has gone, and its framebuffers with it.
-        let _ = drm_ffi::mode::rm_fb(self.0.as_fd(), self.1);
+        let _ = self.0.upgrade().map(|card| drm_ffi::mode::rm_fb(card.as_fd(), self.1));
     }
 }
 
@@ -122,7 +123,7 @@ impl Allocator {
     }
 
     fn own(&self, id: u32, imported: bool) -> Buffer {
-        let _registration = Box::new(Registration(self.card.clone(), id));
+        let _registration = Box::new(Registration(Arc::downgrade(&self.card), id));
         Arc::new(Framebuffer { id, screen: self.screen, imported, _registration })
     }
 

@@ -133,7 +133,9 @@ impl Atomic {
 
     pub fn disable(&self, card: &Card) -> io::Result<()> {
         let mut request = self.without_stray_planes();
-        self.primary.set(&mut request, &[("FB_ID", 0), ("CRTC_ID", 0)]);
+        // A rotation would outlive paneld, and trip up a program that does not know of it.
+        self.primary
+            .set(&mut request, &[("FB_ID", 0), ("CRTC_ID", 0), ("rotation", drm_ffi::DRM_MODE_ROTATE_0.into())]);
         self.route(&mut request, 0, 0);
         commit(card, &request, AtomicCommitFlags::ALLOW_MODESET)
     }

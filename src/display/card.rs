@@ -38,9 +38,12 @@ impl Card {
         self.0.metadata().map(|metadata| metadata.rdev()).unwrap_or_default()
     }
 
-    /// Whether this is the card at `location`, and has not been unplugged.
+    pub fn is_plugged_in(&self) -> bool {
+        !self.resource_handles().is_err_and(|error| error.raw_os_error() == Some(nix::libc::ENODEV))
+    }
+
     pub fn is_at(&self, location: &Location) -> bool {
-        location.node().metadata().is_ok_and(|node| node.rdev() == self.device()) && self.resource_handles().is_ok()
+        location.node().metadata().is_ok_and(|node| node.rdev() == self.device()) && self.is_plugged_in()
     }
 
     pub fn is_master(&self) -> bool {

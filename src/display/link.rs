@@ -45,7 +45,8 @@ pub struct Cues {
 
 #[derive(Default)]
 struct Shared {
-    screen: Option<Screen>,
+    /// A change of screen that the painter has yet to take.
+    screen: Option<Option<Screen>>,
     cues: Cues,
     newest_source: u64,
     /// Both are short, because the painter keeps few frames under way.
@@ -66,7 +67,7 @@ impl Link {
 
     // The hardware loop's side.
 
-    pub fn offer(&self, screen: Screen) {
+    pub fn set_screen(&self, screen: Option<Screen>) {
         lock(&self.shared).screen = Some(screen);
         self.painter.ring();
     }
@@ -92,7 +93,7 @@ impl Link {
 
     // The painter's side.
 
-    pub fn news(&self) -> (Option<Screen>, Cues) {
+    pub fn news(&self) -> (Option<Option<Screen>>, Cues) {
         let mut shared = lock(&self.shared);
         (shared.screen.take(), shared.cues)
     }

@@ -16,6 +16,10 @@ pub struct Location {
     pub connector: String,
 }
 
+/// A connector by its card's parent device, its type, and its place among those of that type.
+#[derive(PartialEq)]
+pub struct Slot(PathBuf, String, usize);
+
 impl Location {
     pub fn all() -> Vec<Self> {
         let split = |path: PathBuf| {
@@ -51,6 +55,16 @@ impl Location {
                 Err(DeviceError::failed(format!("{}; choose with display.connector or display.card", list(several))))
             }
         }
+    }
+
+    pub fn slot(&self) -> Option<Slot> {
+        let kind = |location: &Self| Some(location.connector.rsplit_once('-')?.0.to_string());
+        let mut alike = Self::all().into_iter().filter(|other| other.card == self.card && kind(other) == kind(self));
+        Some(Slot(
+            self.card_folder().join("device").canonicalize().ok()?,
+            kind(self)?,
+            alike.position(|other| other == *self)?,
+        ))
     }
 
     pub fn is_lvds(&self) -> bool {

@@ -12,6 +12,7 @@ mod atomic;
 pub mod buffer;
 pub mod card;
 pub mod dmabuf;
+mod legacy;
 pub mod link;
 pub mod locate;
 pub mod output;

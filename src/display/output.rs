@@ -11,6 +11,7 @@ use super::allocate::Allocator;
 use super::atomic::{self, Atomic};
 use super::buffer::{Buffer, CANVASES, Canvas, Foreign, Importer, Layout, Screen};
 use super::card::{Card, mode_of, timing_of, uninterrupted};
+use super::legacy;
 use super::locate::Location;
 use super::{Description, Vblank};
 use crate::config::Setup;
@@ -150,9 +151,7 @@ impl Output {
             Some(atomic) => {
                 atomic.enable(&self.card, self.show(atomic, buffer), &self.mode, AtomicCommitFlags::empty())
             }
-            None => uninterrupted(|| {
-                self.card.set_crtc(self.crtc, from_u32(buffer.id), (0, 0), &[self.connector], Some(self.mode))
-            }),
+            None => legacy::start(&self.card, self.crtc, self.connector, self.mode, buffer.id),
         };
         self.plane_ready.store(started.is_ok(), Relaxed);
         started.cannot(format_args!("start {} on {}", self.timing, self.location.connector))

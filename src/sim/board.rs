@@ -24,7 +24,6 @@ pub struct SimBoard {
     bell: Arc<Bell>,
     mode: Timing,
     in_charge: bool,
-    allocated: bool,
     awaits_modeset: bool,
 }
 
@@ -32,7 +31,7 @@ impl SimBoard {
     pub fn new(world: Arc<Mutex<World>>, setup: &Setup, bell: Arc<Bell>) -> Self {
         // As if systemd had kept the lines of an earlier process.
         let in_charge = lock(&world).calls > 0;
-        Self { world, bell, mode: setup.built_mode(), in_charge, allocated: false, awaits_modeset: false }
+        Self { world, bell, mode: setup.built_mode(), in_charge, awaits_modeset: false }
     }
 
     fn switch(&mut self, signal: Signal, effect: impl FnOnce(&mut World)) -> Result<()> {
@@ -108,10 +107,7 @@ impl Board for SimBoard {
         !lock(&self.world).quirks.det_polled
     }
 
-    fn allocate(&mut self) -> Result<Option<Screen>> {
-        if self.allocated {
-            return Ok(None);
-        }
+    fn allocate(&mut self) -> Result<Screen> {
         let mut world = lock(&self.world);
         world.call(Some(Signal::Lvds), |_| ())?;
         if world.quirks.no_memory {
@@ -121,7 +117,6 @@ impl Board for SimBoard {
         world.buffers.retain(|&id, _| Some(id) == visible);
         let canvases =
             (0..CANVASES).map(|_| canvas(&mut world)).collect::<std::io::Result<_>>().cannot("allocate a buffer")?;
-        self.allocated = true;
         let description = Description {
             card: "simulator".into(),
             driver: "simulator".into(),
@@ -131,13 +126,13 @@ impl Board for SimBoard {
             atomic: true,
             rotated_by_plane: false,
         };
-        Ok(Some(Screen {
+        Ok(Screen {
             description: description.into(),
             canvases,
             inherited: visible.map(framebuffer),
             import: None,
             device: 0,
-        }))
+        })
     }
 
     fn test_video(&mut self, _: &Buffer) -> Result<()> {

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
-use crate::rig::{P645, P650, PWM, Rig, Undo, example, pull, set_temperature, sh, temporarily};
+use crate::rig::{P645, P650, PWM, PWM_CHIP, Rig, Undo, example, pull, set_temperature, sh, temporarily};
 use crate::support::eventually;
 
 fn wait_for_duty(ns: u32) {
@@ -39,7 +39,7 @@ fn an_inverting_board_runs_forwards_from_whatever_the_pwm_was_left_at() {
     config["backlight"]["pwm"]["inverted"] = json!(true);
     let mut rig = Rig::idle(&config);
     sh(&format!(
-        "echo 0 >{PWM}/../export; echo 20000000 >{PWM}/period; echo 15000000 >{PWM}/duty_cycle; echo 1 >{PWM}/enable"
+        "echo 0 >{PWM_CHIP}/export; echo 20000000 >{PWM}/period; echo 15000000 >{PWM}/duty_cycle; echo 1 >{PWM}/enable"
     ));
     rig.probes.pwm_inverted = true;
     rig.start();

@@ -75,7 +75,6 @@ fn the_card() {
     let mut config = example(P650);
     let (driver, connector) = ("/sys/bus/pci/drivers/virtio-pci", connector_of("virtio-pci"));
     let device = sh(&format!("cd {driver}; dirname */drm"));
-    // The connector's number is not free again until the old card has been let go.
     config["display"] = json!({ "connector": connector, "card": device });
     let light_goes = |rig: &Rig| eventually("the light is off", || !rig.judge_from(&[]).is_high(Wire::Vblon));
     let rig = come_and_go(
@@ -85,8 +84,13 @@ fn the_card() {
         "display",
         light_goes,
     );
+    // The same number again shows that the old card was let go of.
     assert_eq!(Card::open(&connector).picture().quarters(), [GREEN; 4]);
-    rig.finish();
+    rig.assert_legal();
+
+    sh(&format!("echo {device} >{driver}/unbind; echo {device} >{driver}/bind"));
+    eventually("it is lit again", || rig.count("/wear/power_cycles") == 3 && rig.status()["lit"] == true);
+    assert_eq!(Card::open(&connector_of("virtio-pci")).picture().quarters(), [GREEN; 4]);
 }
 
 #[test]

@@ -45,7 +45,9 @@ fn colour_bars_at_8_and_10_bits_in_dumb_and_gbm_buffers() {
 }
 
 #[test]
-fn colour_bars_through_legacy_kms() {
+fn colour_bars_through_legacy_kms_from_planes_that_were_left_turned() {
+    drop(Rig::idle(&example(P650)));
+    Card::open("LVDS-1").leave_planes_turned();
     assert_eq!(check_bars_and_flips(json!({ "kms": "legacy" }), "LVDS-1", 8)["display"]["atomic"], false);
 }
 

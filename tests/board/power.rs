@@ -6,7 +6,7 @@ use serde_json::json;
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
 use crate::rig::scanout::Card;
-use crate::rig::{BUSCTL, CONFIG, P645, P650, PWM, Rig, V645, example, pull, sh, try_sh};
+use crate::rig::{BUSCTL, CONFIG, P645, P650, PWM, PWM_CHIP, Rig, V645, example, pull, sh, try_sh};
 use crate::support::{eventually, pause};
 
 fn twenty_cycles(config: &serde_json::Value, edges_a_cycle: u64) {
@@ -79,7 +79,7 @@ fn boot_lit(width: u16) -> Card {
     card.light(width);
     [0, 1, 2, 4].into_iter().for_each(|offset| pull(offset, true));
     sh(&format!(
-        "echo 0 >{PWM}/../export; echo 5555556 >{PWM}/period; echo 5555556 >{PWM}/duty_cycle; echo 1 >{PWM}/enable"
+        "echo 0 >{PWM_CHIP}/export; echo 5555556 >{PWM}/period; echo 5555556 >{PWM}/duty_cycle; echo 1 >{PWM}/enable"
     ));
     analyser::restart();
     card

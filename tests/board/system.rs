@@ -73,9 +73,9 @@ fn requests_and_hours_are_kept_across_a_stop() {
 #[test]
 fn suspend_powers_down_in_order_and_resume_comes_back() {
     let rig = Rig::lit(&example(P650));
-    // The kernel suspends every device, and then turns back by itself.
+    // The kernel freezes every task and then turns back: this guest's virtio devices cannot resume.
     let _rehearsal = temporarily(
-        "echo devices >/sys/power/pm_test; echo 1 >/sys/module/suspend/parameters/pm_test_delay",
+        "echo freezer >/sys/power/pm_test; echo 1 >/sys/module/suspend/parameters/pm_test_delay",
         "echo none >/sys/power/pm_test",
     );
     let suspends = || sh("cat /sys/power/suspend_stats/success");

@@ -81,7 +81,7 @@ impl Process {
         let (screen, cues) = self.link.news();
         self.under_way -= std::iter::from_fn(|| self.link.next_outcome()).count();
         let owed = screen.is_some() || cues.run != self.cues.run;
-        (self.buffer, self.cues) = (screen.and_then(|screen| screen.first_buffer()).or(self.buffer.take()), cues);
+        (self.buffer, self.cues) = (screen.and_then(|screen| screen?.first_buffer()).or(self.buffer.take()), cues);
         if let Some(buffer) =
             self.buffer.clone().filter(|_| cues.run.is_some() && (owed || (animated && self.under_way < 2)))
         {

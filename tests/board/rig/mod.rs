@@ -21,6 +21,7 @@ pub const V645: &str = "V645H1-LE1";
 pub const CONFIG: &str = "/etc/paneld/paneld.json";
 pub const WAYLAND: &str = "/run/paneld/wayland-0";
 pub const SIM_CHIP: &str = "/sys/kernel/config/gpio-sim/player";
+pub const PWM_CHIP: &str = "/sys/class/pwm/pwmchip0";
 pub const PWM: &str = "/sys/class/pwm/pwmchip0/pwm0";
 pub const BUSCTL: &str = "busctl call org.paneld.Panel1 /org/paneld/Panel1 org.paneld.Panel1";
 /// Who runs the commands of someone who is not root.
@@ -136,9 +137,10 @@ impl Rig {
         assert!(Path::new(SIM_CHIP).exists(), "this runs only inside the virtual board: use `make test-board`");
         sh(&format!(
             "systemctl stop paneld; rm -f /var/lib/paneld/*; i2cset -f -y 0 0x48 0 25 w
-             [ ! -e {PWM} ] || echo 0 >{PWM}/../unexport
+             [ ! -e {PWM} ] || echo 0 >{PWM_CHIP}/unexport
              for line in /sys/class/gpio/gpio[0-9]*; do [ ! -e $line ] || echo ${{line##*gpio}} >/sys/class/gpio/unexport; done"
         ));
+        scanout::Card::open("LVDS-1").stop();
         (0..8).for_each(|offset| pull(offset, false));
         analyser::restart();
         let rig = Self::attach(config["panel"].as_str().unwrap_or(P650));
@@ -226,7 +228,7 @@ impl Drop for Rig {
         if std::thread::panicking() {
             println!(
                 "{}\n{}",
-                try_sh("journalctl -q -o short-monotonic -u paneld -n 25").1,
+                try_sh("journalctl -q -o short-monotonic -u paneld -n 12").1,
                 try_sh("panelctl status").1
             );
         }

@@ -77,6 +77,13 @@ impl Card {
         used.map(|plane| self.property(plane, "rotation").unwrap().1).collect()
     }
 
+    pub fn leave_planes_turned(&self) {
+        for plane in self.plane_handles().unwrap() {
+            self.set_property(plane, self.property(plane, "rotation").unwrap().0, drm_ffi::DRM_MODE_ROTATE_90.into())
+                .unwrap();
+        }
+    }
+
     pub fn picture(&self) -> Picture {
         // A flip in between may remove the framebuffer.
         let info = std::iter::repeat_with(|| {
