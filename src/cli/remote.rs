@@ -10,7 +10,7 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use zbus::connection::Builder;
 use zbus::fdo::{DBusProxy, PropertiesProxy};
-use zbus::{Connection, Variant};
+use zbus::{Connection, DBusError, Variant};
 
 use super::panelctl::{Brightness, Command, Panelctl, Simulate};
 use crate::bus::proxy::{PanelProxy, SimulatorProxy};
@@ -36,11 +36,15 @@ pub enum Error {
 }
 
 fn describe(error: &zbus::Error) -> String {
-    let zbus::Error::MethodError(name, detail, _) = error else { return error.to_string() };
+    let (name, detail) = match error {
+        zbus::Error::MethodError(name, detail, _) => (name.to_string(), detail.as_deref()),
+        zbus::Error::FDO(error) => (error.name().to_string(), error.description()),
+        other => return other.to_string(),
+    };
     match name.rsplit('.').next().unwrap_or_default() {
         "AccessDenied" => "only root and members of group panel may change the panel (AccessDenied)".into(),
         "UnknownInterface" => "paneld is not simulating".into(),
-        short => format!("{} ({short})", detail.as_deref().unwrap_or("the call failed")),
+        short => format!("{} ({short})", detail.unwrap_or("the call failed")),
     }
 }
 

@@ -8,7 +8,7 @@ keywords! {
     pub enum Fit {
         /// All of the picture, with black bars.
         #[default]
-        Fit = "fit",
+        Whole = "fit",
         /// All of the screen, with the picture's edges cut off.
         Fill = "fill",
         Stretch = "stretch",
@@ -90,7 +90,7 @@ impl Fit {
         let ratio = |to: u32, from: u32| f64::from(to) / f64::from(from.max(1));
         let (across, down) = (ratio(screen.width, picture.width), ratio(screen.height, picture.height));
         let (across, down) = match self {
-            Self::Fit => (across.min(down), across.min(down)),
+            Self::Whole => (across.min(down), across.min(down)),
             Self::Fill => (across.max(down), across.max(down)),
             Self::Stretch => (across, down),
             Self::Centre => (1.0, 1.0),
@@ -113,7 +113,7 @@ mod tests {
     fn a_four_by_three_photo_on_a_wide_screen() {
         let place = |fit: Fit| fit.place(Size::new(4000, 3000), Size::new(1920, 1080));
         let (whole, screen) = (Crop::whole(Size::new(4000, 3000)), Rect::new(0, 0, 1920, 1080));
-        assert_eq!(place(Fit::Fit), Placement { crop: whole, to: Rect::new(240, 0, 1440, 1080) });
+        assert_eq!(place(Fit::Whole), Placement { crop: whole, to: Rect::new(240, 0, 1440, 1080) });
         assert_eq!(place(Fit::Fill), Placement { crop: Crop { top: 375.0, height: 2250.0, ..whole }, to: screen });
         assert_eq!(place(Fit::Stretch), Placement { crop: whole, to: screen });
         assert_eq!(place(Fit::Centre).unscaled(), Some(screen.moved(1040, 960)));

@@ -77,6 +77,7 @@ pub struct Headline {
     pub local_dimming: Level,
     /// Whether the panel is as far down as paneld takes it.
     pub is_down: bool,
+    pub is_powered: bool,
     pub is_flipping: bool,
     pub source_on_screen: u64,
 }
@@ -168,6 +169,7 @@ impl<B: Board> Controller<B> {
             brightness: requests.brightness,
             local_dimming: requests.local_dimming,
             is_down,
+            is_powered: self.sequencer.is_on(self.sequencer.plan().first),
             is_flipping: self.video.is_running() && self.video.description.is_some(),
             source_on_screen: self.video.pacer.tally.source,
         }

@@ -15,6 +15,7 @@ use std::time::Duration;
 use sd_notify::NotifyState;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::Notify;
+use tokio::time::timeout;
 
 use crate::board::linux::LinuxBoard;
 use crate::bus::{self, Simulator};
@@ -32,7 +33,7 @@ use saving::Saver;
 use state::Store;
 
 /// How long readiness waits for a late bus. Waiting for ever would have systemd stop the service.
-const BUS_PATIENCE: Duration = Duration::from_secs(5);
+const PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -79,12 +80,18 @@ pub async fn run(config: &Path) -> Result<(), Error> {
     let on_bus = Arc::new(Notify::new());
     let announce = on_bus.clone();
     tokio::spawn(bus::serve(service.clone(), None, None, move || announce.notify_one()));
-    tokio::spawn(async move {
-        let _ = tokio::time::timeout(BUS_PATIENCE, on_bus.notified()).await;
-        systemd::notify(&[NotifyState::Ready]);
-    });
+    tokio::spawn(report_ready(service.clone(), on_bus));
     attend(started, signals, Some(config), saver, thermometer).await;
     Ok(())
+}
+
+async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
+    let setup = service.setup();
+    // A compositor that is ordered after paneld must find VDD up.
+    let must_supply = !setup.owns_display() && setup.config.gpio.vdd.is_some();
+    let supplied = service.until(|headline| headline.is_powered || !must_supply);
+    let _ = tokio::join!(timeout(PATIENCE, on_bus.notified()), timeout(PATIENCE + setup.plan().rest.wait(), supplied));
+    systemd::notify(&[NotifyState::Ready]);
 }
 
 /// Runs the same daemon on the simulated board and the session bus.
@@ -122,7 +129,8 @@ fn start_simulated(setup: Setup, resume: Resume, wayland: Option<Server>) -> std
 }
 
 fn bind_wayland(socket: &Path, setup: &Setup) -> (Option<Server>, Option<String>) {
-    match setup.owns_display().then(|| Server::bind(socket, setup)).transpose() {
+    let bind = || socket.parent().map_or(Ok(()), std::fs::create_dir_all).and_then(|()| Server::bind(socket, setup));
+    match setup.owns_display().then(bind).transpose() {
         Ok(server) => (server.inspect(|_| tracing::info!("Wayland apps can connect at {}", socket.display())), None),
         Err(error) => (None, Some(format!("Wayland apps cannot connect at {}: {error}", socket.display()))),
     }

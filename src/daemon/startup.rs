@@ -95,7 +95,7 @@ pub fn show_first_source(service: &Arc<Service>, earlier: Option<Label>, picture
     tokio::spawn(async move {
         let Some(Label { kind, name }) = earlier else {
             if let Some(splash) = &setup.config.splash {
-                let shown = async { service.show_image(serial, std::fs::File::open(splash)?.into(), Fit::Fit).await };
+                let shown = async { service.show_image(serial, std::fs::File::open(splash)?.into(), Fit::Whole).await };
                 match shown.await {
                     Ok(()) | Err(Refusal::Superseded(_)) => return Ok(()),
                     Err(refusal) => service.set_trouble(

@@ -101,7 +101,13 @@ impl Location {
 
     /// Whether the kernel's console has a framebuffer on this card.
     pub fn has_fbdev(&self) -> bool {
-        !sysfs::entries(self.card_folder().join("device/graphics"), "fb").is_empty()
+        // A kernel without FB_DEVICE shows no device for it, and only root can read the switch.
+        let switch = Path::new("/sys/module/drm_kms_helper/parameters/fbdev_emulation");
+        let switched_on = sysfs::read::<char>(switch).map(|state| state == 'Y').unwrap_or_else(|error| {
+            let arguments = sysfs::read::<String>(Path::new("/proc/cmdline")).unwrap_or_default();
+            !error.absent && !arguments.contains("fbdev_emulation=0")
+        });
+        switched_on || !sysfs::entries(self.card_folder().join("device/graphics"), "fb").is_empty()
     }
 }
 

@@ -133,7 +133,7 @@ impl Document {
     /// Reads the document as a `T` of format `version`.
     pub fn decode<T: DeserializeOwned + Serialize>(&self, version: u32) -> Result<T, Error> {
         // First, because a later format's keys would otherwise be reported as typing mistakes.
-        if self.value.get("format").is_some_and(|format| *format != version) {
+        if self.value.get("format").is_some_and(|format| format.is_number() && *format != version) {
             return Err(self.reject(Invalid::new("format", format!("this paneld reads format {version}"))));
         }
         let typed: T = serde_path_to_error::deserialize(&self.value).map_err(|error| {

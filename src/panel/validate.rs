@@ -24,7 +24,8 @@ pub fn validate(profile: &Profile) -> Result<(), Invalid> {
 fn identity(profile: &Profile) -> Result<(), Invalid> {
     let printable = |text: &str| text.len() <= 64 && !text.contains(char::is_control);
     let rule = "it must be a line of at most 64 bytes";
-    Invalid::unless(printable(&profile.name) && !profile.name.is_empty(), "name", rule)?;
+    Invalid::unless(!profile.name.is_empty(), "name", "a panel needs a name")?;
+    Invalid::unless(printable(&profile.name), "name", rule)?;
     Invalid::unless(printable(&profile.maker), "maker", rule)?;
     Invalid::unless_within("pixels.width", profile.pixels.width.into(), 64.0, 4096.0)?;
     Invalid::unless_within("pixels.height", profile.pixels.height.into(), 64.0, 4096.0)?;

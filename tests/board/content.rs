@@ -40,7 +40,7 @@ fn a_splash_is_the_first_thing_lit_and_decoding_gives_its_memory_back() {
     let before = heap();
     // 16 bits a colour, from another program than the one that paneld's decoder comes from.
     sh(
-        "ffmpeg -v error -y -f lavfi -i 'color=s=64x36,format=gbrp16le,geq=32896:16448:192' -frames:v 1 -pix_fmt rgb48be /tmp/deep.png; panelctl show /tmp/deep.png",
+        "ffmpeg -v error -y -f lavfi -i 'color=s=64x36,format=gbrp16le,geq=r=32896:g=16448:b=192' -frames:v 1 -pix_fmt rgb48be /tmp/deep.png; panelctl show /tmp/deep.png",
     );
     assert_eq!(screen().at(960, 540), 514 << 20 | 257 << 10 | 3);
     rig.pass("ShowImage", &file_of(&Picture::quartered(4000, 3000).jpeg()), &[]).unwrap();

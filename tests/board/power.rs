@@ -155,7 +155,7 @@ fn beside_a_compositor_it_never_becomes_master_and_the_light_follows_the_video()
     let rig = Rig::idle(&config);
     sh("systemctl start paneld");
     rig.wait_for("/reason", "waiting for the compositor's video");
-    eventually("VDD is up", || analyser::changes_since(0.0).contains(&What::Edge(Wire::LdEn, true)));
+    assert!(analyser::changes_since(0.0).contains(&What::Edge(Wire::Vdd, true)), "ready means that VDD is up");
     let compositor = Card::open("LVDS-1");
     compositor.light(1920);
     rig.wait_lit();

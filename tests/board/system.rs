@@ -113,9 +113,10 @@ async fn flood(client: &Client, number: u32, calls: u32) {
                 .await
                 .map(drop),
             6 => client.send(NAME, "ClearFault", &()).await,
-            _ => Ok(assert!(
-                client.send::<()>(NAME, "SetBrightness", &999u32).await.unwrap_err().contains("InvalidArgs")
-            )),
+            _ => match client.send::<()>(NAME, "SetBrightness", &999u32).await {
+                Err(error) if error.contains("InvalidArgs") => Ok(()),
+                other => Err(format!("a bad call got {other:?}")),
+            },
         };
         result.unwrap();
     }

@@ -11,20 +11,12 @@ use crate::support::{Running, eventually, succeed};
 
 const SIMULATOR: &str = "org.paneld.Simulator1";
 
-/// A cross build's programs need the runner that its tests have.
-fn program(path: &str) -> Command {
-    let Some(runner) = std::env::var_os("PANELD_RUNNER") else { return Command::new(path) };
-    let mut command = Command::new(runner);
-    command.arg(path);
-    command
-}
-
 pub fn paneld() -> Command {
-    program(env!("CARGO_BIN_EXE_paneld"))
+    Command::new(env!("CARGO_BIN_EXE_paneld"))
 }
 
 pub fn panelctl() -> Command {
-    program(env!("CARGO_BIN_EXE_panelctl"))
+    Command::new(env!("CARGO_BIN_EXE_panelctl"))
 }
 
 pub fn in_tree(path: &str) -> PathBuf {

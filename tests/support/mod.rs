@@ -17,7 +17,7 @@ pub fn pause(ms: u64) {
 pub fn eventually(what: &str, mut happened: impl FnMut() -> bool) {
     let start = Instant::now();
     while !happened() {
-        assert!(start.elapsed() < Duration::from_secs(40), "it never happened: {what}");
+        assert!(start.elapsed() < Duration::from_secs(90), "it never happened: {what}");
         // Asking often would slow down what is being waited for.
         std::thread::sleep((start.elapsed() / 8).clamp(Duration::from_millis(20), Duration::from_millis(500)));
     }

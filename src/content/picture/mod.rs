@@ -56,8 +56,6 @@ impl Picture {
         let child = tokio::process::Command::new("/proc/self/exe")
             .arg0("paneld")
             .args([DECODER_COMMAND, &serde_json::json!(job).to_string()])
-            .env_clear()
-            .envs(std::env::var_os("LD_LIBRARY_PATH").map(|path| ("LD_LIBRARY_PATH", path)))
             .stdin(input)
             .stdout(pixels.try_clone()?)
             .stderr(Stdio::piped())

@@ -138,7 +138,7 @@ fn all_eight_orientations_come_out_upright() {
 #[test]
 fn a_sideways_photo_is_fitted_by_its_upright_shape() {
     let file = jpeg_with_exif([[255; 3]; 4], &exif(exif::Tag::Orientation, exif::Value::Short(vec![6])));
-    let pixels = convert(&file, Job { fit: Fit::Fit, ..JOB }).unwrap().1;
+    let pixels = convert(&file, Job { fit: Fit::Whole, ..JOB }).unwrap().1;
     assert_eq!([15, 16, 47, 48].map(|x| pixels[x]), [0, 0xffffff, 0xffffff, 0]);
 }
 
@@ -178,7 +178,7 @@ fn sixteen_bits_keep_ten() {
     let data: Vec<u8> =
         (0..2048u32).flat_map(|index| (((index % 1024 * 0xffff + 511) / 1023) as u16).to_be_bytes()).collect();
     let file = png(png::ColorType::Grayscale, png::BitDepth::Sixteen, &data, |_| ());
-    let pixels = convert(&file, Job { screen: Size::new(64, 32), depth: Depth::Ten, fit: Fit::Fit }).unwrap().1;
+    let pixels = convert(&file, Job { screen: Size::new(64, 32), depth: Depth::Ten, fit: Fit::Whole }).unwrap().1;
     assert!((0..1024).all(|step| pixels[step as usize] == rgb10(step, step, step)));
 }
 

@@ -119,7 +119,7 @@ impl Scene {
             .unwrap_or(extent);
 
         // A window that ignores the size it was given is scaled to fit.
-        let frame = Fit::Fit.frame(bounds.size(), state.size);
+        let frame = Fit::Whole.frame(bounds.size(), state.size);
         let map = |at: i64, (from, to): (i64, i64), (start, end): (i64, i64)| {
             start + (at - from) * (end - start) / (to - from)
         };
