@@ -22,11 +22,8 @@ all:
 	@$(if $(and $(filter gbm,$(FEATURES)),$(if $(TARGET),,native)),scripts/need libgbm-dev)
 	$(CARGO) build --locked --release --features "$(FEATURES)" $(if $(TARGET),--target $(TARGET))
 
-$(BUILT)/paneld:
-	$(MAKE) all
-
-# It builds only if nothing is built, so that `sudo make install` needs no cargo.
-install: $(BUILT)/paneld
+# It builds first, unless BUILT is given or there is no cargo, as is usual under sudo.
+install: $(if $(and $(filter file,$(origin BUILT)),$(shell command -v $(CARGO))),all)
 	install -D -m 755 -t $(DESTDIR)$(BINDIR) $(BUILT)/paneld $(BUILT)/panelctl
 	install -d $(DESTDIR)$(UNITDIR)/sleep.target.wants
 	for unit in systemd/*.service; do \

@@ -67,7 +67,7 @@ fn cpu_ms_a_frame(server: u32, socket: &str) -> f64 {
     let pipeline = "videotestsrc pattern=ball ! video/x-raw,format=BGRx,width=1920,height=1080 ! waylandsink sync=false fullscreen=true";
     let since = analyser::now();
     let _player = Running::start(
-        shell(&format!("exec gst-launch-1.0 -q {pipeline} 2>/dev/null"))
+        shell(&format!("exec gst-launch-1.0 -q {pipeline} >/dev/null 2>&1"))
             .env("WAYLAND_DISPLAY", socket)
             .env("XDG_RUNTIME_DIR", "/tmp"),
     );
@@ -91,10 +91,10 @@ pub fn cpu_a_frame() {
         cost
     };
     let (direct, copied) = (paneld(true), paneld(false));
-    let peer = weston("kiosk");
+    let peer = weston("desktop");
     let theirs = cpu_ms_a_frame(peer.0.id(), WESTON_SOCKET);
-    figure("CPU a frame, 1080p waylandsink", direct, "Weston, pixman", theirs, "ms", "at most 0.75");
-    figure("The same without udmabuf, so with a copy", copied, "Weston, pixman", theirs, "ms", "none");
+    figure("CPU a frame, 1080p waylandsink", direct, "Weston, desktop shell", theirs, "ms", "at most 0.75");
+    figure("The same without udmabuf, so with a copy", copied, "Weston, desktop shell", theirs, "ms", "none");
 }
 
 pub fn jpeg() {

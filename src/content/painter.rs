@@ -209,7 +209,7 @@ impl Painter {
 
     /// Submits one frame, if one is due and there is room for it.
     fn paint(&mut self) -> Option<()> {
-        let screen = self.screen.as_ref().filter(|_| self.cues.run.is_some() && self.under_way < CANVASES)?;
+        let screen = self.screen.as_ref().filter(|_| self.cues.is_running() && self.under_way < CANVASES)?;
         let free = (0..screen.canvases.len()).filter(|&index| is_free(&screen.canvases[index].buffer));
         let canvas = free.min_by_key(|&index| self.stale[index].size().area())?;
         self.source.as_ref()?;

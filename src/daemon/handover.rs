@@ -64,3 +64,20 @@ impl Handover {
         self.0.as_ref().map_or(Ok(()), |folder| write_json(&folder.join(name), value))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Otherwise an upgrade would power-cycle the panel.
+    #[test]
+    fn what_each_release_hands_over_can_be_read() {
+        for release in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released")).unwrap() {
+            let handover = Handover::new(Some(release.unwrap().path().join("run")));
+            let example =
+                Setup::load(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/P650HVN05.1.json").as_ref()).unwrap();
+            assert_eq!(handover.setup().unwrap().rewired_in(&example), [""; 0]);
+            assert_eq!(handover.state().unwrap().source.unwrap().name, "color-bars");
+        }
+    }
+}

@@ -43,6 +43,13 @@ pub struct Cues {
     pub relief: Relief,
 }
 
+impl Cues {
+    /// The period is known only once there is a screen, which may come after the video.
+    pub fn is_running(&self) -> bool {
+        self.run.is_some() && !self.period.is_zero()
+    }
+}
+
 #[derive(Default)]
 struct Shared {
     /// A change of screen that the painter has yet to take.

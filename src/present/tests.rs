@@ -20,7 +20,10 @@ fn hostile_report() -> Report {
 
 #[test]
 fn the_readmes_diagram_is_up_to_date() {
-    crate::generated::hold("docs/images/sequence.svg", diagram::svg(&released_trace(), "the virtual board").as_bytes());
+    crate::generated::hold(
+        "docs/images/sequence.svg",
+        diagram::svg(&released_trace(), "the simulated board").as_bytes(),
+    );
 }
 
 #[test]

@@ -40,6 +40,9 @@ fn every_bus_member_and_json_key_is_still_there() {
     let panel = Simulator::lit();
     panel.panelctl("power off");
     panel.panelctl("power on");
+    // So that there is a warning and a last fault to look at.
+    panel.panelctl("simulate temperature -5");
+    panel.wait_for("/last_fault/kind", "cold");
     eventually("the refresh is measured", || panel.status()["display"]["measured_refresh_hz"].is_number());
     for release in releases() {
         assert_eq!(members(&read(&release, "interface.xml")).difference(&live_members(&panel)).next(), None);

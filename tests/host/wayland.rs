@@ -195,3 +195,23 @@ fn a_client_that_misbehaves_costs_only_its_own_connection() {
     }
     panel.stop();
 }
+
+#[test]
+fn a_long_running_app_never_uses_up_its_limits() {
+    let panel = Simulator::lit();
+    let (mut app, dot) = (connect(&panel, "app"), Picture::plain(1, 1, GREEN));
+    let presentation = app.bind::<WpPresentation>(1);
+    // More buffers, callbacks and feedback than a client may have at one time.
+    for _ in 0..150 {
+        let buffer = app.buffer(&dot);
+        app.attach(&app.window, &buffer);
+        for _ in 0..60 {
+            app.window.frame(&app.handle, "");
+            presentation.feedback(&app.window, &app.handle, "");
+        }
+        app.present();
+        buffer.destroy();
+        app.events.0.clear();
+    }
+    assert!(panel.screen() == Picture::from_fn(1920, 1080, |x, _| if (420..1500).contains(&x) { GREEN } else { 0 }));
+}

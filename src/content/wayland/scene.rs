@@ -15,6 +15,9 @@ use crate::content::{Label, Scanout, Source, SourceKind};
 use crate::display::buffer::Importer;
 use crate::pixels::{Depth, Image, Rect, Rotation, Size, Target};
 
+/// Bounds the memory and the time that one frame can take. Surfaces beyond it are left out.
+const MOST_PIXELS: u64 = 8192 * 8192;
+
 /// Which surface lies where. While it stays the same, damage says all that changed.
 pub type Layout = Vec<(ObjectId, Placement, Transform, bool)>;
 
@@ -139,6 +142,11 @@ impl Scene {
         if parts.len() > 1 && parts[0].held.pixels.is_black_dot() {
             parts.remove(0);
         }
+        let mut pixels = 0;
+        parts.retain(|part| {
+            pixels += part.held.pixels.size.area();
+            pixels <= MOST_PIXELS
+        });
         Some(Self { name: window.name().into(), size: state.size, parts, udmabuf: state.udmabuf.clone() })
     }
 
