@@ -46,6 +46,8 @@ pub struct Video {
     overdue: Option<(Time, bool)>,
     flip_failures: u32,
     flip_retry_at: Time,
+    /// The panel has been restarted because flips were refused, and none has worked since.
+    restart_tried: bool,
 }
 
 impl Video {
@@ -63,6 +65,7 @@ impl Video {
             overdue: None,
             flip_failures: 0,
             flip_retry_at: Time::default(),
+            restart_tried: false,
         }
     }
 
@@ -250,16 +253,21 @@ impl<B: Board> Controller<B> {
         match self.board.flip(&frame.buffer) {
             Ok(()) => {
                 video.pacer.flip_queued();
-                (video.overdue, video.flip_failures) = (Some((now + FLIP_PATIENCE, false)), 0);
+                (video.overdue, video.flip_failures, video.restart_tried) =
+                    (Some((now + FLIP_PATIENCE, false)), 0, false);
                 return None;
             }
             // A client's buffer is no evidence against the display.
             Err(_) if frame.buffer.imported => video.pacer.give_up_next(|outcome| video.link.report(outcome)),
-            Err(error) if error.absent || video.flip_failures >= MOST_FLIP_FAILURES => {
-                self.signal_failed(Signal::Lvds, &error)
+            Err(error) if error.absent => self.signal_failed(Signal::Lvds, &error),
+            // A modeset may cure it. If one did not, an old picture is better than endless restarts.
+            Err(error) if video.flip_failures >= MOST_FLIP_FAILURES && !video.restart_tried => {
+                video.restart_tried = true;
+                self.signal_failed(Signal::Lvds, &error);
             }
             Err(error) => {
-                (video.flip_failures, video.flip_retry_at) = (video.flip_failures + 1, now + FLIP_RETRY);
+                let pause = if video.restart_tried { FLIP_PATIENCE } else { FLIP_RETRY };
+                (video.flip_failures, video.flip_retry_at) = (video.flip_failures.saturating_add(1), now + pause);
                 if video.flip_failures == 1 {
                     self.report(Fault::new(FaultKind::Display, format!("{error}; trying again")));
                 }

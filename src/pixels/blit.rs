@@ -116,29 +116,30 @@ impl<'a> Target<'a> {
 
     fn blit_turned(&mut self, image: Image, stored: Rect) {
         let (width, height) = (image.size.width as usize, image.size.height as usize);
-        let depths = (image.depth, self.depth);
+        let (depths, clockwise) = ((image.depth, self.depth), self.rotation == Rotation::Right);
         let mut tile = [[0; TILE_ROWS]; TILE_COLUMNS];
-        for top in (0..height).step_by(TILE_ROWS) {
+        for start in (0..height).step_by(TILE_ROWS) {
+            let run = TILE_ROWS.min(height - start);
             for left in (0..width).step_by(TILE_COLUMNS) {
-                let part = image.crop(Rect::new(left as i64, top as i64, TILE_COLUMNS as i64, TILE_ROWS as i64));
-                let rows = part.size.height as usize;
-                transpose_into(&mut tile, part);
+                // Clockwise, the source is read from the bottom up, so that the target is still written forwards.
+                let row = |y: usize| {
+                    &image.row(if clockwise { height - 1 - start - y } else { start + y })
+                        [left..width.min(left + TILE_COLUMNS)]
+                };
+                transpose_into(&mut tile, run, row);
                 for (x, column) in (left..width).zip(&tile) {
-                    if self.rotation == Rotation::Right {
-                        mirror_row(&mut self.row(stored, x)[height - top - rows..][..rows], &column[..rows], depths);
-                    } else {
-                        copy_row(&mut self.row(stored, width - 1 - x)[top..][..rows], &column[..rows], depths);
-                    }
+                    let to = self.row(stored, if clockwise { x } else { width - 1 - x });
+                    copy_row(&mut to[start..][..run], &column[..run], depths);
                 }
             }
         }
     }
 }
 
-fn transpose_into(tile: &mut [[u32; TILE_ROWS]; TILE_COLUMNS], part: Image) {
-    let (width, height) = (part.size.width as usize, part.size.height as usize);
+fn transpose_into<'a>(tile: &mut [[u32; TILE_ROWS]; TILE_COLUMNS], height: usize, row: impl Fn(usize) -> &'a [u32]) {
+    let width = row(0).len();
     for top in (0..height & !3).step_by(4) {
-        let [a, b, c, d] = std::array::from_fn(|i| part.row(top + i).as_chunks::<4>().0);
+        let [a, b, c, d] = std::array::from_fn(|i| row(top + i).as_chunks::<4>().0);
         let blocks = a.iter().zip(b).zip(c).zip(d);
         for ((((a, b), c), d), columns) in blocks.zip(tile.as_chunks_mut::<4>().0) {
             for (column, pixels) in columns.iter_mut().zip(transpose([*a, *b, *c, *d])) {
@@ -147,10 +148,9 @@ fn transpose_into(tile: &mut [[u32; TILE_ROWS]; TILE_COLUMNS], part: Image) {
         }
     }
     // What whole blocks leave over, to the right and below.
-    let ragged_rows = if width.is_multiple_of(4) { height & !3 } else { 0 }..height;
-    for y in ragged_rows {
+    for y in if width.is_multiple_of(4) { height & !3 } else { 0 }..height {
         let done = if y < height & !3 { width & !3 } else { 0 };
-        for (column, &pixel) in tile.iter_mut().zip(part.row(y)).skip(done) {
+        for (column, &pixel) in tile.iter_mut().zip(row(y)).skip(done) {
             column[y] = pixel;
         }
     }

@@ -156,6 +156,9 @@ impl Board for SimBoard {
     }
 
     fn flip(&mut self, buffer: &Buffer) -> Result<()> {
+        if lock(&self.world).quirks.refuses_flips {
+            return Err(nix::Error::ENOMEM).cannot("flip");
+        }
         lock(&self.world).call(Some(Signal::Lvds), |world| {
             let lands = !world.quirks.loses_flips && !world.quirks.vblanks_stalled;
             world.flip = lands.then(|| (buffer.id, world.vblank_before(world.now() + world.real_period())));

@@ -30,6 +30,7 @@ pub struct Quirks {
     pub jammed: BySignal<bool>,
     pub absent: BySignal<bool>,
     pub no_memory: bool,
+    pub refuses_flips: bool,
     pub loses_flips: bool,
     pub vblanks_stalled: bool,
     /// The share by which the real frame period is too long.

@@ -138,8 +138,8 @@ fn a_web_page_in_chromium() {
     let _browser =
         launch(&format!("chromium {options} --ozone-platform=wayland --disable-gpu --kiosk file:///tmp/page.html"));
     let _helpers = crate::rig::Undo("pkill -9 chromium".into());
-    let shown = (0..600).any(|_| {
-        pause(1000);
+    let shown = (0..60).any(|_| {
+        pause(4000);
         screen().quarters() == QUARTERS
     });
     assert!(shown && rig.status()["source"]["kind"] == "wayland", "{}", sh("cat /tmp/client.log"));

@@ -72,6 +72,8 @@ pub struct Server {
     socket: ListeningSocket,
     state: State,
     clients: Vec<Weak<Account>>,
+    /// Whether any has sent something. Asking the library allocates, and frames must not.
+    has_requests: bool,
     /// Set while accepting fails, as it does when descriptors run out.
     accept_at: Option<Time>,
     /// The layout of the last scene, which tells whether damage alone describes the next.
@@ -114,7 +116,7 @@ impl Server {
             device: 0,
         };
         let (clients, accept_at, layout, reading, awaited, waiters) = Default::default();
-        Ok(Self { display, socket, state, clients, accept_at, layout, reading, awaited, waiters })
+        Ok(Self { display, socket, state, clients, has_requests: false, accept_at, layout, reading, awaited, waiters })
     }
 
     pub(super) fn announce(&mut self, screen: &Screen) {
@@ -126,10 +128,13 @@ impl Server {
 
     /// Handles all that clients have sent. Returns whether a new window wants the screen.
     pub(super) fn serve(&mut self) -> bool {
+        let connected = self.clients.len();
         self.clients.retain(|client| {
             client.upgrade().inspect(|account| account.new_round()).is_some_and(|account| account.is_connected())
         });
-        let _ = self.display.dispatch_clients(&mut self.state);
+        if std::mem::take(&mut self.has_requests) || self.clients.len() < connected {
+            let _ = self.display.dispatch_clients(&mut self.state);
+        }
         std::mem::take(&mut self.state.has_new_window)
     }
 
@@ -157,7 +162,8 @@ impl Server {
             watched[3] = wake::readable(&memory.file);
         }
         wake::sleep(&mut watched, self.accept_at);
-        let [.., knocked, finished] = watched.map(|source| wake::fired(&source));
+        let [_, has_requests, knocked, finished] = watched.map(|source| wake::fired(&source));
+        self.has_requests = has_requests;
         if finished {
             self.awaited = None;
         }

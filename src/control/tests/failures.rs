@@ -139,6 +139,19 @@ fn a_flip_that_never_ends_restarts_the_panel_light_first() {
 }
 
 #[test]
+fn flips_that_stay_refused_cost_one_restart_and_then_the_panel_stays_lit() {
+    let mut rig = Rig::lit(setup(P650, |_| ()));
+    rig.animated = true;
+    rig.world().quirks.refuses_flips = true;
+    rig.run(seconds(600));
+    let snapshot = rig.controller().snapshot();
+    assert!(snapshot.lit && snapshot.wear.power_cycles == 2);
+    rig.world().quirks.refuses_flips = false;
+    rig.run(seconds(2));
+    assert!(rig.controller().snapshot().frames.all.presented > snapshot.frames.all.presented + 30);
+}
+
+#[test]
 fn video_that_stops_under_a_still_picture_is_noticed() {
     let mut stalled = Rig::lit(setup(P650, |_| ()));
     stalled.world().quirks.vblanks_stalled = true;
