@@ -58,7 +58,7 @@ mod tests {
     #[test]
     fn one_late_timestamp_is_no_wrong_clock_and_the_counter_may_wrap() {
         let mut meter = RefreshMeter::default();
-        for (second, late_ms) in [(0, 0), (1, 0), (2, 12), (3, 0), (4, 0)] {
+        for (second, late_ms) in [(0, 0), (1, 0), (2, 12), (3, 0), (4, 0), (5, 0)] {
             let now = Time(Duration::from_secs(second));
             let vblank = Vblank {
                 sequence: (u32::MAX - 200).wrapping_add(60 * second as u32),
