@@ -58,26 +58,23 @@ fn sigkill_while_lit_moves_nothing_and_leaks_nothing() {
 fn sigkill_at_random_moments_of_power_cycling_breaks_no_rule() {
     let rig = Rig::lit(&example(P650));
     let (kills, mut seed) = (repetitions(20, 100), 65u64);
-    let cycling = std::sync::atomic::AtomicBool::new(true);
     std::thread::scope(|scope| {
-        scope.spawn(|| {
-            for on in [false, true]
-                .into_iter()
-                .cycle()
-                .take_while(|_| cycling.load(std::sync::atomic::Ordering::Relaxed))
-                .take(100_000)
-            {
-                while rig.call("SetPower", on).is_err() && cycling.load(std::sync::atomic::Ordering::Relaxed) {
-                    pause(20);
-                }
+        let rig = &rig;
+        let killer = scope.spawn(move || {
+            for _ in 0..kills {
+                seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+                pause(300 + (seed >> 33) % 900);
+                rig.kill(SIGKILL);
             }
         });
-        for _ in 0..kills {
-            seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
-            pause(300 + (seed >> 33) % 900);
-            rig.kill(SIGKILL);
+        let mut on = false;
+        while !killer.is_finished() {
+            match rig.call("SetPower", on) {
+                Ok(()) => on = !on,
+                Err(error) if error.starts_with("org.freedesktop.DBus.Error") => pause(20),
+                Err(error) => panic!("SetPower({on}): {error}"),
+            }
         }
-        cycling.store(false, std::sync::atomic::Ordering::Relaxed);
     });
     rig.call("SetPower", true).unwrap();
     crate::note(format_args!("{kills} kills, 0 violations in {} edges", rig.finish().edges));

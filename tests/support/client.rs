@@ -13,6 +13,9 @@ use super::eventually;
 pub const NAME: &str = "org.paneld.Panel1";
 pub const PATH: &str = "/org/paneld/Panel1";
 
+/// Only there to end a hang.
+const CALL_LIMIT: std::time::Duration = std::time::Duration::from_secs(90);
+
 /// Runs for ever on a thread of its own, so that connections live between calls.
 pub static RUNTIME: LazyLock<tokio::runtime::Handle> = LazyLock::new(|| {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
@@ -42,7 +45,13 @@ impl Heard {
 
 impl Client {
     pub fn connect(address: &str) -> Self {
-        Self(RUNTIME.block_on(async { zbus::connection::Builder::address(address).build().await }).unwrap())
+        Self(
+            RUNTIME
+                .block_on(async {
+                    zbus::connection::Builder::address(address).method_timeout(CALL_LIMIT).build().await
+                })
+                .unwrap(),
+        )
     }
 
     pub fn system() -> Self {
