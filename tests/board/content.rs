@@ -104,6 +104,14 @@ fn mpv_and_a_small_gstreamer_video_fill_the_screen() {
 }
 
 #[test]
+fn gstreamers_test_source_shows_in_whatever_format_it_chooses() {
+    let rig = Rig::lit(&example(P650));
+    let _client = launch("gst-launch-1.0 videotestsrc ! waylandsink");
+    // The sixth of seven bars, in a 4:3 picture.
+    eventually("the bars show", || rig.status()["source"]["kind"] == "wayland" && screen().at(1370, 100) == RED);
+}
+
+#[test]
 fn weston_presentation_shm_gets_real_vblank_times() {
     let rig = Rig::lit(&example(P650));
     let _client = launch("stdbuf -oL weston-presentation-shm");
