@@ -30,7 +30,8 @@ install: $(if $(and $(filter file,$(origin BUILT)),$(shell command -v $(CARGO)))
 	install -D -m 755 -t $(DESTDIR)$(BINDIR) $(BUILT)/paneld $(BUILT)/panelctl
 	install -d $(DESTDIR)$(UNITDIR)/sleep.target.wants
 	for unit in systemd/*.service; do \
-		sed 's|@BINDIR@|$(BINDIR)|g' $$unit | install -m 644 /dev/stdin $(DESTDIR)$(UNITDIR)/$${unit##*/} || exit; \
+		sed -e 's|@BINDIR@|$(BINDIR)|g' -e '/@SANDBOX@/{r systemd/sandbox.conf' -e 'd}' $$unit | \
+			install -m 644 /dev/stdin $(DESTDIR)$(UNITDIR)/$${unit##*/} || exit; \
 	done
 	ln -sf ../paneld-sleep.service $(DESTDIR)$(UNITDIR)/sleep.target.wants/
 	install -D -m 644 systemd/paneld.sysusers $(DESTDIR)$(SYSUSERSDIR)/paneld.conf

@@ -147,12 +147,20 @@ _paneld() {
             return 0
             ;;
         paneld__subcmd__dts)
-            opts="-h --config --help"
+            opts="-h --transmitter --device-tree --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --transmitter)
+                    COMPREPLY=($(compgen -W "sn65dsi83 sn65dsi84 lvds-encoder imx6 imx8mp imx93 rcar rcar-single rk3288 rk356x allwinner stm32mp1 am62" -- "${cur}"))
+                    return 0
+                    ;;
+                --device-tree)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0

@@ -32,7 +32,7 @@ complete -c paneld -n "__fish_paneld_needs_command" -s V -l version -d 'Print ve
 complete -c paneld -n "__fish_paneld_needs_command" -f -a "demo" -d 'Run a simulated panel through power, a fade and a fault, and measure each interval'
 complete -c paneld -n "__fish_paneld_needs_command" -f -a "check" -d 'Check a configuration and explain it, without touching hardware'
 complete -c paneld -n "__fish_paneld_needs_command" -f -a "doctor" -d 'Examine the board against the configuration, without moving any line'
-complete -c paneld -n "__fish_paneld_needs_command" -f -a "dts" -d 'Print the device tree node for a panel'
+complete -c paneld -n "__fish_paneld_needs_command" -f -a "dts" -d 'Print the device tree nodes for a panel and its transmitter'
 complete -c paneld -n "__fish_paneld_needs_command" -f -a "profile" -d 'Print a built-in profile, to start a new one from'
 complete -c paneld -n "__fish_paneld_needs_command" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
 complete -c paneld -n "__fish_paneld_using_subcommand demo" -l panel -d 'A built-in panel or a profile\'s path [default: P650HVN05.1]' -r
@@ -42,10 +42,24 @@ complete -c paneld -n "__fish_paneld_using_subcommand demo" -s h -l help -d 'Pri
 complete -c paneld -n "__fish_paneld_using_subcommand check" -l config -d 'The configuration [default: /etc/paneld/paneld.json]' -r -F
 complete -c paneld -n "__fish_paneld_using_subcommand check" -s q -l quiet -d 'Print only errors'
 complete -c paneld -n "__fish_paneld_using_subcommand check" -s h -l help -d 'Print help'
-complete -c paneld -n "__fish_paneld_using_subcommand doctor" -l device-tree -d 'The device tree, as a folder' -r -F
+complete -c paneld -n "__fish_paneld_using_subcommand doctor" -l device-tree -d 'The device tree, as a folder or a blob' -r -F
 complete -c paneld -n "__fish_paneld_using_subcommand doctor" -l config -d 'The configuration [default: /etc/paneld/paneld.json]' -r -F
 complete -c paneld -n "__fish_paneld_using_subcommand doctor" -l json -d 'Print the findings as JSON'
 complete -c paneld -n "__fish_paneld_using_subcommand doctor" -s h -l help -d 'Print help'
+complete -c paneld -n "__fish_paneld_using_subcommand dts" -l transmitter -d 'Also print what this transmitter needs, and join the two' -r -f -a "sn65dsi83\t''
+sn65dsi84\t''
+lvds-encoder\t''
+imx6\t''
+imx8mp\t''
+imx93\t''
+rcar\t''
+rcar-single\t''
+rk3288\t''
+rk356x\t''
+allwinner\t''
+stm32mp1\t''
+am62\t''"
+complete -c paneld -n "__fish_paneld_using_subcommand dts" -l device-tree -d 'The same, for the transmitter in this device tree: a folder or a blob' -r -F
 complete -c paneld -n "__fish_paneld_using_subcommand dts" -l config -d 'The configuration [default: /etc/paneld/paneld.json]' -r -F
 complete -c paneld -n "__fish_paneld_using_subcommand dts" -s h -l help -d 'Print help'
 complete -c paneld -n "__fish_paneld_using_subcommand profile" -l config -d 'The configuration [default: /etc/paneld/paneld.json]' -r -F
@@ -53,6 +67,6 @@ complete -c paneld -n "__fish_paneld_using_subcommand profile" -s h -l help -d '
 complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "demo" -d 'Run a simulated panel through power, a fade and a fault, and measure each interval'
 complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "check" -d 'Check a configuration and explain it, without touching hardware'
 complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "doctor" -d 'Examine the board against the configuration, without moving any line'
-complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "dts" -d 'Print the device tree node for a panel'
+complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "dts" -d 'Print the device tree nodes for a panel and its transmitter'
 complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "profile" -d 'Print a built-in profile, to start a new one from'
 complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'

@@ -52,7 +52,7 @@ _arguments "${_arguments_options[@]}" : \
 ;;
 (doctor)
 _arguments "${_arguments_options[@]}" : \
-'--device-tree=[The device tree, as a folder]:FOLDER:_files' \
+'--device-tree=[The device tree, as a folder or a blob]:PATH:_files' \
 '--config=[The configuration \[default\: /etc/paneld/paneld.json\]]:FILE:_files' \
 '--json[Print the findings as JSON]' \
 '-h[Print help]' \
@@ -61,6 +61,8 @@ _arguments "${_arguments_options[@]}" : \
 ;;
 (dts)
 _arguments "${_arguments_options[@]}" : \
+'--transmitter=[Also print what this transmitter needs, and join the two]:NAME:(sn65dsi83 sn65dsi84 lvds-encoder imx6 imx8mp imx93 rcar rcar-single rk3288 rk356x allwinner stm32mp1 am62)' \
+'(--transmitter)--device-tree=[The same, for the transmitter in this device tree\: a folder or a blob]:PATH:_files' \
 '--config=[The configuration \[default\: /etc/paneld/paneld.json\]]:FILE:_files' \
 '-h[Print help]' \
 '--help[Print help]' \
@@ -126,7 +128,7 @@ _paneld_commands() {
 'demo:Run a simulated panel through power, a fade and a fault, and measure each interval' \
 'check:Check a configuration and explain it, without touching hardware' \
 'doctor:Examine the board against the configuration, without moving any line' \
-'dts:Print the device tree node for a panel' \
+'dts:Print the device tree nodes for a panel and its transmitter' \
 'profile:Print a built-in profile, to start a new one from' \
 'help:Print this message or the help of the given subcommand(s)' \
     )
@@ -158,7 +160,7 @@ _paneld__subcmd__help_commands() {
 'demo:Run a simulated panel through power, a fade and a fault, and measure each interval' \
 'check:Check a configuration and explain it, without touching hardware' \
 'doctor:Examine the board against the configuration, without moving any line' \
-'dts:Print the device tree node for a panel' \
+'dts:Print the device tree nodes for a panel and its transmitter' \
 'profile:Print a built-in profile, to start a new one from' \
 'help:Print this message or the help of the given subcommand(s)' \
     )

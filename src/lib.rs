@@ -10,7 +10,9 @@ mod cli;
 mod config;
 mod content;
 mod control;
+mod custody;
 mod daemon;
+mod device_tree;
 mod display;
 mod doctor;
 mod document;
@@ -29,6 +31,7 @@ mod sim;
 mod systemd;
 mod text;
 mod time;
+mod transmitter;
 mod wake;
 
 pub use cli::panelctl::main as panelctl_main;

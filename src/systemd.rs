@@ -12,6 +12,10 @@ use crate::wake;
 /// The descriptors that an earlier process left in systemd's store, by name.
 pub type Inherited = HashMap<String, OwnedFd>;
 
+pub fn is_managing() -> bool {
+    std::env::var_os("NOTIFY_SOCKET").is_some()
+}
+
 /// A daemon whose manager does not listen still has a panel to run, so errors are dropped.
 pub fn notify(states: &[NotifyState]) {
     let _ = sd_notify::notify(states);

@@ -6,7 +6,7 @@ use std::time::Duration;
 use nix::time::ClockId;
 
 /// A moment, as the time since the monotonic clock began. It stands still during suspend.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub struct Time(pub Duration);
 
 impl Time {

@@ -1,33 +1,37 @@
-//! The real board.
+//! The real board, as the hardware loop sees it.
 
+use std::io;
+use std::os::fd::AsFd;
 use std::sync::Arc;
 
-use super::dimmer::DimmingDevice;
-use super::lines::{self, Lines};
-use super::video::{self, Video};
-use super::{Board, Event};
+use nix::poll::{PollFd, PollFlags};
+
+use super::crew::Crew;
+use super::devices::LinuxDevices;
+use super::dimming::DimmingDevice;
+use super::flips::FlipEvents;
+use super::job::{Claim, DetReading, Device, Done, Job};
+use super::{Board, Event, card, lines};
 use crate::config::Setup;
 use crate::config::wiring::Role;
+use crate::custody::Custody;
+use crate::custody::notebook::{self, Notebook};
 use crate::display::Vblank;
-use crate::display::buffer::{Buffer, Screen};
+use crate::display::buffer::Buffer;
 use crate::display::locate::Location;
-use crate::fault::FaultKind;
-use crate::hw::{DeviceError, Result};
-use crate::panel::brightness::Duty;
-use crate::power::{Found, Level, Signal};
-use crate::systemd::Inherited;
+use crate::hw::Result;
+use crate::power::Found;
 use crate::time::Time;
 use crate::wake::{self, Bell};
 
 pub struct LinuxBoard {
-    setup: Arc<Setup>,
+    devices: Arc<LinuxDevices>,
+    crew: Crew,
     bell: Arc<Bell>,
-    lines: Lines,
-    dimming: Option<DimmingDevice>,
-    video: Video,
-    /// The connector that is followed, beside a compositor.
-    followed: Option<Location>,
-    in_charge: bool,
+    flips: FlipEvents,
+    notebook: Notebook,
+    /// DET fires until its worker has read it, and so is not watched meanwhile.
+    det_is_watched: bool,
 }
 
 /// Checks that all the devices of `setup` exist, and touches none.
@@ -37,51 +41,47 @@ pub fn locate(setup: &Setup) -> Result<()> {
     DimmingDevice::locate(setup)
 }
 
-/// The names of the stored descriptors that `old` had and `new` cannot use.
-pub fn obsolete_descriptors(old: &Setup, new: &Setup) -> Vec<String> {
-    let moved = Role::ALL.iter().filter(|&&role| old.config.gpio.get(role) != new.config.gpio.get(role));
-    let card = (!new.owns_display()).then(|| video::STORED_NAME.into());
-    moved.flat_map(|&role| lines::stored_names(role)).chain(card).collect()
+/// Starts the record of levels, unless there is one. Release 0.1.0 drove lines without it.
+pub fn start_record(custody: &Custody, has_predecessor: bool) -> io::Result<()> {
+    lines::record(custody, if has_predecessor { Found::Unsettled } else { Found::Foreign }).map(drop)
+}
+
+/// Lets go of the lines that `old` had and `new` cannot use.
+pub fn disown_moved_lines(old: &Setup, new: &Setup, custody: &Custody) -> io::Result<()> {
+    let mut moved = Role::ALL.iter().filter(|&&role| old.config.gpio.get(role) != new.config.gpio.get(role));
+    moved.try_for_each(|&role| lines::disown(custody, role))
+}
+
+/// Whether a board for `setup` has a use for the descriptor of that name.
+pub fn uses(setup: &Setup, name: &str) -> bool {
+    let is_line = || setup.config.gpio.iter().flat_map(|(role, _)| lines::stored_names(role)).any(|own| own == name);
+    [lines::RECORD, notebook::NAME].contains(&name) || (name == card::STORED_NAME && setup.owns_display()) || is_line()
+}
+
+/// Whether the card or any line is in `custody`.
+pub fn holds_a_device(custody: &Custody) -> bool {
+    let mut devices = Role::ALL.iter().flat_map(|&role| lines::stored_names(role)).chain([card::STORED_NAME.into()]);
+    devices.any(|name| custody.get(&name).is_some())
 }
 
 impl LinuxBoard {
-    /// Takes its own descriptors out of `inherited`.
-    pub fn new(setup: Arc<Setup>, bell: Arc<Bell>, inherited: &mut Inherited) -> Self {
-        let lines = Lines::new(setup.config.gpio.clone(), inherited);
-        // The card alone says nothing: it is opened before any line is claimed.
-        let in_charge = Role::ALL.iter().any(|&role| lines.held(role).is_some());
-        let video = Video::new(inherited.remove(video::STORED_NAME));
-        Self { setup, bell, lines, dimming: None, video, followed: None, in_charge }
+    pub fn new(setup: Arc<Setup>, bell: Arc<Bell>, custody: Arc<Custody>) -> io::Result<Self> {
+        let (plan, det) = (setup.plan(), setup.config.gpio.det.as_ref().map(|_| Device::Det));
+        let notebook = Notebook::open(&custody)?;
+        let devices = Arc::new(LinuxDevices::new(setup, custody)?);
+        let crew = Crew::new(&devices, plan.wired().map(Device::Of).chain(det), &bell)?;
+        Ok(Self { devices, crew, bell, flips: FlipEvents::default(), notebook, det_is_watched: true })
     }
 
-    fn claim_display(&mut self) -> Result<()> {
-        if self.setup.owns_display() {
-            return self.video.claim(&self.setup);
+    fn next_result(&mut self) -> Option<Event> {
+        let (worker, done) = self.crew.next_result()?;
+        match &done {
+            // A line that cannot be read may never stop firing.
+            Done::ReadDet(reading) => self.det_is_watched = matches!(reading, Ok(DetReading { has_edges: true, .. })),
+            Done::Claimed(Claim { card_released: true, .. }) => self.flips = FlipEvents::default(),
+            _ => {}
         }
-        self.followed = Some(Location::find(&self.setup.config.display)?);
-        Ok(())
-    }
-
-    fn claim_dimming(&mut self) -> Result<()> {
-        if self.dimming.as_ref().is_none_or(|device| device.read().is_err()) {
-            self.dimming = None;
-            self.dimming = DimmingDevice::claim(&self.setup)?;
-        }
-        Ok(())
-    }
-
-    /// DET is needed only at first, where its absence is most likely a wrong name.
-    fn each_needed_line(&mut self, action: fn(&mut Lines, Role) -> Result<()>) -> Result<()> {
-        let mut needed = Role::ALL.iter().filter(|&&role| role != Role::Det || !self.in_charge);
-        needed.try_for_each(|&role| action(&mut self.lines, role))
-    }
-
-    fn dimming(&mut self) -> Result<&mut DimmingDevice> {
-        self.dimming.as_mut().ok_or_else(|| DeviceError::absent("the dimming signal's device has gone"))
-    }
-
-    fn role(signal: Signal) -> Result<Role> {
-        Role::of(signal).ok_or_else(|| DeviceError::failed(format!("{signal} is not a GPIO line")))
+        Some(Event::Done(worker, done))
     }
 }
 
@@ -90,111 +90,69 @@ impl Board for LinuxBoard {
         Time::now()
     }
 
-    fn claim(&mut self) -> std::result::Result<(), (FaultKind, DeviceError)> {
-        type Step = fn(&mut LinuxBoard) -> Result<()>;
-        // Everything is looked for before anything is taken, so a wrong name moves nothing.
-        let steps: [(FaultKind, Step); 5] = [
-            (FaultKind::Gpio, |board| board.each_needed_line(Lines::locate)),
-            (FaultKind::Dimming, |board| DimmingDevice::locate(&board.setup)),
-            (FaultKind::Display, Self::claim_display),
-            (FaultKind::Dimming, Self::claim_dimming),
-            (FaultKind::Gpio, |board| board.each_needed_line(Lines::claim)),
-        ];
-        let mut result = Ok(());
-        for (kind, step) in steps {
-            // Once in charge, whatever is still there is needed to power the panel down.
-            if result.is_ok() || self.in_charge {
-                result = result.and(step(self).map_err(|error| (kind, error)));
-            }
-        }
-        self.in_charge |= result.is_ok();
-        result
+    fn begin(&mut self, job: Job) {
+        self.crew.begin(job);
     }
 
-    fn is_in_charge(&self) -> bool {
-        self.in_charge
-    }
-
-    fn read(&mut self, signal: Signal) -> Result<Found> {
-        match (signal, &self.followed) {
-            (Signal::Lvds, Some(connector)) => Ok(Level::from(connector.is_active()?).into()),
-            (Signal::Lvds, None) => self.video.output()?.read(),
-            (Signal::Dimming, _) => self.dimming()?.read(),
-            (line, _) => self.lines.with(Self::role(line)?, |line| line.get()).map(Found::from),
-        }
-    }
-
-    fn set_line(&mut self, signal: Signal, level: Level) -> Result<()> {
-        self.lines.with(Self::role(signal)?, |line| line.set(level))
-    }
-
-    fn set_duty(&mut self, duty: Duty) -> Result<()> {
-        self.dimming()?.set(duty)
-    }
-
-    fn read_det(&mut self) -> Result<Level> {
-        // Losing DET is no cause to go dark, so it is claimed again on its own.
-        self.lines.claim(Role::Det)?;
-        self.lines.with(Role::Det, |line| line.get())
-    }
-
-    fn det_has_edges(&self) -> bool {
-        self.lines.held(Role::Det).is_some_and(|line| line.has_edges())
-    }
-
-    fn allocate(&mut self) -> Result<Screen> {
-        self.video.output()?.allocate(&self.setup)
-    }
-
-    fn test_video(&mut self, buffer: &Buffer) -> Result<()> {
-        self.video.output()?.test(buffer)
-    }
-
-    fn start_video(&mut self, buffer: &Buffer) -> Result<()> {
-        self.video.start(buffer, self.bell.clone())
-    }
-
-    fn stop_video(&mut self) -> Result<()> {
-        self.video.stop()
+    fn inspected(&self) -> Device {
+        self.crew.inspected()
     }
 
     fn flip(&mut self, buffer: &Buffer) -> Result<()> {
-        self.video.output()?.flip(buffer)
+        self.devices.output()?.flip(buffer)
     }
 
     fn last_vblank(&mut self) -> Option<Vblank> {
-        self.video.output().ok()?.last_vblank()
+        self.devices.output().ok()?.last_vblank()
+    }
+
+    fn compositor_has_video(&mut self) -> Result<bool> {
+        self.devices.compositor_has_video()
+    }
+
+    fn remember(&mut self, text: &[u8]) {
+        self.notebook.write(text);
+    }
+
+    fn recall(&self) -> Vec<u8> {
+        self.notebook.read()
     }
 
     fn wait(&mut self, until: Time) -> Option<Event> {
-        if let Some(event) = self.video.event(false) {
-            return Some(event);
-        }
         const BELL: usize = 0;
         const CARD: usize = 1;
         const LINES: usize = 2;
-        // A slot with nothing to watch watches the bell for no event.
-        let idle = || nix::poll::PollFd::new(std::os::fd::AsFd::as_fd(&*self.bell), nix::poll::PollFlags::empty());
-        let mut watched: [_; LINES + Role::ALL.len()] = std::array::from_fn(|slot| match slot {
-            BELL => wake::readable(&*self.bell),
-            CARD => self.video.output.as_ref().map_or_else(idle, |output| wake::readable(&*output.card)),
-            _ => self.lines.held(Role::ALL[slot - LINES]).and_then(|line| line.pollable()).unwrap_or_else(idle),
-        });
-        wake::sleep(&mut watched, Some(self.video.deadline().map_or(until, |deadline| deadline.min(until))));
-        let fired = watched.map(|slot| wake::fired(&slot));
-
-        if fired[BELL] {
-            self.bell.silence();
-        }
-        if let Some(event) = self.video.event(fired[CARD]) {
+        if let Some(event) = self.next_result() {
             return Some(event);
         }
-        let (&role, _) = Role::ALL.iter().zip(&fired[LINES..]).find(|(_, fired)| **fired)?;
-        let acknowledged = self.lines.with(role, |line| line.acknowledge());
-        if role == Role::Det && acknowledged.is_err() {
-            // It would fire for ever. The next reading claims it afresh.
-            self.lines.release(role);
+        let output = self.devices.output().ok();
+        let held: [_; Role::ALL.len()] = std::array::from_fn(|index| self.devices.lines.held(Role::ALL[index]));
+        // A slot with nothing to watch watches the bell for no event.
+        let idle = || PollFd::new(self.bell.as_fd(), PollFlags::empty());
+        let mut watched: [_; LINES + Role::ALL.len()] = std::array::from_fn(|slot| match slot {
+            BELL => wake::readable(&*self.bell),
+            CARD => output.as_ref().map_or_else(idle, |output| wake::readable(&*output.card)),
+            _ => {
+                let edges = Role::ALL[slot - LINES] == Role::Det && self.det_is_watched;
+                held[slot - LINES].as_ref().and_then(|line| line.pollable(edges)).unwrap_or_else(idle)
+            }
+        });
+        wake::sleep(&mut watched, Some(self.flips.deadline().map_or(until, |deadline| deadline.min(until))));
+        let fired = watched.map(|slot| slot.revents().unwrap_or(PollFlags::empty()));
+
+        if !fired[BELL].is_empty() {
+            self.bell.silence();
         }
+        if let Some(vblank) = self.flips.next(output.as_deref().filter(|_| !fired[CARD].is_empty())) {
+            return Some(Event::Flipped(vblank));
+        }
+        let Some((&role, events)) = Role::ALL.iter().zip(&fired[LINES..]).find(|(_, events)| !events.is_empty()) else {
+            return self.next_result();
+        };
+        if events.contains(PollFlags::POLLHUP) {
+            self.devices.lines.release(role);
+        }
+        self.det_is_watched &= role != Role::Det;
         Some(if role == Role::Det { Event::DetEdge } else { Event::Unplugged })
     }
 }

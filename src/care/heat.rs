@@ -3,11 +3,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::fault::{Fault, FaultKind};
 use crate::time::Time;
 
 /// A sensor that hangs has failed too.
 const SILENCE_LIMIT: Duration = Duration::from_secs(30);
+/// How long new light waits for the first reading.
+const FIRST_READING_PATIENCE: Duration = Duration::from_secs(2);
 /// Outside this, the sensor or its wiring is broken.
 const PLAUSIBLE_C: std::ops::RangeInclusive<f64> = -54.0..=150.0;
 const COLD_HYSTERESIS_C: f64 = 2.0;
@@ -27,6 +31,21 @@ pub struct Reading {
     pub celsius: Result<f64, Arc<str>>,
 }
 
+/// What the readings so far have decided.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Verdict {
+    pub too_hot: bool,
+    pub too_cold: bool,
+    /// The highest brightness allowed, from 1 to 100.
+    pub ceiling: f64,
+}
+
+impl Default for Verdict {
+    fn default() -> Self {
+        Self { too_hot: false, too_cold: false, ceiling: 100.0 }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Heat {
     pub limits: Limits,
@@ -34,15 +53,25 @@ pub struct Heat {
     /// None before the first reading, and while the sensor has failed.
     pub celsius: Option<f64>,
     pub failure: Option<Arc<str>>,
-    pub too_hot: bool,
-    pub too_cold: bool,
-    /// The highest brightness allowed, from 1 to 100.
-    pub ceiling: f64,
+    pub verdict: Verdict,
 }
 
 impl Heat {
-    pub fn new(limits: Limits, now: Time) -> Self {
-        Self { limits, heard_at: now, celsius: None, failure: None, too_hot: false, too_cold: false, ceiling: 100.0 }
+    pub fn new(limits: Limits, verdict: Verdict, now: Time) -> Self {
+        Self { limits, heard_at: now, celsius: None, failure: None, verdict }
+    }
+
+    /// Until when the first reading is waited for, if it still is.
+    pub fn awaited_until(&self, now: Time) -> Option<Time> {
+        let until = self.heard_at + FIRST_READING_PATIENCE;
+        (self.celsius.is_none() && self.failure.is_none() && now < until).then_some(until)
+    }
+
+    /// Drops a verdict that no reading can lift any more.
+    pub fn clear(&mut self) {
+        if self.failure.is_some() {
+            self.verdict = Verdict::default();
+        }
     }
 
     pub fn within(self, limits: Limits) -> Self {
@@ -53,37 +82,38 @@ impl Heat {
     pub fn update(&mut self, reading: Option<&Reading>, now: Time) -> Option<Fault> {
         self.heard_at = self.heard_at.max(reading.map(|reading| reading.at).unwrap_or_default());
         if now - self.heard_at > SILENCE_LIMIT {
-            return self.fail(|| format!("the temperature sensor has not answered for {SILENCE_LIMIT:?}").into());
+            return self.fail(format!("the temperature sensor has not answered for {SILENCE_LIMIT:?}").into());
         }
         match &reading?.celsius {
-            Err(error) => self.fail(|| error.clone()),
+            Err(error) => self.fail(error.clone()),
             Ok(celsius) if PLAUSIBLE_C.contains(celsius) => self.judge(*celsius),
             Ok(celsius) => {
-                self.fail(|| format!("the temperature sensor reads {celsius} °C, which cannot be right").into())
+                self.fail(format!("the temperature sensor reads {celsius} °C, which cannot be right").into())
             }
         }
     }
 
     /// Without a reading, the last decision stands: a hot panel stays off and a cool one lit.
-    fn fail(&mut self, why: impl FnOnce() -> Arc<str>) -> Option<Fault> {
+    fn fail(&mut self, why: Arc<str>) -> Option<Fault> {
         self.celsius = None;
-        self.failure.is_none().then(|| Fault::new(FaultKind::Sensor, self.failure.insert(why())))
+        let is_news = self.failure.replace(why.clone()).is_none();
+        is_news.then(|| Fault::new(FaultKind::Sensor, why))
     }
 
     fn judge(&mut self, celsius: f64) -> Option<Fault> {
         let Limits { cold, hot, derate, hysteresis } = self.limits;
-        let (was_hot, was_cold) = (self.too_hot, self.too_cold);
+        let (was_hot, was_cold) = (self.verdict.too_hot, self.verdict.too_cold);
         (self.celsius, self.failure) = (Some(celsius), None);
-        self.too_hot = celsius > if was_hot { hot - hysteresis } else { hot };
-        self.too_cold = celsius < if was_cold { cold + COLD_HYSTERESIS_C } else { cold };
+        self.verdict.too_hot = celsius > if was_hot { hot - hysteresis } else { hot };
+        self.verdict.too_cold = celsius < if was_cold { cold + COLD_HYSTERESIS_C } else { cold };
         let headroom = if derate > 0.0 { (hot - celsius) / derate } else { 1.0 };
-        self.ceiling = 1.0 + 99.0 * headroom.clamp(0.0, 1.0);
-        if self.too_hot && !was_hot {
+        self.verdict.ceiling = 1.0 + 99.0 * headroom.clamp(0.0, 1.0);
+        if self.verdict.too_hot && !was_hot {
             let back = hot - hysteresis;
             let detail = format!("{celsius} °C is above the limit of {hot} °C; the panel is off until {back} °C");
             return Some(Fault::new(FaultKind::Heat, detail));
         }
-        (self.too_cold && !was_cold).then(|| {
+        (self.verdict.too_cold && !was_cold).then(|| {
             Fault::new(FaultKind::Cold, format!("{celsius} °C is below the panel's range, which starts at {cold} °C"))
         })
     }
@@ -94,7 +124,7 @@ mod tests {
     use super::*;
 
     fn ambient() -> Heat {
-        Heat::new(Limits { cold: 0.0, hot: 50.0, derate: 5.0, hysteresis: 5.0 }, Time::default())
+        Heat::new(Limits { cold: 0.0, hot: 50.0, derate: 5.0, hysteresis: 5.0 }, Verdict::default(), Time::default())
     }
 
     fn read(heat: &mut Heat, celsius: Result<f64, &str>) -> Option<FaultKind> {
@@ -107,7 +137,7 @@ mod tests {
         let mut heat = ambient();
         for (celsius, ceiling) in [(45.0, 100.0), (47.5, 50.5), (50.0, 1.0)] {
             assert_eq!(read(&mut heat, Ok(celsius)), None);
-            assert_eq!((heat.ceiling, heat.too_hot), (ceiling, false));
+            assert_eq!((heat.verdict.ceiling, heat.verdict.too_hot), (ceiling, false));
         }
     }
 
@@ -116,9 +146,9 @@ mod tests {
         let mut heat = ambient();
         assert_eq!(read(&mut heat, Ok(50.5)), Some(FaultKind::Heat));
         assert_eq!(read(&mut heat, Ok(45.5)), None);
-        assert!(heat.too_hot);
+        assert!(heat.verdict.too_hot);
         read(&mut heat, Ok(45.0));
-        assert!(!heat.too_hot);
+        assert!(!heat.verdict.too_hot);
     }
 
     #[test]
@@ -135,7 +165,7 @@ mod tests {
             read(&mut heat, Ok(70.0));
             assert_eq!(read(&mut heat, failure), Some(FaultKind::Sensor));
             assert_eq!(read(&mut heat, failure), None);
-            assert_eq!((heat.celsius, heat.too_hot), (None, true));
+            assert_eq!((heat.celsius, heat.verdict.too_hot), (None, true));
         }
     }
 

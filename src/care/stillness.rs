@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::fault::{Fault, FaultKind};
 use crate::keyword::keywords;
 use crate::panel::profile::StillRule;
@@ -42,6 +44,15 @@ pub struct StillTimes {
     pub too_much: bool,
 }
 
+/// The last day's still time, in whole seconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct StillDay {
+    /// The ring of quarter hours, in rows as short as serde wants them.
+    seconds: [[u16; QUARTERS_A_DAY / 4]; 4],
+    quarter: u64,
+    too_much: bool,
+}
+
 pub struct Stillness {
     pub rule: Option<StillRule>,
     pub remedy: Remedy,
@@ -57,19 +68,19 @@ pub struct Stillness {
 }
 
 impl Stillness {
-    pub fn new(rule: Option<StillRule>, remedy: Remedy) -> Self {
-        let (since, counted_to, relieved_at, quarter, relief, times) = Default::default();
-        Self {
-            rule,
-            remedy,
-            since,
-            counted_to,
-            relieved_at,
-            quarters: [Duration::ZERO; QUARTERS_A_DAY],
-            quarter,
-            relief,
-            times,
+    pub fn new(rule: Option<StillRule>, remedy: Remedy, day: StillDay) -> Self {
+        let (since, counted_to, relieved_at, relief) = Default::default();
+        let quarters = std::array::from_fn(|quarter| Duration::from_secs(day.seconds.as_flattened()[quarter].into()));
+        let times = StillTimes { last_day: quarters.iter().sum(), too_much: day.too_much, ..StillTimes::default() };
+        Self { rule, remedy, since, counted_to, relieved_at, quarters, quarter: day.quarter, relief, times }
+    }
+
+    pub fn day(&self) -> StillDay {
+        let mut day = StillDay { quarter: self.quarter, too_much: self.times.too_much, ..StillDay::default() };
+        for (seconds, still) in day.seconds.as_flattened_mut().iter_mut().zip(self.quarters) {
+            *seconds = still.as_secs().try_into().unwrap_or(u16::MAX);
         }
+        day
     }
 
     pub fn picture_changed(&mut self, now: Time) {

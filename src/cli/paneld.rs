@@ -3,14 +3,17 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand};
 
 use super::{complain, runtime};
 use crate::config::{DEFAULT_PATH, Setup};
 use crate::content::picture;
 use crate::daemon::{self, Error};
+use crate::device_tree::Tree;
 use crate::panel::builtin;
 use crate::present::{self, say};
+use crate::transmitter::Transmitter;
 use crate::{doctor, document};
 
 /// EX_CONFIG, which the unit takes as "starting again would not help".
@@ -58,14 +61,20 @@ enum Command {
         /// Print the findings as JSON
         #[arg(long)]
         json: bool,
-        /// The device tree, as a folder
-        #[arg(long, value_name = "FOLDER", default_value = "/sys/firmware/devicetree/base")]
+        /// The device tree, as a folder or a blob
+        #[arg(long, value_name = "PATH", default_value = doctor::LIVE_TREE)]
         device_tree: PathBuf,
     },
-    /// Print the device tree node for a panel
+    /// Print the device tree nodes for a panel and its transmitter
     Dts {
         /// A built-in panel or a profile's path [default: the configuration's]
         panel: Option<String>,
+        /// Also print what this transmitter needs, and join the two
+        #[arg(long, value_name = "NAME", ignore_case = true, value_parser = transmitters())]
+        transmitter: Option<Transmitter>,
+        /// The same, for the transmitter in this device tree: a folder or a blob
+        #[arg(long, value_name = "PATH", conflicts_with = "transmitter")]
+        device_tree: Option<PathBuf>,
     },
     /// Print a built-in profile, to start a new one from
     Profile {
@@ -74,6 +83,8 @@ enum Command {
     },
     #[command(name = picture::DECODER_COMMAND, hide = true)]
     DecodePicture { job: String },
+    #[command(name = daemon::keeper::COMMAND, hide = true)]
+    Keeper,
 }
 
 /// The entry point of `paneld`.
@@ -82,6 +93,18 @@ pub fn main() -> ExitCode {
         complain("paneld", &error);
         ExitCode::from(if matches!(error, Error::Config(_)) { BAD_CONFIGURATION } else { 1 })
     })
+}
+
+fn transmitters() -> impl TypedValueParser<Value = Transmitter> {
+    PossibleValuesParser::new(Transmitter::ALL.iter().map(|transmitter| transmitter.word()))
+        .try_map(|word| word.parse())
+}
+
+fn transmitter_in(path: &Path) -> Result<Transmitter, document::Error> {
+    let refuse = |why: &dyn std::fmt::Display| document::Error(format!("{}: {why}", path.display()));
+    let tree = Tree::read(path).map_err(|error| refuse(&error))?;
+    let found = Transmitter::find(&tree, tree.enabled("panel-lvds").next());
+    Ok(found.ok_or_else(|| refuse(&"it has no transmitter that paneld knows; leave --device-tree out"))?.0)
 }
 
 fn verdict(fine: bool) -> ExitCode {
@@ -128,13 +151,20 @@ impl Paneld {
                 }
                 return Ok(verdict(diagnosis.problems == 0));
             }
-            Some(Command::Dts { panel }) => {
-                say(present::dts::node(&panel.as_deref().map_or_else(|| Setup::load(config), Setup::fully_wired)?))
+            Some(Command::Dts { panel, transmitter, device_tree }) => {
+                let setup = panel.as_deref().map_or_else(|| Setup::load(config), Setup::fully_wired)?;
+                let transmitter = device_tree.as_deref().map(transmitter_in).transpose()?.or(*transmitter);
+                say(present::dts::text(&setup, transmitter).map_err(document::Error)?)
             }
             Some(Command::Profile { name }) => {
                 let unknown =
                     || document::Error(format!("there is no built-in profile {name:?}; there is {}", builtin::names()));
                 say(builtin::find(name).ok_or_else(unknown)?.1);
+            }
+            Some(Command::Keeper) => {
+                daemon::journal::open();
+                abort_on_panic();
+                daemon::keeper::run()?;
             }
             Some(Command::DecodePicture { job }) => return Ok(picture::run_decoder(job)),
         }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::care::{SensorKind, Thermal};
 use super::display::Owner;
-use super::wiring::{Pwm, Role};
+use super::wiring::{Frequency, Pwm, Role};
 use super::{Config, FORMAT};
 use crate::care::heat;
 use crate::document::{Document, Error, Invalid};
@@ -147,6 +147,17 @@ impl Setup {
         Some((pwm, pwm.frequency_hz.unwrap_or(usual)))
     }
 
+    pub fn pwm_frequency(&self) -> Option<(&Pwm, Frequency)> {
+        let (pwm, wanted_hz) = self.pwm()?;
+        let legal_hz = match self.profile.backlight.pdim.as_ref().filter(|_| self.config.backlight.pwm.is_some()) {
+            // A frequency at the window's edge may be rounded past it.
+            Some(pdim) => pdim.frequency_hz.min.min(wanted_hz * 0.98)..=pdim.frequency_hz.max.max(wanted_hz * 1.02),
+            // VDIM sees only the filtered voltage.
+            None => wanted_hz * 0.75..=wanted_hz * 1.25,
+        };
+        Some((pwm, Frequency { wanted_hz, legal_hz }))
+    }
+
     pub fn dimming(&self) -> (DimmingMethod, DimmingRange) {
         let (wiring, panel) = (&self.config.backlight, &self.profile.backlight);
         match (&panel.pdim, &panel.vdim) {
@@ -192,18 +203,36 @@ impl Setup {
         })
     }
 
-    /// Takes from `old` all that [`Self::rewired_in`] looks at, for the same panel.
-    pub fn keep_wiring_of(&mut self, old: &Self) {
-        let (config, backlight) = (&mut self.config, old.config.backlight.0.clone());
-        (config.display, config.gpio) = (old.config.display.clone(), old.config.gpio.clone());
-        config.backlight.0 = super::wiring::Backlight {
-            curve: config.backlight.curve,
-            default_brightness: config.backlight.default_brightness,
-            ..backlight
-        };
-        if !old.rewired_in(self).is_empty() {
-            self.profile = old.profile.clone();
+    /// What a reload makes of `self` under a panel that runs with `old`, and the sections that must wait.
+    pub fn reloaded_over(&self, old: &Self) -> (Self, Vec<String>) {
+        let (rewired, mut applied) = (old.rewired_in(self), self.clone());
+        let config = &mut applied.config;
+        if rewired.contains(&"display") {
+            config.display = old.config.display.clone();
         }
+        config.gpio = old.config.gpio.clone();
+        if rewired.contains(&"backlight") {
+            let (curve, default_brightness) = (config.backlight.curve, config.backlight.default_brightness);
+            config.backlight.0 =
+                super::wiring::Backlight { curve, default_brightness, ..old.config.backlight.0.clone() };
+        }
+        // The profile's own figures may decide the mode or the PWM's frequency.
+        if !old.rewired_in(&applied).is_empty() {
+            applied.profile = old.profile.clone();
+        }
+        // The other keys were checked against the new panel and the new wiring, and may not suit the old.
+        if rewired.contains(&"panel") || super::validate::validate(&applied).is_err() {
+            applied = old.clone();
+        }
+        let [wanted, got] = [&self.config, &applied.config].map(|config| serde_json::json!(config));
+        let keys = wanted.as_object().into_iter().flat_map(|sections| sections.keys());
+        let waiting = keys.filter(|&key| {
+            wanted[key] != got[key]
+                || rewired.contains(&key.as_str())
+                || (key == "panel" && applied.profile != self.profile)
+        });
+        let waiting = waiting.cloned().collect();
+        (applied, waiting)
     }
 
     /// The sections in which `other` differs in a way that needs the panel powered down.

@@ -174,6 +174,13 @@ pub struct Pwm {
     pub inverted: bool,
 }
 
+/// The frequency to ask a PWM for, and those that will do if its driver or a bootloader has made another.
+#[derive(Clone, Debug)]
+pub struct Frequency {
+    pub wanted_hz: f64,
+    pub legal_hz: std::ops::RangeInclusive<f64>,
+}
+
 impl From<String> for Pwm {
     fn from(chip: String) -> Self {
         Self { chip, ..Self::default() }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::Controller;
 use super::requests::Requests;
 use crate::board::Board;
+use crate::board::job::Job;
 use crate::config::Setup;
 use crate::fault::{Fault, FaultKind};
 use crate::hw::Result;
@@ -19,17 +20,17 @@ pub struct Backlight {
     pub dimmer: Dimmer,
     range: DimmingRange,
     curve: Curve,
-    /// What the device was last set to, if that is known.
+    /// What the device was last told, unless that failed or something else has changed it since.
     pub written: Option<Duty>,
     next_write: Time,
     failures: u32,
 }
 
 impl Backlight {
-    pub fn new(requests: &Requests) -> Self {
+    pub fn new(requests: &Requests, earlier: Option<Dimmer>) -> Self {
         let (range, curve) = (requests.setup.dimming().1, requests.setup.config.backlight.curve);
         Self {
-            dimmer: Dimmer::new(requests.brightness),
+            dimmer: earlier.unwrap_or(Dimmer::new(requests.brightness())).resume(requests.brightness()),
             range,
             curve,
             written: None,
@@ -54,43 +55,40 @@ impl Backlight {
 }
 
 impl<B: Board> Controller<B> {
-    pub(super) fn write_duty(&mut self, duty: Duty) -> Result<()> {
-        let result = self.board.set_duty(duty);
-        self.backlight.written = result.is_ok().then_some(duty);
-        result
-    }
-
     pub(super) fn dim(&mut self) -> Option<Time> {
         let now = self.board.now();
-        let (duty, next_step) = (self.backlight.duty(now), self.backlight.dimmer.next_step(now));
-        let adjustable =
-            self.sequencer.is_on(Signal::Dimming) && !self.sequencer.is_racing_a_maximum() && !self.outage.is_on();
-        if !adjustable || self.backlight.written == Some(duty) {
+        let next_step = self.backlight.dimmer.next_step(now);
+        let duty = match self.sequencer.is_on(Signal::Dimming) {
+            true if self.heat_is_awaited() => return next_step,
+            true => self.backlight.duty(now),
+            false if self.sequencer.is_off(Signal::Dimming) => Duty::ZERO,
+            false => return next_step,
+        };
+        let wired = self.sequencer.plan().wiring.wired[Signal::Dimming];
+        if !wired || self.outage.is_on() || !self.jobs.is_free(Signal::Dimming) || self.backlight.written == Some(duty)
+        {
             return next_step;
         }
         // However fast requests come, a slow I2C bus is not kept busy with them.
         if now < self.backlight.next_write {
             return Some(self.backlight.next_write);
         }
-        let pause = match self.write_duty(duty) {
-            Ok(()) => {
-                self.backlight.failures = 0;
-                dimmer::STEP
-            }
-            Err(error) if error.absent => {
-                self.signal_failed(Signal::Dimming, &error);
-                return Some(now);
-            }
-            // The duty before was legal too, so the light stays on.
-            Err(error) => {
-                if self.backlight.failures == 0 {
-                    self.report(Fault::new(FaultKind::Dimming, format!("{error}; the brightness stays as it was")));
-                }
-                self.backlight.failures = self.backlight.failures.saturating_add(1);
-                back_off(dimmer::STEP, self.backlight.failures, LONGEST_RETRY)
-            }
-        };
-        self.backlight.next_write = now + pause;
-        if self.backlight.failures > 0 { Some(self.backlight.next_write) } else { next_step }
+        (self.backlight.written, self.backlight.next_write) = (Some(duty), now + dimmer::STEP);
+        self.begin(Job::Dim(duty));
+        next_step
+    }
+
+    pub(super) fn dimmed(&mut self, result: Result<()>) {
+        let Err(error) = result else { return self.backlight.failures = 0 };
+        self.backlight.forget_duty();
+        if error.absent {
+            return self.device_failed(Signal::Dimming, &error);
+        }
+        // The duty before was legal too, so the light stays on.
+        if self.backlight.failures == 0 {
+            self.report(Fault::new(FaultKind::Dimming, format!("{error}; the brightness stays as it was")));
+        }
+        self.backlight.failures = self.backlight.failures.saturating_add(1);
+        self.backlight.next_write = self.board.now() + back_off(dimmer::STEP, self.backlight.failures, LONGEST_RETRY);
     }
 }

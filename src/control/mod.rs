@@ -1,13 +1,18 @@
 //! The one owner of the hardware.
 //!
-//! [`Controller`] turns the latest [`requests::Requests`] into calls on a [`Board`], and sums up
+//! [`Controller`] turns the latest [`requests::Requests`] into jobs for a [`Board`], and sums up
 //! the result as a [`snapshot::Snapshot`]. It does a little at each `turn` and never sleeps,
 //! logs or touches a disk, so the same code runs on the simulator's clock.
 
+mod audit;
 mod backlight;
+pub mod jobs;
+pub mod memory;
 mod outage;
+mod readiness;
 pub mod requests;
 pub mod snapshot;
+mod switching;
 #[cfg(test)]
 mod tests;
 mod video;
@@ -17,63 +22,74 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::board::{Board, Event};
-use crate::care::heat::Heat;
+use crate::care::heat::{Heat, Verdict};
 use crate::care::stillness::Stillness;
 use crate::care::wear::Wear;
 use crate::display::link::Link;
-use crate::fault::{Fault, FaultKind};
-use crate::hw::Result;
-use crate::panel::brightness::Duty;
+use crate::fault::Fault;
+use crate::power::Level;
 use crate::power::det::DetWatch;
-use crate::power::sequencer::{Goal, Sequencer, Stage, Step};
-use crate::power::{Level, Signal};
+use crate::power::sequencer::{Goal, Sequencer, Stage};
 use crate::time::Time;
 use backlight::Backlight;
+use jobs::Jobs;
+use memory::{Memory, Scribe};
 use outage::Outage;
+use readiness::Readiness;
 use requests::{Exit, Requests};
 use video::Video;
 
-/// How long a stop waits for a signal that will not go off, before taking the rest down anyway.
+/// How long an exit waits for a signal that does not follow.
 const STOP_PATIENCE: Duration = Duration::from_secs(3);
 
 pub struct Controller<B> {
     pub board: B,
     requests: Requests,
     sequencer: Sequencer,
-    /// Whether the sequencer knows the signals' real levels. Until then nothing is switched.
+    /// Whether the sequencer has been told the signals' levels. Until then nothing is switched.
     surveyed: bool,
     /// Whether the power-up is over. Brightness 0 and back is not a new one.
     up: bool,
     outage: Outage,
+    readiness: Readiness,
+    jobs: Jobs,
+    scribe: Scribe,
     backlight: Backlight,
     video: Video,
     det: DetWatch,
     watch: watch::Schedule,
+    audit: audit::Audit,
     heat: Option<Heat>,
     stillness: Stillness,
     wear: Wear,
     worn_to: Time,
     stopping_since: Option<Time>,
+    light_was_stuck: bool,
     faults: Vec<Fault>,
 }
 
 impl<B: Board> Controller<B> {
     pub fn new(board: B, requests: Requests, link: Arc<Link>, wear: Wear) -> Self {
-        let (now, setup) = (board.now(), &requests.setup);
+        let (now, setup, memory) = (board.now(), &requests.setup, Memory::recall(&board));
         Self {
             sequencer: Sequencer::new(setup.plan(), now),
             surveyed: false,
             up: false,
             outage: Outage::at_start(now),
-            backlight: Backlight::new(&requests),
+            readiness: Readiness::Unready,
+            jobs: Jobs::default(),
+            scribe: Scribe::default(),
+            backlight: Backlight::new(&requests, memory.dimmer),
             video: Video::new(link, setup.owns_display()),
-            det: DetWatch::new(setup.det(), setup.config.gpio.det.is_some()),
+            det: DetWatch::new(setup.det(), setup.config.gpio.det.is_some(), memory.det),
             watch: watch::Schedule::default(),
-            heat: setup.heat_limits().map(|limits| Heat::new(limits, now)),
-            stillness: Stillness::new(setup.profile.care.still, setup.config.image_sticking),
+            audit: audit::Audit::default(),
+            heat: setup.heat_limits().map(|limits| Heat::new(limits, memory.heat, now)),
+            stillness: Stillness::new(setup.profile.care.still, setup.config.image_sticking, memory.still),
             wear,
             worn_to: now,
             stopping_since: None,
+            light_was_stuck: false,
             faults: Vec::new(),
             board,
             requests,
@@ -85,10 +101,11 @@ impl<B: Board> Controller<B> {
         let old = std::mem::replace(&mut self.requests, requests);
         let new = &self.requests;
         if new.brightness_changes != old.brightness_changes {
-            self.backlight.dimmer.fade_to(new.brightness, new.fade, now);
+            self.backlight.dimmer.fade_to(new.brightness(), new.fade, now);
         }
         if new.fault_clearings != old.fault_clearings {
             self.det.clear();
+            self.heat.iter_mut().for_each(Heat::clear);
             self.outage.retry_now(now);
         }
         if new.wear_resets != old.wear_resets {
@@ -101,37 +118,38 @@ impl<B: Board> Controller<B> {
             let setup = &new.setup;
             self.sequencer.retune(setup.plan());
             self.backlight.retune(setup);
-            self.det.settings = setup.det();
+            self.det.retune(setup.det());
             (self.stillness.rule, self.stillness.remedy) = (setup.profile.care.still, setup.config.image_sticking);
             let heat = self.heat.take();
-            self.heat = setup.heat_limits().map(|limits| heat.unwrap_or_else(|| Heat::new(limits, now)).within(limits));
+            self.heat = setup
+                .heat_limits()
+                .map(|limits| heat.unwrap_or_else(|| Heat::new(limits, Verdict::default(), now)).within(limits));
         }
     }
 
     pub fn handle(&mut self, event: Event) {
         match event {
-            Event::VideoStarted(started) => self.video_started(started),
+            Event::Done(worker, done) => self.done(worker, done),
             Event::Flipped(vblank) => self.flipped(vblank),
             Event::DetEdge => self.watch.det_now(),
-            Event::Unplugged => self.audit(),
-            Event::CardReleased => self.video.give_up_screen(),
+            Event::Unplugged => self.audit.due = Time::default(),
         }
     }
 
     /// Does what is due, with at most one switch, and returns when to come back.
     pub fn turn(&mut self) -> Time {
         let now = self.board.now();
-        self.wear.pass(
-            now - self.worn_to,
-            !self.sequencer.is_off(self.sequencer.plan().first),
-            self.sequencer.is_lit(),
-        );
+        let powered = !self.sequencer.is_off(self.sequencer.plan().first);
+        self.wear.pass(now - self.worn_to, powered, self.sequencer.is_lit());
         self.worn_to = now;
-        let deadlines = [self.recover(), self.present(), self.watch_over(), self.dim(), self.step()];
+        self.watch_jobs();
+        let watching = [self.recover(), self.present(), self.watch_over(), self.audit()];
+        self.remember();
+        let acting = [self.dim(), self.step(), self.jobs.deadline(now)];
         let goal = self.goal();
         self.up = self.wanted_stage() >= Stage::Dark
             && (self.up || (goal.stage == self.wanted_stage() && self.sequencer.has_reached(goal)));
-        deadlines.into_iter().flatten().fold(now + watch::AUDIT_PERIOD, Time::min)
+        watching.into_iter().chain(acting).flatten().fold(now + audit::PERIOD, Time::min)
     }
 
     pub fn take_faults(&mut self) -> impl Iterator<Item = Fault> {
@@ -142,10 +160,24 @@ impl<B: Board> Controller<B> {
     pub fn has_finished(&self) -> bool {
         match self.requests.exit {
             None => false,
-            Some(Exit::HandOver) => !self.sequencer.is_racing_a_maximum() || !self.video.is_own(),
+            Some(Exit::HandOver) => {
+                !self.sequencer.is_racing_a_maximum() || !self.video.is_own() || self.has_lost_patience()
+            }
             Some(Exit::PowerDown) if self.surveyed => self.sequencer.is_unwound(self.goal()),
-            Some(Exit::PowerDown) => !self.board.is_in_charge() && self.outage.was_tried(),
+            Some(Exit::PowerDown) => self.outage.has_nothing_to_switch() || self.jobs.inspector_hangs,
         }
+    }
+
+    fn is_stopping(&self) -> bool {
+        self.requests.exit == Some(Exit::PowerDown)
+    }
+
+    fn has_lost_patience(&self) -> bool {
+        self.stopping_since.is_some_and(|since| self.board.now() - since >= STOP_PATIENCE)
+    }
+
+    fn heat_is_awaited(&self) -> bool {
+        self.heat.as_ref().is_some_and(|heat| heat.awaited_until(self.board.now()).is_some())
     }
 
     fn is_asleep(&self) -> bool {
@@ -153,14 +185,14 @@ impl<B: Board> Controller<B> {
     }
 
     fn is_too_hot(&self) -> bool {
-        self.heat.as_ref().is_some_and(|heat| heat.too_hot)
+        self.heat.as_ref().is_some_and(|heat| heat.verdict.too_hot)
     }
 
     /// How far up the requests and the faults put the panel.
     fn wanted_stage(&self) -> Stage {
-        let stopping = self.requests.exit == Some(Exit::PowerDown);
+        let stopping = self.is_stopping();
         let down = stopping
-            || self.requests.power == Level::Off
+            || self.requests.power() == Level::Off
             || self.is_asleep()
             || self.is_too_hot()
             || self.outage.is_on();
@@ -185,62 +217,8 @@ impl<B: Board> Controller<B> {
 
     fn goal(&self) -> Goal {
         let brightest = if self.video.has_picture(self.board.now()) { Stage::Lit } else { Stage::Dark };
-        Goal { stage: self.wanted_stage().min(brightest), ld_en: self.requests.local_dimming }
-    }
-
-    fn step(&mut self) -> Option<Time> {
-        if !self.surveyed {
-            return None;
-        }
-        let now = self.board.now();
-        if let Some(signal) = self.sequencer.stuck()
-            && self.stopping_since.is_some_and(|since| now - since >= STOP_PATIENCE)
-        {
-            self.report(Fault::new(
-                outage::kind_of(signal),
-                format!("{signal} will not go off; powering down around it"),
-            ));
-            self.sequencer.lost(signal, now);
-        }
-        match self.sequencer.next(self.goal(), now) {
-            Step::Switch(_, Level::On) if self.outage.is_on() => None,
-            Step::Switch(signal, level) => {
-                self.switch(signal, level);
-                Some(now)
-            }
-            Step::WaitUntil(at) => Some(at),
-            Step::Idle => None,
-        }
-    }
-
-    fn switch(&mut self, signal: Signal, level: Level) {
-        if (signal, level) == (self.sequencer.plan().first, Level::On) {
-            // All that can fail or be slow comes before VDD, because t2 is short.
-            if let Err(error) = self.prepare_video() {
-                return self.break_down(FaultKind::Display, &error);
-            }
-        }
-        let result = match (signal, level) {
-            (Signal::Lvds, Level::On) => return self.start_video(),
-            (Signal::Lvds, Level::Off) => self.stop_video(),
-            (Signal::Dimming, Level::On) => self.write_duty(self.backlight.duty(self.board.now())),
-            (Signal::Dimming, Level::Off) => self.write_duty(Duty::ZERO),
-            _ => self.board.set_line(signal, level),
-        };
-        self.switched(signal, level, result.map(|()| self.board.now()));
-    }
-
-    fn switched(&mut self, signal: Signal, level: Level, result: Result<Time>) {
-        match result {
-            Ok(at) => {
-                let powered_up = (signal, level) == (self.sequencer.plan().first, Level::On);
-                self.wear.power_cycles = self.wear.power_cycles.saturating_add(powered_up.into());
-                if let Some(overrun) = self.sequencer.finished(signal, level, at) {
-                    self.report(Fault::new(FaultKind::Timing, overrun));
-                }
-            }
-            Err(error) => self.signal_failed(signal, &error),
-        }
+        let (stage, may_strike) = (self.wanted_stage().min(brightest), !self.heat_is_awaited());
+        Goal { stage, ld_en: self.requests.local_dimming(), may_strike }
     }
 
     fn report(&mut self, fault: Fault) {

@@ -1,12 +1,13 @@
 //! Hardware failures: power down as far as is legal, wait, claim the devices again, and carry on
-//! from the levels that they really have. The start of the process is an outage without a cause.
+//! from their levels. The start of the process is an outage without a cause.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Controller;
-use super::requests::Exit;
+use super::{Controller, audit};
 use crate::board::Board;
+use crate::board::job::{Blame, Claim, Device, Job, Survey, Worker};
+use crate::config::wiring::Role;
 use crate::fault::{Fault, FaultKind};
 use crate::hw::DeviceError;
 use crate::power::{BySignal, Found, Signal};
@@ -28,19 +29,27 @@ pub struct Outage {
     failures: u32,
     searches: u32,
     ended_at: Time,
+    /// How the claim went, while the survey that follows it is under way.
+    claim: Option<Result<(), Blame>>,
+    /// None until the first claim.
+    in_charge: Option<bool>,
 }
 
 impl Outage {
     pub fn at_start(now: Time) -> Self {
-        Self { retry_at: Some(now), cause: None, failures: 0, searches: 0, ended_at: now }
+        Self { retry_at: Some(now), cause: None, failures: 0, searches: 0, ended_at: now, claim: None, in_charge: None }
     }
 
     pub fn is_on(&self) -> bool {
         self.retry_at.is_some()
     }
 
-    pub fn was_tried(&self) -> bool {
-        self.searches > 0
+    pub fn is_surveying(&self) -> bool {
+        self.claim.is_some()
+    }
+
+    pub fn has_nothing_to_switch(&self) -> bool {
+        self.in_charge == Some(false)
     }
 
     pub fn retry_now(&mut self, now: Time) {
@@ -49,15 +58,14 @@ impl Outage {
     }
 }
 
-pub fn kind_of(signal: Signal) -> FaultKind {
-    match signal {
-        Signal::Lvds => FaultKind::Display,
-        Signal::Dimming => FaultKind::Dimming,
-        _ => FaultKind::Gpio,
-    }
-}
-
 impl<B: Board> Controller<B> {
+    /// For a failure that was seen on the side. A switch that is under way will give its own account.
+    pub(super) fn device_failed(&mut self, signal: Signal, error: &DeviceError) {
+        if !self.sequencer.is_switching(signal) {
+            self.signal_failed(signal, error);
+        }
+    }
+
     pub(super) fn signal_failed(&mut self, signal: Signal, error: &DeviceError) {
         let now = self.board.now();
         if error.absent {
@@ -68,7 +76,7 @@ impl<B: Board> Controller<B> {
         if signal == Signal::Lvds {
             self.video.interrupted();
         }
-        self.break_down(kind_of(signal), error);
+        self.break_down(Device::Of(signal).fault_kind(), error);
     }
 
     /// Starts an outage. What fails in its wake is most often the same cause, and is not news.
@@ -95,54 +103,85 @@ impl<B: Board> Controller<B> {
 
     pub(super) fn recover(&mut self) -> Option<Time> {
         let retry_at = self.outage.retry_at?;
-        let stopping = self.requests.exit == Some(Exit::PowerDown);
-        if self.surveyed && (stopping || !self.sequencer.is_unwound(self.goal())) {
+        let is_quiet = self.jobs.is_idle(Worker::Inspector) && Signal::ALL.iter().all(|&s| self.jobs.is_free(s));
+        if !is_quiet || (self.surveyed && (self.is_stopping() || !self.sequencer.is_unwound(self.goal()))) {
             return None;
         }
-        if self.board.now() < retry_at && !stopping {
+        if self.board.now() < retry_at && !self.is_stopping() {
             return Some(retry_at);
         }
-        let mut claimed = self.board.claim();
-        // A panel that lacks one of its devices must come down. Any other trouble may pass, and
-        // until it does a lit panel is best left alone.
-        let must_act = claimed.as_ref().err().is_none_or(|(_, error)| (error.absent || stopping) && !self.surveyed);
-        if must_act && self.board.is_in_charge() {
-            let patient = claimed.is_ok() && !stopping && self.outage.searches < PATIENT_SEARCHES;
-            claimed = claimed.and(self.survey(patient));
-        }
-        let now = self.board.now();
-        match claimed {
-            Ok(()) => {
-                self.outage = Outage { retry_at: None, cause: None, searches: 0, ended_at: now, ..self.outage };
-                self.adopt_video();
-            }
-            Err((kind, error)) => {
-                self.outage.retry_at = Some(now + back_off(FIRST_RETRY, self.outage.searches, LONGEST_SEARCH_PAUSE));
-                self.outage.searches = self.outage.searches.saturating_add(1);
-                self.blame(kind, &error);
-            }
-        }
-        Some(now)
+        self.begin(Job::Claim);
+        None
     }
 
-    /// Reads every level. One that cannot be read fails a `patient` survey, and is otherwise unknown.
-    fn survey(&mut self, patient: bool) -> Result<(), (FaultKind, DeviceError)> {
+    pub(super) fn claimed(&mut self, Claim { result, in_charge, card_released }: Claim) {
+        if card_released {
+            self.video.give_up_screen();
+        }
+        self.outage.in_charge = Some(in_charge);
+        // A panel that lacks one of its devices must come down. Any other trouble may pass, and
+        // until it does a lit panel is best left alone.
+        let must_act = |(_, error): &Blame| (error.absent || self.is_stopping()) && !self.surveyed;
+        match result {
+            Err(blame) if !(in_charge && must_act(&blame)) => self.search_again(blame),
+            result => {
+                self.outage.claim = Some(result);
+                self.begin(Job::Survey(self.sequencer.plan().wiring.wired));
+            }
+        }
+    }
+
+    /// A signal that cannot be read gets some more tries, and is then unknown.
+    pub(super) fn surveyed(&mut self, survey: Survey) {
+        let Some(claim) = self.outage.claim.take() else { return };
+        // A stop has begun to switch meanwhile, so this is stale.
+        if Signal::ALL.iter().any(|&signal| self.jobs.touched[signal] || self.sequencer.is_switching(signal)) {
+            return;
+        }
+        let patient = claim.is_ok() && !self.is_stopping() && self.outage.searches < PATIENT_SEARCHES;
         let mut found = BySignal::default();
-        for signal in self.sequencer.plan().wired().collect::<Vec<_>>() {
-            found[signal] = match self.board.read(signal) {
-                Ok(level) => level,
-                Err(error) if error.absent => Found::Off,
-                Err(error) if patient => return Err((kind_of(signal), error)),
-                Err(error) => {
-                    self.blame(kind_of(signal), &error);
+        for (signal, result) in survey {
+            found[signal] = match result {
+                None => Found::Off,
+                Some(Ok(level)) => level,
+                Some(Err(error)) if error.absent => Found::Off,
+                Some(Err(error)) if patient => return self.search_again((Device::Of(signal), error)),
+                Some(Err(error)) => {
+                    self.blame(Device::Of(signal).fault_kind(), &error);
                     Found::Unknown
                 }
             };
         }
+        let is_lost = |&line: &Signal| found[line] == Found::Unknown && Role::of(line).is_some();
+        if let Some(line) = Signal::ALL.iter().copied().rfind(is_lost).filter(|_| self.outage.cause.is_none()) {
+            self.report(Fault::new(FaultKind::Gpio, audit::lost_output(line)));
+        }
         self.video.follow(found[Signal::Lvds] == Found::On);
         self.backlight.forget_duty();
-        self.sequencer.adopt(found, self.goal(), self.board.now());
-        self.surveyed = true;
-        Ok(())
+        let now = self.board.now();
+        if claim.is_ok() {
+            self.outage =
+                Outage { retry_at: None, cause: None, searches: 0, ended_at: now, claim: None, ..self.outage };
+        }
+        self.sequencer.adopt(found, self.goal(), now);
+        let after_a_failure = std::mem::replace(&mut self.surveyed, true);
+        match claim {
+            Err(blame) => self.search_again(blame),
+            Ok(()) if self.is_stopping() => {}
+            Ok(()) => {
+                // Even a panel that is to stay off must not be left with its lines open.
+                if after_a_failure {
+                    self.arm();
+                }
+                self.adopt_video();
+            }
+        }
+    }
+
+    fn search_again(&mut self, (device, error): Blame) {
+        let pause = back_off(FIRST_RETRY, self.outage.searches, LONGEST_SEARCH_PAUSE);
+        self.outage.retry_at = Some(self.board.now() + pause);
+        self.outage.searches = self.outage.searches.saturating_add(1);
+        self.blame(device.fault_kind(), &error);
     }
 }

@@ -4,6 +4,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::care::heat::Reading;
 use crate::config::Setup;
 use crate::panel::brightness::Brightness;
@@ -17,17 +19,23 @@ pub enum Exit {
     HandOver,
 }
 
+/// What the user last asked for. None leaves it to the configuration.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Choices {
+    pub power: Option<Level>,
+    pub brightness: Option<Brightness>,
+    pub local_dimming: Option<bool>,
+}
+
 #[derive(Clone)]
 pub struct Requests {
     /// Rises with every request, so that a caller can tell when its own has been seen.
     pub serial: u64,
     pub setup: Arc<Setup>,
-    pub power: Level,
+    pub choices: Choices,
     pub power_changes: u64,
-    pub brightness: Brightness,
     pub fade: Duration,
     pub brightness_changes: u64,
-    pub local_dimming: Level,
     pub fault_clearings: u64,
     pub wear_resets: u64,
     /// Keeps the panel off for a suspend. It lapses, so that a lost wake-up cannot leave it dark.
@@ -41,28 +49,50 @@ impl Requests {
     pub fn new(setup: Arc<Setup>) -> Self {
         Self {
             serial: 0,
-            power: Level::On,
+            setup,
+            choices: Choices::default(),
             power_changes: 0,
-            brightness: setup.config.backlight.default_brightness,
             fade: Duration::ZERO,
             brightness_changes: 0,
-            local_dimming: setup.config.local_dimming.into(),
             fault_clearings: 0,
             wear_resets: 0,
             asleep_until: None,
             temperature: None,
             exit: None,
-            setup,
         }
     }
 
+    pub fn power(&self) -> Level {
+        self.choices.power.unwrap_or(Level::On)
+    }
+
+    pub fn brightness(&self) -> Brightness {
+        self.choices.brightness.unwrap_or(self.setup.config.backlight.default_brightness)
+    }
+
+    pub fn local_dimming(&self) -> Level {
+        self.choices.local_dimming.unwrap_or(self.setup.config.local_dimming).into()
+    }
+
     pub fn set_power(&mut self, power: Level) {
-        self.power_changes += u64::from(power != self.power);
-        self.power = power;
+        self.power_changes += u64::from(power != self.power());
+        self.choices.power = Some(power);
     }
 
     pub fn fade_to(&mut self, brightness: Brightness, fade: Duration) {
-        (self.brightness, self.fade) = (brightness, fade);
+        (self.choices.brightness, self.fade) = (Some(brightness), fade);
         self.brightness_changes += 1;
+    }
+
+    /// Takes a setup with the same wiring. A change of `local_dimming` overrides the bus's choice.
+    pub fn retune(&mut self, setup: Arc<Setup>) {
+        if setup.config.local_dimming != self.setup.config.local_dimming {
+            self.choices.local_dimming = None;
+        }
+        let before = self.brightness();
+        self.setup = setup;
+        if self.brightness() != before {
+            (self.fade, self.brightness_changes) = (Duration::ZERO, self.brightness_changes + 1);
+        }
     }
 }

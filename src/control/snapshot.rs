@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
+use enum_map::EnumMap;
+
 use super::Controller;
-use super::requests::Exit;
+use super::jobs;
 use crate::board::Board;
+use crate::board::job::Device;
 use crate::care::heat::Heat;
 use crate::care::stillness::StillTimes;
 use crate::care::wear::Wear;
@@ -36,8 +39,12 @@ pub enum Reason {
     Requested,
     Asleep,
     TooHot,
+    /// Too hot at the last reading that the sensor gave.
+    HotAndUnwatched,
     NoVideo,
     BrightnessZero,
+    /// The sequence waits for this device.
+    Stalled(Device),
 }
 
 impl std::fmt::Display for Reason {
@@ -49,6 +56,10 @@ impl std::fmt::Display for Reason {
             Self::Requested => f.write_str("switched off by request"),
             Self::Asleep => f.write_str("the system is suspending"),
             Self::TooHot => f.write_str("too hot; the panel comes on again when it has cooled"),
+            Self::HotAndUnwatched => {
+                f.write_str("too hot when the temperature sensor failed; ClearFault relights the panel, unwatched")
+            }
+            Self::Stalled(device) => f.write_str(&jobs::stall(*device).detail),
             Self::NoVideo => f.write_str("waiting for the compositor's video"),
             Self::BrightnessZero => f.write_str("the brightness is 0"),
         }
@@ -78,6 +89,8 @@ pub struct Headline {
     /// Whether the panel is as far down as paneld takes it.
     pub is_down: bool,
     pub is_powered: bool,
+    /// Whether this process has taken the panel over.
+    pub is_watching: bool,
     pub is_flipping: bool,
     pub source_on_screen: u64,
 }
@@ -101,6 +114,7 @@ pub struct Snapshot {
     pub still: StillTimes,
     pub wear: Wear,
     pub timeline: Timeline,
+    pub stalled: EnumMap<Device, bool>,
 }
 
 impl<B: Board> Controller<B> {
@@ -109,9 +123,9 @@ impl<B: Board> Controller<B> {
             headline: self.headline(),
             lit: self.sequencer.is_lit(),
             duty: self.sequencer.plan().wiring.wired[Signal::Dimming].then(|| {
-                match self.sequencer.is_on(Signal::Dimming) {
-                    true => self.backlight.written.unwrap_or(self.backlight.duty(self.board.now())),
-                    false => Duty::ZERO,
+                match self.sequencer.is_off(Signal::Dimming) {
+                    true => Duty::ZERO,
+                    false => self.backlight.written.unwrap_or(self.backlight.duty(self.board.now())),
                 }
             }),
             display: self.video.description.clone(),
@@ -122,21 +136,25 @@ impl<B: Board> Controller<B> {
             still: self.stillness.times(),
             wear: self.wear,
             timeline: *self.sequencer.timeline(),
+            stalled: self.jobs.stalled,
         }
     }
 
     fn reason(&self) -> Option<Reason> {
         let resting = self.det.hold().filter(|hold| matches!(hold, Response::Rest { .. }));
+        let sensor_works = self.heat.as_ref().is_some_and(|heat| heat.failure.is_none());
+        let stalled = self.jobs.stalled.into_iter().find_map(|(device, stalled)| stalled.then_some(device));
         let candidates = [
             self.outage.cause.clone().map(Reason::Hardware),
             resting.map(Reason::Det),
-            (self.requests.exit == Some(Exit::PowerDown)).then_some(Reason::Stopping),
-            (self.requests.power == Level::Off).then_some(Reason::Requested),
+            self.is_stopping().then_some(Reason::Stopping),
+            (self.requests.power() == Level::Off).then_some(Reason::Requested),
             self.is_asleep().then_some(Reason::Asleep),
-            self.is_too_hot().then_some(Reason::TooHot),
+            self.is_too_hot().then_some(if sensor_works { Reason::TooHot } else { Reason::HotAndUnwatched }),
             (self.surveyed && self.video.followed() == Some(false)).then_some(Reason::NoVideo),
             self.det.hold().map(Reason::Det),
             (self.wanted_stage() == Stage::Dark).then_some(Reason::BrightnessZero),
+            stalled.filter(|_| !self.sequencer.is_lit()).map(Reason::Stalled),
         ];
         candidates.into_iter().flatten().next()
     }
@@ -145,18 +163,22 @@ impl<B: Board> Controller<B> {
         let (requests, reason) = (&self.requests, self.reason());
         let is_down = self.surveyed && self.sequencer.is_unwound(self.goal());
         let power_state = match reason {
-            Some(Reason::Hardware(_) | Reason::Det(Response::Rest { .. }) | Reason::TooHot) => PowerState::Fault,
+            Some(
+                Reason::Hardware(_) | Reason::Det(Response::Rest { .. }) | Reason::TooHot | Reason::HotAndUnwatched,
+            ) => PowerState::Fault,
             Some(Reason::Stopping | Reason::Requested | Reason::Asleep) if is_down || !self.surveyed => PowerState::Off,
             Some(Reason::Stopping | Reason::Requested | Reason::Asleep) => PowerState::PoweringOff,
             _ if self.up => PowerState::On,
             _ => PowerState::PoweringOn,
         };
         let helpless = self.sequencer.stuck().is_some() || (!self.surveyed && self.outage.cause.is_some());
-        let progress = match (requests.power, &reason) {
+        let progress = match (requests.power(), &reason) {
             (Level::Off, _) if is_down => Progress::Reached,
             (Level::Off, _) if helpless => Progress::Blocked,
-            (Level::On, None | Some(Reason::BrightnessZero)) if self.up => Progress::Reached,
-            (Level::Off, _) | (Level::On, None | Some(Reason::BrightnessZero)) => Progress::UnderWay,
+            (Level::On, None | Some(Reason::BrightnessZero | Reason::Stalled(_))) if self.up => Progress::Reached,
+            (Level::Off, _) | (Level::On, None | Some(Reason::BrightnessZero | Reason::Stalled(_))) => {
+                Progress::UnderWay
+            }
             (Level::On, Some(_)) => Progress::Blocked,
         };
         Headline {
@@ -166,10 +188,11 @@ impl<B: Board> Controller<B> {
             power_state,
             reason,
             det_status: self.det.status(),
-            brightness: requests.brightness,
-            local_dimming: requests.local_dimming,
+            brightness: requests.brightness(),
+            local_dimming: requests.local_dimming(),
             is_down,
             is_powered: self.sequencer.is_on(self.sequencer.plan().first),
+            is_watching: self.surveyed,
             is_flipping: self.video.is_running() && self.video.description.is_some(),
             source_on_screen: self.video.pacer.tally.source,
         }

@@ -1,7 +1,7 @@
 //! What one process leaves for the next in the runtime folder, which systemd keeps for exactly as
 //! long as it keeps the stored descriptors: through restarts, but not through a stop.
 //!
-//! No signal's level is recorded. The next process reads those from the hardware.
+//! What must be exact at any instant, such as the lines' levels, is in custody instead.
 
 use std::path::PathBuf;
 
@@ -19,6 +19,9 @@ pub const PICTURE: &str = "picture";
 pub struct RunState {
     pub saved: Saved,
     pub source: Option<Label>,
+    /// Whether the source is still the one that the configuration starts with.
+    #[serde(default)]
+    pub shows_splash: bool,
     pub asleep: bool,
 }
 

@@ -1,8 +1,10 @@
 //! The process around the service: start-up, signals, the journal and saved state.
 
 pub mod demo;
+mod first_source;
 mod handover;
 pub mod journal;
+pub mod keeper;
 mod saving;
 mod sensors;
 mod signals;
@@ -17,17 +19,21 @@ use sd_notify::NotifyState;
 use tokio::sync::Notify;
 use tokio::time::timeout;
 
-use crate::board::linux::LinuxBoard;
+use crate::board::linux::{self, LinuxBoard};
 use crate::bus::{self, Simulator};
 use crate::config::Setup;
 use crate::content::wayland::Server;
+use crate::custody::Custody;
+use crate::custody::channel::Word;
 use crate::fault::FaultKind;
+use crate::power::Signal;
 use crate::service::{Resume, Service, Started};
 use crate::sim::SimBoard;
+use crate::sim::datasheet::wire;
 use crate::sim::world::World;
 use crate::systemd;
 use crate::wake::lock;
-use handover::Handover;
+use handover::{Handover, RunState};
 use saving::Saver;
 use signals::{Signals, attend};
 use state::Store;
@@ -62,23 +68,45 @@ pub async fn run(config: &Path) -> Result<(), Error> {
     let runtime_folder = folder_from("RUNTIME_DIRECTORY");
     let handover = Handover::new(runtime_folder.clone());
     let mut inherited = systemd::inherit();
-    let (setup, config_trouble) = startup::choose_setup(config, &handover, &mut inherited)?;
+    let picture = inherited.remove(handover::PICTURE);
+    let custody = Arc::new(Custody::new(inherited)?);
+    // Held until the process ends, for its workers may outlast this function.
+    std::mem::forget(systemd::is_managing().then(|| custody.join_keeper()).transpose()?);
+    let old = handover.setup();
+    if let Some(old) = &old {
+        linux::start_record(&custody, true)?;
+        keeper::entrust(&custody, old)?;
+    }
+    let (setup, config_trouble) = startup::choose_setup(config, old.as_ref(), &custody)?;
+    let setup = Arc::new(setup);
+    linux::start_record(&custody, false)?;
+    let unused = custody.names().into_iter().filter(|name| !linux::uses(&setup, name) && name != keeper::SETUP);
+    unused.for_each(|name| custody.forget(&name));
+    startup::publish(&setup, &handover, Some(&custody));
+    let format = |setup: &Setup| (setup.picture_size(), setup.config.display.depth);
+    let picture = picture.filter(|_| old.as_ref().is_none_or(|old| format(old) == format(&setup)));
+
     let mut store = Store::new(folder_from("STATE_DIRECTORY").unwrap_or_else(|| "/var/lib/paneld".into()));
     let (saved, state_trouble) = store.load();
-    let (resume, source) =
-        handover.state().map_or_else(|| (saved.resume(), None), |state| (state.resume(), state.source));
-    let picture = inherited.remove(handover::PICTURE);
-
+    let earlier = handover.state();
+    let resume = earlier.as_ref().map_or_else(|| saved.resume(), RunState::resume);
     let socket = runtime_folder.unwrap_or_else(|| "/run/paneld".into()).join("wayland-0");
     let (wayland, wayland_trouble) = bind_wayland(&socket, &setup);
-    let started = Service::start(setup.clone(), resume, wayland, |bell| LinuxBoard::new(setup, bell, &mut inherited))?;
-    inherited.drain().for_each(|(name, _)| systemd::forget(&name));
+    let started =
+        Service::start(setup.clone(), resume, wayland, |bell| LinuxBoard::new(setup.clone(), bell, custody.clone()))?;
 
     let service = &started.service;
     service.set_trouble(FaultKind::Config, config_trouble);
     service.set_trouble(FaultKind::State, state_trouble);
     service.set_trouble(FaultKind::Content, wayland_trouble);
-    startup::show_first_source(service, source, picture);
+    let has_new_splash = old.is_some_and(|old| old.config.splash != setup.config.splash);
+    match earlier {
+        Some(RunState { source: Some(source), shows_splash, .. }) if !(shows_splash && has_new_splash) => {
+            first_source::show_again(service, source, shows_splash, picture)
+        }
+        _ => first_source::show_splash(service),
+    }
+    tokio::spawn(report_watching(service.clone(), custody.clone()));
     sensors::watch_identity(service.clone());
     let thermometer = sensors::Thermometer::new(|thermal| crate::hw::sensor::read(&thermal.sensor, thermal.channel));
     let saver = Saver::start(service.clone(), Some((store, saved)), handover);
@@ -86,8 +114,14 @@ pub async fn run(config: &Path) -> Result<(), Error> {
     let announce = on_bus.clone();
     tokio::spawn(bus::serve(service.clone(), None, None, move || announce.notify_one()));
     tokio::spawn(report_ready(service.clone(), on_bus));
-    attend(started, signals, Some(config), saver, thermometer).await;
+    attend(started, signals, Some(config), Some(&custody), saver, thermometer).await;
     Ok(())
+}
+
+async fn report_watching(service: Arc<Service>, custody: Arc<Custody>) {
+    if service.until(|headline| headline.is_watching).await.is_ok() {
+        custody.tell_keeper(Word::Watching);
+    }
 }
 
 async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
@@ -117,21 +151,25 @@ pub async fn simulate(setup: Setup, config: Option<&Path>) -> Result<(), Error> 
         service.set_trouble(FaultKind::State, trouble);
         (store, saved)
     });
-    startup::show_first_source(service, None, None);
+    first_source::show_splash(service);
     let connection = bus::connect(service, Some(&simulator)).await.map_err(Error::SessionBus)?;
     let world = simulator.world.clone();
     let thermometer = sensors::Thermometer::new(move |_| Ok(lock(&world).celsius));
-    tokio::spawn(bus::serve(service.clone(), Some(simulator), Some(connection), || {
+    tokio::spawn(bus::serve(service.clone(), Some(simulator.clone()), Some(connection), || {
         systemd::notify(&[NotifyState::Ready])
     }));
     let saver = Saver::start(service.clone(), store, Handover::new(None));
-    attend(started, signals, config, saver, thermometer).await;
+    attend(started, signals, config, None, saver, thermometer).await;
+    let checker = &lock(&simulator.world).checker;
+    checker.violations.iter().for_each(|violation| tracing::error!("violation: {violation}"));
+    let left_on = Signal::ALL.iter().filter(|&&signal| checker.is_high(wire(signal))).count();
+    tracing::info!("the simulated panel saw {} violations, and has {left_on} signals on", checker.violations.len());
     Ok(())
 }
 
 fn start_simulated(setup: Setup, resume: Resume, wayland: Option<Server>) -> std::io::Result<(Started, Simulator)> {
     let (world, setup) = (Arc::new(Mutex::new(World::new(&setup, None))), Arc::new(setup));
-    let started = Service::start(setup.clone(), resume, wayland, |bell| SimBoard::new(world.clone(), &setup, bell))?;
+    let started = Service::start(setup.clone(), resume, wayland, |bell| Ok(SimBoard::new(world.clone(), setup, bell)))?;
     let bell = started.service.bell.clone();
     Ok((started, Simulator { world, bell }))
 }

@@ -8,8 +8,9 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::handover::{self, Handover, RunState};
 use super::state::{Saved, Store};
+use crate::control::requests::Choices;
 use crate::fault::FaultKind;
-use crate::service::{Choices, Service};
+use crate::service::Service;
 use crate::systemd;
 use crate::wake::lock;
 
@@ -50,7 +51,8 @@ impl Saver {
 
     fn run_state(&self) -> RunState {
         let resume = self.service.resume();
-        RunState { saved: Saved::of(&resume), source: self.service.easel.showing().label, asleep: resume.asleep }
+        let (source, shows_splash) = (self.service.easel.showing().label, self.service.shows_splash());
+        RunState { saved: Saved::of(&resume), source, shows_splash, asleep: resume.asleep }
     }
 
     async fn keep_memory(self, urgent: watch::Sender<Urgent>) {
@@ -75,7 +77,14 @@ impl Saver {
             urgent.send_if_modified(|old| std::mem::replace(old, key) != key);
             let essence = |state: &RunState| {
                 let wear = state.saved.wear;
-                (state.saved.choices, state.source.clone(), state.asleep, wear.power_cycles, wear.faults)
+                (
+                    state.saved.choices,
+                    state.source.clone(),
+                    state.shows_splash,
+                    state.asleep,
+                    wear.power_cycles,
+                    wear.faults,
+                )
             };
             if Instant::now() >= hours_due || written.as_ref().map(essence) != Some(essence(&state)) {
                 hours_due = Instant::now() + HOURS_TO_MEMORY;

@@ -31,13 +31,15 @@ impl Thermometer {
         let service = service.clone();
         // Should the thread not start, the sensor's silence is reported as its failure.
         let _ = wake::spawn::<()>("thermometer", move || {
-            let mut last = None;
+            let mut last = None::<Option<f64>>;
             loop {
                 if let Some(thermal) = &service.setup().config.thermal {
                     let celsius = read(thermal).map_err(|error| error.to_string().into());
-                    let before = std::mem::replace(&mut last, celsius.clone().ok());
-                    let urgent =
-                        before.zip(last).map_or(before != last, |(a, b): (f64, f64)| (a - b).abs() >= URGENT_CHANGE_C);
+                    let latest = celsius.clone().ok();
+                    let urgent = match (last.replace(latest), latest) {
+                        (Some(Some(before)), Some(latest)) => (latest - before).abs() >= URGENT_CHANGE_C,
+                        (before, latest) => before != Some(latest),
+                    };
                     service.take_temperature(Reading { at: Time::now(), celsius }, urgent);
                 }
                 std::thread::sleep(PERIOD);
@@ -57,6 +59,13 @@ pub fn watch_identity(service: Arc<Service>) {
             let _ = service.until(|headline| headline.power_state != PowerState::On).await;
         }
     });
+}
+
+/// For a changed configuration. A panel that is off is read when it next comes on.
+pub fn identify_anew(service: Arc<Service>) {
+    lock(&service.notes).identity = None;
+    service.set_trouble(FaultKind::Identity, None);
+    tokio::task::spawn_blocking(move || identify(&service));
 }
 
 fn identify(service: &Service) {

@@ -7,6 +7,8 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use super::saving::Saver;
 use super::{journal, sensors, startup};
 use crate::control::requests::Exit;
+use crate::custody::Custody;
+use crate::custody::channel::Word;
 use crate::service::Started;
 
 pub struct Signals {
@@ -33,6 +35,7 @@ pub async fn attend(
     started: Started,
     mut signals: Signals,
     config: Option<&Path>,
+    custody: Option<&Custody>,
     saver: Saver,
     mut thermometer: sensors::Thermometer,
 ) {
@@ -48,7 +51,7 @@ pub async fn attend(
             _ = signals.restart.recv() => if saver.can_hand_over() { exit.unwrap_or(Exit::HandOver) } else { Exit::PowerDown },
             _ = signals.reload.recv() => {
                 if let Some(config) = config {
-                    startup::reload(&service, config, &saver);
+                    startup::reload(&service, config, saver.handover(), custody);
                     thermometer.follow(&service);
                 }
                 continue;
@@ -57,6 +60,10 @@ pub async fn attend(
         service.exit(*exit.insert(asked));
     }
     let handing_over = exit == Some(Exit::HandOver);
+    if let Some(custody) = custody.filter(|_| !handing_over) {
+        custody.tell_keeper(Word::Finished);
+        custody.barrier();
+    }
     saver.finish(handing_over).await;
     tracing::info!("{}", if handing_over { "leaving the panel as it is, for the next process" } else { "stopped" });
 }

@@ -1,23 +1,16 @@
 //! Choosing what to run with, at start-up and on a reload. A lit sign outranks a new file.
 
-use std::os::fd::OwnedFd;
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Error;
-use super::handover::{self, Handover};
-use super::saving::Saver;
+use super::handover::Handover;
+use super::{Error, first_source, keeper, sensors};
 use crate::board::linux::{self, LinuxBoard};
 use crate::config::Setup;
-use crate::content::easel::Offer;
-use crate::content::fit::Fit;
-use crate::content::pattern::Pattern;
-use crate::content::picture::Picture;
-use crate::content::{Label, SourceKind};
+use crate::custody::Custody;
 use crate::fault::FaultKind;
-use crate::refusal::Refusal;
 use crate::service::{self, Service};
-use crate::systemd::{self, Inherited};
 
 fn keeping_the_old(error: impl std::fmt::Display) -> Option<String> {
     Some(format!("{error}; still running with the previous configuration"))
@@ -26,92 +19,66 @@ fn keeping_the_old(error: impl std::fmt::Display) -> Option<String> {
 /// Returns the setup to run, and why it is not the file's if it is not.
 pub fn choose_setup(
     config: &Path,
-    handover: &Handover,
-    inherited: &mut Inherited,
-) -> Result<(Arc<Setup>, Option<String>), Error> {
-    let (new, old) = match (Setup::load(config), handover.setup()) {
-        (Err(error), Some(old)) => return Ok((old.into(), keeping_the_old(error))),
-        (new, old) => (new?, old),
+    old: Option<&Setup>,
+    custody: &Arc<Custody>,
+) -> Result<(Setup, Option<String>), Error> {
+    let new = match (Setup::load(config), old) {
+        (Err(error), Some(old)) => return Ok((old.clone(), keeping_the_old(error))),
+        (new, _) => new?,
     };
     if let Some(old) = old.filter(|old| !old.rewired_in(&new).is_empty()) {
-        if let (false, Err(error)) = (inherited.is_empty(), linux::locate(&new)) {
-            return Ok((old.into(), keeping_the_old(format!("{}: {error}", config.display()))));
+        if let (true, Err(error)) = (linux::holds_a_device(custody), linux::locate(&new)) {
+            return Ok((old.clone(), keeping_the_old(format!("{}: {error}", config.display()))));
         }
         tracing::info!(
             "{} changed; powering down through the previous wiring first",
             old.rewired_in(&new).join(" and ")
         );
-        retire(old, &new, inherited)?;
+        retire(old, &new, custody)?;
     }
-    handover.save_setup(&new);
-    Ok((new.into(), None))
+    Ok((new, None))
 }
 
-fn retire(old: Setup, new: &Setup, inherited: &mut Inherited) -> std::io::Result<()> {
-    let mut obsolete = linux::obsolete_descriptors(&old, new);
-    if (old.picture_size(), old.config.display.depth) != (new.picture_size(), new.config.display.depth) {
-        obsolete.push(handover::PICTURE.into());
-    }
+fn retire(old: &Setup, new: &Setup, custody: &Arc<Custody>) -> io::Result<()> {
     // With nothing held, the old wiring never got as far as a line, unless it had none to hold.
-    if !inherited.is_empty() || !old.owns_display() {
-        let old = Arc::new(old);
-        // Copies, so that the lines that both wirings share are never let go.
-        let mut copies =
-            inherited.iter().map(|(name, fd)| Ok((name.clone(), fd.try_clone()?))).collect::<std::io::Result<_>>()?;
-        for fault in service::power_down(old.clone(), |bell| LinuxBoard::new(old, bell, &mut copies))? {
+    if linux::holds_a_device(custody) || !old.owns_display() {
+        let old = Arc::new(old.clone());
+        for fault in service::power_down(old.clone(), |bell| LinuxBoard::new(old.clone(), bell, custody.clone()))? {
             tracing::warn!("with the previous wiring: {}", fault.detail);
         }
+        std::thread::sleep(old.plan().rest.wait());
     }
-    for name in obsolete {
-        inherited.remove(&name);
-        systemd::forget(&name);
-    }
-    systemd::barrier();
+    linux::disown_moved_lines(old, new, custody)?;
+    custody.barrier();
     Ok(())
 }
 
-/// Applies all of the file that is safe under a lit panel.
-pub fn reload(service: &Service, config: &Path, saver: &Saver) {
-    let (old, mut new) = match Setup::load(config) {
-        Ok(new) => (service.setup(), new),
-        Err(error) => return service.set_trouble(FaultKind::Config, keeping_the_old(error)),
-    };
-    let rewired = old.rewired_in(&new);
-    let waiting = (!rewired.is_empty())
-        .then(|| format!("the change to {} needs a power cycle: systemctl restart paneld", rewired.join(" and ")));
-    service.set_trouble(FaultKind::Config, waiting);
-    if !rewired.contains(&"panel") {
-        new.keep_wiring_of(&old);
-        saver.handover().save_setup(&new);
-        service.retune(new.into());
-        tracing::info!("reloaded {}", config.display());
+/// Tells the next process and the keeper which setup the descriptors belong to.
+pub fn publish(setup: &Setup, handover: &Handover, custody: Option<&Custody>) {
+    handover.save_setup(setup);
+    if let Some(Err(error)) = custody.map(|custody| keeper::entrust(custody, setup)) {
+        tracing::warn!("cannot tell the keeper the configuration: {error}");
     }
 }
 
-/// Brings back the source that an earlier process showed, or else shows the splash, or black.
-pub fn show_first_source(service: &Arc<Service>, earlier: Option<Label>, picture: Option<OwnedFd>) {
-    let Ok(serial) = service.reserve() else { return };
-    let (service, setup) = (service.clone(), service.setup());
-    tokio::spawn(async move {
-        let Some(Label { kind, name }) = earlier else {
-            if let Some(splash) = &setup.config.splash {
-                let shown = async { service.show_image(serial, std::fs::File::open(splash)?.into(), Fit::Whole).await };
-                match shown.await {
-                    Ok(()) | Err(Refusal::Superseded(_)) => return Ok(()),
-                    Err(refusal) => service.set_trouble(
-                        FaultKind::Content,
-                        Some(format!("splash {}: {}", splash.display(), refusal.detail())),
-                    ),
-                }
-            }
-            return service.show_pattern(serial, Pattern::Black).await;
-        };
-        let picture = picture
-            .and_then(|pixels| Picture::adopt(pixels, name.clone(), setup.picture_size(), setup.config.display.depth));
-        match (kind, name.parse(), picture) {
-            (SourceKind::Pattern, Ok(pattern), _) => service.show_pattern(serial, pattern).await,
-            (SourceKind::Image, _, Some(picture)) => service.show_picture(serial, picture).await,
-            _ => service.show(serial, Offer::Inherited).await,
-        }
-    });
+/// Applies all of the file that is safe under a lit panel, and names the rest.
+pub fn reload(service: &Arc<Service>, config: &Path, handover: &Handover, custody: Option<&Custody>) {
+    let old = service.setup();
+    let (new, waiting) = match Setup::load(config) {
+        Ok(wanted) => wanted.reloaded_over(&old),
+        Err(error) => return service.set_trouble(FaultKind::Config, keeping_the_old(error)),
+    };
+    let waiting = (!waiting.is_empty())
+        .then(|| format!("the change to {} needs a power cycle: systemctl restart paneld", waiting.join(" and ")));
+    service.set_trouble(FaultKind::Config, waiting);
+    publish(&new, handover, custody);
+    let new = Arc::new(new);
+    service.retune(new.clone());
+    if new.config.splash != old.config.splash && service.shows_splash() {
+        first_source::show_splash(service);
+    }
+    if new.config.identity != old.config.identity {
+        sensors::identify_anew(service.clone());
+    }
+    tracing::info!("reloaded {}", config.display());
 }

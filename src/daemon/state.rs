@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::care::wear::Wear;
-use crate::service::{Choices, Resume};
+use crate::control::requests::Choices;
+use crate::service::Resume;
 
 pub const FORMAT: u32 = 1;
 const SIZE_LIMIT: u64 = 1 << 20;

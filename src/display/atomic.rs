@@ -5,7 +5,8 @@ use std::os::fd::AsFd;
 
 use drm::control::atomic::AtomicModeReq;
 use drm::control::{
-    AtomicCommitFlags, Device as _, Mode, PlaneType, RawResourceHandle, ResourceHandle, connector, crtc, plane,
+    AtomicCommitFlags, Device as _, Mode, PlaneType, RawResourceHandle, ResourceHandle, connector, crtc, framebuffer,
+    plane,
 };
 
 use super::card::{Card, Properties, uninterrupted};
@@ -36,6 +37,20 @@ impl Object {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Usage {
+    OnThisCrtc,
+    Free,
+    Unavailable,
+}
+
+/// tidss and R-Car let any primary plane go on any CRTC, but the Nth is the Nth CRTC's own. Only one
+/// that shows a picture there already comes before it, since moving that would be seen.
+fn choose_primary<T: Copy>(primaries: &[(T, Usage)], crtc_index: Option<usize>) -> Option<T> {
+    let usable = primaries.iter().enumerate().filter(|(_, (_, usage))| *usage != Usage::Unavailable);
+    usable.min_by_key(|&(index, &(_, usage))| (usage, Some(index) != crtc_index)).map(|(_, &(plane, _))| plane)
+}
+
 pub struct Atomic {
     connector: Object,
     crtc: Object,
@@ -49,19 +64,24 @@ impl Atomic {
     pub fn new(card: &Card, connector: connector::Handle, crtc: crtc::Handle) -> Result<Self> {
         let resources = card.resource_handles().cannot("list the card's resources")?;
         let crtc_id = Some(u32::from(crtc).into());
-        let mut planes = Vec::new();
+        let (mut planes, mut primaries) = (Vec::new(), Vec::new());
         for handle in card.plane_handles().cannot("list the card's planes")? {
             let info: plane::Info = card.get_plane(handle).cannot("read a plane")?;
-            if resources.filter_crtcs(info.possible_crtcs()).contains(&crtc)
-                && info.crtc().is_none_or(|used| used == crtc)
-            {
-                planes.push(Object::read(card, handle)?);
+            let plane = Object::read(card, handle)?;
+            if plane.value("type") == Some(PlaneType::Primary as u64) {
+                let fits = resources.filter_crtcs(info.possible_crtcs()).contains(&crtc);
+                let usage = match info.crtc() {
+                    Some(user) if user == crtc => Usage::OnThisCrtc,
+                    None if fits => Usage::Free,
+                    _ => Usage::Unavailable,
+                };
+                primaries.push((planes.len(), usage));
             }
+            planes.push(plane);
         }
-        let is_primary = |plane: &Object| plane.value("type") == Some(PlaneType::Primary as u64);
-        planes.sort_by_key(|plane| (is_primary(plane), plane.value("CRTC_ID") == crtc_id));
-        let primary =
-            planes.pop().filter(is_primary).ok_or_else(|| DeviceError::failed("the CRTC has no primary plane"))?;
+        let crtc_index = resources.crtcs().iter().position(|&listed| listed == crtc);
+        let chosen = choose_primary(&primaries, crtc_index);
+        let primary = planes.remove(chosen.ok_or_else(|| DeviceError::failed("the CRTC has no primary plane"))?);
         planes.retain(|plane| plane.value("CRTC_ID") == crtc_id);
         let others = resources.connectors().iter().filter(|&&other| other != connector);
         let mut stray_connectors = others.map(|&other| Object::read(card, other)).collect::<Result<Vec<_>>>()?;
@@ -73,6 +93,11 @@ impl Atomic {
             stray_planes: planes,
             stray_connectors,
         })
+    }
+
+    /// The CRTC itself tells only of its own primary plane.
+    pub fn visible(&self, card: &Card) -> Result<Option<framebuffer::Handle>> {
+        Ok(card.get_plane(self.primary.id.into()).cannot("read the plane")?.framebuffer())
     }
 
     pub fn can_rotate(&self) -> bool {
@@ -175,4 +200,24 @@ impl Atomic {
 
 pub fn commit(card: &Card, request: &AtomicModeReq, flags: AtomicCommitFlags) -> io::Result<()> {
     uninterrupted(|| card.atomic_commit(flags, request.clone()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Usage::{Free, OnThisCrtc, Unavailable};
+
+    #[test]
+    fn of_several_primary_planes_the_crtcs_own_is_taken_unless_another_is_on_screen() {
+        for (usages, crtc, expected) in [
+            ([Free, Free, Free], 0, Some('a')),
+            ([Free, Free, Free], 1, Some('b')),
+            ([Free, Free, OnThisCrtc], 0, Some('c')),
+            ([OnThisCrtc, OnThisCrtc, Free], 1, Some('b')),
+            ([Unavailable, Unavailable, Free], 1, Some('c')),
+            ([Unavailable; 3], 0, None),
+        ] {
+            let primaries: Vec<_> = ('a'..).zip(usages).collect();
+            assert_eq!(super::choose_primary(&primaries, Some(crtc)), expected);
+        }
+    }
 }

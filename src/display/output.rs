@@ -84,7 +84,10 @@ impl Output {
     pub fn allocate(self: &Arc<Self>, setup: &Setup) -> Result<Screen> {
         static SCREENS: AtomicU64 = AtomicU64::new(0);
         let allocator = Allocator { card: self.card.clone(), screen: SCREENS.fetch_add(1, Relaxed) };
-        let visible = self.card.get_crtc(self.crtc).cannot("read the CRTC")?.framebuffer();
+        let visible = match &self.atomic {
+            Some(atomic) => atomic.visible(&self.card)?,
+            None => self.card.get_crtc(self.crtc).cannot("read the CRTC")?.framebuffer(),
+        };
         let inherited = allocator.sweep(visible)?;
         let canvases = match self.canvases(&allocator, setup) {
             Ok(canvases) => canvases,

@@ -1,53 +1,41 @@
-//! The panel's node in the device tree, read as the folders that the kernel shows it as.
-
-use std::path::{Path, PathBuf};
+//! The panel's node in the device tree.
 
 use super::{Diagnosis, Severity};
 use crate::config::Setup;
-use crate::hw::sysfs;
+use crate::device_tree::{Node, Tree};
 use crate::panel::mode::Timing;
 use crate::power::Signal;
 use crate::present::dts::data_mapping;
+use crate::transmitter::{DualLink, Transmitter};
 
-const MOST_DEPTH: u32 = 16;
+pub const BY_EYE: &str = "Check the data mapping and link order by eye: `panelctl pattern lvds-check`.";
 
-fn strings(node: &Path, property: &str) -> Vec<String> {
-    let bytes = std::fs::read(node.join(property)).unwrap_or_default();
-    String::from_utf8_lossy(&bytes).split_terminator('\0').map(String::from).collect()
-}
-
-/// A cell, or the typical one of three.
-fn cell(node: &Path, property: &str) -> Option<u32> {
-    let bytes = std::fs::read(node.join(property)).ok()?;
-    let cells = bytes.as_chunks().0;
-    cells.get(cells.len() / 2).copied().map(u32::from_be_bytes)
-}
-
-fn find_panel(node: &Path, depth: u32) -> Option<PathBuf> {
-    if strings(node, "status").first().is_some_and(|status| !status.starts_with("ok")) {
-        return None;
-    }
-    if strings(node, "compatible").iter().any(|compatible| compatible == "panel-lvds") {
-        return Some(node.into());
-    }
-    let mut children = sysfs::entries(node, "").into_iter().filter(|child| child.is_dir() && depth < MOST_DEPTH);
-    children.find_map(|child| find_panel(&child, depth + 1))
-}
-
-pub fn examine(setup: &Setup, root: &Path, diagnosis: &mut Diagnosis) {
-    let Some(node) = find_panel(root, 0) else {
-        let message =
-            if root.exists() { "the device tree has no panel-lvds node" } else { "this board has no device tree" };
-        return diagnosis.add(
-            Severity::Note,
-            "device-tree",
-            message,
-            "Check the data mapping and link order by eye: `panelctl pattern lvds-check`.",
+/// Unless another node refers to it, pwm-backlight comes on as it probes.
+pub fn self_lighting_backlights(tree: &Tree, diagnosis: &mut Diagnosis) {
+    let lights_itself = |node: &Node| !node.has("phandle") && node.cell("default-brightness-level") != Some(0);
+    for node in tree.enabled("pwm-backlight").filter(lights_itself) {
+        diagnosis.add(
+            Severity::Warning,
+            "dt-backlight",
+            format!("{} switches itself on at boot, and stays on until paneld has started", node.name()),
+            "Give it brightness-levels and default-brightness-level = <0>, or give its PWM to paneld.",
         );
-    };
-    mapping(setup, &node, diagnosis);
-    link_order(setup, &node, diagnosis);
-    if let Some(Err(broken)) = timing(&node.join("panel-timing")).map(|timing| timing.check(&setup.profile)) {
+    }
+}
+
+pub fn examine(setup: &Setup, node: Node, transmitter: Option<(Transmitter, Option<Node>)>, diagnosis: &mut Diagnosis) {
+    mapping(setup, node, diagnosis);
+    match transmitter.map(|(own, node)| (own, own.facts().dual_link, node)) {
+        Some((own, DualLink::Property(property), Some(node))) => {
+            link_property(setup, own, property, node, diagnosis);
+            if own == Transmitter::Imx6 {
+                ldb_mapping(setup, node, diagnosis);
+            }
+        }
+        Some((_, DualLink::Straps, _)) if node.child("ports").is_none() => {}
+        _ => link_order(setup, node, diagnosis),
+    }
+    if let Some(Err(broken)) = node.child("panel-timing").and_then(timing).map(|timing| timing.check(&setup.profile)) {
         diagnosis.problem(
             "dt-timing",
             format!("the node's panel-timing is outside the window: {broken}"),
@@ -60,7 +48,7 @@ pub fn examine(setup: &Setup, root: &Path, diagnosis: &mut Diagnosis) {
         ("enable-gpios", &[Signal::Vdd, Signal::Vblon]),
         ("backlight", &[Signal::Dimming]),
     ] {
-        if !node.join(property).exists() {
+        if !node.has(property) {
             continue;
         }
         let message = format!("the node names {property}, which the kernel switches with the video and without delays");
@@ -84,8 +72,8 @@ pub fn examine(setup: &Setup, root: &Path, diagnosis: &mut Diagnosis) {
     }
 }
 
-fn mapping(setup: &Setup, node: &Path, diagnosis: &mut Diagnosis) {
-    let (found, wanted) = (strings(node, "data-mapping").concat(), data_mapping(setup));
+fn mapping(setup: &Setup, node: Node, diagnosis: &mut Diagnosis) {
+    let (found, wanted) = (node.string("data-mapping").unwrap_or_default(), data_mapping(setup));
     // A link with all the panel's lanes carries any depth.
     if found == wanted || found == format!("{}-{}", setup.mapping(), setup.profile.bits * 3) {
         return diagnosis.ok("dt-mapping", format!("data-mapping is {found}"));
@@ -102,8 +90,46 @@ fn mapping(setup: &Setup, node: &Path, diagnosis: &mut Diagnosis) {
     );
 }
 
-fn link_order(setup: &Setup, node: &Path, diagnosis: &mut Diagnosis) {
-    let carries = |port: u32, pixels: &str| node.join(format!("ports/port@{port}/dual-lvds-{pixels}-pixels")).exists();
+/// The i.MX6's own property outranks the panel's.
+fn ldb_mapping(setup: &Setup, ldb: Node, diagnosis: &mut Diagnosis) {
+    for channel in ldb.children().filter(|channel| channel.is_enabled()) {
+        let (Some(order), width) = (channel.string("fsl,data-mapping"), channel.cell("fsl,data-width")) else {
+            continue;
+        };
+        let found = match (order.eq_ignore_ascii_case("spwg"), width.unwrap_or_default()) {
+            (true, 18) => "jeida-18".into(),
+            (true, width) => format!("vesa-{width}"),
+            (false, width) => format!("{order}-{width}"),
+        };
+        if found != data_mapping(setup) && (found.as_str(), data_mapping(setup).as_str()) != ("jeida-24", "jeida-30") {
+            let message = format!("fsl,data-mapping and fsl,data-width make {found}, so the colours will be wrong");
+            diagnosis.problem("dt-mapping", message, "Use those from `paneld dts --transmitter imx6`.");
+        }
+    }
+}
+
+fn link_property(setup: &Setup, transmitter: Transmitter, property: &str, node: Node, diagnosis: &mut Diagnosis) {
+    let links = match node.string(property) {
+        _ if transmitter == Transmitter::Imx6 => 1 + u32::from(node.has(property)),
+        Some("lvds") => 1,
+        Some("duallvds") => 2,
+        _ => 0,
+    };
+    let wanted = setup.profile.channels;
+    if links == wanted {
+        return diagnosis.ok("dt-link-order", format!("by {property}, the number of links is {links}"));
+    }
+    diagnosis.problem(
+        "dt-link-order",
+        format!("by {property}, the number of links is {links}, but the panel has {wanted}; this driver ignores the ports' markers"),
+        format!("Use the nodes from `paneld dts --transmitter {transmitter}`."),
+    );
+}
+
+fn link_order(setup: &Setup, node: Node, diagnosis: &mut Diagnosis) {
+    let carries = |port: u32, pixels: &str| {
+        node.child(&format!("ports/port@{port}")).is_some_and(|port| port.has(&format!("dual-lvds-{pixels}-pixels")))
+    };
     let advice = "Use the ports from `paneld dts`, and check with `panelctl pattern lvds-check`.";
     match (setup.profile.channels, carries(0, "odd") && carries(1, "even"), carries(0, "even") && carries(1, "odd")) {
         (1, false, false) => {}
@@ -120,14 +146,14 @@ fn link_order(setup: &Setup, node: &Path, diagnosis: &mut Diagnosis) {
     }
 }
 
-fn timing(node: &Path) -> Option<Timing> {
+fn timing(node: Node) -> Option<Timing> {
     let sum = |properties: &[&str]| {
-        u16::try_from(properties.iter().map(|name| cell(node, name).map(u64::from)).sum::<Option<u64>>()?).ok()
+        u16::try_from(properties.iter().map(|name| node.cell(name).map(u64::from)).sum::<Option<u64>>()?).ok()
     };
     Some(Timing {
         width: sum(&["hactive"])?,
         height: sum(&["vactive"])?,
-        clock_khz: cell(node, "clock-frequency")? / 1000,
+        clock_khz: node.cell("clock-frequency")? / 1000,
         htotal: sum(&["hactive", "hfront-porch", "hsync-len", "hback-porch"])?,
         vtotal: sum(&["vactive", "vfront-porch", "vsync-len", "vback-porch"])?,
     })

@@ -55,7 +55,7 @@ fn master(location: &Location, holders: &[String], diagnosis: &mut Diagnosis) {
         let (command, rest) = row.split_at_checked(20)?;
         (rest.split_whitespace().nth(2)? == "y").then(|| command.trim().to_string())
     };
-    let ours = |name: &String| ["paneld", "hardware", "modeset"].contains(&name.as_str());
+    let ours = |name: &String| ["paneld", "paneld-keeper", "inspector", "hardware", "modeset"].contains(&name.as_str());
     let advice = "Stop it before paneld starts, or set display.owner to \"compositor\".";
     match std::fs::read_to_string(clients).map(|table| table.lines().find_map(master_in)) {
         Ok(None) => diagnosis.ok("master", "nobody is master of the card"),

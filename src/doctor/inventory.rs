@@ -4,11 +4,13 @@ use serde_json::json;
 
 use super::{Diagnosis, Severity};
 use crate::config::wiring::Role;
+use crate::device_tree::Tree;
 use crate::display::locate::Location;
 use crate::hw::gpio_cdev::Chip;
 use crate::hw::{backlight, pwm, sensor, sysfs};
 use crate::panel::builtin;
 use crate::text::fold;
+use crate::transmitter::Transmitter;
 
 /// What a line's name suggests that it is for.
 fn guess_role(name: &str) -> Option<Role> {
@@ -72,4 +74,12 @@ pub fn list(diagnosis: &mut Diagnosis) {
     // Never guessed: the processor's own sensor would switch the panel off at 50 °C.
     sensor::all().iter().for_each(|sensor| diagnosis.ok("thermal", &sensor.name));
     diagnosis.starting_configuration = Some(config);
+}
+
+pub fn transmitter(tree: &Tree, diagnosis: &mut Diagnosis) {
+    if let Some((transmitter, _)) = Transmitter::find(tree, tree.enabled("panel-lvds").next()) {
+        let title = transmitter.facts().title;
+        diagnosis
+            .ok("transmitter", format!("{title}; `paneld dts PANEL --transmitter {transmitter}` prints its nodes"));
+    }
 }

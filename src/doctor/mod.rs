@@ -5,6 +5,8 @@ mod access;
 mod device_tree;
 mod display;
 mod inventory;
+mod kernel;
+mod transmitter;
 mod wiring;
 
 use std::fmt::Display;
@@ -13,8 +15,13 @@ use std::path::Path;
 use serde::Serialize;
 
 use crate::config::Setup;
+use crate::device_tree::Tree;
+use crate::display::locate::Location;
 use crate::keyword::keywords;
 use crate::text::plain;
+use crate::transmitter::Transmitter;
+
+pub const LIVE_TREE: &str = "/sys/firmware/devicetree/base";
 
 keywords! {
     pub enum Severity {
@@ -72,6 +79,7 @@ pub fn examine(config: Option<&Path>, device_tree: &Path) -> Diagnosis {
     let mut diagnosis = Diagnosis::default();
     let Some(config) = config else {
         inventory::list(&mut diagnosis);
+        Tree::read(device_tree).iter().for_each(|tree| inventory::transmitter(tree, &mut diagnosis));
         return diagnosis;
     };
     if let Some(setup) = diagnosis.require("config", Setup::load(config), "Mend the file; `paneld check` explains it.")
@@ -80,9 +88,34 @@ pub fn examine(config: Option<&Path>, device_tree: &Path) -> Diagnosis {
         let user = access::ServiceUser::find(&mut diagnosis);
         display::examine(&setup, &user, &mut diagnosis);
         wiring::examine(&setup, &user, &mut diagnosis);
-        device_tree::examine(&setup, device_tree, &mut diagnosis);
+        examine_tree(&setup, device_tree, &mut diagnosis);
     }
     diagnosis
+}
+
+fn examine_tree(setup: &Setup, path: &Path, diagnosis: &mut Diagnosis) {
+    if path == Path::new(LIVE_TREE) && !path.exists() {
+        return diagnosis.add(Severity::Note, "device-tree", "this board has no device tree", device_tree::BY_EYE);
+    }
+    let tree = Tree::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()));
+    let Some(tree) = diagnosis.require("device-tree", tree, "Give --device-tree a folder or a .dtb file.") else {
+        return;
+    };
+    let (panel, connector) = (tree.enabled("panel-lvds").next(), Location::find(&setup.config.display).ok());
+    let found = Transmitter::find(&tree, panel);
+    let own = found.map(|(transmitter, _)| transmitter);
+    transmitter::examine(setup, found, connector.is_some(), diagnosis);
+    kernel::drivers(Path::new("/"), own, connector.is_some(), diagnosis);
+    if kernel::needs_cma(connector.as_ref(), own) {
+        kernel::cma(Path::new("/"), setup, diagnosis);
+    }
+    device_tree::self_lighting_backlights(&tree, diagnosis);
+    match panel {
+        Some(panel) => device_tree::examine(setup, panel, found, diagnosis),
+        None => {
+            diagnosis.add(Severity::Note, "device-tree", "the device tree has no panel-lvds node", device_tree::BY_EYE)
+        }
+    }
 }
 
 impl Display for Diagnosis {

@@ -124,6 +124,10 @@ fn backlight_device(name: &str, user: &ServiceUser, diagnosis: &mut Diagnosis) {
         return;
     };
     user.check_device(diagnosis, "backlight", &folder.join("brightness"), folder.display());
+    if sysfs::name(&folder).starts_with("intel_backlight") {
+        let message = "i915 starts this device's PWM with the video, and its level 0 may not be dark";
+        diagnosis.add(Severity::Warning, "backlight", message, "Wire VBLON as gpio.vblon: only that can keep t3 here.");
+    }
     let unit = format!("systemd-backlight@backlight:{}.service", sysfs::name(&folder));
     let template = "systemd-backlight@.service";
     let installed =
@@ -148,7 +152,7 @@ fn open_vblon(setup: &Setup, diagnosis: &mut Diagnosis) {
     }
     let (plan, hazard) = (setup.plan(), format!("an open VBLON lights the {}'s backlight", setup.profile.name));
     let wired = plan.wiring.wired;
-    let pull = "Fit a pull-down on VBLON, so that it is low in reset, in the bootloader and after paneld stops.";
+    let pull = "Fit a pull-down on VBLON, so that it is low in reset and in the bootloader.";
     let (severity, message, advice) = match (wired[Signal::Vblon], wired[Signal::Vddb]) {
         (true, true) => (Severity::Note, hazard, pull),
         (true, false) => (Severity::Warning, format!("{hazard}, and VDDB is not switched"), pull),

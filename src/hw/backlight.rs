@@ -26,18 +26,21 @@ pub struct Backlight {
     most: u64,
     /// The driver applies a curve of its own, taken to be CIE lightness as pwm-backlight's is.
     curved: bool,
+    /// The brightness that the device was last left at.
+    left_at: Option<u64>,
 }
 
 impl Backlight {
     pub fn claim(folder: PathBuf) -> Result<Self> {
         sysfs::await_write_access(&folder, &["brightness", "bl_power"])?;
         let curved = sysfs::read::<String>(&folder.join("scale")).is_ok_and(|scale| scale == "non-linear");
-        Ok(Self { most: sysfs::read(&folder.join("max_brightness"))?, folder, curved })
+        Ok(Self { most: sysfs::read(&folder.join("max_brightness"))?, folder, curved, left_at: None })
     }
 
     pub fn read(&self) -> Result<Found> {
         let powered = sysfs::read::<u32>(&self.folder.join("bl_power"))? == POWER_ON;
         Ok(match (sysfs::read::<u64>(&self.folder.join("brightness"))?, powered) {
+            (level, _) if self.left_at.is_some_and(|left| left != level) => Found::Unknown,
             (0, _) => Found::Off,
             (_, true) => Found::On,
             // A kernel panel driver would power it with the video, before t3.
@@ -45,9 +48,11 @@ impl Backlight {
         })
     }
 
-    pub fn set(&self, duty: Duty) -> Result<()> {
+    pub fn set(&mut self, duty: Duty) -> Result<()> {
         let share = if self.curved { Duty::from_fraction(lightness(duty.fraction())) } else { duty };
+        self.left_at = None;
         self.change("brightness", share.of(self.most))?;
+        self.left_at = Some(share.of(self.most));
         self.change("bl_power", if duty == Duty::ZERO { POWER_OFF } else { POWER_ON }.into())
     }
 
@@ -70,7 +75,7 @@ mod tests {
             {
                 std::fs::write(folder.path().join(name), value).unwrap();
             }
-            let backlight = Backlight::claim(folder.path().into()).unwrap();
+            let mut backlight = Backlight::claim(folder.path().into()).unwrap();
             backlight.set(Duty::from_fraction(0.05)).unwrap();
             assert_eq!(sysfs::read(&folder.path().join("brightness")), Ok(expected), "{scale}");
             assert_eq!(backlight.read(), Ok(Found::On));

@@ -3,6 +3,7 @@
 //! A line is on or off, not high or low: `active_low` is applied here.
 
 use std::os::fd::{BorrowedFd, OwnedFd};
+use std::sync::Arc;
 
 use nix::poll::PollFd;
 
@@ -10,20 +11,36 @@ use super::{Result, gpio_cdev, gpio_sysfs};
 use crate::config::wiring::{Line, Role};
 use crate::power::Level;
 
-pub trait Gpio: Send {
+/// What driving a line takes. The simulator has these too.
+pub trait Pad {
+    /// What the pin's receiver sees. Many see nothing of an output, and then read low.
     fn get(&self) -> Result<Level>;
+
+    /// Makes an input an output at `level`, and otherwise changes only the level. Linux 6.12 does
+    /// not tell whether that reached the chip.
     fn set(&self, level: Level) -> Result<()>;
+
+    /// Sets the direction anew. On an expander that was reset, this brings back all its outputs at once.
+    fn make_output(&self, level: Level) -> Result<()>;
+
+    /// The level at which the pin is electrically high.
+    fn high(&self) -> Level;
+}
+
+pub trait Gpio: Pad + Send + Sync {
+    /// False if the line has been let go of since paneld last drove it.
+    fn was_held(&self) -> bool;
 
     /// Whether `pollable` reports an input's edges.
     fn has_edges(&self) -> bool;
 
-    /// Fires on an edge, or when the chip goes away.
-    fn pollable(&self) -> Option<PollFd<'_>>;
+    /// Hangs up when the chip goes away, and with `edges` also fires on those.
+    fn pollable(&self, edges: bool) -> Option<PollFd<'_>>;
 
-    /// Quiets `pollable` after it fired. Fails if the chip has gone.
+    /// Quiets `pollable`, if it has fired. Fails if the chip has gone.
     fn acknowledge(&self) -> Result<()>;
 
-    /// The descriptor that must stay open for the line to keep its level.
+    /// The descriptor that must stay open for the line to stay paneld's.
     fn request(&self) -> Option<BorrowedFd<'_>>;
 }
 
@@ -35,17 +52,17 @@ pub fn locate(line: &Line) -> Result<()> {
     }
 }
 
-/// Claims a line. An output keeps the level that it has.
-pub fn claim(role: Role, line: &Line) -> Result<Box<dyn Gpio>> {
+/// Claims a line. One that is to be an output keeps its direction and its level until it is set.
+pub fn claim(role: Role, line: &Line) -> Result<Arc<dyn Gpio>> {
     Ok(match (line.sysfs, role) {
-        (Some(number), Role::Det) => Box::new(gpio_sysfs::Exported::input(number, line.active_low)?),
-        (Some(number), _) => Box::new(gpio_sysfs::Exported::output(number, line.active_low)?),
-        (None, Role::Det) => Box::new(gpio_cdev::Request::input(line)?),
-        (None, _) => Box::new(gpio_cdev::Request::output(line)?),
+        (Some(number), Role::Det) => Arc::new(gpio_sysfs::Exported::input(number, line.active_low)?),
+        (Some(number), _) => Arc::new(gpio_sysfs::Exported::as_it_is(number, line.active_low)?),
+        (None, Role::Det) => Arc::new(gpio_cdev::Request::input(line)?),
+        (None, _) => Arc::new(gpio_cdev::Request::as_it_is(line)?),
     })
 }
 
 /// Takes over a line that an earlier process claimed.
-pub fn adopt(line: &Line, request: OwnedFd, has_edges: bool) -> Box<dyn Gpio> {
-    Box::new(gpio_cdev::Request::adopt(line, request.into(), has_edges))
+pub fn adopt(line: &Line, request: OwnedFd, has_edges: bool) -> Arc<dyn Gpio> {
+    Arc::new(gpio_cdev::Request::adopt(line, request.into(), has_edges))
 }

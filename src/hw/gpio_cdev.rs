@@ -1,18 +1,21 @@
 //! GPIO through the character device, version 2 (Linux 5.10).
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use gpiocdev_uapi::v2::{self, LineConfig, LineFlags, LineRequest, LineValues, Offsets};
-use nix::poll::PollFd;
+use nix::poll::{PollFd, PollFlags};
 
-use super::gpio::Gpio;
+use super::gpio::{Gpio, Pad};
 use super::{Context, DeviceError, Result, sysfs};
 use crate::config::wiring::{Bias, Line};
 use crate::power::Level;
 use crate::text::nearest;
+use crate::time::Time;
 use crate::wake;
 
 /// What the kernel shows as the holder of paneld's lines.
@@ -43,12 +46,19 @@ fn text(name: &v2::Name) -> String {
     name.as_os_str().to_string_lossy().into_owned()
 }
 
+fn device_number(path: &Path) -> Option<u64> {
+    Some(path.metadata().ok()?.rdev())
+}
+
 impl Chip {
     /// Describes every chip, and moves no line.
     pub fn all() -> impl Iterator<Item = Result<Self>> {
-        sysfs::entries("/dev", "gpiochip")
-            .into_iter()
-            .map(|path| Self::describe(&path).cannot(format_args!("read {}", path.display())))
+        let mut paths = sysfs::entries("/dev", "gpiochip");
+        // Raspberry Pi OS links gpiochip4 to gpiochip0. The kernel's own name comes first, and stays.
+        paths.sort_by_key(|path| path.is_symlink());
+        let mut seen = HashSet::new();
+        paths.retain(|path| device_number(path).is_some_and(|number| seen.insert(number)));
+        paths.into_iter().map(|path| Self::describe(&path).cannot(format_args!("read {}", path.display())))
     }
 
     fn describe(path: &Path) -> io::Result<Self> {
@@ -64,9 +74,8 @@ impl Chip {
     }
 
     fn is_named(&self, wanted: &str) -> bool {
-        self.label == wanted
-            || sysfs::name(&self.path) == wanted
-            || (wanted.starts_with('/') && Path::new(wanted).canonicalize().is_ok_and(|path| path == self.path))
+        let number = device_number(&Path::new("/dev").join(wanted));
+        self.label == wanted || (number.is_some() && number == device_number(&self.path))
     }
 }
 
@@ -104,25 +113,21 @@ pub fn locate(line: &Line) -> Result<LineInfo> {
     }
 }
 
-/// One requested line. When the last copy of its descriptor closes, it falls back to its pull.
+/// One requested line. When the last copy of its descriptor closes, most controllers drive on.
 pub struct Request {
     file: File,
     line: Line,
     has_edges: bool,
+    was_held: bool,
 }
 
 impl Request {
     pub fn adopt(line: &Line, file: File, has_edges: bool) -> Self {
-        Self { file, line: line.clone(), has_edges }
+        Self { file, line: line.clone(), has_edges, was_held: true }
     }
 
-    pub fn output(line: &Line) -> Result<Self> {
-        // With no direction the line stays as it is, so it can be read and then driven the same.
-        let request = Self::open(line, polarity(line))?;
-        let mut config = LineConfig { flags: LineFlags::OUTPUT | polarity(line) | bias(line), ..Default::default() };
-        config.add_values(&LineValues::from_slice(&[request.get()? == Level::On]));
-        v2::set_line_config(&request.file, config).map_err(io_error).cannot(format_args!("make {line} an output"))?;
-        Ok(request)
+    pub fn as_it_is(line: &Line) -> Result<Self> {
+        Self::open(line, polarity(line))
     }
 
     pub fn input(line: &Line) -> Result<Self> {
@@ -145,7 +150,8 @@ impl Request {
             ..Default::default()
         };
         let file = File::open(&info.chip).and_then(|chip| v2::get_line(&chip, request).map_err(io_error));
-        Ok(Self::adopt(line, file.cannot(format_args!("request {line}"))?, flags.contains(LineFlags::EDGE_RISING)))
+        let (file, has_edges) = (file.cannot(format_args!("request {line}"))?, flags.contains(LineFlags::EDGE_RISING));
+        Ok(Self { file, line: line.clone(), has_edges, was_held: false })
     }
 }
 
@@ -162,7 +168,7 @@ fn bias(line: &Line) -> LineFlags {
     }
 }
 
-impl Gpio for Request {
+impl Pad for Request {
     fn get(&self) -> Result<Level> {
         let mut values = LineValues { bits: 0, mask: 1 };
         v2::get_line_values(&self.file, &mut values).map_err(io_error).cannot(format_args!("read {}", self.line))?;
@@ -171,18 +177,44 @@ impl Gpio for Request {
 
     fn set(&self, level: Level) -> Result<()> {
         let values = LineValues::from_slice(&[level == Level::On]);
-        v2::set_line_values(&self.file, &values).map_err(io_error).cannot(format_args!("switch {} {level}", self.line))
+        match v2::set_line_values(&self.file, &values).map_err(io_error) {
+            // The kernel's answer for an input.
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => self.make_output(level),
+            result => result.cannot(format_args!("switch {} {level}", self.line)),
+        }
+    }
+
+    fn make_output(&self, level: Level) -> Result<()> {
+        let line = &self.line;
+        let mut config = LineConfig { flags: LineFlags::OUTPUT | polarity(line) | bias(line), ..Default::default() };
+        config.add_values(&LineValues::from_slice(&[level == Level::On]));
+        v2::set_line_config(&self.file, config).map_err(io_error).cannot(format_args!("make {line} an output"))
+    }
+
+    fn high(&self) -> Level {
+        (!self.line.active_low).into()
+    }
+}
+
+impl Gpio for Request {
+    fn was_held(&self) -> bool {
+        self.was_held
     }
 
     fn has_edges(&self) -> bool {
         self.has_edges
     }
 
-    fn pollable(&self) -> Option<PollFd<'_>> {
-        Some(wake::readable(&self.file))
+    fn pollable(&self, edges: bool) -> Option<PollFd<'_>> {
+        Some(PollFd::new(self.file.as_fd(), if edges { PollFlags::POLLIN } else { PollFlags::empty() }))
     }
 
     fn acknowledge(&self) -> Result<()> {
+        let mut polled = [wake::readable(&self.file)];
+        wake::sleep(&mut polled, Some(Time::default()));
+        if !wake::fired(&polled[0]) {
+            return Ok(());
+        }
         // The edges themselves do not matter: the level is read afresh.
         let mut events = [0; 1024];
         io::Read::read(&mut &self.file, &mut events).map(drop).cannot(format_args!("watch {}", self.line))

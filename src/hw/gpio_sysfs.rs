@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use nix::poll::{PollFd, PollFlags};
 
-use super::gpio::Gpio;
+use super::gpio::{Gpio, Pad};
 use super::{Context, DeviceError, Result, sysfs};
 use crate::power::Level;
 
@@ -31,22 +31,18 @@ pub fn locate(number: u32) -> Result<()> {
 pub struct Exported {
     folder: PathBuf,
     value: File,
+    active_low: bool,
     /// The board's inversion, combined with any that an earlier program left in the kernel.
     inverted: bool,
     has_edges: bool,
+    was_held: bool,
 }
 
 impl Exported {
-    pub fn output(number: u32, active_low: bool) -> Result<Self> {
+    pub fn as_it_is(number: u32, active_low: bool) -> Result<Self> {
+        let was_exported = Self::find(number).is_some();
         let line = Self::export(number, active_low)?;
-        if sysfs::read::<String>(&line.folder.join("direction"))? != "out" {
-            // A line that is armed as an interrupt refuses to become an output.
-            let _ = sysfs::try_write(&line.folder.join("edge"), "none");
-            // "high" and "low" set the direction and the raw level in one step, without a glitch.
-            let high = (line.get()? == Level::On) != active_low;
-            sysfs::write(&line.folder.join("direction"), if high { "high" } else { "low" })?;
-        }
-        Ok(line)
+        Ok(Self { was_held: was_exported && sysfs::read::<String>(&line.folder.join("direction"))? == "out", ..line })
     }
 
     pub fn input(number: u32, active_low: bool) -> Result<Self> {
@@ -78,7 +74,7 @@ impl Exported {
         let value =
             File::options().read(true).write(true).open(&path).cannot(format_args!("open {}", path.display()))?;
         let inverted = active_low != (sysfs::read::<u8>(&folder.join("active_low"))? == 1);
-        Ok(Self { folder, value, inverted, has_edges: false })
+        Ok(Self { folder, value, active_low, inverted, has_edges: false, was_held: false })
     }
 
     fn find(number: u32) -> Option<PathBuf> {
@@ -86,7 +82,7 @@ impl Exported {
     }
 }
 
-impl Gpio for Exported {
+impl Pad for Exported {
     fn get(&self) -> Result<Level> {
         let mut digit = [0];
         self.value.read_exact_at(&mut digit, 0).cannot(format_args!("read {}", self.folder.display()))?;
@@ -95,15 +91,36 @@ impl Gpio for Exported {
 
     fn set(&self, level: Level) -> Result<()> {
         let digit = if (level == Level::On) != self.inverted { b"1" } else { b"0" };
-        self.value.write_all_at(digit, 0).cannot(format_args!("switch {} {level}", self.folder.display()))
+        match self.value.write_all_at(digit, 0) {
+            // The kernel's answer for an input.
+            Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => self.make_output(level),
+            result => result.cannot(format_args!("switch {} {level}", self.folder.display())),
+        }
+    }
+
+    fn make_output(&self, level: Level) -> Result<()> {
+        // A line that is armed as an interrupt refuses to become an output.
+        let _ = sysfs::try_write(&self.folder.join("edge"), "none");
+        // "high" and "low" set the direction and the raw level in one step, without a glitch.
+        sysfs::write(&self.folder.join("direction"), if level == self.high() { "high" } else { "low" })
+    }
+
+    fn high(&self) -> Level {
+        (!self.active_low).into()
+    }
+}
+
+impl Gpio for Exported {
+    fn was_held(&self) -> bool {
+        self.was_held
     }
 
     fn has_edges(&self) -> bool {
         self.has_edges
     }
 
-    fn pollable(&self) -> Option<PollFd<'_>> {
-        self.has_edges.then(|| PollFd::new(self.value.as_fd(), PollFlags::POLLPRI))
+    fn pollable(&self, edges: bool) -> Option<PollFd<'_>> {
+        (edges && self.has_edges).then(|| PollFd::new(self.value.as_fd(), PollFlags::POLLPRI))
     }
 
     fn acknowledge(&self) -> Result<()> {

@@ -8,9 +8,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::{Context, DeviceError, Result, sysfs};
-use crate::config::wiring;
+use crate::config::wiring::{self, Frequency};
 use crate::panel::brightness::Duty;
-use crate::power::Found;
+use crate::power::{Found, Level};
+
+/// Drivers round a pulse by up to this share of the period, and no brightness is as faint.
+const FINEST_SHARE: u64 = 1000;
 
 pub fn chips() -> Vec<PathBuf> {
     sysfs::entries("/sys/class/pwm", "pwmchip")
@@ -41,13 +44,13 @@ pub fn locate(pwm: &wiring::Pwm) -> Result<PathBuf> {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct State {
-    period: u64,
-    duty_cycle: u64,
-    enabled: bool,
-    inversed: bool,
+    pub period: u64,
+    pub duty_cycle: u64,
+    pub enabled: bool,
+    pub inversed: bool,
 }
 
-/// A channel's attributes. Tests put drivers with other quirks behind this.
+/// A channel's attributes. The simulator puts drivers with other quirks behind this.
 pub trait Channel {
     fn state(&self) -> Result<State>;
     fn write(&mut self, attribute: &str, value: u64) -> io::Result<()>;
@@ -70,13 +73,17 @@ impl Channel for PathBuf {
 
 pub struct Pwm<C = PathBuf> {
     channel: C,
-    period: u64,
+    frequency: Frequency,
     board_inverts: bool,
+    /// What the driver made of the period, once it has been asked for it.
+    granted_period: Option<u64>,
+    /// The last duty that was set, and what the driver made of it.
+    left: Option<(Duty, State)>,
 }
 
 impl Pwm {
     /// Exports the channel, which leaves its output as it is.
-    pub fn claim(pwm: &wiring::Pwm, frequency_hz: f64) -> Result<Self> {
+    pub fn claim(pwm: &wiring::Pwm, frequency: Frequency) -> Result<Self> {
         let chip = locate(pwm)?;
         let channel = chip.join(format!("pwm{}", pwm.channel));
         if !channel.exists() {
@@ -90,55 +97,99 @@ impl Pwm {
             }
         }
         sysfs::await_write_access(&channel, &["period", "duty_cycle", "enable"])?;
-        Ok(Self { channel, period: (1e9 / frequency_hz).round() as u64, board_inverts: pwm.inverted })
+        Ok(Self::new(channel, frequency, pwm.inverted))
     }
 }
 
 impl<C: Channel> Pwm<C> {
+    pub fn new(channel: C, frequency: Frequency, board_inverts: bool) -> Self {
+        Self { channel, frequency, board_inverts, granted_period: None, left: None }
+    }
+
     /// Between the time for which the panel sees the signal active and `duty_cycle`, either way.
     fn translate(&self, state: State, ns: u64, period: u64) -> u64 {
         if self.board_inverts == state.inversed { ns } else { period.saturating_sub(ns) }
     }
 
+    fn wanted_period(&self) -> u64 {
+        (1e9 / self.frequency.wanted_hz).round() as u64
+    }
+
+    fn runs_legally(&self, state: State) -> bool {
+        state.enabled && self.frequency.legal_hz.contains(&(1e9 / state.period as f64))
+    }
+
+    /// Whether the signal is too faint to be any brightness.
+    fn is_quiet(&self, state: State) -> bool {
+        self.translate(state, state.duty_cycle, state.period) <= state.period / FINEST_SHARE
+    }
+
     pub fn read(&self) -> Result<Found> {
         let state = self.channel.state()?;
-        Ok(match self.translate(state, state.duty_cycle, state.period) {
-            _ if !state.enabled || state.period != self.period => Found::Unknown,
-            0 => Found::Off,
-            _ => Found::On,
+        Ok(match self.left {
+            Some((duty, left)) if left == state => Level::from(duty != Duty::ZERO).into(),
+            None if self.runs_legally(state) => Level::from(!self.is_quiet(state)).into(),
+            _ => Found::Unknown,
         })
     }
 
     /// Brings the channel to `duty` from any state, and writes nothing if it is there.
     pub fn set(&mut self, duty: Duty) -> Result<()> {
-        let mut state = self.channel.state()?;
-        if state.period != self.period {
-            let quiet = self.translate(state, 0, state.period.min(self.period));
-            if state.duty_cycle != quiet {
-                // If the driver refuses this, the period's write shows whether that matters.
-                let _ = self.channel.write("duty_cycle", quiet);
+        let state = self.channel.state()?;
+        let active = self.translate(state, state.duty_cycle, state.period);
+        let is_there = match self.left.take() {
+            Some(left) => left == (duty, state),
+            None => {
+                // With the period, a driver rounds the pulse that an earlier process set.
+                let is_exact = duty == Duty::ZERO || state.period == self.wanted_period();
+                let rounding = if is_exact { 0 } else { state.period / FINEST_SHARE };
+                self.runs_legally(state) && active.abs_diff(duty.of(state.period)) <= rounding
             }
-            self.write("period", self.period)?;
-            state = self.channel.state()?;
+        };
+        if !is_there {
+            let state = self.set_period(state)?;
+            self.set_pulse(state, duty)?;
         }
-        let mut active = duty.of(self.period);
+        self.left = Some((duty, self.channel.state()?));
+        Ok(())
+    }
+
+    /// Leaves a legal period alone for as long as the signal is on.
+    fn set_period(&mut self, state: State) -> Result<State> {
+        let wanted = self.wanted_period();
+        let is_right = state.period == wanted || Some(state.period) == self.granted_period;
+        if is_right || (self.runs_legally(state) && !self.is_quiet(state)) {
+            return Ok(state);
+        }
+        let quiet = self.translate(state, 0, state.period.min(wanted));
+        if state.duty_cycle != quiet && self.channel.write("duty_cycle", quiet).is_err() && state.duty_cycle > wanted {
+            // The old pulse must fit the new period. If this fails too, the period's write says so.
+            let _ = self.channel.write("duty_cycle", wanted / FINEST_SHARE);
+        }
+        self.write("period", wanted)?;
+        let state = self.channel.state()?;
+        self.granted_period = Some(state.period);
+        Ok(state)
+    }
+
+    fn set_pulse(&mut self, mut state: State, duty: Duty) -> Result<()> {
+        let period = state.period;
+        let mut pulse = self.translate(state, duty.of(period), period);
         loop {
-            let duty_cycle = self.translate(state, active, self.period);
-            let written =
-                if duty_cycle == state.duty_cycle { Ok(()) } else { self.channel.write("duty_cycle", duty_cycle) };
+            let written = if pulse == state.duty_cycle { Ok(()) } else { self.channel.write("duty_cycle", pulse) };
             let applied = written.and_then(|()| if state.enabled { Ok(()) } else { self.channel.write("enable", 1) });
             state = match &applied {
-                Err(error) if error.kind() == io::ErrorKind::InvalidInput && active < self.period => {
+                Err(error) if error.kind() == io::ErrorKind::InvalidInput && pulse < period / 2 => {
                     self.channel.state()?
                 }
-                _ => return applied.cannot(format_args!("set the PWM to {duty_cycle} of {} ns", self.period)),
+                _ => return applied.cannot(format_args!("set the PWM to {pulse} of {period} ns")),
             };
-            if active == 0 {
+            if duty == Duty::ZERO && pulse == 0 {
                 // A driver that cannot make an empty pulse has only this way to be quiet.
-                return self.write("enable", 0);
+                return if state.enabled { self.write("enable", 0) } else { Ok(()) };
             }
-            // The pulse is below the driver's resolution. A longer one is still legal.
-            active = (active + active.div_ceil(4)).min(self.period);
+            // The pulse is below the driver's resolution, so take the nearest that it can make.
+            pulse += pulse.div_ceil(4).max(period / FINEST_SHARE / 4).max(1);
         }
     }
 
@@ -181,7 +232,8 @@ mod tests {
     }
 
     fn pwm(state: State, board_inverts: bool, shortest: u64) -> Pwm<Driver> {
-        Pwm { channel: Driver { state, shortest, writes: 0 }, period: PERIOD, board_inverts }
+        let frequency = Frequency { wanted_hz: 200.0, legal_hz: 140.0..=240.0 };
+        Pwm::new(Driver { state, shortest, writes: 0 }, frequency, board_inverts)
     }
 
     #[test]
@@ -214,6 +266,38 @@ mod tests {
         pwm.set(Duty::from_fraction(0.05)).unwrap();
         assert_eq!((pwm.channel.state.duty_cycle, pwm.channel.state.enabled), (312_500, true));
         pwm.set(Duty::ZERO).unwrap();
-        assert!(!pwm.channel.state.enabled);
+        assert_eq!((pwm.channel.state.enabled, pwm.read()), (false, Ok(Found::Off)));
+    }
+
+    #[test]
+    fn an_inverting_board_gets_full_brightness_from_a_driver_that_refuses_an_empty_pulse() {
+        let mut pwm = pwm(State::default(), true, 4900);
+        pwm.set(Duty::from_fraction(1.0)).unwrap();
+        assert_eq!((pwm.channel.state.duty_cycle, pwm.channel.state.enabled), (5000, true));
+        pwm.set(Duty::ZERO).unwrap();
+        assert_eq!((pwm.channel.state.duty_cycle, pwm.channel.state.enabled), (PERIOD, true));
+    }
+
+    #[test]
+    fn a_rounded_period_is_adopted_and_stays_until_the_signal_has_been_off() {
+        // What a PCA9685 makes of half of 5 ms.
+        let rounded = State { period: 5_079_040, duty_cycle: 2_538_280, enabled: true, inversed: false };
+        let mut pwm = pwm(rounded, false, 0);
+        assert_eq!(pwm.read(), Ok(Found::On));
+        pwm.set(Duty::from_fraction(0.5)).unwrap();
+        assert_eq!(pwm.channel.writes, 0);
+        pwm.set(Duty::from_fraction(1.0)).unwrap();
+        assert_eq!(pwm.channel.state, State { duty_cycle: rounded.period, ..rounded });
+        pwm.set(Duty::ZERO).unwrap();
+        pwm.set(Duty::from_fraction(1.0)).unwrap();
+        assert_eq!(pwm.channel.state, State { period: PERIOD, duty_cycle: PERIOD, ..rounded });
+    }
+
+    #[test]
+    fn a_change_by_someone_else_is_seen() {
+        let mut pwm = pwm(State::default(), false, 0);
+        pwm.set(Duty::from_fraction(0.5)).unwrap();
+        pwm.channel.state.duty_cycle += 1;
+        assert_eq!(pwm.read(), Ok(Found::Unknown));
     }
 }

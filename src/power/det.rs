@@ -5,6 +5,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::Level;
 use crate::keyword::keywords;
 use crate::time::{Time, back_off};
@@ -44,7 +46,7 @@ pub struct Settings {
 }
 
 /// What is done about a fault.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Response {
     Reported,
     Retry { attempt: u32, of: u32, after: Duration },
@@ -64,8 +66,16 @@ impl std::fmt::Display for Response {
     }
 }
 
+/// What the faults so far have led to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Retries {
+    used: u32,
+    /// Why the backlight is kept off, and until when.
+    hold: Option<(Response, Option<Time>)>,
+}
+
 pub struct DetWatch {
-    pub settings: Settings,
+    settings: Settings,
     status: DetStatus,
     /// From when DET counts, while the light is on.
     judged_from: Option<Time>,
@@ -73,15 +83,30 @@ pub struct DetWatch {
     verdict: Option<(Level, Time)>,
     /// A reading that differs from the verdict, and since when.
     candidate: Option<(Level, Time)>,
-    retries_used: u32,
-    /// Why the backlight is kept off, and until when.
-    hold: Option<(Response, Option<Time>)>,
+    retries: Retries,
 }
 
 impl DetWatch {
-    pub fn new(settings: Settings, wired: bool) -> Self {
-        let status = if wired { DetStatus::Unknown } else { DetStatus::Unwired };
-        Self { settings, status, judged_from: None, verdict: None, candidate: None, retries_used: 0, hold: None }
+    pub fn new(settings: Settings, wired: bool, earlier: Retries) -> Self {
+        let (status, retries) = match (wired, earlier.hold) {
+            (false, _) => (DetStatus::Unwired, Retries::default()),
+            (true, None) => (DetStatus::Unknown, earlier),
+            (true, Some(_)) => (DetStatus::Fault, earlier),
+        };
+        let mut watch = Self { settings, status, judged_from: None, verdict: None, candidate: None, retries };
+        watch.retune(settings);
+        watch
+    }
+
+    pub fn retune(&mut self, settings: Settings) {
+        self.settings = settings;
+        if settings.policy == Policy::Report {
+            self.clear();
+        }
+    }
+
+    pub fn retries(&self) -> Retries {
+        self.retries
     }
 
     pub fn status(&self) -> DetStatus {
@@ -90,7 +115,7 @@ impl DetWatch {
 
     /// Why the backlight must be off, if it must.
     pub fn hold(&self) -> Option<Response> {
-        self.hold.map(|(response, _)| response)
+        self.retries.hold.map(|(response, _)| response)
     }
 
     /// Follows the light and the clock.
@@ -101,12 +126,12 @@ impl DetWatch {
         if let Some((Level::Off, since)) = self.verdict
             && now - since >= PROVEN_AFTER
         {
-            self.retries_used = 0;
+            self.retries.used = 0;
         }
-        if self.hold.is_some_and(|(_, until)| until.is_some_and(|until| now >= until)) {
-            self.hold = None;
+        if self.retries.hold.is_some_and(|(_, until)| until.is_some_and(|until| now >= until)) {
+            self.retries.hold = None;
         }
-        if lit && self.hold.is_none() {
+        if lit && self.retries.hold.is_none() {
             self.judged_from.get_or_insert(now + self.settings.settle);
         } else {
             self.judged_from = None;
@@ -118,7 +143,7 @@ impl DetWatch {
     pub fn forget(&mut self) {
         (self.verdict, self.candidate) = (None, None);
         // While a fault keeps the light off, that fault is still the news.
-        if self.hold.is_none() && self.status != DetStatus::Unwired {
+        if self.retries.hold.is_none() && self.status != DetStatus::Unwired {
             self.status = DetStatus::Unknown;
         }
     }
@@ -137,7 +162,7 @@ impl DetWatch {
     }
 
     pub fn retry_at(&self) -> Option<Time> {
-        self.hold?.1
+        self.retries.hold?.1
     }
 
     /// Takes a reading, where on means fault. Returns the response if that makes a new fault.
@@ -161,18 +186,18 @@ impl DetWatch {
         if policy == Policy::Report {
             return Response::Reported;
         }
-        let (response, until) = if self.retries_used < retries {
-            let after = back_off(retry_delay, self.retries_used, LONGEST_RETRY);
-            self.retries_used += 1;
-            (Response::Retry { attempt: self.retries_used, of: retries, after }, Some(now + after))
+        let (response, until) = if self.retries.used < retries {
+            let after = back_off(retry_delay, self.retries.used, LONGEST_RETRY);
+            self.retries.used += 1;
+            (Response::Retry { attempt: self.retries.used, of: retries, after }, Some(now + after))
         } else {
             (Response::Rest { retries }, None)
         };
-        self.hold = Some((response, until));
+        self.retries.hold = Some((response, until));
         response
     }
 
     pub fn clear(&mut self) {
-        (self.hold, self.retries_used) = (None, 0);
+        self.retries = Retries::default();
     }
 }

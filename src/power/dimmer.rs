@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::panel::brightness::Brightness;
 use crate::time::Time;
 
@@ -11,7 +13,7 @@ pub const STEP: Duration = Duration::from_millis(10);
 const MOST_STEPS: u32 = 2000;
 const CEILING_SLEW: Duration = Duration::from_secs(2);
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 struct Ramp {
     from: f64,
     to: f64,
@@ -41,6 +43,7 @@ impl Ramp {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Dimmer {
     user: Ramp,
     ceiling: Ramp,
@@ -54,6 +57,16 @@ impl Dimmer {
     /// Starts from the present level, also in the middle of another fade.
     pub fn fade_to(&mut self, brightness: Brightness, length: Duration, now: Time) {
         self.user.head_for(brightness.level(), length, now);
+    }
+
+    /// Keeps a fade that is on its way to `brightness`, and otherwise goes there at once.
+    pub fn resume(self, brightness: Brightness) -> Self {
+        if self.user.to == brightness.level() { self } else { Self { user: Ramp::steady(brightness.level()), ..self } }
+    }
+
+    /// For a ceiling that was due all along, and has only now become known.
+    pub fn cap_at_once(&mut self, ceiling: f64, now: Time) {
+        self.ceiling = Ramp::steady(ceiling.min(self.ceiling.at(now)));
     }
 
     pub fn limit_to(&mut self, ceiling: f64, now: Time) {

@@ -11,6 +11,7 @@
 //! They go up from left to right and down from right to left. The datasheet calls the LCD's
 //! intervals t1 to t9 and the backlight's T1 to T6. DET is the backlight's fault output.
 
+mod adoption;
 pub mod det;
 pub mod dimmer;
 pub mod plan;
@@ -40,14 +41,18 @@ impl Signal {
     }
 }
 
-/// What a signal was seen to be doing.
+/// What is known of a signal.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Found {
     #[default]
     Off,
     On,
-    /// Unreadable, or active in a way that the panel does not allow.
+    /// Unreadable, not as it was left, or active in a way that the panel does not allow.
     Unknown,
+    /// At either level, but somewhere in a legal sequence: a process died while switching it, or kept no record.
+    Unsettled,
+    /// Never driven by paneld: a pull or a bootloader holds it at a level that cannot be read.
+    Foreign,
 }
 
 impl From<Level> for Found {

@@ -7,6 +7,7 @@
 
 use std::time::Duration;
 
+use super::adoption::{self, Start};
 use super::plan::{Plan, Rule};
 use super::timeline::Timeline;
 use super::{BySignal, Found, Level, Signal};
@@ -16,6 +17,9 @@ use crate::time::{Time, back_off, to_ms};
 const LEAST_DARK: Duration = Duration::from_millis(100);
 const FIRST_RETRY: Duration = Duration::from_millis(10);
 const LONGEST_RETRY: Duration = Duration::from_secs(2);
+/// A light that will not go off gets this many quick tries, over a second in all, before its supply is cut.
+const QUICK_TRIES: u32 = 16;
+const LONGEST_QUICK_RETRY: Duration = Duration::from_millis(100);
 
 /// How far up the panel should be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,12 +38,14 @@ pub enum Stage {
 pub struct Goal {
     pub stage: Stage,
     pub ld_en: Level,
+    /// False puts off any new light, and leaves alone one that burns.
+    pub may_strike: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[must_use]
 pub enum Step {
-    /// Do this, and answer with `finished` or `failed`; if it takes a while, `started` first.
+    /// Do this: say `started`, and later `finished` or `failed`. Other switches may run meanwhile.
     Switch(Signal, Level),
     WaitUntil(Time),
     /// Nothing to do before the goal changes or a switch finishes.
@@ -54,7 +60,15 @@ enum State {
     On {
         since: Time,
     },
-    Switching,
+    /// Either level is legal, so it is switched to the one that is wanted. That may be no edge.
+    Unsure {
+        since: Time,
+    },
+    Switching {
+        failures: u32,
+        /// Whether the signal is known to have had the other level.
+        is_edge: bool,
+    },
     /// Neither on nor off can be relied on, so it has to be switched off.
     Unknown {
         retry_at: Time,
@@ -85,31 +99,36 @@ pub struct Sequencer {
     unwinding: bool,
     /// The signals that belong to the power-up under way, and so are bound by its maxima.
     awaited: BySignal<bool>,
+    /// The signals that no longer count as about to go off.
+    given_up: BySignal<bool>,
     timeline: Timeline,
 }
 
 impl Sequencer {
     pub fn new(plan: Plan, now: Time) -> Self {
         let states = BySignal::from_fn(|_| State::Off { since: now });
-        Self { plan, states, unwinding: false, awaited: BySignal::default(), timeline: Timeline::default() }
+        let (awaited, given_up, timeline) = Default::default();
+        Self { plan, states, unwinding: false, awaited, given_up, timeline }
     }
 
     /// Carries on from the levels that a bootloader, an earlier process or a fault left.
     pub fn adopt(&mut self, found: BySignal<Found>, goal: Goal, now: Time) {
-        for signal in self.plan.wired() {
-            self.states[signal] = match found[signal] {
-                Found::Off => State::Off { since: now },
-                Found::On => State::On { since: now },
-                Found::Unknown => State::Unknown { retry_at: now, failures: 0 },
-            };
-        }
-        self.awaited = BySignal::default();
-        let unknown = self.plan.wired().any(|signal| found[signal] == Found::Unknown);
-        let unsupplied = self.plan.dependencies.iter().any(|d| self.is_on(d.load) && !self.is_on(d.supply));
+        self.states = adoption::starts(&self.plan, found).map(|_, start| match start {
+            Start::Off => State::Off { since: now },
+            Start::On => State::On { since: now },
+            Start::Unsure => State::Unsure { since: now },
+            Start::Unknown => State::Unknown { retry_at: now, failures: 0 },
+        });
+        (self.awaited, self.given_up) = Default::default();
+        let (plan, first) = (&self.plan, self.plan.first);
+        // The backlight can be put in order under a running LCD.
+        let unknown_lcd = plan.wired().any(|signal| !signal.is_backlight() && self.is_unknown(signal));
+        let unsupplied = plan.dependencies.iter().any(|d| self.may_be_on(d.load) && !self.may_be_on(d.supply));
         // t2 and t8 have run out meanwhile, so only a fresh start can keep them.
-        let stalled = self.is_on(self.plan.first) && !self.is_lit() && !self.lcd_is_up(goal);
-        let stray_light = !self.is_on(self.plan.first) && self.plan.wired().any(|signal| self.is_on(signal));
-        self.unwinding = unknown || unsupplied || stalled || stray_light;
+        let stalled = self.is_on(first) && !self.may_be_lit() && !self.lcd_is_up(goal);
+        let stray_light = !self.may_be_on(first) && plan.wired().any(|signal| self.may_be_on(signal));
+        let wrong_mapping = self.is_on(Signal::Lvdsord) && plan.wiring.lvdsord == Level::Off;
+        self.unwinding = unknown_lcd || unsupplied || stalled || stray_light || wrong_mapping;
     }
 
     pub fn next(&mut self, goal: Goal, now: Time) -> Step {
@@ -124,53 +143,55 @@ impl Sequencer {
         match offs.chain(ons).min_by_key(|&(at, ..)| at.max(now)) {
             None => Step::Idle,
             Some((at, ..)) if at > now => Step::WaitUntil(at),
-            Some((_, signal, level)) => {
-                if (signal, level) == (self.plan.first, Level::On) {
-                    self.awaited = BySignal::from_fn(|s| !s.is_backlight() && self.wants(s, goal));
-                }
-                Step::Switch(signal, level)
-            }
+            Some((_, signal, level)) => Step::Switch(signal, level),
         }
     }
 
-    fn wants(&self, signal: Signal, Goal { stage, ld_en }: Goal) -> bool {
+    fn wants(&self, signal: Signal, goal: Goal) -> bool {
         self.plan.wiring.wired[signal]
             && match signal {
-                Signal::Vdd => stage >= Stage::Supplied,
-                Signal::Lvds => stage >= Stage::Lcd,
-                Signal::LdEn => ld_en == Level::On && self.wants(self.plan.first, Goal { stage, ld_en }),
-                Signal::Lvdsord => {
-                    self.plan.wiring.lvdsord == Level::On && self.wants(self.plan.first, Goal { stage, ld_en })
-                }
-                _ if self.plan.lights.contains(&signal) => stage == Stage::Lit,
-                _ => stage >= Stage::Dark,
+                Signal::Vdd => goal.stage >= Stage::Supplied,
+                Signal::Lvds => goal.stage >= Stage::Lcd,
+                Signal::LdEn => goal.ld_en == Level::On && self.wants(self.plan.first, goal),
+                Signal::Lvdsord => self.plan.wiring.lvdsord == Level::On && self.wants(self.plan.first, goal),
+                _ if self.plan.lights.contains(&signal) => goal.stage == Stage::Lit,
+                _ => goal.stage >= Stage::Dark,
             }
     }
 
     /// When `signal` may go off, if it should and its loads are off.
     fn earliest_off(&self, signal: Signal, goal: Goal) -> Option<Time> {
+        // Beside a compositor VDD is always wanted, but after its failure its loads must still make way.
+        let needed = self.wants(signal, goal) && !self.is_off(self.plan.first) && !self.is_unknown(self.plan.first);
         let own = match self.states[signal] {
-            State::On { .. } if !self.wants(signal, goal) => Time::default(),
+            State::On { .. } | State::Unsure { .. } if !needed => Time::default(),
             State::Unknown { retry_at, .. } => retry_at,
             _ => return None,
         };
-        // LVDSORD would scramble a picture that can still be seen.
-        if signal == Signal::Lvdsord && self.plan.lights.iter().any(|&light| !self.is_off(light)) {
+        // In a power-down, a control pin would disturb a picture that can still be seen.
+        let is_pin = matches!(signal, Signal::LdEn | Signal::Lvdsord);
+        if is_pin && goal.stage < Stage::Lcd && self.plan.lights.iter().any(|&light| !self.is_off(light)) {
             return None;
         }
+        let cutting = signal.is_backlight() && self.light_is_stuck();
         let mut loads = self.plan.dependencies.iter().filter(|d| d.supply == signal);
         loads.try_fold(own, |at, dependency| match self.states[dependency.load] {
             State::Off { since } => Some(at.max(since + dependency.off.wait())),
-            _ => None,
+            _ => (cutting && self.given_up[dependency.load]).then_some(at),
         })
     }
 
     /// When `signal` may go on, if it should and its supplies are on.
     fn earliest_on(&self, signal: Signal, goal: Goal) -> Option<Time> {
-        let State::Off { since } = self.states[signal] else { return None };
+        let (State::Off { since } | State::Unsure { since }) = self.states[signal] else { return None };
         let is_light = self.plan.lights.contains(&signal);
         let first = signal == self.plan.first;
-        let blocked = self.unwinding || !(first || self.is_on(self.plan.first)) || (is_light && !self.lcd_is_up(goal));
+        let untidy = || self.plan.wired().any(|s| self.is_unknown(s) || self.is_being_tidied(s));
+        let blocked = self.unwinding
+            || !(first || self.is_on(self.plan.first))
+            || (signal.is_backlight() && untidy())
+            || (is_light && !self.lcd_is_up(goal))
+            || ((is_light || signal == Signal::Dimming) && !goal.may_strike);
         if blocked || !self.wants(signal, goal) {
             return None;
         }
@@ -186,17 +207,28 @@ impl Sequencer {
         })
     }
 
-    pub fn started(&mut self, signal: Signal) {
-        self.states[signal] = State::Switching;
+    /// Returns whether this begins a power-up.
+    pub fn started(&mut self, signal: Signal, goal: Goal) -> bool {
+        let powering_up = signal == self.plan.first && self.is_off(signal);
+        if powering_up {
+            self.awaited = BySignal::from_fn(|s| !s.is_backlight() && self.wants(s, goal));
+        }
+        let is_edge = self.is_on(signal) || self.is_off(signal);
+        self.states[signal] = State::Switching { failures: self.failures(signal), is_edge };
+        powering_up
     }
 
     /// Records that a switch was complete at `at`. Later delays count from there.
     pub fn finished(&mut self, signal: Signal, level: Level, at: Time) -> Option<Overrun> {
-        self.timeline.record(&self.plan, signal, level, at);
+        // Putting a level beyond doubt is no part of a sequence.
+        if self.states[signal] != (State::Switching { failures: 0, is_edge: false }) {
+            self.timeline.record(&self.plan, signal, level, at);
+        }
+        self.given_up[signal] = false;
         if level == Level::Off {
             self.states[signal] = State::Off { since: at };
-            // An LCD that lost its video or its mapping starts again from VDD.
-            self.unwinding |= matches!(signal, Signal::Lvds | Signal::Lvdsord);
+            // An LCD that lost its video starts again from VDD.
+            self.unwinding |= signal == Signal::Lvds;
             return None;
         }
         self.states[signal] = State::On { since: at };
@@ -214,17 +246,21 @@ impl Sequencer {
     /// Records that `signal` may or may not be on. Whatever it depends on stays up until it has
     /// been switched off, which is tried again and again.
     pub fn failed(&mut self, signal: Signal, now: Time) {
-        self.states[signal] = match self.states[signal] {
-            State::Unknown { failures, .. } => State::Unknown {
-                retry_at: now + back_off(FIRST_RETRY, failures, LONGEST_RETRY),
-                failures: failures.saturating_add(1),
-            },
-            _ => State::Unknown { retry_at: now, failures: 0 },
-        };
+        let failures = self.failures(signal);
+        self.given_up[signal] |= failures >= QUICK_TRIES;
+        let longest = if self.given_up[signal] { LONGEST_RETRY } else { LONGEST_QUICK_RETRY };
+        let pause = failures.checked_sub(1).map(|before| back_off(FIRST_RETRY, before, longest));
+        self.states[signal] =
+            State::Unknown { retry_at: now + pause.unwrap_or_default(), failures: failures.saturating_add(1) };
         self.unwinding = true;
     }
 
-    /// Records that `signal` is out of reach and left to its pull. The rest goes down in order.
+    /// Records that the switch of `signal` hangs.
+    pub fn hangs(&mut self, signal: Signal) {
+        (self.given_up[signal], self.unwinding) = (true, true);
+    }
+
+    /// Records that `signal` is out of reach. The rest goes down in order.
     pub fn lost(&mut self, signal: Signal, now: Time) {
         if !self.is_off(signal) {
             self.finished(signal, Level::Off, now);
@@ -232,9 +268,46 @@ impl Sequencer {
         self.unwinding = true;
     }
 
+    fn failures(&self, signal: Signal) -> u32 {
+        match self.states[signal] {
+            State::Unknown { failures, .. } | State::Switching { failures, .. } => failures,
+            _ => 0,
+        }
+    }
+
     /// A signal that refuses to be switched off.
     pub fn stuck(&self) -> Option<Signal> {
-        self.plan.wired().rev().find(|&signal| matches!(self.states[signal], State::Unknown { failures: 1.., .. }))
+        self.plan.wired().rev().find(|&signal| self.failures(signal) > 1 || self.given_up[signal])
+    }
+
+    /// Whether only the backlight's other signals can still put the light out. That breaks T4 or
+    /// T5, which does less harm than a backlight that cannot be stopped.
+    pub fn light_is_stuck(&self) -> bool {
+        self.plan.lights.iter().any(|&light| self.given_up[light])
+    }
+
+    pub fn has_given_up(&self, signal: Signal) -> bool {
+        self.given_up[signal]
+    }
+
+    pub fn is_switching(&self, signal: Signal) -> bool {
+        matches!(self.states[signal], State::Switching { .. })
+    }
+
+    fn is_being_tidied(&self, signal: Signal) -> bool {
+        matches!(self.states[signal], State::Switching { is_edge: false, .. })
+    }
+
+    fn is_unknown(&self, signal: Signal) -> bool {
+        matches!(self.states[signal], State::Unknown { .. })
+    }
+
+    fn may_be_on(&self, signal: Signal) -> bool {
+        matches!(self.states[signal], State::On { .. } | State::Unsure { .. })
+    }
+
+    pub fn may_be_lit(&self) -> bool {
+        self.is_on(Signal::Lvds) && self.plan.lights.iter().all(|&light| self.may_be_on(light))
     }
 
     pub fn is_on(&self, signal: Signal) -> bool {
@@ -257,7 +330,7 @@ impl Sequencer {
     }
 
     pub fn is_unwound(&self, goal: Goal) -> bool {
-        self.plan.wired().all(|s| self.is_off(s) || (self.is_on(s) && self.wants(s, self.unwound(goal))))
+        self.plan.wired().all(|s| self.is_off(s) || (self.may_be_on(s) && self.wants(s, self.unwound(goal))))
     }
 
     fn lcd_is_up(&self, goal: Goal) -> bool {

@@ -86,7 +86,7 @@ fn rehearse(setup: &Setup) -> (Sequence, Sequence) {
     // Twice, so that the second power-up has a t7.
     for stage in [Stage::Lit, Stage::Off, Stage::Lit, Stage::Off] {
         loop {
-            match sequencer.next(Goal { stage, ld_en: setup.config.local_dimming.into() }, now) {
+            match sequencer.next(Goal { stage, ld_en: setup.config.local_dimming.into(), may_strike: true }, now) {
                 Step::Switch(signal, level) => drop(sequencer.finished(signal, level, now)),
                 Step::WaitUntil(at) => now = at,
                 Step::Idle => break,

@@ -71,7 +71,7 @@ fn a_failed_sensor_has_no_temperature_metric() {
 #[test]
 fn a_profiles_name_cannot_break_out_of_the_device_tree() {
     let mut setup = Setup::fully_wired("V645H1-LE1").unwrap();
-    assert!(dts::node(&setup).contains("compatible = \"innolux,v645h1le1\", \"panel-lvds\";"));
+    assert!(dts::text(&setup, None).unwrap().contains("compatible = \"innolux,v645h1le1\", \"panel-lvds\";"));
     setup.profile.name = HOSTILE.into();
-    assert!(dts::node(&setup).contains("compatible = \"innolux,abctextscript2j\", \"panel-lvds\";"));
+    assert!(dts::text(&setup, None).unwrap().contains("compatible = \"innolux,abctextscript2j\", \"panel-lvds\";"));
 }

@@ -10,6 +10,7 @@ use crate::board::Board;
 use crate::care::wear::Wear;
 use crate::config::Setup;
 use crate::control::Controller;
+use crate::control::memory::Memory;
 use crate::control::requests::{Exit, Requests};
 use crate::control::snapshot::Snapshot;
 use crate::display::link::Link;
@@ -69,13 +70,15 @@ pub fn start<B: Board + Send + 'static>(
     Ok(finished)
 }
 
-/// Powers a panel down and waits out its t7, on the calling thread.
-pub fn power_down<B: Board>(setup: Arc<Setup>, board: impl FnOnce(Arc<Bell>) -> B) -> io::Result<Vec<Fault>> {
+/// Powers a panel down, on the calling thread.
+pub fn power_down<B: Board>(
+    setup: Arc<Setup>,
+    board: impl FnOnce(Arc<Bell>) -> io::Result<B>,
+) -> io::Result<Vec<Fault>> {
     let bell = Arc::new(Bell::new()?);
-    let rest = setup.plan().rest.wait();
-    let usual = Requests::new(setup);
-    let mut controller = Controller::new(board(bell.clone()), usual.clone(), Link::new(bell)?.into(), Wear::default());
+    let board = board(bell.clone())?;
+    let usual = Requests { choices: Memory::recall(&board).choices.unwrap_or_default(), ..Requests::new(setup) };
+    let mut controller = Controller::new(board, usual.clone(), Link::new(bell)?.into(), Wear::default());
     drive(&mut controller, &Requests { exit: Some(Exit::PowerDown), ..usual }.into(), |_| ());
-    std::thread::sleep(rest);
     Ok(controller.take_faults().collect())
 }

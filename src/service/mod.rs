@@ -10,7 +10,6 @@ use std::io;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
 use tokio::sync::{Notify, Semaphore, broadcast, oneshot, watch};
 
 use crate::board::Board;
@@ -21,7 +20,8 @@ use crate::content::easel::Easel;
 use crate::content::painter::Painter;
 use crate::content::wayland::Server;
 use crate::control::Controller;
-use crate::control::requests::{Exit, Requests};
+use crate::control::memory::Memory;
+use crate::control::requests::{Choices, Exit, Requests};
 use crate::control::snapshot::{Headline, Progress, Snapshot};
 use crate::display::link::Link;
 use crate::fault::Fault;
@@ -39,14 +39,6 @@ const MOST_WAITERS: usize = 1024;
 /// The monotonic clock stops during the suspend itself, so this covers only the way in and out.
 const SLEEP_LAPSES_AFTER: Duration = Duration::from_secs(120);
 
-/// What the user last asked for. None leaves it to the configuration.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Choices {
-    pub power: Option<Level>,
-    pub brightness: Option<Brightness>,
-    pub local_dimming: Option<bool>,
-}
-
 /// Where a new process takes up.
 #[derive(Default)]
 pub struct Resume {
@@ -60,7 +52,6 @@ pub struct Service {
     pub bell: Arc<Bell>,
     snapshot: watch::Receiver<Snapshot>,
     faults: broadcast::Sender<Fault>,
-    choices: Mutex<Choices>,
     /// Rung when there is something new to save.
     pub changed: Notify,
     pub easel: Arc<Easel>,
@@ -82,7 +73,7 @@ impl Service {
         setup: Arc<Setup>,
         resume: Resume,
         wayland: Option<Server>,
-        board: impl FnOnce(Arc<Bell>) -> B,
+        board: impl FnOnce(Arc<Bell>) -> io::Result<B>,
     ) -> io::Result<Started> {
         let bell = Arc::new(Bell::new()?);
         let link = Arc::new(Link::new(bell.clone())?);
@@ -91,15 +82,14 @@ impl Service {
             Painter::start(easel.clone(), setup.picture_size(), wayland)?;
         }
         let Resume { choices, wear, asleep } = resume;
-        let usual = Requests::new(setup);
+        let board = board(bell.clone())?;
         let requests = Requests {
-            power: choices.power.unwrap_or(usual.power),
-            brightness: choices.brightness.unwrap_or(usual.brightness),
-            local_dimming: choices.local_dimming.map_or(usual.local_dimming, Level::from),
+            // The hardware loop's own note has every request that was ever answered.
+            choices: Memory::recall(&board).choices.unwrap_or(choices),
             asleep_until: asleep.then(|| Time::now() + SLEEP_LAPSES_AFTER),
-            ..usual
+            ..Requests::new(setup)
         };
-        let controller = Controller::new(board(bell.clone()), requests.clone(), link, wear);
+        let controller = Controller::new(board, requests.clone(), link, wear);
         let (publisher, snapshot) = watch::channel(controller.snapshot());
         let (faults, first_faults) = broadcast::channel(64);
         let requests = Arc::new(Mutex::new(requests));
@@ -109,7 +99,6 @@ impl Service {
             bell,
             snapshot,
             faults,
-            choices: choices.into(),
             changed: Notify::new(),
             easel,
             waiters: Semaphore::new(MOST_WAITERS),
@@ -132,8 +121,9 @@ impl Service {
     }
 
     pub fn resume(&self) -> Resume {
-        let asleep = lock(&self.requests).asleep_until.is_some_and(|until| Time::now() < until);
-        Resume { choices: *lock(&self.choices), wear: self.snapshot.borrow().wear, asleep }
+        let Requests { choices, asleep_until, .. } = *lock(&self.requests);
+        let asleep = asleep_until.is_some_and(|until| Time::now() < until);
+        Resume { choices, wear: self.snapshot.borrow().wear, asleep }
     }
 
     pub fn wear_resets(&self) -> u64 {
@@ -155,9 +145,9 @@ impl Service {
     }
 
     /// Changes the requests, and returns them as they then stand.
-    fn ask(&self, change: impl FnOnce(&mut Requests, &mut Choices)) -> Requests {
+    fn ask(&self, change: impl FnOnce(&mut Requests)) -> Requests {
         let mut requests = lock(&self.requests);
-        change(&mut requests, &mut lock(&self.choices));
+        change(&mut requests);
         requests.serial += 1;
         let asked = requests.clone();
         drop(requests);
@@ -179,7 +169,7 @@ impl Service {
     }
 
     /// Makes a request, and returns once the hardware loop has taken it up.
-    async fn request(&self, change: impl FnOnce(&mut Requests, &mut Choices)) -> Result<Requests, Refusal> {
+    async fn request(&self, change: impl FnOnce(&mut Requests)) -> Result<Requests, Refusal> {
         let _place = self.admit()?;
         let asked = self.ask(change);
         self.until(|headline| headline.served >= asked.serial).await?;
@@ -189,10 +179,7 @@ impl Service {
     /// Callers that ask for the same wait together.
     pub async fn set_power(&self, power: Level) -> Result<(), Refusal> {
         let _place = self.admit()?;
-        let asked = self.ask(|requests, choices| {
-            requests.set_power(power);
-            choices.power = Some(power);
-        });
+        let asked = self.ask(|requests| requests.set_power(power));
         let superseded = |headline: &Headline| headline.power_changes != asked.power_changes;
         let over = |headline: &Headline| {
             headline.served >= asked.serial && (superseded(headline) || headline.progress != Progress::UnderWay)
@@ -224,28 +211,22 @@ impl Service {
             let (asked, limit) = (fade.as_millis(), LONGEST_FADE.as_millis());
             return Err(Refusal::InvalidArgs(format!("the fade is {asked} ms, but it may be at most {limit} ms")));
         }
-        let asked = self.request(|requests, choices| {
-            requests.fade_to(*choices.brightness.insert(change(requests.brightness)), fade)
-        });
-        Ok(asked.await?.brightness)
+        Ok(self.request(|requests| requests.fade_to(change(requests.brightness()), fade)).await?.brightness())
     }
 
     pub async fn set_local_dimming(&self, enabled: bool) -> Result<(), Refusal> {
         if !self.setup().plan().wiring.wired[Signal::LdEn] {
             return Err(Refusal::NotSupported("local dimming needs a panel with LD_EN, wired as gpio.ld_en".into()));
         }
-        let asked = self.request(|requests, choices| {
-            (requests.local_dimming, choices.local_dimming) = (enabled.into(), Some(enabled))
-        });
-        asked.await.map(drop)
+        self.request(|requests| requests.choices.local_dimming = Some(enabled)).await.map(drop)
     }
 
     pub async fn clear_fault(&self) -> Result<(), Refusal> {
-        self.request(|requests, _| requests.fault_clearings += 1).await.map(drop)
+        self.request(|requests| requests.fault_clearings += 1).await.map(drop)
     }
 
     pub async fn reset_wear(&self) -> Result<(), Refusal> {
-        self.request(|requests, _| requests.wear_resets += 1).await?;
+        self.request(|requests| requests.wear_resets += 1).await?;
         self.changed.notify_one();
         Ok(())
     }
@@ -253,19 +234,14 @@ impl Service {
     /// Going to sleep returns once the panel is down, or has failed.
     pub async fn prepare_for_sleep(&self, asleep: bool) -> Result<(), Refusal> {
         const PATIENCE: Duration = Duration::from_secs(20);
-        self.request(|requests, _| requests.asleep_until = asleep.then(|| Time::now() + SLEEP_LAPSES_AFTER)).await?;
+        self.request(|requests| requests.asleep_until = asleep.then(|| Time::now() + SLEEP_LAPSES_AFTER)).await?;
         let down = tokio::time::timeout(PATIENCE, self.until(|headline| headline.is_down || !asleep));
         down.await.map_err(|_| Refusal::TimedOut("the panel did not power down".into()))?.map(drop)
     }
 
-    /// Takes a setup with the same wiring. A setting that it changes overrides the bus's.
+    /// Takes a setup with the same wiring.
     pub fn retune(&self, setup: Arc<Setup>) {
-        self.ask(|requests, choices| {
-            if setup.config.local_dimming != requests.setup.config.local_dimming {
-                (requests.local_dimming, choices.local_dimming) = (setup.config.local_dimming.into(), None);
-            }
-            requests.setup = setup;
-        });
+        self.ask(|requests| requests.retune(setup));
     }
 
     /// The hardware loop sees it at its next turn, or at once if it is `urgent`.
@@ -277,6 +253,6 @@ impl Service {
     }
 
     pub fn exit(&self, exit: Exit) {
-        self.ask(|requests, _| requests.exit = Some(exit));
+        self.ask(|requests| requests.exit = Some(exit));
     }
 }

@@ -9,6 +9,7 @@ use crate::config::DimmingMethod;
 use crate::config::care::SensorKind;
 use crate::config::display::Buffers;
 use crate::content::Label;
+use crate::control::jobs;
 use crate::control::snapshot::{PowerState, Snapshot};
 use crate::display::Description;
 use crate::display::pacer::FrameCounts;
@@ -119,12 +120,17 @@ fn warnings(snapshot: &Snapshot) -> impl Iterator<Item = Fault> {
     [
         warn(snapshot.refresh_deviates, FaultKind::Refresh, "the measured refresh is not the mode's"),
         warn(
-            heat.is_some_and(|heat| heat.ceiling < 100.0 && !heat.too_hot),
+            heat.is_some_and(|heat| heat.verdict.ceiling < 100.0 && !heat.verdict.too_hot),
             FaultKind::Heat,
             "the brightness is capped, as the temperature nears its limit",
         ),
-        warn(heat.is_some_and(|heat| heat.too_cold), FaultKind::Cold, "the temperature is below the panel's range"),
-        heat.and_then(|heat| heat.failure.as_ref()).map(|failure| Fault::new(FaultKind::Sensor, failure)),
+        warn(
+            heat.is_some_and(|heat| heat.verdict.too_cold),
+            FaultKind::Cold,
+            "the temperature is below the panel's range",
+        ),
+        heat.and_then(|heat| heat.failure.as_ref())
+            .map(|failure| Fault::new(FaultKind::Sensor, format!("{failure}; heat is unwatched"))),
         warn(
             snapshot.still.too_long,
             FaultKind::StillPicture,
@@ -138,6 +144,7 @@ fn warnings(snapshot: &Snapshot) -> impl Iterator<Item = Fault> {
     ]
     .into_iter()
     .flatten()
+    .chain(snapshot.stalled.into_iter().filter(|&(_, stalled)| stalled).map(|(device, _)| jobs::stall(device)))
 }
 
 impl Service {
@@ -151,6 +158,11 @@ impl Service {
             Some(_) => {}
             None => drop(standing.remove(&kind)),
         }
+    }
+
+    /// Ends a lasting trouble only if its detail has this start.
+    pub fn end_trouble(&self, kind: FaultKind, start: &str) {
+        lock(&self.notes).standing.retain(|&standing, detail| standing != kind || !detail.starts_with(start));
     }
 
     pub fn report(&self) -> Report {
@@ -170,7 +182,7 @@ impl Service {
             backlight: BacklightReport {
                 dimming: setup.dimming().0,
                 duty_percent: snapshot.duty.map(|duty| duty.of(1_000_000) as f64 / 1e4),
-                ceiling: snapshot.heat.as_ref().map_or(100, |heat| heat.ceiling as u32),
+                ceiling: snapshot.heat.as_ref().map_or(100, |heat| heat.verdict.ceiling as u32),
             },
             display: snapshot.display.as_deref().map(|output| DisplayReport {
                 output: output.clone(),

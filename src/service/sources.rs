@@ -29,6 +29,8 @@ pub struct Limits {
     last_stream: Mutex<(u64, Weak<Channel>)>,
     /// The newest picture, for whoever saves it against a crash.
     picture: Mutex<Option<(u64, Picture)>>,
+    /// The serial of the splash, or of the black that stands for none.
+    splash: Mutex<Option<u64>>,
 }
 
 impl Default for Limits {
@@ -38,6 +40,7 @@ impl Default for Limits {
             streams: Semaphore::new(MOST_STREAMS).into(),
             last_stream: Mutex::default(),
             picture: Mutex::default(),
+            splash: Mutex::default(),
         }
     }
 }
@@ -62,6 +65,15 @@ impl Service {
     /// Takes a place in line for a source, which a later one can overtake.
     pub fn reserve(&self) -> Result<u64, Refusal> {
         self.check_drawing().map(|()| self.easel.reserve())
+    }
+
+    pub fn reserve_for_splash(&self) -> Result<u64, Refusal> {
+        self.reserve().inspect(|&serial| *lock(&self.sources.splash) = Some(serial))
+    }
+
+    /// Whether no caller's source has taken the screen yet.
+    pub fn shows_splash(&self) -> bool {
+        lock(&self.sources.splash).is_some_and(|serial| self.easel.newest() <= serial)
     }
 
     /// Returns once the source is on screen, or at once while there is no video.

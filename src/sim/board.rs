@@ -1,191 +1,158 @@
-//! One process's hold on the simulated hardware.
+//! One process's hold on the simulated hardware. Its workers take their time without threads.
 
-use std::fs::File;
-use std::os::fd::AsFd;
+use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
-use nix::sys::memfd::{MFdFlags, memfd_create};
+use enum_map::EnumMap;
 
+use super::devices::SimDevices;
 use super::world::World;
+use crate::board::job::{Device, Done, Job, Worker};
 use crate::board::{Board, Event};
 use crate::config::Setup;
-use crate::display::buffer::{Buffer, CANVASES, Canvas, Framebuffer, Screen};
-use crate::display::{Description, Vblank, dmabuf};
-use crate::fault::FaultKind;
-use crate::hw::{Context, DeviceError, Result};
-use crate::panel::brightness::Duty;
-use crate::panel::mode::Timing;
-use crate::power::{Found, Level, Signal};
+use crate::display::Vblank;
+use crate::display::buffer::Buffer;
+use crate::hw::{Context, Result};
+use crate::power::Signal;
 use crate::time::Time;
 use crate::wake::{self, Bell, lock};
 
+enum Task {
+    ToDo(Job),
+    ToReport(Done),
+}
+
+#[derive(Default)]
+struct Desk {
+    tasks: VecDeque<Task>,
+    /// When the first task is due, unless its device blocks.
+    due: Time,
+}
+
 pub struct SimBoard {
-    world: Arc<Mutex<World>>,
+    devices: SimDevices,
     bell: Arc<Bell>,
-    mode: Timing,
-    in_charge: bool,
-    awaits_modeset: bool,
+    desks: EnumMap<Worker, Desk>,
+}
+
+/// The device that keeps `job` waiting longest, and until when.
+fn blocker(job: &Job, world: &World) -> (Device, Time) {
+    let is_used = |device| match (job, device) {
+        (Job::Survey(signals) | Job::Arm(signals), Device::Of(signal)) => signals[signal],
+        _ => job.worker() == Worker::For(device),
+    };
+    let blocked = world.quirks.blocked_until.into_iter().filter(|&(device, _)| is_used(device));
+    blocked.max_by_key(|&(_, until)| until).unwrap_or((Device::DISPLAY, Time::default()))
 }
 
 impl SimBoard {
-    pub fn new(world: Arc<Mutex<World>>, setup: &Setup, bell: Arc<Bell>) -> Self {
-        // As if systemd had kept the lines of an earlier process.
-        let in_charge = lock(&world).calls > 0;
-        Self { world, bell, mode: setup.built_mode(), in_charge, awaits_modeset: false }
+    pub fn new(world: Arc<Mutex<World>>, setup: Arc<Setup>, bell: Arc<Bell>) -> Self {
+        Self { devices: SimDevices::new(world, setup), bell, desks: EnumMap::default() }
     }
 
-    fn switch(&mut self, signal: Signal, effect: impl FnOnce(&mut World)) -> Result<()> {
-        let mut world = lock(&self.world);
-        if world.quirks.jammed[signal] {
-            return Err(DeviceError::failed(format!("{signal} is jammed")));
-        }
-        world.call(Some(signal), effect)
+    fn next_task(&self, world: &World) -> Option<(Worker, Time)> {
+        let due = self.desks.iter().filter_map(|(worker, desk)| match desk.tasks.front()? {
+            Task::ToDo(job) => Some((worker, desk.due.max(blocker(job, world).1))),
+            Task::ToReport(_) => Some((worker, desk.due)),
+        });
+        due.min_by_key(|&(_, at)| at)
     }
 
-    fn due_event(&mut self, world: &mut World) -> Option<Event> {
-        let now = world.now();
-        world.pass_to(now);
-        if let Some((_, vblank)) = world.flip.take_if(|(_, vblank)| vblank.at <= now) {
-            return Some(Event::Flipped(vblank));
+    fn due_event(&mut self) -> Option<Event> {
+        let shared = self.devices.world.clone();
+        loop {
+            let mut world = lock(&shared);
+            let now = world.now();
+            world.pass_to(now);
+            if let Some((_, vblank)) = world.flip.take_if(|(_, vblank)| vblank.at <= now) {
+                return Some(Event::Flipped(vblank));
+            }
+            let Some((worker, _)) = self.next_task(&world).filter(|&(_, at)| at <= now) else {
+                return (std::mem::take(&mut world.det_moved) && !world.quirks.det_polled).then_some(Event::DetEdge);
+            };
+            let desk = &mut self.desks[worker];
+            desk.due = now + world.next_latency();
+            drop(world);
+            match desk.tasks.pop_front()? {
+                Task::ToReport(done) => return Some(Event::Done(worker, done)),
+                Task::ToDo(job) => {
+                    let done = job.perform(&self.devices, &|_| ());
+                    if let Done::Switched(_, _, Ok(at)) = done {
+                        desk.due = desk.due.max(at);
+                    }
+                    desk.tasks.push_front(Task::ToReport(done));
+                }
+            }
         }
-        if self.awaits_modeset && world.is_on(Signal::Lvds) {
-            self.awaits_modeset = false;
-            return Some(Event::VideoStarted(Ok(now)));
-        }
-        (std::mem::take(&mut world.det_moved) && !world.quirks.det_polled).then_some(Event::DetEdge)
     }
-}
-
-fn framebuffer(id: u32) -> Buffer {
-    Arc::new(Framebuffer { id, screen: 0, imported: false, _registration: Box::new(()) })
-}
-
-fn canvas(world: &mut World) -> std::io::Result<Canvas> {
-    let (layout, pitch) = (world.layout, world.pitch());
-    let (file, length) = (File::from(memfd_create("scanout", MFdFlags::MFD_CLOEXEC)?), pitch * layout.size.height);
-    file.set_len(length.into())?;
-    let memory = dmabuf::map_own(file.as_fd(), 0, length as usize)?;
-    let id = world.buffers.keys().max().map_or(1, |last| last + 1);
-    world.buffers.insert(id, file);
-    Ok(Canvas { buffer: framebuffer(id), memory, pitch, layout, dmabuf: None })
 }
 
 impl Board for SimBoard {
     fn now(&self) -> Time {
-        lock(&self.world).now()
+        lock(&self.devices.world).now()
     }
 
-    fn claim(&mut self) -> std::result::Result<(), (FaultKind, DeviceError)> {
-        let mut world = lock(&self.world);
-        let missing = Signal::ALL.iter().copied().find(|&signal| world.quirks.absent[signal]);
-        world.call(missing, |_| ()).map_err(|error| (FaultKind::Gpio, error))?;
-        self.in_charge = true;
-        Ok(())
-    }
-
-    fn is_in_charge(&self) -> bool {
-        self.in_charge
-    }
-
-    fn read(&mut self, signal: Signal) -> Result<Found> {
-        lock(&self.world).call(Some(signal), |world| Level::from(world.is_on(signal)).into())
-    }
-
-    fn set_line(&mut self, signal: Signal, level: Level) -> Result<()> {
-        self.switch(signal, |world| world.drive(signal, level == Level::On))
-    }
-
-    fn set_duty(&mut self, duty: Duty) -> Result<()> {
-        self.switch(Signal::Dimming, |world| world.set_duty(duty))
-    }
-
-    fn read_det(&mut self) -> Result<Level> {
-        lock(&self.world).call(None, |world| world.backlight_broken.into())
-    }
-
-    fn det_has_edges(&self) -> bool {
-        !lock(&self.world).quirks.det_polled
-    }
-
-    fn allocate(&mut self) -> Result<Screen> {
-        let mut world = lock(&self.world);
-        world.call(Some(Signal::Lvds), |_| ())?;
-        if world.quirks.no_memory {
-            return Err(nix::Error::ENOMEM).cannot("allocate a buffer");
+    fn begin(&mut self, job: Job) {
+        let (desk, mut world) = (&mut self.desks[job.worker()], lock(&self.devices.world));
+        if desk.tasks.is_empty() {
+            desk.due = world.now() + world.next_latency();
         }
-        let visible = world.on_screen;
-        world.buffers.retain(|&id, _| Some(id) == visible);
-        let canvases =
-            (0..CANVASES).map(|_| canvas(&mut world)).collect::<std::io::Result<_>>().cannot("allocate a buffer")?;
-        let description = Description {
-            card: "simulator".into(),
-            driver: "simulator".into(),
-            connector: "LVDS-1".into(),
-            mode: self.mode,
-            mode_offered: false,
-            atomic: true,
-            rotated_by_plane: false,
-        };
-        Ok(Screen {
-            description: description.into(),
-            canvases,
-            inherited: visible.map(framebuffer),
-            import: None,
-            device: 0,
-        })
+        desk.tasks.push_back(Task::ToDo(job));
     }
 
-    fn test_video(&mut self, _: &Buffer) -> Result<()> {
-        lock(&self.world).call(Some(Signal::Lvds), |_| ())
-    }
-
-    fn start_video(&mut self, buffer: &Buffer) -> Result<()> {
-        self.switch(Signal::Lvds, |world| {
-            (world.video_from, world.on_screen) = (Some(world.now() + world.quirks.modeset), Some(buffer.id));
-        })?;
-        self.awaits_modeset = true;
-        Ok(())
-    }
-
-    fn stop_video(&mut self) -> Result<()> {
-        self.awaits_modeset = false;
-        self.switch(Signal::Lvds, |world| {
-            world.drive(Signal::Lvds, false);
-            world.on_screen = None;
-        })
+    fn inspected(&self) -> Device {
+        match self.desks[Worker::Inspector].tasks.front() {
+            Some(Task::ToDo(job)) => blocker(job, &lock(&self.devices.world)).0,
+            _ => Device::DISPLAY,
+        }
     }
 
     fn flip(&mut self, buffer: &Buffer) -> Result<()> {
-        if lock(&self.world).quirks.refuses_flips {
+        let mut world = lock(&self.devices.world);
+        if world.quirks.refuses_flips {
             return Err(nix::Error::ENOMEM).cannot("flip");
         }
-        lock(&self.world).call(Some(Signal::Lvds), |world| {
+        world.call(Some(Signal::Lvds), |world| {
             let lands = !world.quirks.loses_flips && !world.quirks.vblanks_stalled;
             world.flip = lands.then(|| (buffer.id, world.vblank_before(world.now() + world.real_period())));
         })
     }
 
     fn last_vblank(&mut self) -> Option<Vblank> {
-        let world = lock(&self.world);
+        let world = lock(&self.devices.world);
         Some(world.vblank_before(world.now()))
     }
 
+    fn compositor_has_video(&mut self) -> Result<bool> {
+        lock(&self.devices.world).call(Some(Signal::Lvds), |world| world.is_on(Signal::Lvds))
+    }
+
+    fn remember(&mut self, text: &[u8]) {
+        let mut world = lock(&self.devices.world);
+        if world.step() {
+            text.clone_into(&mut world.notebook);
+        }
+    }
+
+    fn recall(&self) -> Vec<u8> {
+        lock(&self.devices.world).notebook.clone()
+    }
+
     fn wait(&mut self, until: Time) -> Option<Event> {
-        let shared = self.world.clone();
-        let mut world = lock(&shared);
-        if let Some(event) = self.due_event(&mut world) {
+        if let Some(event) = self.due_event() {
             return Some(event);
         }
-        let pending = [world.flip.map(|(_, vblank)| vblank.at), world.video_from.filter(|_| self.awaits_modeset)];
+        let mut world = lock(&self.devices.world);
+        let pending = [world.flip.map(|(_, vblank)| vblank.at), self.next_task(&world).map(|(_, at)| at)];
         let until = pending.into_iter().flatten().fold(until, Time::min);
         if world.is_virtual() {
             world.pass_to(until);
+            drop(world);
         } else {
             drop(world);
             wake::sleep(&mut [wake::readable(&*self.bell)], Some(until));
             self.bell.silence();
-            world = lock(&shared);
         }
-        self.due_event(&mut world)
+        self.due_event()
     }
 }

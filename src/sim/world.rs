@@ -4,12 +4,15 @@ use std::collections::{HashMap, VecDeque};
 use std::fs::File;
 use std::time::Duration;
 
+use enum_map::EnumMap;
+
 use super::datasheet::{datasheet, wire};
 use super::rules::{Checker, Wire};
+use crate::board::job::Device;
 use crate::config::Setup;
 use crate::display::Vblank;
 use crate::display::buffer::Layout;
-use crate::hw::{DeviceError, Result};
+use crate::hw::{DeviceError, Result, pwm};
 use crate::panel::brightness::Duty;
 use crate::pixels::Size;
 use crate::power::{BySignal, Signal};
@@ -18,7 +21,7 @@ use crate::time::{Time, to_ms};
 /// How the hardware misbehaves. By default, it does not.
 #[derive(Clone, Debug, Default)]
 pub struct Quirks {
-    /// How long calls take, in rotation. A switch's edge comes between two of these.
+    /// How long jobs take, in rotation. A switch's edge comes between two of these.
     pub latencies: VecDeque<Duration>,
     pub modeset: Duration,
     /// The calls that fail, by number, and whether they take effect all the same.
@@ -27,6 +30,8 @@ pub struct Quirks {
     /// The signals that cannot be switched.
     pub jammed: BySignal<bool>,
     pub absent: BySignal<bool>,
+    /// Until when a call to each device sleeps.
+    pub blocked_until: EnumMap<Device, Time>,
     pub no_memory: bool,
     pub refuses_flips: bool,
     pub loses_flips: bool,
@@ -34,6 +39,16 @@ pub struct Quirks {
     /// The share by which the real frame period is too long.
     pub clock_error: f64,
     pub det_polled: bool,
+    /// Every pin reads low, as on an AM62 whose receivers are off.
+    pub pins_read_low: bool,
+    /// This many writes to a line are lost without an error, as Linux 6.12 allows.
+    pub lost_writes: u32,
+    /// The PWM's period reads back rounded down to this many nanoseconds.
+    pub pwm_period_step: u64,
+    /// As R-Car's does.
+    pub pwm_refuses_zero: bool,
+    /// The dimming signal comes on with the video, as i915's backlight device does.
+    pub dimming_follows_video: bool,
 }
 
 pub struct World {
@@ -43,7 +58,17 @@ pub struct World {
     pub checker: Checker,
     pub calls: u64,
     pub duty: Duty,
-    pwm_hz: f64,
+    pub(super) pwm: pwm::State,
+    pub(super) pwm_hz: f64,
+    /// What the GPIO driver last wrote, and whether the chip has forgotten that its pins are outputs.
+    pub(super) latches: BySignal<bool>,
+    pub(super) outputs_lost: bool,
+    /// What one process leaves in custody for the next.
+    pub record: BySignal<u8>,
+    pub notebook: Vec<u8>,
+    pub is_claimed: bool,
+    /// How many more things the process does before it is killed.
+    pub steps_to_live: Option<u32>,
     period: Duration,
     pub backlight_broken: bool,
     pub celsius: f64,
@@ -67,7 +92,14 @@ impl World {
             checker: Checker::new(datasheet(setup), &[]),
             calls: 0,
             duty: Duty::ZERO,
+            pwm: pwm::State::default(),
             pwm_hz: setup.pwm().map_or(0.0, |(_, hz)| hz),
+            latches: BySignal::default(),
+            outputs_lost: false,
+            record: BySignal::default(),
+            notebook: Vec::new(),
+            is_claimed: false,
+            steps_to_live: None,
             period: setup.built_mode().period(),
             backlight_broken: false,
             celsius: 25.0,
@@ -98,7 +130,11 @@ impl World {
         self.virtual_time = self.virtual_time.map(|now| now.max(time));
         let now = self.now();
         if let Some(from) = self.video_from.filter(|&from| from <= now) {
+            let starts = !self.is_on(Signal::Lvds);
             self.checker.edge(to_ms(from.0), Wire::Lvds, true);
+            if starts && self.quirks.dimming_follows_video {
+                self.set_duty(Duty::from_fraction(0.1));
+            }
         }
         if let Some((id, _)) = self.flip.filter(|(_, vblank)| vblank.at <= now) {
             self.on_screen = Some(id);
@@ -106,22 +142,38 @@ impl World {
         }
     }
 
-    fn linger(&mut self) {
+    pub(super) fn next_latency(&mut self) -> Duration {
         self.quirks.latencies.rotate_left(self.quirks.latencies.len().min(1));
-        self.pass_to(self.now() + self.quirks.latencies.front().copied().unwrap_or_default());
+        self.quirks.latencies.front().copied().unwrap_or_default()
     }
 
-    /// One call into the device behind `signal`, which takes time and may fail.
+    /// Whether the process lives to do one more thing.
+    pub(super) fn step(&mut self) -> bool {
+        let alive = self.steps_to_live != Some(0);
+        self.steps_to_live = self.steps_to_live.map(|steps| steps.saturating_sub(1));
+        alive
+    }
+
+    /// One call into the device behind `signal`, which may fail.
     pub(super) fn call<T>(&mut self, signal: Option<Signal>, effect: impl FnOnce(&mut Self) -> T) -> Result<T> {
+        if !self.step() {
+            return Err(DeviceError::failed("the process is dead"));
+        }
         let fails = self.quirks.failing_calls.contains(&self.calls);
         self.calls += 1;
-        self.linger();
         if let Some(signal) = signal.filter(|&signal| self.quirks.absent[signal]) {
             return Err(DeviceError::absent(format!("the device of {signal} is absent")));
         }
         let result = (!fails || self.quirks.failures_take_effect).then(|| effect(self));
-        self.linger();
         result.filter(|_| !fails).ok_or_else(|| DeviceError::failed("simulated I/O error"))
+    }
+
+    /// A call that is to move `signal`.
+    pub(super) fn switch<T>(&mut self, signal: Signal, effect: impl FnOnce(&mut Self) -> T) -> Result<T> {
+        if self.quirks.jammed[signal] {
+            return Err(DeviceError::failed(format!("{signal} is jammed")));
+        }
+        self.call(Some(signal), effect)
     }
 
     pub fn is_on(&self, signal: Signal) -> bool {
@@ -136,7 +188,7 @@ impl World {
         self.checker.edge(to_ms(now.0), wire(signal), on);
     }
 
-    pub(super) fn set_duty(&mut self, duty: Duty) {
+    pub fn set_duty(&mut self, duty: Duty) {
         self.duty = duty;
         self.checker.pwm(to_ms(self.now().0), duty.fraction(), self.pwm_hz);
     }

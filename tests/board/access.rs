@@ -53,6 +53,7 @@ fn the_service_has_no_privileges_and_a_low_exposure() {
         "paneld\n0000000000000000\n0000000000000000"
     );
     crate::note(format_args!("{}", sh("systemd-analyze security --threshold=20 paneld").lines().last().unwrap()));
+    sh("systemd-analyze security --threshold=20 paneld-keeper");
     assert_eq!(
         sh("systemd-analyze verify --man=no /lib/systemd/system/paneld*.service /usr/share/paneld/examples/*.timer"),
         ""

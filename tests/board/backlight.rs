@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
 use crate::rig::{P645, P650, PWM, PWM_CHIP, Rig, Undo, example, pull, set_temperature, sh, temporarily};
-use crate::support::eventually;
+use crate::support::{eventually, pause};
 
 fn wait_for_duty(ns: u32) {
     eventually(&format!("a duty of {ns} ns"), || {
@@ -139,4 +139,43 @@ fn seventy_degrees_darken_the_panel_and_twenty_five_relight_it() {
     heard.wait_for("Fault sensor: there is no temperature sensor \"lm75\"");
     assert_eq!((&rig.status()["temperature"]["celsius"], &rig.status()["lit"]), (&json!(null), &json!(true)));
     assert_eq!(rig.finish().edges, 24);
+}
+
+#[test]
+fn no_restart_is_brighter_than_heat_or_det_allowed_before_it() {
+    let mut config = example(P650);
+    config["det"] = json!({ "retries": 1, "retry_delay_ms": 100 });
+    let rig = Rig::lit(&config);
+    let restart_changes_nothing = |state: &str| {
+        let since = analyser::now();
+        rig.kill(nix::sys::signal::SIGKILL);
+        sh("systemctl restart paneld");
+        rig.wait_for("/power_state", state);
+        pause(2500);
+        assert_eq!(analyser::changes_since(since), []);
+    };
+    set_temperature(49);
+    eventually("it is capped", || rig.status()["backlight"]["ceiling"] == 20);
+    pause(2200);
+    assert!(rig.status()["backlight"]["duty_percent"].as_f64().unwrap() < 13.0);
+    restart_changes_nothing("on");
+    set_temperature(55);
+    eventually("it is off", || !rig.assert_legal().is_high(Wire::Vdd));
+    set_temperature(47);
+    rig.wait_for("/temperature/celsius", 47.0);
+    restart_changes_nothing("fault");
+
+    let driver = "/sys/bus/i2c/drivers/lm75";
+    let _gone = temporarily(&format!("echo 0-0048 >{driver}/unbind"), &format!("echo 0-0048 >{driver}/bind"));
+    eventually("it says what to do", || rig.status()["reason"].as_str().unwrap().contains("ClearFault relights"));
+    sh("panelctl clear-fault");
+    rig.wait_lit();
+    assert!(sh("panelctl status").contains("heat is unwatched"));
+
+    pull(3, true);
+    eventually("it rests", || rig.status()["reason"].as_str().unwrap().contains("after 1 retries"));
+    eventually("VDDB is off", || !rig.assert_legal().is_high(Wire::Vddb));
+    restart_changes_nothing("fault");
+    assert_eq!(rig.status()["det_status"], "fault");
+    rig.finish();
 }

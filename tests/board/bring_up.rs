@@ -252,3 +252,25 @@ fn the_eeprom_is_read_once_powered_never_written_and_held_against_the_profile() 
     rig.wait_for("/warnings/0/kind", "identity");
     assert_eq!(rig.status()["lit"], true);
 }
+
+#[test]
+fn a_reload_reaches_the_sensors() {
+    let mut config = example(V645);
+    config["thermal"] = json!("lm75");
+    let rig = Rig::lit(&config);
+    for (key, value, complaint) in [
+        ("thermal", json!("lm57"), "no temperature sensor \"lm57\""),
+        ("thermal", json!({ "sensor": "lm75", "channel": 9 }), "temp9_input"),
+        ("identity", json!({ "i2c_bus": 7 }), "/dev/i2c-7"),
+    ] {
+        let mut changed = config.clone();
+        changed[key] = value;
+        rig.configure(&changed);
+        sh("systemctl reload paneld");
+        eventually(complaint, || rig.status()["warnings"].to_string().replace('\\', "").contains(complaint));
+    }
+    rig.configure(&config);
+    sh("systemctl reload paneld");
+    rig.wait_for("/warnings", json!([]));
+    assert_eq!(rig.finish().edges, 8);
+}

@@ -4,7 +4,7 @@ use nix::sys::signal::{SIGABRT, SIGKILL, SIGSTOP};
 use serde_json::json;
 
 use crate::rig::analyser::{self, What};
-use crate::rig::rules::Wire;
+use crate::rig::rules::{Checker, Wire};
 use crate::rig::scanout::screen;
 use crate::rig::{CONFIG, P645, P650, Rig, datasheet, drop_in, example, pid, repetitions, sh, try_sh};
 use crate::support::pictures::{Picture, file_of};
@@ -146,7 +146,7 @@ fn a_restart_with_a_broken_configuration_leaves_the_sign_lit_and_says_why() {
 
 #[test]
 fn a_restart_with_other_wiring_or_another_panel_powers_down_through_the_old_first() {
-    let mut rig = Rig::lit(&example(P650));
+    let rig = Rig::lit(&example(P650));
     let mut moved = example(P650);
     // The old LD_EN's line becomes DET.
     (moved["gpio"]["vblon"], moved["gpio"]["ld_en"], moved["gpio"]["det"]) =
@@ -162,16 +162,15 @@ fn a_restart_with_other_wiring_or_another_panel_powers_down_through_the_old_firs
     rig.configure(&example(P645));
     sh("systemctl restart paneld");
     rig.wait_lit();
-    // The stricter figures must hold for the new panel's power-up.
-    rig.sheet = datasheet(P645);
-    let checker = rig.judge_from(&[]);
-    assert!(
-        checker.measurements.iter().all(|measurement| measurement.ms >= measurement.min || measurement.symbol == "T5"),
-        "{:?}",
-        checker.measurements
-    );
-    rig.sheet = datasheet(P650);
     rig.finish();
+    // The stricter figures must hold for the new panel, from its power-up on.
+    let powered_at = *analyser::times_of(What::Edge(Wire::Vdd, true), 0.0).last().unwrap();
+    let mut checker = Checker::new(datasheet(P645), &[]);
+    let events = analyser::events(&rig.probes);
+    events.iter().filter(|event| event.ms >= powered_at).for_each(|event| event.apply(&mut checker));
+    let mut symbols: Vec<_> = checker.measurements.iter().map(|measurement| measurement.symbol).collect();
+    symbols.sort();
+    assert_eq!((checker.violations, symbols), (vec![], vec!["T2", "T3", "T4", "T5", "t2", "t3", "t4", "t5"]));
 }
 
 #[test]

@@ -8,13 +8,16 @@ mod content;
 mod crashes;
 mod devices;
 mod display;
+mod levels;
 mod package;
 mod power;
 mod rig;
 mod shutdown;
+mod stalls;
 #[path = "../support/mod.rs"]
 mod support;
 mod system;
+mod ways_out;
 
 /// Prints a figure beside the test's name, past the harness's capture.
 fn note(text: std::fmt::Arguments) {

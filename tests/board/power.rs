@@ -74,7 +74,7 @@ fn a_bad_configuration_stops_it_before_any_line_moves() {
 }
 
 /// Lights the panel as a bootloader would, and returns the card, which keeps the picture up.
-fn boot_lit(width: u16) -> Card {
+pub fn boot_lit(width: u16) -> Card {
     let card = Card::open("LVDS-1");
     card.light(width);
     [0, 1, 2, 4].into_iter().for_each(|offset| pull(offset, true));

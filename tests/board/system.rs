@@ -152,21 +152,27 @@ fn a_flood_from_sixteen_clients_breaks_no_rule_and_grows_no_memory() {
 #[test]
 fn a_storm_of_power_and_darkness_from_callers_that_vanish_ends_as_last_asked() {
     let rig = Rig::lit(&example(P650));
-    for round in 0..40u32 {
-        let caller = Client::system();
-        let call =
-            |method| zbus::Message::method_call(crate::support::client::PATH, method).destination(NAME).interface(NAME);
-        RUNTIME.block_on(async {
-            for step in 0..25u32 {
-                caller.0.send(&call("SetPower").build(&(step % 3 != 1 || round % 8 != 0)).unwrap()).await.unwrap();
-                caller.0.send(&call("SetBrightness").build(&(step % 2 * 60)).unwrap()).await.unwrap();
-            }
-            caller.0.close().await.unwrap();
-        });
+    let call =
+        |method| zbus::Message::method_call(crate::support::client::PATH, method).destination(NAME).interface(NAME);
+    // Each storm ends in a state that neither it nor the one before it has passed through.
+    for (power, brightness, state) in [(false, 37u32, "off"), (true, 73, "on")] {
+        for round in 0..20 {
+            let caller = Client::system();
+            let storm = (0..25u32).map(|step| (step % 3 != 1 || round % 8 != 0, step % 2 * 60));
+            RUNTIME.block_on(async {
+                for (power, brightness) in
+                    storm.chain([(!power, 0), (power, brightness)].into_iter().filter(|_| round == 19))
+                {
+                    caller.0.send(&call("SetPower").build(&power).unwrap()).await.unwrap();
+                    caller.0.send(&call("SetBrightness").build(&brightness).unwrap()).await.unwrap();
+                }
+                caller.0.close().await.unwrap();
+            });
+        }
+        rig.wait_for("/brightness", brightness);
+        rig.wait_for("/power_state", state);
+        eventually("the light follows", || rig.assert_legal().is_high(Wire::Vblon) == power);
     }
-    eventually("the last request holds", || {
-        rig.call("SetBrightness", 100u32).and(rig.call("SetPower", true)).is_ok() && rig.status()["lit"] == true
-    });
     let strikes = analyser::times_of(What::Edge(Wire::Vblon, true), 0.0);
     assert!(strikes.windows(2).all(|pair| pair[1] - pair[0] >= 100.0));
     rig.finish();

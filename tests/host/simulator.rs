@@ -112,11 +112,15 @@ impl Simulator {
         simulator
     }
 
-    /// Stops the daemon, which must have broken no rule, and must exit cleanly.
+    /// Stops the daemon, which must power down, break no rule on the way either, and exit cleanly.
     pub fn stop(mut self) -> Bus {
         assert_eq!(self.ask::<Vec<String>>(SIMULATOR, "GetViolations", ()).unwrap(), [""; 0]);
         self.daemon.signal(Signal::SIGTERM);
         assert!(self.daemon.0.wait().unwrap().success());
+        // Beside a compositor's video, that and VDD stay on.
+        let log = self.log();
+        let left_on = if log.contains("the compositor starts and stops LVDS") { 2 } else { 0 };
+        assert!(log.contains(&format!("the simulated panel saw 0 violations, and has {left_on} signals on")), "{log}");
         self.bus
     }
 

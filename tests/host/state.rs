@@ -5,6 +5,7 @@ use serde_json::json;
 
 use crate::simulator::{Bus, Simulator, paneld};
 use crate::support::eventually;
+use crate::support::pictures::{GREEN, Picture, RED};
 
 #[test]
 fn requests_and_counters_come_back_after_a_stop() {
@@ -71,4 +72,28 @@ fn a_reload_applies_what_is_safe_and_keeps_the_rest() {
     reload(config.to_string());
     panel.wait_for("/warnings", json!([]));
     assert_eq!(panel.count("/wear/power_cycles"), 1);
+}
+
+#[test]
+fn a_reload_replaces_the_splash_unless_a_caller_has_taken_the_screen() {
+    let folder = tempfile::tempdir().unwrap();
+    let config = |colour: u32| {
+        let splash = folder.path().join(format!("{colour}.png"));
+        std::fs::write(&splash, Picture::plain(16, 9, colour).png()).unwrap();
+        json!({ "panel": "P650HVN05.1", "splash": splash })
+    };
+    let panel = Simulator::configured(&config(RED));
+    let reload = |colour| {
+        let reloads = panel.log().matches("reloaded").count();
+        std::fs::write(panel.bus.path("paneld.json"), config(colour).to_string()).unwrap();
+        panel.daemon.signal(Signal::SIGHUP);
+        eventually("it has reloaded", || panel.log().matches("reloaded").count() > reloads);
+    };
+    reload(GREEN);
+    eventually("the new splash shows", || panel.screen().quarters() == [GREEN; 4]);
+    panel.panelctl("pattern red");
+    reload(0);
+    crate::support::pause(1000);
+    assert_eq!(panel.status()["source"]["name"], "red");
+    panel.stop();
 }

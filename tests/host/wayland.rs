@@ -200,16 +200,8 @@ fn a_client_that_misbehaves_costs_only_its_own_connection() {
         let mut app = connect(&panel, "app");
         app.show(&full(GREEN));
         misdeed(&mut app);
-        let mut last_words = Ok(());
-        eventually(complaint, || {
-            last_words = app.sync();
-            last_words.is_err()
-        });
-        // The hang-up can overtake the message.
-        assert!(
-            last_words.as_ref().is_err_and(|words| words.contains(complaint) || words.contains("os error")),
-            "{last_words:?}"
-        );
+        let last_words = app.last_words();
+        assert!(last_words.contains(complaint), "{complaint}: {last_words:?}");
         assert!(panel.screen() == full(GREEN), "{complaint}");
     }
     panel.stop();

@@ -43,6 +43,7 @@ impl Dispatch<WlRegistry, GlobalListContents> for Events {
 }
 
 pub struct App {
+    socket: UnixStream,
     globals: GlobalList,
     queue: EventQueue<Events>,
     pub handle: QueueHandle<Events>,
@@ -63,12 +64,13 @@ pub fn memory(picture: &Picture, sealed: bool) -> File {
 impl App {
     /// Connects and makes a window, which has no buffer yet.
     pub fn connect(socket: impl AsRef<Path>, name: &str) -> Self {
-        let connection = Connection::from_socket(UnixStream::connect(socket).unwrap()).unwrap();
+        let socket = UnixStream::connect(socket).unwrap();
+        let connection = Connection::from_socket(socket.try_clone().unwrap()).unwrap();
         let (globals, queue) = registry_queue_init(&connection).unwrap();
         let handle = queue.handle();
         let compositor: WlCompositor = globals.bind(&handle, 4..=4, "").unwrap();
         let window = compositor.create_surface(&handle, "window");
-        let mut app = Self { globals, queue, handle, events: Events::default(), compositor, window };
+        let mut app = Self { socket, globals, queue, handle, events: Events::default(), compositor, window };
         let shell = app.bind::<XdgWmBase>(1).get_xdg_surface(&app.window, &app.handle, "shell");
         shell.get_toplevel(&app.handle, "toplevel").set_app_id(name.into());
         app.window.commit();
@@ -123,6 +125,19 @@ impl App {
     /// Fails with the server's last words if it has hung up.
     pub fn sync(&mut self) -> Result<(), String> {
         self.queue.roundtrip(&mut self.events).map(drop).map_err(|error| error.to_string())
+    }
+
+    /// Waits to be thrown out, and returns what was said.
+    pub fn last_words(&mut self) -> String {
+        let mut answer = Ok(());
+        eventually("it is thrown out", || {
+            answer = self.sync();
+            answer.is_err()
+        });
+        // A write that meets the hang-up fails before the message has been read.
+        let mut unread = Vec::new();
+        let _ = std::io::Read::read_to_end(&mut self.socket, &mut unread);
+        format!("{} {}", answer.unwrap_err(), String::from_utf8_lossy(&unread))
     }
 
     /// Takes the first event that starts so, if one has come.

@@ -3,17 +3,12 @@
 use serde_json::json;
 
 use super::rig::{P645, P650, Rig, ms, seconds, setup};
-use crate::care::heat::Reading;
 use crate::care::wear::Wear;
 use crate::control::snapshot::{PowerState, Reason};
 use crate::fault::FaultKind;
 use crate::power::{Level, Signal};
 
 const DAY: u64 = 24 * 3600;
-
-fn feel(rig: &mut Rig, celsius: f64) {
-    rig.requests.temperature = Some(Reading { at: rig.now(), celsius: Ok(celsius) });
-}
 
 fn still_hours(rig: &Rig) -> f64 {
     rig.controller().snapshot().still.last_day.as_secs_f64() / 3600.0
@@ -22,7 +17,9 @@ fn still_hours(rig: &Rig) -> f64 {
 #[test]
 fn heat_dims_smoothly_then_powers_down_and_the_users_brightness_returns() {
     let mut rig = Rig::lit(setup(P650, |config| config["thermal"] = json!({ "sensor": "lm75", "kind": "surface" })));
-    feel(&mut rig, 64.0);
+    rig.celsius = Some(25.0);
+    rig.run(seconds(1));
+    rig.celsius = Some(64.0);
     let mut last = 1.0;
     rig.run_while(seconds(3), |rig| {
         let duty = rig.world().duty.fraction();
@@ -31,14 +28,14 @@ fn heat_dims_smoothly_then_powers_down_and_the_users_brightness_returns() {
     });
     assert!(last < 0.13 && rig.headline().brightness.level() == 100.0);
 
-    feel(&mut rig, 66.0);
+    rig.celsius = Some(66.0);
     rig.run(seconds(1));
     rig.assert_all_off();
     assert_eq!((rig.headline().power_state, rig.headline().reason), (PowerState::Fault, Some(Reason::TooHot)));
-    feel(&mut rig, 61.0);
+    rig.celsius = Some(61.0);
     rig.run(seconds(5));
     rig.assert_all_off();
-    feel(&mut rig, 59.0);
+    rig.celsius = Some(59.0);
     rig.run(seconds(5));
     assert!(rig.is_on(Signal::Vblon) && rig.world().duty.fraction() == 1.0);
     assert_eq!(rig.fault_kinds(), [FaultKind::Heat]);

@@ -1,6 +1,6 @@
 //! Failing hardware, and a failing daemon.
 
-use super::rig::{P650, PANELS, Rig, V645, ms, seconds, setup};
+use super::rig::{P645, P650, PANELS, Rig, V645, ms, seconds, setup};
 use crate::control::requests::Exit;
 use crate::control::snapshot::{PowerState, Progress};
 use crate::fault::FaultKind;
@@ -59,6 +59,24 @@ fn a_crash_at_every_step_is_finished_or_unwound_legally() {
                 }
             });
             rig.assert_legal();
+        }
+    }
+}
+
+#[test]
+fn a_crash_between_any_two_writes_is_survived_legally_on_pins_that_cannot_be_read() {
+    for panel in PANELS {
+        let board = setup(panel, |_| ());
+        for fatal in 1.. {
+            let mut rig = Rig::new(board.clone());
+            rig.world().quirks.pins_read_low = true;
+            rig.world().steps_to_live = Some(fatal);
+            cycle(&mut rig, |_| ());
+            rig.assert_no_violation();
+            if rig.world().steps_to_live.is_some() {
+                assert!(fatal > 60);
+                break;
+            }
         }
     }
 }
@@ -178,18 +196,57 @@ fn a_failed_change_of_brightness_leaves_the_light_on() {
 }
 
 #[test]
-fn video_stays_up_under_a_light_that_will_not_go_off_until_a_stop_runs_out_of_patience() {
-    let mut rig = Rig::lit(setup(P650, |_| ()));
+fn a_light_that_will_not_go_off_loses_vddb_and_keeps_its_video_until_a_stop_runs_out_of_patience() {
+    let mut rig = Rig::lit(setup(P645, |_| ()));
     rig.world().quirks.jammed[Signal::Vblon] = true;
     rig.power(Level::Off);
+    assert!(!rig.run_while(ms(1200), |rig| !rig.is_on(Signal::Dimming)), "a short failure breaks no rule");
+    assert!(rig.run_while(ms(200), |rig| !rig.is_on(Signal::Vddb)));
+    let calls = rig.world().calls;
     rig.run(seconds(60));
-    assert!(rig.is_on(Signal::Lvds) && rig.is_on(Signal::Vdd));
+    assert!(rig.is_on(Signal::Lvds) && rig.is_on(Signal::Vdd) && rig.world().calls == calls);
     assert_eq!(rig.headline().progress, Progress::Blocked);
-    rig.assert_legal();
+    assert_eq!(rig.details(), ["VBLON is jammed", "VBLON will not go off; cutting VDDB, so that the light does"]);
+    let violations = rig.world().checker.violations.clone();
+    assert!(violations.len() == 1 && violations[0].starts_with("T4"), "T5 is kept: {violations:?}");
 
-    rig.requests.exit = Some(Exit::PowerDown);
-    assert!(rig.run_while(seconds(6), |rig| rig.controller().has_finished()));
-    assert!(!rig.is_on(Signal::Vddb) && !rig.is_on(Signal::Vdd));
+    assert!((seconds(3)..=seconds(5)).contains(&rig.exit(Exit::PowerDown)));
+    assert!(!rig.is_on(Signal::Vdd) && rig.details()[2] == "VBLON will not go off; powering down around it");
+}
+
+#[test]
+fn a_light_whose_dimming_is_stuck_too_still_loses_vddb_and_comes_back_when_both_are_free() {
+    let mut rig = Rig::lit(setup(P650, |_| ()));
+    let jam = |rig: &Rig, jammed| [Signal::Vblon, Signal::Dimming].map(|s| rig.world().quirks.jammed[s] = jammed);
+    jam(&rig, true);
+    rig.fade(0, ms(0));
+    assert!(rig.run_while(seconds(3), |rig| !rig.is_on(Signal::Vddb)));
+    rig.fade(100, ms(0));
+    rig.run(seconds(60));
+    assert!(!rig.is_on(Signal::Vddb));
+    jam(&rig, false);
+    rig.world().checker.violations.clear();
+    rig.run_until(PowerState::On);
+    rig.assert_legal();
+}
+
+#[test]
+fn without_vddb_a_stuck_light_is_dimmed_to_nothing_and_nothing_more_is_promised() {
+    let mut rig = Rig::lit(setup(P650, |config| config["gpio"]["vddb"] = serde_json::Value::Null));
+    rig.world().quirks.jammed[Signal::Vblon] = true;
+    rig.power(Level::Off);
+    assert!(rig.run_while(seconds(2), |rig| !rig.is_on(Signal::Dimming)));
+    assert!(rig.details()[1].ends_with("VDDB cannot be cut, so the backlight may go on burning"));
+}
+
+#[test]
+fn another_signal_that_will_not_go_off_keeps_its_supply() {
+    let mut rig = Rig::lit(setup(P650, |_| ()));
+    rig.world().quirks.jammed[Signal::Dimming] = true;
+    rig.power(Level::Off);
+    rig.run(seconds(60));
+    assert!(rig.is_on(Signal::Vddb) && !rig.is_on(Signal::Vblon) && !rig.is_on(Signal::Vdd));
+    rig.assert_legal();
 }
 
 #[test]

@@ -3,5 +3,9 @@
 mod care;
 mod failures;
 mod histories;
+mod levels;
+mod memory;
+mod reloads;
 mod rig;
 mod sequence;
+mod stalls;

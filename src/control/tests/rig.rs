@@ -7,10 +7,11 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use crate::board::Board;
+use crate::care::heat::Reading;
 use crate::care::wear::Wear;
 use crate::config::Setup;
 use crate::control::Controller;
-use crate::control::requests::Requests;
+use crate::control::requests::{Exit, Requests};
 use crate::control::snapshot::{Headline, PowerState};
 use crate::display::buffer::Buffer;
 use crate::display::link::{Cues, Frame, Link, ScreenChange};
@@ -19,7 +20,7 @@ use crate::fault::{Fault, FaultKind};
 use crate::panel::brightness::Brightness;
 use crate::power::{Level, Signal};
 use crate::sim::SimBoard;
-use crate::sim::world::World;
+use crate::sim::world::{Quirks, World};
 use crate::time::Time;
 use crate::wake::{Bell, lock};
 
@@ -66,13 +67,15 @@ pub struct Rig {
     pub faults: Vec<Fault>,
     /// Whether the painter sends a new picture for every vblank.
     pub animated: bool,
+    /// What a working thermometer reads.
+    pub celsius: Option<f64>,
 }
 
 impl Process {
     fn start(world: &Arc<Mutex<World>>, requests: &Requests) -> Self {
         let bell = Arc::new(Bell::new().unwrap());
         let link = Arc::new(Link::new(bell.clone()).unwrap());
-        let board = SimBoard::new(world.clone(), &requests.setup, bell.clone());
+        let board = SimBoard::new(world.clone(), requests.setup.clone(), bell.clone());
         let controller = Controller::new(board, requests.clone(), link.clone(), Wear::default());
         Self { controller, link, bell, buffer: None, cues: Cues::default(), under_way: 0 }
     }
@@ -105,14 +108,39 @@ impl Rig {
     pub fn new(setup: Arc<Setup>) -> Self {
         let world = Arc::new(Mutex::new(World::new(&setup, Some(Time(seconds(100))))));
         let requests = Requests::new(setup);
-        Self { process: Process::start(&world, &requests), world, requests, faults: Vec::new(), animated: false }
+        let process = Process::start(&world, &requests);
+        Self { process, world, requests, faults: Vec::new(), animated: false, celsius: None }
     }
 
     pub fn lit(setup: Arc<Setup>) -> Self {
+        Self::lit_with(setup, |_| ())
+    }
+
+    pub fn lit_with(setup: Arc<Setup>, quirks: impl FnOnce(&mut Quirks)) -> Self {
         let mut rig = Self::new(setup);
+        quirks(&mut rig.world().quirks);
         rig.run_until(PowerState::On);
         rig.run(seconds(2));
         rig
+    }
+
+    pub fn edges(&self) -> u64 {
+        self.world().checker.edges
+    }
+
+    /// The duty, while the backlight burns.
+    pub fn light(&self) -> f64 {
+        if self.is_on(Signal::Vblon) && self.is_on(Signal::Vddb) { self.world().duty.fraction() } else { 0.0 }
+    }
+
+    pub fn details(&self) -> Vec<&str> {
+        self.faults.iter().map(|fault| fault.detail.as_str()).collect()
+    }
+
+    pub fn measured(&self, symbol: &str) -> f64 {
+        let world = self.world();
+        let measurement = world.checker.measurements.iter().find(|measurement| measurement.symbol == symbol);
+        (measurement.unwrap().ms * 1000.0).round() / 1000.0
     }
 
     pub fn world(&self) -> MutexGuard<'_, World> {
@@ -157,21 +185,47 @@ impl Rig {
         // A process ends only once its modeset has.
         let modeset = self.now() + self.world().quirks.modeset;
         self.world().pass_to(restart.max(modeset));
+        (self.world().steps_to_live, self.requests.temperature) = (None, None);
         self.process = Process::start(&self.world, &self.requests);
+    }
+
+    /// Asks for an exit, and returns how long it took.
+    #[track_caller]
+    pub fn exit(&mut self, exit: Exit) -> Duration {
+        let start = self.now();
+        self.requests.exit = Some(exit);
+        assert!(self.run_while(seconds(30), |rig| rig.controller().has_finished()), "{:?}", self.headline());
+        self.requests.exit = None;
+        self.now() - start
     }
 
     /// One turn of the hardware loop, sleeping no further than `limit`.
     pub fn turn(&mut self, limit: Time) {
+        let until = self.act();
+        self.sleep(until.min(limit));
+    }
+
+    fn act(&mut self) -> Time {
+        if self.world().steps_to_live == Some(0) {
+            self.crash(ms(100));
+        }
+        if let Some(celsius) = self.celsius {
+            self.requests.temperature = Some(Reading { at: self.now(), celsius: Ok(celsius) });
+        }
         let controller = &mut self.process.controller;
         controller.request(self.requests.clone());
         let until = controller.turn();
         self.faults.extend(controller.take_faults());
         self.process.paint(self.animated);
+        if self.process.bell.silence() { Time::default() } else { until }
+    }
+
+    fn sleep(&mut self, until: Time) {
         let controller = &mut self.process.controller;
-        let until = if self.process.bell.silence() { Time::default() } else { until.min(limit) };
         if let Some(event) = controller.board.wait(until) {
             controller.handle(event);
         }
+        self.faults.extend(controller.take_faults());
     }
 
     /// Runs until `done`, or for `span`. Returns whether it was `done`.
@@ -179,7 +233,11 @@ impl Rig {
         let (end, mut spins) = (self.now() + span, 0);
         loop {
             let before = self.now();
-            self.turn(end);
+            let until = self.act();
+            if done(self) {
+                return true;
+            }
+            self.sleep(until.min(end));
             spins = if self.now() == before { spins + 1 } else { 0 };
             assert!(spins < 100, "the loop spins without sleeping: {:?}", self.headline());
             if done(self) {

@@ -8,14 +8,6 @@ use crate::control::snapshot::{PowerState, Progress, Reason};
 use crate::fault::FaultKind;
 use crate::power::det::DetStatus;
 use crate::power::{Level, Signal};
-use crate::sim::datasheet::datasheet;
-use crate::sim::rules::{Checker, Wire};
-
-fn measured(rig: &Rig, symbol: &str) -> f64 {
-    let world = rig.world();
-    (world.checker.measurements.iter().find(|measurement| measurement.symbol == symbol).unwrap().ms * 1000.0).round()
-        / 1000.0
-}
 
 #[test]
 fn light_comes_at_the_earliest_legal_moment() {
@@ -37,7 +29,7 @@ fn t7_is_waited_in_full_at_start_and_counts_from_the_supplys_fall() {
         rig.power(level);
         rig.run_until(state);
     }
-    assert_eq!(measured(&rig, "t7"), 500.0);
+    assert_eq!(rig.measured("t7"), 500.0);
 }
 
 #[test]
@@ -46,7 +38,7 @@ fn a_slow_modeset_is_reported_and_costs_neither_t8_nor_t3() {
     rig.world().quirks.modeset = ms(120);
     rig.run_until(PowerState::On);
     assert_eq!(rig.faults[0].detail, "t2 (VDD to LVDS) took 120.1 ms; the panel allows 0.1 to 50 ms");
-    assert_eq!((rig.faults.len(), measured(&rig, "t8"), measured(&rig, "t3")), (1, 20.0, 450.0));
+    assert_eq!((rig.faults.len(), rig.measured("t8"), rig.measured("t3")), (1, 20.0, 450.0));
     rig.assert_no_violation();
 }
 
@@ -70,21 +62,6 @@ fn brightness_zero_is_dark_with_the_lcd_up_and_is_remembered_while_off() {
 }
 
 #[test]
-fn whatever_a_bootloader_left_ends_lit_and_a_properly_lit_panel_is_not_touched() {
-    let wires = [Wire::Vdd, Wire::Lvds, Wire::LdEn, Wire::Vddb, Wire::Dimming, Wire::Vblon];
-    for left in 0..1 << wires.len() {
-        let high: Vec<_> = (0..).zip(wires).filter(|(bit, _)| left >> bit & 1 == 1).map(|(_, wire)| wire).collect();
-        let mut rig = Rig::new(setup(P650, |_| ()));
-        rig.world().checker = Checker::new(datasheet(&rig.requests.setup), &high);
-        rig.run_until(PowerState::On);
-        rig.run(seconds(5));
-        assert!(rig.is_on(Signal::Vblon), "{high:?}");
-        rig.assert_legal();
-        assert_eq!(rig.world().checker.edges == 0, high.len() == wires.len(), "{high:?}");
-    }
-}
-
-#[test]
 fn a_stop_powers_down_in_order_from_any_moment() {
     for panel in PANELS {
         for moment in (490..1800).step_by(7) {
@@ -101,17 +78,17 @@ fn a_stop_powers_down_in_order_from_any_moment() {
 #[test]
 fn local_dimming_moves_only_while_the_panel_is_powered() {
     let mut rig = Rig::lit(setup(P650, |_| ()));
-    rig.requests.local_dimming = Level::Off;
+    rig.requests.choices.local_dimming = Some(false);
     rig.run(ms(1));
     assert!(!rig.is_on(Signal::LdEn) && rig.is_on(Signal::Vblon));
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);
-    rig.requests.local_dimming = Level::On;
+    rig.requests.choices.local_dimming = Some(true);
     rig.run(seconds(1));
     rig.assert_all_off();
     rig.power(Level::On);
     rig.run_until(PowerState::On);
-    assert_eq!(measured(&rig, "t8"), 20.0);
+    assert_eq!(rig.measured("t8"), 20.0);
     rig.assert_legal();
 }
 
@@ -211,7 +188,7 @@ fn beside_a_compositor_vdd_stays_up_and_the_light_follows_the_video() {
     rig.world().drive(Signal::Lvds, true);
     rig.world().checker.frame();
     rig.run_until(PowerState::On);
-    assert!(measured(&rig, "t3") >= 450.0);
+    assert!(rig.measured("t3") >= 450.0);
 
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);

@@ -83,11 +83,7 @@ impl<B: Board> Controller<B> {
             (at, _) if now < at => Some(at),
             (_, false) => Some(self.video.overdue.insert((now + GRACE, true)).0),
             (_, true) => {
-                let what = if self.video.is_running() { "a flip" } else { "the modeset" };
-                self.signal_failed(
-                    Signal::Lvds,
-                    &DeviceError::failed(format!("{what} never finished; restarting the panel")),
-                );
+                self.signal_failed(Signal::Lvds, &DeviceError::failed("a flip never finished; restarting the panel"));
                 Some(now)
             }
         }

@@ -6,9 +6,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Controller;
+use super::readiness::Readiness;
 use crate::board::Board;
+use crate::board::job::Job;
 use crate::display::Description;
-use crate::display::buffer::Buffer;
+use crate::display::buffer::Screen;
 use crate::display::link::{Link, ScreenChange};
 use crate::display::pacer::Pacer;
 use crate::display::refresh::{self, RefreshMeter};
@@ -19,12 +21,10 @@ use crate::time::Time;
 
 /// How long the light waits for the first picture. The modeset's own frame is valid too.
 const PICTURE_PATIENCE: Duration = Duration::from_secs(5);
-const MODESET_PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
     Stopped,
-    Starting,
     Running { run: u64, picture_by: Time },
 }
 
@@ -39,7 +39,7 @@ pub struct Video {
     pub meter: RefreshMeter,
     refresh_reported: bool,
     allocation_reported: bool,
-    /// When the awaited event is overdue, and whether it has had its grace.
+    /// When the awaited flip is overdue, and whether it has had its grace.
     overdue: Option<(Time, bool)>,
     flip_failures: u32,
     flip_retry_at: Time,
@@ -118,32 +118,31 @@ impl Video {
         let measured = self.deviating_refresh().and_then(|hz| Duration::try_from_secs_f64(1.0 / hz).ok());
         measured.or(self.description.as_ref().map(|description| description.mode.period())).unwrap_or_default()
     }
-
-    fn front(&self) -> Result<Buffer> {
-        self.pacer.front().cloned().ok_or_else(|| DeviceError::failed("there is no buffer to show"))
-    }
 }
 
 impl<B: Board> Controller<B> {
-    fn allocate(&mut self) -> Result<()> {
-        if self.video.pacer.front().is_none() {
-            let (screen, video) = (self.board.allocate()?, &mut self.video);
+    /// Allocates where a failure is no cause to power down: what is on screen can stay.
+    pub(super) fn allocate_if_possible(&mut self) {
+        if self.video.pacer.front().is_none() && self.jobs.is_free(Signal::Lvds) {
+            self.begin(Job::Allocate);
+        }
+    }
+
+    pub(super) fn allocated(&mut self, screen: Result<Screen>) {
+        let video = &mut self.video;
+        let result = screen.map(|screen| {
             video.pacer.set_front(screen.first_buffer());
             video.description = Some(screen.description.clone());
             video.link.change_screen(ScreenChange::Came(screen));
+        });
+        let was_reported = std::mem::replace(&mut video.allocation_reported, result.is_err());
+        match result {
+            _ if self.readiness == Readiness::Allocating => self.advance_to(Readiness::Armed, result),
+            Err(error) if !was_reported => {
+                self.report(Fault::new(FaultKind::Display, format!("{error}; trying again")))
+            }
+            _ => {}
         }
-        Ok(())
-    }
-
-    /// Allocates where a failure is no cause to power down: what is on screen can stay.
-    pub(super) fn allocate_if_possible(&mut self) {
-        let result = self.allocate();
-        if let Err(error) = &result
-            && !self.video.allocation_reported
-        {
-            self.report(Fault::new(FaultKind::Display, format!("{error}; trying again")));
-        }
-        self.video.allocation_reported = result.is_err();
     }
 
     /// Takes on video that is running already, and gives the painter its buffers early.
@@ -152,50 +151,33 @@ impl<B: Board> Controller<B> {
             return;
         }
         if self.sequencer.is_on(Signal::Lvds) {
-            let patience = if self.sequencer.is_lit() { Duration::ZERO } else { PICTURE_PATIENCE };
+            let patience = if self.sequencer.may_be_lit() { Duration::ZERO } else { PICTURE_PATIENCE };
             self.video.run(self.board.now() + patience);
         }
         self.allocate_if_possible();
     }
 
-    pub(super) fn prepare_video(&mut self) -> Result<()> {
-        if !self.video.is_own() {
-            return Ok(());
-        }
-        self.allocate()?;
-        self.board.test_video(&self.video.front()?)
-    }
-
-    pub(super) fn start_video(&mut self) {
-        if !self.video.is_own() {
-            return self.switched(Signal::Lvds, Level::On, Ok(self.board.now()));
-        }
-        self.sequencer.started(Signal::Lvds);
-        (self.video.phase, self.video.overdue) = (Phase::Starting, Some((self.board.now() + MODESET_PATIENCE, false)));
-        if let Err(error) = self.video.front().and_then(|front| self.board.start_video(&front)) {
-            self.video_started(Err(error));
+    pub(super) fn switch_video(&mut self, level: Level) {
+        match (level, self.video.pacer.front().cloned()) {
+            _ if !self.video.is_own() => self.switched(Signal::Lvds, level, Ok(self.board.now())),
+            (Level::On, Some(front)) => self.begin(Job::StartVideo(front)),
+            (Level::On, None) => self.signal_failed(Signal::Lvds, &DeviceError::failed("there is no buffer to show")),
+            (Level::Off, _) => {
+                self.video.interrupted();
+                self.begin(Job::StopVideo);
+            }
         }
     }
 
-    pub(super) fn video_started(&mut self, started: Result<Time>) {
-        if self.video.phase != Phase::Starting {
-            return;
+    pub(super) fn video_switched(&mut self, level: Level, at: Time) {
+        if level == Level::Off {
+            return self.video.give_up_frames();
         }
-        if let Ok(at) = started {
-            self.video.run(at + PICTURE_PATIENCE);
-        }
-        self.switched(Signal::Lvds, Level::On, started);
+        self.video.run(at + PICTURE_PATIENCE);
         self.measure_refresh();
-        self.watch.audit_by(self.board.now() + refresh::WINDOW);
-    }
-
-    pub(super) fn stop_video(&mut self) -> Result<()> {
-        if self.video.is_own() {
-            self.video.interrupted();
-            self.board.stop_video()?;
-            self.video.give_up_frames();
-        }
-        Ok(())
+        self.audit.due = self.board.now() + refresh::WINDOW;
+        // i915 raises its backlight device with the video.
+        self.backlight.forget_duty();
     }
 
     pub(super) fn measure_refresh(&mut self) {

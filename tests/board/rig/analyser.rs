@@ -85,21 +85,61 @@ pub fn now() -> f64 {
 }
 
 pub fn events(probes: &Probes) -> Vec<Event> {
-    let trace = std::fs::read_to_string(format!("{TRACING}/trace")).unwrap();
+    decode(&std::fs::read_to_string(format!("{TRACING}/trace")).unwrap(), probes)
+}
+
+pub fn decode(trace: &str, probes: &Probes) -> Vec<Event> {
     let (kept, written) =
         trace.split_once("entries-written: ").unwrap().1.split_whitespace().next().unwrap().split_once('/').unwrap();
     // Entries that arrive between the two counts differ by a few; an overflow, by a whole page.
     assert!(written.parse::<u64>().unwrap().abs_diff(kept.parse().unwrap()) < 20, "the trace overflowed");
-    trace.lines().filter(|line| !line.starts_with('#')).filter_map(|line| parse(line, probes)).collect()
+    let (mut events, mut expander) = (Vec::new(), Expander::AFTER_RESET);
+    for line in trace.lines().filter(|line| !line.starts_with('#')) {
+        let [head, name, details] = line.splitn(3, ": ").collect::<Vec<_>>()[..] else { panic!("cannot read {line}") };
+        let ms = head.rsplit(' ').next().unwrap().parse::<f64>().unwrap() * 1000.0;
+        let changes = match name {
+            "smbus_write" if details.contains("a=020") => expander.write(details, probes),
+            _ => Vec::from_iter(parse(name, details, probes)),
+        };
+        events.extend(changes.into_iter().map(|what| Event { ms, what }));
+    }
+    events
 }
 
-fn parse(line: &str, probes: &Probes) -> Option<Event> {
-    let [head, name, details] = line.splitn(3, ": ").collect::<Vec<_>>()[..] else { panic!("cannot read {line}") };
+/// A PCA9554, followed by the writes to its registers. Its pins are wired as the simulated chip's.
+#[derive(Clone, Copy)]
+struct Expander {
+    output: u8,
+    is_input: u8,
+}
+
+impl Expander {
+    const AFTER_RESET: Self = Self { output: 0xff, is_input: 0xff };
+
+    /// The board pulls each input to off.
+    fn is_on(self, pin: usize, wire: Wire, probes: &Probes) -> bool {
+        self.is_input >> pin & 1 == 0 && (self.output >> pin & 1 == 1) != probes.active_low.contains(&wire)
+    }
+
+    fn write(&mut self, details: &str, probes: &Probes) -> Vec<What> {
+        let (before, value) = (*self, u8::from_str_radix(&details.rsplit_once('[').unwrap().1[..2], 16).unwrap());
+        match details.split_whitespace().find_map(|word| word.strip_prefix("c=")) {
+            Some("1") => self.output = value,
+            Some("3") => self.is_input = value,
+            _ => {}
+        }
+        let wires = LINES.iter().enumerate().filter_map(|(pin, wire)| Some((pin, (*wire)?)));
+        let moved = wires.filter(|&(pin, wire)| before.is_on(pin, wire, probes) != self.is_on(pin, wire, probes));
+        moved.map(|(pin, wire)| What::Edge(wire, self.is_on(pin, wire, probes))).collect()
+    }
+}
+
+fn parse(name: &str, details: &str, probes: &Probes) -> Option<What> {
     let number = |key: &str| {
         details.split_once(&format!("{key}=")).unwrap().1.split(' ').next().unwrap().parse::<f64>().unwrap()
     };
     let wire = |offset: u32| LINES.get(offset as usize).copied().flatten();
-    let what = match name {
+    Some(match name {
         _ if name.starts_with("video_on") => What::Edge(Wire::Lvds, true),
         _ if name.starts_with("video_off") => What::Edge(Wire::Lvds, false),
         _ if name.starts_with("frame") => What::Frame,
@@ -115,17 +155,18 @@ fn parse(line: &str, probes: &Probes) -> Option<Event> {
             What::Pwm { duty: duty * number("enabled"), hz: 1e9 / number("period") }
         }
         _ => return None,
-    };
-    Some(Event { ms: head.rsplit(' ').next().unwrap().parse::<f64>().unwrap() * 1000.0, what })
+    })
 }
 
-/// What happened from `ms` on, apart from frames.
+/// What happened from `ms` on, apart from frames, and from writes of the level that a line had.
 pub fn changes_since(ms: f64) -> Vec<What> {
-    events(&Probes::default())
-        .iter()
-        .filter(|event| event.ms >= ms && event.what != What::Frame)
-        .map(|event| event.what)
-        .collect()
+    let mut levels = [None; 7];
+    let is_change = |event: &Event| match event.what {
+        What::Edge(wire, high) => levels[wire as usize].replace(high) != Some(high),
+        what => what != What::Frame,
+    };
+    let changes = events(&Probes::default()).into_iter().filter(is_change);
+    changes.filter(|event| event.ms >= ms).map(|event| event.what).collect()
 }
 
 pub fn times_of(what: What, since_ms: f64) -> Vec<f64> {

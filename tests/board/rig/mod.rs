@@ -2,6 +2,7 @@
 #![allow(dead_code, reason = "the benchmarks use a part")]
 
 pub mod analyser;
+pub mod expander;
 #[path = "../../../src/sim/rules.rs"]
 pub mod rules;
 pub mod scanout;
@@ -116,6 +117,14 @@ pub fn pid() -> u32 {
         .unwrap_or(0)
 }
 
+/// Kills the daemon, and returns in the gap before its restart, which lasts until the guard is dropped.
+pub fn crash_for_long() -> Undo {
+    let slow = drop_in("RestartSec=1h");
+    sh("systemctl kill -s KILL paneld");
+    eventually("it waits to restart", || sh("systemctl show -P SubState paneld") == "auto-restart");
+    slow
+}
+
 pub struct Rig {
     client: Client,
     pub sheet: Datasheet,
@@ -136,7 +145,7 @@ impl Rig {
     pub fn idle(config: &Value) -> Self {
         assert!(Path::new(SIM_CHIP).exists(), "this runs only inside the virtual board: use `make test-board`");
         sh(&format!(
-            "systemctl stop paneld; rm -f /var/lib/paneld/*; i2cset -f -y 0 0x48 0 25 w
+            "systemctl stop paneld paneld-keeper; rm -f /var/lib/paneld/*; i2cset -f -y 0 0x48 0 25 w
              [ ! -e {PWM} ] || echo 0 >{PWM_CHIP}/unexport
              for line in /sys/class/gpio/gpio[0-9]*; do [ ! -e $line ] || echo ${{line##*gpio}} >/sys/class/gpio/unexport; done"
         ));
@@ -219,7 +228,7 @@ impl Rig {
 
     pub fn journal(&self) -> String {
         let since = self.started_at.duration_since(std::time::UNIX_EPOCH).unwrap().as_secs_f64();
-        sh(&format!("journalctl --sync; journalctl -q -o cat -u paneld --since @{since:.3}"))
+        sh(&format!("journalctl --sync; journalctl -q -o cat -u paneld -u paneld-keeper --since @{since:.3}"))
     }
 }
 
@@ -228,7 +237,7 @@ impl Drop for Rig {
         if std::thread::panicking() {
             println!(
                 "{}\n{}",
-                try_sh("journalctl -q -o short-monotonic -u paneld -n 12").1,
+                try_sh("journalctl -q -o short-monotonic -u paneld -u paneld-keeper -n 20").1,
                 try_sh("panelctl status").1
             );
         }

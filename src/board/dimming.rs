@@ -20,8 +20,8 @@ impl DimmingDevice {
     }
 
     pub fn claim(setup: &Setup) -> Result<Option<Self>> {
-        Ok(match (setup.pwm(), &setup.config.backlight.device) {
-            (Some((wiring, hz)), _) => Some(Self::Pwm(Pwm::claim(wiring, hz)?)),
+        Ok(match (setup.pwm_frequency(), &setup.config.backlight.device) {
+            (Some((wiring, frequency)), _) => Some(Self::Pwm(Pwm::claim(wiring, frequency)?)),
             (None, Some(name)) => Some(Self::Class(Backlight::claim(backlight::locate(name)?)?)),
             (None, None) => None,
         })

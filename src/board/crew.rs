@@ -1,0 +1,83 @@
+//! The workers' threads.
+
+use std::io;
+use std::sync::{Arc, Mutex, mpsc};
+use std::thread::JoinHandle;
+
+use enum_map::EnumMap;
+
+use super::job::{Device, Devices, Done, Job, Worker};
+use crate::wake::{self, Bell, lock};
+
+struct Member {
+    jobs: mpsc::Sender<Job>,
+    thread: JoinHandle<()>,
+    open_jobs: usize,
+}
+
+pub struct Crew {
+    members: EnumMap<Worker, Option<Member>>,
+    results: mpsc::Receiver<(Worker, Done)>,
+    inspected: Arc<Mutex<Device>>,
+}
+
+fn thread_name(worker: Worker) -> String {
+    match worker {
+        Worker::Inspector => "inspector".into(),
+        Worker::For(Device::Det) => "det".into(),
+        Worker::For(Device::Of(signal)) => signal.word().to_lowercase(),
+    }
+}
+
+impl Crew {
+    /// All threads start now, so that none can fail to when an edge is due.
+    pub fn new(
+        devices: &Arc<impl Devices + Send + Sync + 'static>,
+        present: impl Iterator<Item = Device>,
+        bell: &Arc<Bell>,
+    ) -> io::Result<Self> {
+        let (done, results) = mpsc::channel();
+        let mut crew = Self { members: EnumMap::default(), results, inspected: Mutex::new(Device::DISPLAY).into() };
+        for worker in present.map(Worker::For).chain([Worker::Inspector]) {
+            let (jobs, queue) = mpsc::channel::<Job>();
+            let (devices, bell, done, inspected) =
+                (devices.clone(), bell.clone(), done.clone(), crew.inspected.clone());
+            let thread = wake::spawn(&thread_name(worker), move || {
+                for job in queue {
+                    let _ = done.send((worker, job.perform(&*devices, &|device| *lock(&inspected) = device)));
+                    bell.ring();
+                }
+            })?;
+            crew.members[worker] = Some(Member { jobs, thread, open_jobs: 0 });
+        }
+        Ok(crew)
+    }
+
+    pub fn begin(&mut self, job: Job) {
+        if let Some(member) = &mut self.members[job.worker()] {
+            member.open_jobs += usize::from(member.jobs.send(job).is_ok());
+        }
+    }
+
+    pub fn next_result(&mut self) -> Option<(Worker, Done)> {
+        let (worker, done) = self.results.try_recv().ok()?;
+        self.members[worker].as_mut()?.open_jobs -= 1;
+        Some((worker, done))
+    }
+
+    pub fn inspected(&self) -> Device {
+        *lock(&self.inspected)
+    }
+}
+
+/// Lets go of the devices before it returns, unless a worker is stuck with them.
+impl Drop for Crew {
+    fn drop(&mut self) {
+        for Member { jobs, thread, open_jobs } in self.members.values_mut().filter_map(Option::take) {
+            drop(jobs);
+            if open_jobs == 0 {
+                let _ = thread.join();
+            }
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! The real board's devices, as its workers use them.
+
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use super::card::CardHold;
+use super::dimming::DimmingDevice;
+use super::job::{Blame, Claim, DetReading, Device, Devices};
+use super::levels;
+use super::lines::Lines;
+use crate::config::Setup;
+use crate::config::wiring::Role;
+use crate::custody::Custody;
+use crate::display::buffer::{Buffer, Screen};
+use crate::display::locate::Location;
+use crate::display::output::Output;
+use crate::hw::{DeviceError, Result};
+use crate::panel::brightness::Duty;
+use crate::power::{Found, Level, Signal};
+use crate::time::Time;
+use crate::wake::lock;
+
+pub struct LinuxDevices {
+    setup: Arc<Setup>,
+    custody: Arc<Custody>,
+    pub lines: Lines,
+    dimming: Mutex<Option<DimmingDevice>>,
+    card: Mutex<CardHold>,
+    /// Unlike the two above, these two are never locked across a call, so the hardware loop may look.
+    output: Mutex<Option<Arc<Output>>>,
+    followed: Mutex<Option<Arc<Location>>>,
+    in_charge: AtomicBool,
+}
+
+impl LinuxDevices {
+    pub fn new(setup: Arc<Setup>, custody: Arc<Custody>) -> io::Result<Self> {
+        let lines = Lines::new(setup.config.gpio.clone(), custody.clone())?;
+        // The card alone says nothing: it is opened before any line is claimed.
+        let in_charge = Role::ALL.iter().any(|&role| lines.held(role).is_some()).into();
+        let (card, (dimming, output, followed)) = (CardHold::new(&custody).into(), Default::default());
+        Ok(Self { setup, custody, lines, dimming, card, output, followed, in_charge })
+    }
+
+    pub fn output(&self) -> Result<Arc<Output>> {
+        lock(&self.output).clone().ok_or_else(|| DeviceError::absent("the card has gone"))
+    }
+
+    pub fn compositor_has_video(&self) -> Result<bool> {
+        let followed = lock(&self.followed).clone();
+        followed.ok_or_else(|| DeviceError::absent("the card has gone"))?.is_active()
+    }
+
+    fn claim_display(&self) -> Result<()> {
+        if !self.setup.owns_display() {
+            let location = Location::find(&self.setup.config.display)?;
+            *lock(&self.followed) = Some(location.into());
+            return Ok(());
+        }
+        let mut card = lock(&self.card);
+        let claimed = card.claim(&self.setup, &self.custody);
+        // Closed only after the lock has been given back.
+        let _earlier = std::mem::replace(&mut *lock(&self.output), card.output.clone());
+        claimed
+    }
+
+    fn claim_dimming(&self) -> Result<()> {
+        let mut dimming = lock(&self.dimming);
+        if dimming.as_ref().is_none_or(|device| device.read().is_err()) {
+            *dimming = None;
+            *dimming = DimmingDevice::claim(&self.setup)?;
+        }
+        Ok(())
+    }
+
+    fn with_dimming<T>(&self, operation: impl FnOnce(&mut DimmingDevice) -> Result<T>) -> Result<T> {
+        operation(
+            lock(&self.dimming).as_mut().ok_or_else(|| DeviceError::absent("the dimming signal's device has gone"))?,
+        )
+    }
+}
+
+impl Devices for LinuxDevices {
+    fn now(&self) -> Time {
+        Time::now()
+    }
+
+    fn claim(&self, turn_to: &dyn Fn(Device)) -> Claim {
+        let in_charge = self.in_charge.load(Relaxed);
+        let mut failure: Option<Blame> = None;
+        let mut step = |device, step: &dyn Fn() -> Result<()>| {
+            // Once in charge, whatever is still there is needed to power the panel down.
+            if failure.is_none() || in_charge {
+                turn_to(device);
+                let blame = step().err().map(|error| (device, error));
+                failure = failure.take().or(blame);
+            }
+        };
+        // DET is needed only at first, where its absence is most likely a wrong name.
+        let needed = Role::ALL.iter().copied().filter(|&role| role != Role::Det || !in_charge);
+        let needed = needed.map(|role| (role.signal().map_or(Device::Det, Device::Of), role));
+        // Everything is looked for before anything is taken.
+        needed.clone().for_each(|(device, role)| step(device, &|| self.lines.locate(role)));
+        step(Device::DIMMING, &|| DimmingDevice::locate(&self.setup));
+        step(Device::DISPLAY, &|| self.claim_display());
+        step(Device::DIMMING, &|| self.claim_dimming());
+        needed.for_each(|(device, role)| step(device, &|| self.lines.claim(role)));
+        let in_charge = in_charge || failure.is_none();
+        self.in_charge.store(in_charge, Relaxed);
+        let card_released = std::mem::take(&mut lock(&self.card).released);
+        Claim { result: failure.map_or(Ok(()), Err), in_charge, card_released }
+    }
+
+    fn look(&self, signal: Signal) -> Result<Found> {
+        match signal {
+            Signal::Lvds if self.setup.owns_display() => self.output()?.read(),
+            Signal::Lvds => Ok(Level::from(self.compositor_has_video()?).into()),
+            Signal::Dimming => self.with_dimming(|device| device.read()),
+            line => self.with_output(line, |line| line.look()),
+        }
+    }
+
+    fn with_output<T>(&self, line: Signal, operation: impl FnOnce(levels::Output) -> Result<T>) -> Result<T> {
+        let role = Role::of(line).ok_or_else(|| DeviceError::failed(format!("{line} is not a GPIO line")))?;
+        self.lines.with_output(role, operation)
+    }
+
+    fn set_duty(&self, duty: Duty) -> Result<()> {
+        self.with_dimming(|device| device.set(duty))
+    }
+
+    fn read_det(&self) -> Result<DetReading> {
+        // Losing DET is no cause to go dark, so it is claimed again on its own.
+        self.lines.claim(Role::Det)?;
+        self.lines.with(Role::Det, |line| {
+            line.acknowledge()?;
+            Ok(DetReading { level: line.get()?, has_edges: line.has_edges() })
+        })
+    }
+
+    fn allocate(&self) -> Result<Screen> {
+        self.output()?.allocate(&self.setup)
+    }
+
+    fn test_video(&self, buffer: &Buffer) -> Result<()> {
+        self.output()?.test(buffer)
+    }
+
+    /// Only a blocking commit says that the whole link is up; its event can come before the encoder starts.
+    fn start_video(&self, buffer: &Buffer) -> Result<Time> {
+        self.output()?.start(buffer).map(|()| Time::now())
+    }
+
+    fn stop_video(&self) -> Result<()> {
+        self.output()?.stop()
+    }
+}

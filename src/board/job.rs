@@ -1,0 +1,161 @@
+//! The calls that may wait for a device. Each device has its own worker, so none waits for another.
+
+use enum_map::Enum;
+
+use super::levels::Output;
+use crate::display::buffer::{Buffer, Screen};
+use crate::fault::FaultKind;
+use crate::hw::{DeviceError, Result};
+use crate::panel::brightness::Duty;
+use crate::power::{BySignal, Found, Level, Signal};
+use crate::time::Time;
+
+#[derive(Clone, Copy, Debug, PartialEq, Enum)]
+pub enum Device {
+    Of(Signal),
+    Det,
+}
+
+impl Device {
+    pub const DISPLAY: Self = Self::Of(Signal::Lvds);
+    pub const DIMMING: Self = Self::Of(Signal::Dimming);
+
+    pub fn fault_kind(self) -> FaultKind {
+        match self {
+            Self::DISPLAY => FaultKind::Display,
+            Self::DIMMING => FaultKind::Dimming,
+            _ => FaultKind::Gpio,
+        }
+    }
+}
+
+impl std::fmt::Display for Device {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match *self {
+            Self::DISPLAY => f.write_str("the display"),
+            Self::DIMMING => f.write_str("the backlight's PWM or dimming device"),
+            Self::Of(line) => write!(f, "the chip of {line} (gpio.{})", line.word().to_lowercase()),
+            Self::Det => f.write_str("the chip of DET (gpio.det)"),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Enum)]
+pub enum Worker {
+    For(Device),
+    /// Does the jobs that go from one device to the next.
+    Inspector,
+}
+
+pub enum Job {
+    /// Takes whichever devices are not held yet, and moves nothing.
+    Claim,
+    /// Says what is known of these signals, and checks it where the device allows.
+    Survey(BySignal<bool>),
+    /// Makes outputs anew of those of these lines that are off.
+    Arm(BySignal<bool>),
+    SetLine(Signal, Level),
+    /// Zero is the dimming signal's "off".
+    SwitchDimming(Duty),
+    /// Sets the dimming signal again, without switching it.
+    Dim(Duty),
+    ReadDet,
+    Allocate,
+    TestVideo(Buffer),
+    StartVideo(Buffer),
+    StopVideo,
+}
+
+pub type Blame = (Device, DeviceError);
+pub type Survey = BySignal<Option<Result<Found>>>;
+
+pub struct Claim {
+    pub result: std::result::Result<(), Blame>,
+    /// Whether the panel is in paneld's hands, even if some device has gone since.
+    pub in_charge: bool,
+    /// The card has been let go of, and its buffers must be too.
+    pub card_released: bool,
+}
+
+pub struct DetReading {
+    /// On means fault.
+    pub level: Level,
+    pub has_edges: bool,
+}
+
+pub enum Done {
+    Claimed(Claim),
+    Surveyed(Box<Survey>),
+    Armed(Option<(Signal, DeviceError)>),
+    /// With the time by which the edge had happened.
+    Switched(Signal, Level, Result<Time>),
+    Dimmed(Result<()>),
+    ReadDet(Result<DetReading>),
+    Allocated(Result<Screen>),
+    Tested(Result<()>),
+}
+
+/// Any of these may block, and they are called from several threads.
+pub trait Devices {
+    fn now(&self) -> Time;
+    /// Calls `turn_to` before it touches a device.
+    fn claim(&self, turn_to: &dyn Fn(Device)) -> Claim;
+    fn look(&self, signal: Signal) -> Result<Found>;
+    fn with_output<T>(&self, line: Signal, operation: impl FnOnce(Output) -> Result<T>) -> Result<T>;
+    /// Writes nothing if the duty is set already.
+    fn set_duty(&self, duty: Duty) -> Result<()>;
+    fn read_det(&self) -> Result<DetReading>;
+    fn allocate(&self) -> Result<Screen>;
+    fn test_video(&self, buffer: &Buffer) -> Result<()>;
+    /// Returns the time by which LVDS was running.
+    fn start_video(&self, buffer: &Buffer) -> Result<Time>;
+    fn stop_video(&self) -> Result<()>;
+}
+
+impl Job {
+    pub fn worker(&self) -> Worker {
+        match self {
+            Self::Claim | Self::Survey(_) | Self::Arm(_) => Worker::Inspector,
+            Self::SetLine(signal, _) => Worker::For(Device::Of(*signal)),
+            Self::SwitchDimming(_) | Self::Dim(_) => Worker::For(Device::DIMMING),
+            Self::ReadDet => Worker::For(Device::Det),
+            Self::Allocate | Self::TestVideo(_) | Self::StartVideo(_) | Self::StopVideo => Worker::For(Device::DISPLAY),
+        }
+    }
+
+    pub fn perform(self, devices: &impl Devices, turn_to: &dyn Fn(Device)) -> Done {
+        let visit = |signal| turn_to(Device::Of(signal));
+        let timed = |result: Result<()>| result.map(|()| devices.now());
+        match self {
+            Self::Claim => Done::Claimed(devices.claim(turn_to)),
+            Self::Survey(signals) => Done::Surveyed(Box::new(signals.map(|signal, wanted| {
+                wanted.then(|| {
+                    visit(signal);
+                    devices.look(signal)
+                })
+            }))),
+            Self::Arm(lines) => {
+                let for_each_line = |step: fn(Output) -> Result<()>| {
+                    lines.into_iter().rev().filter(|&(_, wanted)| wanted).find_map(|(line, _)| {
+                        visit(line);
+                        Some((line, devices.with_output(line, step).err()?))
+                    })
+                };
+                // All levels first, since one line's direction may bring back its whole chip.
+                Done::Armed(for_each_line(|line| line.reaffirm()).or_else(|| for_each_line(|line| line.arm())))
+            }
+            Self::SetLine(line, level) => {
+                Done::Switched(line, level, devices.with_output(line, |line| line.drive(level)))
+            }
+            Self::SwitchDimming(duty) => {
+                Done::Switched(Signal::Dimming, (duty != Duty::ZERO).into(), timed(devices.set_duty(duty)))
+            }
+            Self::Dim(duty) => Done::Dimmed(devices.set_duty(duty)),
+            Self::ReadDet => Done::ReadDet(devices.read_det()),
+            Self::Allocate => Done::Allocated(devices.allocate()),
+            Self::TestVideo(buffer) => Done::Tested(devices.test_video(&buffer)),
+            Self::StartVideo(buffer) => Done::Switched(Signal::Lvds, Level::On, devices.start_video(&buffer)),
+            Self::StopVideo => Done::Switched(Signal::Lvds, Level::Off, timed(devices.stop_video())),
+        }
+    }
+}

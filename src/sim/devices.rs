@@ -1,0 +1,150 @@
+//! What each job does to the simulated hardware.
+
+use std::cell::RefCell;
+use std::fs::File;
+use std::os::fd::AsFd;
+use std::sync::{Arc, Mutex};
+
+use nix::sys::memfd::{MFdFlags, memfd_create};
+
+use super::chips::{Pin, PwmChannel};
+use super::world::World;
+use crate::board::job::{Claim, DetReading, Device, Devices};
+use crate::board::levels::{self, Output};
+use crate::config::Setup;
+use crate::config::wiring::Role;
+use crate::display::buffer::{Buffer, CANVASES, Canvas, Framebuffer, Screen};
+use crate::display::{Description, dmabuf};
+use crate::hw::pwm::Pwm;
+use crate::hw::{Context, Result};
+use crate::panel::brightness::Duty;
+use crate::power::{Found, Level, Signal};
+use crate::time::Time;
+use crate::wake::lock;
+
+pub struct SimDevices {
+    pub world: Arc<Mutex<World>>,
+    setup: Arc<Setup>,
+    /// None for a backlight device.
+    pwm: Option<RefCell<Pwm<PwmChannel>>>,
+}
+
+impl SimDevices {
+    pub fn new(world: Arc<Mutex<World>>, setup: Arc<Setup>) -> Self {
+        let pwm = setup.pwm_frequency().map(|(wiring, frequency)| {
+            let channel = PwmChannel { world: world.clone(), board_inverts: wiring.inverted };
+            Pwm::new(channel, frequency, wiring.inverted).into()
+        });
+        Self { world, setup, pwm }
+    }
+}
+
+fn framebuffer(id: u32) -> Buffer {
+    Arc::new(Framebuffer { id, screen: 0, imported: false, _registration: Box::new(()) })
+}
+
+fn canvas(world: &mut World) -> std::io::Result<Canvas> {
+    let (layout, pitch) = (world.layout, world.pitch());
+    let (file, length) = (File::from(memfd_create("scanout", MFdFlags::MFD_CLOEXEC)?), pitch * layout.size.height);
+    file.set_len(length.into())?;
+    let memory = dmabuf::map_own(file.as_fd(), 0, length as usize)?;
+    let id = world.buffers.keys().max().map_or(1, |last| last + 1);
+    world.buffers.insert(id, file);
+    Ok(Canvas { buffer: framebuffer(id), memory, pitch, layout, dmabuf: None })
+}
+
+impl Devices for SimDevices {
+    fn now(&self) -> Time {
+        lock(&self.world).now()
+    }
+
+    fn claim(&self, _: &dyn Fn(Device)) -> Claim {
+        let mut world = lock(&self.world);
+        let missing = Signal::ALL.iter().copied().find(|&signal| world.quirks.absent[signal]);
+        let result = world.call(missing, |_| ()).map_err(|error| (Device::Of(missing.unwrap_or(Signal::Vdd)), error));
+        world.is_claimed |= result.is_ok();
+        Claim { result, in_charge: world.is_claimed, card_released: false }
+    }
+
+    fn look(&self, signal: Signal) -> Result<Found> {
+        let level = || lock(&self.world).call(Some(signal), |world| Level::from(world.is_on(signal)).into());
+        match (signal, &self.pwm) {
+            (Signal::Dimming, Some(pwm)) => level().and_then(|_| pwm.borrow().read()),
+            (Signal::Dimming | Signal::Lvds, _) => level(),
+            (line, _) => self.with_output(line, |line| line.look()),
+        }
+    }
+
+    fn with_output<T>(&self, line: Signal, operation: impl FnOnce(Output) -> Result<T>) -> Result<T> {
+        let active_low = Role::of(line).and_then(|role| self.setup.config.gpio.get(role)).is_some_and(|l| l.active_low);
+        let pin = Pin { world: &self.world, line, active_low };
+        operation(Output { pad: &pin, slot: &pin }).inspect_err(|error| {
+            if error.absent {
+                lock(&self.world).record[line] = levels::byte_for(Found::Foreign);
+            }
+        })
+    }
+
+    fn set_duty(&self, duty: Duty) -> Result<()> {
+        let Some(pwm) = &self.pwm else {
+            return lock(&self.world).switch(Signal::Dimming, |world| world.set_duty(duty));
+        };
+        let mut takes_effect = false;
+        let called = lock(&self.world).switch(Signal::Dimming, |_| takes_effect = true);
+        if takes_effect { pwm.borrow_mut().set(duty).and(called) } else { called }
+    }
+
+    fn read_det(&self) -> Result<DetReading> {
+        let read = |world: &mut World| DetReading {
+            level: world.backlight_broken.into(),
+            has_edges: !world.quirks.det_polled,
+        };
+        lock(&self.world).call(None, read)
+    }
+
+    fn allocate(&self) -> Result<Screen> {
+        let mut world = lock(&self.world);
+        world.call(Some(Signal::Lvds), |_| ())?;
+        if world.quirks.no_memory {
+            return Err(nix::Error::ENOMEM).cannot("allocate a buffer");
+        }
+        let visible = world.on_screen;
+        world.buffers.retain(|&id, _| Some(id) == visible);
+        let canvases =
+            (0..CANVASES).map(|_| canvas(&mut world)).collect::<std::io::Result<_>>().cannot("allocate a buffer")?;
+        let description = Description {
+            card: "simulator".into(),
+            driver: "simulator".into(),
+            connector: "LVDS-1".into(),
+            mode: self.setup.built_mode(),
+            mode_offered: false,
+            atomic: true,
+            rotated_by_plane: false,
+        };
+        Ok(Screen {
+            description: description.into(),
+            canvases,
+            inherited: visible.map(framebuffer),
+            import: None,
+            device: 0,
+        })
+    }
+
+    fn test_video(&self, _: &Buffer) -> Result<()> {
+        lock(&self.world).call(Some(Signal::Lvds), |_| ())
+    }
+
+    fn start_video(&self, buffer: &Buffer) -> Result<Time> {
+        lock(&self.world).switch(Signal::Lvds, |world| {
+            world.on_screen = Some(buffer.id);
+            *world.video_from.insert(world.now() + world.quirks.modeset)
+        })
+    }
+
+    fn stop_video(&self) -> Result<()> {
+        lock(&self.world).switch(Signal::Lvds, |world| {
+            world.drive(Signal::Lvds, false);
+            world.on_screen = None;
+        })
+    }
+}

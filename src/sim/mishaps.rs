@@ -1,0 +1,39 @@
+//! What happens to a board outside paneld.
+
+use super::datasheet::{datasheet, wire};
+use super::rules::Checker;
+use super::world::World;
+use crate::config::Setup;
+use crate::config::wiring::Role;
+use crate::hw::pwm;
+use crate::panel::brightness::Duty;
+use crate::power::Signal;
+
+impl World {
+    /// Starts the record with `high` on, as a bootloader or a driver's probe left them.
+    pub fn boot_with(&mut self, setup: &Setup, high: &[Signal]) {
+        self.checker = Checker::new(datasheet(setup), &high.iter().copied().map(wire).collect::<Vec<_>>());
+        high.iter().for_each(|&signal| self.latches[signal] = true);
+        if high.contains(&Signal::Dimming) {
+            self.duty = Duty::from_fraction(1.0);
+            if let Some((wiring, hz)) = setup.pwm() {
+                let period = self.rounded((1e9 / hz).round() as u64);
+                let duty_cycle = if wiring.inverted { 1 } else { period };
+                self.pwm = pwm::State { period, duty_cycle, enabled: true, inversed: false };
+            }
+        }
+    }
+
+    /// The expander's pins become inputs and fall to their pulls. That breaks rules, which paneld cannot help.
+    pub fn brown_out(&mut self) {
+        let before = self.checker.violations.len();
+        self.outputs_lost = true;
+        Role::ALL.iter().filter_map(|role| role.signal()).for_each(|line| self.drive(line, false));
+        self.checker.violations.truncate(before);
+    }
+
+    /// Nobody holds the lines any more, and they drive on.
+    pub fn release(&mut self) {
+        (self.record, self.notebook, self.is_claimed) = Default::default();
+    }
+}

@@ -1,0 +1,135 @@
+//! Lines that cannot be read back, chips that forget, and PWMs that round or refuse.
+
+use nix::sys::signal::SIGKILL;
+use serde_json::json;
+
+use crate::rig::analyser::{self, What};
+use crate::rig::expander::{self, EXPANDER, bus_fault};
+use crate::rig::rules::Wire;
+use crate::rig::scanout::screen;
+use crate::rig::{P650, PWM, Rig, example, pid, repetitions, sh, temporarily};
+use crate::support::{eventually, pause};
+
+#[test]
+fn sigkills_move_no_line_of_an_expander_that_misreads_its_outputs() {
+    let (rig, _traced) = expander::lit();
+    let (since, kills) = (analyser::now(), repetitions(20, 100));
+    for _ in 0..kills {
+        rig.kill(SIGKILL);
+        rig.wait_lit();
+    }
+    sh("systemctl restart paneld-keeper; systemctl restart paneld");
+    rig.wait_lit();
+    assert_eq!((analyser::changes_since(since), expander::high_pins()), (vec![], 0b10111));
+    crate::note(format_args!("{kills} kills, 0 edges"));
+    assert_eq!(rig.finish().edges, 12);
+}
+
+#[test]
+fn an_upgrade_from_the_first_release_moves_no_line() {
+    for (config, on_expander) in [(example(P650), false), (expander::config(), true)] {
+        let (rig, _traced) = expander::idle(&config);
+        let upgrade = temporarily("dpkg -i /host/released.deb", "dpkg -i /root/paneld.deb");
+        rig.wait_for("/version", "0.1.0");
+        rig.wait_lit();
+        sh("panelctl pattern color-bars; panelctl brightness 35");
+        pause(300);
+        let (picture, since) = (screen(), analyser::now());
+        drop(upgrade);
+        rig.wait_for("/version", env!("CARGO_PKG_VERSION"));
+        // The second process finds whatever the first had recorded by then.
+        rig.kill(SIGKILL);
+        rig.wait_lit();
+        assert_eq!(analyser::changes_since(since), []);
+        assert!(screen() == picture && rig.status()["brightness"] == 35 && rig.status()["last_fault"].is_null());
+        assert_eq!((expander::high_pins() != 0, rig.finish().edges), (on_expander, 12));
+    }
+}
+
+#[test]
+fn inverted_inputs_that_look_on_are_first_driven_off() {
+    let mut config = expander::config();
+    ["vdd", "vddb", "vblon"].into_iter().for_each(|line| config["gpio"][line]["active_low"] = json!(true));
+    let (mut rig, _traced) = expander::idle(&config);
+    rig.probes.active_low = vec![Wire::Vdd, Wire::Vddb, Wire::Vblon];
+    rig.start();
+    assert_eq!((rig.finish().edges, expander::high_pins()), (12, 0b111));
+}
+
+#[test]
+fn an_expander_that_loses_its_outputs_is_named_and_relit_in_order() {
+    let _readable = bus_fault("mirroring", EXPANDER);
+    let (rig, _traced) = expander::lit();
+    let heard = rig.listen();
+    sh(expander::RESET);
+    heard.wait_for("Fault gpio: the chip of VBLON (gpio.vblon) has lost its output");
+    rig.wait_for("/wear/power_cycles", 2);
+    rig.wait_lit();
+    // The reset itself breaks rules, and paneld cannot help that. Nothing may follow them.
+    let (checker, reset_at) = (rig.judge_from(&[]), analyser::times_of(What::Edge(Wire::Vdd, false), 0.0)[0]);
+    assert!(checker.violations.iter().all(|violation| violation.ends_with(&format!("at {reset_at:.3} ms"))));
+    assert_eq!((checker.edges, expander::high_pins()), (18, 0b10111));
+}
+
+#[test]
+fn a_vblon_that_will_not_go_off_loses_vddb() {
+    let mut config = example(P650);
+    config["gpio"]["vblon"] = expander::config()["gpio"]["vblon"].clone();
+    let (rig, _traced) = expander::idle(&config);
+    rig.start();
+    let (heard, dead) = (rig.listen(), bus_fault("failing", EXPANDER));
+    assert!(rig.call("SetPower", false).unwrap_err().starts_with("Fault: gpio.vblon"));
+    heard.wait_for("Fault gpio: VBLON will not go off; cutting VDDB");
+    eventually("VDDB is off", || !rig.judge_from(&[]).is_high(Wire::Vddb));
+    assert!(rig.judge_from(&[]).is_high(Wire::Lvds));
+    drop(dead);
+    rig.wait_for("/power_state", "off");
+    assert_eq!(expander::high_pins(), 0);
+}
+
+#[test]
+fn a_chip_that_is_reached_by_two_paths_is_one_chip() {
+    let mut config = example(P650);
+    config["gpio"]["vdd"] = json!({ "chip": "gpiochip40", "offset": 0 });
+    config["gpio"]["vddb"] = json!({ "chip": "/dev/gpiochip40", "name": "BL_VDD_EN" });
+    let rig = Rig::idle(&config);
+    let _link = temporarily("ln -s gpiochip0 /dev/gpiochip40", "rm /dev/gpiochip40");
+    sh("paneld doctor");
+    rig.start();
+    assert_eq!(rig.finish().edges, 12);
+}
+
+#[test]
+fn a_bootloaders_pwm_is_adopted_at_its_rounded_period() {
+    let rig = Rig::idle(&example(P650));
+    let splash = crate::power::boot_lit(1920);
+    // 180 Hz as near as the prescaler comes, and full on.
+    sh(&format!(
+        "echo 0 >{PWM}/../unexport; i2cset -f -y 0 0x40 0xfe 33; i2cset -f -y 0 0x40 7 0x10; i2cset -f -y 0 0x40 9 0"
+    ));
+    analyser::restart();
+    drm::Device::release_master_lock(&splash).unwrap();
+    rig.start();
+    pause(2500);
+    assert_eq!((sh(&format!("cat {PWM}/period")), analyser::changes_since(0.0)), ("5570560".into(), vec![]));
+}
+
+#[test]
+fn a_pwm_that_refuses_an_empty_pulse_goes_dark_and_reaches_full_brightness() {
+    let parameter = "/sys/module/pwm_pca9685/parameters/refuses_zero";
+    for inverted in [false, true] {
+        let mut config = example(P650);
+        config["backlight"]["pwm"]["inverted"] = json!(inverted);
+        let mut rig = Rig::idle(&config);
+        let _picky = temporarily(&format!("echo 1 >{parameter}"), &format!("echo 0 >{parameter}"));
+        rig.probes.pwm_inverted = inverted;
+        rig.start();
+        sh("panelctl power off");
+        analyser::restart();
+        let before = pid();
+        sh("systemctl restart paneld; panelctl power on");
+        let duty = |event: analyser::Event| if let What::Pwm { duty, .. } = event.what { duty } else { 0.0 };
+        assert!(pid() != before && analyser::events(&rig.probes).into_iter().map(duty).any(|duty| duty > 0.999));
+        assert_eq!((rig.count("/wear/faults"), rig.finish().edges), (0, 12));
+    }
+}

@@ -1,0 +1,64 @@
+//! An I2C bus that hangs.
+
+use std::time::{Duration, Instant};
+
+use crate::rig::analyser::{self, What};
+use crate::rig::expander::{PWM, bus_fault};
+use crate::rig::rules::Wire;
+use crate::rig::{P650, Rig, example, pull, sh};
+use crate::support::{eventually, pause};
+
+const NAMED: &str = "the backlight's PWM or dimming device is not answering";
+
+fn hold_for_five_seconds(since: Instant) {
+    std::thread::sleep(Duration::from_secs(5).saturating_sub(since.elapsed()));
+}
+
+#[test]
+fn a_pwm_that_blocks_is_named_and_stops_neither_flips_nor_det_nor_the_lcds_power_down() {
+    let rig = Rig::lit(&example(P650));
+    sh("panelctl pattern moving-bar");
+    rig.wait_for("/det_status", "normal");
+    let (stall, start) = (bus_fault("stalled", PWM), Instant::now());
+    rig.call("SetBrightness", 50u32).unwrap();
+    rig.wait_for("/warnings/0/detail", NAMED);
+    let frames = rig.count("/frames/presented");
+    eventually("frames flow", || rig.count("/frames/presented") > frames + 60);
+
+    let broken_at = analyser::now();
+    pull(3, true);
+    eventually("the light is off", || !rig.assert_legal().is_high(Wire::Vblon));
+    let reaction = analyser::times_of(What::Edge(Wire::Vblon, false), broken_at)[0] - broken_at;
+    pull(3, false);
+    std::thread::scope(|scope| {
+        let off = scope.spawn(|| rig.call("SetPower", false));
+        eventually("the LCD is down", || !rig.assert_legal().is_high(Wire::Vdd));
+        hold_for_five_seconds(start);
+        assert!(rig.assert_legal().is_high(Wire::Vddb), "T5 still holds");
+        drop(stall);
+        off.join().unwrap().unwrap();
+    });
+    rig.wait_for("/warnings", serde_json::json!([]));
+    crate::note(format_args!("DET to VBLON off in {reaction:.0} ms, 20 of them debounce"));
+    assert_eq!(rig.finish().edges, 12);
+}
+
+#[test]
+fn a_pwm_that_blocks_holds_up_only_the_light_of_a_power_up() {
+    let rig = Rig::lit(&example(P650));
+    rig.call("SetPower", false).unwrap();
+    pause(600);
+    let (stall, start) = (bus_fault("stalled", PWM), Instant::now());
+    std::thread::scope(|scope| {
+        let on = scope.spawn(|| rig.call("SetPower", true));
+        rig.wait_for("/reason", NAMED);
+        let checker = rig.assert_legal();
+        assert!([Wire::Lvds, Wire::LdEn, Wire::Vddb].iter().all(|&wire| checker.is_high(wire)));
+        let measured = |symbol| checker.measurements.iter().find(|found| found.symbol == symbol).unwrap().ms;
+        crate::note(format_args!("t2 {:.1} ms, t8 {:.1} ms", measured("t2"), measured("t8")));
+        hold_for_five_seconds(start);
+        drop(stall);
+        on.join().unwrap().unwrap();
+    });
+    assert_eq!(rig.finish().edges, 24);
+}
