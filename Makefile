@@ -19,7 +19,7 @@ ARCH ?= $(shell dpkg --print-architecture)
 BOARDS ?= 2
 TEST_TOOLS = dbus-daemon dbus-bin systemd python3-dbus
 
-.PHONY: all install test test-board test-board-full test-arm lint bench deb check-deb generate
+.PHONY: all install test test-board test-board-full test-dts test-device-tree-board test-arm mutants lint bench deb check-deb generate
 
 all:
 	@$(if $(and $(filter gbm,$(FEATURES)),$(if $(TARGET),,native)),scripts/need libgbm-dev)
@@ -60,10 +60,23 @@ test-board: deb
 test-board-full: deb
 	FULL=1 tests/board/run $(ARCH) test $(ONLY)
 
+# `paneld dts` on the kernel's own SoC files, through dtc and dt-schema.
+test-dts:
+	@scripts/need libgbm-dev
+	tests/device_tree/validate
+	$(CARGO) test --locked --features gbm --test device_tree socs::
+
+test-device-tree-board:
+	packaging/build-deb armhf
+	tests/device_tree/boot
+
 test-arm:
 	@scripts/need $(TEST_TOOLS)
 	scripts/cross arm64 test
 	scripts/cross armhf test
+
+mutants:
+	$(CARGO) mutants --in-place --output $(CARGO_TARGET_DIR) --file 'src/power/*' --file 'src/control/**' -- --lib
 
 lint:
 	scripts/lint

@@ -57,7 +57,7 @@
       <arg type="s" direction="out"/>
     </method>
 
-    <!-- Leaves the state "fault" and tries again at once, with all retries restored. -->
+    <!-- Leaves the state "fault" and tries again at once, with all retries restored. Heat is overruled only if its sensor has failed. -->
     <method name="ClearFault"/>
 
     <!-- Switches LD_EN, within t8 and t9. NotSupported unless it is wired. -->

@@ -166,7 +166,13 @@ impl<C: Channel> Pwm<C> {
             // The old pulse must fit the new period. If this fails too, the period's write says so.
             let _ = self.channel.write("duty_cycle", wanted / FINEST_SHARE);
         }
-        self.write("period", wanted)?;
+        if self.channel.write("period", wanted).is_err() {
+            // A driver may report an empty pulse and yet refuse one. Disabled, the pin is just as inactive.
+            if state.enabled && state.duty_cycle == 0 {
+                self.write("enable", 0)?;
+            }
+            self.write("period", wanted)?;
+        }
         let state = self.channel.state()?;
         self.granted_period = Some(state.period);
         Ok(state)
@@ -276,6 +282,13 @@ mod tests {
         assert_eq!((pwm.channel.state.duty_cycle, pwm.channel.state.enabled), (5000, true));
         pwm.set(Duty::ZERO).unwrap();
         assert_eq!((pwm.channel.state.duty_cycle, pwm.channel.state.enabled), (PERIOD, true));
+    }
+
+    #[test]
+    fn an_empty_pulse_that_the_driver_reports_but_refuses_does_not_block_the_period() {
+        let mut pwm = pwm(State { period: 163_840, duty_cycle: 0, enabled: true, inversed: false }, false, 1);
+        pwm.set(Duty::from_fraction(1.0)).unwrap();
+        assert_eq!(pwm.channel.state, State { period: PERIOD, duty_cycle: PERIOD, enabled: true, inversed: false });
     }
 
     #[test]

@@ -78,7 +78,11 @@ pub fn additions(transmitter: Transmitter, links: &[Link], is_dual: bool, mappin
             let encoders = links.iter().zip(["lvds0", "lvds1"]);
             let encoders = encoders
                 .map(|(link, label)| Node::enable(label).holding([Node::new("ports").holding([link.in_port(1)])]));
-            amend([Node::enable("du")].into_iter().chain(encoders).collect(), &[])
+            let clocks = [
+                "Give each encoder the board's reference clock beside its own, as \"extal\" or \"dclkin.0\" in clock-names.",
+            ];
+            let remarks: &[_] = if transmitter == Transmitter::Rcar { &clocks } else { &[] };
+            amend([Node::enable("du")].into_iter().chain(encoders).collect(), remarks)
         }
         Transmitter::Rk3288 => {
             let output = format!("rockchip,output = \"{}\"", if is_dual { "duallvds" } else { "lvds" });

@@ -122,7 +122,8 @@ impl Expander {
     }
 
     fn write(&mut self, details: &str, probes: &Probes) -> Vec<What> {
-        let (before, value) = (*self, u8::from_str_radix(&details.rsplit_once('[').unwrap().1[..2], 16).unwrap());
+        let (before, value) =
+            (*self, u8::from_str_radix(details.trim_end_matches(']').rsplit(['[', '-']).next().unwrap(), 16).unwrap());
         match details.split_whitespace().find_map(|word| word.strip_prefix("c=")) {
             Some("1") => self.output = value,
             Some("3") => self.is_input = value,

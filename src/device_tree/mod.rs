@@ -1,11 +1,10 @@
 //! A device tree, from the folders that the kernel shows it as, or from a blob.
 
+mod blob;
+
 use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::path::Path;
-
-use dtoolkit::fdt::{Fdt, FdtNode};
-use dtoolkit::{Node as _, Property as _};
 
 const MOST_DEPTH: usize = 32;
 const MOST_NODES: usize = 50_000;
@@ -44,12 +43,6 @@ impl Tree {
         tree.add_folder(path, String::new(), None).map(|()| tree)
     }
 
-    pub fn from_blob(bytes: &[u8]) -> io::Result<Self> {
-        let fdt = Fdt::new(bytes).map_err(|error| io::Error::other(format!("it is no device tree blob: {error}")))?;
-        let mut tree = Self::default();
-        tree.add_blob_node(fdt.root(), None).map(|()| tree)
-    }
-
     fn add(&mut self, name: String, parent: Option<usize>) -> io::Result<usize> {
         let index = self.0.len();
         let depth = parent.map_or(0, |index| Node { tree: self, index }.and_ancestors().count());
@@ -59,12 +52,6 @@ impl Tree {
         self.0.push(Entry { name, parent, children: Vec::new(), properties: BTreeMap::new() });
         parent.into_iter().for_each(|parent| self.0[parent].children.push(index));
         Ok(index)
-    }
-
-    fn add_blob_node(&mut self, node: FdtNode, parent: Option<usize>) -> io::Result<()> {
-        let index = self.add(node.name().into(), parent)?;
-        self.0[index].properties = node.properties().map(|p| (p.name().into(), p.value().into())).collect();
-        node.children().try_for_each(|child| self.add_blob_node(child, Some(index)))
     }
 
     fn add_folder(&mut self, folder: &Path, name: String, parent: Option<usize>) -> io::Result<()> {

@@ -1,0 +1,64 @@
+//! What `boot` left of a run on the device-tree board.
+
+use std::path::PathBuf;
+
+use crate::analyser::{self, What};
+use crate::rules::{Checker, Datasheet, Wire};
+use crate::support::pictures::Picture;
+
+fn left(file: &str) -> PathBuf {
+    PathBuf::from(std::env::var_os("DEVICE_TREE_BOARD").expect("run `make test-device-tree-board`")).join(file)
+}
+
+fn read(file: &str) -> String {
+    std::fs::read_to_string(left(file)).unwrap()
+}
+
+#[test]
+fn doctor_names_what_is_wrong_and_then_passes() {
+    assert!(read("first-doctor").contains("PROBLEM  systemd-backlight"));
+    let passed = read("doctor");
+    for finding in
+        ["it has the panel-lvds driver", "it has 32 MiB of CMA", "switches itself on at boot", "No problem found"]
+    {
+        assert!(passed.contains(finding), "{finding}: {passed}");
+    }
+}
+
+#[test]
+fn a_backlight_that_lit_itself_and_two_power_cycles_break_no_rule() {
+    let sheet = Datasheet {
+        t2: (0.1, 50.0),
+        t3: 450.0,
+        t7: 500.0,
+        backlight: [250.0, 200.0, 0.0, 0.0],
+        duty: (0.05, 1.0),
+        pwm_hz: (90.0, 240.0),
+        vdd_rise: 1.0,
+        vddb_rise: 20.0,
+        ..Datasheet::default()
+    };
+    assert_eq!(read("brightness-at-boot"), "1000\n");
+    let (mut checker, events) =
+        (Checker::new(sheet, &[Wire::Dimming]), analyser::decode(&read("trace"), &Default::default()));
+    events.iter().for_each(|event| event.apply(&mut checker));
+    assert_eq!((checker.violations, checker.edges), (vec![], 1 + 2 * 10));
+    let dimmed = |event: &analyser::Event| matches!(event.what, What::Pwm { duty, .. } if (0.16..0.18).contains(&duty));
+    assert!(events.iter().any(dimmed), "brightness 30 is a duty of 17 %");
+    println!("0 violations in {} edges; {} missed maxima", checker.edges, checker.overruns.len());
+}
+
+#[test]
+fn the_emulators_screen_shows_colour_bars_also_after_a_crash() {
+    let bars = [0xff_ffff, 0xff_ff00, 0x00_ffff, 0x00_ff00, 0xff_00ff, 0xff_0000, 0x00_00ff, 0];
+    let expected: Vec<u32> = (0..1024 * 768).map(|pixel| bars[pixel % 1024 / 128]).collect();
+    for dump in ["lit.png", "adopted.png"] {
+        assert!(Picture::from_png(&std::fs::read(left(dump)).unwrap()).pixels == expected, "{dump}");
+    }
+}
+
+#[test]
+fn the_buffers_are_in_cma() {
+    let kib = |name| crate::support::field(left("cma").to_str().unwrap(), name);
+    assert!(kib("CmaTotal") - kib("CmaFree") >= 3 * 3072);
+}

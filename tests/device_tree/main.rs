@@ -1,0 +1,12 @@
+//! Device trees, held against the kernel's. `make test-dts` and `make test-device-tree-board` run these.
+
+#[allow(dead_code, reason = "this board's trace is read afterwards")]
+#[path = "../board/rig/analyser.rs"]
+mod analyser;
+mod board;
+#[allow(dead_code, reason = "this board has only some of the wires")]
+#[path = "../../src/sim/rules.rs"]
+mod rules;
+mod socs;
+#[path = "../support/mod.rs"]
+mod support;

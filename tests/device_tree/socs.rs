@@ -1,0 +1,159 @@
+//! `paneld dts` on the kernel's own SoC files: through dtc, dt-schema, and back into `paneld doctor`.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use crate::support::{outcome, succeed};
+
+const DUAL: &str = "P650HVN05.1";
+const SINGLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/device_tree/panel.json");
+
+fn here(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/device_tree").join(name)
+}
+
+fn paneld() -> Command {
+    Command::new(env!("CARGO_BIN_EXE_paneld"))
+}
+
+struct Board(tempfile::TempDir);
+
+impl Board {
+    /// `socs/SOC.dts` with `nodes` included. dtc may have no warning about them.
+    fn new(soc: &str, nodes: &str) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("panel.dtsi"), nodes).unwrap();
+        let warnings = succeed(Command::new(here("compile")).arg(here(&format!("socs/{soc}.dts"))).arg(folder.path()));
+        assert!(!warnings.contains("panel.dtsi"), "{soc}: {warnings}");
+        Self(folder)
+    }
+
+    fn blob(&self) -> PathBuf {
+        self.0.path().join("board.dtb")
+    }
+
+    /// Without their digits, since new nodes renumber the phandles.
+    fn complaints(&self) -> BTreeSet<String> {
+        let output = succeed(Command::new(here("validate")).arg(self.blob()));
+        // This is said of each property that no display binding knows, such as a fuse's or the i.MX6 LDB's own.
+        let lines = output.lines().filter(|line| !line.contains("is not of type 'object', 'integer'"));
+        lines.filter_map(|line| Some(line.split_once("board.dtb: ")?.1.replace(char::is_numeric, ""))).collect()
+    }
+
+    /// The findings about the tree, as severity, check and message.
+    fn doctor(&self, panel: &str) -> Vec<String> {
+        let config = self.0.path().join("paneld.json");
+        std::fs::write(&config, json!({ "panel": panel }).to_string()).unwrap();
+        let output =
+            outcome(paneld().args(["doctor", "--json", "--config"]).arg(config).arg("--device-tree").arg(self.blob()))
+                .1;
+        let diagnosis: Value = serde_json::from_str(&output).unwrap();
+        let line =
+            |finding: &Value| ["severity", "check", "message"].map(|key| finding[key].as_str().unwrap()).join(" ");
+        let findings = diagnosis["findings"].as_array().unwrap().iter().map(line);
+        findings.filter(|line| line.contains(" transmitter ") || line.contains(" dt-")).collect()
+    }
+}
+
+fn dts(panel: &str, transmitter: &str) -> String {
+    succeed(paneld().args(["dts", panel, "--transmitter", transmitter])) + "\n"
+}
+
+/// The bindings list the panels and the encoders that they know, so ours take the names of two of those.
+fn under_listed_names(nodes: &str) -> String {
+    let nodes = nodes.replace("\"lvds-encoder\";", "\"ti,sn75lvds83\", \"lvds-encoder\";");
+    if !nodes.contains("dual-lvds-odd-pixels") {
+        return nodes.replace("auo,p650hvn051", "tbs,a711-panel").replace("example,xga", "tbs,a711-panel");
+    }
+    // The one binding for two ports fixes its panel's size and mapping too.
+    let renamed = nodes.replace("auo,p650hvn051", "advantech,idk-2121wr").replace("jeida-24", "vesa-24");
+    renamed.replace("<1428>", "<476>").replace("<804>", "<268>")
+}
+
+/// Each transmitter, a file in `socs`, and whether it carries two links at 148.5 MHz.
+const TRANSMITTERS: [(&str, &str, bool); 10] = [
+    ("imx6", "imx6q", true),
+    ("imx8mp", "imx8mp", true),
+    ("rcar", "r8a77990", true),
+    ("rk3288", "rk3288", true),
+    ("sn65dsi84", "imx8mm-sn65dsi84", true),
+    ("sn65dsi83", "imx8mm-sn65dsi83", false),
+    ("imx93", "imx93", false),
+    ("rcar-single", "r8a77951", false),
+    ("allwinner", "sun7i-a20", false),
+    ("stm32mp1", "stm32mp157", false),
+];
+
+#[test]
+fn what_a_transmitter_can_carry_compiles_keeps_to_the_bindings_and_passes_doctor() {
+    for (transmitter, soc, is_dual) in TRANSMITTERS {
+        let before = Board::new(soc, "").complaints();
+        for panel in [SINGLE, DUAL].into_iter().take(1 + usize::from(is_dual)) {
+            let nodes = dts(panel, transmitter);
+            let complaints = Board::new(soc, &under_listed_names(&nodes)).complaints();
+            assert_eq!(complaints.difference(&before).collect::<Vec<_>>(), [""; 0], "{soc}, {panel}");
+            let board = Board::new(soc, &nodes);
+            let findings = board.doctor(panel);
+            assert!(
+                findings.len() >= 2 && findings.iter().all(|line| line.starts_with("ok") || line.starts_with("note")),
+                "{soc}: {findings:?}"
+            );
+            assert_eq!(
+                succeed(paneld().args(["dts", panel, "--device-tree"]).arg(board.blob())) + "\n",
+                nodes,
+                "{soc}"
+            );
+        }
+    }
+}
+
+#[test]
+fn dt_schema_does_see_a_mistake_in_the_panel_and_in_the_transmitter() {
+    let nodes = under_listed_names(&dts(DUAL, "rk3288"));
+    for (right, wrong) in [("jeida-24", "jeida-wide"), ("duallvds", "twolvds"), ("hactive", "hactiv")] {
+        let complaints = Board::new("rk3288", &nodes.replace(right, wrong)).complaints();
+        assert!(complaints.iter().any(|complaint| complaint.contains(wrong)), "{wrong}: {complaints:?}");
+    }
+}
+
+#[test]
+fn doctor_and_dts_refuse_what_a_soc_cannot_carry_before_the_panel_has_a_node() {
+    for (transmitter, soc, complaint) in [
+        (
+            "sn65dsi83",
+            "imx8mm-sn65dsi83",
+            "the SN65DSI83 cannot carry P650HVN05.1: it has one link, and the panel takes two",
+        ),
+        ("imx93", "imx93", "two; its pixel clock reaches 80 MHz, and the mode has 148.5 MHz"),
+        ("rcar-single", "r8a77951", "it has one link"),
+        ("allwinner", "sun7i-a20", "two; its driver sends only the VESA mapping"),
+        ("stm32mp1", "stm32mp157", "P650HVN05.1: its pixel clock reaches 90 MHz"),
+    ] {
+        let findings = Board::new(soc, "").doctor(DUAL);
+        assert!(findings[0].starts_with("problem transmitter") && findings[0].contains(complaint), "{findings:?}");
+        let (code, message) = outcome(paneld().args(["dts", DUAL, "--transmitter", transmitter]));
+        assert!(code == 78 && message.contains(complaint), "{message}");
+    }
+    for (transmitter, soc) in [("rk356x", "rk3568"), ("am62", "k3-am625")] {
+        assert!(Board::new(soc, "").doctor(DUAL)[0].contains("Linux 6.12 has no LVDS driver for the"), "{soc}");
+        assert!(dts(DUAL, transmitter).contains("has no LVDS driver"));
+    }
+}
+
+#[test]
+fn doctor_reads_each_transmitters_own_properties() {
+    for (transmitter, soc, right, wrong, complaint) in [
+        ("imx6", "imx6q", "fsl,dual-channel;", "", "dt-link-order by fsl,dual-channel, the number of links is 1"),
+        ("imx6", "imx6q", "\"jeida\"", "\"spwg\"", "dt-mapping fsl,data-mapping and fsl,data-width make vesa-24"),
+        ("rk3288", "rk3288", "duallvds", "lvds", "dt-link-order by rockchip,output, the number of links is 1"),
+        ("imx8mp", "imx8mp", "dual-lvds-odd-pixels;", "", "dt-link-order the node does not describe two links"),
+        ("imx8mp", "imx8mp", "\"okay\"", "\"disabled\"", "transmitter the i.MX8MP's LDB is disabled"),
+    ] {
+        let findings = Board::new(soc, &dts(DUAL, transmitter).replace(right, wrong)).doctor(DUAL);
+        let problems: Vec<_> = findings.iter().filter_map(|line| line.strip_prefix("problem ")).collect();
+        assert!(problems.len() == 1 && problems[0].starts_with(complaint), "{complaint}: {findings:?}");
+    }
+}
