@@ -94,8 +94,12 @@ pub fn examine(config: Option<&Path>, device_tree: &Path) -> Diagnosis {
 }
 
 fn examine_tree(setup: &Setup, path: &Path, diagnosis: &mut Diagnosis) {
-    if path == Path::new(LIVE_TREE) && !path.exists() {
-        return diagnosis.add(Severity::Note, "device-tree", "this board has no device tree", device_tree::BY_EYE);
+    if !path.exists() {
+        let (severity, message) = match path == Path::new(LIVE_TREE) {
+            true => (Severity::Note, "this board has no device tree".into()),
+            false => (Severity::Warning, format!("{} does not exist", path.display())),
+        };
+        return diagnosis.add(severity, "device-tree", message, device_tree::BY_EYE);
     }
     let tree = Tree::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()));
     let Some(tree) = diagnosis.require("device-tree", tree, "Give --device-tree a folder or a .dtb file.") else {

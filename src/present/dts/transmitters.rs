@@ -67,6 +67,7 @@ pub fn additions(transmitter: Transmitter, links: &[Link], is_dual: bool, mappin
         }
         Transmitter::Imx93 => amend(
             vec![
+                Node::enable("media_blk_ctrl"),
                 Node::enable("lcdif"),
                 Node::enable("lvds_bridge").holding([Node::new("ports").holding([first.in_port(1)])]),
             ],

@@ -6,6 +6,9 @@ use super::{P650, Rig, Undo, analyser, example, sh, temporarily};
 
 const DRIVER: &str = "/sys/bus/i2c/drivers/pca953x";
 const WRITES: &str = "/sys/kernel/tracing/events/smbus/smbus_write";
+const ABILITIES: &str = "/sys/module/i2c_stub/parameters/functionality";
+/// The driver is kept from these, since the stub mirrors only a read of one byte.
+const BLOCK_TRANSFERS: u32 = 0x0c00_0000;
 pub const EXPANDER: u8 = 0x20;
 pub const PWM: u8 = 0x40;
 /// What a reset or a brown-out does to the chip.
@@ -31,7 +34,9 @@ pub fn idle(config: &Value) -> (Rig, Undo) {
     let rig = Rig::idle(config);
     let traced = temporarily(
         &format!(
-            "echo 0-0020 >{DRIVER}/unbind; {RESET}; i2cset -y 0 0x20 0 0; echo 0-0020 >{DRIVER}/bind; udevadm settle
+            "echo 0-0020 >{DRIVER}/unbind; {RESET}; i2cset -y 0 0x20 0 0
+             all=$(cat {ABILITIES}); echo $((all & ~{BLOCK_TRANSFERS})) >{ABILITIES}
+             echo 0-0020 >{DRIVER}/bind; echo $all >{ABILITIES}; udevadm settle
              echo 'addr == 0x20' >{WRITES}/filter; echo 1 >{WRITES}/enable"
         ),
         &format!("echo 0 >{WRITES}/enable; echo 0 >{WRITES}/filter"),
