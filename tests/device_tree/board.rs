@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::analyser::{self, What};
+use crate::analyser::{self, Probes, What};
 use crate::rules::{Checker, Datasheet, Wire};
 use crate::support::pictures::Picture;
 
@@ -39,8 +39,10 @@ fn a_backlight_that_lit_itself_and_two_power_cycles_break_no_rule() {
         ..Datasheet::default()
     };
     assert_eq!(read("brightness-at-boot"), "1000\n");
-    let (mut checker, events) =
-        (Checker::new(sheet, &[Wire::Dimming]), analyser::decode(&read("trace"), &Default::default()));
+    let (mut checker, events) = (
+        Checker::new(sheet, &[Wire::Dimming]),
+        analyser::decode(&read("trace"), &Probes { earlier_lines: 2, ..Probes::default() }),
+    );
     events.iter().for_each(|event| event.apply(&mut checker));
     assert_eq!((checker.violations, checker.edges), (vec![], 1 + 2 * 10));
     let dimmed = |event: &analyser::Event| matches!(event.what, What::Pwm { duty, .. } if (0.16..0.18).contains(&duty));

@@ -29,6 +29,8 @@ const SECOND_ARGUMENT: &str = if cfg!(target_arch = "arm") { "%r1" } else { "%si
 #[derive(Default)]
 pub struct Probes {
     pub pwm_inverted: bool,
+    /// How many lines of other chips are numbered before the panel's.
+    pub earlier_lines: u32,
     /// These are low on the chip when high at the panel, and pulled up when released.
     pub active_low: Vec<Wire>,
 }
@@ -147,7 +149,8 @@ fn parse(name: &str, details: &str, probes: &Probes) -> Option<What> {
         "released" => What::Edge(wire(number("offset") as u32)?, false),
         "backlight" => What::Pwm { duty: number("level") / 4095.0, hz: 180.0 },
         "gpio_value" => {
-            let wire = wire(details.split(' ').next()?.parse::<u32>().ok()?.checked_sub(FIRST_GPIO)?)?;
+            let wire =
+                wire(details.split(' ').next()?.parse::<u32>().ok()?.checked_sub(FIRST_GPIO + probes.earlier_lines)?)?;
             What::Edge(wire, details.ends_with('1') != probes.active_low.contains(&wire))
         }
         "pwm_apply" if number("err") == 0.0 => {
