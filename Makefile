@@ -19,7 +19,7 @@ ARCH ?= $(shell dpkg --print-architecture)
 BOARDS ?= 2
 TEST_TOOLS = dbus-daemon dbus-bin systemd python3-dbus
 
-.PHONY: all install test test-board test-board-full test-dts test-device-tree-board test-arm mutants lint bench deb check-deb generate
+.PHONY: all install test test-board test-board-full test-dts test-device-tree-board test-arm lint bench deb check-deb generate
 
 all:
 	@$(if $(and $(filter gbm,$(FEATURES)),$(if $(TARGET),,native)),scripts/need libgbm-dev)
@@ -74,9 +74,6 @@ test-arm:
 	@scripts/need $(TEST_TOOLS)
 	scripts/cross arm64 test
 	scripts/cross armhf test
-
-mutants:
-	$(CARGO) mutants --in-place --output $(CARGO_TARGET_DIR) --file 'src/power/*' --file 'src/control/**' -- --lib
 
 lint:
 	scripts/lint
