@@ -112,7 +112,7 @@ impl Board for SimBoard {
         if world.quirks.refuses_flips {
             return Err(nix::Error::ENOMEM).cannot("flip");
         }
-        world.call(Some(Signal::Lvds), |world| {
+        world.call(Some(Device::DISPLAY), |world| {
             let lands = !world.quirks.loses_flips && !world.quirks.vblanks_stalled;
             world.flip = lands.then(|| (buffer.id, world.vblank_before(world.now() + world.real_period())));
         })
@@ -124,7 +124,7 @@ impl Board for SimBoard {
     }
 
     fn compositor_has_video(&mut self) -> Result<bool> {
-        lock(&self.devices.world).call(Some(Signal::Lvds), |world| world.is_on(Signal::Lvds))
+        lock(&self.devices.world).call(Some(Device::DISPLAY), |world| world.is_on(Signal::Lvds))
     }
 
     fn remember(&mut self, text: &[u8]) {

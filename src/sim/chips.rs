@@ -4,6 +4,7 @@ use std::io;
 use std::sync::{Arc, Mutex};
 
 use super::world::World;
+use crate::board::job::Device;
 use crate::board::levels::Slot;
 use crate::config::wiring::Role;
 use crate::hw::gpio::Pad;
@@ -23,7 +24,7 @@ impl Pad for Pin<'_> {
     fn get(&self) -> Result<Level> {
         let read =
             |world: &mut World| if world.quirks.pins_read_low { self.active_low } else { world.is_on(self.line) };
-        lock(self.world).call(Some(self.line), read).map(Level::from)
+        lock(self.world).call(Some(Device::Of(self.line)), read).map(Level::from)
     }
 
     fn set(&self, level: Level) -> Result<()> {

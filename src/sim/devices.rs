@@ -16,7 +16,7 @@ use crate::config::wiring::Role;
 use crate::display::buffer::{Buffer, CANVASES, Canvas, Framebuffer, Screen};
 use crate::display::{Description, dmabuf};
 use crate::hw::pwm::Pwm;
-use crate::hw::{Context, Result};
+use crate::hw::{Context, DeviceError, Result};
 use crate::panel::brightness::Duty;
 use crate::power::{Found, Level, Signal};
 use crate::time::Time;
@@ -60,14 +60,17 @@ impl Devices for SimDevices {
 
     fn claim(&self, _: &dyn Fn(Device)) -> Claim {
         let mut world = lock(&self.world);
-        let missing = Signal::ALL.iter().copied().find(|&signal| world.quirks.absent[signal]);
-        let result = world.call(missing, |_| ()).map_err(|error| (Device::Of(missing.unwrap_or(Signal::Vdd)), error));
+        let missing = Signal::ALL.iter().copied().find(|&signal| world.quirks.absent[signal]).map(Device::Of);
+        let held = world.quirks.claim_refused.then(|| DeviceError::failed("another program holds a device"));
+        let result = world.call(missing, |_| ()).and(held.map_or(Ok(()), Err));
+        let result = result.map_err(|error| (missing.unwrap_or(Device::Of(Signal::Vdd)), error));
         world.is_claimed |= result.is_ok();
         Claim { result, in_charge: world.is_claimed, card_released: false }
     }
 
     fn look(&self, signal: Signal) -> Result<Found> {
-        let level = || lock(&self.world).call(Some(signal), |world| Level::from(world.is_on(signal)).into());
+        let level =
+            || lock(&self.world).call(Some(Device::Of(signal)), |world| Level::from(world.is_on(signal)).into());
         match (signal, &self.pwm) {
             (Signal::Dimming, Some(pwm)) => level().and_then(|_| pwm.borrow().read()),
             (Signal::Dimming | Signal::Lvds, _) => level(),
@@ -99,12 +102,12 @@ impl Devices for SimDevices {
             level: world.backlight_broken.into(),
             has_edges: !world.quirks.det_polled,
         };
-        lock(&self.world).call(None, read)
+        lock(&self.world).call(Some(Device::Det), read)
     }
 
     fn allocate(&self) -> Result<Screen> {
         let mut world = lock(&self.world);
-        world.call(Some(Signal::Lvds), |_| ())?;
+        world.call(Some(Device::DISPLAY), |_| ())?;
         if world.quirks.no_memory {
             return Err(nix::Error::ENOMEM).cannot("allocate a buffer");
         }
@@ -131,7 +134,7 @@ impl Devices for SimDevices {
     }
 
     fn test_video(&self, _: &Buffer) -> Result<()> {
-        lock(&self.world).call(Some(Signal::Lvds), |_| ())
+        lock(&self.world).call(Some(Device::DISPLAY), |_| ())
     }
 
     fn start_video(&self, buffer: &Buffer) -> Result<Time> {

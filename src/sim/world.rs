@@ -30,6 +30,10 @@ pub struct Quirks {
     /// The signals that cannot be switched.
     pub jammed: BySignal<bool>,
     pub absent: BySignal<bool>,
+    /// The devices that give an error at every call.
+    pub failing: EnumMap<Device, bool>,
+    /// Another program holds one of the devices.
+    pub claim_refused: bool,
     /// Until when a call to each device sleeps.
     pub blocked_until: EnumMap<Device, Time>,
     pub no_memory: bool,
@@ -154,14 +158,17 @@ impl World {
         alive
     }
 
-    /// One call into the device behind `signal`, which may fail.
-    pub(super) fn call<T>(&mut self, signal: Option<Signal>, effect: impl FnOnce(&mut Self) -> T) -> Result<T> {
+    /// One call into the device that is named, which may fail.
+    pub(super) fn call<T>(&mut self, device: Option<Device>, effect: impl FnOnce(&mut Self) -> T) -> Result<T> {
         if !self.step() {
             return Err(DeviceError::failed("the process is dead"));
         }
-        let fails = self.quirks.failing_calls.contains(&self.calls);
+        let fails =
+            self.quirks.failing_calls.contains(&self.calls) || device.is_some_and(|device| self.quirks.failing[device]);
         self.calls += 1;
-        if let Some(signal) = signal.filter(|&signal| self.quirks.absent[signal]) {
+        if let Some(Device::Of(signal)) = device
+            && self.quirks.absent[signal]
+        {
             return Err(DeviceError::absent(format!("the device of {signal} is absent")));
         }
         let result = (!fails || self.quirks.failures_take_effect).then(|| effect(self));
@@ -173,7 +180,7 @@ impl World {
         if self.quirks.jammed[signal] {
             return Err(DeviceError::failed(format!("{signal} is jammed")));
         }
-        self.call(Some(signal), effect)
+        self.call(Some(Device::Of(signal)), effect)
     }
 
     pub fn is_on(&self, signal: Signal) -> bool {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::board::Board;
+use crate::board::{Board, Event};
 use crate::care::heat::Reading;
 use crate::care::wear::Wear;
 use crate::config::Setup;
@@ -67,6 +67,8 @@ pub struct Rig {
     pub faults: Vec<Fault>,
     /// Whether the painter sends a new picture for every vblank.
     pub animated: bool,
+    /// Whether it sends any at all.
+    pub paints: bool,
     /// What a working thermometer reads.
     pub celsius: Option<f64>,
 }
@@ -109,7 +111,7 @@ impl Rig {
         let world = Arc::new(Mutex::new(World::new(&setup, Some(Time(seconds(100))))));
         let requests = Requests::new(setup);
         let process = Process::start(&world, &requests);
-        Self { process, world, requests, faults: Vec::new(), animated: false, celsius: None }
+        Self { process, world, requests, faults: Vec::new(), animated: false, paints: true, celsius: None }
     }
 
     pub fn lit(setup: Arc<Setup>) -> Self {
@@ -153,6 +155,15 @@ impl Rig {
 
     pub fn controller(&self) -> &Controller<SimBoard> {
         &self.process.controller
+    }
+
+    pub fn submit(&mut self, frame: impl FnOnce(u32) -> Frame) {
+        self.process.link.submit(frame(self.process.buffer.as_ref().unwrap().id));
+        self.process.under_way += 1;
+    }
+
+    pub fn handle(&mut self, event: Event) {
+        self.process.controller.handle(event);
     }
 
     pub fn cues(&self) -> Cues {
@@ -216,7 +227,9 @@ impl Rig {
         controller.request(self.requests.clone());
         let until = controller.turn();
         self.faults.extend(controller.take_faults());
-        self.process.paint(self.animated);
+        if self.paints {
+            self.process.paint(self.animated);
+        }
         if self.process.bell.silence() { Time::default() } else { until }
     }
 
