@@ -16,6 +16,8 @@ pub mod det;
 pub mod dimmer;
 pub mod plan;
 pub mod sequencer;
+#[cfg(test)]
+mod tests;
 pub mod timeline;
 
 use crate::keyword::keywords;

@@ -62,7 +62,7 @@ pub struct World {
     pub checker: Checker,
     pub calls: u64,
     pub duty: Duty,
-    pub(super) pwm: pwm::State,
+    pub pwm: pwm::State,
     pub(super) pwm_hz: f64,
     /// What the GPIO driver last wrote, and whether the chip has forgotten that its pins are outputs.
     pub(super) latches: BySignal<bool>,

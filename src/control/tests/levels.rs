@@ -240,3 +240,14 @@ fn a_backlight_device_that_the_kernel_raises_is_put_back_until_its_turn() {
     assert!(rig.run_while(ms(2001), |rig| !rig.is_on(Dimming)), "something else switched it on");
     assert_eq!(rig.faults, []);
 }
+
+#[test]
+fn a_pwm_that_runs_outside_the_window_is_changed_only_in_the_dark() {
+    let mut rig = Rig::lit(setup(P650, |_| ()));
+    rig.world().pwm.period *= 10;
+    rig.world().quirks.latencies = [ms(1), ms(9), ms(5)].into();
+    rig.crash(ms(100));
+    assert!(rig.run_while(seconds(1), |rig| !rig.is_on(Vblon)));
+    rig.run_until(PowerState::On);
+    rig.assert_no_violation();
+}

@@ -123,11 +123,14 @@ fn a_line_or_det_that_cannot_be_read_is_reported_once_and_the_light_stays() {
 #[test]
 fn a_slow_audit_is_not_held_against_a_switch_that_came_after_it() {
     let mut rig = lit();
-    rig.world().quirks.latencies = [ms(90), ms(1), ms(1)].into();
-    for step in 0..400 {
-        rig.requests.choices.local_dimming = Some(step % 2 == 0);
-        rig.run(ms(97));
+    // Only the audit's answer is slow.
+    rig.world().quirks.latencies = [0, 0, 500, 0, 0, 0, 0, 0].map(ms).into();
+    let calls = rig.world().calls;
+    while rig.world().calls == calls {
+        rig.run(ms(1));
     }
+    rig.requests.choices.local_dimming = Some(false);
+    rig.run(seconds(1));
     assert_eq!((rig.light(), rig.details()), (1.0, vec![]));
 }
 
@@ -224,17 +227,59 @@ fn the_light_waits_for_a_late_control_pin_and_lvdsord_follows_the_mapping() {
 }
 
 #[test]
-fn a_backlight_is_not_raised_while_one_of_its_signals_is_in_doubt() {
-    for jammed in [false, true] {
-        let mut rig = Rig::new(setup(P650, |config| config["gpio"]["vblon"]["active_low"] = json!(true)));
-        rig.world().boot_with(&rig.requests.setup, &[Signal::Vdd, Signal::Lvds, Signal::LdEn, Signal::Vblon]);
-        rig.world().record[Signal::Vddb] = crate::board::levels::byte_for(crate::power::Found::Off);
-        rig.world().quirks.latencies = [ms(30)].into();
-        rig.world().quirks.jammed[Signal::Vblon] = jammed;
-        assert!(!rig.run_while(seconds(2), |rig| rig.is_on(Signal::Vddb)
-            && rig.is_on(Signal::Vblon)
-            && !rig.is_on(Signal::Dimming)));
+fn a_power_up_is_prepared_once_however_slow_the_display_is() {
+    let calls_until_vdd = |slowness| {
+        let mut rig = lit();
+        rig.exit(Exit::PowerDown);
+        rig.crash(ms(100));
+        rig.run_while(ms(1), |rig| rig.headline().is_watching);
+        let until = rig.now() + slowness;
+        rig.world().quirks.blocked_until[Device::DISPLAY] = until;
+        rig.run_while(seconds(3), |rig| rig.is_on(Signal::Vdd));
+        rig.world().calls
+    };
+    assert_eq!(calls_until_vdd(ms(900)), calls_until_vdd(ms(0)));
+
+    let mut rig = Rig::new(setup(P650, |config| config["local_dimming"] = json!(false)));
+    rig.run_while(seconds(1), |rig| rig.is_on(Signal::Vdd));
+    let until = rig.now() + seconds(5);
+    rig.world().quirks.blocked_until[Device::Of(Signal::LdEn)] = until;
+    assert!(rig.run_while(ms(471), |rig| rig.is_on(Signal::Vblon)));
+}
+
+#[test]
+fn beside_a_compositor_vdd_is_not_raised_while_a_device_is_missing() {
+    let mut rig = Rig::new(setup(P650, |config| config["display"]["owner"] = json!("compositor")));
+    rig.world().is_claimed = true;
+    rig.world().quirks.absent[Signal::Dimming] = true;
+    rig.run(seconds(10));
+    assert_eq!(rig.edges(), 0);
+}
+
+#[test]
+fn a_reading_of_det_that_comes_while_the_lamps_strike_anew_does_not_count() {
+    let mut rig = Rig::lit(setup(P650, |config| config["det"]["debounce_ms"] = json!(0)));
+    let until = rig.now() + ms(200);
+    rig.world().quirks.blocked_until[Device::Det] = until;
+    rig.world().break_backlight(true);
+    for level in [100, 0, 100] {
+        rig.fade(level, ms(0));
+        rig.run(ms(10));
     }
+    rig.run(ms(300));
+    assert_eq!((rig.light(), rig.faults.len()), (1.0, 0));
+}
+
+#[test]
+fn det_faults_that_come_back_within_five_minutes_use_up_the_retries() {
+    let mut rig = lit();
+    for _ in 0..4 {
+        rig.world().break_backlight(true);
+        rig.run(ms(100));
+        rig.world().break_backlight(false);
+        rig.run(seconds(200));
+    }
+    assert_eq!(rig.headline().power_state, PowerState::Fault);
 }
 
 #[test]

@@ -157,3 +157,13 @@ fn a_brightness_that_was_asked_for_outranks_a_new_default() {
     rig.run(seconds(1));
     assert_eq!(rig.light(), 1.0);
 }
+
+#[test]
+fn local_dimming_that_was_asked_for_gives_way_only_to_a_change_of_its_key() {
+    let mut requests = crate::control::requests::Requests::new(setup(P650, |_| ()));
+    requests.choices.local_dimming = Some(false);
+    requests.retune(setup(P650, |config| config["det"]["retries"] = json!(1)));
+    assert_eq!(requests.choices.local_dimming, Some(false));
+    requests.retune(setup(P650, |config| config["local_dimming"] = json!(false)));
+    assert_eq!(requests.choices.local_dimming, None);
+}
