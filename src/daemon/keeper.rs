@@ -57,12 +57,13 @@ pub fn run() -> io::Result<()> {
         wake::sleep(&mut watched, keeper.deadline.map(|deadline| deadline.max(Time::now() + BATON_RETRY)));
         match (watched.map(|slot| wake::fired(&slot)), &mut daemon) {
             ([true, _], None) => daemon = Some(Channel(listener.accept()?.0)),
-            ([true, _], Some(channel)) => {
-                if keeper.hear(channel).is_err() {
+            ([true, _], Some(channel)) => match keeper.hear(channel) {
+                Ok(()) => {}
+                Err(_) => {
                     daemon = None;
                     keeper.start_waiting();
                 }
-            }
+            },
             ([_, true], _) => {
                 // The unit's RestartKillSignal leaves everything to the next keeper.
                 if signals.read_signal()?.is_some_and(|signal| signal.ssi_signo != Signal::SIGUSR2 as u32) {

@@ -19,7 +19,7 @@ use sd_notify::NotifyState;
 use tokio::sync::Notify;
 use tokio::time::timeout;
 
-use crate::board::linux::{self, LinuxBoard};
+use crate::board::linux::LinuxBoard;
 use crate::bus::{self, Simulator};
 use crate::config::Setup;
 use crate::content::wayland::Server;
@@ -73,16 +73,7 @@ pub async fn run(config: &Path) -> Result<(), Error> {
     // Held until the process ends, for its workers may outlast this function.
     std::mem::forget(systemd::is_managing().then(|| custody.join_keeper()).transpose()?);
     let old = handover.setup();
-    if let Some(old) = &old {
-        linux::start_record(&custody, true)?;
-        keeper::entrust(&custody, old)?;
-    }
-    let (setup, config_trouble) = startup::choose_setup(config, old.as_ref(), &custody)?;
-    let setup = Arc::new(setup);
-    linux::start_record(&custody, false)?;
-    let unused = custody.names().into_iter().filter(|name| !linux::uses(&setup, name) && name != keeper::SETUP);
-    unused.for_each(|name| custody.forget(&name));
-    startup::publish(&setup, &handover, Some(&custody));
+    let (setup, config_trouble) = startup::take_over(config, old.as_ref(), &handover, &custody)?;
     let format = |setup: &Setup| (setup.picture_size(), setup.config.display.depth);
     let picture = picture.filter(|_| old.as_ref().is_none_or(|old| format(old) == format(&setup)));
 

@@ -16,12 +16,28 @@ fn keeping_the_old(error: impl std::fmt::Display) -> Option<String> {
     Some(format!("{error}; still running with the previous configuration"))
 }
 
-/// Returns the setup to run, and why it is not the file's if it is not.
-pub fn choose_setup(
+/// Brings the descriptors in custody from the `old` setup to the one to run. Returns that, and why
+/// it is not the file's if it is not.
+pub fn take_over(
     config: &Path,
     old: Option<&Setup>,
+    handover: &Handover,
     custody: &Arc<Custody>,
-) -> Result<(Setup, Option<String>), Error> {
+) -> Result<(Arc<Setup>, Option<String>), Error> {
+    if let Some(old) = old {
+        linux::start_record(custody, true)?;
+        keeper::entrust(custody, old)?;
+    }
+    let (setup, trouble) = choose_setup(config, old, custody)?;
+    // Before the setup is published, or the next process would take this one for release 0.1.0.
+    linux::start_record(custody, false)?;
+    let unused = custody.names().into_iter().filter(|name| !linux::uses(&setup, name) && name != keeper::SETUP);
+    unused.for_each(|name| custody.forget(&name));
+    publish(&setup, handover, Some(custody));
+    Ok((setup.into(), trouble))
+}
+
+fn choose_setup(config: &Path, old: Option<&Setup>, custody: &Arc<Custody>) -> Result<(Setup, Option<String>), Error> {
     let new = match (Setup::load(config), old) {
         (Err(error), Some(old)) => return Ok((old.clone(), keeping_the_old(error))),
         (new, _) => new?,
@@ -54,7 +70,7 @@ fn retire(old: &Setup, new: &Setup, custody: &Arc<Custody>) -> io::Result<()> {
 }
 
 /// Tells the next process and the keeper which setup the descriptors belong to.
-pub fn publish(setup: &Setup, handover: &Handover, custody: Option<&Custody>) {
+fn publish(setup: &Setup, handover: &Handover, custody: Option<&Custody>) {
     handover.save_setup(setup);
     if let Some(Err(error)) = custody.map(|custody| keeper::entrust(custody, setup)) {
         tracing::warn!("cannot tell the keeper the configuration: {error}");

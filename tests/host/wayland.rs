@@ -12,7 +12,7 @@ use wayland_protocols::wp::viewporter::client::wp_viewporter::WpViewporter;
 use crate::simulator::Simulator;
 use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED, WHITE};
 use crate::support::wayland::{App, memory};
-use crate::support::{eventually, pause};
+use crate::support::pause;
 
 fn connect(panel: &Simulator, name: &str) -> App {
     App::connect(panel.bus.path("wayland-paneld"), name)
