@@ -10,9 +10,9 @@ use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresent
 use wayland_protocols::wp::viewporter::client::wp_viewporter::WpViewporter;
 
 use crate::simulator::Simulator;
+use crate::support::pause;
 use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED, WHITE};
 use crate::support::wayland::{App, memory};
-use crate::support::pause;
 
 fn connect(panel: &Simulator, name: &str) -> App {
     App::connect(panel.bus.path("wayland-paneld"), name)
