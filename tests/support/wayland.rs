@@ -136,6 +136,7 @@ impl App {
         });
         // A write that meets the hang-up fails before the message has been read.
         let mut unread = Vec::new();
+        self.socket.set_nonblocking(true).unwrap();
         let _ = std::io::Read::read_to_end(&mut self.socket, &mut unread);
         format!("{} {}", answer.unwrap_err(), String::from_utf8_lossy(&unread))
     }
