@@ -139,7 +139,7 @@ impl<B: Board> Controller<B> {
     /// Does what is due, with at most one switch, and returns when to come back.
     pub fn turn(&mut self) -> Time {
         let now = self.board.now();
-        let powered = !self.sequencer.is_off(self.sequencer.plan().first);
+        let powered = self.sequencer.is_on(self.sequencer.plan().first);
         self.wear.pass(now - self.worn_to, powered, self.sequencer.is_lit());
         self.worn_to = now;
         self.watch_jobs();
