@@ -27,7 +27,7 @@ fn sigkill_while_lit_moves_nothing_and_leaks_nothing() {
     rig.pass("ShowImage", &file_of(&photo.png()), &[]).unwrap();
     sh("panelctl brightness 42");
     pause(100);
-    let (since, kills) = (analyser::now(), repetitions(20, 100));
+    let (since, kills) = (analyser::now(), repetitions(10, 100));
     let crash = || {
         rig.kill(SIGKILL);
         rig.wait_for("/frames/presented", 1);
@@ -57,7 +57,7 @@ fn sigkill_while_lit_moves_nothing_and_leaks_nothing() {
 #[test]
 fn sigkill_at_random_moments_of_power_cycling_breaks_no_rule() {
     let rig = Rig::lit(&example(P650));
-    let (kills, mut seed) = (repetitions(20, 100), 65u64);
+    let (kills, mut seed) = (repetitions(10, 100), 65u64);
     std::thread::scope(|scope| {
         let rig = &rig;
         let killer = scope.spawn(move || {

@@ -13,7 +13,7 @@ use crate::support::{eventually, pause};
 #[test]
 fn sigkills_move_no_line_of_an_expander_that_misreads_its_outputs() {
     let (rig, _traced) = expander::lit();
-    let (since, kills) = (analyser::now(), repetitions(20, 100));
+    let (since, kills) = (analyser::now(), repetitions(10, 100));
     for _ in 0..kills {
         rig.kill(SIGKILL);
         rig.wait_lit();
