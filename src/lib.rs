@@ -3,36 +3,28 @@
 //!
 //! `docs/architecture.md` says what each module is for.
 
+mod api;
 mod board;
 mod bus;
 mod care;
 mod cli;
+mod common;
 mod config;
 mod content;
-mod control;
 mod custody;
-mod daemon;
 mod device_tree;
 mod display;
 mod doctor;
 mod document;
-mod fault;
-#[cfg(test)]
-mod generated;
+mod hardware_loop;
 mod hw;
-mod keyword;
+mod lifecycle;
 mod panel;
 mod pixels;
 mod power;
-mod present;
-mod refusal;
-mod service;
+mod printouts;
 mod sim;
-mod systemd;
-mod text;
-mod time;
 mod transmitter;
-mod wake;
 
 pub use cli::panelctl::main as panelctl_main;
 pub use cli::paneld::main as paneld_main;

@@ -7,7 +7,7 @@ use std::thread::JoinHandle;
 use enum_map::EnumMap;
 
 use super::job::{Device, Devices, Done, Job, Worker};
-use crate::wake::{self, Bell, lock};
+use crate::common::wake::{self, Bell, lock};
 
 struct Member {
     jobs: mpsc::Sender<Job>,

@@ -9,6 +9,8 @@ use super::dimming::DimmingDevice;
 use super::job::{Blame, Claim, DetReading, Device, Devices};
 use super::levels;
 use super::lines::Lines;
+use crate::common::time::Time;
+use crate::common::wake::lock;
 use crate::config::Setup;
 use crate::config::wiring::Role;
 use crate::custody::Custody;
@@ -18,8 +20,6 @@ use crate::display::output::Output;
 use crate::hw::{DeviceError, Result};
 use crate::panel::brightness::Duty;
 use crate::power::{Found, Level, Signal};
-use crate::time::Time;
-use crate::wake::lock;
 
 pub struct LinuxDevices {
     setup: Arc<Setup>,

@@ -1,8 +1,8 @@
 //! Flips that always end on a vblank, even with a driver that has none.
 
+use crate::common::time::Time;
 use crate::display::Vblank;
 use crate::display::output::Output;
-use crate::time::Time;
 
 #[derive(Default)]
 pub struct FlipEvents {

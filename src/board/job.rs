@@ -3,12 +3,12 @@
 use enum_map::Enum;
 
 use super::levels::Output;
+use crate::common::fault::FaultKind;
+use crate::common::time::Time;
 use crate::display::buffer::{Buffer, Screen};
-use crate::fault::FaultKind;
 use crate::hw::{DeviceError, Result};
 use crate::panel::brightness::Duty;
 use crate::power::{BySignal, Found, Level, Signal};
-use crate::time::Time;
 
 #[derive(Clone, Copy, Debug, PartialEq, Enum)]
 pub enum Device {

@@ -3,10 +3,10 @@
 //! Many controllers read an output as low, whatever it drives. So a level is known from the record,
 //! and a pin is believed only where it reads high, or has been seen to echo that very level.
 
+use crate::common::time::Time;
 use crate::hw::gpio::Pad;
 use crate::hw::{DeviceError, Result};
 use crate::power::{Found, Level};
-use crate::time::Time;
 
 /// How often a pin that used to echo is given another chance, a pause apart.
 const TRIES: u32 = 5;

@@ -9,13 +9,13 @@ use std::time::Duration;
 use enum_map::EnumMap;
 
 use super::levels::{self, Output, Slot};
+use crate::common::time::Time;
+use crate::common::wake::lock;
 use crate::config::wiring::{self, Role};
 use crate::custody::Custody;
 use crate::hw::gpio::{self, Gpio};
 use crate::hw::{Context, DeviceError, Result};
 use crate::power::Found;
-use crate::time::Time;
-use crate::wake::lock;
 
 /// The record's name in custody. It has a byte for each role.
 pub const RECORD: &str = "levels";

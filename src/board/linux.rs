@@ -12,6 +12,8 @@ use super::dimming::DimmingDevice;
 use super::flips::FlipEvents;
 use super::job::{Claim, DetReading, Device, Done, Job};
 use super::{Board, Event, card, lines};
+use crate::common::time::Time;
+use crate::common::wake::{self, Bell};
 use crate::config::Setup;
 use crate::config::wiring::Role;
 use crate::custody::Custody;
@@ -21,8 +23,6 @@ use crate::display::buffer::Buffer;
 use crate::display::locate::Location;
 use crate::hw::Result;
 use crate::power::Found;
-use crate::time::Time;
-use crate::wake::{self, Bell};
 
 pub struct LinuxBoard {
     devices: Arc<LinuxDevices>,

@@ -10,10 +10,10 @@ pub mod levels;
 mod lines;
 pub mod linux;
 
+use crate::common::time::Time;
 use crate::display::Vblank;
 use crate::display::buffer::Buffer;
 use crate::hw::Result;
-use crate::time::Time;
 use job::{Device, Done, Job, Worker};
 
 pub enum Event {

@@ -12,8 +12,8 @@ use tokio::sync::broadcast::error::RecvError;
 use zbus::connection::Builder;
 use zbus::{Connection, Result};
 
-use crate::service::Service;
-use crate::time::back_off;
+use crate::api::Service;
+use crate::common::time::back_off;
 use panel::{Panel, PanelSignals};
 pub use simulator::Simulator;
 

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 
 use zbus::{OwnedVariant, Variant};
 
+use crate::common::refusal::Refusal;
+use crate::common::text::quote;
 use crate::content::fit::Fit;
 use crate::content::stream::{self, LONGEST_SIDE, RATES};
 use crate::pixels::Size;
-use crate::refusal::Refusal;
-use crate::text::quote;
 
 pub type Options = HashMap<String, OwnedVariant>;
 

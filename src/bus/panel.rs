@@ -8,10 +8,10 @@ use zbus::object_server::SignalEmitter;
 use zbus::{OwnedFd, fdo};
 
 use super::options::{self, Options};
+use crate::api::Service;
+use crate::common::refusal::Refusal;
+use crate::common::text::quote;
 use crate::power::Level;
-use crate::refusal::Refusal;
-use crate::service::Service;
-use crate::text::quote;
 
 pub struct Panel(pub Arc<Service>);
 

@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, Mutex};
 
-use crate::refusal::Refusal;
+use crate::common::refusal::Refusal;
+use crate::common::wake::{Bell, lock};
 use crate::sim::screenshot::encode_png;
 use crate::sim::world::World;
-use crate::wake::{Bell, lock};
 
 #[derive(Clone)]
 pub struct Simulator {

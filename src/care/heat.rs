@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::fault::{Fault, FaultKind};
-use crate::time::Time;
+use crate::common::fault::{Fault, FaultKind};
+use crate::common::time::Time;
 
 /// A sensor that hangs has failed too.
 const SILENCE_LIMIT: Duration = Duration::from_secs(30);

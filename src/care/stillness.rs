@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::fault::{Fault, FaultKind};
-use crate::keyword::keywords;
+use crate::common::fault::{Fault, FaultKind};
+use crate::common::keyword::keywords;
+use crate::common::time::Time;
 use crate::panel::profile::StillRule;
-use crate::time::Time;
 
 /// A picture counts towards the day's still hours once it has stood this long.
 const STILL_AFTER: Duration = Duration::from_secs(10);

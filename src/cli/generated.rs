@@ -4,7 +4,7 @@ use clap::{Command, CommandFactory};
 use clap_complete::Shell;
 
 use super::{panelctl::Panelctl, paneld::Paneld};
-use crate::generated::hold;
+use crate::common::generated::hold;
 
 /// One page, with a section for each subcommand.
 fn manual(mut command: Command, section: &str, epilogue: &str) -> Vec<u8> {

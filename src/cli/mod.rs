@@ -14,6 +14,6 @@ fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
 fn complain(program: &str, error: impl std::fmt::Display) {
     let _ = std::io::Write::write_all(
         &mut std::io::stderr(),
-        format!("{program}: {}\n", crate::text::plain(&error.to_string())).as_bytes(),
+        format!("{program}: {}\n", crate::common::text::plain(&error.to_string())).as_bytes(),
     );
 }

@@ -9,12 +9,13 @@ use clap::{Parser, Subcommand};
 use super::{complain, runtime};
 use crate::config::{DEFAULT_PATH, Setup};
 use crate::content::picture;
-use crate::daemon::{self, Error};
 use crate::device_tree::Tree;
+use crate::doctor;
+use crate::document;
+use crate::lifecycle::{self, Error};
 use crate::panel::builtin;
-use crate::present::{self, say};
+use crate::printouts::{self, say};
 use crate::transmitter::Transmitter;
-use crate::{doctor, document};
 
 /// EX_CONFIG, which the unit takes as "starting again would not help".
 const BAD_CONFIGURATION: u8 = 78;
@@ -83,7 +84,7 @@ enum Command {
     },
     #[command(name = picture::DECODER_COMMAND, hide = true)]
     DecodePicture { job: String },
-    #[command(name = daemon::keeper::COMMAND, hide = true)]
+    #[command(name = lifecycle::keeper::COMMAND, hide = true)]
     Keeper,
 }
 
@@ -116,13 +117,15 @@ impl Paneld {
         let config = self.config.as_deref().unwrap_or(Path::new(DEFAULT_PATH));
         match &self.command {
             None => {
-                daemon::journal::open();
+                lifecycle::journal::open();
                 abort_on_panic();
                 let runtime = runtime()?;
                 match (self.simulate, &self.config) {
-                    (false, _) => runtime.block_on(daemon::run(config))?,
-                    (true, Some(config)) => runtime.block_on(daemon::simulate(Setup::load(config)?, Some(config)))?,
-                    (true, None) => runtime.block_on(daemon::simulate(
+                    (false, _) => runtime.block_on(lifecycle::run(config))?,
+                    (true, Some(config)) => {
+                        runtime.block_on(lifecycle::simulate(Setup::load(config)?, Some(config)))?
+                    }
+                    (true, None) => runtime.block_on(lifecycle::simulate(
                         Setup::fully_wired(self.panel.as_deref().unwrap_or(USUAL_PANEL))?,
                         None,
                     ))?,
@@ -132,13 +135,13 @@ impl Paneld {
             }
             Some(Command::Demo { panel, out }) => {
                 let setup = Setup::fully_wired(panel.as_deref().unwrap_or(USUAL_PANEL))?;
-                let kept = runtime()?.block_on(daemon::demo::run(setup, out.as_deref()));
+                let kept = runtime()?.block_on(lifecycle::demo::run(setup, out.as_deref()));
                 return Ok(verdict(kept.map_err(|refusal| std::io::Error::other(refusal.detail()))?));
             }
             Some(Command::Check { file, quiet }) => {
                 let setup = Setup::load(file.as_deref().unwrap_or(config))?;
                 if !quiet {
-                    say(present::explain::text(&setup));
+                    say(printouts::explain::text(&setup));
                 }
             }
             Some(Command::Doctor { json, device_tree }) => {
@@ -154,7 +157,7 @@ impl Paneld {
             Some(Command::Dts { panel, transmitter, device_tree }) => {
                 let setup = panel.as_deref().map_or_else(|| Setup::load(config), Setup::fully_wired)?;
                 let transmitter = device_tree.as_deref().map(transmitter_in).transpose()?.or(*transmitter);
-                say(present::dts::text(&setup, transmitter).map_err(document::Error)?)
+                say(printouts::dts::text(&setup, transmitter).map_err(document::Error)?)
             }
             Some(Command::Profile { name }) => {
                 let unknown =
@@ -162,9 +165,9 @@ impl Paneld {
                 say(builtin::find(name).ok_or_else(unknown)?.1);
             }
             Some(Command::Keeper) => {
-                daemon::journal::open();
+                lifecycle::journal::open();
                 abort_on_panic();
-                daemon::keeper::run()?;
+                lifecycle::keeper::run()?;
             }
             Some(Command::DecodePicture { job }) => return Ok(picture::run_decoder(job)),
         }

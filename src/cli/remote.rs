@@ -13,13 +13,13 @@ use zbus::fdo::{DBusProxy, PropertiesProxy};
 use zbus::{Connection, DBusError, Variant};
 
 use super::panelctl::{Brightness, Command, Panelctl, Simulate};
+use crate::api::report::Report;
 use crate::bus::proxy::{PanelProxy, SimulatorProxy};
 use crate::bus::{NAME, PATH};
+use crate::common::text::plain;
 use crate::content::stream::Ending;
 use crate::power::Level;
-use crate::present::{self, say};
-use crate::service::report::Report;
-use crate::text::plain;
+use crate::printouts::{self, say};
 
 /// Longer than the slowest decode that paneld allows.
 const CALL_LIMIT: Duration = Duration::from_secs(150);
@@ -98,8 +98,8 @@ pub async fn run(arguments: Panelctl) -> Result<(), Error> {
     let report = async || Ok::<Report, Error>(serde_json::from_str(&panel.get_status().await?)?);
     match arguments.command {
         Command::Status { json: true } => say_json(&panel.get_status().await?)?,
-        Command::Status { json: false } => say(present::status::text(&report().await?)),
-        Command::Metrics => say(present::metrics::text(&report().await?)),
+        Command::Status { json: false } => say(printouts::status::text(&report().await?)),
+        Command::Metrics => say(printouts::metrics::text(&report().await?)),
         Command::Power { state: Some(state) } => panel.set_power(state == Level::On).await?,
         Command::Power { state: None } => say(panel.get_power_state().await? + "\n"),
         Command::Brightness { level: None, .. } => say(format_args!("{}\n", panel.get_brightness().await?)),
@@ -133,15 +133,15 @@ pub async fn run(arguments: Panelctl) -> Result<(), Error> {
                     let simulated = report().await?.display.is_some_and(|display| display.output.driver == "simulator");
                     write(
                         &file,
-                        present::diagram::svg(
+                        printouts::diagram::svg(
                             &trace,
                             if simulated { "the simulated board" } else { "the board's own clock" },
                         )
                         .as_bytes(),
                     )?;
                 }
-                (_, Some(file)) => write(&file, present::trace::vcd(&trace).as_bytes())?,
-                _ => say(present::trace::table(&trace)),
+                (_, Some(file)) => write(&file, printouts::trace::vcd(&trace).as_bytes())?,
+                _ => say(printouts::trace::table(&trace)),
             }
         }
         Command::LocalDimming { state } => panel.set_local_dimming(state == Level::On).await?,

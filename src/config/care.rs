@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::keyword::keywords;
+use crate::common::keyword::keywords;
 use crate::power::det::Policy;
 
 /// What to do about a backlight fault.

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::keyword::keywords;
+use crate::common::keyword::keywords;
 use crate::panel::profile::Mapping;
 use crate::pixels::{Depth, Rotation};
 

@@ -9,8 +9,9 @@ use super::display::Owner;
 use super::wiring::{Frequency, Pwm, Role};
 use super::{Config, FORMAT};
 use crate::care::heat;
+use crate::common::keyword::keywords;
+use crate::common::time::from_ms;
 use crate::document::{Document, Error, Invalid};
-use crate::keyword::keywords;
 use crate::panel::brightness::DimmingRange;
 use crate::panel::builtin;
 use crate::panel::mode::{Timing, Wanted};
@@ -18,7 +19,6 @@ use crate::panel::profile::{ControlPin, Mapping, Profile};
 use crate::pixels::Size;
 use crate::power::plan::{Plan, Wiring};
 use crate::power::{BySignal, Signal, det};
-use crate::time::from_ms;
 
 /// Fast enough for a small RC filter, and within a PCA9685's 1526 Hz.
 const VDIM_FREQUENCY_HZ: f64 = 1500.0;

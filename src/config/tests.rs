@@ -247,7 +247,7 @@ proptest! {
             Err(error) => prop_assert!(error.contains(", but "), "{error}"),
             Ok(profile) => {
                 setup.profile = profile;
-                prop_assert!(crate::present::explain::text(&setup).contains("VBLON   on"));
+                prop_assert!(crate::printouts::explain::text(&setup).contains("VBLON   on"));
             }
         }
     }

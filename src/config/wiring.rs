@@ -3,8 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::common::keyword::keywords;
 use crate::document::NameOr;
-use crate::keyword::keywords;
 use crate::panel::brightness::{Brightness, Curve};
 use crate::power::Signal;
 

@@ -3,8 +3,8 @@
 use std::sync::{Arc, Mutex};
 
 use super::{Label, Source};
-use crate::display::link::Link;
-use crate::wake::lock;
+use crate::common::wake::lock;
+use crate::display::frame_queue::FrameQueue;
 
 pub enum Offer {
     Source(Box<dyn Source>),
@@ -33,12 +33,12 @@ struct State {
 
 pub struct Easel {
     state: Mutex<State>,
-    pub link: Arc<Link>,
+    pub queue: Arc<FrameQueue>,
 }
 
 impl Easel {
-    pub fn new(link: Arc<Link>) -> Self {
-        Self { state: Mutex::default(), link }
+    pub fn new(queue: Arc<FrameQueue>) -> Self {
+        Self { state: Mutex::default(), queue }
     }
 
     /// A source's place in line, taken when it is asked for and not when it is ready.
@@ -58,7 +58,7 @@ impl Easel {
         state.showing = Showing { serial, label: Some(label), direct: false };
         let passed = state.waiting.replace(offer);
         drop((state, passed));
-        self.link.painter.ring();
+        self.queue.painter.ring();
         true
     }
 

@@ -1,6 +1,6 @@
 //! Where a picture of one size goes on a screen of another.
 
-use crate::keyword::keywords;
+use crate::common::keyword::keywords;
 use crate::pixels::{Rect, Size};
 
 keywords! {

@@ -19,8 +19,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::common::keyword::keywords;
 use crate::display::buffer::{Buffer, Importer};
-use crate::keyword::keywords;
 use crate::pixels::{Rect, Size, Target};
 use compose::Composer;
 
@@ -50,7 +50,7 @@ impl Label {
 /// How a source's picture differs from its last.
 pub struct Change {
     pub damage: Rect,
-    /// See [`crate::display::link::Frame`].
+    /// See [`crate::display::frame_queue::Frame`].
     pub after: Option<u32>,
     pub skipped: u32,
 }

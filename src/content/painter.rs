@@ -9,10 +9,10 @@ use super::pattern::{Pattern, PatternSource};
 use super::wayland::Server;
 use super::{Change, Label, Scanout, Source, guard};
 use crate::care::stillness::Relief;
+use crate::common::wake;
 use crate::display::buffer::{Buffer, CANVASES, Importer, Screen, is_free};
-use crate::display::link::{Cues, Frame, ScreenChange};
+use crate::display::frame_queue::{Cues, Frame, ScreenChange};
 use crate::pixels::{Rect, Size, Target};
-use crate::wake;
 
 /// The places that a still picture visits against image sticking. The first is its own.
 const ORBIT: [(i64, i64); 9] = [(0, 0), (2, 0), (2, 2), (0, 2), (-2, 2), (-2, 0), (-2, -2), (0, -2), (2, -2)];
@@ -89,8 +89,8 @@ impl Painter {
     }
 
     fn turn(&mut self) {
-        let link = self.easel.link.clone();
-        link.painter.silence();
+        let queue = self.easel.queue.clone();
+        queue.painter.silence();
         self.hear_outcomes();
         if let Some(server) = &mut self.server {
             if server.serve() {
@@ -98,7 +98,7 @@ impl Painter {
             }
             self.easel.set_windows(server.windows());
         }
-        let (change, cues) = link.news();
+        let (change, cues) = queue.news();
         if let Some(change) = change {
             self.change_screen(change);
         }
@@ -111,13 +111,13 @@ impl Painter {
             source.caught_up();
         }
         match &mut self.server {
-            Some(server) => server.sleep(&link.painter),
-            None => wake::sleep(&mut [wake::readable(&link.painter)], None),
+            Some(server) => server.sleep(&queue.painter),
+            None => wake::sleep(&mut [wake::readable(&queue.painter)], None),
         }
     }
 
     fn hear_outcomes(&mut self) {
-        while let Some(outcome) = self.easel.link.next_outcome() {
+        while let Some(outcome) = self.easel.queue.next_outcome() {
             self.under_way = self.under_way.saturating_sub(1);
             // Before the frame callbacks, so that a client with two buffers has one to draw in.
             self.lent.retain(
@@ -178,7 +178,7 @@ impl Painter {
         if let Some(server) = &mut self.server {
             server.set_visible(self.showing_app);
         }
-        self.easel.link.recall_before(serial);
+        self.easel.queue.recall_before(serial);
         self.composer = Composer::default();
         self.set_source(match offer {
             Offer::Source(source) => source,
@@ -245,7 +245,7 @@ impl Painter {
             server.submitted(self.ticket);
         }
         let (novel, after) = (changed || owed == Some(true), after.filter(|_| owed.is_none()));
-        self.easel.link.submit(Frame { buffer, ticket: self.ticket, source: self.serial, after, novel, skipped });
+        self.easel.queue.submit(Frame { buffer, ticket: self.ticket, source: self.serial, after, novel, skipped });
         Some(())
     }
 

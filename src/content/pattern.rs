@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::compose::Composer;
 use super::{Change, Label, Source, SourceKind};
-use crate::keyword::keywords;
+use crate::common::keyword::keywords;
 use crate::pixels::{Depth, Image, Rect, Size, Target, rgb10, widen};
 
 keywords! {

@@ -14,8 +14,8 @@ use rustix::net::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::keyword::keywords;
-use crate::systemd::Inherited;
+use crate::common::keyword::keywords;
+use crate::common::systemd::Inherited;
 
 const FOLDER: &str = "/run/paneld-keeper";
 pub const SOCKET: &str = "/run/paneld-keeper/socket";

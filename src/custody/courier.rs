@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use super::Custody;
 use super::channel::{self, Channel, Word};
-use crate::systemd::Inherited;
-use crate::time::back_off;
-use crate::wake::{self, lock};
+use crate::common::systemd::Inherited;
+use crate::common::time::back_off;
+use crate::common::wake::{self, lock};
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LONGEST_RETRY: Duration = Duration::from_secs(2);

@@ -16,8 +16,8 @@ use std::time::Duration;
 
 use nix::sys::memfd::{MFdFlags, memfd_create};
 
-use crate::systemd::{self, Inherited};
-use crate::wake::{Bell, lock};
+use crate::common::systemd::{self, Inherited};
+use crate::common::wake::{Bell, lock};
 use channel::Word;
 
 const KEEPER_PATIENCE: Duration = Duration::from_secs(2);

@@ -12,8 +12,8 @@ mod atomic;
 pub mod buffer;
 pub mod card;
 pub mod dmabuf;
+pub mod frame_queue;
 mod legacy;
-pub mod link;
 pub mod locate;
 pub mod output;
 pub mod pacer;
@@ -23,8 +23,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::common::time::Time;
 use crate::panel::mode::Timing;
-use crate::time::Time;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Vblank {

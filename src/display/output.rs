@@ -14,13 +14,13 @@ use super::card::{Card, mode_of, timing_of, uninterrupted};
 use super::legacy;
 use super::locate::Location;
 use super::{Description, Vblank};
+use crate::common::time::Time;
 use crate::config::Setup;
 use crate::config::display::Kms;
 use crate::hw::{Context, DeviceError, Result};
 use crate::panel::mode::Timing;
 use crate::pixels::{Rotation, Size};
 use crate::power::Found;
-use crate::time::Time;
 
 const FLIP: AtomicCommitFlags = AtomicCommitFlags::NONBLOCK.union(AtomicCommitFlags::PAGE_FLIP_EVENT);
 

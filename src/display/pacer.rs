@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Vblank;
 use super::buffer::Buffer;
-use super::link::{Frame, Outcome};
-use crate::time::Time;
+use super::frame_queue::{Frame, Outcome};
+use crate::common::time::Time;
 
 /// A cadence that is this many vblanks behind catches up. Further behind, it starts afresh.
 const LONGEST_DEBT: u32 = 4;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Vblank;
-use crate::time::Time;
+use crate::common::time::Time;
 
 /// Long enough for a timestamp's jitter to vanish.
 pub const WINDOW: Duration = Duration::from_secs(1);

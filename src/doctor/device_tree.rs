@@ -5,7 +5,7 @@ use crate::config::Setup;
 use crate::device_tree::{Node, Tree};
 use crate::panel::mode::Timing;
 use crate::power::Signal;
-use crate::present::dts::data_mapping;
+use crate::printouts::dts::data_mapping;
 use crate::transmitter::{DualLink, Transmitter};
 
 pub const BY_EYE: &str = "Check the data mapping and link order by eye: `panelctl pattern lvds-check`.";

@@ -3,13 +3,13 @@
 use serde_json::json;
 
 use super::{Diagnosis, Severity};
+use crate::common::text::fold;
 use crate::config::wiring::Role;
 use crate::device_tree::Tree;
 use crate::display::locate::Location;
 use crate::hw::gpio_cdev::Chip;
 use crate::hw::{backlight, pwm, sensor, sysfs};
 use crate::panel::builtin;
-use crate::text::fold;
 use crate::transmitter::Transmitter;
 
 /// What a line's name suggests that it is for.

@@ -14,11 +14,11 @@ use std::path::Path;
 
 use serde::Serialize;
 
+use crate::common::keyword::keywords;
+use crate::common::text::plain;
 use crate::config::Setup;
 use crate::device_tree::Tree;
 use crate::display::locate::Location;
-use crate::keyword::keywords;
-use crate::text::plain;
 use crate::transmitter::Transmitter;
 
 pub const LIVE_TREE: &str = "/sys/firmware/devicetree/base";

@@ -4,7 +4,7 @@ use super::device_tree::BY_EYE;
 use super::{Diagnosis, Severity};
 use crate::config::Setup;
 use crate::device_tree::Node;
-use crate::present::dts::data_mapping;
+use crate::printouts::dts::data_mapping;
 use crate::transmitter::{Transmitter, Verdict};
 
 const CHECK: &str = "transmitter";

@@ -12,7 +12,7 @@ use jsonc_parser::{ParseOptions, ast, common::Ranged};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
-use crate::text::{nearest, quote};
+use crate::common::text::{nearest, quote};
 pub use name_or::NameOr;
 
 pub const SIZE_LIMIT: usize = 256 * 1024;

@@ -12,11 +12,11 @@ use nix::poll::{PollFd, PollFlags};
 
 use super::gpio::{Gpio, Pad};
 use super::{Context, DeviceError, Result, sysfs};
+use crate::common::text::nearest;
+use crate::common::time::Time;
+use crate::common::wake;
 use crate::config::wiring::{Bias, Line};
 use crate::power::Level;
-use crate::text::nearest;
-use crate::time::Time;
-use crate::wake;
 
 /// What the kernel shows as the holder of paneld's lines.
 pub const CONSUMER: &str = "paneld";

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::keyword::keywords;
+use crate::common::keyword::keywords;
 
 /// 0 is dark, 1 is the panel's least legal duty, 100 is full.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -1,8 +1,8 @@
 //! The profiles compiled in from `panels/`.
 
 use super::profile::Profile;
+use crate::common::text::fold;
 use crate::document::Document;
-use crate::text::fold;
 
 const SOURCES: [&str; 3] = [
     include_str!("../../panels/P645HW04.json"),

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::common::keyword::keywords;
 use crate::document::{self, Document};
-use crate::keyword::keywords;
 
 pub const FORMAT: u32 = 1;
 

@@ -8,8 +8,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::Level;
-use crate::keyword::keywords;
-use crate::time::{Time, back_off};
+use crate::common::keyword::keywords;
+use crate::common::time::{Time, back_off};
 
 /// With the longest debounce, this still reports a fault within 100 ms.
 pub const POLL_PERIOD: Duration = Duration::from_millis(30);

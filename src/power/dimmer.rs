@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::common::time::Time;
 use crate::panel::brightness::Brightness;
-use crate::time::Time;
 
 /// About two PWM periods of these panels; finer steps would not be seen.
 pub const STEP: Duration = Duration::from_millis(10);

@@ -20,7 +20,7 @@ pub mod sequencer;
 mod tests;
 pub mod timeline;
 
-use crate::keyword::keywords;
+use crate::common::keyword::keywords;
 pub use crate::panel::profile::Level;
 
 keywords! {

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::Signal::{self, Dimming, LdEn, Lvds, Lvdsord, Vblon, Vdd, Vddb};
 use super::{BySignal, Level};
+use crate::common::time::from_ms;
 use crate::panel::profile::{ControlPin, Limit, Profile};
-use crate::time::from_ms;
 
 /// What a board lets paneld switch, and how fast its supplies are.
 #[derive(Clone, Debug, PartialEq)]

@@ -11,7 +11,7 @@ use super::adoption::{self, Start};
 use super::plan::{Plan, Rule};
 use super::timeline::Timeline;
 use super::{BySignal, Found, Level, Signal};
-use crate::time::{Time, back_off, to_ms};
+use crate::common::time::{Time, back_off, to_ms};
 
 /// Paneld's own rule, so that a flood of requests cannot strike the lamps at the caller's pace.
 const LEAST_DARK: Duration = Duration::from_millis(100);

@@ -8,8 +8,8 @@ use super::adoption::{self, Start};
 use super::plan::{Plan, Wiring};
 use super::sequencer::{Goal, Sequencer, Stage, Step};
 use super::{BySignal, Found, Level, Signal};
+use crate::common::time::Time;
 use crate::panel::builtin;
-use crate::time::Time;
 
 const LIT: Goal = Goal { stage: Stage::Lit, ld_en: Level::On, may_strike: true };
 

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::plan::{Plan, Rule};
 use super::{BySignal, Level, Signal};
+use crate::common::time::{Time, to_ms};
 use crate::panel::profile::Limit;
-use crate::time::{Time, to_ms};
 
 type Edges = BySignal<Option<Time>>;
 

@@ -9,13 +9,13 @@ use super::devices::SimDevices;
 use super::world::World;
 use crate::board::job::{Device, Done, Job, Worker};
 use crate::board::{Board, Event};
+use crate::common::time::Time;
+use crate::common::wake::{self, Bell, lock};
 use crate::config::Setup;
 use crate::display::Vblank;
 use crate::display::buffer::Buffer;
 use crate::hw::{Context, Result};
 use crate::power::Signal;
-use crate::time::Time;
-use crate::wake::{self, Bell, lock};
 
 enum Task {
     ToDo(Job),

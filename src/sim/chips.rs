@@ -6,13 +6,13 @@ use std::sync::{Arc, Mutex};
 use super::world::World;
 use crate::board::job::Device;
 use crate::board::levels::Slot;
+use crate::common::time::Time;
+use crate::common::wake::lock;
 use crate::config::wiring::Role;
 use crate::hw::gpio::Pad;
 use crate::hw::{Result, pwm};
 use crate::panel::brightness::Duty;
 use crate::power::{Level, Signal};
-use crate::time::Time;
-use crate::wake::lock;
 
 pub struct Pin<'a> {
     pub world: &'a Mutex<World>,

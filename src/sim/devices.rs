@@ -11,6 +11,8 @@ use super::chips::{Pin, PwmChannel};
 use super::world::World;
 use crate::board::job::{Claim, DetReading, Device, Devices};
 use crate::board::levels::{self, Output};
+use crate::common::time::Time;
+use crate::common::wake::lock;
 use crate::config::Setup;
 use crate::config::wiring::Role;
 use crate::display::buffer::{Buffer, CANVASES, Canvas, Framebuffer, Screen};
@@ -19,8 +21,6 @@ use crate::hw::pwm::Pwm;
 use crate::hw::{Context, DeviceError, Result};
 use crate::panel::brightness::Duty;
 use crate::power::{Found, Level, Signal};
-use crate::time::Time;
-use crate::wake::lock;
 
 pub struct SimDevices {
     pub world: Arc<Mutex<World>>,

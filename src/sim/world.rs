@@ -9,6 +9,7 @@ use enum_map::EnumMap;
 use super::datasheet::{datasheet, wire};
 use super::rules::{Checker, Wire};
 use crate::board::job::Device;
+use crate::common::time::{Time, to_ms};
 use crate::config::Setup;
 use crate::display::Vblank;
 use crate::display::buffer::Layout;
@@ -16,7 +17,6 @@ use crate::hw::{DeviceError, Result, pwm};
 use crate::panel::brightness::Duty;
 use crate::pixels::Size;
 use crate::power::{BySignal, Signal};
-use crate::time::{Time, to_ms};
 
 /// How the hardware misbehaves. By default, it does not.
 #[derive(Clone, Debug, Default)]

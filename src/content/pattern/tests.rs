@@ -94,6 +94,6 @@ fn the_docs_pictures_of_each_wiring_mistake_are_up_to_date_and_differ() {
     ];
     assert_eq!(pictures.iter().map(|(_, png)| png).collect::<std::collections::HashSet<_>>().len(), 4);
     for (name, png) in pictures {
-        crate::generated::hold(&format!("docs/images/lvds-{name}.png"), &png);
+        crate::common::generated::hold(&format!("docs/images/lvds-{name}.png"), &png);
     }
 }

@@ -9,11 +9,11 @@ use image::{ImageDecoder, ImageFormat};
 use moxcms::ColorProfile;
 
 use super::{Job, colour};
+use crate::common::refusal::Refusal;
+use crate::common::time::Time;
+use crate::common::wake;
 use crate::content::fit::Fit;
 use crate::pixels::{Rotation, Size};
-use crate::refusal::Refusal;
-use crate::time::Time;
-use crate::wake;
 
 const MOST_PIXELS: u64 = 128_000_000;
 const MOST_BYTES: usize = 512 << 20;

@@ -22,9 +22,9 @@ use serde::{Deserialize, Serialize};
 use super::compose::Composer;
 use super::fit::Fit;
 use super::{Label, Source, SourceKind};
+use crate::common::refusal::Refusal;
 use crate::display::dmabuf;
 use crate::pixels::{Depth, Image, Rect, Size, Target};
-use crate::refusal::Refusal;
 
 /// The hidden subcommand that the child runs.
 pub const DECODER_COMMAND: &str = "decode-picture";

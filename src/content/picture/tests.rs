@@ -6,9 +6,9 @@ use image::ImageEncoder;
 use moxcms::ColorProfile;
 
 use super::{Job, convert};
+use crate::common::refusal::Refusal;
 use crate::content::fit::Fit;
 use crate::pixels::{Depth, Size, rgb10};
-use crate::refusal::Refusal;
 
 const SCREEN: Size = Size::new(64, 64);
 const JOB: Job = Job { screen: SCREEN, depth: Depth::Eight, fit: Fit::Stretch };

@@ -13,9 +13,9 @@ use tokio::sync::oneshot;
 use super::compose::{Composer, Layer};
 use super::fit::Fit;
 use super::{Change, Label, Source, SourceKind};
-use crate::keyword::keywords;
+use crate::common::keyword::keywords;
+use crate::common::wake::{Bell, lock};
 use crate::pixels::{Depth, Image, Rect, Size, Target};
-use crate::wake::{Bell, lock};
 use cadence::Cadence;
 pub use reader::play;
 

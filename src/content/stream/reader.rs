@@ -8,8 +8,8 @@ use tokio::sync::oneshot;
 
 use super::cadence::Cadence;
 use super::{Channel, Ending, Format, Options, Queue, Stream};
+use crate::common::wake::{self, Bell, lock};
 use crate::content::easel::{Easel, Offer};
-use crate::wake::{self, Bell, lock};
 
 /// One being shown, one ready, one being read. With no more, a fast writer is held back.
 const FRAMES: usize = 3;
@@ -65,7 +65,7 @@ impl Reader {
             return self.channel.report(end);
         }
         lock(&self.channel.queue).end = Some(end);
-        self.easel.link.painter.ring();
+        self.easel.queue.painter.ring();
     }
 
     /// Returns how many bytes came after the last whole frame.
@@ -95,7 +95,7 @@ impl Reader {
                 };
                 self.easel.offer(self.serial, Offer::Source(Box::new(stream)));
             }
-            self.easel.link.painter.ring();
+            self.easel.queue.painter.ring();
         }
     }
 

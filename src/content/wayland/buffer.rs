@@ -13,11 +13,11 @@ use wayland_server::protocol::wl_buffer::WlBuffer;
 use wayland_server::{Client, DisplayHandle};
 
 use super::client::{self, Caller, Charge, Object, Quota};
+use crate::common::time::Time;
+use crate::common::wake::{self, lock};
 use crate::display::buffer::{Buffer, Foreign, Importer};
 use crate::display::dmabuf::{self, CpuAccess};
 use crate::pixels::{Depth, Image, Size};
-use crate::time::Time;
-use crate::wake::{self, lock};
 
 pub const LONGEST_SIDE: i32 = 8192;
 const DMA_BUF_MAGIC: FsType = FsType(0x444d_4142);

@@ -21,7 +21,7 @@ use wayland_server::{Resource, WEnum};
 use super::State;
 use super::buffer::{Memory, Pixels};
 use super::client::{Caller, Object};
-use crate::wake::lock;
+use crate::common::wake::lock;
 
 const FORMATS: [u32; 2] = [DrmFourcc::Xrgb8888 as u32, DrmFourcc::Argb8888 as u32];
 const LINEAR: u32 = 0;

@@ -10,9 +10,9 @@ use wayland_server::protocol::wl_output::WlOutput;
 
 use super::State;
 use super::client::{Caller, Object};
+use crate::common::time::Time;
 use crate::display::Vblank;
-use crate::display::link::Outcome;
-use crate::time::Time;
+use crate::display::frame_queue::Outcome;
 
 /// Not yet in any frame.
 const UNASSIGNED: u64 = u64::MAX;

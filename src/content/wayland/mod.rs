@@ -34,12 +34,12 @@ use wayland_server::protocol::{
 use wayland_server::{Display, ListeningSocket};
 
 use super::Change;
+use crate::common::time::Time;
+use crate::common::wake::{self, Bell};
 use crate::config::Setup;
 use crate::display::buffer::Screen;
-use crate::display::link::Outcome;
+use crate::display::frame_queue::Outcome;
 use crate::pixels::Size;
-use crate::time::Time;
-use crate::wake::{self, Bell};
 use client::Account;
 use feedback::Waiters;
 use scene::Scene;

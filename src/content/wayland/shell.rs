@@ -12,8 +12,8 @@ use super::State;
 use super::client::{Caller, Object};
 use super::compositor::rect;
 use super::surface::{Role, Surface};
+use crate::common::text::plain;
 use crate::pixels::Size;
-use crate::text::plain;
 
 const LONGEST_NAME: usize = 80;
 

@@ -10,7 +10,7 @@ use wayland_server::{Resource, WEnum};
 use super::State;
 use super::buffer::{LONGEST_SIDE, Memory, Pixels};
 use super::client::{Caller, Object};
-use crate::wake::lock;
+use crate::common::wake::lock;
 
 fn map(on: &impl Resource, file: std::io::Result<File>, size: i32, caller: &Caller) -> Option<Arc<Memory>> {
     let Ok(length @ 1..) = usize::try_from(size) else {

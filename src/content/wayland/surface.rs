@@ -55,7 +55,9 @@ impl Update {
         self.feedback.truncate(MOST_CALLBACKS);
         self.callbacks.append(&mut later.callbacks);
         let surplus = self.callbacks.len().saturating_sub(MOST_CALLBACKS);
-        self.callbacks.drain(..surplus).for_each(|callback| feedback::answer(&callback, crate::time::Time::now()));
+        self.callbacks
+            .drain(..surplus)
+            .for_each(|callback| feedback::answer(&callback, crate::common::time::Time::now()));
     }
 }
 

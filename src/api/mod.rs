@@ -1,0 +1,258 @@
+//! The running panel as callers see it: requests go in, and status comes back.
+//!
+//! This joins the hardware loop and the painter, and knows nothing of D-Bus or of files.
+
+mod hardware;
+pub mod report;
+mod sources;
+
+use std::io;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tokio::sync::{Notify, Semaphore, broadcast, oneshot, watch};
+
+use crate::board::Board;
+use crate::care::heat::Reading;
+use crate::care::wear::Wear;
+use crate::common::fault::Fault;
+use crate::common::refusal::Refusal;
+use crate::common::time::Time;
+use crate::common::wake::{Bell, lock};
+use crate::config::Setup;
+use crate::content::easel::Easel;
+use crate::content::painter::Painter;
+use crate::content::wayland::Server;
+use crate::display::frame_queue::FrameQueue;
+use crate::hardware_loop::Controller;
+use crate::hardware_loop::memory::Memory;
+use crate::hardware_loop::requests::{Choices, Exit, Requests};
+use crate::hardware_loop::snapshot::{Headline, Progress, Snapshot};
+use crate::panel::brightness::Brightness;
+use crate::power::timeline::Trace;
+use crate::power::{Level, Signal};
+pub use hardware::power_down;
+
+pub const LONGEST_FADE: Duration = Duration::from_secs(3600);
+/// Calls that wait for the hardware at one time.
+const MOST_WAITERS: usize = 1024;
+/// The monotonic clock stops during the suspend itself, so this covers only the way in and out.
+const SLEEP_LAPSES_AFTER: Duration = Duration::from_secs(120);
+
+/// Where a new process takes up.
+#[derive(Default)]
+pub struct Resume {
+    pub choices: Choices,
+    pub wear: Wear,
+    pub asleep: bool,
+}
+
+pub struct Service {
+    requests: Arc<Mutex<Requests>>,
+    pub bell: Arc<Bell>,
+    snapshot: watch::Receiver<Snapshot>,
+    faults: broadcast::Sender<Fault>,
+    /// Rung when there is something new to save.
+    pub changed: Notify,
+    pub easel: Arc<Easel>,
+    waiters: Semaphore,
+    sources: sources::Limits,
+    pub notes: Mutex<report::Notes>,
+}
+
+pub struct Started {
+    pub service: Arc<Service>,
+    /// Subscribed before the hardware loop's first turn.
+    pub faults: broadcast::Receiver<Fault>,
+    /// Resolves when the hardware loop has carried out an [`Exit`].
+    pub finished: oneshot::Receiver<()>,
+}
+
+impl Service {
+    pub fn start<B: Board + Send + 'static>(
+        setup: Arc<Setup>,
+        resume: Resume,
+        wayland: Option<Server>,
+        board: impl FnOnce(Arc<Bell>) -> io::Result<B>,
+    ) -> io::Result<Started> {
+        let bell = Arc::new(Bell::new()?);
+        let queue = Arc::new(FrameQueue::new(bell.clone())?);
+        let easel = Arc::new(Easel::new(queue.clone()));
+        if setup.owns_display() {
+            Painter::start(easel.clone(), setup.picture_size(), wayland)?;
+        }
+        let Resume { choices, wear, asleep } = resume;
+        let board = board(bell.clone())?;
+        let requests = Requests {
+            // The hardware loop's own note has every request that was ever answered.
+            choices: Memory::recall(&board).choices.unwrap_or(choices),
+            asleep_until: asleep.then(|| Time::now() + SLEEP_LAPSES_AFTER),
+            ..Requests::new(setup)
+        };
+        let controller = Controller::new(board, requests.clone(), queue, wear);
+        let (publisher, snapshot) = watch::channel(controller.snapshot());
+        let (faults, first_faults) = broadcast::channel(64);
+        let requests = Arc::new(Mutex::new(requests));
+        let finished = hardware::start(controller, requests.clone(), publisher, faults.clone())?;
+        let service = Self {
+            requests,
+            bell,
+            snapshot,
+            faults,
+            changed: Notify::new(),
+            easel,
+            waiters: Semaphore::new(MOST_WAITERS),
+            sources: sources::Limits::default(),
+            notes: Mutex::default(),
+        };
+        Ok(Started { service: service.into(), faults: first_faults, finished })
+    }
+
+    pub fn setup(&self) -> Arc<Setup> {
+        lock(&self.requests).setup.clone()
+    }
+
+    pub fn watch(&self) -> watch::Receiver<Snapshot> {
+        self.snapshot.clone()
+    }
+
+    pub fn headline(&self) -> Headline {
+        self.snapshot.borrow().headline.clone()
+    }
+
+    pub fn resume(&self) -> Resume {
+        let Requests { choices, asleep_until, .. } = *lock(&self.requests);
+        let asleep = asleep_until.is_some_and(|until| Time::now() < until);
+        Resume { choices, wear: self.snapshot.borrow().wear, asleep }
+    }
+
+    pub fn wear_resets(&self) -> u64 {
+        lock(&self.requests).wear_resets
+    }
+
+    pub fn trace(&self) -> Trace {
+        let (setup, timeline) = (self.setup(), self.snapshot.borrow().timeline);
+        timeline.trace(&setup.profile.name, &setup.plan())
+    }
+
+    pub fn faults(&self) -> broadcast::Receiver<Fault> {
+        self.faults.subscribe()
+    }
+
+    pub fn report_fault(&self, fault: Fault) {
+        // It fails only if nobody listens.
+        let _ = self.faults.send(fault);
+    }
+
+    /// Changes the requests, and returns them as they then stand.
+    fn ask(&self, change: impl FnOnce(&mut Requests)) -> Requests {
+        let mut requests = lock(&self.requests);
+        change(&mut requests);
+        requests.serial += 1;
+        let asked = requests.clone();
+        drop(requests);
+        self.bell.ring();
+        self.changed.notify_one();
+        asked
+    }
+
+    pub async fn until(&self, condition: impl Fn(&Headline) -> bool) -> Result<Headline, Refusal> {
+        let mut snapshot = self.watch();
+        let reached = snapshot.wait_for(|snapshot| condition(&snapshot.headline)).await;
+        Ok(reached.map_err(|_| Refusal::Fault("paneld is stopping".into()))?.headline.clone())
+    }
+
+    fn admit(&self) -> Result<impl Sized, Refusal> {
+        self.waiters
+            .try_acquire()
+            .map_err(|_| Refusal::Busy(format!("{MOST_WAITERS} calls are waiting for the panel already")))
+    }
+
+    /// Makes a request, and returns once the hardware loop has taken it up.
+    async fn request(&self, change: impl FnOnce(&mut Requests)) -> Result<Requests, Refusal> {
+        let _place = self.admit()?;
+        let asked = self.ask(change);
+        self.until(|headline| headline.served >= asked.serial).await?;
+        Ok(asked)
+    }
+
+    /// Callers that ask for the same wait together.
+    pub async fn set_power(&self, power: Level) -> Result<(), Refusal> {
+        let _place = self.admit()?;
+        let asked = self.ask(|requests| requests.set_power(power));
+        let superseded = |headline: &Headline| headline.power_changes != asked.power_changes;
+        let over = |headline: &Headline| {
+            headline.served >= asked.serial && (superseded(headline) || headline.progress != Progress::UnderWay)
+        };
+        match self.until(over).await? {
+            headline if superseded(&headline) => {
+                Err(Refusal::Superseded(format!("a later request replaced this one for power {power}")))
+            }
+            Headline { progress: Progress::Blocked, reason: Some(reason), .. } => {
+                Err(Refusal::Fault(reason.to_string()))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Returns when the fade has begun.
+    pub async fn fade(&self, level: u32, length: Duration) -> Result<(), Refusal> {
+        let brightness = Brightness::try_from(level)
+            .map_err(|_| Refusal::InvalidArgs(format!("the brightness is {level}, but it must be from 0 to 100")))?;
+        self.change_brightness(|_| brightness, length).await.map(drop)
+    }
+
+    pub async fn change_brightness(
+        &self,
+        change: impl FnOnce(Brightness) -> Brightness,
+        fade: Duration,
+    ) -> Result<Brightness, Refusal> {
+        if fade > LONGEST_FADE {
+            let (asked, limit) = (fade.as_millis(), LONGEST_FADE.as_millis());
+            return Err(Refusal::InvalidArgs(format!("the fade is {asked} ms, but it may be at most {limit} ms")));
+        }
+        Ok(self.request(|requests| requests.fade_to(change(requests.brightness()), fade)).await?.brightness())
+    }
+
+    pub async fn set_local_dimming(&self, enabled: bool) -> Result<(), Refusal> {
+        if !self.setup().plan().wiring.wired[Signal::LdEn] {
+            return Err(Refusal::NotSupported("local dimming needs a panel with LD_EN, wired as gpio.ld_en".into()));
+        }
+        self.request(|requests| requests.choices.local_dimming = Some(enabled)).await.map(drop)
+    }
+
+    pub async fn clear_fault(&self) -> Result<(), Refusal> {
+        self.request(|requests| requests.fault_clearings += 1).await.map(drop)
+    }
+
+    pub async fn reset_wear(&self) -> Result<(), Refusal> {
+        self.request(|requests| requests.wear_resets += 1).await?;
+        self.changed.notify_one();
+        Ok(())
+    }
+
+    /// Going to sleep returns once the panel is down, or has failed.
+    pub async fn prepare_for_sleep(&self, asleep: bool) -> Result<(), Refusal> {
+        const PATIENCE: Duration = Duration::from_secs(20);
+        self.request(|requests| requests.asleep_until = asleep.then(|| Time::now() + SLEEP_LAPSES_AFTER)).await?;
+        let down = tokio::time::timeout(PATIENCE, self.until(|headline| headline.is_down || !asleep));
+        down.await.map_err(|_| Refusal::TimedOut("the panel did not power down".into()))?.map(drop)
+    }
+
+    /// Takes a setup with the same wiring.
+    pub fn retune(&self, setup: Arc<Setup>) {
+        self.ask(|requests| requests.retune(setup));
+    }
+
+    /// The hardware loop sees it at its next turn, or at once if it is `urgent`.
+    pub fn take_temperature(&self, reading: Reading, urgent: bool) {
+        lock(&self.requests).temperature = Some(reading);
+        if urgent {
+            self.bell.ring();
+        }
+    }
+
+    pub fn exit(&self, exit: Exit) {
+        self.ask(|requests| requests.exit = Some(exit));
+    }
+}

@@ -1,0 +1,235 @@
+//! The status in full, as `GetStatus` and `panelctl status --json` give it.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Service;
+use crate::common::fault::{Fault, FaultKind};
+use crate::common::time::Time;
+use crate::common::wake::lock;
+use crate::config::DimmingMethod;
+use crate::config::care::SensorKind;
+use crate::config::display::Buffers;
+use crate::content::Label;
+use crate::display::Description;
+use crate::display::pacer::FrameCounts;
+use crate::hardware_loop::jobs;
+use crate::hardware_loop::snapshot::{PowerState, Snapshot};
+use crate::hw::eeprom::Identity;
+use crate::pixels::{Depth, Rotation};
+use crate::power::det::DetStatus;
+use crate::power::{Level, Signal};
+
+/// What the daemon knows beyond the hardware loop's snapshot.
+#[derive(Default)]
+pub struct Notes {
+    pub last_fault: Option<(Fault, Time)>,
+    pub identity: Option<Identity>,
+    /// Troubles that last until something is mended.
+    pub standing: BTreeMap<FaultKind, String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Report {
+    pub version: String,
+    pub panel: String,
+    pub power_state: PowerState,
+    pub lit: bool,
+    /// Why the panel is not lit, or empty.
+    pub reason: String,
+    pub brightness: u32,
+    pub det_status: DetStatus,
+    /// None unless LD_EN is wired.
+    pub local_dimming: Option<bool>,
+    pub backlight: BacklightReport,
+    pub display: Option<DisplayReport>,
+    pub source: Option<SourceReport>,
+    pub frames: FrameCounts,
+    pub still: Option<StillReport>,
+    pub temperature: Option<TemperatureReport>,
+    pub wear: WearReport,
+    pub identity: Option<Identity>,
+    pub last_fault: Option<LastFault>,
+    pub warnings: Vec<Fault>,
+    pub unenforced: Vec<String>,
+    pub assumed: BTreeMap<String, String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct BacklightReport {
+    pub dimming: DimmingMethod,
+    pub duty_percent: Option<f64>,
+    /// The highest brightness that the temperature allows.
+    pub ceiling: u32,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct DisplayReport {
+    #[serde(flatten)]
+    pub output: Description,
+    pub refresh_hz: f64,
+    pub measured_refresh_hz: Option<f64>,
+    pub buffers: Buffers,
+    pub depth: Depth,
+    pub rotation: Rotation,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct SourceReport {
+    #[serde(flatten)]
+    pub label: Label,
+    pub direct: bool,
+    pub frames: FrameCounts,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StillReport {
+    pub seconds: u64,
+    pub hours_in_last_day: f64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct TemperatureReport {
+    /// None while the sensor has failed.
+    pub celsius: Option<f64>,
+    pub kind: SensorKind,
+    pub limit_celsius: f64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WearReport {
+    pub panel_hours: f64,
+    pub backlight_hours: f64,
+    pub rated_hours: u32,
+    pub life_used_percent: f64,
+    pub power_cycles: u64,
+    pub faults: u64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct LastFault {
+    #[serde(flatten)]
+    pub fault: Fault,
+    pub seconds_ago: u64,
+}
+
+fn warnings(snapshot: &Snapshot) -> impl Iterator<Item = Fault> {
+    let warn = |applies: bool, kind, detail: &str| applies.then(|| Fault::new(kind, detail));
+    let heat = snapshot.heat.as_ref();
+    [
+        warn(snapshot.refresh_deviates, FaultKind::Refresh, "the measured refresh is not the mode's"),
+        warn(
+            heat.is_some_and(|heat| heat.verdict.ceiling < 100.0 && !heat.verdict.too_hot),
+            FaultKind::Heat,
+            "the brightness is capped, as the temperature nears its limit",
+        ),
+        warn(
+            heat.is_some_and(|heat| heat.verdict.too_cold),
+            FaultKind::Cold,
+            "the temperature is below the panel's range",
+        ),
+        heat.and_then(|heat| heat.failure.as_ref())
+            .map(|failure| Fault::new(FaultKind::Sensor, format!("{failure}; heat is unwatched"))),
+        warn(
+            snapshot.still.too_long,
+            FaultKind::StillPicture,
+            "the picture has stood longer than the datasheet advises",
+        ),
+        warn(
+            snapshot.still.too_much,
+            FaultKind::StillPicture,
+            "the last day had more still picture than the datasheet advises",
+        ),
+    ]
+    .into_iter()
+    .flatten()
+    .chain(snapshot.stalled.into_iter().filter(|&(_, stalled)| stalled).map(|(device, _)| jobs::stall(device)))
+}
+
+impl Service {
+    /// Sets or ends a lasting trouble. A new one is also reported as a fault.
+    pub fn set_trouble(&self, kind: FaultKind, detail: Option<String>) {
+        let standing = &mut lock(&self.notes).standing;
+        match detail {
+            Some(detail) if standing.insert(kind, detail.clone()).as_ref() != Some(&detail) => {
+                self.report_fault(Fault { kind, detail })
+            }
+            Some(_) => {}
+            None => drop(standing.remove(&kind)),
+        }
+    }
+
+    /// Ends a lasting trouble only if its detail has this start.
+    pub fn end_trouble(&self, kind: FaultKind, start: &str) {
+        lock(&self.notes).standing.retain(|&standing, detail| standing != kind || !detail.starts_with(start));
+    }
+
+    pub fn report(&self) -> Report {
+        let (setup, snapshot, showing) = (self.setup(), self.snapshot.borrow().clone(), self.easel.showing());
+        let (notes, plan) = (lock(&self.notes), setup.plan());
+        let (headline, wear, display) = (&snapshot.headline, snapshot.wear, &setup.config.display);
+        let (backlight_hours, rated_hours) = (wear.backlight_seconds / 3600.0, setup.profile.care.life_hours);
+        Report {
+            version: env!("CARGO_PKG_VERSION").into(),
+            panel: setup.profile.name.clone(),
+            power_state: headline.power_state,
+            lit: snapshot.lit,
+            reason: headline.reason_text(),
+            brightness: headline.brightness.into(),
+            det_status: headline.det_status,
+            local_dimming: plan.wiring.wired[Signal::LdEn].then_some(headline.local_dimming == Level::On),
+            backlight: BacklightReport {
+                dimming: setup.dimming().0,
+                duty_percent: snapshot.duty.map(|duty| duty.of(1_000_000) as f64 / 1e4),
+                ceiling: snapshot.heat.as_ref().map_or(100, |heat| heat.verdict.ceiling as u32),
+            },
+            display: snapshot.display.as_deref().map(|output| DisplayReport {
+                output: output.clone(),
+                refresh_hz: output.mode.refresh_hz(),
+                measured_refresh_hz: snapshot.measured_hz,
+                buffers: display.buffers,
+                depth: display.depth,
+                rotation: display.rotation,
+            }),
+            source: showing.label.map(|label| SourceReport {
+                label,
+                direct: showing.direct,
+                frames: if snapshot.frames.source == showing.serial {
+                    snapshot.frames.of_source
+                } else {
+                    FrameCounts::default()
+                },
+            }),
+            frames: snapshot.frames.all,
+            still: setup.owns_display().then(|| StillReport {
+                seconds: snapshot.still.now.as_secs(),
+                hours_in_last_day: snapshot.still.last_day.as_secs_f64() / 3600.0,
+            }),
+            temperature: snapshot.heat.as_ref().zip(setup.config.thermal.as_ref()).map(|(heat, thermal)| {
+                TemperatureReport { celsius: heat.celsius, kind: thermal.kind, limit_celsius: heat.limits.hot }
+            }),
+            wear: WearReport {
+                panel_hours: wear.panel_seconds / 3600.0,
+                backlight_hours,
+                rated_hours,
+                life_used_percent: backlight_hours / f64::from(rated_hours) * 100.0,
+                power_cycles: wear.power_cycles,
+                faults: wear.faults,
+            },
+            identity: notes.identity.clone(),
+            last_fault: notes
+                .last_fault
+                .clone()
+                .map(|(fault, at)| LastFault { fault, seconds_ago: (Time::now() - at).as_secs() }),
+            warnings: notes
+                .standing
+                .iter()
+                .map(|(&kind, detail)| Fault::new(kind, detail))
+                .chain(warnings(&snapshot))
+                .collect(),
+            unenforced: plan.unenforced,
+            assumed: setup.profile.assumed.clone(),
+        }
+    }
+}

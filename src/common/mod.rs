@@ -1,0 +1,11 @@
+//! Small words and tools that every other module uses.
+
+pub mod fault;
+#[cfg(test)]
+pub mod generated;
+pub mod keyword;
+pub mod refusal;
+pub mod systemd;
+pub mod text;
+pub mod time;
+pub mod wake;

@@ -1,0 +1,291 @@
+//! A controller, a simulated board, and the least painter that will do.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use crate::board::{Board, Event};
+use crate::care::heat::Reading;
+use crate::care::wear::Wear;
+use crate::common::fault::{Fault, FaultKind};
+use crate::common::time::Time;
+use crate::common::wake::{Bell, lock};
+use crate::config::Setup;
+use crate::display::buffer::Buffer;
+use crate::display::frame_queue::{Cues, Frame, FrameQueue, ScreenChange};
+use crate::document::Document;
+use crate::hardware_loop::Controller;
+use crate::hardware_loop::requests::{Exit, Requests};
+use crate::hardware_loop::snapshot::{Headline, PowerState};
+use crate::panel::brightness::Brightness;
+use crate::power::{Level, Signal};
+use crate::sim::SimBoard;
+use crate::sim::world::{Quirks, World};
+
+pub const P645: &str = "P645HW04";
+pub const P650: &str = "P650HVN05.1";
+pub const V645: &str = "V645H1-LE1";
+pub const PANELS: [&str; 3] = [P645, P650, V645];
+
+pub fn ms(ms: u64) -> Duration {
+    Duration::from_millis(ms)
+}
+
+pub fn seconds(seconds: u64) -> Duration {
+    Duration::from_secs(seconds)
+}
+
+/// A fully wired board without a thermometer, as changed by `edit`.
+pub fn setup(panel: &str, edit: impl FnOnce(&mut Value)) -> Arc<Setup> {
+    let mut config = json!(Setup::fully_wired(panel).unwrap().config);
+    config["thermal"] = Value::Null;
+    config.as_object_mut().unwrap().remove("format");
+    if panel == P645 {
+        config["display"]["mapping"] = json!("vesa");
+    }
+    edit(&mut config);
+    Setup::from_document(&Document::parse("test", config.to_string().as_bytes()).unwrap(), Path::new("."))
+        .unwrap()
+        .into()
+}
+
+struct Process {
+    controller: Controller<SimBoard>,
+    queue: Arc<FrameQueue>,
+    bell: Arc<Bell>,
+    buffer: Option<Buffer>,
+    cues: Cues,
+    under_way: usize,
+}
+
+pub struct Rig {
+    world: Arc<Mutex<World>>,
+    process: Process,
+    pub requests: Requests,
+    pub faults: Vec<Fault>,
+    /// Whether the painter sends a new picture for every vblank.
+    pub animated: bool,
+    /// Whether it sends any at all.
+    pub paints: bool,
+    /// What a working thermometer reads.
+    pub celsius: Option<f64>,
+}
+
+impl Process {
+    fn start(world: &Arc<Mutex<World>>, requests: &Requests) -> Self {
+        let bell = Arc::new(Bell::new().unwrap());
+        let queue = Arc::new(FrameQueue::new(bell.clone()).unwrap());
+        let board = SimBoard::new(world.clone(), requests.setup.clone(), bell.clone());
+        let controller = Controller::new(board, requests.clone(), queue.clone(), Wear::default());
+        Self { controller, queue, bell, buffer: None, cues: Cues::default(), under_way: 0 }
+    }
+
+    fn paint(&mut self, animated: bool) {
+        let (change, cues) = self.queue.news();
+        self.under_way -= std::iter::from_fn(|| self.queue.next_outcome()).count();
+        let owed = change.is_some() || cues.run != self.cues.run;
+        self.cues = cues;
+        if let Some(ScreenChange::Came(screen)) = change {
+            self.buffer = screen.first_buffer();
+        }
+        if let Some(buffer) =
+            self.buffer.clone().filter(|_| cues.run.is_some() && (owed || (animated && self.under_way < 2)))
+        {
+            self.queue.submit(Frame {
+                buffer,
+                ticket: 0,
+                source: 1,
+                after: (!owed).then_some(1),
+                novel: animated,
+                skipped: 0,
+            });
+            self.under_way += 1;
+        }
+    }
+}
+
+impl Rig {
+    pub fn new(setup: Arc<Setup>) -> Self {
+        let world = Arc::new(Mutex::new(World::new(&setup, Some(Time(seconds(100))))));
+        let requests = Requests::new(setup);
+        let process = Process::start(&world, &requests);
+        Self { process, world, requests, faults: Vec::new(), animated: false, paints: true, celsius: None }
+    }
+
+    pub fn lit(setup: Arc<Setup>) -> Self {
+        Self::lit_with(setup, |_| ())
+    }
+
+    pub fn lit_with(setup: Arc<Setup>, quirks: impl FnOnce(&mut Quirks)) -> Self {
+        let mut rig = Self::new(setup);
+        quirks(&mut rig.world().quirks);
+        rig.run_until(PowerState::On);
+        rig.run(seconds(2));
+        rig
+    }
+
+    pub fn edges(&self) -> u64 {
+        self.world().checker.edges
+    }
+
+    /// The duty, while the backlight burns.
+    pub fn light(&self) -> f64 {
+        if self.is_on(Signal::Vblon) && self.is_on(Signal::Vddb) { self.world().duty.fraction() } else { 0.0 }
+    }
+
+    pub fn details(&self) -> Vec<&str> {
+        self.faults.iter().map(|fault| fault.detail.as_str()).collect()
+    }
+
+    pub fn measured(&self, symbol: &str) -> f64 {
+        let world = self.world();
+        let measurement = world.checker.measurements.iter().find(|measurement| measurement.symbol == symbol);
+        (measurement.unwrap().ms * 1000.0).round() / 1000.0
+    }
+
+    pub fn world(&self) -> MutexGuard<'_, World> {
+        lock(&self.world)
+    }
+
+    pub fn now(&self) -> Time {
+        self.world().now()
+    }
+
+    pub fn controller(&self) -> &Controller<SimBoard> {
+        &self.process.controller
+    }
+
+    pub fn submit(&mut self, frame: impl FnOnce(u32) -> Frame) {
+        self.process.queue.submit(frame(self.process.buffer.as_ref().unwrap().id));
+        self.process.under_way += 1;
+    }
+
+    pub fn handle(&mut self, event: Event) {
+        self.process.controller.handle(event);
+    }
+
+    pub fn cues(&self) -> Cues {
+        self.process.cues
+    }
+
+    pub fn headline(&self) -> Headline {
+        self.controller().snapshot().headline
+    }
+
+    pub fn is_on(&self, signal: Signal) -> bool {
+        self.world().is_on(signal)
+    }
+
+    pub fn fault_kinds(&self) -> Vec<FaultKind> {
+        self.faults.iter().map(|fault| fault.kind).collect()
+    }
+
+    pub fn power(&mut self, level: Level) {
+        self.requests.set_power(level);
+    }
+
+    pub fn fade(&mut self, level: u32, length: Duration) {
+        self.requests.fade_to(Brightness::try_from(level).unwrap(), length);
+    }
+
+    /// Kills the process where it stands. The next starts after `downtime`, with the same requests.
+    pub fn crash(&mut self, downtime: Duration) {
+        let restart = self.now() + downtime;
+        // A process ends only once its modeset has.
+        let modeset = self.now() + self.world().quirks.modeset;
+        self.world().pass_to(restart.max(modeset));
+        (self.world().steps_to_live, self.requests.temperature) = (None, None);
+        self.process = Process::start(&self.world, &self.requests);
+    }
+
+    /// Asks for an exit, and returns how long it took.
+    #[track_caller]
+    pub fn exit(&mut self, exit: Exit) -> Duration {
+        let start = self.now();
+        self.requests.exit = Some(exit);
+        assert!(self.run_while(seconds(30), |rig| rig.controller().has_finished()), "{:?}", self.headline());
+        self.requests.exit = None;
+        self.now() - start
+    }
+
+    /// One turn of the hardware loop, sleeping no further than `limit`.
+    pub fn turn(&mut self, limit: Time) {
+        let until = self.act();
+        self.sleep(until.min(limit));
+    }
+
+    fn act(&mut self) -> Time {
+        if self.world().steps_to_live == Some(0) {
+            self.crash(ms(100));
+        }
+        if let Some(celsius) = self.celsius {
+            self.requests.temperature = Some(Reading { at: self.now(), celsius: Ok(celsius) });
+        }
+        let controller = &mut self.process.controller;
+        controller.request(self.requests.clone());
+        let until = controller.turn();
+        self.faults.extend(controller.take_faults());
+        if self.paints {
+            self.process.paint(self.animated);
+        }
+        if self.process.bell.silence() { Time::default() } else { until }
+    }
+
+    fn sleep(&mut self, until: Time) {
+        let controller = &mut self.process.controller;
+        if let Some(event) = controller.board.wait(until) {
+            controller.handle(event);
+        }
+        self.faults.extend(controller.take_faults());
+    }
+
+    /// Runs until `done`, or for `span`. Returns whether it was `done`.
+    pub fn run_while(&mut self, span: Duration, mut done: impl FnMut(&Self) -> bool) -> bool {
+        let (end, mut spins) = (self.now() + span, 0);
+        loop {
+            let before = self.now();
+            let until = self.act();
+            if done(self) {
+                return true;
+            }
+            self.sleep(until.min(end));
+            spins = if self.now() == before { spins + 1 } else { 0 };
+            assert!(spins < 100, "the loop spins without sleeping: {:?}", self.headline());
+            if done(self) {
+                return true;
+            }
+            if before >= end {
+                return false;
+            }
+        }
+    }
+
+    pub fn run(&mut self, span: Duration) {
+        self.run_while(span, |_| false);
+    }
+
+    #[track_caller]
+    pub fn run_until(&mut self, state: PowerState) {
+        let reached = self.run_while(seconds(90), |rig| rig.headline().power_state == state);
+        assert!(reached, "never {state}: {:?}, after {:?}", self.headline(), self.faults);
+    }
+
+    #[track_caller]
+    pub fn assert_no_violation(&self) {
+        assert_eq!(self.world().checker.violations, [""; 0]);
+    }
+
+    /// The maxima too.
+    #[track_caller]
+    pub fn assert_legal(&self) {
+        self.assert_no_violation();
+        assert_eq!(self.world().checker.overruns, [""; 0]);
+    }
+
+    #[track_caller]
+    pub fn assert_all_off(&self) {
+        assert_eq!(Signal::ALL.iter().filter(|&&signal| self.is_on(signal)).collect::<Vec<_>>(), [&Signal::Vdd; 0]);
+    }
+}

@@ -1,0 +1,206 @@
+//! Sound hardware: the sequence's timing, brightness, and DET.
+
+use serde_json::{Value, json};
+
+use super::rig::{P645, P650, PANELS, Rig, V645, ms, seconds, setup};
+use crate::common::fault::FaultKind;
+use crate::hardware_loop::requests::Exit;
+use crate::hardware_loop::snapshot::{PowerState, Progress, Reason};
+use crate::power::det::DetStatus;
+use crate::power::{Level, Signal};
+
+#[test]
+fn light_comes_at_the_earliest_legal_moment() {
+    // The V645H1's is 1 ms of rise, t2, the simulated modeset's 5 ms, and t3.
+    for (panel, earliest) in [(P650, 470.0), (P645, 770.0), (V645, 506.1)] {
+        let rig = Rig::lit(setup(panel, |_| ()));
+        let plan = rig.requests.setup.plan();
+        let last = *rig.controller().snapshot().timeline.trace(panel, &plan).power_up.edges.last().unwrap();
+        assert_eq!((last.signal, last.at_ms), (Signal::Vblon, earliest));
+        rig.assert_legal();
+    }
+}
+
+#[test]
+fn t7_is_waited_in_full_at_start_and_counts_from_the_supplys_fall() {
+    let mut rig = Rig::new(setup(P650, |config| config["board"]["vdd_fall_ms"] = json!(80)));
+    assert!(!rig.run_while(ms(579), |rig| rig.is_on(Signal::Vdd)));
+    for (level, state) in [(Level::On, PowerState::On), (Level::Off, PowerState::Off), (Level::On, PowerState::On)] {
+        rig.power(level);
+        rig.run_until(state);
+    }
+    assert_eq!(rig.measured("t7"), 500.0);
+}
+
+#[test]
+fn a_slow_modeset_is_reported_and_costs_neither_t8_nor_t3() {
+    let mut rig = Rig::new(setup(P650, |_| ()));
+    rig.world().quirks.modeset = ms(120);
+    rig.run_until(PowerState::On);
+    assert_eq!(rig.faults[0].detail, "t2 (VDD to LVDS) took 120.1 ms; the panel allows 0.1 to 50 ms");
+    assert_eq!((rig.faults.len(), rig.measured("t8"), rig.measured("t3")), (1, 20.0, 450.0));
+    rig.assert_no_violation();
+}
+
+#[test]
+fn brightness_zero_is_dark_with_the_lcd_up_and_is_remembered_while_off() {
+    let mut rig = Rig::lit(setup(P645, |_| ()));
+    rig.fade(0, ms(400));
+    rig.run(ms(399));
+    assert!(rig.is_on(Signal::Vblon));
+    rig.run(ms(2));
+    assert!(!rig.is_on(Signal::Vblon) && rig.is_on(Signal::Lvds));
+    assert_eq!((rig.headline().power_state, rig.headline().reason), (PowerState::On, Some(Reason::BrightnessZero)));
+
+    rig.power(Level::Off);
+    rig.run_until(PowerState::Off);
+    rig.fade(1, ms(0));
+    rig.power(Level::On);
+    rig.run_until(PowerState::On);
+    assert_eq!(rig.world().duty.fraction(), 0.30);
+    rig.assert_legal();
+}
+
+#[test]
+fn a_stop_powers_down_in_order_from_any_moment() {
+    for panel in PANELS {
+        for moment in (490..1800).step_by(7) {
+            let mut rig = Rig::new(setup(panel, |_| ()));
+            rig.run(ms(moment));
+            rig.requests.exit = Some(Exit::PowerDown);
+            assert!(rig.run_while(ms(300), |rig| rig.controller().has_finished()));
+            rig.assert_all_off();
+            rig.assert_legal();
+        }
+    }
+}
+
+#[test]
+fn local_dimming_moves_only_while_the_panel_is_powered() {
+    let mut rig = Rig::lit(setup(P650, |_| ()));
+    rig.requests.choices.local_dimming = Some(false);
+    rig.run(ms(1));
+    assert!(!rig.is_on(Signal::LdEn) && rig.is_on(Signal::Vblon));
+    rig.power(Level::Off);
+    rig.run_until(PowerState::Off);
+    rig.requests.choices.local_dimming = Some(true);
+    rig.run(seconds(1));
+    rig.assert_all_off();
+    rig.power(Level::On);
+    rig.run_until(PowerState::On);
+    assert_eq!(rig.measured("t8"), 20.0);
+    rig.assert_legal();
+}
+
+#[test]
+fn det_is_reported_within_100_ms_with_or_without_an_interrupt() {
+    for (polled, phase) in [false, true].into_iter().flat_map(|polled| (0..30).map(move |phase| (polled, phase))) {
+        let mut rig = Rig::new(setup(P650, |config| config["det"]["debounce_ms"] = json!(50)));
+        rig.world().quirks.det_polled = polled;
+        rig.run(ms(2000 + phase));
+        rig.world().break_backlight(true);
+        assert!(rig.run_while(ms(85), |rig| rig.headline().det_status == DetStatus::Fault));
+        assert_eq!(rig.fault_kinds(), [FaultKind::Det]);
+    }
+}
+
+#[test]
+fn det_is_ignored_while_striking_and_for_a_glitch() {
+    let mut rig = Rig::new(setup(P645, |_| ()));
+    rig.world().break_backlight(true);
+    rig.run_until(PowerState::On);
+    rig.run(ms(990));
+    assert_eq!(rig.headline().det_status, DetStatus::Unknown);
+    for _ in 0..10 {
+        rig.world().break_backlight(false);
+        rig.run(ms(100));
+        rig.world().break_backlight(true);
+        rig.run(ms(15));
+    }
+    assert_eq!((rig.headline().det_status, rig.faults.len()), (DetStatus::Normal, 0));
+}
+
+#[test]
+fn a_lasting_det_fault_gets_three_retries_and_then_rests_until_cleared() {
+    let mut rig = Rig::lit(setup(P645, |_| ()));
+    rig.world().break_backlight(true);
+    rig.run_until(PowerState::Fault);
+    rig.run(seconds(3600));
+    let endings: Vec<_> = rig.faults.iter().map(|fault| fault.detail.split_once("; ").unwrap().1).collect();
+    assert_eq!(
+        endings,
+        [
+            "the backlight is off for 1s before retry 1 of 3",
+            "the backlight is off for 2s before retry 2 of 3",
+            "the backlight is off for 4s before retry 3 of 3",
+            "after 3 retries the backlight stays off until ClearFault",
+        ]
+    );
+    assert!(!rig.is_on(Signal::Vddb) && rig.is_on(Signal::Lvds));
+    assert_eq!((rig.headline().det_status, rig.headline().progress), (DetStatus::Fault, Progress::Blocked));
+
+    rig.world().break_backlight(false);
+    rig.requests.fault_clearings += 1;
+    rig.run_until(PowerState::On);
+    rig.assert_legal();
+}
+
+#[test]
+fn rare_det_faults_never_use_up_the_retries() {
+    let mut rig = Rig::lit(setup(P645, |_| ()));
+    for _ in 0..10 {
+        rig.world().break_backlight(true);
+        rig.run(ms(100));
+        rig.world().break_backlight(false);
+        rig.run(seconds(600));
+    }
+    assert!(rig.faults.len() == 10 && rig.faults.iter().all(|fault| fault.detail.ends_with("retry 1 of 3")));
+}
+
+#[test]
+fn the_report_policy_leaves_the_light_on() {
+    let mut rig = Rig::lit(setup(P650, |config| config["det"]["policy"] = json!("report")));
+    let edges = rig.world().checker.edges;
+    for (broken, status) in [(true, DetStatus::Fault), (false, DetStatus::Normal)] {
+        rig.world().break_backlight(broken);
+        rig.run(seconds(10));
+        assert_eq!(rig.headline().det_status, status);
+    }
+    assert_eq!((rig.world().checker.edges, rig.faults.len()), (edges, 1));
+}
+
+#[test]
+fn a_wrong_clock_is_measured_without_any_flip_and_reported_once() {
+    let mut rig = Rig::new(setup(P650, |_| ()));
+    rig.world().quirks.clock_error = 0.04;
+    rig.run(seconds(60));
+    let snapshot = rig.controller().snapshot();
+    assert_eq!((rig.fault_kinds(), snapshot.frames.all.presented), (vec![FaultKind::Refresh], 1));
+    assert!(rig.faults[0].detail.contains("57.69 Hz") && snapshot.lit);
+}
+
+#[test]
+fn beside_a_compositor_vdd_stays_up_and_the_light_follows_the_video() {
+    let mut rig = Rig::new(setup(P650, |config: &mut Value| config["display"]["owner"] = json!("compositor")));
+    rig.run(seconds(5));
+    assert!(rig.is_on(Signal::Vdd) && !rig.is_on(Signal::Vblon));
+    assert_eq!(rig.headline().reason, Some(Reason::NoVideo));
+    rig.world().drive(Signal::Lvds, true);
+    rig.world().checker.frame();
+    rig.run_until(PowerState::On);
+    assert!(rig.measured("t3") >= 450.0);
+
+    rig.power(Level::Off);
+    rig.run_until(PowerState::Off);
+    assert!(rig.is_on(Signal::Vdd) && !rig.is_on(Signal::Vddb));
+    rig.power(Level::On);
+    rig.run_until(PowerState::On);
+    rig.assert_no_violation();
+
+    rig.world().drive(Signal::Lvds, false);
+    rig.run(ms(101));
+    assert!(rig.is_on(Signal::Vdd) && !rig.is_on(Signal::Vblon));
+    rig.requests.exit = Some(Exit::PowerDown);
+    assert!(rig.run_while(ms(10), |rig| rig.controller().has_finished()));
+    rig.assert_all_off();
+}

@@ -1,0 +1,95 @@
+//! `paneld demo`: the real service on the simulated board, judged by the independent checker.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::start_simulated;
+use crate::api::{Resume, Started};
+use crate::common::refusal::Refusal;
+use crate::common::time::{Time, to_ms};
+use crate::common::wake::lock;
+use crate::config::Setup;
+use crate::content::pattern::Pattern;
+use crate::hardware_loop::snapshot::{Headline, PowerState};
+use crate::power::det::DetStatus;
+use crate::power::{Level, Signal};
+use crate::printouts::{self, say};
+use crate::sim::datasheet::wire;
+use crate::sim::rules::{Checker, Measurement};
+
+/// Returns whether every rule was kept.
+pub async fn run(setup: Setup, folder: Option<&Path>) -> Result<bool, Refusal> {
+    let (name, mode, assumed) =
+        (setup.profile.name.clone(), setup.built_mode(), setup.profile.is_assumed("sequence_ms"));
+    let (Started { service, mut faults, .. }, board) = start_simulated(setup, Resume::default(), None)?;
+    let start = Time::now();
+    let tell = |what: &str| say(format_args!("{:6.2} s  {what}\n", (Time::now() - start).as_secs_f64()));
+    let duty = || format!("{:.1} % duty", lock(&board.world).duty.fraction() * 100.0);
+    let healthy =
+        |headline: &Headline| headline.power_state == PowerState::On && headline.det_status == DetStatus::Normal;
+    say(format_args!("{name} on the simulated board, {mode}\n\n"));
+
+    tell("power on, after t7 in full since the last switch-off is unknown");
+    service.show_pattern(service.reserve()?, Pattern::MovingBar).await?;
+    service.set_power(Level::On).await?;
+    tell("lit");
+    if service.setup().pwm().is_some() {
+        service.fade(30, Duration::from_millis(500)).await?;
+        tokio::time::sleep(Duration::from_millis(550)).await;
+        tell(&format!("faded to brightness 30: {}", duty()));
+    }
+
+    service.until(healthy).await?;
+    let broken_at = Time::now();
+    board.break_backlight(true);
+    service.until(|headline| headline.det_status == DetStatus::Fault).await?;
+    tell(&format!("the backlight fails; noticed after {:.0} ms", to_ms(Time::now() - broken_at)));
+    board.break_backlight(false);
+    while let Ok(fault) = faults.try_recv() {
+        tell(&fault.detail);
+    }
+    service.until(healthy).await?;
+    tell("lit again, and DET is normal");
+
+    service.set_power(Level::Off).await?;
+    service.show_pattern(service.reserve()?, Pattern::ColorBars).await?;
+    service.set_power(Level::On).await?;
+    tell("power off and at once on again, with colour bars");
+    let picture = board.png()?;
+    service.set_power(Level::Off).await?;
+    let frames = service.report().frames;
+    tell(&format!("off; {} frames presented, {} missed, {} dropped", frames.presented, frames.missed, frames.dropped));
+
+    let kept = judge(&lock(&board.world).checker, assumed);
+    let diagram = printouts::diagram::svg(&service.trace(), "the simulated board");
+    for (file, content) in [("paneld-demo.png", picture), ("paneld-demo.svg", diagram.into_bytes())] {
+        say(format_args!("Saved {}\n", save(folder, file, &content)?.display()));
+    }
+    Ok(kept)
+}
+
+fn judge(checker: &Checker, assumed: bool) -> bool {
+    let name = |seen| Signal::ALL.iter().find(|&&signal| wire(signal) == seen).map_or("", |signal| signal.word());
+    let mut measurements = checker.measurements.clone();
+    measurements.sort_by_key(|measurement| (measurement.symbol.starts_with('T'), measurement.symbol));
+    say("\nAs the simulated panel measured them:\n");
+    for Measurement { symbol, from, to, ms, min, max } in measurements {
+        let limit = crate::panel::profile::Limit { min, max: max.is_finite().then_some(max) };
+        let row = printouts::trace::Row { symbol, from: name(from), to: name(to), ms, limit, assumed };
+        say(format_args!("{row}\n"));
+    }
+    checker.violations.iter().for_each(|violation| say(format_args!("VIOLATION {violation}\n")));
+    checker.overruns.iter().for_each(|overrun| say(format_args!("Late, as this computer was busy: {overrun}\n")));
+    say(format_args!("\n{} violations in {} edges\n", checker.violations.len(), checker.edges));
+    checker.violations.is_empty()
+}
+
+/// Without a folder asked for, the current one, or the temporary one if that cannot be written.
+fn save(folder: Option<&Path>, file: &str, content: &[u8]) -> Result<PathBuf, Refusal> {
+    let write = |folder: &Path| {
+        let path = folder.join(file);
+        let written = std::fs::create_dir_all(folder).and_then(|()| std::fs::write(&path, content));
+        written.map_err(|error| Refusal::Failed(format!("cannot write {}: {error}", path.display()))).map(|()| path)
+    };
+    folder.map_or_else(|| write(Path::new("")).or_else(|_| write(&std::env::temp_dir())), write)
+}

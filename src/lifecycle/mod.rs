@@ -1,0 +1,174 @@
+//! The process around the service: start-up, signals, the journal and saved state.
+
+pub mod demo;
+mod first_source;
+mod handover;
+pub mod journal;
+pub mod keeper;
+mod saving;
+mod sensors;
+mod signals;
+mod startup;
+mod state;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use sd_notify::NotifyState;
+use tokio::sync::Notify;
+use tokio::time::timeout;
+
+use crate::api::{Resume, Service, Started};
+use crate::board::linux::LinuxBoard;
+use crate::bus::{self, Simulator};
+use crate::common::fault::FaultKind;
+use crate::common::systemd;
+use crate::common::wake::lock;
+use crate::config::Setup;
+use crate::content::wayland::Server;
+use crate::custody::Custody;
+use crate::custody::channel::Word;
+use crate::power::Signal;
+use crate::sim::SimBoard;
+use crate::sim::datasheet::wire;
+use crate::sim::world::World;
+use handover::{Handover, RunState};
+use saving::Saver;
+use signals::{Signals, attend};
+use state::Store;
+
+/// How long readiness waits for a late bus, or for VDD. Waiting for ever would have systemd stop the service.
+const READY_PATIENCE: Duration = Duration::from_secs(5);
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Config(#[from] crate::document::Error),
+    #[error(transparent)]
+    System(#[from] std::io::Error),
+    #[error("cannot serve on the session bus: {}; {}", .0, advice_on(.0))]
+    SessionBus(zbus::Error),
+}
+
+fn advice_on(error: &zbus::Error) -> &'static str {
+    match error {
+        zbus::Error::NameTaken => "another simulator is running",
+        _ => "if there is none, start a shell with `dbus-run-session bash`",
+    }
+}
+
+fn folder_from(variable: &str) -> Option<PathBuf> {
+    std::env::var_os(variable).filter(|path| !path.is_empty()).map(PathBuf::from)
+}
+
+/// Runs the daemon on the real board, until it is told to stop.
+pub async fn run(config: &Path) -> Result<(), Error> {
+    let signals = Signals::new()?;
+    let runtime_folder = folder_from("RUNTIME_DIRECTORY");
+    let handover = Handover::new(runtime_folder.clone());
+    let mut inherited = systemd::inherit();
+    let picture = inherited.remove(handover::PICTURE);
+    let custody = Arc::new(Custody::new(inherited)?);
+    // Held until the process ends, for its workers may outlast this function.
+    std::mem::forget(systemd::is_managing().then(|| custody.join_keeper()).transpose()?);
+    let old = handover.setup();
+    let (setup, config_trouble) = startup::take_over(config, old.as_ref(), &handover, &custody)?;
+    let format = |setup: &Setup| (setup.picture_size(), setup.config.display.depth);
+    let picture = picture.filter(|_| old.as_ref().is_none_or(|old| format(old) == format(&setup)));
+
+    let mut store = Store::new(folder_from("STATE_DIRECTORY").unwrap_or_else(|| "/var/lib/paneld".into()));
+    let (saved, state_trouble) = store.load();
+    let earlier = handover.state();
+    let resume = earlier.as_ref().map_or_else(|| saved.resume(), RunState::resume);
+    let socket = runtime_folder.unwrap_or_else(|| "/run/paneld".into()).join("wayland-0");
+    let (wayland, wayland_trouble) = bind_wayland(&socket, &setup);
+    let started =
+        Service::start(setup.clone(), resume, wayland, |bell| LinuxBoard::new(setup.clone(), bell, custody.clone()))?;
+
+    let service = &started.service;
+    service.set_trouble(FaultKind::Config, config_trouble);
+    service.set_trouble(FaultKind::State, state_trouble);
+    service.set_trouble(FaultKind::Content, wayland_trouble);
+    let has_new_splash = old.is_some_and(|old| old.config.splash != setup.config.splash);
+    match earlier {
+        Some(RunState { source: Some(source), shows_splash, .. }) if !(shows_splash && has_new_splash) => {
+            first_source::show_again(service, source, shows_splash, picture)
+        }
+        _ => first_source::show_splash(service),
+    }
+    tokio::spawn(report_watching(service.clone(), custody.clone()));
+    sensors::watch_identity(service.clone());
+    let thermometer = sensors::Thermometer::new(|thermal| crate::hw::sensor::read(&thermal.sensor, thermal.channel));
+    let saver = Saver::start(service.clone(), Some((store, saved)), handover);
+    let on_bus = Arc::new(Notify::new());
+    let announce = on_bus.clone();
+    tokio::spawn(bus::serve(service.clone(), None, None, move || announce.notify_one()));
+    tokio::spawn(report_ready(service.clone(), on_bus));
+    attend(started, signals, Some(config), Some(&custody), saver, thermometer).await;
+    Ok(())
+}
+
+async fn report_watching(service: Arc<Service>, custody: Arc<Custody>) {
+    if service.until(|headline| headline.is_watching).await.is_ok() {
+        custody.tell_keeper(Word::Watching);
+    }
+}
+
+async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
+    let setup = service.setup();
+    // A compositor that is ordered after paneld must find VDD up.
+    let must_supply = !setup.owns_display() && setup.config.gpio.vdd.is_some();
+    let supplied = service.until(|headline| headline.is_powered || !must_supply);
+    let _ = tokio::join!(
+        timeout(READY_PATIENCE, on_bus.notified()),
+        timeout(READY_PATIENCE + setup.plan().rest.wait(), supplied)
+    );
+    systemd::notify(&[NotifyState::Ready]);
+}
+
+/// Runs the same daemon on the simulated board and the session bus.
+pub async fn simulate(setup: Setup, config: Option<&Path>) -> Result<(), Error> {
+    let signals = Signals::new()?;
+    let store = folder_from("STATE_DIRECTORY").map(Store::new).map(|mut store| (store.load(), store));
+    let resume = store.as_ref().map(|((saved, _), _)| saved.resume()).unwrap_or_default();
+    let socket = folder_from("XDG_RUNTIME_DIR").map(|folder| folder.join("wayland-paneld"));
+    let (wayland, wayland_trouble) = socket.map(|socket| bind_wayland(&socket, &setup)).unwrap_or_default();
+    let (started, simulator) = start_simulated(setup, resume, wayland)?;
+
+    let service = &started.service;
+    service.set_trouble(FaultKind::Content, wayland_trouble);
+    let store = store.map(|((saved, trouble), store)| {
+        service.set_trouble(FaultKind::State, trouble);
+        (store, saved)
+    });
+    first_source::show_splash(service);
+    let connection = bus::connect(service, Some(&simulator)).await.map_err(Error::SessionBus)?;
+    let world = simulator.world.clone();
+    let thermometer = sensors::Thermometer::new(move |_| Ok(lock(&world).celsius));
+    tokio::spawn(bus::serve(service.clone(), Some(simulator.clone()), Some(connection), || {
+        systemd::notify(&[NotifyState::Ready])
+    }));
+    let saver = Saver::start(service.clone(), store, Handover::new(None));
+    attend(started, signals, config, None, saver, thermometer).await;
+    let checker = &lock(&simulator.world).checker;
+    checker.violations.iter().for_each(|violation| tracing::error!("violation: {violation}"));
+    let left_on = Signal::ALL.iter().filter(|&&signal| checker.is_high(wire(signal))).count();
+    tracing::info!("the simulated panel saw {} violations, and has {left_on} signals on", checker.violations.len());
+    Ok(())
+}
+
+fn start_simulated(setup: Setup, resume: Resume, wayland: Option<Server>) -> std::io::Result<(Started, Simulator)> {
+    let (world, setup) = (Arc::new(Mutex::new(World::new(&setup, None))), Arc::new(setup));
+    let started = Service::start(setup.clone(), resume, wayland, |bell| Ok(SimBoard::new(world.clone(), setup, bell)))?;
+    let bell = started.service.bell.clone();
+    Ok((started, Simulator { world, bell }))
+}
+
+fn bind_wayland(socket: &Path, setup: &Setup) -> (Option<Server>, Option<String>) {
+    let bind = || socket.parent().map_or(Ok(()), std::fs::create_dir_all).and_then(|()| Server::bind(socket, setup));
+    match setup.owns_display().then(bind).transpose() {
+        Ok(server) => (server.inspect(|_| tracing::info!("Wayland apps can connect at {}", socket.display())), None),
+        Err(error) => (None, Some(format!("Wayland apps cannot connect at {}: {error}", socket.display()))),
+    }
+}

@@ -1,0 +1,102 @@
+//! `paneld dts`: the panel's device tree node, and what its transmitter needs.
+
+mod source;
+mod transmitters;
+
+use crate::common::text::fold;
+use crate::config::Setup;
+use crate::panel::profile::Mapping;
+use crate::pixels::Depth;
+use crate::transmitter::{DualLink, Transmitter, Verdict};
+use source::Node;
+use transmitters::Link;
+
+/// The `data-mapping` that drives this panel at this depth.
+pub fn data_mapping(setup: &Setup) -> String {
+    let bits = match (setup.profile.bits, setup.mapping(), setup.config.display.depth) {
+        // JEIDA keeps the two lowest bits on the last lane, so that lane can be left out.
+        (10, Mapping::Jeida, Depth::Eight) => 8,
+        (bits, ..) => bits,
+    };
+    // With three lanes the two mappings are the same.
+    format!("{}-{}", if bits == 6 { Mapping::Jeida } else { setup.mapping() }, bits * 3)
+}
+
+/// A name as a compatible string allows it, whatever a profile holds.
+fn identifier(name: &str, fallback: &str) -> String {
+    Some(fold(name).chars().filter(char::is_ascii).collect::<String>())
+        .filter(|name| !name.is_empty())
+        .unwrap_or_else(|| fallback.into())
+}
+
+const ONE_LINK: [Link; 1] = [Link { panel: "panel_in", transmitter: "lvds_to_panel" }];
+const TWO_LINKS: [Link; 2] = [
+    Link { panel: "panel_in_odd", transmitter: "lvds_to_panel_odd" },
+    Link { panel: "panel_in_even", transmitter: "lvds_to_panel_even" },
+];
+
+/// The binding wants `port` for one link, and `ports` for two.
+fn ports(links: &[Link], joined: bool) -> Node {
+    let endpoint = |link: &Link| Node::endpoint(link.panel, joined.then_some(link.transmitter));
+    if let [only] = links {
+        return Node::new("port").holding([endpoint(only)]);
+    }
+    Node::ports(links.iter().zip([(0, "odd"), (1, "even")]).map(|(link, (number, pixels))| {
+        Node::port(number).with(format!("dual-lvds-{pixels}-pixels")).holding([endpoint(link)])
+    }))
+}
+
+fn panel(setup: &Setup, ports: Node) -> Node {
+    let (profile, mode) = (&setup.profile, setup.built_mode());
+    let (horizontal, vertical) = (mode.horizontal(), mode.vertical());
+    // The kernel's vendor prefixes are one word: Chimei Innolux is "innolux".
+    let vendor = identifier(profile.maker.split_whitespace().last().unwrap_or(""), "vendor");
+    let timing = [
+        ("clock-frequency", mode.clock_khz * 1000),
+        ("hactive", mode.width.into()),
+        ("hfront-porch", horizontal.front.into()),
+        ("hsync-len", horizontal.sync.into()),
+        ("hback-porch", horizontal.back.into()),
+        ("vactive", mode.height.into()),
+        ("vfront-porch", vertical.front.into()),
+        ("vsync-len", vertical.sync.into()),
+        ("vback-porch", vertical.back.into()),
+        ("de-active", 1),
+    ];
+    let timing = Node::new("panel-timing").with_all(timing.map(|(name, value)| format!("{name} = <{value}>")));
+    Node::new("panel")
+        .with(format!("compatible = \"{vendor},{}\", \"panel-lvds\"", identifier(&profile.name, "panel")))
+        .with(format!("width-mm = <{:.0}>", profile.size_mm.width))
+        .with(format!("height-mm = <{:.0}>", profile.size_mm.height))
+        .with(format!("data-mapping = \"{}\"", data_mapping(setup)))
+        .holding([timing, ports])
+}
+
+/// Fails if the transmitter cannot carry the panel.
+pub fn text(setup: &Setup, transmitter: Option<Transmitter>) -> Result<String, String> {
+    let (profile, mapping) = (&setup.profile, data_mapping(setup));
+    let (is_dual, verdict) = (profile.channels == 2, transmitter.map(|transmitter| transmitter.judge(setup)));
+    let driven = match verdict {
+        Some(Verdict::Cannot(why)) => return Err(why),
+        Some(Verdict::Fits) => transmitter,
+        Some(Verdict::NoDriver) | None => None,
+    };
+    let has_markers = is_dual && driven.is_none_or(|transmitter| transmitter.facts().dual_link == DualLink::Markers);
+    let links = if has_markers { &TWO_LINKS[..] } else { &ONE_LINK };
+    let additions = driven.map(|own| transmitters::additions(own, links, is_dual, &mapping)).unwrap_or_default();
+    let remarks = [
+        Some("It names no supply, GPIO or backlight: the kernel would switch those without delays."),
+        driven.is_none().then_some("Give each endpoint a remote-endpoint, and point the transmitter's back at it."),
+        (driven != transmitter).then_some("Linux 6.12 has no LVDS driver for this SoC: follow your kernel's binding."),
+        is_dual.then_some("The first pixel goes on the odd channel. The timing counts both channels."),
+        mapping
+            .ends_with("30")
+            .then_some("Linux 6.12 has no 30-bit data mapping: this needs a later kernel, and a driver for it."),
+        profile.is_assumed("timing").then_some("The timing is assumed, not the datasheet's."),
+    ];
+    let remarks =
+        super::lines(remarks.into_iter().flatten().chain(additions.remarks).map(|remark| format!(" * {remark}")));
+    let root = Node::new("/").holding([panel(setup, ports(links, driven.is_some()))]).holding(additions.beside);
+    let nodes: Vec<_> = [root].iter().chain(&additions.amendments).map(|node| node.text(0)).collect();
+    Ok(format!("/*\n{remarks} */\n{}", nodes.join("\n")))
+}

@@ -1,0 +1,106 @@
+//! The status in Prometheus's text format. A figure that is not known is left out, never zero.
+
+use std::fmt::Display;
+
+use crate::api::report::Report;
+use crate::common::fault::FaultKind;
+use crate::common::text::plain;
+use crate::hardware_loop::snapshot::PowerState;
+use crate::power::det::DetStatus;
+
+#[derive(Default)]
+struct Page(String);
+
+impl Page {
+    fn family(&mut self, name: &str, help: &str, samples: impl IntoIterator<Item = (String, f64)>) {
+        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+        let samples = super::lines(samples.into_iter().map(|(labels, value)| format!("paneld_{name}{labels} {value}")));
+        if !samples.is_empty() {
+            self.0 += &format!("# HELP paneld_{name} {help}\n# TYPE paneld_{name} {kind}\n{samples}");
+        }
+    }
+
+    fn single(&mut self, name: &str, help: &str, value: impl Into<Option<f64>>) {
+        self.family(name, help, value.into().map(|value| (String::new(), value)));
+    }
+
+    fn states<T: Display>(&mut self, name: &str, help: &str, key: &str, all: &[T], holds: impl Fn(&T) -> bool) {
+        self.family(
+            name,
+            help,
+            all.iter().map(|state| (labels(&[(key, &state.to_string())]), f64::from(holds(state)))),
+        );
+    }
+}
+
+fn labels(pairs: &[(&str, &str)]) -> String {
+    let pair =
+        |(key, value): &(&str, &str)| format!("{key}=\"{}\"", plain(value).replace('\\', "\\\\").replace('"', "\\\""));
+    format!("{{{}}}", pairs.iter().map(pair).collect::<Vec<_>>().join(","))
+}
+
+pub fn text(report: &Report) -> String {
+    let mut page = Page::default();
+    let Report { backlight, wear, frames, .. } = report;
+    let (display, still, temperature) = (report.display.as_ref(), report.still.as_ref(), report.temperature.as_ref());
+    let info = labels(&[("panel", &report.panel), ("version", &report.version), ("dimming", backlight.dimming.word())]);
+    page.family("info", "The panel and the daemon.", [(info, 1.0)]);
+    let source = report
+        .source
+        .as_ref()
+        .map(|source| labels(&[("kind", source.label.kind.word()), ("name", &source.label.name)]));
+    page.family("source_info", "What is on screen.", source.map(|labels| (labels, 1.0)));
+    page.states("power_state", "1 for the present power state.", "state", PowerState::ALL, |state| {
+        *state == report.power_state
+    });
+    page.states("det_status", "1 for the backlight's present status.", "status", DetStatus::ALL, |status| {
+        *status == report.det_status
+    });
+    page.states("warning", "1 while a warning of this kind stands.", "kind", FaultKind::ALL, |kind| {
+        report.warnings.iter().any(|warning| warning.kind == *kind)
+    });
+    page.single("lit", "1 while the backlight is on.", f64::from(report.lit));
+    page.single("brightness_ratio", "The brightness asked for.", f64::from(report.brightness) / 100.0);
+    page.single(
+        "brightness_ceiling_ratio",
+        "The most that the temperature allows.",
+        f64::from(backlight.ceiling) / 100.0,
+    );
+    page.single("duty_ratio", "The dimming signal's duty.", backlight.duty_percent.map(|percent| percent / 100.0));
+    page.single("local_dimming", "1 while local dimming is on.", report.local_dimming.map(f64::from));
+    page.single("mode_refresh_hertz", "The mode's refresh rate.", display.map(|display| display.refresh_hz));
+    page.single(
+        "measured_refresh_hertz",
+        "The rate of vblanks.",
+        display.and_then(|display| display.measured_refresh_hz),
+    );
+    page.single("frames_presented_total", "Frames shown.", frames.presented as f64);
+    page.single("frames_missed_total", "Frames shown late.", frames.missed as f64);
+    page.single("frames_dropped_total", "Frames replaced before they were shown.", frames.dropped as f64);
+    page.single("still_seconds", "How long the picture has stood.", still.map(|still| still.seconds as f64));
+    page.single(
+        "recent_still_seconds",
+        "Still picture in the last day.",
+        still.map(|still| (still.hours_in_last_day * 3600.0).round()),
+    );
+    page.single(
+        "temperature_celsius",
+        "The sensor's reading.",
+        temperature.and_then(|temperature| temperature.celsius),
+    );
+    page.single(
+        "temperature_limit_celsius",
+        "Above this the panel goes off.",
+        temperature.map(|temperature| temperature.limit_celsius),
+    );
+    page.single("panel_seconds_total", "Time with the panel powered.", (wear.panel_hours * 3600.0).round());
+    page.single("backlight_seconds_total", "Time with the backlight on.", (wear.backlight_hours * 3600.0).round());
+    page.single(
+        "life_used_ratio",
+        "The share of the backlight's rated life that is used.",
+        wear.life_used_percent / 100.0,
+    );
+    page.single("power_cycles_total", "Times that the panel was powered up.", wear.power_cycles as f64);
+    page.single("faults_total", "Failures of the panel or the board.", wear.faults as f64);
+    page.0
+}

@@ -1,0 +1,103 @@
+//! The status, to be read at a glance: trouble first, and nothing that does not apply.
+
+use crate::api::report::{DisplayReport, Report};
+use crate::common::text::plain;
+use crate::config::DimmingMethod;
+use crate::display::pacer::FrameCounts;
+use crate::pixels::Rotation;
+
+fn ago(seconds: u64) -> String {
+    match seconds {
+        ..120 => format!("{seconds} s"),
+        120..7200 => format!("{} min", seconds / 60),
+        7200..172_800 => format!("{} h", seconds / 3600),
+        _ => format!("{} days", seconds / 86_400),
+    }
+}
+
+fn counts(FrameCounts { presented, missed, dropped }: FrameCounts) -> String {
+    format!("{presented} presented, {missed} missed, {dropped} dropped")
+}
+
+fn brightness(report: &Report) -> String {
+    let backlight = &report.backlight;
+    let how = match (backlight.dimming, backlight.duty_percent) {
+        (DimmingMethod::OnOff, _) | (_, None) => "on/off only: any level above 0 is full".into(),
+        (method, Some(duty)) => format!("{method}, {duty:.1} % duty"),
+    };
+    let cap = if backlight.ceiling < report.brightness {
+        format!(", capped at {} by heat", backlight.ceiling)
+    } else {
+        String::new()
+    };
+    format!("{}{cap} ({how})", report.brightness)
+}
+
+fn output(display: &DisplayReport) -> String {
+    let DisplayReport { output, buffers, depth, rotation, .. } = display;
+    let turn = match (rotation, output.rotated_by_plane) {
+        (Rotation::None, _) => String::new(),
+        (_, by_plane) => {
+            format!(", turned {}° {}", *rotation as u32, if by_plane { "by the plane" } else { "in software" })
+        }
+    };
+    let kms = if output.atomic { "atomic" } else { "legacy" };
+    format!(
+        "{} on {} ({}, {kms}), {buffers} buffers, {} bits{turn}",
+        output.connector, output.card, output.driver, *depth as u32
+    )
+}
+
+pub fn text(report: &Report) -> String {
+    let mut rows: Vec<(&str, String)> = vec![("Panel", report.panel.clone())];
+    let reason = if report.reason.is_empty() { String::new() } else { format!(": {}", report.reason) };
+    rows.push(("Power", format!("{}{reason}", report.power_state)));
+    rows.extend(report.warnings.iter().map(|warning| ("Warning", warning.detail.clone())));
+    rows.extend([("Brightness", brightness(report)), ("DET", report.det_status.to_string())]);
+    rows.extend(report.local_dimming.map(|on| ("Local dimming", if on { "on" } else { "off" }.into())));
+    rows.extend(report.temperature.as_ref().map(|temperature| {
+        let reading = temperature.celsius.map_or("no reading".into(), |celsius| format!("{celsius:.1} °C"));
+        ("Temperature", format!("{reading} ({}, limit {} °C)", temperature.kind, temperature.limit_celsius))
+    }));
+    if let Some(display) = &report.display {
+        let measured = display.measured_refresh_hz.map(|hz| format!(", measured {hz:.2} Hz")).unwrap_or_default();
+        rows.extend([("Mode", format!("{}{measured}", display.output.mode)), ("Output", output(display))]);
+    }
+    if let Some(source) = &report.source {
+        let direct = if source.direct { ", without a copy" } else { "" };
+        rows.push((
+            "Source",
+            format!("{} {}{direct}; {}", source.label.kind, source.label.name, counts(source.frames)),
+        ));
+        rows.push(("All frames", counts(report.frames)));
+    }
+    rows.extend(report.still.as_ref().map(|still| {
+        ("Still for", format!("{}; {:.1} h in the last day", ago(still.seconds), still.hours_in_last_day))
+    }));
+    let wear = &report.wear;
+    rows.push((
+        "Backlight",
+        format!("{:.1} h, {:.2} % of its rated {} h", wear.backlight_hours, wear.life_used_percent, wear.rated_hours),
+    ));
+    rows.push((
+        "Wear",
+        format!("{:.1} h powered, {} power cycles, {} faults", wear.panel_hours, wear.power_cycles, wear.faults),
+    ));
+    rows.extend(report.identity.as_ref().map(|id| {
+        (
+            "EEPROM",
+            format!(
+                "{}, {}\", {}x{}, {} bits, {} Hz",
+                id.part_number, id.inches, id.width, id.height, id.bits, id.rate_class
+            ),
+        )
+    }));
+    rows.extend(report.last_fault.as_ref().map(|last| {
+        ("Last fault", format!("{} ago, {}: {}", ago(last.seconds_ago), last.fault.kind, last.fault.detail))
+    }));
+    rows.extend(report.unenforced.iter().map(|gap| ("Not enforced", gap.clone())));
+    if !report.assumed.is_empty() {
+        rows.push(("Assumed", report.assumed.keys().cloned().collect::<Vec<_>>().join(", ")));
+    }
+    super::lines(rows.into_iter().map(|(name, value)| format!("{name:<15}{}", plain(&value))))
+}
