@@ -29,6 +29,7 @@ fn main() -> ExitCode {
     if std::env::args().any(|argument| argument == "--simulate") {
         return counted_daemon();
     }
+    largest_profile();
     copies();
     round_trips();
     stream();
@@ -45,6 +46,41 @@ fn counted_daemon() -> ExitCode {
         }
     });
     paneld::paneld_main()
+}
+
+/// The whole of `paneld check`, with every signal wired and half the rules having a maximum.
+fn largest_profile() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let check = || {
+        let run = |_| {
+            milliseconds(|| drop(support::succeed(simulator::paneld().args(["check", "--quiet"]).arg(file.path()))))
+        };
+        median((0..21).map(run).collect())
+    };
+    let mut profile: serde_json::Value = serde_json::from_str(include_str!("../panels/B116XW03.json")).unwrap();
+    std::fs::write(&file, profile.to_string()).unwrap();
+    let usual = check();
+    for (signals, rules) in [(32, 256), (40, 512)] {
+        let role = |signal: usize| ["lcd-supply", "pin", "backlight-supply", "light"][signal * 4 / signals];
+        profile["signals"] =
+            (0..signals).map(|signal| (format!("S{signal}"), serde_json::json!(role(signal)))).collect();
+        let pairs = (1..signals).flat_map(|gap| (gap..signals).map(move |later| (later - gap, later))).take(rules / 2);
+        let both_ways = pairs.flat_map(|(first, later)| [(first, later, "on"), (later, first, "off")]).enumerate();
+        let rule = |(place, (from, to, level))| {
+            let max_ms = (place % 4 < 2).then_some(900);
+            serde_json::json!({ "from": format!("S{from} {level}"), "to": format!("S{to} {level}"), "min_ms": 5, "max_ms": max_ms })
+        };
+        profile["sequence"] = both_ways.map(rule).collect();
+        std::fs::write(&file, profile.to_string()).unwrap();
+        figure(
+            &format!("Checking {signals} signals and {rules} rules"),
+            check(),
+            "a built-in panel",
+            usual,
+            "ms",
+            "under 50 ms",
+        );
+    }
 }
 
 fn milliseconds(work: impl FnOnce()) -> f64 {

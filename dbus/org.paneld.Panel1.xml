@@ -60,7 +60,7 @@
     <!-- Leaves the state "fault" and tries again at once, with all retries restored. Heat is overruled only if its sensor has failed. -->
     <method name="ClearFault"/>
 
-    <!-- Switches LD_EN, within t8 and t9. NotSupported unless it is wired. -->
+    <!-- Switches the panel's pin for it, such as LD_EN, within the sheet's limits. NotSupported unless it is wired. -->
     <method name="SetLocalDimming">
       <arg name="enabled" type="b" direction="in"/>
     </method>

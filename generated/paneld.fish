@@ -30,10 +30,10 @@ complete -c paneld -n "__fish_paneld_needs_command" -l simulate -d 'Run on a sim
 complete -c paneld -n "__fish_paneld_needs_command" -s h -l help -d 'Print help'
 complete -c paneld -n "__fish_paneld_needs_command" -s V -l version -d 'Print version'
 complete -c paneld -n "__fish_paneld_needs_command" -f -a "demo" -d 'Run a simulated panel through power, a fade and a fault, and measure each interval'
-complete -c paneld -n "__fish_paneld_needs_command" -f -a "check" -d 'Check a configuration and explain it, without touching hardware'
+complete -c paneld -n "__fish_paneld_needs_command" -f -a "check" -d 'Check a configuration or a profile and explain it, without touching hardware'
 complete -c paneld -n "__fish_paneld_needs_command" -f -a "doctor" -d 'Examine the board against the configuration, without moving any line'
 complete -c paneld -n "__fish_paneld_needs_command" -f -a "dts" -d 'Print the device tree nodes for a panel and its transmitter'
-complete -c paneld -n "__fish_paneld_needs_command" -f -a "profile" -d 'Print a built-in profile, to start a new one from'
+complete -c paneld -n "__fish_paneld_needs_command" -f -a "profile" -d 'Print a profile: a built-in one, any in format 2, or one made from a device tree or an EDID'
 complete -c paneld -n "__fish_paneld_needs_command" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
 complete -c paneld -n "__fish_paneld_using_subcommand demo" -l panel -d 'A built-in panel or a profile\'s path [default: P650HVN05.1]' -r
 complete -c paneld -n "__fish_paneld_using_subcommand demo" -l out -d 'Where to save the picture and the timing diagram [default: the current folder]' -r -F
@@ -62,11 +62,14 @@ am62\t''"
 complete -c paneld -n "__fish_paneld_using_subcommand dts" -l device-tree -d 'The same, for the transmitter in this device tree: a folder or a blob' -r -F
 complete -c paneld -n "__fish_paneld_using_subcommand dts" -l config -d 'The configuration [default: /etc/paneld/paneld.json]' -r -F
 complete -c paneld -n "__fish_paneld_using_subcommand dts" -s h -l help -d 'Print help'
+complete -c paneld -n "__fish_paneld_using_subcommand profile" -l format -d 'Print it in this format [default: a built-in one\'s own, else 2]' -r -f -a "2\t''"
+complete -c paneld -n "__fish_paneld_using_subcommand profile" -l import -d 'Make it from a device tree\'s source, blob or folder, or from an EDID' -r -F
+complete -c paneld -n "__fish_paneld_using_subcommand profile" -l panel -d 'Which of the file\'s panels to import, by its number in the list or by its name' -r
 complete -c paneld -n "__fish_paneld_using_subcommand profile" -l config -d 'The configuration [default: /etc/paneld/paneld.json]' -r -F
 complete -c paneld -n "__fish_paneld_using_subcommand profile" -s h -l help -d 'Print help'
 complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "demo" -d 'Run a simulated panel through power, a fade and a fault, and measure each interval'
-complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "check" -d 'Check a configuration and explain it, without touching hardware'
+complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "check" -d 'Check a configuration or a profile and explain it, without touching hardware'
 complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "doctor" -d 'Examine the board against the configuration, without moving any line'
 complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "dts" -d 'Print the device tree nodes for a panel and its transmitter'
-complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "profile" -d 'Print a built-in profile, to start a new one from'
+complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "profile" -d 'Print a profile: a built-in one, any in format 2, or one made from a device tree or an EDID'
 complete -c paneld -n "__fish_paneld_using_subcommand help; and not __fish_seen_subcommand_from demo check doctor dts profile help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'

@@ -47,7 +47,7 @@ _arguments "${_arguments_options[@]}" : \
 '--quiet[Print only errors]' \
 '-h[Print help]' \
 '--help[Print help]' \
-'::file -- The configuration, as an alternative to --config:_files' \
+'::file -- A profile, or the configuration as an alternative to --config:_files' \
 && ret=0
 ;;
 (doctor)
@@ -71,10 +71,13 @@ _arguments "${_arguments_options[@]}" : \
 ;;
 (profile)
 _arguments "${_arguments_options[@]}" : \
+'--format=[Print it in this format \[default\: a built-in one'\''s own, else 2\]]:FORMAT:(2)' \
+'()--import=[Make it from a device tree'\''s source, blob or folder, or from an EDID]:FILE:_files' \
+'()--panel=[Which of the file'\''s panels to import, by its number in the list or by its name]:WHICH:_default' \
 '--config=[The configuration \[default\: /etc/paneld/paneld.json\]]:FILE:_files' \
 '-h[Print help]' \
 '--help[Print help]' \
-':name -- P645HW04, P650HVN05.1 or V645H1-LE1:_default' \
+'::name -- A built-in panel, such as P650HVN05.1 or B116XW03, or a profile'\''s path:_default' \
 && ret=0
 ;;
 (help)
@@ -126,10 +129,10 @@ esac
 _paneld_commands() {
     local commands; commands=(
 'demo:Run a simulated panel through power, a fade and a fault, and measure each interval' \
-'check:Check a configuration and explain it, without touching hardware' \
+'check:Check a configuration or a profile and explain it, without touching hardware' \
 'doctor:Examine the board against the configuration, without moving any line' \
 'dts:Print the device tree nodes for a panel and its transmitter' \
-'profile:Print a built-in profile, to start a new one from' \
+'profile:Print a profile\: a built-in one, any in format 2, or one made from a device tree or an EDID' \
 'help:Print this message or the help of the given subcommand(s)' \
     )
     _describe -t commands 'paneld commands' commands "$@"
@@ -158,10 +161,10 @@ _paneld__subcmd__dts_commands() {
 _paneld__subcmd__help_commands() {
     local commands; commands=(
 'demo:Run a simulated panel through power, a fade and a fault, and measure each interval' \
-'check:Check a configuration and explain it, without touching hardware' \
+'check:Check a configuration or a profile and explain it, without touching hardware' \
 'doctor:Examine the board against the configuration, without moving any line' \
 'dts:Print the device tree nodes for a panel and its transmitter' \
-'profile:Print a built-in profile, to start a new one from' \
+'profile:Print a profile\: a built-in one, any in format 2, or one made from a device tree or an EDID' \
 'help:Print this message or the help of the given subcommand(s)' \
     )
     _describe -t commands 'paneld help commands' commands "$@"

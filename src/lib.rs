@@ -18,6 +18,7 @@ mod doctor;
 mod document;
 mod hardware_loop;
 mod hw;
+mod import;
 mod lifecycle;
 mod panel;
 mod pixels;

@@ -17,18 +17,18 @@ pub fn time_to_light() {
             rig.call("SetPower", on).unwrap();
         }
         let from_vdd = |wire| {
-            let [starts, ends] = [Wire::Vdd, wire].map(|wire| analyser::times_of(What::Edge(wire, true), 0.0));
+            let [starts, ends] = [Wire::VDD, wire].map(|wire| analyser::times_of(What::Edge(wire, true), 0.0));
             starts.iter().zip(ends).map(|(start, end)| end - start).collect::<Vec<f64>>()
         };
         figure(
             &format!("{panel}, first switch to VBLON"),
-            median(from_vdd(Wire::Vblon)),
+            median(from_vdd(Wire::VBLON)),
             "the earliest legal",
             limit,
             "ms",
             "at most 1.05",
         );
-        let t2: Vec<f64> = from_vdd(Wire::Lvds).iter().map(|ms| ms - 1.0).collect();
+        let t2: Vec<f64> = from_vdd(Wire::VIDEO).iter().map(|ms| ms - 1.0).collect();
         println!(
             "    t2: median {:.1} ms, longest {:.1} ms, of {}",
             median(t2.clone()),

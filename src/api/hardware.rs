@@ -77,8 +77,9 @@ pub fn power_down<B: Board>(
 ) -> io::Result<Vec<Fault>> {
     let bell = Arc::new(Bell::new()?);
     let board = board(bell.clone())?;
-    let usual = Requests { choices: Memory::recall(&board).choices.unwrap_or_default(), ..Requests::new(setup) };
-    let mut controller = Controller::new(board, usual.clone(), FrameQueue::new(bell)?.into(), Wear::default());
+    let memory = Memory::recall(&board);
+    let usual = Requests { choices: memory.choices.unwrap_or_default(), ..Requests::new(setup) };
+    let mut controller = Controller::new(board, usual.clone(), &memory, FrameQueue::new(bell)?.into(), Wear::default());
     drive(&mut controller, &Requests { exit: Some(Exit::PowerDown), ..usual }.into(), |_| ());
     Ok(controller.take_faults().collect())
 }

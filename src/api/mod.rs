@@ -29,8 +29,8 @@ use crate::hardware_loop::memory::Memory;
 use crate::hardware_loop::requests::{Choices, Exit, Requests};
 use crate::hardware_loop::snapshot::{Headline, Progress, Snapshot};
 use crate::panel::brightness::Brightness;
+use crate::power::Level;
 use crate::power::timeline::Trace;
-use crate::power::{Level, Signal};
 pub use hardware::power_down;
 
 pub const LONGEST_FADE: Duration = Duration::from_secs(3600);
@@ -83,13 +83,14 @@ impl Service {
         }
         let Resume { choices, wear, asleep } = resume;
         let board = board(bell.clone())?;
+        let memory = Memory::recall(&board);
         let requests = Requests {
             // The hardware loop's own note has every request that was ever answered.
-            choices: Memory::recall(&board).choices.unwrap_or(choices),
+            choices: memory.choices.unwrap_or(choices),
             asleep_until: asleep.then(|| Time::now() + SLEEP_LAPSES_AFTER),
             ..Requests::new(setup)
         };
-        let controller = Controller::new(board, requests.clone(), queue, wear);
+        let controller = Controller::new(board, requests.clone(), &memory, queue, wear);
         let (publisher, snapshot) = watch::channel(controller.snapshot());
         let (faults, first_faults) = broadcast::channel(64);
         let requests = Arc::new(Mutex::new(requests));
@@ -132,7 +133,7 @@ impl Service {
 
     pub fn trace(&self) -> Trace {
         let (setup, timeline) = (self.setup(), self.snapshot.borrow().timeline);
-        timeline.trace(&setup.profile.name, &setup.plan())
+        timeline.trace(&setup.profile.name, &setup.plan)
     }
 
     pub fn faults(&self) -> broadcast::Receiver<Fault> {
@@ -215,7 +216,7 @@ impl Service {
     }
 
     pub async fn set_local_dimming(&self, enabled: bool) -> Result<(), Refusal> {
-        if !self.setup().plan().wiring.wired[Signal::LdEn] {
+        if self.setup().plan.local_dimming.is_empty() {
             return Err(Refusal::NotSupported("local dimming needs a panel with LD_EN, wired as gpio.ld_en".into()));
         }
         self.request(|requests| requests.choices.local_dimming = Some(enabled)).await.map(drop)

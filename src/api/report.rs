@@ -14,12 +14,11 @@ use crate::config::display::Buffers;
 use crate::content::Label;
 use crate::display::Description;
 use crate::display::pacer::FrameCounts;
-use crate::hardware_loop::jobs;
 use crate::hardware_loop::snapshot::{PowerState, Snapshot};
 use crate::hw::eeprom::Identity;
 use crate::pixels::{Depth, Rotation};
+use crate::power::Level;
 use crate::power::det::DetStatus;
-use crate::power::{Level, Signal};
 
 /// What the daemon knows beyond the hardware loop's snapshot.
 #[derive(Default)]
@@ -40,7 +39,7 @@ pub struct Report {
     pub reason: String,
     pub brightness: u32,
     pub det_status: DetStatus,
-    /// None unless LD_EN is wired.
+    /// None unless a pin for it is wired.
     pub local_dimming: Option<bool>,
     pub backlight: BacklightReport,
     pub display: Option<DisplayReport>,
@@ -101,8 +100,9 @@ pub struct TemperatureReport {
 pub struct WearReport {
     pub panel_hours: f64,
     pub backlight_hours: f64,
-    pub rated_hours: u32,
-    pub life_used_percent: f64,
+    /// None if the profile gives no life.
+    pub rated_hours: Option<u32>,
+    pub life_used_percent: Option<f64>,
     pub power_cycles: u64,
     pub faults: u64,
 }
@@ -144,7 +144,7 @@ fn warnings(snapshot: &Snapshot) -> impl Iterator<Item = Fault> {
     ]
     .into_iter()
     .flatten()
-    .chain(snapshot.stalled.into_iter().filter(|&(_, stalled)| stalled).map(|(device, _)| jobs::stall(device)))
+    .chain(snapshot.stalls.iter().map(|(_, fault)| fault.clone()))
 }
 
 impl Service {
@@ -167,7 +167,7 @@ impl Service {
 
     pub fn report(&self) -> Report {
         let (setup, snapshot, showing) = (self.setup(), self.snapshot.borrow().clone(), self.easel.showing());
-        let (notes, plan) = (lock(&self.notes), setup.plan());
+        let (notes, plan) = (lock(&self.notes), &setup.plan);
         let (headline, wear, display) = (&snapshot.headline, snapshot.wear, &setup.config.display);
         let (backlight_hours, rated_hours) = (wear.backlight_seconds / 3600.0, setup.profile.care.life_hours);
         Report {
@@ -178,7 +178,7 @@ impl Service {
             reason: headline.reason_text(),
             brightness: headline.brightness.into(),
             det_status: headline.det_status,
-            local_dimming: plan.wiring.wired[Signal::LdEn].then_some(headline.local_dimming == Level::On),
+            local_dimming: (!plan.local_dimming.is_empty()).then_some(headline.local_dimming == Level::On),
             backlight: BacklightReport {
                 dimming: setup.dimming().0,
                 duty_percent: snapshot.duty.map(|duty| duty.of(1_000_000) as f64 / 1e4),
@@ -213,7 +213,7 @@ impl Service {
                 panel_hours: wear.panel_seconds / 3600.0,
                 backlight_hours,
                 rated_hours,
-                life_used_percent: backlight_hours / f64::from(rated_hours) * 100.0,
+                life_used_percent: rated_hours.map(|rated| backlight_hours / f64::from(rated) * 100.0),
                 power_cycles: wear.power_cycles,
                 faults: wear.faults,
             },
@@ -228,7 +228,7 @@ impl Service {
                 .map(|(&kind, detail)| Fault::new(kind, detail))
                 .chain(warnings(&snapshot))
                 .collect(),
-            unenforced: plan.unenforced,
+            unenforced: plan.unenforced.clone(),
             assumed: setup.profile.assumed.clone(),
         }
     }

@@ -12,7 +12,6 @@ use super::lines::Lines;
 use crate::common::time::Time;
 use crate::common::wake::lock;
 use crate::config::Setup;
-use crate::config::wiring::Role;
 use crate::custody::Custody;
 use crate::display::buffer::{Buffer, Screen};
 use crate::display::locate::Location;
@@ -35,9 +34,9 @@ pub struct LinuxDevices {
 
 impl LinuxDevices {
     pub fn new(setup: Arc<Setup>, custody: Arc<Custody>) -> io::Result<Self> {
-        let lines = Lines::new(setup.config.gpio.clone(), custody.clone())?;
+        let lines = Lines::new(&setup.lines, &custody)?;
         // The card alone says nothing: it is opened before any line is claimed.
-        let in_charge = Role::ALL.iter().any(|&role| lines.held(role).is_some()).into();
+        let in_charge = lines.0.iter().any(|line| line.held().is_some()).into();
         let (card, (dimming, output, followed)) = (CardHold::new(&custody).into(), Default::default());
         Ok(Self { setup, custody, lines, dimming, card, output, followed, in_charge })
     }
@@ -85,6 +84,10 @@ impl Devices for LinuxDevices {
         Time::now()
     }
 
+    fn order(&self) -> &[Signal] {
+        &self.setup.plan.order
+    }
+
     fn claim(&self, turn_to: &dyn Fn(Device)) -> Claim {
         let in_charge = self.in_charge.load(Relaxed);
         let mut failure: Option<Blame> = None;
@@ -97,14 +100,14 @@ impl Devices for LinuxDevices {
             }
         };
         // DET is needed only at first, where its absence is most likely a wrong name.
-        let needed = Role::ALL.iter().copied().filter(|&role| role != Role::Det || !in_charge);
-        let needed = needed.map(|role| (role.signal().map_or(Device::Det, Device::Of), role));
+        let needed = self.lines.0.iter().filter(|line| line.connection.signal.is_some() || !in_charge);
+        let needed = needed.map(|line| (line.connection.signal.map_or(Device::Det, Device::Of), line));
         // Everything is looked for before anything is taken.
-        needed.clone().for_each(|(device, role)| step(device, &|| self.lines.locate(role)));
+        needed.clone().for_each(|(device, line)| step(device, &|| line.locate()));
         step(Device::DIMMING, &|| DimmingDevice::locate(&self.setup));
         step(Device::DISPLAY, &|| self.claim_display());
         step(Device::DIMMING, &|| self.claim_dimming());
-        needed.for_each(|(device, role)| step(device, &|| self.lines.claim(role)));
+        needed.for_each(|(device, line)| step(device, &|| line.claim()));
         let in_charge = in_charge || failure.is_none();
         self.in_charge.store(in_charge, Relaxed);
         let card_released = std::mem::take(&mut lock(&self.card).released);
@@ -113,16 +116,15 @@ impl Devices for LinuxDevices {
 
     fn look(&self, signal: Signal) -> Result<Found> {
         match signal {
-            Signal::Lvds if self.setup.owns_display() => self.output()?.read(),
-            Signal::Lvds => Ok(Level::from(self.compositor_has_video()?).into()),
-            Signal::Dimming => self.with_dimming(|device| device.read()),
+            Signal::VIDEO if self.setup.owns_display() => self.output()?.read(),
+            Signal::VIDEO => Ok(Level::from(self.compositor_has_video()?).into()),
+            Signal::DIMMING => self.with_dimming(|device| device.read()),
             line => self.with_output(line, |line| line.look()),
         }
     }
 
     fn with_output<T>(&self, line: Signal, operation: impl FnOnce(levels::Output) -> Result<T>) -> Result<T> {
-        let role = Role::of(line).ok_or_else(|| DeviceError::failed(format!("{line} is not a GPIO line")))?;
-        self.lines.with_output(role, operation)
+        self.lines.of(Some(line))?.with_output(operation)
     }
 
     fn set_duty(&self, duty: Duty) -> Result<()> {
@@ -131,8 +133,9 @@ impl Devices for LinuxDevices {
 
     fn read_det(&self) -> Result<DetReading> {
         // Losing DET is no cause to go dark, so it is claimed again on its own.
-        self.lines.claim(Role::Det)?;
-        self.lines.with(Role::Det, |line| {
+        let det = self.lines.of(None)?;
+        det.claim()?;
+        det.with(|line| {
             line.acknowledge()?;
             Ok(DetReading { level: line.get()?, has_edges: line.has_edges() })
         })

@@ -1,24 +1,23 @@
 //! The calls that may wait for a device. Each device has its own worker, so none waits for another.
 
-use enum_map::Enum;
-
 use super::levels::Output;
 use crate::common::fault::FaultKind;
 use crate::common::time::Time;
+use crate::config::Setup;
 use crate::display::buffer::{Buffer, Screen};
 use crate::hw::{DeviceError, Result};
 use crate::panel::brightness::Duty;
-use crate::power::{BySignal, Found, Level, Signal};
+use crate::power::{Found, Level, Signal, SignalSet};
 
-#[derive(Clone, Copy, Debug, PartialEq, Enum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, enum_map::Enum)]
 pub enum Device {
     Of(Signal),
     Det,
 }
 
 impl Device {
-    pub const DISPLAY: Self = Self::Of(Signal::Lvds);
-    pub const DIMMING: Self = Self::Of(Signal::Dimming);
+    pub const DISPLAY: Self = Self::Of(Signal::VIDEO);
+    pub const DIMMING: Self = Self::Of(Signal::DIMMING);
 
     pub fn fault_kind(self) -> FaultKind {
         match self {
@@ -27,20 +26,21 @@ impl Device {
             _ => FaultKind::Gpio,
         }
     }
-}
 
-impl std::fmt::Display for Device {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match *self {
-            Self::DISPLAY => f.write_str("the display"),
-            Self::DIMMING => f.write_str("the backlight's PWM or dimming device"),
-            Self::Of(line) => write!(f, "the chip of {line} (gpio.{})", line.word().to_lowercase()),
-            Self::Det => f.write_str("the chip of DET (gpio.det)"),
+    pub fn describe(self, setup: &Setup) -> String {
+        match self {
+            Self::DISPLAY => "the display".into(),
+            Self::DIMMING => "the backlight's PWM or dimming device".into(),
+            Self::Of(signal) => {
+                let key = setup.lines.iter().find(|line| line.signal == Some(signal)).map_or("", |line| &line.key);
+                format!("the chip of {} (gpio.{key})", setup.plan.name(signal))
+            }
+            Self::Det => "the chip of DET (gpio.det)".into(),
         }
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Enum)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Worker {
     For(Device),
     /// Does the jobs that go from one device to the next.
@@ -51,9 +51,9 @@ pub enum Job {
     /// Takes whichever devices are not held yet, and moves nothing.
     Claim,
     /// Says what is known of these signals, and checks it where the device allows.
-    Survey(BySignal<bool>),
+    Survey(SignalSet),
     /// Makes outputs anew of those of these lines that are off.
-    Arm(BySignal<bool>),
+    Arm(SignalSet),
     SetLine(Signal, Level),
     /// Zero is the dimming signal's "off".
     SwitchDimming(Duty),
@@ -67,7 +67,8 @@ pub enum Job {
 }
 
 pub type Blame = (Device, DeviceError);
-pub type Survey = BySignal<Option<Result<Found>>>;
+/// In the order of switching on.
+pub type Survey = Vec<(Signal, Result<Found>)>;
 
 pub struct Claim {
     pub result: std::result::Result<(), Blame>,
@@ -85,7 +86,7 @@ pub struct DetReading {
 
 pub enum Done {
     Claimed(Claim),
-    Surveyed(Box<Survey>),
+    Surveyed(Survey),
     Armed(Option<(Signal, DeviceError)>),
     /// With the time by which the edge had happened.
     Switched(Signal, Level, Result<Time>),
@@ -98,6 +99,8 @@ pub enum Done {
 /// Any of these may block, and they are called from several threads.
 pub trait Devices {
     fn now(&self) -> Time;
+    /// The wired signals, in the order of switching on.
+    fn order(&self) -> &[Signal];
     /// Calls `turn_to` before it touches a device.
     fn claim(&self, turn_to: &dyn Fn(Device)) -> Claim;
     fn look(&self, signal: Signal) -> Result<Found>;
@@ -124,22 +127,23 @@ impl Job {
     }
 
     pub fn perform(self, devices: &impl Devices, turn_to: &dyn Fn(Device)) -> Done {
-        let visit = |signal| turn_to(Device::Of(signal));
+        let among = |signals: SignalSet| {
+            devices
+                .order()
+                .iter()
+                .copied()
+                .filter(move |&signal| signals.has(signal))
+                .inspect(|&signal| turn_to(Device::Of(signal)))
+        };
         let timed = |result: Result<()>| result.map(|()| devices.now());
         match self {
             Self::Claim => Done::Claimed(devices.claim(turn_to)),
-            Self::Survey(signals) => Done::Surveyed(Box::new(signals.map(|signal, wanted| {
-                wanted.then(|| {
-                    visit(signal);
-                    devices.look(signal)
-                })
-            }))),
+            Self::Survey(signals) => {
+                Done::Surveyed(among(signals).map(|signal| (signal, devices.look(signal))).collect())
+            }
             Self::Arm(lines) => {
                 let for_each_line = |step: fn(Output) -> Result<()>| {
-                    lines.into_iter().rev().filter(|&(_, wanted)| wanted).find_map(|(line, _)| {
-                        visit(line);
-                        Some((line, devices.with_output(line, step).err()?))
-                    })
+                    among(lines).rev().find_map(|line| Some((line, devices.with_output(line, step).err()?)))
                 };
                 // All levels first, since one line's direction may bring back its whole chip.
                 Done::Armed(for_each_line(|line| line.reaffirm()).or_else(|| for_each_line(|line| line.arm())))
@@ -148,14 +152,14 @@ impl Job {
                 Done::Switched(line, level, devices.with_output(line, |line| line.drive(level)))
             }
             Self::SwitchDimming(duty) => {
-                Done::Switched(Signal::Dimming, (duty != Duty::ZERO).into(), timed(devices.set_duty(duty)))
+                Done::Switched(Signal::DIMMING, (duty != Duty::ZERO).into(), timed(devices.set_duty(duty)))
             }
             Self::Dim(duty) => Done::Dimmed(devices.set_duty(duty)),
             Self::ReadDet => Done::ReadDet(devices.read_det()),
             Self::Allocate => Done::Allocated(devices.allocate()),
             Self::TestVideo(buffer) => Done::Tested(devices.test_video(&buffer)),
-            Self::StartVideo(buffer) => Done::Switched(Signal::Lvds, Level::On, devices.start_video(&buffer)),
-            Self::StopVideo => Done::Switched(Signal::Lvds, Level::Off, timed(devices.stop_video())),
+            Self::StartVideo(buffer) => Done::Switched(Signal::VIDEO, Level::On, devices.start_video(&buffer)),
+            Self::StopVideo => Done::Switched(Signal::VIDEO, Level::Off, timed(devices.stop_video())),
         }
     }
 }

@@ -6,47 +6,53 @@ use std::os::unix::fs::FileExt;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use enum_map::EnumMap;
-
 use super::levels::{self, Output, Slot};
 use crate::common::time::Time;
 use crate::common::wake::lock;
-use crate::config::wiring::{self, Role};
+use crate::config::connections::{Connection, FIXED_SLOTS};
 use crate::custody::Custody;
 use crate::hw::gpio::{self, Gpio};
 use crate::hw::{Context, DeviceError, Result};
-use crate::power::Found;
+use crate::power::{Found, Signal};
 
-/// The record's name in custody. It has a byte for each role.
+/// The record's name in custody. It has a byte for each line, at the line's slot.
 pub const RECORD: &str = "levels";
+const RECORD_LENGTH: usize = 64;
 
 /// A line's name in custody. It also tells a later process whether DET has an interrupt.
-fn stored_name(role: Role, has_edges: bool) -> String {
-    if has_edges { format!("{role}-edges") } else { role.to_string() }
+fn stored_name(connection: &Connection, has_edges: bool) -> String {
+    connection.stored_name() + if has_edges { "-edges" } else { "" }
 }
 
-pub fn stored_names(role: Role) -> [String; 2] {
-    [false, true].map(|has_edges| stored_name(role, has_edges))
+pub fn stored_names(connection: &Connection) -> impl Iterator<Item = (bool, String)> {
+    let ways = [false, true].into_iter().filter(|&has_edges| !has_edges || connection.signal.is_none());
+    ways.map(|has_edges| (has_edges, stored_name(connection, has_edges)))
 }
 
-pub fn locate(role: Role, line: &wiring::Line) -> Result<()> {
-    gpio::locate(line).map_err(|error| error.of(format_args!("gpio.{role}")))
+fn blame(connection: &Connection) -> impl Fn(DeviceError) -> DeviceError {
+    |error| error.of(format_args!("gpio.{}", connection.key))
 }
 
-/// Opens the record. If there is none yet, it starts with each line as `unrecorded`.
+pub fn locate(connection: &Connection) -> Result<()> {
+    gpio::locate(&connection.line).map_err(blame(connection))
+}
+
+/// Opens the record. If there is none yet, it starts with format 1's lines as `unrecorded`.
 pub fn record(custody: &Custody, unrecorded: Found) -> io::Result<File> {
-    let fresh = || custody.keep_file(RECORD, &[levels::byte_for(unrecorded); Role::ALL.len()]);
-    custody.get(RECORD).map_or_else(fresh, |fd| Ok(fd.into()))
+    let fresh = || custody.keep_file(RECORD, &[levels::byte_for(unrecorded); FIXED_SLOTS]);
+    let record = custody.get(RECORD).map_or_else(fresh, |fd| Ok(fd.into()))?;
+    let length = (record.metadata()?.len() as usize).min(RECORD_LENGTH);
+    record.write_all_at(&[levels::byte_for(Found::Foreign); RECORD_LENGTH][length..], length as u64).map(|()| record)
 }
 
 /// Lets go of a line for good.
-pub fn disown(custody: &Custody, role: Role) -> io::Result<()> {
-    RecordSlot(&record(custody, Found::Foreign)?, role).store(levels::byte_for(Found::Foreign));
-    stored_names(role).iter().for_each(|name| custody.forget(name));
+pub fn disown(custody: &Custody, connection: &Connection) -> io::Result<()> {
+    RecordSlot(&record(custody, Found::Foreign)?, connection.slot).store(levels::byte_for(Found::Foreign));
+    stored_names(connection).for_each(|(_, name)| custody.forget(&name));
     Ok(())
 }
 
-struct RecordSlot<'a>(&'a File, Role);
+struct RecordSlot<'a>(&'a File, usize);
 
 /// The record is memory that was taken at the start, so neither call can fail.
 impl Slot for RecordSlot<'_> {
@@ -69,74 +75,97 @@ impl Slot for RecordSlot<'_> {
     }
 }
 
-pub struct Lines {
-    wiring: wiring::Lines,
+/// One configured line.
+pub struct Line {
+    pub connection: Connection,
     custody: Arc<Custody>,
-    record: File,
+    record: Arc<File>,
     /// Never locked across a call to a chip, so the hardware loop may look.
-    held: Mutex<EnumMap<Role, Option<Arc<dyn Gpio>>>>,
+    held: Mutex<Option<Arc<dyn Gpio>>>,
     /// Locked across each call, so that a line and its byte of the record change together.
-    in_use: EnumMap<Role, Mutex<()>>,
+    in_use: Mutex<()>,
 }
 
+pub struct Lines(pub Vec<Line>);
+
 impl Lines {
-    pub fn new(wiring: wiring::Lines, custody: Arc<Custody>) -> io::Result<Self> {
-        let held = EnumMap::from_fn(|role| {
-            let line = wiring.get(role)?;
-            let mut stored = [false, true].into_iter().zip(stored_names(role));
-            stored.find_map(|(has_edges, name)| Some(gpio::adopt(line, custody.get(&name)?, has_edges)))
-        });
-        let record = record(&custody, Found::Foreign)?;
-        Ok(Self { wiring, custody, record, held: held.into(), in_use: EnumMap::default() })
+    pub fn new(connections: &[Connection], custody: &Arc<Custody>) -> io::Result<Self> {
+        let record = Arc::new(record(custody, Found::Foreign)?);
+        let line = |connection: &Connection| {
+            let adopt =
+                |(has_edges, name): (_, String)| Some(gpio::adopt(&connection.line, custody.get(&name)?, has_edges));
+            let held = stored_names(connection).find_map(adopt).into();
+            Line {
+                connection: connection.clone(),
+                custody: custody.clone(),
+                record: record.clone(),
+                held,
+                in_use: Mutex::default(),
+            }
+        };
+        Ok(Self(connections.iter().map(line).collect()))
     }
 
-    /// Checks that a line exists, and lets go of it if its chip has gone.
-    pub fn locate(&self, role: Role) -> Result<()> {
-        match self.with(role, |line| line.get()) {
-            Err(error) if error.absent => self.wiring.get(role).map_or(Ok(()), |line| locate(role, line)),
-            _ => Ok(()),
-        }
+    /// None stands for DET.
+    pub fn of(&self, signal: Option<Signal>) -> Result<&Line> {
+        self.0
+            .iter()
+            .find(|line| line.connection.signal == signal)
+            .ok_or_else(|| DeviceError::failed("no such line is configured"))
+    }
+}
+
+impl Line {
+    fn slot(&self) -> RecordSlot<'_> {
+        RecordSlot(&self.record, self.connection.slot)
     }
 
-    pub fn claim(&self, role: Role) -> Result<()> {
-        let _alone = lock(&self.in_use[role]);
-        if let (None, Some(line)) = (self.held(role), self.wiring.get(role)) {
-            let claimed = gpio::claim(role, line).map_err(|error| error.of(format_args!("gpio.{role}")))?;
-            if !claimed.was_held() {
-                RecordSlot(&self.record, role).store(levels::byte_for(Found::Foreign));
-            }
-            if let Some(request) = claimed.request() {
-                let name = stored_name(role, claimed.has_edges());
-                self.custody.keep(&name, &request).cannot(format_args!("keep gpio.{role} open"))?;
-            }
-            lock(&self.held)[role] = Some(claimed);
+    /// Checks that the line exists, and lets go of it if its chip has gone.
+    pub fn locate(&self) -> Result<()> {
+        if self.with(|line| line.get()).is_err_and(|error| error.absent) { locate(&self.connection) } else { Ok(()) }
+    }
+
+    pub fn claim(&self) -> Result<()> {
+        let (_alone, connection) = (lock(&self.in_use), &self.connection);
+        if self.held().is_some() {
+            return Ok(());
         }
+        let claim = if connection.signal.is_some() { gpio::claim_output } else { gpio::claim_input };
+        let claimed = claim(&connection.line).map_err(blame(connection))?;
+        if !claimed.was_held() {
+            self.slot().store(levels::byte_for(Found::Foreign));
+        }
+        if let Some(request) = claimed.request() {
+            let name = stored_name(connection, claimed.has_edges());
+            self.custody.keep(&name, &request).cannot(format_args!("keep gpio.{} open", connection.key))?;
+        }
+        *lock(&self.held) = Some(claimed);
         Ok(())
     }
 
-    pub fn held(&self, role: Role) -> Option<Arc<dyn Gpio>> {
-        lock(&self.held)[role].clone()
+    pub fn held(&self) -> Option<Arc<dyn Gpio>> {
+        lock(&self.held).clone()
     }
 
-    /// Uses a line, and lets go of it if it turns out to have gone.
-    pub fn with<T>(&self, role: Role, operation: impl FnOnce(&dyn Gpio) -> Result<T>) -> Result<T> {
-        let _alone = lock(&self.in_use[role]);
+    /// Uses the line, and lets go of it if it turns out to have gone.
+    pub fn with<T>(&self, operation: impl FnOnce(&dyn Gpio) -> Result<T>) -> Result<T> {
+        let _alone = lock(&self.in_use);
         let gone = || Err(DeviceError::absent("its chip has gone"));
-        let result = self.held(role).map_or_else(gone, |line| operation(&*line));
+        let result = self.held().map_or_else(gone, |line| operation(&*line));
         if result.as_ref().is_err_and(|error| error.absent) {
-            self.release(role);
+            self.release();
         }
-        result.map_err(|error| error.of(format_args!("gpio.{role}")))
+        result.map_err(blame(&self.connection))
     }
 
-    pub fn with_output<T>(&self, role: Role, operation: impl FnOnce(Output) -> Result<T>) -> Result<T> {
-        self.with(role, |pad| operation(Output { pad, slot: &RecordSlot(&self.record, role) }))
+    pub fn with_output<T>(&self, operation: impl FnOnce(Output) -> Result<T>) -> Result<T> {
+        self.with(|pad| operation(Output { pad, slot: &self.slot() }))
     }
 
-    pub fn release(&self, role: Role) {
-        let released = lock(&self.held)[role].take();
+    pub fn release(&self) {
+        let released = lock(&self.held).take();
         if let Some(line) = released {
-            self.custody.forget(&stored_name(role, line.has_edges()));
+            self.custody.forget(&stored_name(&self.connection, line.has_edges()));
         }
     }
 }

@@ -15,13 +15,14 @@ use super::{Board, Event, card, lines};
 use crate::common::time::Time;
 use crate::common::wake::{self, Bell};
 use crate::config::Setup;
-use crate::config::wiring::Role;
+use crate::config::connections::Connection;
 use crate::custody::Custody;
 use crate::custody::notebook::{self, Notebook};
 use crate::display::Vblank;
 use crate::display::buffer::Buffer;
 use crate::display::locate::Location;
 use crate::hw::Result;
+use crate::panel::signals::MOST_SIGNALS;
 use crate::power::Found;
 
 pub struct LinuxBoard {
@@ -37,7 +38,7 @@ pub struct LinuxBoard {
 /// Checks that all the devices of `setup` exist, and touches none.
 pub fn locate(setup: &Setup) -> Result<()> {
     Location::find(&setup.config.display)?;
-    setup.config.gpio.iter().try_for_each(|(role, line)| lines::locate(role, line))?;
+    setup.lines.iter().try_for_each(lines::locate)?;
     DimmingDevice::locate(setup)
 }
 
@@ -48,28 +49,38 @@ pub fn start_record(custody: &Custody, has_predecessor: bool) -> io::Result<()> 
 
 /// Lets go of the lines that `old` had and `new` cannot use.
 pub fn disown_moved_lines(old: &Setup, new: &Setup, custody: &Custody) -> io::Result<()> {
-    let mut moved = Role::ALL.iter().filter(|&&role| old.config.gpio.get(role) != new.config.gpio.get(role));
-    moved.try_for_each(|&role| lines::disown(custody, role))
+    let stays = |line: &&Connection| {
+        new.lines.iter().any(|kept| (&kept.key, &kept.line, kept.slot) == (&line.key, &line.line, line.slot))
+    };
+    old.lines.iter().filter(|line| !stays(line)).try_for_each(|line| lines::disown(custody, line))
+}
+
+/// The names in custody of the card and the lines.
+fn device_names(setup: &Setup) -> impl Iterator<Item = String> {
+    let lines = setup.lines.iter().flat_map(lines::stored_names).map(|(_, name)| name);
+    lines.chain(setup.owns_display().then(|| card::STORED_NAME.into()))
 }
 
 /// Whether a board for `setup` has a use for the descriptor of that name.
 pub fn uses(setup: &Setup, name: &str) -> bool {
-    let is_line = || setup.config.gpio.iter().flat_map(|(role, _)| lines::stored_names(role)).any(|own| own == name);
-    [lines::RECORD, notebook::NAME].contains(&name) || (name == card::STORED_NAME && setup.owns_display()) || is_line()
+    [lines::RECORD, notebook::NAME].contains(&name) || device_names(setup).any(|own| own == name)
 }
 
-/// Whether the card or any line is in `custody`.
-pub fn holds_a_device(custody: &Custody) -> bool {
-    let mut devices = Role::ALL.iter().flat_map(|&role| lines::stored_names(role)).chain([card::STORED_NAME.into()]);
-    devices.any(|name| custody.get(&name).is_some())
+pub fn holds_a_device(setup: &Setup, custody: &Custody) -> bool {
+    device_names(setup).any(|name| custody.has(&name))
+}
+
+/// With nothing held, the wiring never got as far as a line, unless it had none to hold.
+pub fn may_have_switched(setup: &Setup, custody: &Custody) -> bool {
+    holds_a_device(setup, custody) || !setup.owns_display()
 }
 
 impl LinuxBoard {
     pub fn new(setup: Arc<Setup>, bell: Arc<Bell>, custody: Arc<Custody>) -> io::Result<Self> {
-        let (plan, det) = (setup.plan(), setup.config.gpio.det.as_ref().map(|_| Device::Det));
+        let (plan, det) = (setup.plan.clone(), setup.det_line().map(|_| Device::Det));
         let notebook = Notebook::open(&custody)?;
         let devices = Arc::new(LinuxDevices::new(setup, custody)?);
-        let crew = Crew::new(&devices, plan.wired().map(Device::Of).chain(det), &bell)?;
+        let crew = Crew::new(&devices, &plan.signals, plan.wired.iter().map(Device::Of).chain(det), &bell)?;
         Ok(Self { devices, crew, bell, flips: FlipEvents::default(), notebook, det_is_watched: true })
     }
 
@@ -122,22 +133,25 @@ impl Board for LinuxBoard {
         const BELL: usize = 0;
         const CARD: usize = 1;
         const LINES: usize = 2;
+        const MOST_LINES: usize = MOST_SIGNALS + 1;
         if let Some(event) = self.next_result() {
             return Some(event);
         }
         let output = self.devices.output().ok();
-        let held: [_; Role::ALL.len()] = std::array::from_fn(|index| self.devices.lines.held(Role::ALL[index]));
+        let lines = &self.devices.lines.0;
+        let held: [_; MOST_LINES] = std::array::from_fn(|index| lines.get(index)?.held());
         // A slot with nothing to watch watches the bell for no event.
         let idle = || PollFd::new(self.bell.as_fd(), PollFlags::empty());
-        let mut watched: [_; LINES + Role::ALL.len()] = std::array::from_fn(|slot| match slot {
+        let mut watched: [_; LINES + MOST_LINES] = std::array::from_fn(|slot| match slot {
             BELL => wake::readable(&*self.bell),
             CARD => output.as_ref().map_or_else(idle, |output| wake::readable(&*output.card)),
             _ => {
-                let edges = Role::ALL[slot - LINES] == Role::Det && self.det_is_watched;
-                held[slot - LINES].as_ref().and_then(|line| line.pollable(edges)).unwrap_or_else(idle)
+                let edges = || lines[slot - LINES].connection.signal.is_none() && self.det_is_watched;
+                held[slot - LINES].as_ref().and_then(|line| line.pollable(edges())).unwrap_or_else(idle)
             }
         });
-        wake::sleep(&mut watched, Some(self.flips.deadline().map_or(until, |deadline| deadline.min(until))));
+        let until = self.flips.deadline().map_or(until, |deadline| deadline.min(until));
+        wake::sleep(&mut watched[..LINES + lines.len()], Some(until));
         let fired = watched.map(|slot| slot.revents().unwrap_or(PollFlags::empty()));
 
         if !fired[BELL].is_empty() {
@@ -146,13 +160,14 @@ impl Board for LinuxBoard {
         if let Some(vblank) = self.flips.next(output.as_deref().filter(|_| !fired[CARD].is_empty())) {
             return Some(Event::Flipped(vblank));
         }
-        let Some((&role, events)) = Role::ALL.iter().zip(&fired[LINES..]).find(|(_, events)| !events.is_empty()) else {
+        let Some((line, events)) = lines.iter().zip(&fired[LINES..]).find(|(_, events)| !events.is_empty()) else {
             return self.next_result();
         };
         if events.contains(PollFlags::POLLHUP) {
-            self.devices.lines.release(role);
+            line.release();
         }
-        self.det_is_watched &= role != Role::Det;
-        Some(if role == Role::Det { Event::DetEdge } else { Event::Unplugged })
+        let is_det = line.connection.signal.is_none();
+        self.det_is_watched &= !is_det;
+        Some(if is_det { Event::DetEdge } else { Event::Unplugged })
     }
 }

@@ -68,7 +68,7 @@ fn man_pages_and_completions_are_up_to_date() {
 fn schemas_are_up_to_date() {
     for (name, schema) in [
         ("config", schemars::schema_for!(crate::config::Config)),
-        ("profile", schemars::schema_for!(crate::panel::profile::Profile)),
+        ("profile", schemars::schema_for!(crate::panel::file::Written)),
     ] {
         hold(&format!("generated/{name}.schema.json"), format!("{:#}\n", schema.as_value()).as_bytes());
     }

@@ -12,6 +12,7 @@ use crate::content::picture;
 use crate::device_tree::Tree;
 use crate::doctor;
 use crate::document;
+use crate::import;
 use crate::lifecycle::{self, Error};
 use crate::panel::builtin;
 use crate::printouts::{self, say};
@@ -49,9 +50,9 @@ enum Command {
         #[arg(long, value_name = "FOLDER")]
         out: Option<PathBuf>,
     },
-    /// Check a configuration and explain it, without touching hardware
+    /// Check a configuration or a profile and explain it, without touching hardware
     Check {
-        /// The configuration, as an alternative to --config
+        /// A profile, or the configuration as an alternative to --config
         file: Option<PathBuf>,
         /// Print only errors
         #[arg(long, short)]
@@ -77,10 +78,20 @@ enum Command {
         #[arg(long, value_name = "PATH", conflicts_with = "transmitter")]
         device_tree: Option<PathBuf>,
     },
-    /// Print a built-in profile, to start a new one from
+    /// Print a profile: a built-in one, any in format 2, or one made from a device tree or an EDID
     Profile {
-        /// P645HW04, P650HVN05.1 or V645H1-LE1
-        name: String,
+        /// A built-in panel, such as P650HVN05.1 or B116XW03, or a profile's path
+        #[arg(required_unless_present = "import")]
+        name: Option<String>,
+        /// Print it in this format [default: a built-in one's own, else 2]
+        #[arg(long, value_parser = ["2"])]
+        format: Option<String>,
+        /// Make it from a device tree's source, blob or folder, or from an EDID
+        #[arg(long, value_name = "FILE", conflicts_with = "name")]
+        import: Option<PathBuf>,
+        /// Which of the file's panels to import, by its number in the list or by its name
+        #[arg(long, value_name = "WHICH", conflicts_with = "name")]
+        panel: Option<String>,
     },
     #[command(name = picture::DECODER_COMMAND, hide = true)]
     DecodePicture { job: String },
@@ -90,9 +101,15 @@ enum Command {
 
 /// The entry point of `paneld`.
 pub fn main() -> ExitCode {
-    Paneld::parse().run().unwrap_or_else(|error| {
-        complain("paneld", &error);
-        ExitCode::from(if matches!(error, Error::Config(_)) { BAD_CONFIGURATION } else { 1 })
+    Paneld::parse().run().unwrap_or_else(|error| match error {
+        Error::Config(document::Error(mistakes)) => {
+            mistakes.lines().for_each(|mistake| complain("paneld", mistake));
+            ExitCode::from(BAD_CONFIGURATION)
+        }
+        other => {
+            complain("paneld", other);
+            ExitCode::FAILURE
+        }
     })
 }
 
@@ -139,7 +156,7 @@ impl Paneld {
                 return Ok(verdict(kept.map_err(|refusal| std::io::Error::other(refusal.detail()))?));
             }
             Some(Command::Check { file, quiet }) => {
-                let setup = Setup::load(file.as_deref().unwrap_or(config))?;
+                let setup = Setup::check(file.as_deref().unwrap_or(config))?;
                 if !quiet {
                     say(printouts::explain::text(&setup));
                 }
@@ -159,10 +176,13 @@ impl Paneld {
                 let transmitter = device_tree.as_deref().map(transmitter_in).transpose()?.or(*transmitter);
                 say(printouts::dts::text(&setup, transmitter).map_err(document::Error)?)
             }
-            Some(Command::Profile { name }) => {
-                let unknown =
-                    || document::Error(format!("there is no built-in profile {name:?}; there is {}", builtin::names()));
-                say(builtin::find(name).ok_or_else(unknown)?.1);
+            Some(Command::Profile { import: Some(file), panel, .. }) => say(import::profile(file, panel.as_deref())?),
+            Some(Command::Profile { name, format, .. }) => {
+                let name = name.as_deref().unwrap_or_default();
+                match builtin::find(name).filter(|_| format.is_none() && !name.contains('/')) {
+                    Some((_, as_written)) => say(as_written),
+                    None => say(Setup::profile_named(name)?.in_format_2()),
+                }
             }
             Some(Command::Keeper) => {
                 lifecycle::journal::open();

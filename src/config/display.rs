@@ -25,10 +25,25 @@ pub struct Display {
     /// How far the picture is turned clockwise: 0, 90, 180 or 270.
     #[schemars(with = "u32")]
     pub rotation: Rotation,
-    /// The transmitter's data mapping. It sets LVDSORD, and what the device tree should say.
+    /// The transmitter's data mapping. It sets the panel's pin for that, and what the device tree should say.
     pub mapping: Option<Mapping>,
+    /// The part of a cut or covered panel that can be seen.
+    pub visible: Option<Area>,
     pub kms: Kms,
     pub owner: Owner,
+}
+
+/// In the panel's own pixels, before any rotation.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Area {
+    #[serde(default)]
+    pub x: u16,
+    #[serde(default)]
+    pub y: u16,
+    /// By default, up to the panel's edge.
+    pub width: Option<u16>,
+    pub height: Option<u16>,
 }
 
 /// As DRM counts them, over both LVDS channels.

@@ -1,12 +1,15 @@
 //! The configuration file, and the [`Setup`] that it makes together with a profile.
 
 pub mod care;
+pub mod connections;
 pub mod display;
 #[cfg(test)]
 mod released_tests;
+mod reload;
 mod setup;
 #[cfg(test)]
 mod tests;
+mod unworkable;
 mod validate;
 pub mod wiring;
 
@@ -16,6 +19,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::document::NameOr;
+#[cfg(test)]
+pub use setup::Scrutiny;
 pub use setup::{DimmingMethod, Setup};
 
 pub const DEFAULT_PATH: &str = "/etc/paneld/paneld.json";
@@ -42,7 +47,7 @@ pub struct Config {
     pub backlight: NameOr<wiring::Backlight>,
     #[serde(default)]
     pub det: care::Det,
-    /// Whether LD_EN goes high, until it is switched over the bus.
+    /// Whether the panel's pin for local dimming goes on, until it is switched over the bus.
     #[serde(default)]
     pub local_dimming: bool,
     /// A picture to show before the backlight first comes on.

@@ -4,8 +4,10 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::Setup;
+use super::{Scrutiny, Setup};
+use crate::common::time::to_ms;
 use crate::document::Document;
+use crate::power::Level;
 
 fn releases() -> impl Iterator<Item = PathBuf> {
     let folders = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released")).unwrap();
@@ -48,9 +50,11 @@ fn a_key_that_is_left_out_keeps_its_released_default() {
         json!({ "panel": "P650HVN05.1", "gpio": { "vdd": "VDD" }, "backlight": { "pwm": "pwm" }, "thermal": "lm75" });
     let document = Document::parse("least", least.to_string().as_bytes()).unwrap();
     for release in releases() {
-        assert_file_understood(
-            &release.join("defaults.json"),
-            json!(Setup::from_document(&document, &release).unwrap().config),
-        );
+        let setup = Setup::from_document(&document, &release, Scrutiny::Runnable).unwrap();
+        let ramp = |name, level| to_ms(setup.plan.wiring.ramps[setup.plan.signals.named(name).unwrap()][level]);
+        let mut config = json!(setup.config);
+        // These come from the profile unless they are given.
+        config["board"] = json!({ "vdd_rise_ms": ramp("VDD", Level::On), "vdd_fall_ms": ramp("VDD", Level::Off), "vddb_rise_ms": ramp("VDDB", Level::On) });
+        assert_file_understood(&release.join("defaults.json"), config);
     }
 }

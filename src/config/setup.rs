@@ -1,25 +1,31 @@
 //! A checked configuration with its profile, and the settings that each part derives from them.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::care::{SensorKind, Thermal};
+use super::connections::{self, Connection};
 use super::display::Owner;
-use super::wiring::{Frequency, Pwm, Role};
-use super::{Config, FORMAT};
+use super::wiring::{Frequency, Pwm};
+use super::{Config, FORMAT, unworkable, validate};
 use crate::care::heat;
 use crate::common::keyword::keywords;
 use crate::common::time::from_ms;
-use crate::document::{Document, Error, Invalid};
+use crate::document::{Document, Error, Mistakes};
 use crate::panel::brightness::DimmingRange;
 use crate::panel::builtin;
-use crate::panel::mode::{Timing, Wanted};
-use crate::panel::profile::{ControlPin, Mapping, Profile};
-use crate::pixels::Size;
-use crate::power::plan::{Plan, Wiring};
-use crate::power::{BySignal, Signal, det};
+use crate::panel::mode::{Mode, Timing, Wanted};
+use crate::panel::profile::{Driver, Mapping, Pdim, Profile};
+use crate::panel::range::Range;
+use crate::panel::signals::{Role, Selection};
+use crate::pixels::{Rect, Size};
+use crate::power::det;
+use crate::power::plan::Plan;
 
+/// For the board's own LED driver, of which the panel's sheet knows nothing.
+const BOARD_DRIVERS_LEAST_DUTY_PERCENT: f64 = 5.0;
 /// Fast enough for a small RC filter, and within a PCA9685's 1526 Hz.
 const VDIM_FREQUENCY_HZ: f64 = 1500.0;
 
@@ -33,58 +39,154 @@ keywords! {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Stored")]
 pub struct Setup {
     pub config: Config,
     pub profile: Profile,
+    /// The GPIO lines, in the order in which they are claimed.
+    #[serde(skip)]
+    pub lines: Vec<Connection>,
+    #[serde(skip_serializing)]
+    pub plan: Arc<Plan>,
+}
+
+#[derive(Deserialize)]
+struct Stored {
+    config: Config,
+    profile: Profile,
+}
+
+impl TryFrom<Stored> for Setup {
+    type Error = Mistakes;
+
+    fn try_from(Stored { config, profile }: Stored) -> Result<Self, Mistakes> {
+        let mut mistakes = Mistakes::default();
+        validate::alone(&config, &mut mistakes);
+        Some(Self::assemble(config, profile, &mut mistakes)).filter(|_| mistakes.is_empty()).ok_or(mistakes)
+    }
+}
+
+/// How hard a file is judged.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scrutiny {
+    /// As the daemon does: a value that costs only its own feature must not cost the picture.
+    Runnable,
+    /// As `paneld check` does.
+    Workable,
 }
 
 impl Setup {
+    pub(super) fn new(config: Config, profile: Profile) -> Option<Self> {
+        Stored { config, profile }.try_into().ok()
+    }
+
+    fn assemble(config: Config, profile: Profile, mistakes: &mut Mistakes) -> Self {
+        let (lines, plan) = connections::connect(&config, &profile, mistakes);
+        let setup = Self { config, profile, lines, plan: plan.into() };
+        validate::against_the_panel(&setup, mistakes);
+        setup
+    }
+
     pub fn load(path: &Path) -> Result<Self, Error> {
+        Self::from_file(path, &Self::read(path)?, Scrutiny::Runnable)
+    }
+
+    /// For `paneld check`, which takes a profile too, and then wires all its signals.
+    pub fn check(path: &Path) -> Result<Self, Error> {
+        match Self::read(path)? {
+            document if Profile::is_in(&document) => {
+                Self::with_all_of(&path.to_string_lossy(), Profile::from_document(&document)?)
+            }
+            document => Self::from_file(path, &document, Scrutiny::Workable),
+        }
+    }
+
+    fn read(path: &Path) -> Result<Document, Error> {
         if !path.exists() && path == Path::new(super::DEFAULT_PATH) {
             let advice = "`paneld doctor` looks at the board and prints a configuration to start from";
             return Err(Error(format!("{} does not exist, so no hardware was touched; {advice}", path.display())));
         }
-        let folder = std::path::absolute(path).unwrap_or_default();
-        Self::from_document(&Document::read(path)?, folder.parent().unwrap_or(&folder))
+        Document::read(path)
+    }
+
+    fn from_file(path: &Path, document: &Document, scrutiny: Scrutiny) -> Result<Self, Error> {
+        let path = std::path::absolute(path).unwrap_or_default();
+        Self::from_document(document, path.parent().unwrap_or(&path), scrutiny)
     }
 
     /// Relative paths in the document start from `folder`.
-    pub fn from_document(document: &Document, folder: &Path) -> Result<Self, Error> {
-        let mut config = Config { schema: None, ..document.decode(FORMAT)? };
-        config.splash = config.splash.map(|splash| folder.join(splash));
-        let profile = Self::find_profile(document, &config.panel, folder)?;
-        let setup = Self { config, profile };
-        super::validate::validate(&setup).map_err(|invalid| document.reject(invalid))?;
-        Ok(setup)
+    pub fn from_document(document: &Document, folder: &Path, scrutiny: Scrutiny) -> Result<Self, Error> {
+        document.format(FORMAT)?;
+        let mut mistakes = Mistakes::default();
+        let Some(config) = document.decode::<Config>(&mut mistakes) else { return document.conclude(None, mistakes) };
+        validate::alone(&config, &mut mistakes);
+        if scrutiny == Scrutiny::Workable {
+            unworkable::find(&config, &mut mistakes);
+        }
+        let config = Config { schema: None, splash: config.splash.map(|splash| folder.join(splash)), ..config };
+        match Self::find_profile(&config.panel, folder) {
+            Some(Ok(profile)) => document.conclude(Some(Self::assemble(config, profile, &mut mistakes)), mistakes),
+            Some(Err(Error(in_profile))) => Err(Error(
+                document
+                    .conclude(Some(()), mistakes)
+                    .err()
+                    .map_or(in_profile.clone(), |own| format!("{}\n{in_profile}", own.0)),
+            )),
+            None => {
+                mistakes.add("panel", format_args!("it must be a profile's path or one of {}", builtin::names()));
+                document.conclude(None, mistakes)
+            }
+        }
     }
 
-    fn find_profile(document: &Document, panel: &str, folder: &Path) -> Result<Profile, Error> {
+    /// None if `panel` is neither a built-in one nor a file.
+    fn find_profile(panel: &str, folder: &Path) -> Option<Result<Profile, Error>> {
         let file = folder.join(panel);
-        match builtin::find(panel).filter(|_| !panel.contains('/')) {
-            Some((profile, _)) => Ok(profile),
-            None if panel.contains('/') || file.is_file() => Profile::from_document(&Document::read(&file)?),
-            None => Err(document
-                .reject(Invalid::new("panel", format!("it must be a profile's path or one of {}", builtin::names())))),
-        }
+        let read = || Profile::from_document(&Document::read(&file)?);
+        let built_in = (!panel.contains('/')).then(|| builtin::find(panel)).flatten();
+        built_in.map(|(profile, _)| Ok(profile)).or_else(|| (panel.contains('/') || file.is_file()).then(read))
+    }
+
+    /// By a built-in name or a path, as on the command line.
+    pub fn profile_named(panel: &str) -> Result<Profile, Error> {
+        let unknown =
+            || Err(Error(format!("{panel:?} is neither a file nor a built-in panel; there is {}", builtin::names())));
+        Self::find_profile(panel, Path::new("")).unwrap_or_else(unknown)
     }
 
     /// A board with every signal of `panel` wired, as the simulator has.
     pub fn fully_wired(panel: &str) -> Result<Self, Error> {
-        let document = |config: &serde_json::Value| Document::parse("the command line", config.to_string().as_bytes());
-        let mut config = serde_json::json!({ "panel": panel, "thermal": "simulator" });
-        let profile = Self::find_profile(&document(&config)?, panel, Path::new("."))?;
-        for line in ["vdd", "vddb", "vblon", "det"].into_iter().chain(profile.control_pins.iter().map(|pin| pin.word()))
-        {
-            config["gpio"][line] = line.to_uppercase().into();
+        Self::with_all_of(panel, Self::profile_named(panel)?)
+    }
+
+    pub fn with_all_of(panel: &str, profile: Profile) -> Result<Self, Error> {
+        let signals = &profile.signals;
+        let mut config = serde_json::json!({ "panel": panel, "gpio": { "det": "DET" } });
+        for signal in signals.all().iter().filter(|signal| signal.is_line()) {
+            let (name, traits) = (signals.name(signal), &signals[signal]);
+            config["gpio"][name] = name.into();
+            // The simulator's supplies are quick.
+            let rise = traits.rise_ms.clone().unwrap_or_default();
+            let usual = if traits.role == Role::LcdSupply { rise.max.unwrap_or(1.0).min(1.0) } else { 0.0 };
+            if traits.role.is_supply() {
+                config["board"]["rise_ms"][name] = usual.max(rise.min.unwrap_or(0.0)).into();
+            }
         }
-        config["local_dimming"] = profile.control_pins.contains(&ControlPin::LdEn).into();
-        if profile.backlight.pdim.is_some() {
-            config["backlight"]["pwm"] = "simulator".into();
+        config["local_dimming"] = (!signals.selecting(Selection::LocalDimming).is_empty()).into();
+        if profile.care.ambient_max_c.is_some() {
+            config["thermal"] = "simulator".into();
         }
-        let (lcd, backlight) = (&profile.sequence_ms.lcd, &profile.sequence_ms.backlight);
-        config["board"]["vdd_rise_ms"] = lcd.t1.map_or(1.0, |t1| t1.min.max(t1.max.unwrap_or(1.0).min(1.0))).into();
-        config["board"]["vddb_rise_ms"] = backlight.t1.unwrap_or_default().min.into();
-        Self::from_document(&document(&config)?, Path::new("."))
+        match (&profile.backlight.pdim, profile.backlight.driver) {
+            (Some(_), _) => config["backlight"]["pwm"] = "simulator".into(),
+            (None, Driver::Board) => {
+                config["backlight"]["pwm"] = serde_json::json!({ "chip": "simulator", "frequency_hz": 1000 })
+            }
+            (None, Driver::Panel) => {}
+        }
+        let config = serde_json::from_value(config).map_err(|error| Error(error.to_string()))?;
+        Stored { config, profile }
+            .try_into()
+            .map_err(|mistakes| Error(format!("{panel}, with every signal wired: {mistakes}")))
     }
 
     pub fn owns_display(&self) -> bool {
@@ -92,66 +194,75 @@ impl Setup {
     }
 
     pub fn mapping(&self) -> Mapping {
-        let default = self.profile.mappings.first().copied();
-        self.config.display.mapping.or(default).unwrap_or(Mapping::Jeida)
+        connections::mapping(&self.config, &self.profile)
+    }
+
+    pub fn det_line(&self) -> Option<&Connection> {
+        self.lines.iter().find(|connection| connection.signal.is_none())
     }
 
     pub fn panel_size(&self) -> Size {
         Size::new(self.profile.pixels.width.into(), self.profile.pixels.height.into())
     }
 
+    /// The part of the panel that can be seen.
+    pub fn visible(&self) -> Rect {
+        let whole = self.panel_size().rect();
+        self.config.display.visible.map_or(whole, |area| {
+            let (left, top) = (i64::from(area.x), i64::from(area.y));
+            let end = |start: i64, length: Option<u16>, edge| length.map_or(edge, |length| start + i64::from(length));
+            Rect { left, top, right: end(left, area.width, whole.right), bottom: end(top, area.height, whole.bottom) }
+        })
+    }
+
     /// The size of the picture as the viewer sees it.
     pub fn picture_size(&self) -> Size {
-        self.config.display.rotation.turn(self.panel_size())
+        self.config.display.rotation.turn(self.visible().size())
     }
 
     pub fn wanted_mode(&self) -> Wanted {
         match (self.config.display.timing, self.config.display.refresh_hz) {
-            (Some(exact), _) => Wanted::Exactly(Timing::of(&self.profile, exact.clock_khz, exact.htotal, exact.vtotal)),
+            (Some(exact), _) => {
+                Wanted::Exactly(self.profile.timing.timing(exact.clock_khz, exact.htotal, exact.vtotal))
+            }
             (None, Some(hz)) => Wanted::Refresh(hz),
             (None, None) => Wanted::Any,
         }
     }
 
-    /// The mode for a connector that offers none.
+    /// The timing for a connector that offers none.
     pub fn built_mode(&self) -> Timing {
-        self.wanted_mode().build(&self.profile).unwrap_or_else(|_| Timing::typical(&self.profile))
+        self.wanted_mode().build(&self.profile).unwrap_or(self.profile.timing.typical)
     }
 
-    pub fn plan(&self) -> Plan {
-        let Config { board, gpio, .. } = &self.config;
-        let backlight = &self.config.backlight;
-        let wired = BySignal::from_fn(|signal| match signal {
-            Signal::Lvds => true,
-            Signal::Dimming => self.pwm().is_some() || backlight.device.is_some(),
-            line => Role::of(line).is_some_and(|role| gpio.get(role).is_some()),
-        });
-        let wiring = Wiring {
-            wired,
-            vdd_rise: from_ms(board.vdd_rise_ms),
-            vdd_fall: from_ms(board.vdd_fall_ms),
-            vddb_rise: from_ms(board.vddb_rise_ms),
-            lvdsord: (self.mapping() == Mapping::Vesa).into(),
-            foreign_video: !self.owns_display(),
-        };
-        Plan::new(&self.profile, wiring)
+    /// The same, with its porches and polarities.
+    pub fn mode(&self) -> Mode {
+        self.profile.timing.mode(self.built_mode())
+    }
+
+    /// What the backlight's driver takes as a PWM.
+    pub fn pdim(&self) -> Option<Pdim> {
+        let boards = Pdim { frequency_hz: Range::default(), least_duty_percent: BOARD_DRIVERS_LEAST_DUTY_PERCENT };
+        self.profile.backlight.pdim.or((self.profile.backlight.driver == Driver::Board).then_some(boards))
     }
 
     /// The PWM that carries the dimming signal, and its frequency in hertz.
     pub fn pwm(&self) -> Option<(&Pwm, f64)> {
         let backlight = &self.config.backlight;
-        let (pwm, usual) = match (&backlight.pwm, &self.profile.backlight.pdim) {
-            (Some(pwm), Some(pdim)) => (pwm, pdim.frequency_hz.typ),
-            _ => (backlight.vdim.as_ref()?, VDIM_FREQUENCY_HZ),
+        let (pwm, usual) = match (&backlight.pwm, self.pdim()) {
+            (Some(pwm), Some(pdim)) => (pwm, pdim.frequency_hz.nominal()),
+            _ => (backlight.vdim.as_ref()?, Some(VDIM_FREQUENCY_HZ)),
         };
-        Some((pwm, pwm.frequency_hz.unwrap_or(usual)))
+        Some((pwm, pwm.frequency_hz.or(usual)?))
     }
 
     pub fn pwm_frequency(&self) -> Option<(&Pwm, Frequency)> {
         let (pwm, wanted_hz) = self.pwm()?;
-        let legal_hz = match self.profile.backlight.pdim.as_ref().filter(|_| self.config.backlight.pwm.is_some()) {
+        let legal_hz = match self.pdim().filter(|_| self.config.backlight.pwm.is_some()).map(|pdim| pdim.frequency_hz) {
             // A frequency at the window's edge may be rounded past it.
-            Some(pdim) => pdim.frequency_hz.min.min(wanted_hz * 0.98)..=pdim.frequency_hz.max.max(wanted_hz * 1.02),
+            Some(Range { min, max, .. }) => {
+                min.unwrap_or(wanted_hz).min(wanted_hz * 0.98)..=max.unwrap_or(wanted_hz).max(wanted_hz * 1.02)
+            }
             // VDIM sees only the filtered voltage.
             None => wanted_hz * 0.75..=wanted_hz * 1.25,
         };
@@ -159,8 +270,8 @@ impl Setup {
     }
 
     pub fn dimming(&self) -> (DimmingMethod, DimmingRange) {
-        let (wiring, panel) = (&self.config.backlight, &self.profile.backlight);
-        match (&panel.pdim, &panel.vdim) {
+        let wiring = &self.config.backlight;
+        match (self.pdim(), &self.profile.backlight.vdim) {
             (_, Some(vdim)) if wiring.vdim.is_some() => {
                 let full_duty = vdim.full_volts / wiring.vdim_rail_volts.unwrap_or(vdim.full_volts);
                 (DimmingMethod::Vdim, DimmingRange::vdim(vdim.least_light_percent, full_duty))
@@ -186,7 +297,7 @@ impl Setup {
         }
     }
 
-    pub(super) fn rated_limit_c(&self, thermal: &Thermal) -> f64 {
+    pub(super) fn rated_limit_c(&self, thermal: &Thermal) -> Option<f64> {
         match thermal.kind {
             SensorKind::Ambient => self.profile.care.ambient_max_c,
             SensorKind::Surface => self.profile.care.surface_max_c,
@@ -196,69 +307,10 @@ impl Setup {
     pub fn heat_limits(&self) -> Option<heat::Limits> {
         let thermal = self.config.thermal.as_deref()?;
         Some(heat::Limits {
-            cold: self.profile.care.ambient_min_c,
-            hot: thermal.limit_c.unwrap_or(self.rated_limit_c(thermal)),
+            cold: self.profile.care.ambient_min_c.unwrap_or(f64::NEG_INFINITY),
+            hot: thermal.limit_c.or(self.rated_limit_c(thermal))?,
             derate: thermal.derate_c,
             hysteresis: thermal.hysteresis_c,
         })
-    }
-
-    /// What a reload makes of `self` under a panel that runs with `old`, and the sections that must wait.
-    pub fn reloaded_over(&self, old: &Self) -> (Self, Vec<String>) {
-        let (rewired, mut applied) = (old.rewired_in(self), self.clone());
-        let config = &mut applied.config;
-        if rewired.contains(&"display") {
-            config.display = old.config.display.clone();
-        }
-        config.gpio = old.config.gpio.clone();
-        if rewired.contains(&"backlight") {
-            let (curve, default_brightness) = (config.backlight.curve, config.backlight.default_brightness);
-            config.backlight.0 =
-                super::wiring::Backlight { curve, default_brightness, ..old.config.backlight.0.clone() };
-        }
-        // The profile's own figures may decide the mode or the PWM's frequency.
-        if !old.rewired_in(&applied).is_empty() {
-            applied.profile = old.profile.clone();
-        }
-        // The other keys were checked against the new panel and the new wiring, and may not suit the old.
-        if rewired.contains(&"panel") || super::validate::validate(&applied).is_err() {
-            applied = old.clone();
-        }
-        let [wanted, got] = [&self.config, &applied.config].map(|config| serde_json::json!(config));
-        let keys = wanted.as_object().into_iter().flat_map(|sections| sections.keys());
-        let waiting = keys.filter(|&key| {
-            wanted[key] != got[key]
-                || rewired.contains(&key.as_str())
-                || (key == "panel" && applied.profile != self.profile)
-        });
-        let waiting = waiting.cloned().collect();
-        (applied, waiting)
-    }
-
-    /// The sections in which `other` differs in a way that needs the panel powered down.
-    pub fn rewired_in(&self, other: &Self) -> Vec<&'static str> {
-        let (old, new) = (&self.config, &other.config);
-        let display = |setup: &Self| super::display::Display {
-            refresh_hz: None,
-            timing: None,
-            mapping: Some(setup.mapping()),
-            ..setup.config.display.clone()
-        };
-        let backlight = |setup: &Self| {
-            (
-                setup.pwm().map(|(pwm, hz)| Pwm { frequency_hz: Some(hz), ..pwm.clone() }),
-                setup.config.backlight.device.clone(),
-                setup.dimming().0,
-            )
-        };
-        // A later release may correct a profile's figures, and an upgrade must not flicker.
-        let panel = |profile: &Profile| (profile.name.clone(), profile.pixels);
-        let sections = [
-            ("panel", panel(&self.profile) != panel(&other.profile)),
-            ("display", display(self) != display(other) || self.built_mode() != other.built_mode()),
-            ("gpio", old.gpio != new.gpio),
-            ("backlight", backlight(self) != backlight(other)),
-        ];
-        sections.into_iter().filter(|&(_, differs)| differs).map(|(name, _)| name).collect()
     }
 }

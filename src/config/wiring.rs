@@ -1,87 +1,40 @@
 //! The sections that say how the board reaches the panel.
 
+use std::collections::BTreeMap;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::common::keyword::keywords;
 use crate::document::NameOr;
 use crate::panel::brightness::{Brightness, Curve};
-use crate::power::Signal;
 
-/// How long the board's supplies take to follow their enable lines.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Supplies {
-    pub vdd_rise_ms: f64,
-    /// Added to t7, which starts when VDD has fallen.
-    pub vdd_fall_ms: f64,
-    pub vddb_rise_ms: f64,
-}
-
-impl Default for Supplies {
-    fn default() -> Self {
-        Self { vdd_rise_ms: 1.0, vdd_fall_ms: 0.0, vddb_rise_ms: 20.0 }
-    }
-}
-
-/// A signal that is left out is hard-wired, or the kernel's.
+/// How long the board's supplies take to follow their enable lines. What is left out is taken from the profile.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Lines {
-    pub vdd: Option<NameOr<Line>>,
-    pub vddb: Option<NameOr<Line>>,
-    pub vblon: Option<NameOr<Line>>,
-    /// An input, active on a backlight fault.
-    pub det: Option<NameOr<Line>>,
-    pub ld_en: Option<NameOr<Line>>,
-    pub lvdsord: Option<NameOr<Line>>,
+pub struct Supplies {
+    /// For each LCD supply that rise_ms does not name.
+    pub vdd_rise_ms: Option<f64>,
+    /// For each LCD supply that fall_ms does not name.
+    pub vdd_fall_ms: Option<f64>,
+    /// For each backlight supply that rise_ms does not name.
+    pub vddb_rise_ms: Option<f64>,
+    /// By the profile's signal names.
+    pub rise_ms: BTreeMap<String, f64>,
+    pub fall_ms: BTreeMap<String, f64>,
 }
 
-keywords! {
-    /// What a GPIO line is for, by its key in the `gpio` section. VBLON is first so that it is
-    /// claimed first: left open, it may light the backlight.
-    #[derive(enum_map::Enum)]
-    pub enum Role {
-        Vblon = "vblon",
-        Vddb = "vddb",
-        LdEn = "ld_en",
-        Lvdsord = "lvdsord",
-        Vdd = "vdd",
-        Det = "det",
-    }
-}
+/// By the profile's signal names, and "det" for an input that is active on a backlight fault. A signal
+/// that is left out is hard-wired, or the kernel's.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(from = "WrittenLines")]
+pub struct Lines(pub BTreeMap<String, Line>);
 
-impl Role {
-    pub fn of(signal: Signal) -> Option<Self> {
-        Self::ALL.iter().copied().find(|role| role.signal() == Some(signal))
-    }
+type WrittenLines = BTreeMap<String, Option<NameOr<Line>>>;
 
-    pub fn signal(self) -> Option<Signal> {
-        match self {
-            Self::Vblon => Some(Signal::Vblon),
-            Self::Vddb => Some(Signal::Vddb),
-            Self::LdEn => Some(Signal::LdEn),
-            Self::Lvdsord => Some(Signal::Lvdsord),
-            Self::Vdd => Some(Signal::Vdd),
-            Self::Det => None,
-        }
-    }
-}
-
-impl Lines {
-    pub fn get(&self, role: Role) -> Option<&Line> {
-        match role {
-            Role::Vblon => self.vblon.as_deref(),
-            Role::Vddb => self.vddb.as_deref(),
-            Role::LdEn => self.ld_en.as_deref(),
-            Role::Lvdsord => self.lvdsord.as_deref(),
-            Role::Vdd => self.vdd.as_deref(),
-            Role::Det => self.det.as_deref(),
-        }
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = (Role, &Line)> {
-        Role::ALL.iter().filter_map(|&role| Some((role, self.get(role)?)))
+impl From<WrittenLines> for Lines {
+    fn from(written: WrittenLines) -> Self {
+        Self(written.into_iter().filter_map(|(key, line)| Some((key.to_lowercase(), line?.0))).collect())
     }
 }
 
@@ -102,6 +55,12 @@ pub struct Line {
 impl From<String> for Line {
     fn from(name: String) -> Self {
         Self { name: Some(name), ..Self::default() }
+    }
+}
+
+impl Line {
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        (&self.name, &self.chip, self.offset, self.sysfs) == (&other.name, &other.chip, other.offset, other.sysfs)
     }
 }
 

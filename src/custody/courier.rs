@@ -1,6 +1,5 @@
 //! The daemon's side of the keeper: taking over from it, and keeping its copies up to date.
 
-use std::fs::File;
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,26 +15,31 @@ const LONGEST_RETRY: Duration = Duration::from_secs(2);
 /// About ten seconds, which no restart of the keeper takes.
 const QUIET_RETRIES: u32 = 10;
 
+/// It is never given back, for the workers may switch a signal until the very end.
+fn take_baton() -> bool {
+    channel::baton().and_then(|baton| baton.lock().map(|()| std::mem::forget(baton))).is_ok()
+}
+
 impl Custody {
-    /// Returns the baton, which must be held for as long as this process may switch a signal.
-    pub fn join_keeper(self: &Arc<Self>) -> io::Result<Option<File>> {
+    /// Also takes the baton, and holds it until the process ends.
+    pub fn join_keeper(self: &Arc<Self>) -> io::Result<()> {
         let mut channel = Channel::connect();
         if self.names().is_empty() {
             channel =
                 channel.and_then(|mut channel| channel.send(Word::EmptyHanded, Inherited::new()).map(|()| channel));
         }
         lock(&self.holdings).delivered = channel.is_ok().then_some(0);
-        let baton = channel::baton().and_then(|baton| baton.lock().map(|()| baton)).ok();
-        let custody = self.clone();
-        wake::spawn("courier", move || custody.stay_in_touch(channel))?;
-        Ok(baton)
+        let (has_baton, custody) = (take_baton(), self.clone());
+        wake::spawn("courier", move || custody.stay_in_touch(channel, has_baton)).map(drop)
     }
 
-    fn stay_in_touch(&self, mut channel: io::Result<Channel>) {
+    fn stay_in_touch(&self, mut channel: io::Result<Channel>, mut has_baton: bool) {
         let mut failures = 0;
         loop {
             match channel {
                 Ok(channel) => {
+                    // The baton is the keeper's folder, which is there only once a keeper has run.
+                    has_baton = has_baton || take_baton();
                     let _ = self.deliver_changes(channel);
                     failures = 0;
                 }

@@ -47,6 +47,10 @@ impl Custody {
         lock(&self.holdings).descriptors.keys().cloned().collect()
     }
 
+    pub fn has(&self, name: &str) -> bool {
+        lock(&self.holdings).descriptors.contains_key(name)
+    }
+
     pub fn get(&self, name: &str) -> Option<OwnedFd> {
         lock(&self.holdings).descriptors.get(name)?.try_clone().ok()
     }

@@ -1,10 +1,14 @@
-//! A device tree, from the folders that the kernel shows it as, or from a blob.
+//! A device tree, from the folders that the kernel shows it as, from a blob, or from source.
 
 mod blob;
+mod source;
 
 use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::path::Path;
+
+pub use blob::MAGIC as BLOB_MAGIC;
+pub use source::UNKNOWN_CELL;
 
 const MOST_DEPTH: usize = 32;
 const MOST_NODES: usize = 50_000;
@@ -16,6 +20,8 @@ struct Entry {
     parent: Option<usize>,
     children: Vec<usize>,
     properties: BTreeMap<String, Vec<u8>>,
+    /// By a source's /delete-node/.
+    is_deleted: bool,
 }
 
 #[derive(Default)]
@@ -27,7 +33,7 @@ pub struct Node<'a> {
     index: usize,
 }
 
-fn read_limited(path: &Path) -> io::Result<Vec<u8>> {
+pub fn read_limited(path: &Path) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)?.take(SIZE_LIMIT + 1).read_to_end(&mut bytes)?;
     let too_large = || io::Error::other(format!("it is larger than the limit of {} MiB", SIZE_LIMIT >> 20));
@@ -49,7 +55,7 @@ impl Tree {
         if index == MOST_NODES || depth > MOST_DEPTH {
             return Err(io::Error::other(format!("it has over {MOST_NODES} nodes, or over {MOST_DEPTH} levels")));
         }
-        self.0.push(Entry { name, parent, children: Vec::new(), properties: BTreeMap::new() });
+        self.0.push(Entry { name, parent, children: Vec::new(), properties: BTreeMap::new(), is_deleted: false });
         parent.into_iter().for_each(|parent| self.0[parent].children.push(index));
         Ok(index)
     }
@@ -72,7 +78,7 @@ impl Tree {
 
     /// The root comes first.
     pub fn nodes(&self) -> impl Iterator<Item = Node<'_>> {
-        (0..self.0.len()).map(|index| Node { tree: self, index })
+        (0..self.0.len()).filter(|&index| !self.0[index].is_deleted).map(|index| Node { tree: self, index })
     }
 
     pub fn enabled(&self, compatible: &str) -> impl Iterator<Item = Node<'_>> {
@@ -93,8 +99,17 @@ impl<'a> Node<'a> {
         std::iter::successors(Some(self), |node| Some(Self { index: node.entry().parent?, ..*node }))
     }
 
+    pub fn path(self) -> String {
+        let names: Vec<_> = self.and_ancestors().map(Node::name).collect();
+        format!("/{}", names.into_iter().rev().skip(1).collect::<Vec<_>>().join("/"))
+    }
+
     pub fn children(self) -> impl Iterator<Item = Self> {
-        self.entry().children.iter().map(move |&index| Self { index, ..self })
+        self.entry()
+            .children
+            .iter()
+            .filter(move |&&index| !self.tree.0[index].is_deleted)
+            .map(move |&index| Self { index, ..self })
     }
 
     /// By a path such as `ports/port@0`.
@@ -139,7 +154,17 @@ impl<'a> Node<'a> {
     /// The endpoint at the other end of this device's first port.
     pub fn remote_endpoint(self) -> Option<Self> {
         let port = ["port", "ports/port@0", "port@0"].into_iter().find_map(|path| self.child(path))?;
-        let phandle = port.children().find_map(|endpoint| endpoint.cell("remote-endpoint"))?;
-        self.tree.nodes().find(|node| node.cell("phandle") == Some(phandle))
+        port.children().find(|endpoint| endpoint.has("remote-endpoint"))?.referred("remote-endpoint")
+    }
+
+    /// A node that is read from source has one for each of its labels.
+    pub fn has_phandle(self, phandle: u32) -> bool {
+        self.bytes("phandle").as_chunks().0.contains(&phandle.to_be_bytes())
+    }
+
+    /// The node that a property's first cell refers to.
+    pub fn referred(self, property: &str) -> Option<Self> {
+        let phandle = *self.cells(property).first()?;
+        self.tree.nodes().find(|node| node.has_phandle(phandle))
     }
 }

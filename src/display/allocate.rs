@@ -82,9 +82,15 @@ impl Allocator {
         let exported = self.card.buffer_to_prime_fd(handle, drm::CLOEXEC | drm::RDWR).cannot("export a GBM buffer")?;
         let memory = dmabuf::map_own(exported.as_fd(), 0, pitch as usize * layout.size.height as usize)
             .cannot("map a GBM buffer")?;
-        let mut canvas = Canvas { buffer, memory, pitch, layout, dmabuf: Some(exported) };
+        let mut canvas = Canvas {
+            buffer,
+            memory,
+            pitch,
+            layout: Layout { visible: layout.size.rect(), ..layout },
+            dmabuf: Some(exported),
+        };
         canvas.draw(|target| target.fill(target.size.rect(), 0));
-        Ok(canvas)
+        Ok(Canvas { layout, ..canvas })
     }
 
     pub fn import(&self, foreign: Foreign) -> Result<Buffer> {

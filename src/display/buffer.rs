@@ -6,7 +6,7 @@ use std::sync::Arc;
 use memmap2::MmapMut;
 
 use super::{Description, dmabuf};
-use crate::pixels::{Depth, Rotation, Size, Target};
+use crate::pixels::{Depth, Rect, Rotation, Size, Target};
 
 /// How many buffers paneld draws in: one on screen, one on its way there, one being drawn.
 pub const CANVASES: usize = 3;
@@ -33,6 +33,8 @@ pub fn is_free(buffer: &Buffer) -> bool {
 pub struct Layout {
     /// In memory.
     pub size: Size,
+    /// The part of that which is drawn on. The rest stays black.
+    pub visible: Rect,
     pub depth: Depth,
     /// The turn that is left to software.
     pub rotation: Rotation,
@@ -52,9 +54,10 @@ pub struct Canvas {
 impl Canvas {
     pub fn draw<T>(&mut self, draw: impl FnOnce(&mut Target) -> T) -> T {
         let _access = self.dmabuf.as_ref().map(|fd| dmabuf::CpuAccess::begin(fd, dmabuf::WRITE));
-        let Layout { size, depth, rotation } = self.layout;
-        let pixels = bytemuck::try_cast_slice_mut(&mut self.memory).unwrap_or_default();
-        draw(&mut Target::new(pixels, self.pitch as usize / 4, size, depth, rotation))
+        let (Layout { visible, depth, rotation, .. }, stride) = (self.layout, self.pitch as usize / 4);
+        let pixels: &mut [u32] = bytemuck::try_cast_slice_mut(&mut self.memory).unwrap_or_default();
+        let pixels = pixels.get_mut(visible.top as usize * stride + visible.left as usize..).unwrap_or_default();
+        draw(&mut Target::new(pixels, stride, visible.size(), depth, rotation))
     }
 }
 

@@ -10,7 +10,8 @@ use drm::control::{Device as _, Mode, ModeFlags, ResourceHandle, connector, prop
 
 use super::locate::Location;
 use crate::hw::{Context, DeviceError, Result};
-use crate::panel::mode::Timing;
+use crate::panel::mode::{self, Blanking, Timing};
+use crate::panel::window::Polarity;
 
 pub struct Card(pub File);
 
@@ -81,15 +82,28 @@ pub fn uninterrupted<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<T
 }
 
 /// None for a mode that is not plain progressive scan.
-pub fn timing_of(mode: &Mode) -> Option<Timing> {
-    let plain =
-        !mode.flags().intersects(ModeFlags::INTERLACE | ModeFlags::DBLSCAN | ModeFlags::DBLCLK) && mode.vscan() <= 1;
+pub fn from_drm(mode: &Mode) -> Option<mode::Mode> {
+    let flags = mode.flags();
+    let plain = !flags.intersects(ModeFlags::INTERLACE | ModeFlags::DBLSCAN | ModeFlags::DBLCLK) && mode.vscan() <= 1;
     let (width, height) = mode.size();
-    plain.then_some(Timing { width, height, clock_khz: mode.clock(), htotal: mode.hsync().2, vtotal: mode.vsync().2 })
+    let blanking = |active: u16, (start, end, total): (u16, u16, u16)| Blanking {
+        front: start.saturating_sub(active),
+        sync: end.saturating_sub(start),
+        back: total.saturating_sub(end),
+    };
+    let polarity =
+        |low, high| flags.contains(low).then_some(Polarity::Low).or(flags.contains(high).then_some(Polarity::High));
+    plain.then_some(mode::Mode {
+        timing: Timing { width, height, clock_khz: mode.clock(), htotal: mode.hsync().2, vtotal: mode.vsync().2 },
+        horizontal: blanking(width, mode.hsync()),
+        vertical: blanking(height, mode.vsync()),
+        hsync: polarity(ModeFlags::NHSYNC, ModeFlags::PHSYNC),
+        vsync: polarity(ModeFlags::NVSYNC, ModeFlags::PVSYNC),
+    })
 }
 
-pub fn mode_of(timing: Timing) -> Mode {
-    let (horizontal, vertical) = (timing.horizontal(), timing.vertical());
+pub fn to_drm(mode::Mode { timing, horizontal, vertical, hsync, vsync }: mode::Mode) -> Mode {
+    let flag = |polarity, low, high| if polarity == Some(Polarity::Low) { low } else { high };
     let mut mode = drm_ffi::drm_mode_modeinfo {
         clock: timing.clock_khz,
         hdisplay: timing.width,
@@ -101,7 +115,8 @@ pub fn mode_of(timing: Timing) -> Mode {
         vsync_end: timing.vtotal - vertical.back,
         vtotal: timing.vtotal,
         vrefresh: timing.refresh_hz().round() as u32,
-        flags: (ModeFlags::PHSYNC | ModeFlags::PVSYNC).bits(),
+        flags: (flag(hsync, ModeFlags::NHSYNC, ModeFlags::PHSYNC) | flag(vsync, ModeFlags::NVSYNC, ModeFlags::PVSYNC))
+            .bits(),
         type_: drm_ffi::DRM_MODE_TYPE_USERDEF,
         ..Default::default()
     };

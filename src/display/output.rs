@@ -10,7 +10,7 @@ use drm::{ClientCapability, Device as _, VblankWaitFlags, VblankWaitTarget};
 use super::allocate::Allocator;
 use super::atomic::{self, Atomic};
 use super::buffer::{Buffer, CANVASES, Canvas, Foreign, Importer, Layout, Screen};
-use super::card::{Card, mode_of, timing_of, uninterrupted};
+use super::card::{Card, from_drm, to_drm, uninterrupted};
 use super::legacy;
 use super::locate::Location;
 use super::{Description, Vblank};
@@ -50,15 +50,16 @@ impl Output {
         let (crtc, crtc_index) = choose_crtc(&card, &info)?;
         // The running mode comes first, so that a lit panel can be adopted as it is.
         let running = routed_crtc(&card, &info).and_then(|crtc| card.get_crtc(crtc).ok()?.mode());
-        let acceptable =
-            |mode: &Mode| timing_of(mode).filter(|&timing| setup.wanted_mode().accepts(&setup.profile, timing));
+        let acceptable = |mode: &Mode| {
+            Some(from_drm(mode).filter(|&mode| setup.wanted_mode().accepts(&setup.profile, mode))?.timing)
+        };
         let built = setup.built_mode();
         let offered = info.modes().iter().filter_map(|mode| Some((*mode, acceptable(mode)?)));
         let (mode, timing) = running
             .and_then(|mode| Some((mode, acceptable(&mode)?)))
             .filter(|&(_, timing)| timing == built || offered.clone().any(|(_, own)| own == timing))
             .or_else(|| offered.clone().min_by_key(|(_, timing)| timing.period().abs_diff(built.period())))
-            .unwrap_or((mode_of(built), built));
+            .unwrap_or((to_drm(setup.mode()), built));
         Ok(Self {
             atomic: has_atomic.then(|| Atomic::new(&card, info.handle(), crtc)).transpose()?,
             dpms: card.properties(info.handle())?.get("DPMS").map(|&(handle, _)| handle),
@@ -106,25 +107,28 @@ impl Output {
             atomic: self.atomic.is_some(),
             rotated_by_plane: self.rotated_by_plane.load(Relaxed),
         };
-        let upright = self.rotation == Rotation::None || description.rotated_by_plane;
+        let is_whole = setup.visible() == self.size().rect();
+        let upright = is_whole && (self.rotation == Rotation::None || description.rotated_by_plane);
         let import = (upright && description.atomic).then(|| self.clone().importer(allocator));
         Ok(Screen { description: description.into(), canvases, inherited, import, device: self.card.device() })
     }
 
     fn canvases(&self, allocator: &Allocator, setup: &Setup) -> Result<Vec<Canvas>> {
         let display = &setup.config.display;
-        let allocate = |size, rotation| {
-            allocator.canvases(display.buffers, Layout { size, depth: display.depth, rotation }, CANVASES)
+        let allocate = |size, visible, rotation| {
+            allocator.canvases(display.buffers, Layout { size, visible, depth: display.depth, rotation }, CANVASES)
         };
-        if self.rotation != Rotation::None && self.atomic.as_ref().is_some_and(Atomic::can_rotate) {
+        let is_whole = setup.visible() == self.size().rect();
+        if is_whole && self.rotation != Rotation::None && self.atomic.as_ref().is_some_and(Atomic::can_rotate) {
             self.rotated_by_plane.store(true, Relaxed);
-            let upright = allocate(self.rotation.turn(self.size()), Rotation::None);
+            let turned = self.rotation.turn(self.size());
+            let upright = allocate(turned, turned.rect(), Rotation::None);
             if upright.as_ref().is_ok_and(|canvases| canvases.iter().all(|canvas| self.test(&canvas.buffer).is_ok())) {
                 return upright;
             }
             self.rotated_by_plane.store(false, Relaxed);
         }
-        allocate(self.size(), self.rotation)
+        allocate(self.size(), setup.visible(), self.rotation)
     }
 
     fn importer(self: Arc<Self>, allocator: Allocator) -> Importer {
@@ -210,7 +214,7 @@ impl Output {
         let asleep = values.iter().any(|(&property, &value)| Some(property) == self.dpms && value != 0);
         Ok(match self.card.get_crtc(crtc).cannot("read the CRTC")?.mode().filter(|_| !asleep) {
             None => Found::Off,
-            Some(mode) if crtc == self.crtc && timing_of(&mode) == Some(self.timing) => Found::On,
+            Some(mode) if crtc == self.crtc && from_drm(&mode) == from_drm(&self.mode) => Found::On,
             Some(_) => Found::Unknown,
         })
     }

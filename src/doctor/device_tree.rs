@@ -3,8 +3,9 @@
 use super::{Diagnosis, Severity};
 use crate::config::Setup;
 use crate::device_tree::{Node, Tree};
-use crate::panel::mode::Timing;
-use crate::power::Signal;
+use crate::panel::mode::{Blanking, Mode, Timing};
+use crate::panel::signals::Role;
+use crate::panel::window::Polarity;
 use crate::printouts::dts::data_mapping;
 use crate::transmitter::{DualLink, Transmitter};
 
@@ -35,32 +36,36 @@ pub fn examine(setup: &Setup, node: Node, transmitter: Option<(Transmitter, Opti
         Some((_, DualLink::Straps, _)) if node.child("ports").is_none() => {}
         _ => link_order(setup, node, diagnosis),
     }
-    if let Some(Err(broken)) = node.child("panel-timing").and_then(timing).map(|timing| timing.check(&setup.profile)) {
+    if let Some(Err(broken)) = node.child("panel-timing").and_then(mode).map(|mode| mode.check(&setup.profile)) {
         diagnosis.problem(
             "dt-timing",
             format!("the node's panel-timing is outside the window: {broken}"),
             "Use the timing from `paneld dts`.",
         );
     }
-    let wired = setup.plan().wiring.wired;
-    for (property, signals) in [
-        ("power-supply", &[Signal::Vdd][..]),
-        ("enable-gpios", &[Signal::Vdd, Signal::Vblon]),
-        ("backlight", &[Signal::Dimming]),
+    let is_panelds = |&role: &Role| {
+        let signals = setup.plan.signals.with_role(role);
+        !signals.is_empty() && signals.iter().all(|signal| setup.plan.wiring.driver[signal].is_some())
+    };
+    for (property, roles) in [
+        ("power-supply", &[Role::LcdSupply][..]),
+        ("enable-gpios", &[Role::LcdSupply, Role::Light]),
+        ("reset-gpios", &[Role::Pin]),
+        ("backlight", &[Role::Dimming]),
     ] {
         if !node.has(property) {
             continue;
         }
         let message = format!("the node names {property}, which the kernel switches with the video and without delays");
         let shared = property == "backlight" && setup.config.backlight.device.is_some();
-        match signals.iter().all(|&signal| wired[signal]) && !shared {
+        match roles.iter().all(is_panelds) && !shared {
             true => diagnosis.problem(
                 "dt-ownership",
                 message,
                 format!("Remove {property} from the node: the configuration gives that signal to paneld."),
             ),
             false if shared => {
-                diagnosis.ok("dt-ownership", "the node names a backlight; paneld keeps it at 0 until t3 has passed")
+                diagnosis.ok("dt-ownership", "the node names a backlight; paneld keeps it at 0 until its turn")
             }
             false => diagnosis.add(
                 Severity::Warning,
@@ -146,15 +151,18 @@ fn link_order(setup: &Setup, node: Node, diagnosis: &mut Diagnosis) {
     }
 }
 
-fn timing(node: Node) -> Option<Timing> {
-    let sum = |properties: &[&str]| {
-        u16::try_from(properties.iter().map(|name| node.cell(name).map(u64::from)).sum::<Option<u64>>()?).ok()
+fn mode(node: Node) -> Option<Mode> {
+    let count = |name: &str| u16::try_from(node.cell(name)?).ok();
+    let axis = |way: &str| {
+        let [active, front, sync, back] =
+            ["active", "front-porch", "sync-len", "back-porch"].map(|part| count(&format!("{way}{part}")));
+        let total = [front, sync, back].into_iter().try_fold(active?, |sum, part| sum.checked_add(part?))?;
+        let polarity = node
+            .cell(&format!("{way}sync-active"))
+            .map(|level| if level == 0 { Polarity::Low } else { Polarity::High });
+        Some((active?, total, Blanking { front: front?, sync: sync?, back: back? }, polarity))
     };
-    Some(Timing {
-        width: sum(&["hactive"])?,
-        height: sum(&["vactive"])?,
-        clock_khz: node.cell("clock-frequency")? / 1000,
-        htotal: sum(&["hactive", "hfront-porch", "hsync-len", "hback-porch"])?,
-        vtotal: sum(&["vactive", "vfront-porch", "vsync-len", "vback-porch"])?,
-    })
+    let ((width, htotal, horizontal, hsync), (height, vtotal, vertical, vsync)) = (axis("h")?, axis("v")?);
+    let clock_khz = node.cell("clock-frequency")?.saturating_add(500) / 1000;
+    Some(Mode { timing: Timing { width, height, clock_khz, htotal, vtotal }, horizontal, vertical, hsync, vsync })
 }

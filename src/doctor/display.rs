@@ -7,7 +7,7 @@ use drm::Device as _;
 use super::access::ServiceUser;
 use super::{Diagnosis, Severity};
 use crate::config::Setup;
-use crate::display::card::{Card, timing_of};
+use crate::display::card::{Card, from_drm};
 use crate::display::locate::Location;
 use crate::hw::sysfs;
 
@@ -92,16 +92,19 @@ fn modes(setup: &Setup, location: &Location, diagnosis: &mut Diagnosis) {
             return diagnosis.add(Severity::Note, "modes", error, "Run as root to see the connector's modes.");
         }
     };
-    let offered: Vec<_> = connector.modes().iter().filter_map(timing_of).collect();
+    let offered: Vec<_> = connector.modes().iter().filter_map(from_drm).collect();
     let built = setup.built_mode();
-    if let Some(mode) = offered.iter().find(|&&mode| setup.wanted_mode().accepts(&setup.profile, mode)) {
+    if let Some(mode) =
+        offered.iter().find(|&&mode| setup.wanted_mode().accepts(&setup.profile, mode)).map(|mode| mode.timing)
+    {
         return diagnosis.ok("modes", format!("the connector offers {mode}, which is in the panel's window"));
     }
-    let nearest =
-        offered.iter().min_by_key(|mode| (mode.width.abs_diff(built.width), mode.height.abs_diff(built.height)));
+    let nearest = offered
+        .iter()
+        .min_by_key(|mode| (mode.timing.width.abs_diff(built.width), mode.timing.height.abs_diff(built.height)));
     let advice =
         "If the driver refuses that, or `panelctl status` measures another rate, use the timing from `paneld dts`.";
-    match nearest.map(|mode| (mode, mode.check(&setup.profile))) {
+    match nearest.map(|mode| (mode.timing, mode.check(&setup.profile))) {
         Some((mode, Err(broken))) => diagnosis.add(
             Severity::Warning,
             "modes",

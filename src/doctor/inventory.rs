@@ -4,7 +4,6 @@ use serde_json::json;
 
 use super::{Diagnosis, Severity};
 use crate::common::text::fold;
-use crate::config::wiring::Role;
 use crate::device_tree::Tree;
 use crate::display::locate::Location;
 use crate::hw::gpio_cdev::Chip;
@@ -12,20 +11,20 @@ use crate::hw::{backlight, pwm, sensor, sysfs};
 use crate::panel::builtin;
 use crate::transmitter::Transmitter;
 
-/// What a line's name suggests that it is for.
-fn guess_role(name: &str) -> Option<Role> {
+/// The key that a line's name suggests. These keys serve any panel that has one signal of each kind.
+fn guess_role(name: &str) -> Option<&'static str> {
     let name = fold(name);
     let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
     let (for_backlight, for_lcd) =
         (name.starts_with("bl") || has(&["backlight", "bkl", "vblon"]), has(&["lcd", "panel", "lvds"]));
     let is_supply = has(&["vdd", "vcc", "pwr", "power"]);
     let rules = [
-        (has(&["lvdsord"]), Role::Lvdsord),
-        (has(&["lden"]), Role::LdEn),
-        (for_backlight && has(&["det", "fault", "err"]), Role::Det),
-        (has(&["vddb"]) || (for_backlight && is_supply), Role::Vddb),
-        (for_backlight && has(&["on", "en"]), Role::Vblon),
-        (for_lcd && is_supply, Role::Vdd),
+        (has(&["lvdsord"]), "lvdsord"),
+        (has(&["lden"]), "ld_en"),
+        (for_backlight && has(&["det", "fault", "err"]), "det"),
+        (has(&["vddb"]) || (for_backlight && is_supply), "vddb"),
+        (for_backlight && has(&["on", "en"]), "vblon"),
+        (for_lcd && is_supply, "vdd"),
     ];
     rules.into_iter().find_map(|(fits, role)| fits.then_some(role))
 }
@@ -58,9 +57,9 @@ pub fn list(diagnosis: &mut Diagnosis) {
             .ok("gpio", format!("{} ({}) has {} lines: {named}", chip.label, chip.path.display(), chip.lines.len()));
         // The guess is a P650HVN05.1, which has no LVDSORD.
         for (role, name) in
-            names.iter().filter_map(|name| Some((guess_role(name).filter(|&role| role != Role::Lvdsord)?, name)))
+            names.iter().filter_map(|name| Some((guess_role(name).filter(|&role| role != "lvdsord")?, name)))
         {
-            config["gpio"][role.word()] = json!(name);
+            config["gpio"][role] = json!(name);
         }
     }
     for chip in pwm::chips().iter().rev() {

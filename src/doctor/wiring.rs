@@ -5,31 +5,33 @@ use std::path::Path;
 use super::access::{READ, ServiceUser};
 use super::{Diagnosis, Severity};
 use crate::config::Setup;
+use crate::config::connections::Connection;
 use crate::config::wiring::{Line, Pwm};
 use crate::hw::{backlight, cmdline, gpio_cdev, gpio_sysfs, pwm, sensor, sysfs};
+use crate::panel::signals::Role;
 use crate::power::{Level, Signal};
 
 pub fn examine(setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
     let config = &setup.config;
     let mut seen = Vec::new();
-    for (role, line) in config.gpio.iter() {
-        let Some(place) = gpio(&format!("gpio.{role}"), line, user, diagnosis) else { continue };
+    for Connection { key, line, .. } in &setup.lines {
+        let Some(place) = gpio(&format!("gpio.{key}"), line, user, diagnosis) else { continue };
         if let Some((twin, _)) = seen.iter().find(|(_, other)| *other == place) {
             diagnosis.problem(
-                &format!("gpio.{role}"),
+                &format!("gpio.{key}"),
                 format!("it is the same line as gpio.{twin}"),
-                "Name a shared line once.",
+                "Write a shared line in the same way for each signal, or name it once.",
             );
         }
-        seen.push((role, place));
+        seen.push((key, place));
     }
     if let Some((wiring, _)) = setup.pwm() {
         pwm_channel(wiring, user, diagnosis);
     }
     if let Some(name) = &config.backlight.device {
-        backlight_device(name, user, diagnosis);
+        backlight_device(name, setup, user, diagnosis);
     }
-    open_vblon(setup, diagnosis);
+    setup.plan.signals.with_role(Role::Light).iter().for_each(|enable| open_enable(enable, setup, diagnosis));
     if let Some(thermal) = &config.thermal {
         let reading = diagnosis.require(
             "thermal",
@@ -117,7 +119,7 @@ fn pwm_channel(wiring: &Pwm, user: &ServiceUser, diagnosis: &mut Diagnosis) {
     }
 }
 
-fn backlight_device(name: &str, user: &ServiceUser, diagnosis: &mut Diagnosis) {
+fn backlight_device(name: &str, setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
     let Some(folder) =
         diagnosis.require("backlight", backlight::locate(name), "Enable its driver, or correct backlight.device.")
     else {
@@ -126,7 +128,14 @@ fn backlight_device(name: &str, user: &ServiceUser, diagnosis: &mut Diagnosis) {
     user.check_device(diagnosis, "backlight", &folder.join("brightness"), folder.display());
     if sysfs::name(&folder).starts_with("intel_backlight") {
         let message = "i915 starts this device's PWM with the video, and its level 0 may not be dark";
-        diagnosis.add(Severity::Warning, "backlight", message, "Wire VBLON as gpio.vblon: only that can keep t3 here.");
+        let signals = &setup.plan.signals;
+        let enable = signals.with_role(Role::Light).iter().next().map_or("an enable", |enable| signals.name(enable));
+        diagnosis.add(
+            Severity::Warning,
+            "backlight",
+            message,
+            format!("Wire {enable} to a GPIO: only that can hold the light back here."),
+        );
     }
     let unit = format!("systemd-backlight@backlight:{}.service", sysfs::name(&folder));
     let template = "systemd-backlight@.service";
@@ -146,25 +155,28 @@ fn backlight_device(name: &str, user: &ServiceUser, diagnosis: &mut Diagnosis) {
     }
 }
 
-fn open_vblon(setup: &Setup, diagnosis: &mut Diagnosis) {
-    if setup.profile.backlight.open_vblon != Some(Level::On) {
+fn open_enable(enable: Signal, setup: &Setup, diagnosis: &mut Diagnosis) {
+    let (plan, signals) = (&setup.plan, &setup.plan.signals);
+    if signals[enable].open != Some(Level::On) {
         return;
     }
-    let (plan, hazard) = (setup.plan(), format!("an open VBLON lights the {}'s backlight", setup.profile.name));
-    let wired = plan.wiring.wired;
-    let pull = "Fit a pull-down on VBLON, so that it is low in reset and in the bootloader.";
-    let (severity, message, advice) = match (wired[Signal::Vblon], wired[Signal::Vddb]) {
+    let (name, supplies) = (signals.name(enable), signals.with_role(Role::BacklightSupply));
+    let (key, supply) =
+        (name.to_lowercase(), supplies.iter().next().map_or("its supply", |supply| signals.name(supply)));
+    let hazard = format!("an open {name} lights the {}'s backlight", setup.profile.name);
+    let pull = format!("Fit a pull-down on {name}, so that it is low in reset and in the bootloader.");
+    let (severity, message, advice) = match (plan.wiring.driver[enable].is_some(), supplies.meets(plan.wired)) {
         (true, true) => (Severity::Note, hazard, pull),
-        (true, false) => (Severity::Warning, format!("{hazard}, and VDDB is not switched"), pull),
+        (true, false) => (Severity::Warning, format!("{hazard}, and {supply} is not switched"), pull),
         _ if plan.lights.is_empty() => (
             Severity::Problem,
             format!("{hazard}, and paneld switches nothing that could keep it dark"),
-            "Wire VBLON to a GPIO with a pull-down, and name it as gpio.vblon.",
+            format!("Wire {name} to a GPIO with a pull-down, and name it as gpio.{key}."),
         ),
         _ => (
             Severity::Warning,
-            format!("{hazard}, and gpio.vblon is not set"),
-            "Wire VBLON if you can. Until then paneld holds back the backlight's other signals.",
+            format!("{hazard}, and gpio.{key} is not set"),
+            format!("Wire {name} if you can. Until then paneld holds back the backlight's other signals."),
         ),
     };
     diagnosis.add(severity, "open-vblon", message, advice);

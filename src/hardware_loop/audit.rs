@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
-use super::Controller;
-use crate::board::Board;
-use crate::board::job::{Device, Job, Survey, Worker};
-use crate::common::fault::Fault;
+use crate::board::job::Device;
 use crate::common::time::Time;
-use crate::hw::DeviceError;
-use crate::power::{BySignal, Found, Signal};
+use crate::config::Setup;
+use crate::hw::{DeviceError, Result};
+use crate::power::sequencer::Sequencer;
+use crate::power::{Found, Signal, SignalSet};
+
+use super::action::Action;
 
 /// The loop's idle heartbeat. It is shorter than the five seconds after which the kernel stops
 /// counting vblanks that nobody asks about.
@@ -16,66 +17,66 @@ pub const PERIOD: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub struct Audit {
-    pub due: Time,
-    unreadable: BySignal<bool>,
+    due: Time,
+    unreadable: SignalSet,
 }
 
-pub fn lost_output(line: Signal) -> String {
-    format!("{} has lost its output, as after a reset or a brown-out", Device::Of(line))
+pub enum Finding {
+    Trouble(Action),
+    /// Setting it again is enough.
+    DutyHasStrayed,
 }
 
-impl<B: Board> Controller<B> {
-    pub(super) fn audit(&mut self) -> Option<Time> {
-        // A read would compete for the bus with an edge that has a deadline.
-        let racing = self.video.is_own() && self.sequencer.is_racing_a_maximum();
-        if !self.surveyed || self.outage.is_on() || racing {
-            return None;
-        }
-        let now = self.board.now();
-        if now >= self.audit.due {
-            self.audit.due = now + PERIOD;
-            if self.jobs.is_idle(Worker::Inspector) {
-                let wired = self.sequencer.plan().wiring.wired;
-                let is_ours = |signal| wired[signal] && (signal != Signal::Lvds || self.video.is_running());
-                self.begin(Job::Survey(BySignal::from_fn(|signal| is_ours(signal) && self.jobs.is_free(signal))));
-            }
-            if self.video.is_running() {
-                self.allocate_if_possible();
-            }
-            self.measure_refresh();
-        }
-        Some(self.audit.due)
+pub fn lost_output(line: Signal, setup: &Setup) -> String {
+    format!("{} has lost its output, as after a reset or a brown-out", Device::Of(line).describe(setup))
+}
+
+impl Audit {
+    pub fn due(&self) -> Time {
+        self.due
     }
 
-    pub(super) fn audited(&mut self, survey: Survey) {
-        for (signal, result) in survey.into_iter().rev() {
-            // A change of brightness makes only the level stale, and fades must not hide a lost device.
-            let is_stale = self.jobs.touched[signal];
-            let Some(result) = result.filter(|result| !is_stale || result.is_err()) else { continue };
-            let was_unreadable = std::mem::replace(&mut self.audit.unreadable[signal], result.is_err());
-            match result {
-                Ok(found) => self.hold_against_the_sequencer(signal, found),
-                Err(error) if error.absent => self.device_failed(signal, &error),
-                Err(error) if !was_unreadable => self.report(Fault::new(Device::Of(signal).fault_kind(), error)),
-                Err(_) => {}
-            }
-        }
+    pub fn move_to(&mut self, time: Time) {
+        self.due = time;
     }
 
-    fn hold_against_the_sequencer(&mut self, signal: Signal, found: Found) {
-        let (on, off) = (self.sequencer.is_on(signal), self.sequencer.is_off(signal));
-        let has_strayed = match found {
-            Found::Off => on,
-            Found::On => off,
-            Found::Unknown => on || off,
-            Found::Unsettled | Found::Foreign => false,
+    /// Whether a round begins now.
+    pub fn begins(&mut self, now: Time) -> bool {
+        let is_due = now >= self.due;
+        if is_due {
+            self.due = now + PERIOD;
+        }
+        is_due
+    }
+
+    /// Holds one signal's reading against the sequencer.
+    pub fn judge(
+        &mut self,
+        signal: Signal,
+        reading: Result<Found>,
+        sequencer: &Sequencer,
+        setup: &Setup,
+    ) -> Option<Finding> {
+        let was_unreadable = self.unreadable.has(signal);
+        self.unreadable.set(signal, reading.is_err());
+        let (on, off) = (sequencer.is_on(signal), sequencer.is_off(signal));
+        let has_strayed = match reading {
+            Err(error) if error.absent => return Some(Finding::Trouble(Action::Suspect(signal, error))),
+            Err(error) => {
+                return (!was_unreadable)
+                    .then(|| Finding::Trouble(Action::report(Device::Of(signal).fault_kind(), error)));
+            }
+            Ok(Found::Off) => on,
+            Ok(Found::On) => off,
+            Ok(Found::Unknown) => on || off,
+            Ok(Found::Unsettled | Found::Foreign) => false,
         };
         let complaint = match signal {
-            _ if !has_strayed => return,
-            Signal::Dimming => return self.backlight.forget_duty(),
-            Signal::Lvds => "the video was stopped or changed by something else".into(),
-            line => lost_output(line),
+            _ if !has_strayed => return None,
+            Signal::DIMMING => return Some(Finding::DutyHasStrayed),
+            Signal::VIDEO => "the video was stopped or changed by something else".into(),
+            line => lost_output(line, setup),
         };
-        self.signal_failed(signal, &DeviceError::failed(complaint));
+        Some(Finding::Trouble(Action::Fail(signal, DeviceError::failed(complaint))))
     }
 }

@@ -2,26 +2,26 @@
 
 use std::time::Duration;
 
-use super::Controller;
+use super::action::{Action, Next};
 use super::requests::Requests;
-use crate::board::Board;
+use super::upkeep::Ceiling;
 use crate::board::job::Job;
-use crate::common::fault::{Fault, FaultKind};
+use crate::common::fault::FaultKind;
 use crate::common::time::{Time, back_off};
 use crate::config::Setup;
 use crate::hw::Result;
-use crate::panel::brightness::{Curve, DimmingRange, Duty};
-use crate::power::Signal;
+use crate::panel::brightness::{Brightness, Curve, DimmingRange, Duty};
 use crate::power::dimmer::{self, Dimmer};
+use crate::power::{Level, Signal};
 
 const LONGEST_RETRY: Duration = Duration::from_secs(10);
 
 pub struct Backlight {
-    pub dimmer: Dimmer,
+    dimmer: Dimmer,
     range: DimmingRange,
     curve: Curve,
     /// What the device was last told, unless that failed or something else has changed it since.
-    pub written: Option<Duty>,
+    written: Option<Duty>,
     next_write: Time,
     failures: u32,
 }
@@ -43,52 +43,68 @@ impl Backlight {
         (self.range, self.curve) = (setup.dimming().1, setup.config.backlight.curve);
     }
 
+    pub fn dimmer(&self) -> &Dimmer {
+        &self.dimmer
+    }
+
+    pub fn fade_to(&mut self, brightness: Brightness, length: Duration, now: Time) {
+        self.dimmer.fade_to(brightness, length, now);
+    }
+
+    pub fn limit_to(&mut self, ceiling: Ceiling, now: Time) {
+        if ceiling.was_due_all_along {
+            self.dimmer.cap_at_once(ceiling.level, now);
+        }
+        self.dimmer.limit_to(ceiling.level, now);
+    }
+
     /// Never below the least legal duty: darkness is the sequencer's work.
+    fn duty_at(&self, level: Level, now: Time) -> Duty {
+        if level == Level::On { self.range.duty(self.curve, self.dimmer.level(now)) } else { Duty::ZERO }
+    }
+
+    /// What the signal has while it is on, as far as that is known.
     pub fn duty(&self, now: Time) -> Duty {
-        self.range.duty(self.curve, self.dimmer.level(now))
+        self.written.unwrap_or_else(|| self.duty_at(Level::On, now))
     }
 
     /// Has the duty set again, in case something else changed it.
     pub fn forget_duty(&mut self) {
         self.written = None;
     }
-}
 
-impl<B: Board> Controller<B> {
-    pub(super) fn dim(&mut self) -> Option<Time> {
-        let now = self.board.now();
-        let next_step = self.backlight.dimmer.next_step(now);
-        let duty = match self.sequencer.is_on(Signal::Dimming) {
-            true if self.heat_is_awaited() => return next_step,
-            true => self.backlight.duty(now),
-            false if self.sequencer.is_off(Signal::Dimming) => Duty::ZERO,
-            false => return next_step,
-        };
-        let wired = self.sequencer.plan().wiring.wired[Signal::Dimming];
-        if !wired || self.outage.is_on() || !self.jobs.is_free(Signal::Dimming) || self.backlight.written == Some(duty)
-        {
-            return next_step;
-        }
-        // However fast requests come, a slow I2C bus is not kept busy with them.
-        if now < self.backlight.next_write {
-            return Some(self.backlight.next_write);
-        }
-        (self.backlight.written, self.backlight.next_write) = (Some(duty), now + dimmer::STEP);
-        self.begin(Job::Dim(duty));
-        next_step
+    pub fn switch(&mut self, level: Level, now: Time) -> Job {
+        Job::SwitchDimming(*self.written.insert(self.duty_at(level, now)))
     }
 
-    pub(super) fn dimmed(&mut self, result: Result<()>) {
-        let Err(error) = result else { return self.backlight.failures = 0 };
-        self.backlight.forget_duty();
+    /// `settled_at` is the signal's level, or None while it must be left alone.
+    pub fn next(&mut self, settled_at: Option<Level>, now: Time) -> Next {
+        let next_step = Next::wake_at(self.dimmer.next_step(now));
+        let Some(duty) = settled_at.map(|level| self.duty_at(level, now)).filter(|&duty| self.written != Some(duty))
+        else {
+            return next_step;
+        };
+        // However fast requests come, a slow I2C bus is not kept busy with them.
+        if now < self.next_write {
+            return Next::wake_at(self.next_write);
+        }
+        (self.written, self.next_write) = (Some(duty), now + dimmer::STEP);
+        next_step.after(Action::Begin(Job::Dim(duty)))
+    }
+
+    pub fn dimmed(&mut self, result: Result<()>, now: Time) -> Option<Action> {
+        let Err(error) = result else {
+            self.failures = 0;
+            return None;
+        };
+        self.forget_duty();
         if error.absent {
-            return self.device_failed(Signal::Dimming, &error);
+            return Some(Action::Suspect(Signal::DIMMING, error));
         }
+        self.failures = self.failures.saturating_add(1);
+        self.next_write = now + back_off(dimmer::STEP, self.failures, LONGEST_RETRY);
         // The duty before was legal too, so the light stays on.
-        if self.backlight.failures == 0 {
-            self.report(Fault::new(FaultKind::Dimming, format!("{error}; the brightness stays as it was")));
-        }
-        self.backlight.failures = self.backlight.failures.saturating_add(1);
-        self.backlight.next_write = self.board.now() + back_off(dimmer::STEP, self.backlight.failures, LONGEST_RETRY);
+        (self.failures == 1)
+            .then(|| Action::report(FaultKind::Dimming, format!("{error}; the brightness stays as it was")))
     }
 }

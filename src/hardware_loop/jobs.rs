@@ -1,118 +1,123 @@
 //! The jobs that are with the board's workers, and the devices that keep them waiting.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use enum_map::EnumMap;
-
-use super::Controller;
-use crate::board::Board;
-use crate::board::job::{Device, Done, Job, Worker};
+use crate::board::job::{Device, Job, Worker};
 use crate::common::fault::Fault;
 use crate::common::time::Time;
-use crate::hw::DeviceError;
-use crate::power::{BySignal, Signal};
+use crate::config::Setup;
+use crate::power::{Signal, SignalSet};
 
 /// After this, a device is named in the status.
 const PATIENCE: Duration = Duration::from_secs(1);
 /// The same for what is slow by nature: a modeset, an allocation, or waiting for udev.
 const LONG_PATIENCE: Duration = Duration::from_secs(3);
 /// After this, a job that the sequence depends on counts as failed.
-const HANG: Duration = Duration::from_secs(10);
+pub const HANG: Duration = Duration::from_secs(10);
 
-#[derive(Clone, Copy, Default)]
+/// A worker that has something to do.
 struct Load {
+    worker: Worker,
     jobs: u32,
     /// When the present job began.
     since: Time,
     patience: Duration,
 }
 
+impl Load {
+    fn device(&self, inspected: impl Fn() -> Device) -> Device {
+        if let Worker::For(device) = self.worker { device } else { inspected() }
+    }
+}
+
 #[derive(Default)]
 pub struct Jobs {
-    loads: EnumMap<Worker, Load>,
-    /// The signals that have had a job since the last survey began, so that its word on them is stale.
-    pub touched: BySignal<bool>,
-    pub stalled: EnumMap<Device, bool>,
-    pub inspector_hangs: bool,
+    loads: Vec<Load>,
+    touched: SignalSet,
+    stalls: Arc<[(Device, Fault)]>,
 }
 
 impl Jobs {
-    pub fn is_idle(&self, worker: Worker) -> bool {
-        self.loads[worker].jobs == 0
+    pub fn began(&mut self, job: &Job, now: Time) {
+        let worker = job.worker();
+        let is_slow = matches!(job, Job::Claim) || worker == Worker::For(Device::DISPLAY);
+        match self.loads.iter_mut().find(|load| load.worker == worker) {
+            Some(load) => load.jobs += 1,
+            None => self.loads.push(Load {
+                worker,
+                jobs: 1,
+                since: now,
+                patience: if is_slow { LONG_PATIENCE } else { PATIENCE },
+            }),
+        }
+        match (job, worker) {
+            (Job::Survey(_), _) => self.touched = SignalSet::NONE,
+            (_, Worker::For(Device::Of(signal))) => self.touched |= signal,
+            _ => {}
+        }
     }
 
-    /// When a job that is still open will next be overdue.
-    pub fn deadline(&self, now: Time) -> Option<Time> {
-        let open = self.loads.values().filter(|load| load.jobs > 0);
-        open.flat_map(|load| [load.since + load.patience, load.since + HANG]).filter(|&mark| mark > now).min()
+    pub fn ended(&mut self, worker: Worker, now: Time) {
+        self.loads
+            .iter_mut()
+            .filter(|load| load.worker == worker)
+            .for_each(|load| (load.jobs, load.since) = (load.jobs - 1, now));
+        self.loads.retain(|load| load.jobs > 0);
+    }
+
+    pub fn is_idle(&self, worker: Worker) -> bool {
+        self.loads.iter().all(|load| load.worker != worker)
     }
 
     pub fn is_free(&self, signal: Signal) -> bool {
         self.is_idle(Worker::For(Device::Of(signal)))
     }
-}
 
-impl<B: Board> Controller<B> {
-    pub(super) fn begin(&mut self, job: Job) {
-        let worker = job.worker();
-        let is_slow = matches!(job, Job::Claim) || worker == Worker::For(Device::DISPLAY);
-        let load = &mut self.jobs.loads[worker];
-        if load.jobs == 0 {
-            (load.since, load.patience) = (self.board.now(), if is_slow { LONG_PATIENCE } else { PATIENCE });
-        }
-        load.jobs += 1;
-        match (&job, worker) {
-            (Job::Survey(_), _) => self.jobs.touched = BySignal::default(),
-            (_, Worker::For(Device::Of(signal))) => self.jobs.touched[signal] = true,
-            _ => {}
-        }
-        self.board.begin(job);
+    /// DET's reader may be at work all the same.
+    pub fn is_quiet(&self) -> bool {
+        self.loads.iter().all(|load| load.worker == Worker::For(Device::Det))
     }
 
-    pub(super) fn done(&mut self, worker: Worker, done: Done) {
-        let load = &mut self.jobs.loads[worker];
-        (load.jobs, load.since) = (load.jobs.saturating_sub(1), self.board.now());
-        match done {
-            Done::Claimed(claim) => self.claimed(claim),
-            Done::Surveyed(survey) if self.outage.is_surveying() => self.surveyed(*survey),
-            Done::Surveyed(survey) => self.audited(*survey),
-            Done::Armed(failure) => self.armed(failure),
-            Done::Switched(signal, level, result) => self.switched(signal, level, result),
-            Done::Dimmed(result) => self.dimmed(result),
-            Done::ReadDet(reading) => self.det_was_read(reading),
-            Done::Allocated(screen) => self.allocated(screen),
-            Done::Tested(result) => self.tested(result),
-        }
+    /// The signals that have had a job since the last survey began, so that its word on them is stale.
+    pub fn touched(&self) -> SignalSet {
+        self.touched
     }
 
-    pub(super) fn watch_jobs(&mut self) {
-        let (now, before) = (self.board.now(), std::mem::take(&mut self.jobs.stalled));
-        self.jobs.inspector_hangs = false;
-        for (worker, load) in self.jobs.loads.into_iter().filter(|(_, load)| load.jobs > 0) {
-            let device = if let Worker::For(device) = worker { device } else { self.board.inspected() };
-            self.jobs.stalled[device] |= now - load.since >= load.patience;
-            if now - load.since >= HANG {
-                self.give_up_on(worker, device);
-            }
-        }
-        for (device, _) in self.jobs.stalled.into_iter().filter(|&(device, stalled)| stalled && !before[device]) {
-            self.report(stall(device));
-        }
+    /// When a job that is still open will next be overdue.
+    pub fn deadline(&self, now: Time) -> Option<Time> {
+        self.loads
+            .iter()
+            .flat_map(|load| [load.since + load.patience, load.since + HANG])
+            .filter(|&mark| mark > now)
+            .min()
     }
 
-    /// Only what holds up the sequence is a breakdown. A lit panel stays lit.
-    fn give_up_on(&mut self, worker: Worker, device: Device) {
-        self.jobs.inspector_hangs |= worker == Worker::Inspector;
-        match worker {
-            Worker::For(Device::Of(signal)) if self.sequencer.is_switching(signal) => self.sequencer.hangs(signal),
-            Worker::Inspector | Worker::For(Device::DISPLAY)
-                if self.outage.is_on() || self.readiness.is_under_way() => {}
-            _ => return,
-        }
-        self.break_down(device.fault_kind(), &DeviceError::failed(format!("{device} has not answered for {HANG:?}")));
+    pub fn stalls(&self) -> &Arc<[(Device, Fault)]> {
+        &self.stalls
     }
-}
 
-pub fn stall(device: Device) -> Fault {
-    Fault::new(device.fault_kind(), format!("{device} is not answering"))
+    /// Returns a fault for each device that has only now been slow for too long.
+    pub fn new_stalls(&mut self, now: Time, inspected: impl Fn() -> Device, setup: &Setup) -> Vec<Fault> {
+        let slow = self.loads.iter().filter(|load| now - load.since >= load.patience);
+        let mut stalled: Vec<_> = slow.map(|load| load.device(&inspected)).collect();
+        stalled.sort();
+        stalled.dedup();
+        if stalled.iter().eq(self.stalls.iter().map(|(device, _)| device)) {
+            return Vec::new();
+        }
+        let stall = |device: Device| {
+            (device, Fault::new(device.fault_kind(), format!("{} is not answering", device.describe(setup))))
+        };
+        let before = std::mem::replace(&mut self.stalls, stalled.into_iter().map(stall).collect());
+        self.stalls.iter().filter(|stall| !before.contains(stall)).map(|(_, fault)| fault.clone()).collect()
+    }
+
+    pub fn hanging(&self, now: Time, inspected: impl Fn() -> Device) -> Vec<(Worker, Device)> {
+        self.loads
+            .iter()
+            .filter(|load| now - load.since >= HANG)
+            .map(|load| (load.worker, load.device(&inspected)))
+            .collect()
+    }
 }

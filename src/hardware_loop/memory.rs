@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Controller;
 use super::requests::Choices;
 use crate::board::Board;
 use crate::care::heat::Verdict;
@@ -41,24 +40,23 @@ pub struct Scribe {
     text: Vec<u8>,
 }
 
-impl<B: Board> Controller<B> {
-    pub(super) fn remember(&mut self) {
-        let (now, scribe) = (self.board.now(), &mut self.scribe);
-        let mut memory = Memory {
-            choices: Some(self.requests.choices),
-            dimmer: Some(self.backlight.dimmer),
-            heat: self.heat.as_ref().map(|heat| heat.verdict).unwrap_or_default(),
-            det: self.det.retries(),
-            still: scribe.written.still,
-        };
-        if now >= scribe.still_due || self.requests.exit.is_some() {
-            (memory.still, scribe.still_due) = (self.stillness.day(), now + STILL_PERIOD);
+impl Scribe {
+    /// The text to leave for the next process, if it has changed. `still` is asked only now and then.
+    pub fn note(
+        &mut self,
+        memory: Memory,
+        still: impl FnOnce() -> StillDay,
+        is_last: bool,
+        now: Time,
+    ) -> Option<&[u8]> {
+        let mut memory = Memory { still: self.written.still, ..memory };
+        if now >= self.still_due || is_last {
+            (memory.still, self.still_due) = (still(), now + STILL_PERIOD);
         }
-        if std::mem::replace(&mut scribe.written, memory) != memory {
-            scribe.text.clear();
-            if serde_json::to_writer(&mut scribe.text, &memory).is_ok() {
-                self.board.remember(&scribe.text);
-            }
+        if std::mem::replace(&mut self.written, memory) == memory {
+            return None;
         }
+        self.text.clear();
+        serde_json::to_writer(&mut self.text, &memory).ok().map(|()| &self.text[..])
     }
 }

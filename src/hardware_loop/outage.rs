@@ -4,14 +4,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Controller, audit};
-use crate::board::Board;
-use crate::board::job::{Blame, Claim, Device, Job, Survey, Worker};
+use super::action::{Action, Next};
+use super::audit;
+use crate::board::job::{Blame, Claim, Device, Job, Survey};
 use crate::common::fault::{Fault, FaultKind};
 use crate::common::time::{Time, back_off};
-use crate::config::wiring::Role;
+use crate::config::Setup;
 use crate::hw::DeviceError;
-use crate::power::{BySignal, Found, Signal};
+use crate::power::{BySignal, Found, SignalSet};
 
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 /// Looking for a device costs the panel nothing, so it is done often.
@@ -25,7 +25,7 @@ const FORGIVEN_AFTER: Duration = Duration::from_secs(120);
 
 pub struct Outage {
     retry_at: Option<Time>,
-    pub cause: Option<Arc<str>>,
+    cause: Option<Arc<str>>,
     failures: u32,
     searches: u32,
     ended_at: Time,
@@ -56,132 +56,107 @@ impl Outage {
         self.retry_at = self.retry_at.map(|_| now);
         self.failures = 0;
     }
-}
 
-impl<B: Board> Controller<B> {
-    /// For a failure that was seen on the side. A switch that is under way will give its own account.
-    pub(super) fn device_failed(&mut self, signal: Signal, error: &DeviceError) {
-        if !self.sequencer.is_switching(signal) {
-            self.signal_failed(signal, error);
-        }
-    }
-
-    pub(super) fn signal_failed(&mut self, signal: Signal, error: &DeviceError) {
-        let now = self.board.now();
-        if error.absent {
-            self.sequencer.lost(signal, now);
-        } else {
-            self.sequencer.failed(signal, now);
-        }
-        if signal == Signal::Lvds {
-            self.video.interrupted();
-        }
-        self.break_down(Device::Of(signal).fault_kind(), error);
+    pub fn cause(&self) -> Option<&Arc<str>> {
+        self.cause.as_ref()
     }
 
     /// Starts an outage. What fails in its wake is most often the same cause, and is not news.
-    pub(super) fn break_down(&mut self, kind: FaultKind, error: &DeviceError) {
-        if self.outage.is_on() && self.outage.cause.is_some() {
-            return;
-        }
-        let (now, outage) = (self.board.now(), &mut self.outage);
-        if now - outage.ended_at >= FORGIVEN_AFTER {
-            outage.failures = 0;
-        }
-        outage.retry_at = Some(now + back_off(FIRST_RETRY, outage.failures, LONGEST_RETRY));
-        outage.failures = outage.failures.saturating_add(1);
-        self.blame(kind, error);
-    }
-
-    fn blame(&mut self, kind: FaultKind, error: &DeviceError) {
-        let cause = error.to_string();
-        if self.outage.cause.as_deref() != Some(&cause) {
-            self.outage.cause = Some(cause.as_str().into());
-            self.report(Fault::new(kind, cause));
-        }
-    }
-
-    pub(super) fn recover(&mut self) -> Option<Time> {
-        let retry_at = self.outage.retry_at?;
-        let is_quiet = self.jobs.is_idle(Worker::Inspector) && Signal::ALL.iter().all(|&s| self.jobs.is_free(s));
-        if !is_quiet || (self.surveyed && (self.is_stopping() || !self.sequencer.is_unwound(self.goal()))) {
+    pub fn begin(&mut self, kind: FaultKind, error: &DeviceError, now: Time) -> Option<Fault> {
+        if self.is_on() && self.cause.is_some() {
             return None;
         }
-        if self.board.now() < retry_at && !self.is_stopping() {
-            return Some(retry_at);
+        if now - self.ended_at >= FORGIVEN_AFTER {
+            self.failures = 0;
         }
-        self.begin(Job::Claim);
-        None
+        self.retry_at = Some(now + back_off(FIRST_RETRY, self.failures, LONGEST_RETRY));
+        self.failures = self.failures.saturating_add(1);
+        self.blame(kind, error)
     }
 
-    pub(super) fn claimed(&mut self, Claim { result, in_charge, card_released }: Claim) {
-        if card_released {
-            self.video.give_up_screen();
+    fn blame(&mut self, kind: FaultKind, error: &DeviceError) -> Option<Fault> {
+        let cause = error.to_string();
+        (self.cause.replace(cause.as_str().into()).as_deref() != Some(&cause)).then(|| Fault::new(kind, cause))
+    }
+
+    fn search_again(&mut self, (device, error): Blame, now: Time) -> Option<Fault> {
+        self.retry_at = Some(now + back_off(FIRST_RETRY, self.searches, LONGEST_SEARCH_PAUSE));
+        self.searches = self.searches.saturating_add(1);
+        self.blame(device.fault_kind(), &error)
+    }
+
+    /// For when the panel is down, or has not been adopted yet, and no job is under way.
+    pub fn recover(&self, is_stopping: bool, now: Time) -> Next {
+        match self.retry_at {
+            Some(at) if now >= at || is_stopping => Next::default().after(Action::Begin(Job::Claim)),
+            later => Next::wake_at(later),
         }
-        self.outage.in_charge = Some(in_charge);
+    }
+
+    pub fn claimed(
+        &mut self,
+        Claim { result, in_charge, .. }: Claim,
+        standing: Standing,
+        wired: SignalSet,
+        now: Time,
+    ) -> Option<Action> {
+        self.in_charge = Some(in_charge);
         // A panel that lacks one of its devices must come down. Any other trouble may pass, and
         // until it does a lit panel is best left alone.
-        let must_act = |(_, error): &Blame| (error.absent || self.is_stopping()) && !self.surveyed;
+        let must_act = |(_, error): &Blame| (error.absent || standing.is_stopping) && !standing.has_adopted;
         match result {
-            Err(blame) if !(in_charge && must_act(&blame)) => self.search_again(blame),
+            Err(blame) if !(in_charge && must_act(&blame)) => self.search_again(blame, now).map(Action::Report),
             result => {
-                self.outage.claim = Some(result);
-                self.begin(Job::Survey(self.sequencer.plan().wiring.wired));
+                self.claim = Some(result);
+                Some(Action::Begin(Job::Survey(wired)))
             }
         }
     }
 
-    /// A signal that cannot be read gets some more tries, and is then unknown.
-    pub(super) fn surveyed(&mut self, survey: Survey) {
-        let Some(claim) = self.outage.claim.take() else { return };
-        // A stop has begun to switch meanwhile, so this is stale.
-        if Signal::ALL.iter().any(|&signal| self.jobs.touched[signal] || self.sequencer.is_switching(signal)) {
-            return;
-        }
-        let patient = claim.is_ok() && !self.is_stopping() && self.outage.searches < PATIENT_SEARCHES;
-        let mut found = BySignal::default();
-        for (signal, result) in survey {
-            found[signal] = match result {
-                None => Found::Off,
-                Some(Ok(level)) => level,
-                Some(Err(error)) if error.absent => Found::Off,
-                Some(Err(error)) if patient => return self.search_again((Device::Of(signal), error)),
-                Some(Err(error)) => {
-                    self.blame(Device::Of(signal).fault_kind(), &error);
+    pub fn discard_survey(&mut self) {
+        self.claim = None;
+    }
+
+    /// Returns the levels to carry on from, unless it is too soon. A signal that cannot be read
+    /// gets some more tries, and is then unknown. The outage is over unless a device is missing.
+    pub fn surveyed(
+        &mut self,
+        survey: Survey,
+        is_stopping: bool,
+        setup: &Setup,
+        now: Time,
+    ) -> (Option<BySignal<Found>>, Vec<Fault>) {
+        let Some(claim) = self.claim.take() else { return (None, Vec::new()) };
+        let patient = claim.is_ok() && !is_stopping && self.searches < PATIENT_SEARCHES;
+        let (mut found, mut faults) = (BySignal::default(), Vec::new());
+        for (signal, reading) in survey {
+            found[signal] = match reading {
+                Ok(level) => level,
+                Err(error) if error.absent => Found::Off,
+                Err(error) if patient => {
+                    return (None, Vec::from_iter(self.search_again((Device::Of(signal), error), now)));
+                }
+                Err(error) => {
+                    faults.extend(self.blame(Device::Of(signal).fault_kind(), &error));
                     Found::Unknown
                 }
             };
         }
-        let is_lost = |&line: &Signal| found[line] == Found::Unknown && Role::of(line).is_some();
-        if let Some(line) = Signal::ALL.iter().copied().rfind(is_lost).filter(|_| self.outage.cause.is_none()) {
-            self.report(Fault::new(FaultKind::Gpio, audit::lost_output(line)));
-        }
-        self.video.follow(found[Signal::Lvds] == Found::On);
-        self.backlight.forget_duty();
-        let now = self.board.now();
-        if claim.is_ok() {
-            self.outage =
-                Outage { retry_at: None, cause: None, searches: 0, ended_at: now, claim: None, ..self.outage };
-        }
-        self.sequencer.adopt(found, self.goal(), now);
-        let after_a_failure = std::mem::replace(&mut self.surveyed, true);
+        let lost = setup.plan.order.iter().rfind(|&&signal| found[signal] == Found::Unknown && signal.is_line());
+        faults.extend(
+            lost.filter(|_| self.cause.is_none())
+                .map(|&line| Fault::new(FaultKind::Gpio, audit::lost_output(line, setup))),
+        );
         match claim {
-            Err(blame) => self.search_again(blame),
-            Ok(()) if self.is_stopping() => {}
-            Ok(()) => {
-                // Even a panel that is to stay off must not be left with its lines open.
-                if after_a_failure {
-                    self.arm();
-                }
-                self.adopt_video();
-            }
+            Ok(()) => *self = Self { retry_at: None, cause: None, searches: 0, ended_at: now, claim: None, ..*self },
+            Err(blame) => faults.extend(self.search_again(blame, now)),
         }
+        (Some(found), faults)
     }
+}
 
-    fn search_again(&mut self, (device, error): Blame) {
-        let pause = back_off(FIRST_RETRY, self.outage.searches, LONGEST_SEARCH_PAUSE);
-        self.outage.retry_at = Some(self.board.now() + pause);
-        self.outage.searches = self.outage.searches.saturating_add(1);
-        self.blame(device.fault_kind(), &error);
-    }
+#[derive(Clone, Copy)]
+pub struct Standing {
+    pub is_stopping: bool,
+    pub has_adopted: bool,
 }

@@ -1,15 +1,13 @@
-//! What comes before a power-up. All that can fail or be slow is done first, because t2 is short.
+//! What comes before a power-up. All that can fail or be slow is done first, because the time from
+//! the supply to the video is short.
 
-use super::Controller;
-use crate::board::Board;
 use crate::board::job::Job;
-use crate::common::fault::FaultKind;
-use crate::config::wiring::Role;
-use crate::hw::{DeviceError, Result};
-use crate::power::{BySignal, Signal};
+use crate::display::buffer::Buffer;
+use crate::power::plan::Plan;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Readiness {
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Phase {
+    #[default]
     Unready,
     Arming,
     Armed,
@@ -18,58 +16,60 @@ pub enum Readiness {
     Ready,
 }
 
+#[derive(Default)]
+pub struct Readiness(Phase);
+
+/// How the video stands for a power-up.
+pub enum Display<'a> {
+    Compositors,
+    Busy,
+    /// With the buffer that the modeset would show, once there is one.
+    Free(Option<&'a Buffer>),
+}
+
 impl Readiness {
-    pub fn is_under_way(self) -> bool {
-        matches!(self, Self::Arming | Self::Allocating | Self::Testing)
+    pub fn is_ready(&self) -> bool {
+        self.0 == Phase::Ready
+    }
+
+    pub fn is_under_way(&self) -> bool {
+        matches!(self.0, Phase::Arming | Phase::Allocating | Phase::Testing)
+    }
+
+    pub fn is_allocating(&self) -> bool {
+        self.0 == Phase::Allocating
     }
 
     /// What was checked goes stale once no power-up is waiting for it.
     pub fn lapse(&mut self) {
         if !self.is_under_way() {
-            *self = Self::Unready;
-        }
-    }
-}
-
-impl<B: Board> Controller<B> {
-    /// Takes the next step, and returns whether the first switch may follow.
-    pub(super) fn get_ready(&mut self) -> bool {
-        match (self.readiness, self.video.pacer.front().cloned()) {
-            (Readiness::Unready, _) => self.arm(),
-            (Readiness::Armed, _) if !self.video.is_own() => self.readiness = Readiness::Ready,
-            (Readiness::Armed, _) if !self.jobs.is_free(Signal::Lvds) => {}
-            (Readiness::Armed, None) => self.proceed(Readiness::Allocating, Job::Allocate),
-            (Readiness::Armed, Some(front)) => self.proceed(Readiness::Testing, Job::TestVideo(front)),
-            _ => {}
-        }
-        self.readiness == Readiness::Ready
-    }
-
-    pub(super) fn arm(&mut self) {
-        let wired = self.sequencer.plan().wiring.wired;
-        self.proceed(Readiness::Arming, Job::Arm(BySignal::from_fn(|line| wired[line] && Role::of(line).is_some())));
-    }
-
-    fn proceed(&mut self, to: Readiness, job: Job) {
-        self.readiness = to;
-        self.begin(job);
-    }
-
-    pub(super) fn armed(&mut self, failure: Option<(Signal, DeviceError)>) {
-        self.readiness = if failure.is_some() { Readiness::Unready } else { Readiness::Armed };
-        if let Some((line, error)) = failure {
-            self.signal_failed(line, &error);
+            self.0 = Phase::Unready;
         }
     }
 
-    pub(super) fn tested(&mut self, result: Result<()>) {
-        self.advance_to(Readiness::Ready, result);
+    pub fn arm(&mut self, plan: &Plan) -> Job {
+        self.0 = Phase::Arming;
+        Job::Arm(plan.wired.filter(|signal| signal.is_line()))
     }
 
-    pub(super) fn advance_to(&mut self, next: Readiness, result: Result<()>) {
-        self.readiness = if result.is_ok() { next } else { Readiness::Unready };
-        if let Err(error) = result {
-            self.break_down(FaultKind::Display, &error);
-        }
+    /// The next job, if the last is done.
+    pub fn advance(&mut self, plan: &Plan, display: Display) -> Option<Job> {
+        let job;
+        (self.0, job) = match (self.0, display) {
+            (Phase::Unready, _) => return Some(self.arm(plan)),
+            (Phase::Armed, Display::Compositors) => (Phase::Ready, None),
+            (Phase::Armed, Display::Free(None)) => (Phase::Allocating, Some(Job::Allocate)),
+            (Phase::Armed, Display::Free(Some(front))) => (Phase::Testing, Some(Job::TestVideo(front.clone()))),
+            (phase, _) => (phase, None),
+        };
+        job
+    }
+
+    pub fn job_ended(&mut self, succeeded: bool) {
+        self.0 = match self.0 {
+            _ if !succeeded => Phase::Unready,
+            Phase::Testing => Phase::Ready,
+            _ => Phase::Armed,
+        };
     }
 }

@@ -2,23 +2,18 @@
 
 use std::sync::Arc;
 
-use enum_map::EnumMap;
-
-use super::Controller;
-use super::jobs;
-use crate::board::Board;
 use crate::board::job::Device;
 use crate::care::heat::Heat;
 use crate::care::stillness::StillTimes;
 use crate::care::wear::Wear;
+use crate::common::fault::Fault;
 use crate::common::keyword::keywords;
 use crate::display::Description;
 use crate::display::pacer::Tally;
 use crate::panel::brightness::{Brightness, Duty};
+use crate::power::Level;
 use crate::power::det::{DetStatus, Response};
-use crate::power::sequencer::Stage;
 use crate::power::timeline::Timeline;
-use crate::power::{Level, Signal};
 
 keywords! {
     pub enum PowerState {
@@ -29,6 +24,9 @@ keywords! {
         Fault = "fault",
     }
 }
+
+/// The devices that are not answering.
+pub type Stalls = Arc<[(Device, Fault)]>;
 
 /// Why the panel is not lit.
 #[derive(Clone, Debug, PartialEq)]
@@ -43,8 +41,8 @@ pub enum Reason {
     HotAndUnwatched,
     NoVideo,
     BrightnessZero,
-    /// The sequence waits for this device.
-    Stalled(Device),
+    /// The sequence waits for the first of these devices.
+    Stalled(Stalls),
 }
 
 impl std::fmt::Display for Reason {
@@ -59,7 +57,7 @@ impl std::fmt::Display for Reason {
             Self::HotAndUnwatched => {
                 f.write_str("too hot when the temperature sensor failed; ClearFault relights the panel, unwatched")
             }
-            Self::Stalled(device) => f.write_str(&jobs::stall(*device).detail),
+            Self::Stalled(stalls) => f.write_str(stalls.first().map_or("", |(_, fault)| &fault.detail)),
             Self::NoVideo => f.write_str("waiting for the compositor's video"),
             Self::BrightnessZero => f.write_str("the brightness is 0"),
         }
@@ -114,87 +112,5 @@ pub struct Snapshot {
     pub still: StillTimes,
     pub wear: Wear,
     pub timeline: Timeline,
-    pub stalled: EnumMap<Device, bool>,
-}
-
-impl<B: Board> Controller<B> {
-    pub fn snapshot(&self) -> Snapshot {
-        Snapshot {
-            headline: self.headline(),
-            lit: self.sequencer.is_lit(),
-            duty: self.sequencer.plan().wiring.wired[Signal::Dimming].then(|| {
-                match self.sequencer.is_off(Signal::Dimming) {
-                    true => Duty::ZERO,
-                    false => self.backlight.written.unwrap_or(self.backlight.duty(self.board.now())),
-                }
-            }),
-            display: self.video.description.clone(),
-            measured_hz: self.video.meter.hz,
-            refresh_deviates: self.video.deviating_refresh().is_some(),
-            frames: self.video.pacer.tally,
-            heat: self.heat.clone(),
-            still: self.stillness.times(),
-            wear: self.wear,
-            timeline: *self.sequencer.timeline(),
-            stalled: self.jobs.stalled,
-        }
-    }
-
-    fn reason(&self) -> Option<Reason> {
-        let resting = self.det.hold().filter(|hold| matches!(hold, Response::Rest { .. }));
-        let sensor_works = self.heat.as_ref().is_some_and(|heat| heat.failure.is_none());
-        let stalled = self.jobs.stalled.into_iter().find_map(|(device, stalled)| stalled.then_some(device));
-        let candidates = [
-            self.outage.cause.clone().map(Reason::Hardware),
-            resting.map(Reason::Det),
-            self.is_stopping().then_some(Reason::Stopping),
-            (self.requests.power() == Level::Off).then_some(Reason::Requested),
-            self.is_asleep().then_some(Reason::Asleep),
-            self.is_too_hot().then_some(if sensor_works { Reason::TooHot } else { Reason::HotAndUnwatched }),
-            (self.surveyed && self.video.followed() == Some(false)).then_some(Reason::NoVideo),
-            self.det.hold().map(Reason::Det),
-            (self.wanted_stage() == Stage::Dark).then_some(Reason::BrightnessZero),
-            stalled.filter(|_| !self.sequencer.is_lit()).map(Reason::Stalled),
-        ];
-        candidates.into_iter().flatten().next()
-    }
-
-    fn headline(&self) -> Headline {
-        let (requests, reason) = (&self.requests, self.reason());
-        let is_down = self.surveyed && self.sequencer.is_unwound(self.goal());
-        let power_state = match reason {
-            Some(
-                Reason::Hardware(_) | Reason::Det(Response::Rest { .. }) | Reason::TooHot | Reason::HotAndUnwatched,
-            ) => PowerState::Fault,
-            Some(Reason::Stopping | Reason::Requested | Reason::Asleep) if is_down || !self.surveyed => PowerState::Off,
-            Some(Reason::Stopping | Reason::Requested | Reason::Asleep) => PowerState::PoweringOff,
-            _ if self.up => PowerState::On,
-            _ => PowerState::PoweringOn,
-        };
-        let helpless = self.sequencer.stuck().is_some() || (!self.surveyed && self.outage.cause.is_some());
-        let progress = match (requests.power(), &reason) {
-            (Level::Off, _) if is_down => Progress::Reached,
-            (Level::Off, _) if helpless => Progress::Blocked,
-            (Level::On, None | Some(Reason::BrightnessZero | Reason::Stalled(_))) if self.up => Progress::Reached,
-            (Level::Off, _) | (Level::On, None | Some(Reason::BrightnessZero | Reason::Stalled(_))) => {
-                Progress::UnderWay
-            }
-            (Level::On, Some(_)) => Progress::Blocked,
-        };
-        Headline {
-            served: requests.serial,
-            power_changes: requests.power_changes,
-            progress,
-            power_state,
-            reason,
-            det_status: self.det.status(),
-            brightness: requests.brightness(),
-            local_dimming: requests.local_dimming(),
-            is_down,
-            is_powered: self.sequencer.is_on(self.sequencer.plan().first),
-            is_watching: self.surveyed,
-            is_flipping: self.video.is_running() && self.video.description.is_some(),
-            source_on_screen: self.video.pacer.tally.source,
-        }
-    }
+    pub stalls: Stalls,
 }

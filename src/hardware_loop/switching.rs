@@ -1,80 +1,106 @@
-//! Carrying out the sequencer's steps, and telling it how they went.
+//! The sequencer, with what the loop must know of its progress.
 
-use super::Controller;
-use crate::board::Board;
-use crate::board::job::{Device, Job};
+use std::sync::Arc;
+
+use crate::board::job::Device;
 use crate::common::fault::{Fault, FaultKind};
 use crate::common::time::Time;
-use crate::hw::Result;
-use crate::panel::brightness::Duty;
-use crate::power::sequencer::Step;
-use crate::power::{Level, Signal};
+use crate::hw::DeviceError;
+use crate::panel::signals::Role;
+use crate::power::plan::{Plan, Stage};
+use crate::power::sequencer::{Goal, Sequencer, Step};
+use crate::power::{BySignal, Found, Level, Signal};
 
-impl<B: Board> Controller<B> {
-    pub(super) fn step(&mut self) -> Option<Time> {
-        if !self.surveyed {
-            return None;
-        }
-        self.deal_with_stuck_signals();
-        let (goal, now) = (self.goal(), self.board.now());
-        let at_rest = self.sequencer.is_unwound(goal) && !self.sequencer.is_racing_a_maximum();
-        let next = match self.sequencer.next(goal, now) {
-            Step::Switch(_, Level::On) if self.outage.is_on() => None,
-            Step::Switch(_, Level::On) if at_rest && !self.get_ready() => return None,
-            Step::Switch(signal, level) => {
-                self.switch(signal, level);
-                Some(now)
-            }
-            Step::WaitUntil(at) => Some(at),
-            Step::Idle => None,
-        };
-        self.readiness.lapse();
-        next
+pub struct Switching {
+    sequencer: Sequencer,
+    /// Whether the sequencer has been told the signals' levels. Until then nothing is switched.
+    has_adopted: bool,
+    /// Whether the power-up is over. Brightness 0 and back is not a new one.
+    is_up: bool,
+    light_was_stuck: bool,
+}
+
+/// To be read. It is changed only through the methods here.
+impl std::ops::Deref for Switching {
+    type Target = Sequencer;
+
+    fn deref(&self) -> &Sequencer {
+        &self.sequencer
+    }
+}
+
+impl Switching {
+    pub fn new(plan: Arc<Plan>, now: Time) -> Self {
+        Self { sequencer: Sequencer::new(plan, now), has_adopted: false, is_up: false, light_was_stuck: false }
     }
 
-    fn deal_with_stuck_signals(&mut self) {
-        let light_is_stuck = self.sequencer.light_is_stuck();
+    pub fn has_adopted(&self) -> bool {
+        self.has_adopted
+    }
+
+    pub fn is_up(&self) -> bool {
+        self.is_up
+    }
+
+    pub fn adopt(&mut self, found: BySignal<Found>, goal: Goal, now: Time) {
+        self.has_adopted = true;
+        self.sequencer.adopt(found, goal, now);
+    }
+
+    pub fn retune(&mut self, plan: Arc<Plan>) {
+        self.sequencer.retune(plan);
+    }
+
+    /// Also returns whether the step would begin a power-up.
+    pub fn next(&mut self, goal: Goal, now: Time) -> (Step, bool) {
+        let at_rest = self.is_unwound(goal) && !self.is_racing_a_maximum();
+        (if self.has_adopted { self.sequencer.next(goal, now) } else { Step::Idle }, at_rest)
+    }
+
+    pub fn note_progress(&mut self, goal: Goal) {
+        self.is_up = goal.stage >= Stage::Dark && self.has_adopted && (self.is_up || self.has_reached(goal));
+    }
+
+    /// Returns whether this begins a power-up.
+    pub fn started(&mut self, signal: Signal, level: Level, goal: Goal) -> bool {
+        self.sequencer.started(signal, level, goal)
+    }
+
+    pub fn finished(&mut self, signal: Signal, level: Level, at: Time) -> impl Iterator<Item = Fault> + use<> {
+        self.sequencer.finished(signal, level, at).into_iter().map(|overrun| Fault::new(FaultKind::Timing, overrun))
+    }
+
+    pub fn failed(&mut self, signal: Signal, error: &DeviceError, now: Time) {
+        if error.absent { self.sequencer.lost(signal, now) } else { self.sequencer.failed(signal, now) }
+    }
+
+    pub fn hangs(&mut self, signal: Signal) {
+        self.sequencer.hangs(signal);
+    }
+
+    /// Says what is done about a signal that will not go off. A stop that `must_end` goes on around it.
+    pub fn deal_with_stuck(&mut self, must_end: bool, now: Time) -> [Option<Fault>; 2] {
+        let light_is_stuck = self.light_is_stuck();
         let was_stuck = std::mem::replace(&mut self.light_was_stuck, light_is_stuck);
-        let Some(signal) = self.sequencer.stuck() else { return };
-        let kind = Device::Of(signal).fault_kind();
-        if light_is_stuck && !was_stuck {
-            let remedy = match signal != Signal::Vddb && self.sequencer.plan().wiring.wired[Signal::Vddb] {
-                true => "cutting VDDB, so that the light does",
-                false => "VDDB cannot be cut, so the backlight may go on burning",
-            };
-            self.report(Fault::new(kind, format!("{signal} will not go off; {remedy}")));
-        }
-        if self.is_stopping() && self.has_lost_patience() && self.sequencer.has_given_up(signal) {
-            self.report(Fault::new(kind, format!("{signal} will not go off; powering down around it")));
-            self.sequencer.lost(signal, self.board.now());
-        }
-    }
-
-    fn switch(&mut self, signal: Signal, level: Level) {
-        let powering_up = self.sequencer.started(signal, self.goal());
-        self.wear.power_cycles = self.wear.power_cycles.saturating_add(powering_up.into());
-        match signal {
-            Signal::Lvds => self.switch_video(level),
-            Signal::Dimming => {
-                let duty = if level == Level::On { self.backlight.duty(self.board.now()) } else { Duty::ZERO };
-                self.backlight.written = Some(duty);
-                self.begin(Job::SwitchDimming(duty));
-            }
-            line => self.begin(Job::SetLine(line, level)),
-        }
-    }
-
-    pub(super) fn switched(&mut self, signal: Signal, level: Level, result: Result<Time>) {
-        match result {
-            Ok(at) => {
-                if let Some(overrun) = self.sequencer.finished(signal, level, at) {
-                    self.report(Fault::new(FaultKind::Timing, overrun));
+        let Some(signal) = self.stuck() else { return [None, None] };
+        let plan = self.plan();
+        let fault = |remedy: &str| {
+            Fault::new(Device::Of(signal).fault_kind(), format!("{} will not go off; {remedy}", plan.name(signal)))
+        };
+        let cut = (light_is_stuck && !was_stuck).then(|| {
+            let supplies = plan.signals.with_role(Role::BacklightSupply);
+            match (((supplies & plan.backlight) - signal).iter().next(), supplies.iter().next()) {
+                (Some(supply), _) => fault(&format!("cutting {}, so that the light does", plan.name(supply))),
+                (None, Some(supply)) => {
+                    fault(&format!("{} cannot be cut, so the backlight may go on burning", plan.name(supply)))
                 }
-                if signal == Signal::Lvds && self.video.is_own() {
-                    self.video_switched(level, at);
-                }
+                (None, None) => fault("the backlight may go on burning"),
             }
-            Err(error) => self.signal_failed(signal, &error),
+        });
+        let passed = (must_end && self.has_given_up(signal)).then(|| fault("powering down around it"));
+        if passed.is_some() {
+            self.sequencer.lost(signal, now);
         }
+        [cut, passed]
     }
 }

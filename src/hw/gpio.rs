@@ -8,7 +8,7 @@ use std::sync::Arc;
 use nix::poll::PollFd;
 
 use super::{Result, gpio_cdev, gpio_sysfs};
-use crate::config::wiring::{Line, Role};
+use crate::config::wiring::Line;
 use crate::power::Level;
 
 /// What driving a line takes. The simulator has these too.
@@ -52,13 +52,18 @@ pub fn locate(line: &Line) -> Result<()> {
     }
 }
 
-/// Claims a line. One that is to be an output keeps its direction and its level until it is set.
-pub fn claim(role: Role, line: &Line) -> Result<Arc<dyn Gpio>> {
-    Ok(match (line.sysfs, role) {
-        (Some(number), Role::Det) => Arc::new(gpio_sysfs::Exported::input(number, line.active_low)?),
-        (Some(number), _) => Arc::new(gpio_sysfs::Exported::as_it_is(number, line.active_low)?),
-        (None, Role::Det) => Arc::new(gpio_cdev::Request::input(line)?),
-        (None, _) => Arc::new(gpio_cdev::Request::as_it_is(line)?),
+/// The line keeps its direction and its level until it is set.
+pub fn claim_output(line: &Line) -> Result<Arc<dyn Gpio>> {
+    Ok(match line.sysfs {
+        Some(number) => Arc::new(gpio_sysfs::Exported::as_it_is(number, line.active_low)?),
+        None => Arc::new(gpio_cdev::Request::as_it_is(line)?),
+    })
+}
+
+pub fn claim_input(line: &Line) -> Result<Arc<dyn Gpio>> {
+    Ok(match line.sysfs {
+        Some(number) => Arc::new(gpio_sysfs::Exported::input(number, line.active_low)?),
+        None => Arc::new(gpio_cdev::Request::input(line)?),
     })
 }
 

@@ -11,16 +11,17 @@ use crate::common::wake::lock;
 use crate::config::Setup;
 use crate::content::pattern::Pattern;
 use crate::hardware_loop::snapshot::{Headline, PowerState};
+use crate::panel::rules::Limit;
+use crate::power::Level;
 use crate::power::det::DetStatus;
-use crate::power::{Level, Signal};
 use crate::printouts::{self, say};
-use crate::sim::datasheet::wire;
-use crate::sim::rules::{Checker, Measurement};
+use crate::sim::rules::{Checker, Interval};
 
 /// Returns whether every rule was kept.
 pub async fn run(setup: Setup, folder: Option<&Path>) -> Result<bool, Refusal> {
-    let (name, mode, assumed) =
-        (setup.profile.name.clone(), setup.built_mode(), setup.profile.is_assumed("sequence_ms"));
+    let (name, mode, plan) = (setup.profile.name.clone(), setup.built_mode(), setup.plan.clone());
+    let assumed: Vec<_> =
+        setup.profile.rules.iter().filter(|rule| rule.assumed).map(|rule| rule.symbol.clone()).collect();
     let (Started { service, mut faults, .. }, board) = start_simulated(setup, Resume::default(), None)?;
     let start = Time::now();
     let tell = |what: &str| say(format_args!("{:6.2} s  {what}\n", (Time::now() - start).as_secs_f64()));
@@ -29,7 +30,12 @@ pub async fn run(setup: Setup, folder: Option<&Path>) -> Result<bool, Refusal> {
         |headline: &Headline| headline.power_state == PowerState::On && headline.det_status == DetStatus::Normal;
     say(format_args!("{name} on the simulated board, {mode}\n\n"));
 
-    tell("power on, after t7 in full since the last switch-off is unknown");
+    let rest =
+        plan.rules.iter().find(|rule| rule.phase().is_none() && rule.to.level == Level::On && !rule.symbol.is_empty());
+    tell(&format!(
+        "power on, after {} in full since the last switch-off is unknown",
+        rest.map_or("the rest", |rule| &rule.symbol)
+    ));
     service.show_pattern(service.reserve()?, Pattern::MovingBar).await?;
     service.set_power(Level::On).await?;
     tell("lit");
@@ -60,7 +66,7 @@ pub async fn run(setup: Setup, folder: Option<&Path>) -> Result<bool, Refusal> {
     let frames = service.report().frames;
     tell(&format!("off; {} frames presented, {} missed, {} dropped", frames.presented, frames.missed, frames.dropped));
 
-    let kept = judge(&lock(&board.world).checker, assumed);
+    let kept = judge(&lock(&board.world).checker, &assumed);
     let diagram = printouts::diagram::svg(&service.trace(), "the simulated board");
     for (file, content) in [("paneld-demo.png", picture), ("paneld-demo.svg", diagram.into_bytes())] {
         say(format_args!("Saved {}\n", save(folder, file, &content)?.display()));
@@ -68,14 +74,19 @@ pub async fn run(setup: Setup, folder: Option<&Path>) -> Result<bool, Refusal> {
     Ok(kept)
 }
 
-fn judge(checker: &Checker, assumed: bool) -> bool {
-    let name = |seen| Signal::ALL.iter().find(|&&signal| wire(signal) == seen).map_or("", |signal| signal.word());
-    let mut measurements = checker.measurements.clone();
-    measurements.sort_by_key(|measurement| (measurement.symbol.starts_with('T'), measurement.symbol));
+fn judge(checker: &Checker, assumed: &[String]) -> bool {
+    let mut measurements: Vec<_> = checker.measurements().collect();
+    // As a datasheet lists them: t2 before T2, and T9 before T10.
+    let stem = |symbol: &str| symbol.split(|c: char| c.is_ascii_digit()).next().map(String::from);
+    let number =
+        |symbol: &str| symbol.split(|c: char| !c.is_ascii_digit()).find_map(|digits| digits.parse::<u32>().ok());
+    measurements.sort_by_key(|(own, _)| (std::cmp::Reverse(stem(&own.symbol)), number(&own.symbol)));
     say("\nAs the simulated panel measured them:\n");
-    for Measurement { symbol, from, to, ms, min, max } in measurements {
-        let limit = crate::panel::profile::Limit { min, max: max.is_finite().then_some(max) };
-        let row = printouts::trace::Row { symbol, from: name(from), to: name(to), ms, limit, assumed };
+    for (&Interval { ref symbol, from, to, min, max }, ms) in measurements {
+        let limit = Limit { min, max: max.is_finite().then_some(max) };
+        let assumed = symbol.split('+').any(|part| assumed.iter().any(|marked| marked == part));
+        let row =
+            printouts::trace::Row { symbol, from: checker.name(from.0), to: checker.name(to.0), ms, limit, assumed };
         say(format_args!("{row}\n"));
     }
     checker.violations.iter().for_each(|violation| say(format_args!("VIOLATION {violation}\n")));

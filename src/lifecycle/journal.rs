@@ -70,7 +70,7 @@ pub(super) fn start(service: Arc<Service>, faults: broadcast::Receiver<Fault>) {
         setup.profile.name,
         setup.dimming().0
     );
-    setup.plan().unenforced.iter().for_each(|gap| tracing::info!("not enforced: {gap}"));
+    setup.plan.unenforced.iter().for_each(|gap| tracing::info!("not enforced: {gap}"));
     tokio::spawn(log_faults(service.clone(), faults));
     tokio::spawn(log_power(service));
 }

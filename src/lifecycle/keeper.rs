@@ -82,7 +82,7 @@ pub fn run() -> io::Result<()> {
 
 impl Keeper {
     fn start_waiting(&mut self) {
-        let holds_a_panel = self.custody.get(SETUP).is_some();
+        let holds_a_panel = self.custody.has(SETUP);
         self.deadline = holds_a_panel.then(|| self.deadline.unwrap_or(Time::now() + UNWATCHED_LIMIT));
     }
 
@@ -120,7 +120,7 @@ impl Keeper {
             let mut text = vec![0; file.metadata()?.len() as usize];
             file.read_exact_at(&mut text, 0)?;
             let setup: Arc<Setup> = Arc::new(serde_json::from_slice(&text)?);
-            if !linux::holds_a_device(&custody) && setup.owns_display() {
+            if !linux::may_have_switched(&setup, &custody) {
                 return Ok(Vec::new());
             }
             tracing::warn!("{why}; powering down in order");

@@ -31,7 +31,6 @@ use crate::custody::Custody;
 use crate::custody::channel::Word;
 use crate::power::Signal;
 use crate::sim::SimBoard;
-use crate::sim::datasheet::wire;
 use crate::sim::world::World;
 use handover::{Handover, RunState};
 use saving::Saver;
@@ -70,8 +69,7 @@ pub async fn run(config: &Path) -> Result<(), Error> {
     let mut inherited = systemd::inherit();
     let picture = inherited.remove(handover::PICTURE);
     let custody = Arc::new(Custody::new(inherited)?);
-    // Held until the process ends, for its workers may outlast this function.
-    std::mem::forget(systemd::is_managing().then(|| custody.join_keeper()).transpose()?);
+    systemd::is_managing().then(|| custody.join_keeper()).transpose()?;
     let old = handover.setup();
     let (setup, config_trouble) = startup::take_over(config, old.as_ref(), &handover, &custody)?;
     let format = |setup: &Setup| (setup.picture_size(), setup.config.display.depth);
@@ -118,12 +116,10 @@ async fn report_watching(service: Arc<Service>, custody: Arc<Custody>) {
 async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
     let setup = service.setup();
     // A compositor that is ordered after paneld must find VDD up.
-    let must_supply = !setup.owns_display() && setup.config.gpio.vdd.is_some();
+    let must_supply = !setup.owns_display() && !setup.plan.lcd_power.has(Signal::VIDEO);
     let supplied = service.until(|headline| headline.is_powered || !must_supply);
-    let _ = tokio::join!(
-        timeout(READY_PATIENCE, on_bus.notified()),
-        timeout(READY_PATIENCE + setup.plan().rest.wait(), supplied)
-    );
+    let _ =
+        tokio::join!(timeout(READY_PATIENCE, on_bus.notified()), timeout(READY_PATIENCE + setup.plan.rest(), supplied));
     systemd::notify(&[NotifyState::Ready]);
 }
 
@@ -153,7 +149,7 @@ pub async fn simulate(setup: Setup, config: Option<&Path>) -> Result<(), Error> 
     attend(started, signals, config, None, saver, thermometer).await;
     let checker = &lock(&simulator.world).checker;
     checker.violations.iter().for_each(|violation| tracing::error!("violation: {violation}"));
-    let left_on = Signal::ALL.iter().filter(|&&signal| checker.is_high(wire(signal))).count();
+    let left_on = checker.high_wires().count();
     tracing::info!("the simulated panel saw {} violations, and has {left_on} signals on", checker.violations.len());
     Ok(())
 }

@@ -43,7 +43,7 @@ fn choose_setup(config: &Path, old: Option<&Setup>, custody: &Arc<Custody>) -> R
         (new, _) => new?,
     };
     if let Some(old) = old.filter(|old| !old.rewired_in(&new).is_empty()) {
-        if let (true, Err(error)) = (linux::holds_a_device(custody), linux::locate(&new)) {
+        if let (true, Err(error)) = (linux::holds_a_device(old, custody), linux::locate(&new)) {
             return Ok((old.clone(), keeping_the_old(format!("{}: {error}", config.display()))));
         }
         tracing::info!(
@@ -56,13 +56,12 @@ fn choose_setup(config: &Path, old: Option<&Setup>, custody: &Arc<Custody>) -> R
 }
 
 fn retire(old: &Setup, new: &Setup, custody: &Arc<Custody>) -> io::Result<()> {
-    // With nothing held, the old wiring never got as far as a line, unless it had none to hold.
-    if linux::holds_a_device(custody) || !old.owns_display() {
+    if linux::may_have_switched(old, custody) {
         let old = Arc::new(old.clone());
         for fault in api::power_down(old.clone(), |bell| LinuxBoard::new(old.clone(), bell, custody.clone()))? {
             tracing::warn!("with the previous wiring: {}", fault.detail);
         }
-        std::thread::sleep(old.plan().rest.wait());
+        std::thread::sleep(old.plan.rest());
     }
     linux::disown_moved_lines(old, new, custody)?;
     custody.barrier();

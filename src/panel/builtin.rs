@@ -4,31 +4,38 @@ use super::profile::Profile;
 use crate::common::text::fold;
 use crate::document::Document;
 
-const SOURCES: [&str; 3] = [
-    include_str!("../../panels/P645HW04.json"),
-    include_str!("../../panels/P650HVN05.1.json"),
-    include_str!("../../panels/V645H1-LE1.json"),
-];
+/// Each with its name, so that only the one that is wanted need be read.
+macro_rules! sources {
+    ($($name:literal),+) => { [$(($name, include_str!(concat!("../../panels/", $name, ".json")))),+] };
+}
+
+const SOURCES: [(&str, &str); 7] =
+    sources!("B116XW03", "HSD123KPW2-D10", "HV150UX2-100", "LP097X02-SLQ1", "P645HW04", "P650HVN05.1", "V645H1-LE1");
+
+fn read(source: &'static str) -> Option<(Profile, &'static str)> {
+    let document = Document::parse("built-in profile", source.as_bytes()).ok()?;
+    Some((Profile::from_document(&document).ok()?, source))
+}
 
 /// Every built-in profile, with its source text.
+#[cfg(test)]
 pub fn all() -> impl Iterator<Item = (Profile, &'static str)> {
-    SOURCES.into_iter().filter_map(|source| {
-        let document = Document::parse("built-in profile", source.as_bytes()).ok()?;
-        Some((Profile::from_document(&document).ok()?, source))
-    })
+    SOURCES.into_iter().map(|(_, source)| read(source).unwrap())
 }
 
 /// Finds a profile by its name or an alias, in any letter case, with or without its maker.
 pub fn find(name: &str) -> Option<(Profile, &'static str)> {
     let typed = fold(name);
-    all().find(|(profile, _)| {
+    let mut likely =
+        SOURCES.into_iter().filter(|(own, _)| typed.contains(&fold(own))).filter_map(|(_, source)| read(source));
+    likely.find(|(profile, _)| {
         let model = typed.strip_prefix(&fold(&profile.maker)).unwrap_or(&typed);
         std::iter::once(&profile.name).chain(&profile.aliases).any(|name| fold(name) == model)
     })
 }
 
 pub fn names() -> String {
-    all().map(|(profile, _)| profile.name).collect::<Vec<_>>().join(", ")
+    SOURCES.map(|(name, _)| name).join(", ")
 }
 
 #[cfg(test)]
@@ -36,8 +43,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn all_three_are_valid() {
-        assert_eq!(names(), "P645HW04, P650HVN05.1, V645H1-LE1");
+    fn each_is_valid_and_found_by_all_its_names() {
+        assert_eq!(all().map(|(profile, _)| profile.name).collect::<Vec<_>>().join(", "), names());
+        for (profile, source) in all() {
+            assert!(profile.aliases.iter().chain([&profile.title()]).all(|name| find(name).unwrap().1 == source));
+        }
     }
 
     #[test]

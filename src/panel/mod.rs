@@ -1,9 +1,14 @@
-//! The datasheet as data: profiles, the timing window, the choice of mode, the brightness curve.
+//! The datasheet as data: its signals and their limits, the timing window, the brightness curve.
 //!
-//! Nothing here does I/O.
+//! A file in format 1 is turned into format 2, and that into the one [`profile::Profile`] that the
+//! rest of paneld knows. Nothing here does I/O.
 
 pub mod brightness;
 pub mod builtin;
+pub mod file;
 pub mod mode;
 pub mod profile;
-mod validate;
+pub mod range;
+pub mod rules;
+pub mod signals;
+pub mod window;

@@ -1,51 +1,43 @@
-//! The profile format: what paneld needs from one panel's datasheet.
+//! What paneld needs from one panel's datasheet, whichever format it came in.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::file::Written;
+use super::range::Range;
+use super::rules::Rule;
+use super::signals::Signals;
+use super::window::Window;
 use crate::common::keyword::keywords;
-use crate::document::{self, Document};
 
-pub const FORMAT: u32 = 1;
-
-/// One panel's datasheet figures.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
+/// It is stored as it was written, and checked anew when it is read back.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(into = "Written", try_from = "Written")]
 pub struct Profile {
-    /// For editors; paneld ignores it.
-    #[serde(rename = "$schema", default, skip_serializing)]
-    schema: Option<String>,
-    /// The version of this format: 1.
-    pub format: u32,
     pub name: String,
-    /// Other names for the panel, such as the one on its label.
-    #[serde(default)]
     pub aliases: Vec<String>,
-    #[serde(default)]
     pub maker: String,
     pub pixels: Extent<u16>,
-    /// The active area.
     pub size_mm: Extent<f64>,
-    /// LVDS channels: 1 or 2.
     pub channels: u32,
-    /// Bits for each colour: 6, 8 or 10.
     pub bits: u8,
-    /// The data mappings that the panel takes, the default first.
+    /// The default first.
     pub mappings: Vec<Mapping>,
-    /// The LCD's control inputs.
-    #[serde(default)]
-    pub control_pins: Vec<ControlPin>,
+    pub data_mirror: bool,
     pub timing: Window,
-    pub sequence_ms: Sequence,
+    pub signals: Signals,
+    /// Without ramps, which are the board's.
+    pub rules: Vec<Rule>,
     pub backlight: Backlight,
     pub care: Care,
-    /// An identity EEPROM in Chimei Innolux's layout.
     pub eeprom: Option<Eeprom>,
     /// The keys whose figures the datasheet does not give, each with the reason.
-    #[serde(default)]
     pub assumed: BTreeMap<String, String>,
+    pub notes: Vec<String>,
+    pub(super) written: Arc<Written>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -64,142 +56,25 @@ keywords! {
 }
 
 keywords! {
-    pub enum ControlPin {
-        LdEn = "ld_en",
-        Lvdsord = "lvdsord",
+    /// Whose LED driver it is.
+    #[derive(Default)]
+    pub enum Driver {
+        #[default]
+        Panel = "panel",
+        /// The panel has bare LED strings.
+        Board = "board",
     }
 }
 
-keywords! {
-    pub enum Level {
-        Off = "off",
-        On = "on",
-    }
-}
-
-impl From<bool> for Level {
-    fn from(on: bool) -> Self {
-        if on { Self::On } else { Self::Off }
-    }
-}
-
-/// A row of a datasheet's table.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Range {
-    pub min: f64,
-    pub typ: f64,
-    pub max: f64,
-}
-
-impl Range {
-    pub fn contains(&self, value: f64) -> bool {
-        const ROUNDING: f64 = 1e-9;
-        (self.min - ROUNDING..=self.max + ROUNDING).contains(&value)
-    }
-
-    pub fn describe(&self, unit: &str) -> String {
-        if self.min == self.max {
-            format!("only {} {unit}", self.min)
-        } else {
-            format!("{} to {} {unit} (typical {})", self.min, self.max, self.typ)
-        }
-    }
-}
-
-/// The input timing, for one LVDS channel. All five rows hold at once.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Window {
-    pub clock_mhz: Range,
-    /// Th, the line period.
-    pub line_clocks: Range,
-    /// Tv, the frame period.
-    pub frame_lines: Range,
-    pub line_khz: Range,
-    pub frame_hz: Range,
-}
-
-/// The bounds of one interval of the power sequence, in milliseconds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Limit {
-    pub min: f64,
-    pub max: Option<f64>,
-}
-
-impl std::fmt::Display for Limit {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.pad(&match self.max {
-            Some(max) => format!("{} to {max} ms", self.min),
-            None => format!("at least {} ms", self.min),
-        })
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Sequence {
-    pub lcd: LcdSequence,
-    #[serde(default)]
-    pub backlight: BacklightSequence,
-}
-
-/// The datasheet's t1 to t9.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct LcdSequence {
-    /// VDD's rise, which is the board's.
-    pub t1: Option<Limit>,
-    /// VDD up to LVDS valid.
-    pub t2: Limit,
-    /// LVDS valid to VBLON on.
-    pub t3: Limit,
-    /// VBLON off to LVDS off.
-    pub t4: Limit,
-    /// LVDS off to VDD off.
-    pub t5: Limit,
-    /// VDD down to VDD on again.
-    pub t7: Limit,
-    /// VDD up to a control pin driven.
-    pub t8: Option<Limit>,
-    /// A control pin low to VDD off.
-    pub t9: Option<Limit>,
-}
-
-/// The datasheet's T1 to T6. Where one is left out, only the order is kept.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct BacklightSequence {
-    /// VDDB's rise, which is the board's.
-    pub t1: Option<Limit>,
-    /// VDDB up to the dimming signal on.
-    pub t2: Option<Limit>,
-    /// The dimming signal on to VBLON on.
-    pub t3: Option<Limit>,
-    /// VBLON off to the dimming signal off.
-    pub t4: Option<Limit>,
-    /// The dimming signal off to VDDB off.
-    pub t5: Option<Limit>,
-    /// The dip of VDDB that is tolerated, which is the board's.
-    pub t6: Option<Limit>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Backlight {
-    /// What the backlight does when nothing drives VBLON.
-    pub open_vblon: Option<Level>,
-    /// Dimming by an external PWM.
+    pub driver: Driver,
     pub pdim: Option<Pdim>,
-    /// Dimming by a voltage.
     pub vdim: Option<Vdim>,
-    /// How long after VBLON the DET output means nothing.
     pub det_settle_ms: f64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Pdim {
     pub frequency_hz: Range,
     pub least_duty_percent: f64,
@@ -214,14 +89,14 @@ pub struct Vdim {
     pub least_light_percent: f64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Care {
-    pub ambient_min_c: f64,
-    pub ambient_max_c: f64,
-    pub surface_max_c: f64,
+    pub ambient_min_c: Option<f64>,
+    pub ambient_max_c: Option<f64>,
+    pub surface_max_c: Option<f64>,
     /// Backlight hours to half luminance.
-    pub life_hours: u32,
+    pub life_hours: Option<u32>,
     pub still: Option<StillRule>,
 }
 
@@ -246,16 +121,19 @@ pub struct Eeprom {
     pub part_number: String,
 }
 
+/// Whether the figure at `key`, or a section around it, is among the `assumed`.
+pub fn is_among(key: &str, assumed: &BTreeMap<String, String>) -> bool {
+    let mut outwards = std::iter::successors(Some(key), |key| Some(key.rsplit_once('.')?.0));
+    outwards.any(|key| assumed.keys().any(|marked| marked.eq_ignore_ascii_case(key)))
+}
+
 impl Profile {
-    pub fn from_document(document: &Document) -> Result<Self, document::Error> {
-        let profile = Self { schema: None, ..document.decode(FORMAT)? };
-        super::validate::validate(&profile).map_err(|invalid| document.reject(invalid))?;
-        Ok(profile)
+    pub fn is_assumed(&self, key: &str) -> bool {
+        is_among(key, &self.assumed)
     }
 
-    /// Whether the figure at `key`, or a section around it, is marked as assumed.
-    pub fn is_assumed(&self, key: &str) -> bool {
-        let mut outwards = std::iter::successors(Some(key), |key| Some(key.rsplit_once('.')?.0));
-        outwards.any(|key| self.assumed.contains_key(key))
+    /// With its maker, if that is known.
+    pub fn title(&self) -> String {
+        format!("{} {}", self.maker, self.name).trim_start().into()
     }
 }

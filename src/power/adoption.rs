@@ -3,8 +3,10 @@
 //! Switching such a line off is always legal, in its turn. Switching it on is legal only if it is
 //! known to stand somewhere in a legal sequence, and then the write is either no edge or a right one.
 
-use super::plan::Plan;
-use super::{BySignal, Found, Signal};
+use super::plan::{Plan, Stage, followers};
+use super::sequencer::Goal;
+use super::{BySignal, Found, Level, Signal, SignalSet};
+use crate::panel::rules::Source;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Start {
@@ -17,24 +19,66 @@ pub enum Start {
 }
 
 pub fn starts(plan: &Plan, found: BySignal<Found>) -> BySignal<Start> {
-    let (wiring, video_runs) = (&plan.wiring, found[Signal::Lvds] == Found::On);
+    let (foreign_video, video_runs) = (plan.wiring.foreign_video, found[Signal::VIDEO] == Found::On);
     // paneld runs video only into a powered panel. A console does not care.
-    let powered = !wiring.wired[Signal::Vdd] || matches!(found[Signal::Vdd], Found::On | Found::Unsettled);
-    let mut starts = found.map(|signal, found| match (found, signal.is_backlight()) {
+    let powered = plan.lcd_power.iter().all(|supply| matches!(found[supply], Found::On | Found::Unsettled));
+    let [up, down] = [Level::On, Level::Off].map(|level| followers(&plan.bounds[level], |bound| !bound.is_maximum));
+    let is_under_video = |supply: Signal| up[supply].has(Signal::VIDEO) && down[Signal::VIDEO].has(supply);
+    let mut starts = found.map(|signal, found| match (found, plan.backlight.has(signal)) {
         (Found::Off, _) => Start::Off,
         (Found::On, _) => Start::On,
         (Found::Unknown, _) => Start::Unknown,
         // A compositor's video cannot be stopped first, so the LCD must stay up.
-        (Found::Unsettled, false) if wiring.foreign_video => Start::Unsure,
-        (Found::Foreign, false) if wiring.foreign_video && video_runs => Start::Unsure,
+        (Found::Unsettled, false) if foreign_video => Start::Unsure,
+        (Found::Foreign, false) if foreign_video && video_runs => Start::Unsure,
         _ if !(video_runs && powered) => Start::Unknown,
-        _ if signal == Signal::Vdd => Start::On,
+        _ if plan.lcd_power.has(signal) && is_under_video(signal) => Start::On,
         (Found::Foreign, true) => Start::Unknown,
         (Found::Foreign | Found::Unsettled, _) => Start::Unsure,
     });
-    // A driver that has not taken over a bootloader's video calls it off. VDD must still wait for the light.
-    if !video_runs && !wiring.foreign_video && plan.lights.iter().any(|&light| starts[light] != Start::Off) {
-        starts[Signal::Lvds] = Start::Unknown;
+    // A driver that has not taken over a bootloader's video calls it off. The supplies must still wait for the light.
+    if !video_runs && !foreign_video && plan.strikers.iter().any(|light| starts[light] != Start::Off) {
+        starts[Signal::VIDEO] = Start::Unknown;
     }
     starts
+}
+
+/// What has to go off, because no legal sequence leads on from where it stands. The backlight can
+/// be put in order under a running LCD.
+pub fn condemned(plan: &Plan, starts: &BySignal<Start>, goal: Goal) -> SignalSet {
+    let with = |start| plan.wired.filter(|signal| starts[signal] == start);
+    let (off, unsure, unknown) = (with(Start::Off), with(Start::Unsure), with(Start::Unknown));
+    let may_be_on = with(Start::On) | unsure;
+    let may_be_lit = ((plan.lights | Signal::VIDEO) - may_be_on).is_empty();
+    let down = followers(&plan.bounds[Level::Off], |bound| !bound.is_maximum);
+    let lcd_pins = Goal { stage: Stage::Lcd, ..goal }.signals(plan);
+
+    let mut causes = unknown;
+    let mut starts_afresh = !(unknown - plan.backlight).is_empty() || with(Start::On).meets(plan.unselected);
+    for rule in
+        plan.rules.iter().filter(|rule| rule.phase() == Some(Level::On) && !plan.optional().has(rule.from.signal))
+    {
+        let (first, second) = (rule.from.signal, rule.to.signal);
+        let is_out_of_order = match starts[first] {
+            Start::Off => !off.has(second),
+            // It may have gone off first, as the sheet has it, and cannot come on again under the other.
+            Start::Unsure => may_be_on.has(second) && rule.source != Source::Implied && !down[second].has(first),
+            _ => false,
+        };
+        causes.set(first, causes.has(first) || is_out_of_order);
+        // Only a later signal shows that one whose level is in doubt came on in time.
+        let is_in_doubt = unsure.has(second)
+            && !(plan.fallout[second] - second).filter(|later| down[later].has(second)).meets(may_be_on);
+        let has_run_out = rule.limit.max.is_some() && may_be_on.has(first) && (off.has(second) || is_in_doubt);
+        if has_run_out && plan.optional().has(second) {
+            starts_afresh |= off.has(second) && lcd_pins.has(second) && !may_be_lit;
+        } else if has_run_out {
+            causes |= second;
+        }
+    }
+    // An LCD is not left powered without video for longer than it must be.
+    starts_afresh |= off.has(Signal::VIDEO) && !(plan.wired - off).is_empty() && !plan.wiring.foreign_video;
+    plan.fallout_of(causes)
+        | (with(Start::On) & plan.unselected)
+        | if starts_afresh { plan.above_the_floor() } else { SignalSet::NONE }
 }

@@ -1,47 +1,27 @@
 //! The power sequence. Nothing here does I/O or reads a clock: the time is an argument.
 //!
-//! A panel has two chains of signals, which run side by side and meet at VBLON:
+//! A profile names the panel's signals and the limits between their edges. Most have this shape:
 //!
 //! ```text
-//! LCD:        VDD (logic supply) ──> LVDS (video), LD_EN and LVDSORD (control pins) ──┐
-//!                                                                                     ├─> VBLON
-//! backlight:  VDDB (backlight supply) ──> the dimming signal (PDIM or VDIM) ──────────┘
+//! LCD:        its supplies ──> the video, and pins such as a reset ──┐
+//!                                                                    ├─> the light
+//! backlight:  its supplies ──> the dimming signal ───────────────────┘
 //! ```
 //!
-//! They go up from left to right and down from right to left. The datasheet calls the LCD's
-//! intervals t1 to t9 and the backlight's T1 to T6. DET is the backlight's fault output.
+//! The [`plan`] is what remains of those limits on one board, and the [`sequencer`] keeps them.
+//! DET is the backlight's fault output.
 
 mod adoption;
 pub mod det;
 pub mod dimmer;
 pub mod plan;
+mod schedule;
 pub mod sequencer;
 #[cfg(test)]
 mod tests;
 pub mod timeline;
 
-use crate::common::keyword::keywords;
-pub use crate::panel::profile::Level;
-
-keywords! {
-    /// In the order of switching on.
-    #[derive(enum_map::Enum)]
-    pub enum Signal {
-        Vdd = "VDD",
-        Lvds = "LVDS",
-        LdEn = "LD_EN",
-        Lvdsord = "LVDSORD",
-        Vddb = "VDDB",
-        Dimming = "DIM",
-        Vblon = "VBLON",
-    }
-}
-
-impl Signal {
-    pub fn is_backlight(self) -> bool {
-        self >= Self::Vddb
-    }
-}
+pub use crate::panel::signals::{BySignal, Level, Signal, SignalSet};
 
 /// What is known of a signal.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -65,5 +45,3 @@ impl From<Level> for Found {
         }
     }
 }
-
-pub type BySignal<T> = enum_map::EnumMap<Signal, T>;

@@ -1,17 +1,22 @@
 //! The state machine that decides which signal to switch next, and when.
 //!
-//! It keeps no list of steps. Each signal has a state and the time it entered it, and a switch
-//! is offered once every rule of the [`Plan`] allows it. So a changed goal reverses a sequence
-//! wherever it stands, and a new process can start from whatever levels it finds: it counts
-//! every delay from the moment it looked, which can only lengthen them.
+//! It keeps no list of steps. Each signal has a state and the times of its last edges, and the
+//! rest of the schedule is solved anew from those. So a changed goal reverses a sequence wherever
+//! it stands, and a new process can start from whatever levels it finds: it counts every delay
+//! from the moment it looked, which can only lengthen them.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use enum_map::EnumMap;
+
 use super::adoption::{self, Start};
-use super::plan::{Plan, Rule};
+use super::plan::{Plan, Stage};
+use super::schedule::Position;
 use super::timeline::Timeline;
-use super::{BySignal, Found, Level, Signal};
+use super::{BySignal, Found, Level, Signal, SignalSet};
 use crate::common::time::{Time, back_off, to_ms};
+use crate::panel::rules::{Edge, Rule, Source};
 
 /// Paneld's own rule, so that a flood of requests cannot strike the lamps at the caller's pace.
 const LEAST_DARK: Duration = Duration::from_millis(100);
@@ -21,25 +26,24 @@ const LONGEST_RETRY: Duration = Duration::from_secs(2);
 const QUICK_TRIES: u32 = 16;
 const LONGEST_QUICK_RETRY: Duration = Duration::from_millis(100);
 
-/// How far up the panel should be.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Stage {
-    Off,
-    /// VDD and the control pins, while a compositor's video is awaited.
-    Supplied,
-    /// The LCD runs, and the backlight has no power.
-    Lcd,
-    /// Everything but the light.
-    Dark,
-    Lit,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Goal {
     pub stage: Stage,
-    pub ld_en: Level,
+    pub local_dimming: Level,
     /// False puts off any new light, and leaves alone one that burns.
-    pub may_strike: bool,
+    pub has_picture: bool,
+    /// The same, while it is not known how bright the light may be.
+    pub has_ceiling: bool,
+}
+
+impl Goal {
+    pub const fn at(stage: Stage, local_dimming: Level) -> Self {
+        Self { stage, local_dimming, has_picture: true, has_ceiling: true }
+    }
+
+    pub fn signals(self, plan: &Plan) -> SignalSet {
+        plan.stages[self.stage] - if self.local_dimming == Level::On { SignalSet::NONE } else { plan.local_dimming }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -52,303 +56,302 @@ pub enum Step {
     Idle,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, enum_map::Enum)]
 enum State {
-    Off {
-        since: Time,
-    },
-    On {
-        since: Time,
-    },
+    Off,
+    On,
     /// Either level is legal, so it is switched to the one that is wanted. That may be no edge.
-    Unsure {
-        since: Time,
-    },
-    Switching {
-        failures: u32,
-        /// Whether the signal is known to have had the other level.
-        is_edge: bool,
-    },
+    Unsure,
+    Rising,
+    Falling,
     /// Neither on nor off can be relied on, so it has to be switched off.
-    Unknown {
-        retry_at: Time,
-        failures: u32,
-    },
+    Unknown,
 }
 
-/// A maximum that was missed.
-#[derive(Debug, PartialEq)]
-pub struct Overrun {
-    rule: Rule,
-    supply: Signal,
-    load: Signal,
-    measured: Duration,
-}
-
-impl std::fmt::Display for Overrun {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { rule: Rule { symbol, limit, .. }, supply, load, measured } = self;
-        write!(f, "{symbol} ({supply} to {load}) took {:.1} ms; the panel allows {limit}", to_ms(*measured))
-    }
+#[derive(Clone, Copy, Default)]
+struct History {
+    /// When it last reached each level, or may have.
+    last: EnumMap<Level, Time>,
+    failures: u32,
+    retry_at: Time,
+    /// Whether the switch under way is known to start from the other level.
+    is_edge: bool,
+    /// The signals whose edges have started a maximum that this one's next edge ends.
+    owed_to: SignalSet,
 }
 
 pub struct Sequencer {
-    plan: Plan,
-    states: BySignal<State>,
-    /// The power-down has to finish before anything goes on again.
-    unwinding: bool,
-    /// The signals that belong to the power-up under way, and so are bound by its maxima.
-    awaited: BySignal<bool>,
+    plan: Arc<Plan>,
+    states: EnumMap<State, SignalSet>,
+    histories: BySignal<History>,
+    /// These must all be off before any of them goes on again.
+    condemned: SignalSet,
     /// The signals that no longer count as about to go off.
-    given_up: BySignal<bool>,
+    given_up: SignalSet,
     timeline: Timeline,
 }
 
 impl Sequencer {
-    pub fn new(plan: Plan, now: Time) -> Self {
-        let states = BySignal::from_fn(|_| State::Off { since: now });
-        let (awaited, given_up, timeline) = Default::default();
-        Self { plan, states, unwinding: false, awaited, given_up, timeline }
+    pub fn new(plan: Arc<Plan>, now: Time) -> Self {
+        let states = EnumMap::from_fn(|state| if state == State::Off { plan.signals.all() } else { SignalSet::NONE });
+        let histories = BySignal::from_fn(|_| History { last: EnumMap::from_fn(|_| now), ..History::default() });
+        let (condemned, given_up, timeline) = Default::default();
+        Self { plan, states, histories, condemned, given_up, timeline }
     }
 
     /// Carries on from the levels that a bootloader, an earlier process or a fault left.
     pub fn adopt(&mut self, found: BySignal<Found>, goal: Goal, now: Time) {
-        self.states = adoption::starts(&self.plan, found).map(|_, start| match start {
-            Start::Off => State::Off { since: now },
-            Start::On => State::On { since: now },
-            Start::Unsure => State::Unsure { since: now },
-            Start::Unknown => State::Unknown { retry_at: now, failures: 0 },
-        });
-        (self.awaited, self.given_up) = Default::default();
-        let (plan, first) = (&self.plan, self.plan.first);
-        // The backlight can be put in order under a running LCD.
-        let unknown_lcd = plan.wired().any(|signal| !signal.is_backlight() && self.is_unknown(signal));
-        let unsupplied = plan.dependencies.iter().any(|d| self.may_be_on(d.load) && !self.may_be_on(d.supply));
-        // t2 and t8 have run out meanwhile, so only a fresh start can keep them.
-        let stalled = self.is_on(first) && !self.may_be_lit() && !self.lcd_is_up(goal);
-        let stray_light = !self.may_be_on(first) && plan.wired().any(|signal| self.may_be_on(signal));
-        let wrong_mapping = self.is_on(Signal::Lvdsord) && plan.wiring.lvdsord == Level::Off;
-        self.unwinding = unknown_lcd || unsupplied || stalled || stray_light || wrong_mapping;
+        *self = Self { timeline: self.timeline, ..Self::new(self.plan.clone(), now) };
+        let starts = adoption::starts(&self.plan, found);
+        for signal in self.plan.wired.iter() {
+            let state = match starts[signal] {
+                Start::Off => State::Off,
+                Start::On => State::On,
+                Start::Unsure => State::Unsure,
+                Start::Unknown => State::Unknown,
+            };
+            self.enter(signal, state);
+        }
+        self.condemned = adoption::condemned(&self.plan, &starts, goal);
+    }
+
+    fn enter(&mut self, signal: Signal, state: State) {
+        self.states.iter_mut().for_each(|(each, signals)| signals.set(signal, each == state));
+    }
+
+    fn at(&self, level: Level) -> SignalSet {
+        self.states[if level == Level::On { State::On } else { State::Off }]
     }
 
     pub fn next(&mut self, goal: Goal, now: Time) -> Step {
-        // A power-up that is called off half way cannot resume within t2 and t8.
-        self.unwinding |= goal.stage == Stage::Off && self.is_racing_a_maximum();
-        self.unwinding &= !self.is_unwound(goal);
-        let goal = if self.unwinding { self.unwound(goal) } else { goal };
-        self.awaited = BySignal::from_fn(|signal| self.awaited[signal] && self.wants(signal, goal));
-
-        let offs = self.plan.wired().rev().filter_map(|s| Some((self.earliest_off(s, goal)?, s, Level::Off)));
-        let ons = self.plan.wired().filter_map(|s| Some((self.earliest_on(s, goal)?, s, Level::On)));
-        match offs.chain(ons).min_by_key(|&(at, ..)| at.max(now)) {
+        self.drop_what_is_called_off(goal);
+        let (plan, wanted) = (&*self.plan, self.wanted(goal));
+        let waiting = [(goal.has_picture, plan.waits_for_picture), (goal.has_ceiling, plan.waits_for_ceiling)];
+        // A maximum that is running outranks the wait.
+        let waiting = waiting.into_iter().filter(|&(has_it, signals)| !has_it && !signals.meets(self.awaited()));
+        let waiting: SignalSet = waiting.map(|(_, signals)| signals).collect();
+        let next = |level: Level, heading: SignalSet| {
+            let position = Position {
+                plan,
+                now,
+                level,
+                pending: heading - self.at(level),
+                arrived: self.at(level),
+                switching: self.switching(),
+                held_back: if level == Level::On { waiting } else { self.relied_on() },
+                written_off: if self.light_is_stuck() { self.given_up } else { SignalSet::NONE },
+                minds_maxima: self.given_up.is_empty()
+                    && heading.iter().all(|signal| self.histories[signal].failures == 0),
+            };
+            let own = |signal: Signal| match level {
+                Level::On if plan.strikers.has(signal) => self.histories[signal].last[Level::Off] + LEAST_DARK,
+                _ => self.histories[signal].retry_at,
+            };
+            position
+                .next(|edge| self.histories[edge.signal].last[edge.level], own)
+                .map(|(at, signal)| (at, signal, level))
+        };
+        match [next(Level::Off, plan.wired - wanted), next(Level::On, wanted)]
+            .into_iter()
+            .flatten()
+            .min_by_key(|&(at, ..)| at)
+        {
             None => Step::Idle,
             Some((at, ..)) if at > now => Step::WaitUntil(at),
             Some((_, signal, level)) => Step::Switch(signal, level),
         }
     }
 
-    fn wants(&self, signal: Signal, goal: Goal) -> bool {
-        self.plan.wiring.wired[signal]
-            && match signal {
-                Signal::Vdd => goal.stage >= Stage::Supplied,
-                Signal::Lvds => goal.stage >= Stage::Lcd,
-                Signal::LdEn => goal.ld_en == Level::On && self.wants(self.plan.first, goal),
-                Signal::Lvdsord => self.plan.wiring.lvdsord == Level::On && self.wants(self.plan.first, goal),
-                _ if self.plan.lights.contains(&signal) => goal.stage == Stage::Lit,
-                _ => goal.stage >= Stage::Dark,
-            }
+    /// What an edge that is under way must find on, even where the sheet has it go off first.
+    fn relied_on(&self) -> SignalSet {
+        let rising = self.states[State::Rising] - self.given_up;
+        let given =
+            self.plan.rules.iter().filter(|rule| rule.phase() == Some(Level::On) && rule.source != Source::Implied);
+        if rising.is_empty() {
+            rising
+        } else {
+            given.filter(|rule| rising.has(rule.to.signal)).map(|rule| rule.from.signal).collect()
+        }
     }
 
-    /// When `signal` may go off, if it should and its loads are off.
-    fn earliest_off(&self, signal: Signal, goal: Goal) -> Option<Time> {
-        // Beside a compositor VDD is always wanted, but after its failure its loads must still make way.
-        let needed = self.wants(signal, goal) && !self.is_off(self.plan.first) && !self.is_unknown(self.plan.first);
-        let own = match self.states[signal] {
-            State::On { .. } | State::Unsure { .. } if !needed => Time::default(),
-            State::Unknown { retry_at, .. } => retry_at,
-            _ => return None,
-        };
-        // In a power-down, a control pin would disturb a picture that can still be seen.
-        let is_pin = matches!(signal, Signal::LdEn | Signal::Lvdsord);
-        if is_pin && goal.stage < Stage::Lcd && self.plan.lights.iter().any(|&light| !self.is_off(light)) {
-            return None;
-        }
-        let cutting = signal.is_backlight() && self.light_is_stuck();
-        let mut loads = self.plan.dependencies.iter().filter(|d| d.supply == signal);
-        loads.try_fold(own, |at, dependency| match self.states[dependency.load] {
-            State::Off { since } => Some(at.max(since + dependency.off.wait())),
-            _ => (cutting && self.given_up[dependency.load]).then_some(at),
-        })
+    fn wanted(&self, goal: Goal) -> SignalSet {
+        goal.signals(&self.plan) - self.condemned
     }
 
-    /// When `signal` may go on, if it should and its supplies are on.
-    fn earliest_on(&self, signal: Signal, goal: Goal) -> Option<Time> {
-        let (State::Off { since } | State::Unsure { since }) = self.states[signal] else { return None };
-        let is_light = self.plan.lights.contains(&signal);
-        let first = signal == self.plan.first;
-        let untidy = || self.plan.wired().any(|s| self.is_unknown(s) || self.is_being_tidied(s));
-        let blocked = self.unwinding
-            || !(first || self.is_on(self.plan.first))
-            || (signal.is_backlight() && untidy())
-            || (is_light && !self.lcd_is_up(goal))
-            || ((is_light || signal == Signal::Dimming) && !goal.may_strike);
-        if blocked || !self.wants(signal, goal) {
-            return None;
+    /// A power-up that is called off half way cannot resume within its maxima.
+    fn drop_what_is_called_off(&mut self, goal: Goal) {
+        for signal in (self.awaited() & (self.at(Level::Off) - self.wanted(goal))).iter() {
+            let owed_to = std::mem::take(&mut self.histories[signal].owed_to);
+            self.condemned |= self.plan.fallout_of((owed_to - goal.signals(&self.plan)) | signal);
         }
-        let rest = match (first, is_light) {
-            (true, _) => self.plan.rest.wait(),
-            (_, true) => LEAST_DARK,
-            _ => Duration::ZERO,
-        };
-        let mut supplies = self.plan.dependencies.iter().filter(|d| d.load == signal);
-        supplies.try_fold(since + rest, |at, dependency| match self.states[dependency.supply] {
-            State::On { since } => Some(at.max(since + dependency.on.wait())),
-            _ => None,
-        })
+        if (self.condemned - self.at(Level::Off)).is_empty() {
+            self.condemned = SignalSet::NONE;
+        }
+        for signal in (self.awaited() & self.at(Level::On) & self.wanted(goal)).iter() {
+            self.histories[signal].owed_to = SignalSet::NONE;
+        }
     }
 
     /// Returns whether this begins a power-up.
-    pub fn started(&mut self, signal: Signal, goal: Goal) -> bool {
-        let powering_up = signal == self.plan.first && self.is_off(signal);
+    pub fn started(&mut self, signal: Signal, level: Level, goal: Goal) -> bool {
+        let powering_up = level == Level::On && (self.plan.wired - self.at(Level::Off)).is_empty();
         if powering_up {
-            self.awaited = BySignal::from_fn(|s| !s.is_backlight() && self.wants(s, goal));
+            self.timeline.begin_power_up();
+        }
+        if level == Level::Off {
+            self.condemned |= self.plan.fallout[signal];
         }
         let is_edge = self.is_on(signal) || self.is_off(signal);
-        self.states[signal] = State::Switching { failures: self.failures(signal), is_edge };
+        let heading =
+            if level == Level::On { self.wanted(goal) } else { self.plan.wired - self.wanted(goal) } - self.at(level);
+        let starts_here = |rule: &&Rule| is_edge && rule.from == Edge { signal, level } && rule.limit.max.is_some();
+        for rule in self.plan.rules.iter().filter(starts_here).filter(|rule| heading.has(rule.to.signal)) {
+            self.histories[rule.to.signal].owed_to |= signal;
+        }
+        self.histories[signal].is_edge = is_edge;
+        self.enter(signal, if level == Level::On { State::Rising } else { State::Falling });
         powering_up
     }
 
-    /// Records that a switch was complete at `at`. Later delays count from there.
-    pub fn finished(&mut self, signal: Signal, level: Level, at: Time) -> Option<Overrun> {
+    /// Records that a switch was complete at `at`. Later delays count from there. Returns the maxima that it missed.
+    pub fn finished(&mut self, signal: Signal, level: Level, at: Time) -> Vec<String> {
+        let History { mut last, failures, is_edge, owed_to, .. } = self.histories[signal];
         // Putting a level beyond doubt is no part of a sequence.
-        if self.states[signal] != (State::Switching { failures: 0, is_edge: false }) {
+        if is_edge || failures > 0 || !self.is_switching(signal) {
             self.timeline.record(&self.plan, signal, level, at);
         }
-        self.given_up[signal] = false;
-        if level == Level::Off {
-            self.states[signal] = State::Off { since: at };
-            // An LCD that lost its video starts again from VDD.
-            self.unwinding |= signal == Signal::Lvds;
-            return None;
-        }
-        self.states[signal] = State::On { since: at };
-        if !std::mem::take(&mut self.awaited[signal]) {
-            return None;
-        }
-        self.plan.dependencies.iter().filter(|d| d.load == signal).find_map(|dependency| {
-            let State::On { since } = self.states[dependency.supply] else { return None };
-            let measured = at - (since + dependency.on.ramp);
-            let overrun = Overrun { rule: dependency.on, supply: dependency.supply, load: signal, measured };
-            (to_ms(measured) > dependency.on.limit.max?).then_some(overrun)
+        last[level] = at;
+        self.histories[signal] = History { last, ..History::default() };
+        self.given_up.set(signal, false);
+        self.enter(signal, if level == Level::On { State::On } else { State::Off });
+        let ended =
+            self.plan.rules.iter().filter(|rule| rule.to == Edge { signal, level } && owed_to.has(rule.from.signal));
+        ended.filter_map(|rule| self.overrun(rule, at)).collect()
+    }
+
+    fn overrun(&self, rule: &Rule, at: Time) -> Option<String> {
+        let Rule { symbol, from, to, limit, ramp, .. } = rule;
+        let measured = to_ms(at - (self.histories[from.signal].last[from.level] + *ramp));
+        (measured > limit.max? && !limit.allows(measured)).then(|| {
+            let (from, to) = (self.plan.name(from.signal), self.plan.name(to.signal));
+            let symbol = if symbol.is_empty() { "the interval" } else { symbol };
+            format!("{symbol} ({from} to {to}) took {measured:.1} ms; the panel allows {limit}")
         })
     }
 
     /// Records that `signal` may or may not be on. Whatever it depends on stays up until it has
     /// been switched off, which is tried again and again.
     pub fn failed(&mut self, signal: Signal, now: Time) {
-        let failures = self.failures(signal);
-        self.given_up[signal] |= failures >= QUICK_TRIES;
-        let longest = if self.given_up[signal] { LONGEST_RETRY } else { LONGEST_QUICK_RETRY };
-        let pause = failures.checked_sub(1).map(|before| back_off(FIRST_RETRY, before, longest));
-        self.states[signal] =
-            State::Unknown { retry_at: now + pause.unwrap_or_default(), failures: failures.saturating_add(1) };
-        self.unwinding = true;
+        let history = &mut self.histories[signal];
+        if history.failures >= QUICK_TRIES {
+            self.given_up |= signal;
+        }
+        let longest = if self.given_up.has(signal) { LONGEST_RETRY } else { LONGEST_QUICK_RETRY };
+        let pause = history.failures.checked_sub(1).map(|before| back_off(FIRST_RETRY, before, longest));
+        if history.failures == 0 {
+            history.last[Level::On] = now;
+        }
+        (history.retry_at, history.failures) = (now + pause.unwrap_or_default(), history.failures.saturating_add(1));
+        self.enter(signal, State::Unknown);
+        self.unwind_for(signal);
     }
 
     /// Records that the switch of `signal` hangs.
     pub fn hangs(&mut self, signal: Signal) {
-        (self.given_up[signal], self.unwinding) = (true, true);
+        self.given_up |= signal;
+        self.unwind_for(signal);
     }
 
     /// Records that `signal` is out of reach. The rest goes down in order.
     pub fn lost(&mut self, signal: Signal, now: Time) {
+        self.unwind_for(signal);
         if !self.is_off(signal) {
             self.finished(signal, Level::Off, now);
         }
-        self.unwinding = true;
     }
 
-    fn failures(&self, signal: Signal) -> u32 {
-        match self.states[signal] {
-            State::Unknown { failures, .. } | State::Switching { failures, .. } => failures,
-            _ => 0,
-        }
+    fn unwind_for(&mut self, signal: Signal) {
+        self.histories[signal].owed_to = SignalSet::NONE;
+        self.condemned |= self.plan.above_the_floor() | self.plan.fallout[signal];
     }
 
     /// A signal that refuses to be switched off.
     pub fn stuck(&self) -> Option<Signal> {
-        self.plan.wired().rev().find(|&signal| self.failures(signal) > 1 || self.given_up[signal])
+        self.plan
+            .order
+            .iter()
+            .copied()
+            .rfind(|&signal| self.histories[signal].failures > 1 || self.given_up.has(signal))
     }
 
-    /// Whether only the backlight's other signals can still put the light out. That breaks T4 or
-    /// T5, which does less harm than a backlight that cannot be stopped.
+    /// Whether only the backlight's other signals can still put the light out. That breaks their
+    /// order, which does less harm than a backlight that cannot be stopped.
     pub fn light_is_stuck(&self) -> bool {
-        self.plan.lights.iter().any(|&light| self.given_up[light])
+        self.given_up.meets(self.plan.lights)
     }
 
     pub fn has_given_up(&self, signal: Signal) -> bool {
-        self.given_up[signal]
+        self.given_up.has(signal)
+    }
+
+    pub fn switching(&self) -> SignalSet {
+        self.states[State::Rising] | self.states[State::Falling]
     }
 
     pub fn is_switching(&self, signal: Signal) -> bool {
-        matches!(self.states[signal], State::Switching { .. })
-    }
-
-    fn is_being_tidied(&self, signal: Signal) -> bool {
-        matches!(self.states[signal], State::Switching { is_edge: false, .. })
-    }
-
-    fn is_unknown(&self, signal: Signal) -> bool {
-        matches!(self.states[signal], State::Unknown { .. })
-    }
-
-    fn may_be_on(&self, signal: Signal) -> bool {
-        matches!(self.states[signal], State::On { .. } | State::Unsure { .. })
-    }
-
-    pub fn may_be_lit(&self) -> bool {
-        self.is_on(Signal::Lvds) && self.plan.lights.iter().all(|&light| self.may_be_on(light))
+        self.switching().has(signal)
     }
 
     pub fn is_on(&self, signal: Signal) -> bool {
-        matches!(self.states[signal], State::On { .. })
+        self.at(Level::On).has(signal)
     }
 
     pub fn is_off(&self, signal: Signal) -> bool {
-        matches!(self.states[signal], State::Off { .. })
+        self.at(Level::Off).has(signal)
     }
 
-    /// Whether t2 or t8 is running, so that nothing slow should come between.
-    pub fn is_racing_a_maximum(&self) -> bool {
-        self.awaited.values().any(|&awaited| awaited)
+    fn may_be_on(&self) -> SignalSet {
+        self.states[State::On] | self.states[State::Unsure]
     }
 
-    /// The lowest that a power-down takes the panel. VDD stays up under a compositor's video.
-    fn unwound(&self, goal: Goal) -> Goal {
-        let floor = if self.plan.wiring.foreign_video { Stage::Supplied } else { Stage::Off };
-        Goal { stage: goal.stage.min(floor), ..goal }
-    }
-
-    pub fn is_unwound(&self, goal: Goal) -> bool {
-        self.plan.wired().all(|s| self.is_off(s) || (self.may_be_on(s) && self.wants(s, self.unwound(goal))))
-    }
-
-    fn lcd_is_up(&self, goal: Goal) -> bool {
-        let goal = Goal { stage: Stage::Lcd, ..goal };
-        self.plan.wired().all(|signal| self.is_on(signal) || !self.wants(signal, goal))
+    pub fn may_be_lit(&self) -> bool {
+        self.is_on(Signal::VIDEO) && (self.plan.lights - self.may_be_on()).is_empty()
     }
 
     /// Whether the backlight shines, as far as paneld's signals decide that.
     pub fn is_lit(&self) -> bool {
-        self.is_on(Signal::Lvds) && self.plan.lights.iter().all(|&light| self.is_on(light))
+        ((self.plan.lights | Signal::VIDEO) - self.at(Level::On)).is_empty()
+    }
+
+    pub fn is_powered(&self) -> bool {
+        (self.plan.lcd_power - self.at(Level::On)).is_empty()
+    }
+
+    fn awaited(&self) -> SignalSet {
+        self.plan.wired.filter(|signal| !self.histories[signal].owed_to.is_empty())
+    }
+
+    /// Whether a maximum is running, so that nothing slow should come between.
+    pub fn is_racing_a_maximum(&self) -> bool {
+        !self.awaited().is_empty()
+    }
+
+    /// Whether the panel is as low as a power-down takes it.
+    pub fn is_unwound(&self, goal: Goal) -> bool {
+        let kept = (goal.signals(&self.plan) - self.plan.above_the_floor()) & self.may_be_on();
+        (self.plan.wired - self.at(Level::Off) - kept).is_empty()
     }
 
     pub fn has_reached(&self, goal: Goal) -> bool {
-        self.plan.wired().all(|s| if self.wants(s, goal) { self.is_on(s) && !self.unwinding } else { self.is_off(s) })
+        let wanted = goal.signals(&self.plan);
+        self.at(Level::On) == wanted
+            && (self.plan.wired - wanted - self.at(Level::Off)).is_empty()
+            && !wanted.meets(self.condemned)
     }
 
-    /// Takes new figures for the same wiring.
-    pub fn retune(&mut self, plan: Plan) {
+    /// Takes new figures for the same signals and wiring.
+    pub fn retune(&mut self, plan: Arc<Plan>) {
+        self.condemned = plan.fallout_of(self.condemned);
         self.plan = plan;
     }
 

@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::plan::{Plan, Rule};
+use super::plan::{Plan, followers};
 use super::{BySignal, Level, Signal};
 use crate::common::time::{Time, to_ms};
-use crate::panel::profile::Limit;
+use crate::panel::rules::{Limit, Rule, Source};
+use crate::panel::signals::{Role, Selection, Traits};
 
 type Edges = BySignal<Option<Time>>;
 
@@ -13,11 +14,13 @@ type Edges = BySignal<Option<Time>>;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Timeline {
     up: Edges,
-    /// When the first signal went off before `up`: the start of its t7.
-    rested_from: Option<Time>,
+    /// When each signal went off before `up`: the start of its rest.
+    rested_from: Edges,
     down: Edges,
     /// The latest switch-off of each signal that is off now.
     falling: Edges,
+    /// The next edge is a new power-up's first.
+    is_beginning: bool,
 }
 
 /// Both sequences, in the form that `panelctl trace --json` prints.
@@ -26,6 +29,46 @@ pub struct Trace {
     pub panel: String,
     pub power_up: Sequence,
     pub power_down: Sequence,
+    /// In the order in which they are drawn.
+    #[serde(default = "signals_of_format_1")]
+    pub signals: Vec<Lane>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Lane {
+    pub name: String,
+    pub purpose: String,
+}
+
+/// A daemon that knows only format 1 does not list its signals.
+pub fn signals_of_format_1() -> Vec<Lane> {
+    let pin = |selects| Traits { selects: Some(selects), ..Role::Pin.into() };
+    let all = [
+        ("VDD", Role::LcdSupply.into()),
+        ("LVDS", Role::Video.into()),
+        ("LD_EN", pin(Selection::LocalDimming)),
+        ("LVDSORD", pin(Selection::Vesa)),
+        ("VDDB", Role::BacklightSupply.into()),
+        ("DIM", Role::Dimming.into()),
+        ("VBLON", Role::Light.into()),
+    ];
+    all.into_iter().map(|(name, traits)| Lane::new(name.into(), &traits)).collect()
+}
+
+impl Lane {
+    fn new(name: String, traits: &Traits) -> Self {
+        let purpose = match (traits.role, traits.selects) {
+            (_, Some(Selection::LocalDimming)) => "local dimming",
+            (_, Some(_)) => "data mapping",
+            (Role::LcdSupply, _) => "logic supply",
+            (Role::Video, _) => "video",
+            (Role::Pin, _) => "control pin",
+            (Role::BacklightSupply, _) => "backlight supply",
+            (Role::Dimming, _) => "dimming signal",
+            (Role::Light, _) => "backlight enable",
+        };
+        Self { name, purpose: purpose.into() }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -35,9 +78,9 @@ pub struct Sequence {
     pub intervals: Vec<Interval>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Edge {
-    pub signal: Signal,
+    pub signal: String,
     /// From the sequence's first edge.
     pub at_ms: f64,
     /// How long the board's supply takes to follow the switch.
@@ -47,90 +90,129 @@ pub struct Edge {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Interval {
     pub symbol: String,
-    pub from: Signal,
-    pub to: Signal,
+    pub from: String,
+    pub to: String,
     pub measured_ms: f64,
     pub limit_ms: Limit,
     pub assumed: bool,
     pub met: bool,
+    /// It began in the sequence before, at another signal's edge.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub from_before: bool,
+}
+
+impl Interval {
+    /// Whether it began in the sequence before this one, as a rest does.
+    pub fn reaches_back(&self) -> bool {
+        self.from_before || self.from == self.to
+    }
 }
 
 impl Trace {
     /// The signals that move in either sequence.
-    pub fn signals(&self) -> Vec<Signal> {
-        let moves = |signal: &Signal| {
-            self.power_up.edges.iter().chain(&self.power_down.edges).any(|edge| edge.signal == *signal)
-        };
-        Signal::ALL.iter().copied().filter(moves).collect()
+    pub fn moving(&self) -> impl Iterator<Item = &Lane> {
+        let edges = || self.power_up.edges.iter().chain(&self.power_down.edges);
+        self.signals.iter().filter(move |lane| edges().any(|edge| edge.signal == lane.name))
     }
 }
 
 impl Timeline {
+    pub fn begin_power_up(&mut self) {
+        self.is_beginning = true;
+    }
+
     pub fn record(&mut self, plan: &Plan, signal: Signal, level: Level, at: Time) {
-        let first = signal == plan.first;
         if level == Level::Off {
             self.falling[signal] = Some(at);
-            if self.falling[plan.first].is_some() {
+            if plan.lcd_power.iter().any(|supply| self.falling[supply].is_some()) {
                 self.down = self.falling;
             }
-        } else if first {
-            self.rested_from = self.falling[signal];
-            (self.up, self.falling) = Default::default();
-            self.up[signal] = Some(at);
-        } else {
-            self.falling[signal] = None;
-            // LD_EN switched under a running panel is no part of the power-up.
-            let afterthought = signal == Signal::LdEn && plan.lights.iter().any(|&s| self.up[s].is_some());
-            if self.up[plan.first].is_some() && !afterthought {
-                self.up[signal].get_or_insert(at);
-            }
+            return;
         }
+        if std::mem::take(&mut self.is_beginning) {
+            (self.rested_from, self.up) = (std::mem::take(&mut self.falling), Edges::default());
+            self.up[signal] = Some(at);
+        }
+        // What follows the first light is no part of the power-up, and neither is a part that was taken back before it.
+        let has_been_lit = !plan.lights.is_empty() && plan.lights.iter().all(|light| self.up[light].is_some());
+        if !has_been_lit && self.up.values().any(Option::is_some) {
+            plan.fallout[signal]
+                .iter()
+                .filter(|&other| self.falling[other].is_some())
+                .for_each(|other| self.up[other] = None);
+            self.up[signal].get_or_insert(at);
+        } else if !plan.local_dimming.has(signal) && self.up.values().any(Option::is_some) {
+            self.up[signal].get_or_insert(at);
+        }
+        // An older edge does not start a maximum that this signal's next switch-off ends.
+        let ended = plan
+            .rules
+            .iter()
+            .filter(|rule| rule.phase() == Some(Level::Off) && rule.to.signal == signal && rule.limit.max.is_some());
+        ended.map(|rule| rule.from.signal).chain([signal]).for_each(|each| self.falling[each] = None);
     }
 
     pub fn trace(&self, panel: &str, plan: &Plan) -> Trace {
-        let rest = interval(plan.rest, (plan.first, self.rested_from), (plan.first, self.up[plan.first]));
-        let ups =
-            plan.dependencies.iter().map(|d| interval(d.on, (d.supply, self.up[d.supply]), (d.load, self.up[d.load])));
-        let downs = plan
-            .dependencies
-            .iter()
-            .map(|d| interval(d.off, (d.load, self.down[d.load]), (d.supply, self.down[d.supply])));
-        let wiring = &plan.wiring;
-        let rise = |signal| match signal {
-            Signal::Vdd => to_ms(wiring.vdd_rise),
-            Signal::Vddb => to_ms(wiring.vddb_rise),
-            _ => 0.0,
+        let sequence = |level: Level, own: &Edges, before: &Edges| {
+            let given = plan.rules.iter().filter(|rule| rule.to.level == level && rule.source != Source::Implied);
+            let mut intervals: Vec<_> = given
+                .filter_map(|rule| interval(plan, rule, if rule.phase().is_some() { own } else { before }, own))
+                .collect();
+            intervals.sort_by_key(Interval::reaches_back);
+            Sequence { edges: edges(plan, own, level), intervals }
         };
-        let fall = |signal| if signal == Signal::Vdd { to_ms(wiring.vdd_fall) } else { 0.0 };
+        // A power-up that came later is not the one that this power-down ended.
+        let first = |edges: &Edges| edges.values().flatten().min().copied();
+        let last_down = self.down.values().flatten().max().copied();
+        let up_before = if first(&self.up) <= last_down { self.up } else { Edges::default() };
         Trace {
             panel: panel.into(),
-            power_up: Sequence { edges: edges(&self.up, rise), intervals: ups.chain([rest]).flatten().collect() },
-            power_down: Sequence { edges: edges(&self.down, fall), intervals: downs.rev().flatten().collect() },
+            power_up: sequence(Level::On, &self.up, &self.rested_from),
+            power_down: sequence(Level::Off, &self.down, &up_before),
+            signals: plan.order.iter().map(|&signal| Lane::new(plan.name(signal), &plan.signals[signal])).collect(),
         }
     }
 }
 
-fn edges(times: &Edges, ramp_ms: impl Fn(Signal) -> f64) -> Vec<Edge> {
+fn edges(plan: &Plan, times: &Edges, level: Level) -> Vec<Edge> {
     let start = times.values().flatten().min().copied().unwrap_or_default();
-    let edge = |(signal, at): (Signal, &Option<Time>)| {
-        Some(Edge { signal, at_ms: to_ms((*at)? - start), ramp_ms: ramp_ms(signal) })
+    let edge = |&signal: &Signal| {
+        Some(Edge {
+            signal: plan.name(signal),
+            at_ms: to_ms(times[signal]? - start),
+            ramp_ms: to_ms(plan.wiring.ramps[signal][level]),
+        })
     };
-    let mut edges: Vec<Edge> = times.iter().filter_map(edge).collect();
-    edges.sort_by(|a, b| a.at_ms.total_cmp(&b.at_ms));
-    edges
+    // Edges of one instant stand in the order that the rules give them.
+    let after = followers(&plan.bounds[level], |bound| !bound.is_maximum);
+    let mut order: Vec<Signal> = Vec::new();
+    let mut left = plan.order.clone();
+    if level == Level::Off {
+        left.reverse();
+    }
+    left.retain(|&signal| times[signal].is_some());
+    left.sort_by_key(|&signal| times[signal]);
+    while !left.is_empty() {
+        let is_next =
+            |&signal: &Signal| left.iter().all(|&other| times[other] > times[signal] || !after[other].has(signal));
+        order.push(
+            left.remove(left.iter().position(is_next).filter(|&at| times[left[at]] == times[left[0]]).unwrap_or(0)),
+        );
+    }
+    order.iter().filter_map(edge).collect()
 }
 
-fn interval(rule: Rule, (from, start): (Signal, Option<Time>), (to, end): (Signal, Option<Time>)) -> Option<Interval> {
-    let (start, end) = (start? + rule.ramp, end?);
+fn interval(plan: &Plan, rule: &Rule, starts: &Edges, ends: &Edges) -> Option<Interval> {
+    let (start, end) = (starts[rule.from.signal]? + rule.ramp, ends[rule.to.signal]?);
     let measured_ms = to_ms(end - start) - to_ms(start - end);
-    let met = measured_ms >= rule.limit.min && rule.limit.max.is_none_or(|max| measured_ms <= max);
     Some(Interval {
-        symbol: rule.symbol.into(),
-        from,
-        to,
+        symbol: rule.symbol.clone(),
+        from: plan.name(rule.from.signal),
+        to: plan.name(rule.to.signal),
         measured_ms,
         limit_ms: rule.limit,
         assumed: rule.assumed,
-        met,
+        met: rule.limit.allows(measured_ms),
+        from_before: rule.phase().is_none() && rule.from.signal != rule.to.signal,
     })
 }

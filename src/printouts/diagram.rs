@@ -2,8 +2,7 @@
 //! dimensioned above the signal that waits for it.
 
 use crate::common::text::plain;
-use crate::power::Signal;
-use crate::power::timeline::{Interval, Sequence, Trace};
+use crate::power::timeline::{Interval, Lane, Sequence, Trace};
 
 const LABELS: f64 = 118.0;
 const LEAD_IN: f64 = 122.0;
@@ -26,18 +25,6 @@ fn escape(text: &str) -> String {
     plain(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
 
-fn meaning(signal: Signal) -> &'static str {
-    match signal {
-        Signal::Vdd => "logic supply",
-        Signal::Lvds => "video",
-        Signal::LdEn => "local dimming",
-        Signal::Lvdsord => "data mapping",
-        Signal::Vddb => "backlight supply",
-        Signal::Dimming => "dimming signal",
-        Signal::Vblon => "backlight enable",
-    }
-}
-
 /// One sequence's edges, a column each from `left`.
 struct Half<'a> {
     sequence: &'a Sequence,
@@ -47,7 +34,7 @@ struct Half<'a> {
 
 impl Half<'_> {
     /// Where a signal's edge begins and ends.
-    fn edge(&self, signal: Signal) -> Option<(f64, f64)> {
+    fn edge(&self, signal: &str) -> Option<(f64, f64)> {
         let (column, edge) = self.sequence.edges.iter().enumerate().find(|(_, edge)| edge.signal == signal)?;
         let x = self.left + column as f64 * COLUMN;
         Some((x, if edge.ramp_ms > 0.0 { x + RAMP } else { x }))
@@ -57,11 +44,10 @@ impl Half<'_> {
         self.left + self.sequence.edges.len().saturating_sub(1) as f64 * COLUMN
     }
 
-    fn intervals_above(&self, signal: Signal) -> impl Iterator<Item = &Interval> {
-        self.sequence
-            .intervals
-            .iter()
-            .filter(move |interval| signal == if self.rising { interval.to } else { interval.from })
+    fn intervals_above(&self, signal: &str) -> impl Iterator<Item = &Interval> {
+        self.sequence.intervals.iter().filter(move |interval| {
+            signal == if self.rising || interval.reaches_back() { &interval.to } else { &interval.from }
+        })
     }
 }
 
@@ -77,9 +63,13 @@ impl Drawing {
     }
 
     fn dimension(&mut self, half: &Half, interval: &Interval, y: f64) -> Option<()> {
-        let to = half.edge(interval.to)?.0;
-        // t7 began at the power-down before this one.
-        let from = if interval.from == interval.to { LABELS + 12.0 } else { half.edge(interval.from)?.1 };
+        let to = half.edge(&interval.to)?.0;
+        // A rest began in the sequence before this one.
+        let from = match (interval.reaches_back(), half.rising) {
+            (true, true) => LABELS + 12.0,
+            (true, false) => half.left - GAP / 2.0,
+            (false, _) => half.edge(&interval.from)?.1,
+        };
         self.front += &format!("<path class=\"span\" d=\"M{from} {y}H{to}M{from} {y}l8 -3v6zM{to} {y}l-8 -3v6z\"/>\n");
         let limit = match (interval.limit_ms.min, interval.limit_ms.max) {
             (min, Some(max)) => format!("{min} to {max} ms"),
@@ -91,20 +81,20 @@ impl Drawing {
             ms => format!("{ms:.1} ms"),
         };
         // In the last column before the edge, where no guide crosses the words.
-        let x = to - (to - from).min(if interval.from == interval.to { LEAD_IN } else { COLUMN }) / 2.0;
+        let x = to - (to - from).min(if interval.reaches_back() { LEAD_IN } else { COLUMN }) / 2.0;
         self.text(
             if interval.met { "value mid" } else { "value mid missed" },
             x,
             y - 6.0,
-            &format!("{} {measured}", interval.symbol),
+            format!("{} {measured}", interval.symbol).trim_start(),
         );
         self.text("note mid", x, y + 14.0, &format!("{limit}{}", if interval.assumed { " *" } else { "" }));
         Some(())
     }
 
-    fn wave(&mut self, signal: Signal, [up, down]: &[Half; 2], high: f64, right: f64) {
+    fn wave(&mut self, Lane { name, purpose }: &Lane, [up, down]: &[Half; 2], high: f64, right: f64) {
         let low = high + WAVE;
-        let (rise, fall) = (up.edge(signal), down.edge(signal));
+        let (rise, fall) = (up.edge(name), down.edge(name));
         let ((leaves_low, is_high), (leaves_high, is_low)) =
             (rise.unwrap_or((LABELS, LABELS)), fall.unwrap_or((right, right)));
         self.behind += &format!(
@@ -120,8 +110,8 @@ impl Drawing {
         // The break that stands for the time spent on.
         let x = down.left - GAP / 2.0 - 5.0;
         self.front += &format!("<path class=\"wave\" d=\"M{x} {}l6 -12m0 12l6 -12\"/>\n", high + 6.0);
-        self.text("name", 14.0, high + 11.0, signal.word());
-        self.text("note", 14.0, high + 26.0, meaning(signal));
+        self.text("name", 14.0, high + 11.0, name);
+        self.text("note", 14.0, high + 26.0, purpose);
     }
 }
 
@@ -133,19 +123,20 @@ pub fn svg(trace: &Trace, origin: &str) -> String {
     let halves = [up, down];
     let mut drawing = Drawing::default();
     let mut y = TOP;
-    for signal in trace.signals() {
+    for signal in trace.moving() {
         for half in &halves {
-            for (lane, interval) in half.intervals_above(signal).enumerate() {
+            for (lane, interval) in half.intervals_above(&signal.name).enumerate() {
                 drawing.dimension(half, interval, y + (lane as f64 + 0.5) * LANE);
             }
         }
-        y += halves.iter().map(|half| half.intervals_above(signal).count()).max().unwrap_or(0).max(1) as f64 * LANE;
+        y += halves.iter().map(|half| half.intervals_above(&signal.name).count()).max().unwrap_or(0).max(1) as f64
+            * LANE;
         drawing.wave(signal, &halves, y, right);
         y += WAVE + ROW_GAP;
     }
     for (half, title) in halves.iter().zip(["Power-up", "Power-down"]) {
         for edge in &half.sequence.edges {
-            let (start, end) = half.edge(edge.signal).unwrap_or_default();
+            let (start, end) = half.edge(&edge.signal).unwrap_or_default();
             for x in if start == end { vec![start] } else { vec![start, end] } {
                 drawing.behind += &format!("<path class=\"guide\" d=\"M{x} {TOP}V{y}\"/>\n");
             }

@@ -4,9 +4,13 @@ use crate::common::text::plain;
 use crate::common::time::Time;
 use crate::config::{DimmingMethod, Setup};
 use crate::panel::profile::Mapping;
+use crate::panel::range::rounded;
+use crate::panel::rules::{Rule, Source};
+use crate::panel::signals::Role;
 use crate::power::det::Policy;
-use crate::power::sequencer::{Goal, Sequencer, Stage, Step};
-use crate::power::timeline::Sequence;
+use crate::power::plan::{Plan, Stage};
+use crate::power::sequencer::{Goal, Sequencer, Step};
+use crate::power::timeline::{Interval, Sequence};
 use crate::power::{Level, Signal};
 
 pub fn text(setup: &Setup) -> String {
@@ -14,27 +18,37 @@ pub fn text(setup: &Setup) -> String {
     let assumed = profile.assumed.iter().map(|(key, why)| format!("{key}: {why}")).collect();
     let (up, down) = rehearse(setup);
     let sections = [
-        (format!("Panel: {} {}", profile.maker, profile.name), wiring(setup)),
+        (format!("Panel: {}", profile.title()), wiring(setup)),
         (format!("Mode, unless the connector offers one that fits: {}", setup.built_mode()), mode(setup)),
+        ("Where the timing's rows disagree".into(), profile.timing.remarks.clone()),
         ("Power-up, on hardware that takes no time".into(), timeline(&up, Level::On)),
         ("Power-down".into(), timeline(&down, Level::Off)),
+        ("Left open by the profile, and chosen by paneld".into(), implied(&setup.plan)),
         ("Care".into(), care(setup)),
-        ("Not enforced on this board".into(), setup.plan().unenforced),
+        ("Not enforced on this board".into(), setup.plan.unenforced.clone()),
         ("Assumed, because the datasheet does not give it".into(), assumed),
     ];
     let filled = sections.into_iter().filter(|(_, rows)| !rows.is_empty());
     let written = filled.map(|(title, rows)| {
         format!("{title}\n{}\n", super::lines(rows.iter().map(|row| format!("  {}", plain(row)))))
     });
-    written.collect::<String>()
-        + "The edges that t8, t9 and T2 to T5 run between are paneld's reading of the datasheets' tables.\n"
+    written.collect::<String>() + &super::lines(profile.notes.iter().map(|note| plain(note)))
+}
+
+fn implied(plan: &Plan) -> Vec<String> {
+    let describe = |rule: &Rule| match (rule.phase(), plan.name(rule.from.signal), plan.name(rule.to.signal)) {
+        (Some(level), first, then) => format!("{then} goes {level} after {first}, with no delay"),
+        (None, _, supply) => format!("{supply} stays off for {}", rule.limit),
+    };
+    plan.rules.iter().filter(|rule| rule.source == Source::Implied && rule.assumed).map(describe).collect()
 }
 
 fn wiring(setup: &Setup) -> Vec<String> {
     let config = &setup.config;
     let inverted = |is: bool, words: &'static str| if is { words } else { "" };
-    let lines = config.gpio.iter().map(|(role, line)| {
-        format!("{:<9}{line}{}", role.word().to_uppercase(), inverted(line.active_low, ", active low"))
+    let lines = setup.lines.iter().map(|connection| {
+        let (name, line) = (connection.signal.map_or("DET".into(), |signal| setup.plan.name(signal)), &connection.line);
+        format!("{name:<8} {line}{}", inverted(line.active_low, ", active low"))
     });
     let (method, range) = setup.dimming();
     let duty = |level| range.duty(config.backlight.curve, level).fraction() * 100.0;
@@ -58,15 +72,24 @@ fn wiring(setup: &Setup) -> Vec<String> {
 
 fn mode(setup: &Setup) -> Vec<String> {
     let (profile, display) = (&setup.profile, &setup.config.display);
+    let (window, mode) = (&profile.timing, setup.mode());
     let mark = if profile.is_assumed("timing") { ", assumed" } else { "" };
-    let rows = setup.built_mode().rows(profile);
-    let mut rows: Vec<_> = rows
-        .iter()
+    let mut rows: Vec<_> = window
+        .rows(&mode)
         .map(|row| {
-            format!("{:<17}{:>8} {:<8}{}{mark}", row.name, row.rounded(), row.unit, row.range.describe(row.unit))
+            format!("{:<17}{:>8} {:<8}{}{mark}", row.name, rounded(row.value), row.unit, row.range.describe(row.unit))
         })
         .collect();
-    rows.push(format!("The rows are for one of {} LVDS channels.", profile.channels));
+    rows.extend((profile.channels > 1).then(|| format!("The rows are for one of {} LVDS channels.", profile.channels)));
+    let polarities =
+        [("Hsync", mode.hsync), ("Vsync", mode.vsync), ("DE", window.de_active), ("the clock", window.pixelclk_active)];
+    let polarities: Vec<_> =
+        polarities.into_iter().filter_map(|(name, polarity)| Some(format!("{name} {}", polarity?))).collect();
+    rows.extend((!polarities.is_empty()).then(|| format!("Active: {}.", polarities.join(", "))));
+    let visible = setup.visible();
+    rows.extend(
+        display.visible.map(|_| format!("{} can be seen, from {}, {}.", visible.size(), visible.left, visible.top)),
+    );
     let needs =
         if setup.mapping() == Mapping::Vesa && profile.bits == 10 { ", which needs a 30-bit transmitter" } else { "" };
     rows.push(format!(
@@ -82,12 +105,16 @@ fn mode(setup: &Setup) -> Vec<String> {
 /// Runs the real sequencer up and down on an ideal board.
 fn rehearse(setup: &Setup) -> (Sequence, Sequence) {
     let mut now = Time::default();
-    let mut sequencer = Sequencer::new(setup.plan(), now);
-    // Twice, so that the second power-up has a t7.
+    let mut sequencer = Sequencer::new(setup.plan.clone(), now);
+    // Twice, so that the second power-up has a rest before it.
     for stage in [Stage::Lit, Stage::Off, Stage::Lit, Stage::Off] {
+        let goal = Goal::at(stage, setup.config.local_dimming.into());
         loop {
-            match sequencer.next(Goal { stage, ld_en: setup.config.local_dimming.into(), may_strike: true }, now) {
-                Step::Switch(signal, level) => drop(sequencer.finished(signal, level, now)),
+            match sequencer.next(goal, now) {
+                Step::Switch(signal, level) => {
+                    sequencer.started(signal, level, goal);
+                    sequencer.finished(signal, level, now);
+                }
                 Step::WaitUntil(at) => now = at,
                 Step::Idle => break,
             }
@@ -98,26 +125,26 @@ fn rehearse(setup: &Setup) -> (Sequence, Sequence) {
 }
 
 fn timeline(sequence: &Sequence, level: Level) -> Vec<String> {
-    let rules = |signal: Signal| {
-        let waits = sequence.intervals.iter().filter(|interval| interval.to == signal);
-        let describe = |interval: &crate::power::timeline::Interval| {
-            let (symbol, limit, mark) =
-                (&interval.symbol, interval.limit_ms, if interval.assumed { ", assumed" } else { "" });
-            let after = if interval.from == signal { "it went off" } else { interval.from.word() };
-            format!("{symbol}: {limit} after {after}{mark}")
+    let describe = |interval: &Interval| {
+        let (limit, mark) = (interval.limit_ms, if interval.assumed { ", assumed" } else { "" });
+        let symbol = if interval.symbol.is_empty() { String::new() } else { format!("{}: ", interval.symbol) };
+        let before = Level::from(level == Level::Off);
+        let after = match interval.from_before {
+            true => format!("{} went {before}", interval.from),
+            false if interval.reaches_back() => format!("it went {before}"),
+            false => interval.from.clone(),
         };
-        waits.map(describe).collect::<Vec<_>>().join("; ")
+        format!("{symbol}{limit} after {after}{mark}")
     };
-    let mut edges = sequence.edges.clone();
-    if level == Level::Off {
-        edges.sort_by(|a, b| a.at_ms.total_cmp(&b.at_ms).then(b.signal.cmp(&a.signal)));
-    }
-    edges
+    let width = sequence.edges.iter().map(|edge| edge.signal.len()).fold(7, usize::max);
+    let rules = |signal: &str| {
+        sequence.intervals.iter().filter(|interval| interval.to == signal).map(describe).collect::<Vec<_>>().join("; ")
+    };
+    let rows = sequence
+        .edges
         .iter()
-        .map(|edge| {
-            format!("{:>7.1} ms  {:<8}{level:<5}{}", edge.at_ms, edge.signal, rules(edge.signal)).trim_end().into()
-        })
-        .collect()
+        .map(|edge| format!("{:>7.1} ms  {:<width$} {level:<5}{}", edge.at_ms, edge.signal, rules(&edge.signal)));
+    rows.map(|row| row.trim_end().into()).collect()
 }
 
 fn care(setup: &Setup) -> Vec<String> {
@@ -133,14 +160,31 @@ fn care(setup: &Setup) -> Vec<String> {
             thermal.sensor, thermal.kind
         )
     });
+    let plan = &setup.plan;
+    let enables = plan.signals.with_role(Role::Light);
+    let light = enables.iter().chain(plan.strikers.iter()).next().map_or("the video".into(), |light| plan.name(light));
+    let also_off = plan.signals.in_order((plan.stages[Stage::Lit] - plan.stages[Stage::Dark]) - plan.lights);
+    let dark =
+        match (also_off.contains(&Signal::VIDEO), also_off.iter().map(|&signal| plan.name(signal)).collect::<Vec<_>>())
+        {
+            (true, _) => {
+                Some("Brightness 0 takes the whole panel down, since the sheet ties the video to the light.".into())
+            }
+            (false, names) => (!names.is_empty()).then(|| {
+                format!("Brightness 0 takes {} off too, since the sheet ties that to the light.", names.join(" and "))
+            }),
+        };
+    let open = enables.iter().filter(|&enable| plan.signals[enable].open == Some(Level::On));
     [
-        config.gpio.det.as_ref().map(|_| format!("DET counts from {:?} after VBLON. A fault {response}.", det.settle)),
+        setup.det_line().map(|_| format!("DET counts from {:?} after {light}. A fault {response}.", det.settle)),
         heat,
         setup.owns_display().then(|| format!("Image sticking: {}.", config.image_sticking)),
-        (setup.profile.backlight.open_vblon == Some(Level::On))
-            .then(|| "An open VBLON lights this backlight: the board must pull it low.".into()),
+        dark,
     ]
     .into_iter()
     .flatten()
+    .chain(open.map(|enable| {
+        format!("An open {} lights this backlight: the board must pull it low.", plan.signals.name(enable))
+    }))
     .collect()
 }

@@ -98,7 +98,7 @@ pub fn text(report: &Report) -> String {
     page.single(
         "life_used_ratio",
         "The share of the backlight's rated life that is used.",
-        wear.life_used_percent / 100.0,
+        wear.life_used_percent.map(|percent| percent / 100.0),
     );
     page.single("power_cycles_total", "Times that the panel was powered up.", wear.power_cycles as f64);
     page.single("faults_total", "Failures of the panel or the board.", wear.faults as f64);

@@ -75,10 +75,11 @@ pub fn text(report: &Report) -> String {
         ("Still for", format!("{}; {:.1} h in the last day", ago(still.seconds), still.hours_in_last_day))
     }));
     let wear = &report.wear;
-    rows.push((
-        "Backlight",
-        format!("{:.1} h, {:.2} % of its rated {} h", wear.backlight_hours, wear.life_used_percent, wear.rated_hours),
-    ));
+    let life = wear
+        .life_used_percent
+        .zip(wear.rated_hours)
+        .map(|(used, rated)| format!(", {used:.2} % of its rated {rated} h"));
+    rows.push(("Backlight", format!("{:.1} h{}", wear.backlight_hours, life.unwrap_or_default())));
     rows.push((
         "Wear",
         format!("{:.1} h powered, {} power cycles, {} faults", wear.panel_hours, wear.power_cycles, wear.faults),

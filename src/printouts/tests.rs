@@ -37,7 +37,7 @@ fn the_diagram_is_xml_with_every_interval_and_a_name_stays_text() {
         assert!(texts.iter().any(|text| text.starts_with(&format!("{} ", interval.symbol))), "{interval:?}");
     }
     assert!(texts.iter().any(|text| text.contains("</text><script>&")));
-    let empty = Trace { panel: String::new(), power_up: Default::default(), power_down: Default::default() };
+    let empty = Trace { power_up: Default::default(), power_down: Default::default(), ..released_trace() };
     assert!(roxmltree::Document::parse(&diagram::svg(&empty, "test")).is_ok());
 }
 

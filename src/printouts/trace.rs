@@ -1,9 +1,8 @@
 //! A trace as a table, and as a value change dump.
 
 use crate::common::text::plain;
-use crate::panel::profile::Limit;
-use crate::power::Signal;
-use crate::power::timeline::{Sequence, Trace};
+use crate::panel::rules::Limit;
+use crate::power::timeline::{self, Sequence, Trace};
 
 /// One interval against its limit.
 pub struct Row<'a> {
@@ -24,7 +23,7 @@ impl std::fmt::Display for Row<'_> {
             _ => "ok",
         };
         let (span, mark) = (format!("{from} to {to}"), if *assumed { " (limit assumed)" } else { "" });
-        write!(f, "  {symbol:<6}{span:<17}{ms:>10.1} ms   {limit:<17}{verdict}{mark}")
+        f.write_str(&plain(&format!("  {symbol:<5} {span:<16} {ms:>10.1} ms   {limit:<16} {verdict}{mark}")))
     }
 }
 
@@ -35,7 +34,7 @@ pub fn table(trace: &Trace) -> String {
         }
         let order: Vec<_> = sequence.edges.iter().map(|edge| format!("{} at {:.1}", edge.signal, edge.at_ms)).collect();
         let rows = sequence.intervals.iter().map(|interval| {
-            let (from, to) = (interval.from.word(), interval.to.word());
+            let (from, to) = (&interval.from, &interval.to);
             Row {
                 symbol: &interval.symbol,
                 from,
@@ -46,7 +45,7 @@ pub fn table(trace: &Trace) -> String {
             }
             .to_string()
         });
-        format!("Last {title}: {} ms\n{}", order.join(", "), super::lines(rows))
+        format!("Last {title}: {} ms\n{}", plain(&order.join(", ")), super::lines(rows))
     };
     format!(
         "{}\n\n{}\n{}",
@@ -59,20 +58,25 @@ pub fn table(trace: &Trace) -> String {
 /// The power-up and then the power-down, each after a pause that stands for any length of time.
 pub fn vcd(trace: &Trace) -> String {
     const PAUSE_US: u64 = 100_000;
-    let code = |signal: Signal| char::from(b'a' + signal as u8);
-    let signals = trace.signals();
+    let (usual, signals) = (timeline::signals_of_format_1(), Vec::from_iter(trace.moving()));
+    // Format 1's signals keep their letters, whatever else a panel has.
+    let code = |name: &str| match usual.iter().position(|lane| lane.name == name) {
+        Some(place) => char::from(b'a' + place as u8),
+        None => char::from(b'%' + signals.iter().take(50).take_while(|lane| lane.name != name).count() as u8),
+    };
+    let word = |name: &str| name.replace(|c: char| !c.is_ascii_graphic() || c == '$', "_");
     let mut lines = vec!["$timescale 1 us $end".into(), "$scope module panel $end".into()];
-    lines.extend(signals.iter().map(|&signal| format!("$var wire 1 {} {signal} $end", code(signal))));
+    lines.extend(signals.iter().map(|lane| format!("$var wire 1 {} {} $end", code(&lane.name), word(&lane.name))));
     lines.extend(["$upscope $end", "$enddefinitions $end", "#0"].map(String::from));
-    let rises = |signal| trace.power_up.edges.iter().any(|edge| edge.signal == signal);
-    lines.extend(signals.iter().map(|&signal| format!("{}{}", u8::from(!rises(signal)), code(signal))));
+    let rises = |name: &str| trace.power_up.edges.iter().any(|edge| edge.signal == name);
+    lines.extend(signals.iter().map(|lane| format!("{}{}", u8::from(!rises(&lane.name)), code(&lane.name))));
     let mut now = 0;
     for (sequence, level) in [(&trace.power_up, 1), (&trace.power_down, 0)] {
         let start = now + PAUSE_US;
         for edge in &sequence.edges {
             let at = start + (edge.at_ms * 1000.0).round() as u64;
             lines.extend((std::mem::replace(&mut now, at) != at).then(|| format!("#{at}")));
-            lines.push(format!("{level}{}", code(edge.signal)));
+            lines.push(format!("{level}{}", code(&edge.signal)));
         }
     }
     lines.push(format!("#{}", now + PAUSE_US));

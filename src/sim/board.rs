@@ -3,8 +3,6 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
-use enum_map::EnumMap;
-
 use super::devices::SimDevices;
 use super::world::World;
 use crate::board::job::{Device, Done, Job, Worker};
@@ -15,15 +13,16 @@ use crate::config::Setup;
 use crate::display::Vblank;
 use crate::display::buffer::Buffer;
 use crate::hw::{Context, Result};
-use crate::power::Signal;
+use crate::power::{Signal, SignalSet};
 
 enum Task {
     ToDo(Job),
     ToReport(Done),
 }
 
-#[derive(Default)]
+/// A worker that has something to do.
 struct Desk {
+    worker: Worker,
     tasks: VecDeque<Task>,
     /// When the first task is due, unless its device blocks.
     due: Time,
@@ -32,28 +31,29 @@ struct Desk {
 pub struct SimBoard {
     devices: SimDevices,
     bell: Arc<Bell>,
-    desks: EnumMap<Worker, Desk>,
+    desks: Vec<Desk>,
 }
 
 /// The device that keeps `job` waiting longest, and until when.
 fn blocker(job: &Job, world: &World) -> (Device, Time) {
-    let is_used = |device| match (job, device) {
-        (Job::Survey(signals) | Job::Arm(signals), Device::Of(signal)) => signals[signal],
-        _ => job.worker() == Worker::For(device),
+    let (signals, own) = match (job, job.worker()) {
+        (_, Worker::For(device)) => (SignalSet::NONE, Some(device)),
+        (Job::Survey(signals) | Job::Arm(signals), _) => (*signals, None),
+        _ => (SignalSet::NONE, None),
     };
-    let blocked = world.quirks.blocked_until.into_iter().filter(|&(device, _)| is_used(device));
+    let blocked = signals.iter().map(Device::Of).chain(own).map(|device| (device, world.quirks.blocked_until[device]));
     blocked.max_by_key(|&(_, until)| until).unwrap_or((Device::DISPLAY, Time::default()))
 }
 
 impl SimBoard {
     pub fn new(world: Arc<Mutex<World>>, setup: Arc<Setup>, bell: Arc<Bell>) -> Self {
-        Self { devices: SimDevices::new(world, setup), bell, desks: EnumMap::default() }
+        Self { devices: SimDevices::new(world, setup), bell, desks: Vec::new() }
     }
 
-    fn next_task(&self, world: &World) -> Option<(Worker, Time)> {
-        let due = self.desks.iter().filter_map(|(worker, desk)| match desk.tasks.front()? {
-            Task::ToDo(job) => Some((worker, desk.due.max(blocker(job, world).1))),
-            Task::ToReport(_) => Some((worker, desk.due)),
+    fn next_task(&self, world: &World) -> Option<(usize, Time)> {
+        let due = self.desks.iter().enumerate().filter_map(|(place, desk)| match desk.tasks.front()? {
+            Task::ToDo(job) => Some((place, desk.due.max(blocker(job, world).1))),
+            Task::ToReport(_) => Some((place, desk.due)),
         });
         due.min_by_key(|&(_, at)| at)
     }
@@ -67,18 +67,23 @@ impl SimBoard {
             if let Some((_, vblank)) = world.flip.take_if(|(_, vblank)| vblank.at <= now) {
                 return Some(Event::Flipped(vblank));
             }
-            let Some((worker, _)) = self.next_task(&world).filter(|&(_, at)| at <= now) else {
+            let Some((place, _)) = self.next_task(&world).filter(|&(_, at)| at <= now) else {
                 return (std::mem::take(&mut world.det_moved) && !world.quirks.det_polled).then_some(Event::DetEdge);
             };
-            let desk = &mut self.desks[worker];
+            let desk = &mut self.desks[place];
             desk.due = now + world.next_latency();
             drop(world);
             match desk.tasks.pop_front()? {
-                Task::ToReport(done) => return Some(Event::Done(worker, done)),
+                Task::ToReport(done) => {
+                    let worker = desk.worker;
+                    self.desks.retain(|desk| !desk.tasks.is_empty());
+                    return Some(Event::Done(worker, done));
+                }
                 Task::ToDo(job) => {
                     let done = job.perform(&self.devices, &|_| ());
-                    if let Done::Switched(_, _, Ok(at)) = done {
-                        desk.due = desk.due.max(at);
+                    // A modeset blocks until it is over, even one that then gives an error.
+                    if let Done::Switched(Signal::VIDEO, ..) = done {
+                        desk.due = desk.due.max(lock(&shared).video_from.unwrap_or_default());
                     }
                     desk.tasks.push_front(Task::ToReport(done));
                 }
@@ -93,15 +98,19 @@ impl Board for SimBoard {
     }
 
     fn begin(&mut self, job: Job) {
-        let (desk, mut world) = (&mut self.desks[job.worker()], lock(&self.devices.world));
-        if desk.tasks.is_empty() {
-            desk.due = world.now() + world.next_latency();
+        let (worker, mut world) = (job.worker(), lock(&self.devices.world));
+        match self.desks.iter_mut().find(|desk| desk.worker == worker) {
+            Some(desk) => desk.tasks.push_back(Task::ToDo(job)),
+            None => self.desks.push(Desk {
+                worker,
+                due: world.now() + world.next_latency(),
+                tasks: [Task::ToDo(job)].into(),
+            }),
         }
-        desk.tasks.push_back(Task::ToDo(job));
     }
 
     fn inspected(&self) -> Device {
-        match self.desks[Worker::Inspector].tasks.front() {
+        match self.desks.iter().find(|desk| desk.worker == Worker::Inspector).and_then(|desk| desk.tasks.front()) {
             Some(Task::ToDo(job)) => blocker(job, &lock(&self.devices.world)).0,
             _ => Device::DISPLAY,
         }
@@ -124,7 +133,7 @@ impl Board for SimBoard {
     }
 
     fn compositor_has_video(&mut self) -> Result<bool> {
-        lock(&self.devices.world).call(Some(Device::DISPLAY), |world| world.is_on(Signal::Lvds))
+        lock(&self.devices.world).call(Some(Device::DISPLAY), |world| world.is_on(Signal::VIDEO))
     }
 
     fn remember(&mut self, text: &[u8]) {

@@ -8,7 +8,6 @@ use crate::board::job::Device;
 use crate::board::levels::Slot;
 use crate::common::time::Time;
 use crate::common::wake::lock;
-use crate::config::wiring::Role;
 use crate::hw::gpio::Pad;
 use crate::hw::{Result, pwm};
 use crate::panel::brightness::Duty;
@@ -42,7 +41,7 @@ impl Pad for Pin<'_> {
     fn make_output(&self, level: Level) -> Result<()> {
         lock(self.world).switch(self.line, |world| {
             (world.latches[self.line], world.outputs_lost) = (level == Level::On, false);
-            Role::ALL.iter().filter_map(|role| role.signal()).for_each(|line| world.drive(line, world.latches[line]));
+            world.lines().for_each(|line| world.drive(line, world.latches[line]));
         })
     }
 

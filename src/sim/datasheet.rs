@@ -1,42 +1,46 @@
-//! A setup in the checker's terms.
+//! A setup in the checker's terms: the profile's own rows, and none of the plan's.
 
-use super::rules::{Datasheet, Wire};
+use super::rules::{Datasheet, Interval, Kind, Wire, WireFacts};
+use crate::common::time::to_ms;
 use crate::config::{DimmingMethod, Setup};
-use crate::panel::profile::Limit;
-use crate::power::Signal;
+use crate::panel::rules::{Edge, Rule};
+use crate::panel::signals::Role;
+use crate::power::{Level, Signal};
 
 pub fn wire(signal: Signal) -> Wire {
-    match signal {
-        Signal::Vdd => Wire::Vdd,
-        Signal::Lvds => Wire::Lvds,
-        Signal::LdEn => Wire::LdEn,
-        Signal::Lvdsord => Wire::Lvdsord,
-        Signal::Vddb => Wire::Vddb,
-        Signal::Dimming => Wire::Dimming,
-        Signal::Vblon => Wire::Vblon,
-    }
+    Wire(signal.index())
 }
 
 pub fn datasheet(setup: &Setup) -> Datasheet {
-    let (lcd, backlight) = (&setup.profile.sequence_ms.lcd, &setup.profile.sequence_ms.backlight);
-    let min = |limit: Option<Limit>| limit.unwrap_or_default().min;
-    let bounds = |limit: Option<Limit>| (min(limit), limit.and_then(|limit| limit.max).unwrap_or(f64::INFINITY));
-    let pdim = setup.profile.backlight.pdim.as_ref().filter(|_| setup.dimming().0 == DimmingMethod::Pdim);
-    let (board, wired) = (&setup.config.board, setup.plan().wiring.wired);
+    let (signals, wiring) = (&setup.profile.signals, &setup.plan.wiring);
+    let facts = |signal: Signal| WireFacts {
+        name: signals.name(signal).into(),
+        kind: match signals[signal].role {
+            _ if signals[signal].selects.is_some() => Kind::Optional,
+            Role::LcdSupply => Kind::LcdSupply,
+            Role::Video | Role::Pin => Kind::Lcd,
+            Role::BacklightSupply | Role::Dimming => Kind::Backlight,
+            Role::Light => Kind::Enable,
+        },
+        rise: to_ms(wiring.ramps[signal][Level::On]),
+        fall: to_ms(wiring.ramps[signal][Level::Off]),
+    };
+    let edge = |edge: Edge| (wire(edge.signal), edge.level == Level::On);
+    let interval = |rule: &Rule| {
+        Interval::new(
+            &rule.symbol,
+            edge(rule.from),
+            edge(rule.to),
+            rule.limit.min,
+            rule.limit.max.unwrap_or(f64::INFINITY),
+        )
+    };
+    let pdim = setup.pdim().filter(|_| setup.dimming().0 == DimmingMethod::Pdim);
     Datasheet {
-        t2: bounds(Some(lcd.t2)),
-        t3: lcd.t3.min,
-        t4: lcd.t4.min,
-        t5: lcd.t5.min,
-        t7: lcd.t7.min,
-        t8: bounds(lcd.t8),
-        t9: min(lcd.t9),
-        backlight: [backlight.t2, backlight.t3, backlight.t4, backlight.t5].map(min),
+        wires: signals.all().iter().map(facts).collect(),
+        intervals: setup.profile.rules.iter().map(interval).collect(),
         duty: (pdim.map_or(0.0, |pdim| pdim.least_duty_percent / 100.0), 1.0),
-        pwm_hz: pdim.map_or((0.0, f64::INFINITY), |pdim| (pdim.frequency_hz.min, pdim.frequency_hz.max)),
-        vdd_rise: board.vdd_rise_ms,
-        vdd_fall: board.vdd_fall_ms,
-        vddb_rise: board.vddb_rise_ms,
-        unseen: Signal::ALL.iter().filter(|&&signal| !wired[signal]).map(|&signal| wire(signal)).collect(),
+        pwm_hz: pdim.map(|pdim| pdim.frequency_hz).unwrap_or_default().limits(),
+        unseen: signals.all().iter().filter(|&signal| wiring.driver[signal].is_none()).map(wire).collect(),
     }
 }

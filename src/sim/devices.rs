@@ -14,7 +14,6 @@ use crate::board::levels::{self, Output};
 use crate::common::time::Time;
 use crate::common::wake::lock;
 use crate::config::Setup;
-use crate::config::wiring::Role;
 use crate::display::buffer::{Buffer, CANVASES, Canvas, Framebuffer, Screen};
 use crate::display::{Description, dmabuf};
 use crate::hw::pwm::Pwm;
@@ -58,12 +57,16 @@ impl Devices for SimDevices {
         lock(&self.world).now()
     }
 
+    fn order(&self) -> &[Signal] {
+        &self.setup.plan.order
+    }
+
     fn claim(&self, _: &dyn Fn(Device)) -> Claim {
         let mut world = lock(&self.world);
-        let missing = Signal::ALL.iter().copied().find(|&signal| world.quirks.absent[signal]).map(Device::Of);
+        let missing = self.order().iter().copied().find(|&signal| world.quirks.absent[signal]).map(Device::Of);
         let held = world.quirks.claim_refused.then(|| DeviceError::failed("another program holds a device"));
         let result = world.call(missing, |_| ()).and(held.map_or(Ok(()), Err));
-        let result = result.map_err(|error| (missing.unwrap_or(Device::Of(Signal::Vdd)), error));
+        let result = result.map_err(|error| (missing.unwrap_or(Device::Det), error));
         world.is_claimed |= result.is_ok();
         Claim { result, in_charge: world.is_claimed, card_released: false }
     }
@@ -72,28 +75,30 @@ impl Devices for SimDevices {
         let level =
             || lock(&self.world).call(Some(Device::Of(signal)), |world| Level::from(world.is_on(signal)).into());
         match (signal, &self.pwm) {
-            (Signal::Dimming, Some(pwm)) => level().and_then(|_| pwm.borrow().read()),
-            (Signal::Dimming | Signal::Lvds, _) => level(),
+            (Signal::DIMMING, Some(pwm)) => level().and_then(|_| pwm.borrow().read()),
+            (Signal::DIMMING | Signal::VIDEO, _) => level(),
             (line, _) => self.with_output(line, |line| line.look()),
         }
     }
 
     fn with_output<T>(&self, line: Signal, operation: impl FnOnce(Output) -> Result<T>) -> Result<T> {
-        let active_low = Role::of(line).and_then(|role| self.setup.config.gpio.get(role)).is_some_and(|l| l.active_low);
+        let active_low = self.setup.lines.iter().any(|own| own.signal == Some(line) && own.line.active_low);
         let pin = Pin { world: &self.world, line, active_low };
         operation(Output { pad: &pin, slot: &pin }).inspect_err(|error| {
             if error.absent {
-                lock(&self.world).record[line] = levels::byte_for(Found::Foreign);
+                // The driver that comes back with the chip reads its registers anew.
+                let mut world = lock(&self.world);
+                (world.record[line], world.latches[line]) = (levels::byte_for(Found::Foreign), world.is_on(line));
             }
         })
     }
 
     fn set_duty(&self, duty: Duty) -> Result<()> {
         let Some(pwm) = &self.pwm else {
-            return lock(&self.world).switch(Signal::Dimming, |world| world.set_duty(duty));
+            return lock(&self.world).switch(Signal::DIMMING, |world| world.set_duty(duty));
         };
         let mut takes_effect = false;
-        let called = lock(&self.world).switch(Signal::Dimming, |_| takes_effect = true);
+        let called = lock(&self.world).switch(Signal::DIMMING, |_| takes_effect = true);
         if takes_effect { pwm.borrow_mut().set(duty).and(called) } else { called }
     }
 
@@ -138,15 +143,15 @@ impl Devices for SimDevices {
     }
 
     fn start_video(&self, buffer: &Buffer) -> Result<Time> {
-        lock(&self.world).switch(Signal::Lvds, |world| {
+        lock(&self.world).switch(Signal::VIDEO, |world| {
             world.on_screen = Some(buffer.id);
             *world.video_from.insert(world.now() + world.quirks.modeset)
         })
     }
 
     fn stop_video(&self) -> Result<()> {
-        lock(&self.world).switch(Signal::Lvds, |world| {
-            world.drive(Signal::Lvds, false);
+        lock(&self.world).switch(Signal::VIDEO, |world| {
+            world.drive(Signal::VIDEO, false);
             world.on_screen = None;
         })
     }

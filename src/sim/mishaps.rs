@@ -1,10 +1,9 @@
 //! What happens to a board outside paneld.
 
-use super::datasheet::{datasheet, wire};
+use super::datasheet::datasheet;
 use super::rules::Checker;
 use super::world::World;
 use crate::config::Setup;
-use crate::config::wiring::Role;
 use crate::hw::pwm;
 use crate::panel::brightness::Duty;
 use crate::power::Signal;
@@ -12,9 +11,10 @@ use crate::power::Signal;
 impl World {
     /// Starts the record with `high` on, as a bootloader or a driver's probe left them.
     pub fn boot_with(&mut self, setup: &Setup, high: &[Signal]) {
-        self.checker = Checker::new(datasheet(setup), &high.iter().copied().map(wire).collect::<Vec<_>>());
+        self.checker =
+            Checker::new(datasheet(setup), &high.iter().flat_map(|&signal| self.wires_of(signal)).collect::<Vec<_>>());
         high.iter().for_each(|&signal| self.latches[signal] = true);
-        if high.contains(&Signal::Dimming) {
+        if high.contains(&Signal::DIMMING) {
             self.duty = Duty::from_fraction(1.0);
             if let Some((wiring, hz)) = setup.pwm() {
                 let period = self.rounded((1e9 / hz).round() as u64);
@@ -28,7 +28,7 @@ impl World {
     pub fn brown_out(&mut self) {
         let before = self.checker.violations.len();
         self.outputs_lost = true;
-        Role::ALL.iter().filter_map(|role| role.signal()).for_each(|line| self.drive(line, false));
+        self.lines().for_each(|line| self.drive(line, false));
         self.checker.violations.truncate(before);
     }
 

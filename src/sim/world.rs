@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::fs::File;
+use std::sync::Arc;
 use std::time::Duration;
 
 use enum_map::EnumMap;
@@ -16,6 +17,7 @@ use crate::display::buffer::Layout;
 use crate::hw::{DeviceError, Result, pwm};
 use crate::panel::brightness::Duty;
 use crate::pixels::Size;
+use crate::power::plan::{Plan, Stage};
 use crate::power::{BySignal, Signal};
 
 /// How the hardware misbehaves. By default, it does not.
@@ -58,6 +60,7 @@ pub struct Quirks {
 pub struct World {
     /// None follows the real clock.
     virtual_time: Option<Time>,
+    pub(super) plan: Arc<Plan>,
     pub quirks: Quirks,
     pub checker: Checker,
     pub calls: u64,
@@ -89,9 +92,12 @@ impl World {
     /// On a virtual clock, which jumps over every wait, the screen is only a few pixels.
     pub fn new(setup: &Setup, virtual_time: Option<Time>) -> Self {
         let display = &setup.config.display;
-        let size = if virtual_time.is_some() { Size::new(16, 16) } else { setup.panel_size() };
+        let tiny = Size::new(16, 16);
+        let (size, visible) =
+            if virtual_time.is_some() { (tiny, tiny.rect()) } else { (setup.panel_size(), setup.visible()) };
         let mut world = Self {
             virtual_time,
+            plan: setup.plan.clone(),
             quirks: Quirks { modeset: Duration::from_millis(5), ..Quirks::default() },
             checker: Checker::new(datasheet(setup), &[]),
             calls: 0,
@@ -109,14 +115,18 @@ impl World {
             celsius: 25.0,
             det_moved: false,
             video_from: None,
-            layout: Layout { size, depth: display.depth, rotation: display.rotation },
+            layout: Layout { size, visible, depth: display.depth, rotation: display.rotation },
             buffers: HashMap::new(),
             on_screen: None,
             flip: None,
         };
         // The simulated compositor has been running since the start.
         if !setup.owns_display() && virtual_time.is_none() {
-            world.checker = Checker::new(datasheet(setup), &[Wire::Vdd, Wire::Lvds]);
+            let running = (setup.plan.stages[Stage::Supplied] & setup.plan.lcd_power) | Signal::VIDEO;
+            world.checker = Checker::new(
+                datasheet(setup),
+                &running.iter().flat_map(|signal| world.wires_of(signal)).collect::<Vec<_>>(),
+            );
         }
         world
     }
@@ -134,8 +144,8 @@ impl World {
         self.virtual_time = self.virtual_time.map(|now| now.max(time));
         let now = self.now();
         if let Some(from) = self.video_from.filter(|&from| from <= now) {
-            let starts = !self.is_on(Signal::Lvds);
-            self.checker.edge(to_ms(from.0), Wire::Lvds, true);
+            let starts = !self.is_on(Signal::VIDEO);
+            self.checker.edge(to_ms(from.0), Wire::VIDEO, true);
             if starts && self.quirks.dimming_follows_video {
                 self.set_duty(Duty::from_fraction(0.1));
             }
@@ -169,7 +179,7 @@ impl World {
         if let Some(Device::Of(signal)) = device
             && self.quirks.absent[signal]
         {
-            return Err(DeviceError::absent(format!("the device of {signal} is absent")));
+            return Err(DeviceError::absent(format!("the device of {} is absent", self.plan.name(signal))));
         }
         let result = (!fails || self.quirks.failures_take_effect).then(|| effect(self));
         result.filter(|_| !fails).ok_or_else(|| DeviceError::failed("simulated I/O error"))
@@ -178,7 +188,7 @@ impl World {
     /// A call that is to move `signal`.
     pub(super) fn switch<T>(&mut self, signal: Signal, effect: impl FnOnce(&mut Self) -> T) -> Result<T> {
         if self.quirks.jammed[signal] {
-            return Err(DeviceError::failed(format!("{signal} is jammed")));
+            return Err(DeviceError::failed(format!("{} is jammed", self.plan.name(signal))));
         }
         self.call(Some(Device::Of(signal)), effect)
     }
@@ -189,10 +199,20 @@ impl World {
 
     pub fn drive(&mut self, signal: Signal, on: bool) {
         let now = self.now();
-        if signal == Signal::Lvds {
+        if signal == Signal::VIDEO {
             (self.video_from, self.flip) = (on.then_some(now), None);
         }
-        self.checker.edge(to_ms(now.0), wire(signal), on);
+        let wires: Vec<_> = self.wires_of(signal).collect();
+        self.checker.edges_at_once(to_ms(now.0), &wires, on);
+    }
+
+    /// All that are on the line of `signal`.
+    pub(super) fn wires_of(&self, signal: Signal) -> impl Iterator<Item = Wire> + use<> {
+        self.plan.signals.all().filter(|other| self.plan.wiring.driver[other] == Some(signal)).iter().map(wire)
+    }
+
+    pub(super) fn lines(&self) -> impl Iterator<Item = Signal> + use<> {
+        self.plan.order.clone().into_iter().rev().filter(|signal| signal.is_line())
     }
 
     pub fn set_duty(&mut self, duty: Duty) {

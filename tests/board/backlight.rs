@@ -27,7 +27,7 @@ fn brightness_spans_the_legal_duties_and_a_fade_only_rises() {
 
     sh("panelctl brightness 0");
     rig.wait_for("/lit", false);
-    assert!(rig.assert_legal().is_high(Wire::Lvds));
+    assert!(rig.assert_legal().is_high(Wire::VIDEO));
     sh("panelctl brightness 50; panelctl local-dimming off; panelctl local-dimming on");
     rig.wait_lit();
     assert_eq!(rig.finish().edges, 16);
@@ -101,7 +101,7 @@ fn a_det_fault_is_retried_three_times_and_rests_until_cleared() {
     heard.wait_for("Fault det: DET reports a backlight fault; after 3 retries");
     rig.wait_for("/power_state", "fault");
     assert_eq!(
-        (heard.starting("Fault det").len(), analyser::times_of(What::Edge(Wire::Vblon, true), 0.0).len()),
+        (heard.starting("Fault det").len(), analyser::times_of(What::Edge(Wire::VBLON, true), 0.0).len()),
         (4, 4)
     );
     assert!(sh("systemctl status paneld").contains("power fault: DET reports"));
@@ -129,7 +129,7 @@ fn seventy_degrees_darken_the_panel_and_twenty_five_relight_it() {
     let heard = rig.listen();
     set_temperature(70);
     heard.wait_for("Fault heat: 70 °C is above the limit of 50 °C");
-    eventually("it is off", || !rig.assert_legal().is_high(Wire::Vdd));
+    eventually("it is off", || !rig.assert_legal().is_high(Wire::VDD));
     set_temperature(25);
     rig.wait_lit();
     wait_for_duty(5_555_556);
@@ -160,7 +160,7 @@ fn no_restart_is_brighter_than_heat_or_det_allowed_before_it() {
     assert!(rig.status()["backlight"]["duty_percent"].as_f64().unwrap() < 13.0);
     restart_changes_nothing("on");
     set_temperature(55);
-    eventually("it is off", || !rig.assert_legal().is_high(Wire::Vdd));
+    eventually("it is off", || !rig.assert_legal().is_high(Wire::VDD));
     set_temperature(47);
     rig.wait_for("/temperature/celsius", 47.0);
     restart_changes_nothing("fault");
@@ -174,7 +174,7 @@ fn no_restart_is_brighter_than_heat_or_det_allowed_before_it() {
 
     pull(3, true);
     eventually("it rests", || rig.status()["reason"].as_str().unwrap().contains("after 1 retries"));
-    eventually("VDDB is off", || !rig.assert_legal().is_high(Wire::Vddb));
+    eventually("VDDB is off", || !rig.assert_legal().is_high(Wire::VDDB));
     restart_changes_nothing("fault");
     assert_eq!(rig.status()["det_status"], "fault");
     rig.finish();

@@ -136,7 +136,7 @@ fn doctor_names_a_console_and_paneld_starts_from_what_it_left() {
     assert_names("", "fbdev: fbdev emulation is on");
     analyser::restart();
     rig.start();
-    let checker = rig.judge_from(&[crate::rig::rules::Wire::Lvds]);
+    let checker = rig.judge_from(&[crate::rig::rules::Wire::VIDEO]);
     assert_eq!((checker.violations, checker.edges), (vec![], 7));
 }
 

@@ -155,7 +155,7 @@ fn a_restart_with_other_wiring_or_another_panel_powers_down_through_the_old_firs
     let since = analyser::now();
     sh("systemctl restart paneld");
     rig.wait_for("/det_status", "normal");
-    assert_eq!(analyser::changes_since(since)[0], What::Edge(Wire::Vblon, false));
+    assert_eq!(analyser::changes_since(since)[0], What::Edge(Wire::VBLON, false));
     assert!(!sh("gpioinfo gpiochip0 | grep BL_ON").contains("paneld") && rig.count("/wear/faults") == 0);
     rig.assert_legal();
 
@@ -164,13 +164,13 @@ fn a_restart_with_other_wiring_or_another_panel_powers_down_through_the_old_firs
     rig.wait_lit();
     rig.finish();
     // The stricter figures must hold for the new panel, from its power-up on.
-    let powered_at = *analyser::times_of(What::Edge(Wire::Vdd, true), 0.0).last().unwrap();
+    let powered_at = *analyser::times_of(What::Edge(Wire::VDD, true), 0.0).last().unwrap();
     let mut checker = Checker::new(datasheet(P645), &[]);
     let events = analyser::events(&rig.probes);
     events.iter().filter(|event| event.ms >= powered_at).for_each(|event| event.apply(&mut checker));
-    let mut symbols: Vec<_> = checker.measurements.iter().map(|measurement| measurement.symbol).collect();
+    let mut symbols: Vec<_> = checker.measurements().map(|(interval, _)| interval.symbol.as_str()).collect();
     symbols.sort();
-    assert_eq!((checker.violations, symbols), (vec![], vec!["T2", "T3", "T4", "T5", "t2", "t3", "t4", "t5"]));
+    assert_eq!((&checker.violations, symbols), (&vec![], vec!["T2", "T3", "T4", "T5", "t2", "t3", "t4", "t5"]));
 }
 
 #[test]
@@ -178,5 +178,5 @@ fn t7_holds_across_a_stop_and_a_start() {
     let rig = Rig::lit(&example(crate::rig::V645));
     sh("systemctl stop paneld; systemctl start paneld");
     rig.wait_lit();
-    assert!(rig.finish().measurements.iter().any(|measurement| measurement.symbol == "t7"));
+    assert!(rig.finish().measurements().any(|(interval, _)| interval.symbol == "t7"));
 }

@@ -39,7 +39,7 @@ fn come_and_go(config: &serde_json::Value, remove: &str, restore: &str, kind: &s
 
 fn everything_goes_off(rig: &Rig) {
     eventually("the rest is off", || {
-        ![Wire::Vblon, Wire::Lvds, Wire::Vdd].iter().any(|&wire| rig.judge_from(&[]).is_high(wire))
+        ![Wire::VBLON, Wire::VIDEO, Wire::VDD].iter().any(|&wire| rig.judge_from(&[]).is_high(wire))
     });
 }
 
@@ -59,7 +59,7 @@ fn the_pwm_chip() {
 #[test]
 fn the_gpio_chip() {
     let video_stops =
-        |_: &Rig| eventually("video stops", || analyser::changes_since(0.0).contains(&What::Edge(Wire::Lvds, false)));
+        |_: &Rig| eventually("video stops", || analyser::changes_since(0.0).contains(&What::Edge(Wire::VIDEO, false)));
     come_and_go(
         &example(P650),
         &format!("echo 0 >{SIM_CHIP}/live"),
@@ -76,7 +76,7 @@ fn the_card() {
     let (driver, connector) = ("/sys/bus/pci/drivers/virtio-pci", connector_of("virtio-pci"));
     let device = sh(&format!("cd {driver}; dirname */drm"));
     config["display"] = json!({ "connector": connector, "card": device });
-    let light_goes = |rig: &Rig| eventually("the light is off", || !rig.judge_from(&[]).is_high(Wire::Vblon));
+    let light_goes = |rig: &Rig| eventually("the light is off", || !rig.judge_from(&[]).is_high(Wire::VBLON));
     let rig = come_and_go(
         &config,
         &format!("echo {device} >{driver}/unbind"),

@@ -27,7 +27,11 @@ fn sigkills_move_no_line_of_an_expander_that_misreads_its_outputs() {
 
 #[test]
 fn an_upgrade_from_the_first_release_moves_no_line() {
-    for (config, on_expander) in [(example(P650), false), (expander::config(), true)] {
+    const OWN: &str = "/etc/paneld/own.json";
+    let _profile = temporarily(&format!("paneld profile {P650} | sed s/{P650}/Own/ >{OWN}"), &format!("rm {OWN}"));
+    let mut with_own_profile = example(P650);
+    with_own_profile["panel"] = json!("own.json");
+    for (config, on_expander) in [(with_own_profile, false), (expander::config(), true)] {
         let (rig, _traced) = expander::idle(&config);
         let upgrade = temporarily("dpkg -i /host/released.deb", "dpkg -i /root/paneld.deb");
         rig.wait_for("/version", "0.1.0");
@@ -37,7 +41,8 @@ fn an_upgrade_from_the_first_release_moves_no_line() {
         let (picture, since) = (screen(), analyser::now());
         drop(upgrade);
         rig.wait_for("/version", env!("CARGO_PKG_VERSION"));
-        // The second process finds whatever the first had recorded by then.
+        // The second process finds whatever the first had recorded by then, and the profile in format 2.
+        sh(&format!("paneld profile {OWN} --format 2 >{OWN}.new; mv {OWN}.new {OWN}"));
         rig.kill(SIGKILL);
         rig.wait_lit();
         assert_eq!(analyser::changes_since(since), []);
@@ -51,7 +56,7 @@ fn inverted_inputs_that_look_on_are_first_driven_off() {
     let mut config = expander::config();
     ["vdd", "vddb", "vblon"].into_iter().for_each(|line| config["gpio"][line]["active_low"] = json!(true));
     let (mut rig, _traced) = expander::idle(&config);
-    rig.probes.active_low = vec![Wire::Vdd, Wire::Vddb, Wire::Vblon];
+    rig.probes.active_low = vec![Wire::VDD, Wire::VDDB, Wire::VBLON];
     rig.start();
     assert_eq!((rig.finish().edges, expander::high_pins()), (12, 0b111));
 }
@@ -66,7 +71,7 @@ fn an_expander_that_loses_its_outputs_is_named_and_relit_in_order() {
     rig.wait_for("/wear/power_cycles", 2);
     rig.wait_lit();
     // The reset itself breaks rules, and paneld cannot help that. Nothing may follow them.
-    let (checker, reset_at) = (rig.judge_from(&[]), analyser::times_of(What::Edge(Wire::Vdd, false), 0.0)[0]);
+    let (checker, reset_at) = (rig.judge_from(&[]), analyser::times_of(What::Edge(Wire::VDD, false), 0.0)[0]);
     assert!(checker.violations.iter().all(|violation| violation.ends_with(&format!("at {reset_at:.3} ms"))));
     assert_eq!((checker.edges, expander::high_pins()), (18, 0b10111));
 }
@@ -80,8 +85,8 @@ fn a_vblon_that_will_not_go_off_loses_vddb() {
     let (heard, dead) = (rig.listen(), bus_fault("failing", EXPANDER));
     assert!(rig.call("SetPower", false).unwrap_err().starts_with("Fault: gpio.vblon"));
     heard.wait_for("Fault gpio: VBLON will not go off; cutting VDDB");
-    eventually("VDDB is off", || !rig.judge_from(&[]).is_high(Wire::Vddb));
-    assert!(rig.judge_from(&[]).is_high(Wire::Lvds));
+    eventually("VDDB is off", || !rig.judge_from(&[]).is_high(Wire::VDDB));
+    assert!(rig.judge_from(&[]).is_high(Wire::VIDEO));
     drop(dead);
     rig.wait_for("/power_state", "off");
     assert_eq!(expander::high_pins(), 0);

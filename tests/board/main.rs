@@ -10,6 +10,7 @@ mod devices;
 mod display;
 mod levels;
 mod package;
+mod panels;
 mod power;
 mod rig;
 mod shutdown;

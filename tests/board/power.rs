@@ -85,7 +85,7 @@ pub fn boot_lit(width: u16) -> Card {
     card
 }
 
-const ALL_UP: [Wire; 6] = [Wire::Vdd, Wire::Lvds, Wire::LdEn, Wire::Vddb, Wire::Dimming, Wire::Vblon];
+const ALL_UP: [Wire; 6] = [Wire::VDD, Wire::VIDEO, Wire::LD_EN, Wire::VDDB, Wire::DIMMING, Wire::VBLON];
 
 #[test]
 fn a_panel_that_was_left_lit_is_taken_over_without_an_edge_once_the_splash_lets_go() {
@@ -115,7 +115,7 @@ fn a_panel_that_was_left_lit_in_a_wrong_mode_goes_down_light_first() {
 #[test]
 fn with_only_the_panel_named_it_runs_the_video_and_says_what_it_cannot_enforce() {
     let mut rig = Rig::lit(&json!({ "panel": P650 }));
-    rig.sheet.unseen = vec![Wire::Vdd, Wire::Vddb, Wire::Dimming, Wire::Vblon];
+    rig.sheet.unseen = vec![Wire::VDD, Wire::VDDB, Wire::DIMMING, Wire::VBLON];
     sh("panelctl power off; panelctl power on");
     let status = sh("panelctl status");
     assert!(
@@ -123,7 +123,7 @@ fn with_only_the_panel_named_it_runs_the_video_and_says_what_it_cannot_enforce()
             && status.contains("on/off only"),
         "{status}"
     );
-    assert!(rig.finish().measurements.iter().any(|measurement| measurement.symbol == "t7"));
+    assert!(rig.finish().measurements().any(|(interval, _)| interval.symbol == "t7"));
 }
 
 #[test]
@@ -136,7 +136,7 @@ fn sysfs_gpio_and_active_low_lines_work_and_survive_a_crash() {
         "det": { "sysfs": 515 },
     });
     let mut rig = Rig::idle(&config);
-    rig.probes.active_low = vec![Wire::Vddb, Wire::Vblon];
+    rig.probes.active_low = vec![Wire::VDDB, Wire::VBLON];
     [1, 2].into_iter().for_each(|offset| pull(offset, true));
     rig.start();
     let since = analyser::now();
@@ -155,12 +155,12 @@ fn beside_a_compositor_it_never_becomes_master_and_the_light_follows_the_video()
     let rig = Rig::idle(&config);
     sh("systemctl start paneld");
     rig.wait_for("/reason", "waiting for the compositor's video");
-    assert!(analyser::changes_since(0.0).contains(&What::Edge(Wire::Vdd, true)), "ready means that VDD is up");
+    assert!(analyser::changes_since(0.0).contains(&What::Edge(Wire::VDD, true)), "ready means that VDD is up");
     let compositor = Card::open("LVDS-1");
     compositor.light(1920);
     rig.wait_lit();
     sh("panelctl brightness 30; panelctl power off; panelctl power on");
-    assert!(rig.assert_legal().is_high(Wire::Vblon));
+    assert!(rig.assert_legal().is_high(Wire::VBLON));
     assert!(
         try_sh("panelctl pattern white").1.contains("NotSupported")
             && sh("panelctl status").contains("t2, t4, t5: the compositor")
@@ -169,5 +169,5 @@ fn beside_a_compositor_it_never_becomes_master_and_the_light_follows_the_video()
     compositor.stop();
     rig.wait_for("/lit", false);
     let checker = rig.judge_from(&[]);
-    assert!(checker.is_high(Wire::Vdd) && checker.violations.len() == 1 && checker.violations[0].starts_with("t4"));
+    assert!(checker.is_high(Wire::VDD) && checker.violations.len() == 1 && checker.violations[0].starts_with("t4"));
 }

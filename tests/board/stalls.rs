@@ -27,14 +27,14 @@ fn a_pwm_that_blocks_is_named_and_stops_neither_flips_nor_det_nor_the_lcds_power
 
     let broken_at = analyser::now();
     pull(3, true);
-    eventually("the light is off", || !rig.assert_legal().is_high(Wire::Vblon));
-    let reaction = analyser::times_of(What::Edge(Wire::Vblon, false), broken_at)[0] - broken_at;
+    eventually("the light is off", || !rig.assert_legal().is_high(Wire::VBLON));
+    let reaction = analyser::times_of(What::Edge(Wire::VBLON, false), broken_at)[0] - broken_at;
     pull(3, false);
     std::thread::scope(|scope| {
         let off = scope.spawn(|| rig.call("SetPower", false));
-        eventually("the LCD is down", || !rig.assert_legal().is_high(Wire::Vdd));
+        eventually("the LCD is down", || !rig.assert_legal().is_high(Wire::VDD));
         hold_for_five_seconds(start);
-        assert!(rig.assert_legal().is_high(Wire::Vddb), "T5 still holds");
+        assert!(rig.assert_legal().is_high(Wire::VDDB), "T5 still holds");
         drop(stall);
         off.join().unwrap().unwrap();
     });
@@ -53,8 +53,8 @@ fn a_pwm_that_blocks_holds_up_only_the_light_of_a_power_up() {
         let on = scope.spawn(|| rig.call("SetPower", true));
         rig.wait_for("/reason", NAMED);
         let checker = rig.assert_legal();
-        assert!([Wire::Lvds, Wire::LdEn, Wire::Vddb].iter().all(|&wire| checker.is_high(wire)));
-        let measured = |symbol| checker.measurements.iter().find(|found| found.symbol == symbol).unwrap().ms;
+        assert!([Wire::VIDEO, Wire::LD_EN, Wire::VDDB].iter().all(|&wire| checker.is_high(wire)));
+        let measured = |symbol| checker.measurements().find(|(found, _)| found.symbol == symbol).unwrap().1;
         crate::note(format_args!("t2 {:.1} ms, t8 {:.1} ms", measured("t2"), measured("t8")));
         hold_for_five_seconds(start);
         drop(stall);

@@ -26,7 +26,7 @@ fn the_panel_lights_without_a_bus_and_stays_lit_when_it_goes() {
         let absent =
             temporarily("systemctl mask --runtime -q dbus.socket", "systemctl unmask --runtime -q dbus.socket");
         sh("systemctl start paneld");
-        assert!(rig.assert_legal().is_high(Wire::Vblon));
+        assert!(rig.assert_legal().is_high(Wire::VBLON));
         let (since, daemon) = (analyser::now(), pid());
         drop(absent);
         for _ in 0..2 {
@@ -171,9 +171,9 @@ fn a_storm_of_power_and_darkness_from_callers_that_vanish_ends_as_last_asked() {
         }
         rig.wait_for("/brightness", brightness);
         rig.wait_for("/power_state", state);
-        eventually("the light follows", || rig.assert_legal().is_high(Wire::Vblon) == power);
+        eventually("the light follows", || rig.assert_legal().is_high(Wire::VBLON) == power);
     }
-    let strikes = analyser::times_of(What::Edge(Wire::Vblon, true), 0.0);
+    let strikes = analyser::times_of(What::Edge(Wire::VBLON, true), 0.0);
     assert!(strikes.windows(2).all(|pair| pair[1] - pair[0] >= 100.0));
     rig.finish();
 }

@@ -88,3 +88,19 @@ fn a_keeper_that_is_stopped_alone_moves_nothing_and_takes_up_its_work_again() {
     sh("systemctl stop paneld");
     assert_goes_down_in_order(&rig, ENDED);
 }
+
+#[test]
+fn a_keeper_that_starts_late_and_is_stopped_leaves_a_running_daemon_its_panel() {
+    let rig = Rig::idle(&crate::rig::example(crate::rig::P650));
+    let masked = crate::rig::temporarily(
+        "systemctl mask --runtime paneld-keeper; rm -r /run/paneld-keeper",
+        "systemctl unmask --runtime paneld-keeper; systemctl start paneld-keeper",
+    );
+    rig.start();
+    drop(masked);
+    eventually("the keeper holds the panel", || sh("systemctl show -P NFileDescriptorStore paneld-keeper") != "0");
+    let since = analyser::now();
+    sh("systemctl stop paneld-keeper");
+    assert_eq!(analyser::changes_since(since), []);
+    assert_eq!(rig.finish().edges, 12);
+}

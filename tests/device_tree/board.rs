@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use crate::analyser::{self, Probes, What};
-use crate::rules::{Checker, Datasheet, Wire};
+use crate::rules::{Checker, Wire};
+use crate::sheets;
 use crate::support::pictures::Picture;
 
 fn left(file: &str) -> PathBuf {
@@ -27,20 +28,10 @@ fn doctor_names_what_is_wrong_and_then_passes() {
 
 #[test]
 fn a_backlight_that_lit_itself_and_two_power_cycles_break_no_rule() {
-    let sheet = Datasheet {
-        t2: (0.1, 50.0),
-        t3: 450.0,
-        t7: 500.0,
-        backlight: [250.0, 200.0, 0.0, 0.0],
-        duty: (0.05, 1.0),
-        pwm_hz: (90.0, 240.0),
-        vdd_rise: 1.0,
-        vddb_rise: 20.0,
-        ..Datasheet::default()
-    };
+    let sheet = sheets::datasheet(sheets::P650);
     assert_eq!(read("brightness-at-boot"), "1000\n");
     let (mut checker, events) = (
-        Checker::new(sheet, &[Wire::Dimming]),
+        Checker::new(sheet, &[Wire::DIMMING]),
         analyser::decode(&read("trace"), &Probes { earlier_lines: 2, ..Probes::default() }),
     );
     events.iter().for_each(|event| event.apply(&mut checker));

@@ -7,6 +7,8 @@ mod board;
 #[allow(dead_code, reason = "this board has only some of the wires")]
 #[path = "../../src/sim/rules.rs"]
 mod rules;
+#[path = "../board/rig/sheets.rs"]
+mod sheets;
 mod socs;
 #[path = "../support/mod.rs"]
 mod support;

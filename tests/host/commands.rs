@@ -14,6 +14,7 @@ fn the_demo_measures_each_panel_and_saves_its_picture() {
             ("P645HW04", "t2 t3 t4 t5 t7 T2 T3 T4 T5"),
             ("P650HVN05.1", "t2 t3 t4 t5 t7 t8 t9 T2 T3 T4 T5"),
             ("V645H1-LE1", "t2 t3 t4 t5 t7"),
+            ("B116XW03", "T2 T3 T4 T5 T7 T8 T9 T10 T11"),
         ] {
             scope.spawn(move || {
                 let folder = tempfile::tempdir().unwrap();

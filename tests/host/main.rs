@@ -4,6 +4,7 @@ mod bus;
 mod commands;
 mod content;
 mod docs;
+mod profiles;
 mod released;
 mod simulator;
 mod state;

@@ -19,8 +19,13 @@ pub struct Monitor {
 impl Monitor {
     pub fn new(setup: &Setup) -> Self {
         let profile = &setup.profile;
-        let millimetres =
-            setup.config.display.rotation.turn(Size::new(profile.size_mm.width as u32, profile.size_mm.height as u32));
+        let (whole, visible) = (setup.panel_size(), setup.visible().size());
+        let part = |mm: f64, visible: u32, whole: u32| (mm * f64::from(visible) / f64::from(whole)) as u32;
+        let millimetres = Size::new(
+            part(profile.size_mm.width, visible.width, whole.width),
+            part(profile.size_mm.height, visible.height, whole.height),
+        );
+        let millimetres = setup.config.display.rotation.turn(millimetres);
         Self {
             maker: profile.maker.clone(),
             model: profile.name.clone(),

@@ -2,11 +2,11 @@
 
 use serde_json::json;
 
-use super::rig::{P645, P650, Rig, ms, seconds, setup};
+use super::rig::{P645, P650, Rig, VBLON, ms, seconds, setup};
 use crate::care::wear::Wear;
 use crate::common::fault::FaultKind;
 use crate::hardware_loop::snapshot::{PowerState, Reason};
-use crate::power::{Level, Signal};
+use crate::power::Level;
 
 const DAY: u64 = 24 * 3600;
 
@@ -37,7 +37,7 @@ fn heat_dims_smoothly_then_powers_down_and_the_users_brightness_returns() {
     rig.assert_all_off();
     rig.celsius = Some(59.0);
     rig.run(seconds(5));
-    assert!(rig.is_on(Signal::Vblon) && rig.world().duty.fraction() == 1.0);
+    assert!(rig.is_on(VBLON) && rig.world().duty.fraction() == 1.0);
     assert_eq!(rig.fault_kinds(), [FaultKind::Heat]);
     rig.assert_legal();
 }

@@ -1,6 +1,6 @@
 //! Failing hardware, and a failing daemon.
 
-use super::rig::{P645, P650, PANELS, Rig, V645, ms, seconds, setup};
+use super::rig::{ALL_PANELS, P645, P650, Rig, V645, VBLON, VDD, VDDB, ms, seconds, setup};
 use crate::common::fault::FaultKind;
 use crate::hardware_loop::requests::Exit;
 use crate::hardware_loop::snapshot::{PowerState, Progress};
@@ -14,7 +14,9 @@ fn cycle(rig: &mut Rig, mut meddle: impl FnMut(&mut Rig)) {
         loop {
             rig.turn(give_up);
             meddle(rig);
-            if rig.headline().power_state == state && rig.is_on(Signal::Vblon) == (level == Level::On) {
+            if rig.headline().power_state == state
+                && rig.requests.setup.plan.lights.iter().all(|light| rig.is_on(light) == (level == Level::On))
+            {
                 break;
             }
             assert!(rig.now() < give_up, "never {state}: {:?}", rig.faults);
@@ -22,9 +24,17 @@ fn cycle(rig: &mut Rig, mut meddle: impl FnMut(&mut Rig)) {
     }
 }
 
+/// A power-up can be begun again, but a power-down cannot: its maxima run on through a failure or a crash.
+#[track_caller]
+fn assert_as_legal_as_can_be(rig: &Rig) {
+    rig.assert_no_violation();
+    let overruns = &rig.world().checker.overruns;
+    assert!(overruns.iter().all(|overrun| overrun.starts_with("T5: ") || overrun.starts_with("T10: ")), "{overruns:?}");
+}
+
 #[test]
 fn a_failure_at_every_hardware_call_is_named_and_survived_legally() {
-    for panel in PANELS {
+    for panel in ALL_PANELS {
         let board = setup(panel, |_| ());
         let mut sound = Rig::new(board.clone());
         cycle(&mut sound, |_| ());
@@ -36,7 +46,7 @@ fn a_failure_at_every_hardware_call_is_named_and_survived_legally() {
                 rig.world().quirks.failing_calls = call..call + count;
                 rig.world().quirks.failures_take_effect = take_effect;
                 cycle(&mut rig, |_| ());
-                rig.assert_legal();
+                assert_as_legal_as_can_be(&rig);
                 let named = rig.faults.iter().any(|fault| fault.detail.contains("simulated I/O error"));
                 assert!(named, "{panel}: call {call} failed unreported");
             }
@@ -46,7 +56,7 @@ fn a_failure_at_every_hardware_call_is_named_and_survived_legally() {
 
 #[test]
 fn a_crash_at_every_step_is_finished_or_unwound_legally() {
-    for panel in PANELS {
+    for panel in ALL_PANELS {
         let (board, mut turns) = (setup(panel, |_| ()), 0);
         cycle(&mut Rig::new(board.clone()), |_| turns += 1);
         assert!(turns > 20);
@@ -58,14 +68,14 @@ fn a_crash_at_every_step_is_finished_or_unwound_legally() {
                     rig.crash(ms(downtime));
                 }
             });
-            rig.assert_legal();
+            assert_as_legal_as_can_be(&rig);
         }
     }
 }
 
 #[test]
 fn a_crash_between_any_two_writes_is_survived_legally_on_pins_that_cannot_be_read() {
-    for panel in PANELS {
+    for panel in ALL_PANELS {
         let board = setup(panel, |_| ());
         for fatal in 1.. {
             let mut rig = Rig::new(board.clone());
@@ -115,17 +125,17 @@ fn without_buffers_vdd_never_rises() {
 #[test]
 fn a_device_that_comes_late_moves_nothing_and_is_reported_once() {
     let mut rig = Rig::new(setup(P650, |_| ()));
-    rig.world().quirks.absent[Signal::Dimming] = true;
+    rig.world().quirks.absent[Signal::DIMMING] = true;
     rig.run(seconds(600));
     assert_eq!((rig.headline().power_state, rig.faults.len()), (PowerState::Fault, 1));
     assert_eq!(rig.world().checker.edges, 0);
-    rig.world().quirks.absent[Signal::Dimming] = false;
-    assert!(rig.run_while(ms(3000), |rig| rig.is_on(Signal::Vblon)));
+    rig.world().quirks.absent[Signal::DIMMING] = false;
+    assert!(rig.run_while(ms(3000), |rig| rig.is_on(VBLON)));
 }
 
 #[test]
 fn when_a_device_goes_away_the_rest_comes_down_and_returns_with_it() {
-    for signal in [Signal::Vdd, Signal::Lvds, Signal::Dimming, Signal::Vblon] {
+    for signal in [VDD, Signal::VIDEO, Signal::DIMMING, VBLON] {
         let mut rig = Rig::lit(setup(P650, |_| ()));
         rig.world().quirks.absent[signal] = true;
         rig.world().drive(signal, false);
@@ -173,24 +183,24 @@ fn flips_that_stay_refused_cost_one_restart_and_then_the_panel_stays_lit() {
 fn video_that_stops_under_a_still_picture_is_noticed() {
     let mut stalled = Rig::lit(setup(P650, |_| ()));
     stalled.world().quirks.vblanks_stalled = true;
-    assert!(stalled.run_while(ms(4100), |rig| !rig.is_on(Signal::Vblon)));
+    assert!(stalled.run_while(ms(4100), |rig| !rig.is_on(VBLON)));
     stalled.assert_legal();
 
     let mut stopped = Rig::lit(setup(P650, |_| ()));
-    stopped.world().drive(Signal::Lvds, false);
-    assert!(stopped.run_while(ms(2100), |rig| !rig.is_on(Signal::Vblon)));
+    stopped.world().drive(Signal::VIDEO, false);
+    assert!(stopped.run_while(ms(2100), |rig| !rig.is_on(VBLON)));
     stopped.run_until(PowerState::On);
 }
 
 #[test]
 fn a_failed_change_of_brightness_leaves_the_light_on() {
     let mut rig = Rig::lit(setup(P650, |_| ()));
-    rig.world().quirks.jammed[Signal::Dimming] = true;
+    rig.world().quirks.jammed[Signal::DIMMING] = true;
     rig.fade(1, ms(0));
     rig.run(seconds(60));
-    assert!(rig.is_on(Signal::Vblon));
+    assert!(rig.is_on(VBLON));
     assert_eq!(rig.fault_kinds(), [FaultKind::Dimming]);
-    rig.world().quirks.jammed[Signal::Dimming] = false;
+    rig.world().quirks.jammed[Signal::DIMMING] = false;
     rig.run(seconds(11));
     assert_eq!(rig.world().duty.fraction(), 0.05);
 }
@@ -198,32 +208,32 @@ fn a_failed_change_of_brightness_leaves_the_light_on() {
 #[test]
 fn a_light_that_will_not_go_off_loses_vddb_and_keeps_its_video_until_a_stop_runs_out_of_patience() {
     let mut rig = Rig::lit(setup(P645, |_| ()));
-    rig.world().quirks.jammed[Signal::Vblon] = true;
+    rig.world().quirks.jammed[VBLON] = true;
     rig.power(Level::Off);
-    assert!(!rig.run_while(ms(1200), |rig| !rig.is_on(Signal::Dimming)), "a short failure breaks no rule");
-    assert!(rig.run_while(ms(200), |rig| !rig.is_on(Signal::Vddb)));
+    assert!(!rig.run_while(ms(1200), |rig| !rig.is_on(Signal::DIMMING)), "a short failure breaks no rule");
+    assert!(rig.run_while(ms(200), |rig| !rig.is_on(VDDB)));
     let calls = rig.world().calls;
     rig.run(seconds(60));
-    assert!(rig.is_on(Signal::Lvds) && rig.is_on(Signal::Vdd) && rig.world().calls == calls);
+    assert!(rig.is_on(Signal::VIDEO) && rig.is_on(VDD) && rig.world().calls == calls);
     assert_eq!(rig.headline().progress, Progress::Blocked);
     assert_eq!(rig.details(), ["VBLON is jammed", "VBLON will not go off; cutting VDDB, so that the light does"]);
     let violations = rig.world().checker.violations.clone();
     assert!(violations.len() == 1 && violations[0].starts_with("T4"), "T5 is kept: {violations:?}");
 
     assert!((seconds(3)..=seconds(5)).contains(&rig.exit(Exit::PowerDown)));
-    assert!(!rig.is_on(Signal::Vdd) && rig.details()[2] == "VBLON will not go off; powering down around it");
+    assert!(!rig.is_on(VDD) && rig.details()[2] == "VBLON will not go off; powering down around it");
 }
 
 #[test]
 fn a_light_whose_dimming_is_stuck_too_still_loses_vddb_and_comes_back_when_both_are_free() {
     let mut rig = Rig::lit(setup(P650, |_| ()));
-    let jam = |rig: &Rig, jammed| [Signal::Vblon, Signal::Dimming].map(|s| rig.world().quirks.jammed[s] = jammed);
+    let jam = |rig: &Rig, jammed| [VBLON, Signal::DIMMING].map(|s| rig.world().quirks.jammed[s] = jammed);
     jam(&rig, true);
     rig.fade(0, ms(0));
-    assert!(rig.run_while(seconds(3), |rig| !rig.is_on(Signal::Vddb)));
+    assert!(rig.run_while(seconds(3), |rig| !rig.is_on(VDDB)));
     rig.fade(100, ms(0));
     rig.run(seconds(60));
-    assert!(!rig.is_on(Signal::Vddb));
+    assert!(!rig.is_on(VDDB));
     jam(&rig, false);
     rig.world().checker.violations.clear();
     rig.run_until(PowerState::On);
@@ -233,19 +243,19 @@ fn a_light_whose_dimming_is_stuck_too_still_loses_vddb_and_comes_back_when_both_
 #[test]
 fn without_vddb_a_stuck_light_is_dimmed_to_nothing_and_nothing_more_is_promised() {
     let mut rig = Rig::lit(setup(P650, |config| config["gpio"]["vddb"] = serde_json::Value::Null));
-    rig.world().quirks.jammed[Signal::Vblon] = true;
+    rig.world().quirks.jammed[VBLON] = true;
     rig.power(Level::Off);
-    assert!(rig.run_while(seconds(2), |rig| !rig.is_on(Signal::Dimming)));
+    assert!(rig.run_while(seconds(2), |rig| !rig.is_on(Signal::DIMMING)));
     assert!(rig.details()[1].ends_with("VDDB cannot be cut, so the backlight may go on burning"));
 }
 
 #[test]
 fn another_signal_that_will_not_go_off_keeps_its_supply() {
     let mut rig = Rig::lit(setup(P650, |_| ()));
-    rig.world().quirks.jammed[Signal::Dimming] = true;
+    rig.world().quirks.jammed[Signal::DIMMING] = true;
     rig.power(Level::Off);
     rig.run(seconds(60));
-    assert!(rig.is_on(Signal::Vddb) && !rig.is_on(Signal::Vblon) && !rig.is_on(Signal::Vdd));
+    assert!(rig.is_on(VDDB) && !rig.is_on(VBLON) && !rig.is_on(VDD));
     rig.assert_legal();
 }
 

@@ -3,7 +3,6 @@
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use enum_map::Enum;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::Value;
@@ -31,7 +30,7 @@ static SETUPS: LazyLock<Vec<Arc<Setup>>> = LazyLock::new(|| {
 });
 
 #[derive(Clone, Debug)]
-enum Happening {
+pub enum Happening {
     Power(bool),
     Fade(u32, u64),
     Det(bool),
@@ -54,7 +53,7 @@ enum Happening {
     Block(usize, u64),
 }
 
-fn request() -> impl Strategy<Value = Happening> {
+pub fn request() -> impl Strategy<Value = Happening> {
     prop_oneof![
         5 => any::<bool>().prop_map(Happening::Power),
         3 => (prop_oneof![Just(0), Just(1), 0..=100u32], prop_oneof![Just(0), 0..600u64]).prop_map(|(level, length)| Happening::Fade(level, length)),
@@ -63,7 +62,7 @@ fn request() -> impl Strategy<Value = Happening> {
     ]
 }
 
-fn mishap() -> impl Strategy<Value = Happening> {
+pub fn mishap() -> impl Strategy<Value = Happening> {
     prop_oneof![
         any::<bool>().prop_map(Happening::LocalDimming),
         (0..300u64).prop_map(Happening::Crash),
@@ -82,7 +81,7 @@ fn real_mishap() -> impl Strategy<Value = Happening> {
         2 => Just(Happening::Upgrade),
         2 => Just(Happening::BrownOut),
         1 => Just(Happening::LostWrite),
-        2 => (0..Device::LENGTH, 0..5000u64).prop_map(|(device, length)| Happening::Block(device, length)),
+        2 => (0..7usize, 0..5000u64).prop_map(|(device, length)| Happening::Block(device, length)),
     ]
 }
 
@@ -130,20 +129,21 @@ fn real_board(ways: &Ways) -> Rig {
     let mut world = rig.world();
     (world.quirks.pins_read_low, world.quirks.pwm_refuses_zero) = (ways.pins_read_low, ways.pwm_refuses_zero);
     world.quirks.pwm_period_step = if ways.pwm_rounds { 163_840 } else { 0 };
-    let left_on: Vec<_> = setup.plan().wired().filter(|&signal| ways.left_on >> signal as u8 & 1 == 1).collect();
+    let left_on: Vec<_> =
+        setup.plan.order.iter().copied().filter(|&signal| ways.left_on >> signal.index() & 1 == 1).collect();
     world.boot_with(setup, &left_on);
     drop(world);
     rig
 }
 
 /// Pauses in microseconds, on the scales of all the sequence's delays.
-fn history(happening: impl Strategy<Value = Happening>) -> impl Strategy<Value = Vec<(u64, Happening)>> {
+pub fn history(happening: impl Strategy<Value = Happening>) -> impl Strategy<Value = Vec<(u64, Happening)>> {
     let pause = prop_oneof![0..2_000u64, 0..60_000u64, 0..1_200_000u64, 499_000..530_000u64];
     proptest::collection::vec((pause, happening), 1..14)
 }
 
 /// The calls' latencies and the modeset's, in microseconds. Empty is fast hardware.
-fn hardware() -> impl Strategy<Value = Vec<u64>> {
+pub fn hardware() -> impl Strategy<Value = Vec<u64>> {
     prop_oneof![Just(vec![]), proptest::collection::vec(prop_oneof![0..500u64, 0..80_000u64], 1..6)]
 }
 
@@ -153,11 +153,11 @@ fn brown_out(rig: &mut Rig) {
     let is_readable = !rig.world().quirks.pins_read_low;
     if is_readable && settled(rig) && !rig.run_while(seconds(8), |rig| !settled(rig)) {
         rig.world().brown_out();
-        assert!(rig.run_while(seconds(9), |rig| !rig.is_on(Signal::Lvds)), "the loss went unnoticed");
+        assert!(rig.run_while(seconds(9), |rig| !rig.is_on(Signal::VIDEO)), "the loss went unnoticed");
     }
 }
 
-fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happening)>) -> Rig {
+pub fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happening)>) -> Rig {
     if let Some(&first) = latencies.first() {
         rig.world().quirks.modeset = Duration::from_micros(3 * first);
         rig.world().quirks.latencies = latencies.iter().map(|&latency| Duration::from_micros(latency)).collect();
@@ -202,7 +202,9 @@ fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happening)>)
             Happening::LostWrite => rig.world().quirks.lost_writes = 1,
             Happening::Block(device, length) => {
                 let until = rig.now() + ms(length);
-                rig.world().quirks.blocked_until[Device::from_usize(device)] = until;
+                let device =
+                    rig.requests.setup.plan.order.get(device).map_or(Device::Det, |&signal| Device::Of(signal));
+                rig.world().quirks.blocked_until[device] = until;
             }
         }
     }
@@ -216,16 +218,16 @@ fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happening)>)
 }
 
 fn assert_last_request_holds(rig: &Rig) {
-    let (requests, plan) = (&rig.requests, rig.requests.setup.plan());
+    let (requests, plan) = (&rig.requests, &rig.requests.setup.plan);
     if requests.power() == Level::Off {
         assert_eq!(rig.headline().power_state, PowerState::Off);
         return rig.assert_all_off();
     }
     assert_eq!(rig.headline().power_state, PowerState::On, "{:?}", rig.faults);
     let lit = requests.brightness().level() > 0.0;
-    assert!(rig.is_on(Signal::Lvds) && plan.lights.iter().all(|&light| rig.is_on(light) == lit));
-    assert_eq!(rig.is_on(Signal::LdEn), plan.wiring.wired[Signal::LdEn] && requests.local_dimming() == Level::On);
-    if lit && plan.wiring.wired[Signal::Dimming] {
+    assert!(rig.is_on(Signal::VIDEO) && plan.lights.iter().all(|light| rig.is_on(light) == lit));
+    assert!(plan.local_dimming.iter().all(|pin| rig.is_on(pin) == (requests.local_dimming() == Level::On)));
+    if lit && plan.wired.has(Signal::DIMMING) {
         let wanted =
             requests.setup.dimming().1.duty(requests.setup.config.backlight.curve, requests.brightness().level());
         // A driver that rounds, or refuses an empty pulse on an inverting board, comes only close.

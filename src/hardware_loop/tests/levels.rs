@@ -2,13 +2,13 @@
 
 use serde_json::{Value, json};
 
-use super::rig::{P645, P650, PANELS, Rig, V645, ms, seconds, setup};
+use super::rig::{LD_EN, LVDSORD, P645, P650, PANELS, Rig, V645, VBLON, VDD, VDDB, ms, seconds, setup};
 use crate::board::levels::byte_for;
 use crate::common::fault::FaultKind;
 use crate::hardware_loop::requests::Exit;
 use crate::hardware_loop::snapshot::PowerState;
 use crate::panel::brightness::Duty;
-use crate::power::Signal::{self, Dimming, LdEn, Lvds, Lvdsord, Vblon, Vdd, Vddb};
+use crate::power::Signal;
 use crate::power::{BySignal, Found, Level};
 
 fn invert_all(config: &mut Value) {
@@ -70,7 +70,7 @@ fn a_stop_right_after_an_upgrade_switches_off_what_may_be_on() {
 #[test]
 fn inverted_lines_that_look_on_at_boot_are_never_driven_on_for_that() {
     // A console's video makes it look all the more like a lit panel.
-    for high in [&[][..], &[Lvds]] {
+    for high in [&[][..], &[Signal::VIDEO]] {
         let mut rig = booted(P650, invert_all, high);
         rig.world().quirks.pins_read_low = true;
         rig.power(Level::Off);
@@ -81,7 +81,7 @@ fn inverted_lines_that_look_on_at_boot_are_never_driven_on_for_that() {
 
 #[test]
 fn whatever_a_bootloader_left_ends_lit_and_only_a_panel_that_is_seen_to_be_lit_is_not_touched() {
-    let signals = [Vdd, Lvds, LdEn, Vddb, Dimming, Vblon];
+    let signals = [VDD, Signal::VIDEO, LD_EN, VDDB, Signal::DIMMING, VBLON];
     for (left, pins_read_low) in (0..1 << signals.len()).flat_map(|left| [(left, false), (left, true)]) {
         let high: Vec<_> = (0..).zip(signals).filter(|(bit, _)| left >> bit & 1 == 1).map(|(_, s)| s).collect();
         let mut rig = booted(P650, |_| (), &high);
@@ -96,7 +96,7 @@ fn whatever_a_bootloader_left_ends_lit_and_only_a_panel_that_is_seen_to_be_lit_i
 
 #[test]
 fn a_bootloaders_running_lcd_is_kept_while_its_backlight_is_put_in_order() {
-    let mut rig = booted(P650, |_| (), &[Vdd, Lvds, LdEn]);
+    let mut rig = booted(P650, |_| (), &[VDD, Signal::VIDEO, LD_EN]);
     rig.run_until(PowerState::On);
     assert_eq!(rig.edges(), 3);
 }
@@ -106,29 +106,29 @@ fn a_bootloaders_wrong_mapping_is_changed_only_in_the_dark() {
     let mut rig = booted(
         P645,
         |config| config["display"]["mapping"] = json!("jeida"),
-        &[Vdd, Lvds, Lvdsord, Vddb, Dimming, Vblon],
+        &[VDD, Signal::VIDEO, LVDSORD, VDDB, Signal::DIMMING, VBLON],
     );
-    assert!(rig.run_while(seconds(1), |rig| !rig.is_on(Lvdsord)) && !rig.is_on(Vblon));
+    assert!(rig.run_while(seconds(1), |rig| !rig.is_on(LVDSORD)) && !rig.is_on(VBLON));
     rig.run_until(PowerState::On);
     rig.assert_legal();
 }
 
 #[test]
 fn vdd_waits_t4_for_a_light_under_video_that_the_driver_does_not_know_of() {
-    let mut rig = booted(V645, |_| (), &[Vdd, Vddb, Vblon]);
-    assert!(rig.run_while(ms(1), |rig| !rig.is_on(Vblon)));
-    assert!(!rig.run_while(ms(199), |rig| !rig.is_on(Vdd)) && rig.run_while(ms(2), |rig| !rig.is_on(Vdd)));
+    let mut rig = booted(V645, |_| (), &[VDD, VDDB, VBLON]);
+    assert!(rig.run_while(ms(1), |rig| !rig.is_on(VBLON)));
+    assert!(!rig.run_while(ms(199), |rig| !rig.is_on(VDD)) && rig.run_while(ms(2), |rig| !rig.is_on(VDD)));
 }
 
 #[test]
 fn beside_a_compositors_video_vdd_stays_up_although_it_cannot_be_read() {
-    let mut rig = booted(P650, |config| config["display"]["owner"] = json!("compositor"), &[Vdd, Lvds, LdEn]);
+    let mut rig = booted(P650, |config| config["display"]["owner"] = json!("compositor"), &[VDD, Signal::VIDEO, LD_EN]);
     rig.world().quirks.pins_read_low = true;
     rig.run_until(PowerState::On);
     assert_eq!(rig.edges(), 3);
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);
-    rig.world().drive(Lvds, false);
+    rig.world().drive(Signal::VIDEO, false);
     let edges = rig.edges();
     lose_the_record(&mut rig);
     rig.run(seconds(5));
@@ -138,12 +138,12 @@ fn beside_a_compositors_video_vdd_stays_up_although_it_cannot_be_read() {
 
 #[test]
 fn beside_a_compositor_a_reset_expander_is_brought_back() {
-    let mut rig = booted(P650, |config| config["display"]["owner"] = json!("compositor"), &[Vdd, Lvds]);
+    let mut rig = booted(P650, |config| config["display"]["owner"] = json!("compositor"), &[VDD, Signal::VIDEO]);
     rig.run_until(PowerState::On);
     rig.world().brown_out();
     rig.run_until(PowerState::Fault);
     rig.run_until(PowerState::On);
-    assert!([Vdd, LdEn, Vddb, Vblon].into_iter().all(|line| rig.is_on(line)));
+    assert!([VDD, LD_EN, VDDB, VBLON].into_iter().all(|line| rig.is_on(line)));
 }
 
 #[test]
@@ -158,9 +158,9 @@ fn an_expander_that_was_reset_is_named_and_relit_in_order_even_across_a_crash() 
         if crash {
             rig.crash(ms(100));
         }
-        assert!(rig.run_while(ms(2001), |rig| !rig.is_on(Lvds)));
+        assert!(rig.run_while(ms(2001), |rig| !rig.is_on(Signal::VIDEO)));
         rig.run_until(PowerState::On);
-        assert!(rig.light() == 1.0 && rig.is_on(Vdd));
+        assert!(rig.light() == 1.0 && rig.is_on(VDD));
         assert_eq!(
             rig.details(),
             ["the chip of VBLON (gpio.vblon) has lost its output, as after a reset or a brown-out"]
@@ -187,8 +187,8 @@ fn an_open_vblon_that_floats_high_is_driven_again_even_while_the_panel_is_off() 
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);
     rig.world().brown_out();
-    rig.world().drive(Vblon, true);
-    assert!(rig.run_while(seconds(3), |rig| !rig.is_on(Vblon)));
+    rig.world().drive(VBLON, true);
+    assert!(rig.run_while(seconds(3), |rig| !rig.is_on(VBLON)));
     assert_eq!(rig.fault_kinds(), [FaultKind::Gpio]);
 }
 
@@ -218,7 +218,7 @@ fn a_pwm_that_rounds_and_refuses_zero_is_adopted_lit_or_dark() {
             let edges = rig.edges();
             rig.crash(ms(100));
             rig.run(seconds(5));
-            assert_eq!((rig.edges(), rig.is_on(Dimming), rig.is_on(Lvds)), (edges, !broken, true));
+            assert_eq!((rig.edges(), rig.is_on(Signal::DIMMING), rig.is_on(Signal::VIDEO)), (edges, !broken, true));
         }
         rig.assert_legal();
     }
@@ -226,18 +226,18 @@ fn a_pwm_that_rounds_and_refuses_zero_is_adopted_lit_or_dark() {
 
 #[test]
 fn a_backlight_device_that_the_kernel_raises_is_put_back_until_its_turn() {
-    let mut rig = booted(P650, |config| config["backlight"] = json!("intel_backlight"), &[Dimming]);
+    let mut rig = booted(P650, |config| config["backlight"] = json!("intel_backlight"), &[Signal::DIMMING]);
     rig.world().quirks.dimming_follows_video = true;
-    assert!(rig.run_while(ms(1), |rig| !rig.is_on(Dimming)), "it lit itself at boot");
-    assert!(rig.run_while(seconds(1), |rig| rig.is_on(Lvds)));
-    assert!(rig.run_while(ms(1), |rig| !rig.is_on(Dimming)), "it came on with the video");
+    assert!(rig.run_while(ms(1), |rig| !rig.is_on(Signal::DIMMING)), "it lit itself at boot");
+    assert!(rig.run_while(seconds(1), |rig| rig.is_on(Signal::VIDEO)));
+    assert!(rig.run_while(ms(1), |rig| !rig.is_on(Signal::DIMMING)), "it came on with the video");
     rig.run_until(PowerState::On);
     assert_eq!((rig.measured("T2"), rig.measured("T3")), (250.0, 200.0));
 
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);
     rig.world().set_duty(Duty::from_fraction(0.5));
-    assert!(rig.run_while(ms(2001), |rig| !rig.is_on(Dimming)), "something else switched it on");
+    assert!(rig.run_while(ms(2001), |rig| !rig.is_on(Signal::DIMMING)), "something else switched it on");
     assert_eq!(rig.faults, []);
 }
 
@@ -247,7 +247,7 @@ fn a_pwm_that_runs_outside_the_window_is_changed_only_in_the_dark() {
     rig.world().pwm.period *= 10;
     rig.world().quirks.latencies = [ms(1), ms(9), ms(5)].into();
     rig.crash(ms(100));
-    assert!(rig.run_while(seconds(1), |rig| !rig.is_on(Vblon)));
+    assert!(rig.run_while(seconds(1), |rig| !rig.is_on(VBLON)));
     rig.run_until(PowerState::On);
     rig.assert_no_violation();
 }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::rig::{P650, Rig, ms, seconds, setup};
+use super::rig::{P650, Rig, VBLON, ms, seconds, setup};
 use crate::care::heat::Reading;
 use crate::common::fault::FaultKind;
 use crate::hardware_loop::requests::Exit;
@@ -118,7 +118,7 @@ fn restarts_at_each_det_state_give_no_extra_strike_and_shorten_no_pause() {
         let (start, mut strikes, mut was_lit) = (rig.now(), vec![], true);
         for span in [ms(moment), seconds(60), seconds(60)] {
             rig.run_while(span, |rig| {
-                if !std::mem::replace(&mut was_lit, rig.is_on(Signal::Vblon)) && was_lit {
+                if !std::mem::replace(&mut was_lit, rig.is_on(VBLON)) && was_lit {
                     strikes.push(rig.now() - start);
                 }
                 false
@@ -128,7 +128,7 @@ fn restarts_at_each_det_state_give_no_extra_strike_and_shorten_no_pause() {
         rig.run(seconds(5));
         assert!(strikes.len() == 3 && strikes[2] - strikes[1] > seconds(4), "{moment} ms: {strikes:?}");
         assert_eq!((rig.headline().power_state, rig.headline().det_status), (PowerState::Fault, DetStatus::Fault));
-        assert!(rig.light() == 0.0 && rig.is_on(Signal::Lvds));
+        assert!(rig.light() == 0.0 && rig.is_on(Signal::VIDEO));
     }
 }
 

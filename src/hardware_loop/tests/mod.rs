@@ -5,6 +5,8 @@ mod failures;
 mod histories;
 mod levels;
 mod memory;
+mod profiles;
+mod random_profiles;
 mod recovery;
 mod reloads;
 mod reports;

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::rig::{P645, P650, Rig, ms, seconds, setup};
+use super::rig::{LD_EN, LVDSORD, P645, P650, Rig, VBLON, VDD, VDDB, ms, seconds, setup};
 use crate::board::Event;
 use crate::board::job::{Claim, Device, Done, Worker};
 use crate::common::fault::FaultKind;
@@ -20,7 +20,7 @@ fn lit() -> Rig {
 
 #[test]
 fn a_power_up_whose_t2_or_t8_ran_out_in_a_crash_starts_afresh() {
-    for last in [Signal::Vdd, Signal::Lvds] {
+    for last in [VDD, Signal::VIDEO] {
         let mut rig = Rig::new(setup(P650, |_| ()));
         rig.run_while(seconds(1), |rig| rig.is_on(last));
         rig.crash(ms(200));
@@ -43,10 +43,10 @@ fn a_new_process_bears_with_an_unreadable_device_for_nine_seconds_each_time() {
     rig.assert_legal();
 
     // The next search is quick again.
-    rig.world().quirks.absent[Signal::Dimming] = true;
+    rig.world().quirks.absent[Signal::DIMMING] = true;
     rig.run_until(PowerState::Fault);
     rig.run(ms(450));
-    rig.world().quirks.absent[Signal::Dimming] = false;
+    rig.world().quirks.absent[Signal::DIMMING] = false;
     assert!(rig.run_while(seconds(1), |rig| rig.headline().power_state != PowerState::Fault));
 }
 
@@ -54,10 +54,10 @@ fn a_new_process_bears_with_an_unreadable_device_for_nine_seconds_each_time() {
 fn a_stop_does_not_wait_for_an_unreadable_device_and_allocates_nothing() {
     for failing in [false, true] {
         let mut rig = lit();
-        rig.world().quirks.failing[Device::Of(Signal::Vddb)] = failing;
+        rig.world().quirks.failing[Device::Of(VDDB)] = failing;
         rig.crash(ms(100));
         rig.requests.exit = Some(Exit::PowerDown);
-        assert!(rig.run_while(ms(1), |rig| !rig.is_on(Signal::Vdd)));
+        assert!(rig.run_while(ms(1), |rig| !rig.is_on(VDD)));
         assert!(rig.controller().snapshot().display.is_none());
     }
 }
@@ -76,10 +76,10 @@ fn a_new_process_powers_down_without_a_device_that_has_gone_but_not_for_one_that
 
     for unreadable in [false, true] {
         let mut rig = lit();
-        rig.world().quirks.absent[Signal::LdEn] = true;
-        rig.world().quirks.failing[Device::Of(Signal::Vddb)] = unreadable;
+        rig.world().quirks.absent[LD_EN] = true;
+        rig.world().quirks.failing[Device::Of(VDDB)] = unreadable;
         rig.crash(ms(100));
-        assert!(rig.run_while(ms(1), |rig| !rig.is_on(Signal::Vdd)));
+        assert!(rig.run_while(ms(1), |rig| !rig.is_on(VDD)));
         assert!(rig.details().iter().all(|detail| !detail.contains("lost its output")));
     }
 }
@@ -87,8 +87,8 @@ fn a_new_process_powers_down_without_a_device_that_has_gone_but_not_for_one_that
 #[test]
 fn a_panel_that_was_never_claimed_is_not_touched_by_a_stop() {
     let mut rig = Rig::new(setup(P650, |_| ()));
-    rig.world().boot_with(&rig.requests.setup, &[Signal::Vdd, Signal::Lvds]);
-    rig.world().quirks.absent[Signal::Dimming] = true;
+    rig.world().boot_with(&rig.requests.setup, &[VDD, Signal::VIDEO]);
+    rig.world().quirks.absent[Signal::DIMMING] = true;
     rig.run(seconds(1));
     assert_eq!((rig.exit(Exit::PowerDown), rig.edges()), (ms(0), 0));
 }
@@ -99,14 +99,14 @@ fn clear_fault_ends_a_long_back_off() {
     rig.world().quirks.no_memory = true;
     rig.run(seconds(60));
     rig.world().quirks.no_memory = false;
-    assert!(!rig.run_while(seconds(2), |rig| rig.is_on(Signal::Vdd)));
+    assert!(!rig.run_while(seconds(2), |rig| rig.is_on(VDD)));
     rig.requests.fault_clearings += 1;
-    assert!(rig.run_while(ms(501), |rig| rig.is_on(Signal::Vdd)));
+    assert!(rig.run_while(ms(501), |rig| rig.is_on(VDD)));
 }
 
 #[test]
 fn a_line_or_det_that_cannot_be_read_is_reported_once_and_the_light_stays() {
-    for device in [Device::Of(Signal::Vdd), Device::Det] {
+    for device in [Device::Of(VDD), Device::Det] {
         let mut rig = lit();
         for round in 1..=2 {
             rig.world().quirks.failing[device] = true;
@@ -150,7 +150,7 @@ fn a_change_of_brightness_that_hangs_leaves_the_light_on_and_only_the_last_one_f
 #[test]
 fn video_that_something_else_stopped_is_named() {
     let mut rig = lit();
-    rig.world().drive(Signal::Lvds, false);
+    rig.world().drive(Signal::VIDEO, false);
     rig.run_until(PowerState::Fault);
     assert_eq!(rig.details(), ["the video was stopped or changed by something else"]);
 }
@@ -158,13 +158,13 @@ fn video_that_something_else_stopped_is_named() {
 #[test]
 fn beside_a_compositor_only_a_card_that_has_gone_ends_the_light() {
     let mut rig = Rig::new(setup(P650, |config| config["display"]["owner"] = json!("compositor")));
-    rig.world().boot_with(&rig.requests.setup, &[Signal::Vdd, Signal::Lvds]);
+    rig.world().boot_with(&rig.requests.setup, &[VDD, Signal::VIDEO]);
     rig.run_until(PowerState::On);
     assert!(rig.controller().snapshot().display.is_none());
     rig.world().quirks.failing[Device::DISPLAY] = true;
     rig.run(seconds(5));
     assert_eq!(rig.light(), 1.0);
-    rig.world().quirks.absent[Signal::Lvds] = true;
+    rig.world().quirks.absent[Signal::VIDEO] = true;
     assert!(rig.run_while(ms(101), |rig| rig.light() == 0.0) && rig.fault_kinds() == [FaultKind::Display]);
 }
 
@@ -196,7 +196,7 @@ fn refused_flips_are_tried_for_a_second_but_a_lost_card_and_a_clients_buffer_are
     assert!(rig.run_while(ms(20), |rig| rig.light() == 0.0));
 
     let mut rig = lit();
-    (rig.animated, rig.world().quirks.absent[Signal::Lvds]) = (true, true);
+    (rig.animated, rig.world().quirks.absent[Signal::VIDEO]) = (true, true);
     assert!(rig.run_while(ms(1), |rig| rig.light() == 0.0));
 }
 
@@ -205,12 +205,12 @@ fn the_light_waits_five_seconds_for_a_picture_also_after_a_crash() {
     for crash in [false, true] {
         let mut rig = Rig::new(setup(P650, |_| ()));
         rig.paints = false;
-        rig.run_while(seconds(1), |rig| rig.is_on(Signal::Dimming));
+        rig.run_while(seconds(1), |rig| rig.is_on(Signal::DIMMING));
         if crash {
             rig.crash(ms(100));
         }
-        assert!(!rig.run_while(ms(4700), |rig| rig.is_on(Signal::Vblon)));
-        assert!(rig.run_while(ms(301), |rig| rig.is_on(Signal::Vblon)));
+        assert!(!rig.run_while(ms(4700), |rig| rig.is_on(VBLON)));
+        assert!(rig.run_while(ms(301), |rig| rig.is_on(VBLON)));
     }
 }
 
@@ -218,11 +218,11 @@ fn the_light_waits_five_seconds_for_a_picture_also_after_a_crash() {
 fn the_light_waits_for_a_late_control_pin_and_lvdsord_follows_the_mapping() {
     for mapping in ["vesa", "jeida"] {
         let mut rig = Rig::new(setup(P645, |config| config["display"]["mapping"] = json!(mapping)));
-        rig.run_while(seconds(1), |rig| rig.is_on(Signal::Vdd));
+        rig.run_while(seconds(1), |rig| rig.is_on(VDD));
         let until = rig.now() + ms(900);
-        rig.world().quirks.blocked_until[Device::Of(Signal::Lvdsord)] = until;
-        rig.run_while(seconds(2), |rig| rig.is_on(Signal::Vblon));
-        assert_eq!(rig.is_on(Signal::Lvdsord), mapping == "vesa");
+        rig.world().quirks.blocked_until[Device::Of(LVDSORD)] = until;
+        rig.run_while(seconds(2), |rig| rig.is_on(VBLON));
+        assert_eq!(rig.is_on(LVDSORD), mapping == "vesa");
     }
 }
 
@@ -235,23 +235,23 @@ fn a_power_up_is_prepared_once_however_slow_the_display_is() {
         rig.run_while(ms(1), |rig| rig.headline().is_watching);
         let until = rig.now() + slowness;
         rig.world().quirks.blocked_until[Device::DISPLAY] = until;
-        rig.run_while(seconds(3), |rig| rig.is_on(Signal::Vdd));
+        rig.run_while(seconds(3), |rig| rig.is_on(VDD));
         rig.world().calls
     };
     assert_eq!(calls_until_vdd(ms(900)), calls_until_vdd(ms(0)));
 
     let mut rig = Rig::new(setup(P650, |config| config["local_dimming"] = json!(false)));
-    rig.run_while(seconds(1), |rig| rig.is_on(Signal::Vdd));
+    rig.run_while(seconds(1), |rig| rig.is_on(VDD));
     let until = rig.now() + seconds(5);
-    rig.world().quirks.blocked_until[Device::Of(Signal::LdEn)] = until;
-    assert!(rig.run_while(ms(471), |rig| rig.is_on(Signal::Vblon)));
+    rig.world().quirks.blocked_until[Device::Of(LD_EN)] = until;
+    assert!(rig.run_while(ms(471), |rig| rig.is_on(VBLON)));
 }
 
 #[test]
 fn beside_a_compositor_vdd_is_not_raised_while_a_device_is_missing() {
     let mut rig = Rig::new(setup(P650, |config| config["display"]["owner"] = json!("compositor")));
     rig.world().is_claimed = true;
-    rig.world().quirks.absent[Signal::Dimming] = true;
+    rig.world().quirks.absent[Signal::DIMMING] = true;
     rig.run(seconds(10));
     assert_eq!(rig.edges(), 0);
 }
@@ -286,11 +286,11 @@ fn det_faults_that_come_back_within_five_minutes_use_up_the_retries() {
 fn a_stop_gives_a_late_failure_its_tries_too() {
     let mut rig = lit();
     let until = rig.now() + seconds(4);
-    rig.world().quirks.blocked_until[Device::Of(Signal::Vblon)] = until;
-    rig.world().quirks.jammed[Signal::Vdd] = true;
+    rig.world().quirks.blocked_until[Device::Of(VBLON)] = until;
+    rig.world().quirks.jammed[VDD] = true;
     rig.requests.exit = Some(Exit::PowerDown);
     assert!(!rig.run_while(ms(4500), |rig| rig.controller().has_finished()));
-    rig.world().quirks.jammed[Signal::Vdd] = false;
+    rig.world().quirks.jammed[VDD] = false;
     rig.exit(Exit::PowerDown);
     rig.assert_all_off();
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::rig::{P645, P650, Rig, V645, ms, seconds, setup};
+use super::rig::{LD_EN, P645, P650, Rig, V645, VBLON, VDD, ms, seconds, setup};
 use crate::config::Setup;
 use crate::hardware_loop::snapshot::PowerState;
 use crate::power::{Level, Signal};
@@ -32,11 +32,14 @@ fn changes() -> Vec<(&'static str, &'static str, Value, Fate)> {
         ("/display/timing", P650, json!({ "clock_khz": 148_500, "htotal": 2200, "vtotal": 1350 }), Waits),
         ("/display/rotation", P650, json!(90), Waits),
         ("/display/mapping", P645, json!("jeida"), Waits),
+        ("/display/visible", P650, json!({ "height": 540 }), Waits),
         ("/display/kms", P650, json!("legacy"), Waits),
         ("/display/owner", P650, json!("compositor"), Waits),
         ("/board/vdd_rise_ms", P650, json!(10), Acts),
         ("/board/vdd_fall_ms", P650, json!(100), Acts),
         ("/board/vddb_rise_ms", P650, json!(100), Acts),
+        ("/board/rise_ms", P650, json!({ "VDDB": 100 }), Acts),
+        ("/board/fall_ms", P650, json!({ "vdd": 100 }), Acts),
         ("/gpio/lvdsord", P645, json!("OTHER"), Waits),
         ("/backlight/pwm", P650, json!("other"), Waits),
         ("/backlight/vdim", P645, json!("other"), Waits),
@@ -90,13 +93,13 @@ fn behaviour(started_with: &Arc<Setup>, reloaded_with: &Arc<Setup>) -> Vec<Strin
     for celsius in [25.0, 47.0, 55.0, 47.0, 25.0] {
         rig.celsius = Some(celsius);
         rig.run(seconds(5));
-        seen.push(format!("{} {}", rig.light(), rig.is_on(Signal::LdEn)));
+        seen.push(format!("{} {}", rig.light(), rig.is_on(LD_EN)));
     }
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);
     let start = rig.now();
     rig.power(Level::On);
-    for signal in [Signal::Vdd, Signal::Lvds, Signal::Vblon] {
+    for signal in [VDD, Signal::VIDEO, VBLON] {
         rig.run_while(seconds(5), |rig| rig.is_on(signal));
         seen.push(format!("{:?}", rig.now() - start));
     }
@@ -139,7 +142,12 @@ fn no_key_is_missing_from_the_list() {
         Some(members) => members.keys().map(|key| format!("/{section}/{key}")).collect(),
         None => vec![format!("/{section}")],
     });
-    let listed = changes().into_iter().map(|(key, ..)| key).chain(["/display/buffers"]).map(String::from);
+    let listed = changes()
+        .into_iter()
+        .map(|(key, ..)| key)
+        .chain(["/display/buffers"])
+        .filter(|&key| key != "/gpio/lvdsord")
+        .map(String::from);
     assert_eq!(keys.collect::<BTreeSet<_>>(), listed.collect());
 }
 

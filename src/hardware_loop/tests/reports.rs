@@ -2,14 +2,14 @@
 
 use serde_json::{Value, json};
 
-use super::rig::{P645, P650, Rig, V645, ms, seconds, setup};
+use super::rig::{P645, P650, Rig, V645, VDD, ms, seconds, setup};
 use crate::board::job::Device;
 use crate::hardware_loop::snapshot::{PowerState, Progress};
 use crate::power::timeline::Trace;
 use crate::power::{Level, Signal};
 
 fn trace(rig: &Rig) -> Trace {
-    rig.controller().snapshot().timeline.trace("", &rig.requests.setup.plan())
+    rig.controller().snapshot().timeline.trace("", &rig.requests.setup.plan)
 }
 
 #[test]
@@ -21,7 +21,7 @@ fn the_state_and_the_progress_follow_a_power_cycle() {
         rig.run_while(seconds(2), |rig| {
             let headline = rig.headline();
             seen.push((headline.power_state, headline.progress, headline.power_changes));
-            assert!(!headline.is_flipping || rig.is_on(Signal::Lvds));
+            assert!(!headline.is_flipping || rig.is_on(Signal::VIDEO));
             false
         });
     }
@@ -39,7 +39,7 @@ fn one_failed_try_does_not_yet_block_a_power_down_but_two_do() {
     assert!(!rig.run_while(seconds(1), |rig| rig.headline().progress == Progress::Blocked));
 
     let mut rig = Rig::lit(setup(P650, |_| ()));
-    rig.world().quirks.jammed[Signal::Vdd] = true;
+    rig.world().quirks.jammed[VDD] = true;
     rig.power(Level::Off);
     rig.run(ms(1));
     assert_eq!(rig.headline().progress, Progress::Blocked);
@@ -62,11 +62,14 @@ fn the_trace_has_each_interval_and_marks_a_late_one() {
         "t2 60.1!, t8 10.0, t3 708.9, T2 500.0, T3 250.0, t7 500.0, T4 0.0, T5 1.0, t4 0.0, t9 0.0, t5 0.0"
     );
     let ramps = |edges: &[crate::power::timeline::Edge]| -> Vec<_> {
-        edges.iter().filter(|edge| edge.ramp_ms > 0.0).map(|edge| (edge.signal, edge.ramp_ms)).collect()
+        edges.iter().filter(|edge| edge.ramp_ms > 0.0).map(|edge| format!("{} {}", edge.signal, edge.ramp_ms)).collect()
     };
-    assert_eq!(ramps(&trace.power_up.edges), [(Signal::Vdd, 1.0), (Signal::Vddb, 20.0)]);
-    assert_eq!(ramps(&trace.power_down.edges), [(Signal::Vdd, 80.0)]);
-    assert_eq!(trace.signals(), rig.requests.setup.plan().wired().collect::<Vec<_>>());
+    assert_eq!(ramps(&trace.power_up.edges), ["VDD 1", "VDDB 20"]);
+    assert_eq!(ramps(&trace.power_down.edges), ["VDD 80"]);
+    assert_eq!(
+        Vec::from_iter(trace.moving().map(|lane| &*lane.name)),
+        ["VDD", "LVDS", "LVDSORD", "VDDB", "DIM", "VBLON"]
+    );
 
     // Figures that a reload has lengthened show as cut, and even as reversed.
     rig.requests.retune(setup(P645, |config| config["board"]["vdd_rise_ms"] = json!(30)));
@@ -80,7 +83,7 @@ fn local_dimming_that_comes_after_the_light_is_no_part_of_the_power_up() {
         let mut rig = Rig::lit(setup(P650, |config| config["local_dimming"] = json!(from_the_start)));
         rig.requests.choices.local_dimming = Some(true);
         rig.run(seconds(1));
-        assert_eq!(trace(&rig).signals().contains(&Signal::LdEn), from_the_start);
+        assert_eq!(trace(&rig).moving().any(|lane| lane.name == "LD_EN"), from_the_start);
     }
 }
 
@@ -89,7 +92,7 @@ fn each_signal_that_is_left_out_names_the_rules_that_go_with_it() {
     let gaps = |panel, left_out: &[&str]| {
         let board =
             setup(panel, |config| left_out.iter().for_each(|key| *config.pointer_mut(key).unwrap() = Value::Null));
-        board.plan().unenforced.iter().map(|gap| gap.split(':').next().unwrap()).collect::<Vec<_>>().join("; ")
+        board.plan.unenforced.iter().map(|gap| gap.split(':').next().unwrap()).collect::<Vec<_>>().join("; ")
     };
     assert_eq!([gaps(P650, &[]), gaps(P645, &[]), gaps(V645, &["/gpio/vddb"])], ["", "", ""]);
     assert_eq!(gaps(P650, &["/gpio/vdd", "/gpio/ld_en"]), "t2, t5, t7; t8, t9");

@@ -12,11 +12,12 @@ use crate::care::wear::Wear;
 use crate::common::fault::{Fault, FaultKind};
 use crate::common::time::Time;
 use crate::common::wake::{Bell, lock};
-use crate::config::Setup;
+use crate::config::{Scrutiny, Setup};
 use crate::display::buffer::Buffer;
 use crate::display::frame_queue::{Cues, Frame, FrameQueue, ScreenChange};
 use crate::document::Document;
 use crate::hardware_loop::Controller;
+use crate::hardware_loop::memory::Memory;
 use crate::hardware_loop::requests::{Exit, Requests};
 use crate::hardware_loop::snapshot::{Headline, PowerState};
 use crate::panel::brightness::Brightness;
@@ -28,6 +29,18 @@ pub const P645: &str = "P645HW04";
 pub const P650: &str = "P650HVN05.1";
 pub const V645: &str = "V645H1-LE1";
 pub const PANELS: [&str; 3] = [P645, P650, V645];
+pub const B116: &str = "B116XW03";
+pub const HSD: &str = "HSD123KPW2-D10";
+pub const HV150: &str = "HV150UX2-100";
+pub const LP097: &str = "LP097X02-SLQ1";
+pub const ALL_PANELS: [&str; 7] = [P645, P650, V645, B116, HSD, HV150, LP097];
+
+// The signals of the first three panels, of which none has both pins.
+pub const VDD: Signal = Signal::at(2);
+pub const VDDB: Signal = Signal::at(3);
+pub const VBLON: Signal = Signal::at(4);
+pub const LD_EN: Signal = Signal::at(5);
+pub const LVDSORD: Signal = Signal::at(5);
 
 pub fn ms(ms: u64) -> Duration {
     Duration::from_millis(ms)
@@ -42,13 +55,25 @@ pub fn setup(panel: &str, edit: impl FnOnce(&mut Value)) -> Arc<Setup> {
     let mut config = json!(Setup::fully_wired(panel).unwrap().config);
     config["thermal"] = Value::Null;
     config.as_object_mut().unwrap().remove("format");
+    if PANELS.contains(&panel) {
+        config["board"] = json!({ "vdd_rise_ms": 1, "vddb_rise_ms": config["board"]["rise_ms"]["VDDB"] });
+    }
     if panel == P645 {
         config["display"]["mapping"] = json!("vesa");
     }
     edit(&mut config);
-    Setup::from_document(&Document::parse("test", config.to_string().as_bytes()).unwrap(), Path::new("."))
-        .unwrap()
-        .into()
+    let document = Document::parse("test", config.to_string().as_bytes()).unwrap();
+    Setup::from_document(&document, Path::new("."), Scrutiny::Workable).unwrap().into()
+}
+
+/// A board for a profile that is not built in: fully wired, and then changed by `edit`.
+pub fn setup_for(profile: Value, edit: impl FnOnce(&mut Value)) -> Result<Arc<Setup>, String> {
+    let parsed = serde_json::from_value(profile.clone()).map_err(|error| error.to_string())?;
+    let mut config = json!(Setup::with_all_of("test", parsed).map_err(|error| error.0)?.config);
+    edit(&mut config);
+    serde_json::from_value::<Setup>(json!({ "config": config, "profile": profile }))
+        .map(Arc::new)
+        .map_err(|error| error.to_string())
 }
 
 struct Process {
@@ -78,7 +103,8 @@ impl Process {
         let bell = Arc::new(Bell::new().unwrap());
         let queue = Arc::new(FrameQueue::new(bell.clone()).unwrap());
         let board = SimBoard::new(world.clone(), requests.setup.clone(), bell.clone());
-        let controller = Controller::new(board, requests.clone(), queue.clone(), Wear::default());
+        let memory = Memory::recall(&board);
+        let controller = Controller::new(board, requests.clone(), &memory, queue.clone(), Wear::default());
         Self { controller, queue, bell, buffer: None, cues: Cues::default(), under_way: 0 }
     }
 
@@ -132,7 +158,7 @@ impl Rig {
 
     /// The duty, while the backlight burns.
     pub fn light(&self) -> f64 {
-        if self.is_on(Signal::Vblon) && self.is_on(Signal::Vddb) { self.world().duty.fraction() } else { 0.0 }
+        if self.is_on(VBLON) && self.is_on(VDDB) { self.world().duty.fraction() } else { 0.0 }
     }
 
     pub fn details(&self) -> Vec<&str> {
@@ -141,8 +167,8 @@ impl Rig {
 
     pub fn measured(&self, symbol: &str) -> f64 {
         let world = self.world();
-        let measurement = world.checker.measurements.iter().find(|measurement| measurement.symbol == symbol);
-        (measurement.unwrap().ms * 1000.0).round() / 1000.0
+        let measurement = world.checker.measurements().find(|(interval, _)| interval.symbol == symbol);
+        (measurement.unwrap().1 * 1000.0).round() / 1000.0
     }
 
     pub fn world(&self) -> MutexGuard<'_, World> {
@@ -171,7 +197,7 @@ impl Rig {
     }
 
     pub fn headline(&self) -> Headline {
-        self.controller().snapshot().headline
+        self.controller().headline()
     }
 
     pub fn is_on(&self, signal: Signal) -> bool {
@@ -286,6 +312,10 @@ impl Rig {
 
     #[track_caller]
     pub fn assert_all_off(&self) {
-        assert_eq!(Signal::ALL.iter().filter(|&&signal| self.is_on(signal)).collect::<Vec<_>>(), [&Signal::Vdd; 0]);
+        assert_eq!(self.high_wires(), "");
+    }
+
+    pub fn high_wires(&self) -> String {
+        self.world().checker.high_wires().collect::<Vec<_>>().join(" ")
     }
 }

@@ -2,8 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::rig::{P645, P650, PANELS, Rig, V645, ms, seconds, setup};
+use super::rig::{ALL_PANELS, LD_EN, P645, P650, Rig, VBLON, VDD, VDDB, ms, seconds, setup};
 use crate::common::fault::FaultKind;
+use crate::common::time::to_ms;
 use crate::hardware_loop::requests::Exit;
 use crate::hardware_loop::snapshot::{PowerState, Progress, Reason};
 use crate::power::det::DetStatus;
@@ -11,12 +12,23 @@ use crate::power::{Level, Signal};
 
 #[test]
 fn light_comes_at_the_earliest_legal_moment() {
-    // The V645H1's is 1 ms of rise, t2, the simulated modeset's 5 ms, and t3.
-    for (panel, earliest) in [(P650, 470.0), (P645, 770.0), (V645, 506.1)] {
-        let rig = Rig::lit(setup(panel, |_| ()));
-        let plan = rig.requests.setup.plan();
-        let last = *rig.controller().snapshot().timeline.trace(panel, &plan).power_up.edges.last().unwrap();
-        assert_eq!((last.signal, last.at_ms), (Signal::Vblon, earliest));
+    // From each sheet: the longest chain of minima, after a rise of 1 ms, or of 20 ms for VDDB.
+    let earliest = [
+        20.0 + 500.0 + 250.0,
+        20.0 + 250.0 + 200.0,
+        1.0 + 0.1 + 500.0,
+        1.0 + 200.0,
+        1.0 + 0.01 + 350.0,
+        1.0 + 200.0,
+        1.0 + 200.0,
+    ];
+    for (panel, earliest) in ALL_PANELS.into_iter().zip(earliest) {
+        let mut rig = Rig::new(setup(panel, |_| ()));
+        rig.world().quirks.modeset = ms(0);
+        rig.run_while(seconds(2), |rig| rig.edges() > 0);
+        let start = rig.now();
+        rig.run_while(seconds(2), |rig| rig.edges() == rig.requests.setup.plan.order.len() as u64);
+        assert_eq!(to_ms(rig.now() - start), earliest, "{panel}");
         rig.assert_legal();
     }
 }
@@ -24,7 +36,7 @@ fn light_comes_at_the_earliest_legal_moment() {
 #[test]
 fn t7_is_waited_in_full_at_start_and_counts_from_the_supplys_fall() {
     let mut rig = Rig::new(setup(P650, |config| config["board"]["vdd_fall_ms"] = json!(80)));
-    assert!(!rig.run_while(ms(579), |rig| rig.is_on(Signal::Vdd)));
+    assert!(!rig.run_while(ms(579), |rig| rig.is_on(VDD)));
     for (level, state) in [(Level::On, PowerState::On), (Level::Off, PowerState::Off), (Level::On, PowerState::On)] {
         rig.power(level);
         rig.run_until(state);
@@ -47,9 +59,9 @@ fn brightness_zero_is_dark_with_the_lcd_up_and_is_remembered_while_off() {
     let mut rig = Rig::lit(setup(P645, |_| ()));
     rig.fade(0, ms(400));
     rig.run(ms(399));
-    assert!(rig.is_on(Signal::Vblon));
+    assert!(rig.is_on(VBLON));
     rig.run(ms(2));
-    assert!(!rig.is_on(Signal::Vblon) && rig.is_on(Signal::Lvds));
+    assert!(!rig.is_on(VBLON) && rig.is_on(Signal::VIDEO));
     assert_eq!((rig.headline().power_state, rig.headline().reason), (PowerState::On, Some(Reason::BrightnessZero)));
 
     rig.power(Level::Off);
@@ -63,8 +75,8 @@ fn brightness_zero_is_dark_with_the_lcd_up_and_is_remembered_while_off() {
 
 #[test]
 fn a_stop_powers_down_in_order_from_any_moment() {
-    for panel in PANELS {
-        for moment in (490..1800).step_by(7) {
+    for panel in ALL_PANELS {
+        for moment in (140..1800).step_by(7) {
             let mut rig = Rig::new(setup(panel, |_| ()));
             rig.run(ms(moment));
             rig.requests.exit = Some(Exit::PowerDown);
@@ -80,7 +92,7 @@ fn local_dimming_moves_only_while_the_panel_is_powered() {
     let mut rig = Rig::lit(setup(P650, |_| ()));
     rig.requests.choices.local_dimming = Some(false);
     rig.run(ms(1));
-    assert!(!rig.is_on(Signal::LdEn) && rig.is_on(Signal::Vblon));
+    assert!(!rig.is_on(LD_EN) && rig.is_on(VBLON));
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);
     rig.requests.choices.local_dimming = Some(true);
@@ -136,7 +148,7 @@ fn a_lasting_det_fault_gets_three_retries_and_then_rests_until_cleared() {
             "after 3 retries the backlight stays off until ClearFault",
         ]
     );
-    assert!(!rig.is_on(Signal::Vddb) && rig.is_on(Signal::Lvds));
+    assert!(!rig.is_on(VDDB) && rig.is_on(Signal::VIDEO));
     assert_eq!((rig.headline().det_status, rig.headline().progress), (DetStatus::Fault, Progress::Blocked));
 
     rig.world().break_backlight(false);
@@ -183,23 +195,23 @@ fn a_wrong_clock_is_measured_without_any_flip_and_reported_once() {
 fn beside_a_compositor_vdd_stays_up_and_the_light_follows_the_video() {
     let mut rig = Rig::new(setup(P650, |config: &mut Value| config["display"]["owner"] = json!("compositor")));
     rig.run(seconds(5));
-    assert!(rig.is_on(Signal::Vdd) && !rig.is_on(Signal::Vblon));
+    assert!(rig.is_on(VDD) && !rig.is_on(VBLON));
     assert_eq!(rig.headline().reason, Some(Reason::NoVideo));
-    rig.world().drive(Signal::Lvds, true);
+    rig.world().drive(Signal::VIDEO, true);
     rig.world().checker.frame();
     rig.run_until(PowerState::On);
     assert!(rig.measured("t3") >= 450.0);
 
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);
-    assert!(rig.is_on(Signal::Vdd) && !rig.is_on(Signal::Vddb));
+    assert!(rig.is_on(VDD) && !rig.is_on(VDDB));
     rig.power(Level::On);
     rig.run_until(PowerState::On);
     rig.assert_no_violation();
 
-    rig.world().drive(Signal::Lvds, false);
+    rig.world().drive(Signal::VIDEO, false);
     rig.run(ms(101));
-    assert!(rig.is_on(Signal::Vdd) && !rig.is_on(Signal::Vblon));
+    assert!(rig.is_on(VDD) && !rig.is_on(VBLON));
     rig.requests.exit = Some(Exit::PowerDown);
     assert!(rig.run_while(ms(10), |rig| rig.controller().has_finished()));
     rig.assert_all_off();

@@ -2,14 +2,15 @@
 
 use std::time::Duration;
 
-use super::Phase;
-use crate::board::Board;
-use crate::common::fault::{Fault, FaultKind};
+use super::{Phase, Video};
+use crate::care::stillness::Relief;
+use crate::common::fault::FaultKind;
 use crate::common::time::Time;
 use crate::display::Vblank;
+use crate::display::buffer::Buffer;
 use crate::display::frame_queue::Cues;
-use crate::hardware_loop::Controller;
-use crate::hw::DeviceError;
+use crate::hardware_loop::action::{Action, Next};
+use crate::hw::{DeviceError, Result};
 use crate::power::Signal;
 
 const FLIP_PATIENCE: Duration = Duration::from_secs(1);
@@ -18,74 +19,71 @@ const GRACE: Duration = Duration::from_millis(100);
 const FLIP_RETRY: Duration = Duration::from_millis(50);
 const MOST_FLIP_FAILURES: u32 = 20;
 
-impl<B: Board> Controller<B> {
-    pub(in crate::hardware_loop) fn flipped(&mut self, vblank: Vblank) {
-        let video = &mut self.video;
-        let Phase::Running { picture_by, .. } = &mut video.phase else { return };
-        if let Some(novel) = video.pacer.flipped(vblank, |outcome| video.queue.report(outcome)) {
-            (*picture_by, video.overdue) = (Time::default(), None);
-            if novel {
-                self.stillness.picture_changed(self.board.now());
-            }
-        }
+impl Video {
+    /// Returns whether the picture has changed.
+    pub fn flipped(&mut self, vblank: Vblank) -> bool {
+        let Phase::Running { picture_by, .. } = &mut self.phase else { return false };
+        let Some(novel) = self.pacer.flipped(vblank, |outcome| self.queue.report(outcome)) else { return false };
+        (*picture_by, self.overdue) = (Time::default(), None);
+        novel
     }
 
-    pub(in crate::hardware_loop) fn present(&mut self) -> Option<Time> {
-        let (now, video) = (self.board.now(), &mut self.video);
-        let (run, picture_by) = match video.phase {
+    /// Takes the painter's frames, and hands the one that is due to `flip`.
+    pub fn present(&mut self, relief: Relief, flip: impl FnOnce(&Buffer) -> Result<()>, now: Time) -> Next {
+        let (run, picture_by) = match self.phase {
             Phase::Running { run, picture_by } => (Some(run), Some(picture_by).filter(|&by| by > now)),
             _ => (None, None),
         };
-        while let Some(frame) = video.queue.next_frame() {
-            video.pacer.accept(frame, |outcome| video.queue.report(outcome));
+        while let Some(frame) = self.queue.next_frame() {
+            self.pacer.accept(frame, |outcome| self.queue.report(outcome));
         }
-        video.pacer.recall_before(video.queue.newest_source(), |outcome| video.queue.report(outcome));
-        video.queue.cue(Cues { run, period: video.period(), relief: self.stillness.relief() });
-        let next_flip = run.and_then(|_| self.flip(now));
-        [next_flip, self.check_overdue(now), picture_by].into_iter().flatten().min()
+        self.pacer.recall_before(self.queue.newest_source(), |outcome| self.queue.report(outcome));
+        self.queue.cue(Cues { run, period: self.period(), relief });
+        let next = if run.is_some() { self.flip(flip, now) } else { Next::default() };
+        let overdue = self.check_overdue(now);
+        Next::wake_at([next.wake_at, overdue.wake_at, picture_by].into_iter().flatten().min())
+            .after(next.action.or(overdue.action))
     }
 
-    fn flip(&mut self, now: Time) -> Option<Time> {
-        let video = &mut self.video;
-        let (frame, due) = video.pacer.next(video.period())?;
-        let due = due.max(video.flip_retry_at);
+    fn flip(&mut self, flip: impl FnOnce(&Buffer) -> Result<()>, now: Time) -> Next {
+        let Some((frame, due)) = self.pacer.next(self.period()) else { return Next::default() };
+        let due = due.max(self.flip_retry_at);
         if now < due {
-            return Some(due);
+            return Next::wake_at(due);
         }
-        match self.board.flip(&frame.buffer) {
+        let action = match flip(&frame.buffer) {
             Ok(()) => {
-                video.pacer.flip_queued();
-                (video.overdue, video.flip_failures, video.restart_tried) =
-                    (Some((now + FLIP_PATIENCE, false)), 0, false);
-                return None;
+                self.pacer.flip_queued();
+                (self.overdue, self.flip_failures, self.restart_tried) = (Some((now + FLIP_PATIENCE, false)), 0, false);
+                return Next::default();
             }
             // A client's buffer is no evidence against the display.
-            Err(_) if frame.buffer.imported => video.pacer.give_up_next(|outcome| video.queue.report(outcome)),
-            Err(error) if error.absent => self.signal_failed(Signal::Lvds, &error),
+            Err(_) if frame.buffer.imported => {
+                self.pacer.give_up_next(|outcome| self.queue.report(outcome));
+                None
+            }
+            Err(error) if error.absent => Some(Action::Fail(Signal::VIDEO, error)),
             // A modeset may cure it. If one did not, an old picture is better than endless restarts.
-            Err(error) if video.flip_failures >= MOST_FLIP_FAILURES && !video.restart_tried => {
-                video.restart_tried = true;
-                self.signal_failed(Signal::Lvds, &error);
+            Err(error) if self.flip_failures >= MOST_FLIP_FAILURES && !self.restart_tried => {
+                self.restart_tried = true;
+                Some(Action::Fail(Signal::VIDEO, error))
             }
             Err(error) => {
-                let pause = if video.restart_tried { FLIP_PATIENCE } else { FLIP_RETRY };
-                (video.flip_failures, video.flip_retry_at) = (video.flip_failures.saturating_add(1), now + pause);
-                if video.flip_failures == 1 {
-                    self.report(Fault::new(FaultKind::Display, format!("{error}; trying again")));
-                }
+                let pause = if self.restart_tried { FLIP_PATIENCE } else { FLIP_RETRY };
+                (self.flip_failures, self.flip_retry_at) = (self.flip_failures.saturating_add(1), now + pause);
+                (self.flip_failures == 1).then(|| Action::report(FaultKind::Display, format!("{error}; trying again")))
             }
-        }
-        Some(now)
+        };
+        Next::wake_at(now).after(action)
     }
 
-    fn check_overdue(&mut self, now: Time) -> Option<Time> {
-        match self.video.overdue? {
-            (at, _) if now < at => Some(at),
-            (_, false) => Some(self.video.overdue.insert((now + GRACE, true)).0),
-            (_, true) => {
-                self.signal_failed(Signal::Lvds, &DeviceError::failed("a flip never finished; restarting the panel"));
-                Some(now)
-            }
+    fn check_overdue(&mut self, now: Time) -> Next {
+        match self.overdue {
+            None => Next::default(),
+            Some((at, _)) if now < at => Next::wake_at(at),
+            Some((_, false)) => Next::wake_at(self.overdue.insert((now + GRACE, true)).0),
+            Some((_, true)) => Next::wake_at(now)
+                .after(Action::Fail(Signal::VIDEO, DeviceError::failed("a flip never finished; restarting the panel"))),
         }
     }
 }

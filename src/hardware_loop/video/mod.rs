@@ -5,22 +5,23 @@ mod flips;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Controller;
-use super::readiness::Readiness;
-use crate::board::Board;
+use super::action::{Action, Next};
 use crate::board::job::Job;
-use crate::common::fault::{Fault, FaultKind};
+use crate::common::fault::FaultKind;
 use crate::common::time::Time;
-use crate::display::Description;
-use crate::display::buffer::Screen;
+use crate::display::buffer::{Buffer, Screen};
 use crate::display::frame_queue::{FrameQueue, ScreenChange};
-use crate::display::pacer::Pacer;
-use crate::display::refresh::{self, RefreshMeter};
+use crate::display::pacer::{Pacer, Tally};
+use crate::display::refresh::RefreshMeter;
+use crate::display::{Description, Vblank};
 use crate::hw::{DeviceError, Result};
+use crate::panel::range::Range;
 use crate::power::{Level, Signal};
 
 /// How long the light waits for the first picture. The modeset's own frame is valid too.
 const PICTURE_PATIENCE: Duration = Duration::from_secs(5);
+/// Nothing announces a compositor's modeset, so the connector is polled.
+const FOLLOW_PERIOD: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
@@ -32,11 +33,12 @@ pub struct Video {
     queue: Arc<FrameQueue>,
     /// Whether a compositor's video is running. None if the video is paneld's own.
     followed: Option<bool>,
+    follow_at: Time,
     phase: Phase,
     runs: u64,
-    pub description: Option<Arc<Description>>,
-    pub pacer: Pacer,
-    pub meter: RefreshMeter,
+    description: Option<Arc<Description>>,
+    pacer: Pacer,
+    meter: RefreshMeter,
     refresh_reported: bool,
     allocation_reported: bool,
     /// When the awaited flip is overdue, and whether it has had its grace.
@@ -52,6 +54,7 @@ impl Video {
         Self {
             queue,
             followed: (!own).then_some(false),
+            follow_at: Time::default(),
             phase: Phase::Stopped,
             runs: 0,
             description: None,
@@ -118,85 +121,93 @@ impl Video {
         let measured = self.deviating_refresh().and_then(|hz| Duration::try_from_secs_f64(1.0 / hz).ok());
         measured.or(self.description.as_ref().map(|description| description.mode.period())).unwrap_or_default()
     }
-}
 
-impl<B: Board> Controller<B> {
-    /// Allocates where a failure is no cause to power down: what is on screen can stay.
-    pub(super) fn allocate_if_possible(&mut self) {
-        if self.video.pacer.front().is_none() && self.jobs.is_free(Signal::Lvds) {
-            self.begin(Job::Allocate);
-        }
+    pub fn description(&self) -> Option<&Arc<Description>> {
+        self.description.as_ref()
     }
 
-    pub(super) fn allocated(&mut self, screen: Result<Screen>) {
-        let video = &mut self.video;
-        let result = screen.map(|screen| {
-            video.pacer.set_front(screen.first_buffer());
-            video.description = Some(screen.description.clone());
-            video.queue.change_screen(ScreenChange::Came(screen));
-        });
-        let was_reported = std::mem::replace(&mut video.allocation_reported, result.is_err());
-        match result {
-            _ if self.readiness == Readiness::Allocating => self.advance_to(Readiness::Armed, result),
-            Err(error) if !was_reported => {
-                self.report(Fault::new(FaultKind::Display, format!("{error}; trying again")))
+    /// What is on screen, or what a modeset would show.
+    pub fn front(&self) -> Option<&Buffer> {
+        self.pacer.front()
+    }
+
+    pub fn tally(&self) -> Tally {
+        self.pacer.tally
+    }
+
+    pub fn measured_hz(&self) -> Option<f64> {
+        self.meter.hz
+    }
+
+    /// Asks now and then whether a compositor's video runs.
+    pub fn poll(&mut self, ask: impl FnOnce() -> Result<bool>, now: Time) -> Next {
+        if self.is_own() || now < self.follow_at {
+            return Next::wake_at((!self.is_own()).then_some(self.follow_at));
+        }
+        self.follow_at = now + FOLLOW_PERIOD;
+        let lost = ask().map(|running| self.follow(running)).err().filter(|error| error.absent);
+        if lost.is_some() {
+            self.follow(false);
+        }
+        Next::wake_at(self.follow_at).after(lost.map(|error| Action::BreakDown(FaultKind::Display, error)))
+    }
+
+    /// Unless the buffers `are_awaited` by a power-up, a failure is no cause to power down: what is on screen can stay.
+    pub fn allocated(&mut self, screen: Result<Screen>, are_awaited: bool) -> Option<Action> {
+        let was_reported = std::mem::replace(&mut self.allocation_reported, screen.is_err());
+        match screen {
+            Ok(screen) => {
+                self.pacer.set_front(screen.first_buffer());
+                self.description = Some(screen.description.clone());
+                self.queue.change_screen(ScreenChange::Came(screen));
+                None
             }
-            _ => {}
+            Err(error) if are_awaited => Some(Action::BreakDown(FaultKind::Display, error)),
+            Err(error) => (!was_reported).then(|| Action::report(FaultKind::Display, format!("{error}; trying again"))),
         }
     }
 
-    /// Takes on video that is running already, and gives the painter its buffers early.
-    pub(super) fn adopt_video(&mut self) {
-        if !self.video.is_own() {
-            return;
-        }
-        if self.sequencer.is_on(Signal::Lvds) {
-            let patience = if self.sequencer.may_be_lit() { Duration::ZERO } else { PICTURE_PATIENCE };
-            self.video.run(self.board.now() + patience);
-        }
-        self.allocate_if_possible();
+    /// Takes on video that is running already.
+    pub fn adopt(&mut self, may_be_lit: bool, now: Time) {
+        self.run(if may_be_lit { now } else { now + PICTURE_PATIENCE });
     }
 
-    pub(super) fn switch_video(&mut self, level: Level) {
-        match (level, self.video.pacer.front().cloned()) {
-            _ if !self.video.is_own() => self.switched(Signal::Lvds, level, Ok(self.board.now())),
-            (Level::On, Some(front)) => self.begin(Job::StartVideo(front)),
-            (Level::On, None) => self.signal_failed(Signal::Lvds, &DeviceError::failed("there is no buffer to show")),
+    pub fn switch(&mut self, level: Level) -> Action {
+        match (level, self.pacer.front()) {
+            (Level::On, Some(front)) => Action::Begin(Job::StartVideo(front.clone())),
+            (Level::On, None) => Action::Fail(Signal::VIDEO, DeviceError::failed("there is no buffer to show")),
             (Level::Off, _) => {
-                self.video.interrupted();
-                self.begin(Job::StopVideo);
+                self.interrupted();
+                Action::Begin(Job::StopVideo)
             }
         }
     }
 
-    pub(super) fn video_switched(&mut self, level: Level, at: Time) {
-        if level == Level::Off {
-            return self.video.give_up_frames();
-        }
-        self.video.run(at + PICTURE_PATIENCE);
-        self.measure_refresh();
-        self.audit.due = self.board.now() + refresh::WINDOW;
-        // i915 raises its backlight device with the video.
-        self.backlight.forget_duty();
+    pub fn switched(&mut self, level: Level, at: Time) {
+        if level == Level::On { self.run(at + PICTURE_PATIENCE) } else { self.give_up_frames() }
     }
 
-    pub(super) fn measure_refresh(&mut self) {
-        let Some(vblank) = self.video.is_running().then(|| self.board.last_vblank()).flatten() else { return };
-        if self.video.meter.sample(vblank, self.board.now()).is_err() {
-            return self
-                .signal_failed(Signal::Lvds, &DeviceError::failed("the video has stopped: no vblank for a second"));
+    pub fn measure(&mut self, vblank: Vblank, allowed_hz: Range, now: Time) -> Option<Action> {
+        if self.meter.sample(vblank, now).is_err() {
+            return Some(Action::Fail(
+                Signal::VIDEO,
+                DeviceError::failed("the video has stopped: no vblank for a second"),
+            ));
         }
-        if let (Some(hz), Some(description)) = (self.video.deviating_refresh(), &self.video.description)
-            && !std::mem::replace(&mut self.video.refresh_reported, true)
-        {
-            let window = self.requests.setup.profile.timing.frame_hz;
-            let verdict = if window.contains(hz) { "within" } else { "outside" };
-            let detail = format!(
-                "the mode is {}, but vblanks come at {hz:.2} Hz, which is {verdict} the panel's {}; the driver makes another clock",
-                description.mode,
-                window.describe("Hz")
-            );
-            self.report(Fault::new(FaultKind::Refresh, detail));
-        }
+        let (hz, mode) = (self.deviating_refresh()?, self.description.as_ref()?.mode);
+        (!std::mem::replace(&mut self.refresh_reported, true)).then(|| {
+            let verdict = match (allowed_hz.min.or(allowed_hz.max), allowed_hz.contains(hz)) {
+                (None, _) => String::new(),
+                (_, is_within) => format!(
+                    ", which is {} the panel's {}",
+                    if is_within { "within" } else { "outside" },
+                    allowed_hz.describe("Hz")
+                ),
+            };
+            Action::report(
+                FaultKind::Refresh,
+                format!("the mode is {mode}, but vblanks come at {hz:.2} Hz{verdict}; the driver makes another clock"),
+            )
+        })
     }
 }

@@ -5,7 +5,9 @@ mod transmitters;
 
 use crate::common::text::fold;
 use crate::config::Setup;
+use crate::panel::mode::Mode;
 use crate::panel::profile::Mapping;
+use crate::panel::window::Polarity;
 use crate::pixels::Depth;
 use crate::transmitter::{DualLink, Transmitter, Verdict};
 use source::Node;
@@ -47,12 +49,15 @@ fn ports(links: &[Link], joined: bool) -> Node {
 }
 
 fn panel(setup: &Setup, ports: Node) -> Node {
-    let (profile, mode) = (&setup.profile, setup.built_mode());
-    let (horizontal, vertical) = (mode.horizontal(), mode.vertical());
+    let (profile, window) = (&setup.profile, &setup.profile.timing);
+    let Mode { timing: mode, horizontal, vertical, hsync, vsync } = setup.mode();
+    // DRM counts whole kilohertz, and a device tree need not.
+    let typical_hz = window.clock_mhz.typ.map(|mhz| (mhz * 1e6 * f64::from(profile.channels)).round() as u32);
+    let clock_hz = typical_hz.filter(|hz| hz.abs_diff(mode.clock_khz * 1000) < 1000).unwrap_or(mode.clock_khz * 1000);
     // The kernel's vendor prefixes are one word: Chimei Innolux is "innolux".
     let vendor = identifier(profile.maker.split_whitespace().last().unwrap_or(""), "vendor");
     let timing = [
-        ("clock-frequency", mode.clock_khz * 1000),
+        ("clock-frequency", clock_hz),
         ("hactive", mode.width.into()),
         ("hfront-porch", horizontal.front.into()),
         ("hsync-len", horizontal.sync.into()),
@@ -61,14 +66,23 @@ fn panel(setup: &Setup, ports: Node) -> Node {
         ("vfront-porch", vertical.front.into()),
         ("vsync-len", vertical.sync.into()),
         ("vback-porch", vertical.back.into()),
-        ("de-active", 1),
     ];
-    let timing = Node::new("panel-timing").with_all(timing.map(|(name, value)| format!("{name} = <{value}>")));
+    let polarities = [
+        ("hsync-active", hsync),
+        ("vsync-active", vsync),
+        ("de-active", window.de_active.or(Some(Polarity::High))),
+        ("pixelclk-active", window.pixelclk_active),
+    ];
+    let polarities =
+        polarities.into_iter().filter_map(|(name, polarity)| Some((name, (polarity? == Polarity::High).into())));
+    let timing = Node::new("panel-timing")
+        .with_all(timing.into_iter().chain(polarities).map(|(name, value)| format!("{name} = <{value}>")));
     Node::new("panel")
         .with(format!("compatible = \"{vendor},{}\", \"panel-lvds\"", identifier(&profile.name, "panel")))
         .with(format!("width-mm = <{:.0}>", profile.size_mm.width))
         .with(format!("height-mm = <{:.0}>", profile.size_mm.height))
         .with(format!("data-mapping = \"{}\"", data_mapping(setup)))
+        .with_all(profile.data_mirror.then_some("data-mirror"))
         .holding([timing, ports])
 }
 

@@ -5,11 +5,20 @@ use std::path::Path;
 
 use super::rules::{Checker, Wire};
 
+/// The board's lines, by what they are for on the first three panels.
+impl Wire {
+    pub const VDD: Self = Self(2);
+    pub const VDDB: Self = Self(3);
+    pub const VBLON: Self = Self(4);
+    pub const LD_EN: Self = Self(5);
+    pub const LVDSORD: Self = Self(6);
+}
+
 const TRACING: &str = "/sys/kernel/tracing";
 /// The simulated chip's lines, from sysfs number 512.
 const FIRST_GPIO: u32 = 512;
 const LINES: [Option<Wire>; 6] =
-    [Some(Wire::Vdd), Some(Wire::Vddb), Some(Wire::Vblon), None, Some(Wire::LdEn), Some(Wire::Lvdsord)];
+    [Some(Wire::VDD), Some(Wire::VDDB), Some(Wire::VBLON), None, Some(Wire::LD_EN), Some(Wire::LVDSORD)];
 const KPROBES: &str = "\
 p:board/video_on vkms_crtc_atomic_enable
 p:board/video_off vkms_crtc_atomic_disable
@@ -143,8 +152,8 @@ fn parse(name: &str, details: &str, probes: &Probes) -> Option<What> {
     };
     let wire = |offset: u32| LINES.get(offset as usize).copied().flatten();
     Some(match name {
-        _ if name.starts_with("video_on") => What::Edge(Wire::Lvds, true),
-        _ if name.starts_with("video_off") => What::Edge(Wire::Lvds, false),
+        _ if name.starts_with("video_on") => What::Edge(Wire::VIDEO, true),
+        _ if name.starts_with("video_off") => What::Edge(Wire::VIDEO, false),
         _ if name.starts_with("frame") => What::Frame,
         "released" => What::Edge(wire(number("offset") as u32)?, false),
         "backlight" => What::Pwm { duty: number("level") / 4095.0, hz: 180.0 },
@@ -166,7 +175,7 @@ fn parse(name: &str, details: &str, probes: &Probes) -> Option<What> {
 pub fn changes_since(ms: f64) -> Vec<What> {
     let mut levels = [None; 7];
     let is_change = |event: &Event| match event.what {
-        What::Edge(wire, high) => levels[wire as usize].replace(high) != Some(high),
+        What::Edge(wire, high) => levels[wire.0].replace(high) != Some(high),
         what => what != What::Frame,
     };
     let changes = events(&Probes::default()).into_iter().filter(is_change);

@@ -1,11 +1,12 @@
 //! The virtual board, put in a known state, with paneld's service on it.
-#![allow(dead_code, reason = "the benchmarks use a part")]
+#![allow(dead_code, unused_imports, reason = "the benchmarks use a part")]
 
 pub mod analyser;
 pub mod expander;
 #[path = "../../../src/sim/rules.rs"]
 pub mod rules;
 pub mod scanout;
+pub mod sheets;
 
 use std::path::Path;
 use std::process::Command;
@@ -16,9 +17,8 @@ use crate::support::client::Client;
 use crate::support::{eventually, outcome, succeed};
 use rules::{Checker, Datasheet, Wire};
 
-pub const P645: &str = "P645HW04";
-pub const P650: &str = "P650HVN05.1";
-pub const V645: &str = "V645H1-LE1";
+pub use sheets::{P645, P650, V645, datasheet};
+
 pub const CONFIG: &str = "/etc/paneld/paneld.json";
 pub const WAYLAND: &str = "/run/paneld/wayland-0";
 pub const SIM_CHIP: &str = "/sys/kernel/config/gpio-sim/player";
@@ -74,29 +74,6 @@ pub fn drop_in(settings: &str) -> Undo {
 /// The installed example for a panel, which is wired as this board is.
 pub fn example(panel: &str) -> Value {
     serde_json::from_slice(&std::fs::read(format!("/usr/share/paneld/examples/{panel}.json")).unwrap()).unwrap()
-}
-
-/// The figures again, by hand and not from the profiles, so that a wrong profile is caught too.
-pub fn datasheet(panel: &str) -> Datasheet {
-    let auo =
-        Datasheet { t2: (0.1, 50.0), t3: 450.0, t7: 500.0, vdd_rise: 1.0, vddb_rise: 20.0, ..Datasheet::default() };
-    match panel {
-        P645 => Datasheet {
-            t8: (10.0, 50.0),
-            backlight: [500.0, 250.0, 0.0, 1.0],
-            duty: (0.30, 1.0),
-            pwm_hz: (140.0, 240.0),
-            ..auo
-        },
-        P650 => Datasheet {
-            t8: (20.0, 50.0),
-            backlight: [250.0, 200.0, 0.0, 0.0],
-            duty: (0.05, 1.0),
-            pwm_hz: (90.0, 240.0),
-            ..auo
-        },
-        _ => Datasheet { t3: 500.0, t4: 200.0, t7: 1000.0, unseen: vec![Wire::Dimming], ..auo },
-    }
 }
 
 /// Drives one of the simulated chip's lines from outside.
@@ -220,9 +197,7 @@ impl Rig {
         sh("systemctl stop paneld");
         let checker = self.assert_legal();
         assert!(checker.edges > 0, "the trace saw nothing");
-        assert!(
-            ![Wire::Vdd, Wire::Lvds, Wire::Vddb, Wire::Dimming, Wire::Vblon].iter().any(|&wire| checker.is_high(wire))
-        );
+        assert_eq!(Vec::from_iter(checker.high_wires()), [""; 0]);
         checker
     }
 

@@ -1,0 +1,232 @@
+//! Joining the `gpio` and `board` sections to the profile's signals.
+
+use std::collections::BTreeMap;
+
+use enum_map::EnumMap;
+
+use super::Config;
+use super::display::Owner;
+use super::wiring::Line;
+use crate::document::{Mistakes, unknown_key};
+use crate::panel::file::LONGEST_DELAY_MS;
+use crate::panel::profile::{Mapping, Profile};
+use crate::panel::rules::{self, Limit};
+use crate::panel::signals::{Role, Selection, Signals};
+use crate::power::plan::{Plan, Wiring};
+use crate::power::{BySignal, Level, Signal};
+
+pub const FIXED_SLOTS: usize = 6;
+/// Format 1's keys, by their places in the record of levels.
+const FIXED_KEYS: [&str; FIXED_SLOTS] = ["vblon", "vddb", "ld_en", "lvdsord", "vdd", "det"];
+
+/// One GPIO line, and what it is for.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Connection {
+    /// In the `gpio` section.
+    pub key: String,
+    pub line: Line,
+    /// None for DET.
+    pub signal: Option<Signal>,
+    /// Its byte in the record of levels. This depends on the keys alone, so a new profile moves none.
+    pub slot: usize,
+}
+
+impl Connection {
+    /// Its name in custody, which must not be that of any other descriptor.
+    pub fn stored_name(&self) -> String {
+        if self.slot < FIXED_SLOTS { self.key.clone() } else { format!("gpio-{}", self.key) }
+    }
+}
+
+pub fn mapping(config: &Config, profile: &Profile) -> Mapping {
+    config.display.mapping.or(profile.mappings.first().copied()).unwrap_or(Mapping::Jeida)
+}
+
+/// By its name, or by format 1's name for the only signal of its kind.
+fn signal_for(key: &str, signals: &Signals) -> Option<Signal> {
+    let of_its_kind = match key.to_lowercase().as_str() {
+        "vdd" => signals.with_role(Role::LcdSupply),
+        "vddb" => signals.with_role(Role::BacklightSupply),
+        "vblon" => signals.with_role(Role::Light),
+        "ld_en" => signals.selecting(Selection::LocalDimming),
+        "lvdsord" => signals.selecting(Selection::Vesa),
+        _ => Default::default(),
+    };
+    signals.named(key).or(of_its_kind.iter().next().filter(|_| of_its_kind.iter().count() == 1))
+}
+
+fn refuse_key(section: &str, key: &str, profile: &Profile, fits: impl Fn(Signal) -> bool, mistakes: &mut Mistakes) {
+    let signals = &profile.signals;
+    let mut known: Vec<_> = signals
+        .in_order(signals.all().filter(fits))
+        .into_iter()
+        .map(|signal| signals.name(signal).to_lowercase())
+        .collect();
+    known.extend((section == "gpio").then(|| "det".into()));
+    let known: Vec<_> = known.iter().map(String::as_str).collect();
+    let path = format!("{section}.{key}");
+    match signal_for(key, signals).map(|signal| signals[signal].role) {
+        Some(Role::Dimming) => mistakes.add(&path, "the dimming signal is wired in the backlight section"),
+        Some(Role::Video) => mistakes.add(&path, "the video is wired in the display section"),
+        Some(_) => mistakes.add(&path, "only a supply takes time to rise and fall"),
+        None if ["ld_en", "lvdsord"].contains(&key) => {
+            mistakes.add(&path, format_args!("{} has no {} pin", profile.name, key.to_uppercase()))
+        }
+        None => mistakes.describe(&path, unknown_key(section, key, &known)),
+    }
+}
+
+/// Every key's line, the light's first: left open, it may light the backlight.
+fn lines(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> Vec<Connection> {
+    let (mut lines, mut free_slots) = (Vec::<Connection>::new(), FIXED_SLOTS..);
+    for (key, line) in &config.gpio.0 {
+        let signal = signal_for(key, &profile.signals).filter(|signal| signal.is_line());
+        if signal.is_none() && key != "det" {
+            refuse_key("gpio", key, profile, Signal::is_line, mistakes);
+        } else if let Some(twin) = lines.iter().find(|other| other.signal == signal) {
+            mistakes.add(&format!("gpio.{key}"), format_args!("gpio.{} is the same signal", twin.key));
+        } else {
+            let slot =
+                FIXED_KEYS.iter().position(|fixed| fixed == key).or_else(|| free_slots.next()).unwrap_or_default();
+            lines.push(Connection { key: key.clone(), line: line.clone(), signal, slot });
+        }
+    }
+    lines.sort_by_key(|line| (std::cmp::Reverse(line.signal.map(|signal| profile.signals[signal].role)), line.signal));
+    lines
+}
+
+/// Leaves one connection for each line, and returns which signal is switched to move each.
+fn share(lines: &mut Vec<Connection>, signals: &Signals, mistakes: &mut Mistakes) -> BySignal<Option<Signal>> {
+    let mut driver = BySignal::default();
+    // The line goes by the signal whose stage decides it: the light, else what the LCD needs.
+    let rank = |line: &Connection| {
+        line.signal.map(|signal| (signals[signal].role != Role::Light, signals[signal].role, signal))
+    };
+    let has_enable = lines.iter().any(|line| line.signal.is_some_and(|signal| signals[signal].role == Role::Light));
+    let makes_light = |role| role == if has_enable { Role::Light } else { Role::BacklightSupply };
+    for own in lines.iter() {
+        let leader = lines
+            .iter()
+            .filter(|other| other.line.is_same_as(&own.line))
+            .min_by_key(|other| rank(other))
+            .unwrap_or(own);
+        let objection = match own.signal.zip(leader.signal).map(|(own, leader)| (&signals[own], &signals[leader])) {
+            _ if leader == own => None,
+            None => Some("DET is an input"),
+            Some(_) if leader.line != own.line => Some("has another active_low or bias"),
+            Some((own, leader)) if own.selects.or(leader.selects).is_some() => {
+                Some("a pin that selects something needs its own")
+            }
+            Some((own, leader))
+                if own.role.is_backlight() != leader.role.is_backlight()
+                    && (makes_light(own.role) || makes_light(leader.role)) =>
+            {
+                Some("the light cannot come on with the LCD")
+            }
+            Some(_) => None,
+        };
+        if let Some(why) = objection {
+            mistakes.add(&format!("gpio.{}", own.key), format_args!("gpio.{} is the same line, and {why}", leader.key));
+        }
+        own.signal
+            .into_iter()
+            .for_each(|signal| driver[signal] = if objection.is_some() { own.signal } else { leader.signal });
+    }
+    lines.retain(|line| line.signal.is_none_or(|signal| driver[signal] == Some(signal)));
+    driver
+}
+
+/// A supply's time in milliseconds, and the key that gives it or would.
+fn ramp(config: &Config, profile: &Profile, signal: Signal, level: Level) -> (String, f64) {
+    let (board, traits) = (&config.board, &profile.signals[signal]);
+    let (section, by_name) = if level == Level::On { ("rise_ms", &board.rise_ms) } else { ("fall_ms", &board.fall_ms) };
+    let (role_key, by_role, usual) = match (traits.role, level) {
+        (Role::LcdSupply, Level::On) => ("vdd_rise_ms", board.vdd_rise_ms, 1.0),
+        (Role::LcdSupply, Level::Off) => ("vdd_fall_ms", board.vdd_fall_ms, 0.0),
+        (Role::BacklightSupply, Level::On) => ("vddb_rise_ms", board.vddb_rise_ms, 20.0),
+        _ => ("", None, 0.0),
+    };
+    let limits = traits.ramp(level).cloned().unwrap_or_default();
+    let named = by_name.iter().find(|(name, _)| signal_for(name, &profile.signals) == Some(signal));
+    match (named, by_role) {
+        (Some((name, &ms)), _) => (format!("board.{section}.{name}"), ms),
+        (None, Some(ms)) => (format!("board.{role_key}"), ms),
+        (None, None) => {
+            let ms = limits.usual.or(limits.max).unwrap_or(f64::max(usual, limits.min.unwrap_or(0.0)));
+            (format!("board.{section}.{}", profile.signals.name(signal)), ms)
+        }
+    }
+}
+
+fn check_ramp_names(section: &str, times: &BTreeMap<String, f64>, profile: &Profile, mistakes: &mut Mistakes) {
+    let (is_supply, mut seen) = (|signal: Signal| profile.signals[signal].role.is_supply(), BTreeMap::new());
+    for name in times.keys() {
+        match signal_for(name, &profile.signals)
+            .filter(|&signal| is_supply(signal))
+            .map(|signal| seen.insert(signal, name))
+        {
+            None => refuse_key(section, name, profile, is_supply, mistakes),
+            Some(Some(twin)) => {
+                mistakes.add(&format!("{section}.{name}"), format_args!("{section}.{twin} is the same signal"))
+            }
+            Some(None) => {}
+        }
+    }
+}
+
+pub fn connect(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> (Vec<Connection>, Plan) {
+    let (signals, backlight) = (&profile.signals, &config.backlight);
+    let mut lines = lines(config, profile, mistakes);
+    let keys: BTreeMap<_, _> = lines.iter().map(|line| (line.signal, line.key.clone())).collect();
+    let mut driver = share(&mut lines, signals, mistakes);
+    driver[Signal::VIDEO] = Some(Signal::VIDEO);
+    driver[Signal::DIMMING] =
+        (backlight.pwm.is_some() || backlight.vdim.is_some() || backlight.device.is_some()).then_some(Signal::DIMMING);
+
+    check_ramp_names("board.rise_ms", &config.board.rise_ms, profile, mistakes);
+    check_ramp_names("board.fall_ms", &config.board.fall_ms, profile, mistakes);
+    let mut ramps = BySignal::<EnumMap<Level, _>>::default();
+    for (signal, &level) in signals.all().iter().flat_map(|signal| Level::ALL.iter().map(move |level| (signal, level)))
+    {
+        let ((key, ms), printed) =
+            (ramp(config, profile, signal, level), signals[signal].ramp(level).cloned().unwrap_or_default());
+        let limit = Limit { min: printed.min.unwrap_or(0.0), max: printed.max };
+        let symbol = Some(printed.symbol.as_str()).filter(|symbol| !symbol.is_empty()).unwrap_or("limit");
+        let is_legal = signals[signal].ramp(level).is_none() || limit.allows(ms);
+        if mistakes.require(is_legal, &key, format_args!("{}'s {symbol} is {limit}", profile.name))
+            && mistakes.within(&key, ms, 0.0, LONGEST_DELAY_MS)
+        {
+            ramps[signal][level] = rules::span(ms);
+        }
+    }
+
+    let wiring = Wiring {
+        driver,
+        ramps,
+        mapping: mapping(config, profile),
+        foreign_video: config.display.owner != Owner::Paneld,
+    };
+    let (plan, contradictions) = Plan::new(profile, wiring);
+    for contradiction in contradictions {
+        let involves = |signal: Signal| contradiction.rules.iter().any(|rule| rule.touches(signal));
+        let sharing = signals
+            .all()
+            .iter()
+            .find_map(|signal| Some((signal, driver[signal].filter(|&leader| leader != signal && involves(leader))?)));
+        let labels: Vec<_> = contradiction.rules.iter().map(|rule| rule.label(signals)).collect();
+        match sharing.and_then(|(own, leader)| keys.get(&Some(own)).zip(keys.get(&Some(leader)))) {
+            Some((own, leader)) => mistakes.add(
+                &format!("gpio.{own}"),
+                format_args!(
+                    "gpio.{leader} is the same line, so {} cannot be kept; to run without that, name the line once",
+                    labels.join(" and ")
+                ),
+            ),
+            None => mistakes.describe(
+                "board",
+                format_args!("with this board's supplies, {}; see board.rise_ms and board.fall_ms", contradiction.text),
+            ),
+        }
+    }
+    (lines, plan)
+}

@@ -1,0 +1,81 @@
+//! What the requests, and what stands in their way, make of the panel.
+
+use std::time::Duration;
+
+use super::requests::{Exit, Requests};
+use crate::common::time::Time;
+use crate::power::Level;
+use crate::power::plan::Stage;
+
+/// How long an exit waits for a signal that does not follow.
+const STOP_PATIENCE: Duration = Duration::from_secs(3);
+
+pub struct Intent {
+    requests: Requests,
+    exiting_since: Option<Time>,
+}
+
+/// What a new state of the requests asks for beyond the old.
+pub struct Changes {
+    pub brightness: bool,
+    pub clear_fault: bool,
+    pub reset_wear: bool,
+    pub setup: bool,
+}
+
+/// What the loop knows that the callers do not.
+pub struct Circumstances {
+    /// Heat or an outage.
+    pub must_be_down: bool,
+    /// Whether a compositor's video runs. None if the video is paneld's own.
+    pub followed_video: Option<bool>,
+    pub backlight_is_faulty: bool,
+    pub wants_light: bool,
+}
+
+impl Intent {
+    pub fn new(requests: Requests) -> Self {
+        Self { requests, exiting_since: None }
+    }
+
+    pub fn requests(&self) -> &Requests {
+        &self.requests
+    }
+
+    pub fn take(&mut self, new: Requests, now: Time) -> Changes {
+        let (old, new) = (std::mem::replace(&mut self.requests, new), &self.requests);
+        self.exiting_since = self.exiting_since.or(new.exit.map(|_| now));
+        Changes {
+            brightness: new.brightness_changes != old.brightness_changes,
+            clear_fault: new.fault_clearings != old.fault_clearings,
+            reset_wear: new.wear_resets != old.wear_resets,
+            setup: !std::sync::Arc::ptr_eq(&new.setup, &old.setup),
+        }
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.requests.exit == Some(Exit::PowerDown)
+    }
+
+    pub fn has_lost_patience(&self, now: Time) -> bool {
+        self.exiting_since.is_some_and(|since| now - since >= STOP_PATIENCE)
+    }
+
+    pub fn asleep_until(&self, now: Time) -> Option<Time> {
+        self.requests.asleep_until.filter(|&until| now < until)
+    }
+
+    pub fn stage(&self, circumstances: Circumstances, now: Time) -> Stage {
+        let is_asked_down =
+            self.is_stopping() || self.requests.power() == Level::Off || self.asleep_until(now).is_some();
+        match (is_asked_down || circumstances.must_be_down, circumstances.followed_video) {
+            (true, None) => Stage::Off,
+            (true, Some(false)) if self.is_stopping() => Stage::Off,
+            // A compositor may start its video at any moment, and must find the panel powered.
+            (true, Some(_)) | (false, Some(false)) => Stage::Supplied,
+            _ if circumstances.backlight_is_faulty => Stage::Lcd,
+            _ if circumstances.wants_light => Stage::Lit,
+            _ => Stage::Dark,
+        }
+    }
+}

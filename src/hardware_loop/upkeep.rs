@@ -1,0 +1,105 @@
+//! What is kept for the panel's long life: its heat, its still picture and its wear.
+
+use super::action::{Action, Next};
+use super::memory::Memory;
+use crate::care::heat::{Heat, Reading, Verdict};
+use crate::care::stillness::Stillness;
+use crate::care::wear::Wear;
+use crate::common::fault::Fault;
+use crate::common::time::Time;
+use crate::config::Setup;
+
+pub struct Upkeep {
+    heat: Option<Heat>,
+    temperature_was_read: bool,
+    stillness: Stillness,
+    wear: Wear,
+    worn_to: Time,
+}
+
+/// The highest brightness that the heat allows.
+pub struct Ceiling {
+    pub level: f64,
+    /// It comes from the first reading.
+    pub was_due_all_along: bool,
+}
+
+impl Upkeep {
+    pub fn new(setup: &Setup, memory: &Memory, wear: Wear, now: Time) -> Self {
+        Self {
+            heat: setup.heat_limits().map(|limits| Heat::new(limits, memory.heat, now)),
+            temperature_was_read: false,
+            stillness: Stillness::new(setup.profile.care.still, setup.config.image_sticking, memory.still),
+            wear,
+            worn_to: now,
+        }
+    }
+
+    pub fn retune(&mut self, setup: &Setup, now: Time) {
+        (self.stillness.rule, self.stillness.remedy) = (setup.profile.care.still, setup.config.image_sticking);
+        let heat = self.heat.take();
+        self.heat = setup
+            .heat_limits()
+            .map(|limits| heat.unwrap_or_else(|| Heat::new(limits, Verdict::default(), now)).within(limits));
+    }
+
+    pub fn heat(&self) -> Option<&Heat> {
+        self.heat.as_ref()
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        self.heat().map(|heat| heat.verdict).unwrap_or_default()
+    }
+
+    pub fn has_ceiling(&self, now: Time) -> bool {
+        self.heat().is_none_or(|heat| heat.awaited_until(now).is_none())
+    }
+
+    pub fn clear_heat(&mut self) {
+        self.heat.iter_mut().for_each(Heat::clear);
+    }
+
+    pub fn watch_heat(&mut self, reading: Option<&Reading>, now: Time) -> (Ceiling, Next) {
+        let fault = self.heat.as_mut().and_then(|heat| heat.update(reading, now));
+        let is_read = self.heat().is_some_and(|heat| heat.celsius.is_some());
+        let was_due_all_along = is_read && !std::mem::replace(&mut self.temperature_was_read, true);
+        let next = Next::wake_at(self.heat().and_then(|heat| heat.awaited_until(now))).after(fault.map(Action::Report));
+        (Ceiling { level: self.verdict().ceiling, was_due_all_along }, next)
+    }
+
+    pub fn stillness(&self) -> &Stillness {
+        &self.stillness
+    }
+
+    pub fn picture_changed(&mut self, now: Time) {
+        self.stillness.picture_changed(now);
+    }
+
+    pub fn watch_stillness(&mut self, video_runs: bool, now: Time) -> Next {
+        let relief = self.stillness.relief();
+        let fault = self.stillness.update(video_runs, now);
+        // The painter hears of a new relief at the next turn.
+        Next::wake_at(if self.stillness.relief() == relief { self.stillness.deadline() } else { Some(now) })
+            .after(fault.map(Action::Report))
+    }
+
+    pub fn wear(&self) -> Wear {
+        self.wear
+    }
+
+    pub fn wear_to(&mut self, now: Time, is_powered: bool, is_lit: bool) {
+        self.wear.pass(now - std::mem::replace(&mut self.worn_to, now), is_powered, is_lit);
+    }
+
+    pub fn reset_wear(&mut self, now: Time) {
+        (self.wear, self.worn_to) = (Wear::default(), now);
+    }
+
+    pub fn count_power_up(&mut self) {
+        self.wear.power_cycles = self.wear.power_cycles.saturating_add(1);
+    }
+
+    pub fn count(&mut self, fault: &Fault) {
+        self.wear.faults = self.wear.faults.saturating_add(fault.kind.is_failure().into());
+    }
+}

@@ -1,0 +1,76 @@
+//! From a datasheet or a device tree to a lit panel, by the commands.
+
+use serde_json::{Value, json};
+
+use crate::simulator::{Simulator, in_tree, paneld};
+use crate::support::pictures::{Picture, file_of};
+use crate::support::{outcome, succeed};
+
+#[test]
+fn a_built_in_profile_prints_as_it_is_written_and_checks_the_same_in_format_2() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for panel in ["P645HW04", "P650HVN05.1", "B116XW03"] {
+        let written = in_tree(&format!("panels/{panel}.json"));
+        assert_eq!(succeed(paneld().args(["profile", panel])), std::fs::read_to_string(&written).unwrap().trim());
+        let printed = succeed(paneld().args(["profile", panel, "--format", "2"]));
+        assert!(printed.contains("\"format\": 2"));
+        std::fs::write(&file, printed).unwrap();
+        assert_eq!(succeed(paneld().arg("check").arg(file.path())), succeed(paneld().arg("check").arg(written)));
+    }
+}
+
+#[test]
+fn sheets_whose_rows_count_the_channels_differently_are_taken_as_printed() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for panel in ["HSD123KPW2-D10", "HV150UX2-100"] {
+        std::fs::write(&file, succeed(paneld().args(["profile", panel])).replace(", \"both_channels\": true", ""))
+            .unwrap();
+        assert_eq!(succeed(paneld().arg("dts").arg(file.path())), succeed(paneld().args(["dts", panel])));
+        assert!(succeed(paneld().arg("check").arg(file.path())).contains("it looks doubled"));
+    }
+}
+
+#[test]
+fn check_gives_each_mistake_a_line_and_names_those_of_the_profile_too() {
+    let folder = tempfile::tempdir().unwrap();
+    let profile = succeed(paneld().args(["profile", "B116XW03"]))
+        .replace("\"bits\": 6", "\"bits\": 7")
+        .replace("VLED on", "VLDE on");
+    std::fs::write(folder.path().join("own.json"), profile).unwrap();
+    std::fs::write(folder.path().join("board.json"), r#"{ "panel": "own.json", "det": { "retries": 5000 } }"#).unwrap();
+    let (code, output) = outcome(paneld().args(["check", "board.json"]).current_dir(&folder));
+    let lines: Vec<_> = output.lines().map(|line| line.rsplit(['/', ' ']).next().unwrap()).collect();
+    assert_eq!((code, lines), (78, vec!["1000", "colour", "on\"?"]), "{output}");
+}
+
+#[test]
+fn an_imported_panel_lights_and_says_what_is_assumed() {
+    let folder = tempfile::tempdir().unwrap();
+    let (source, profile) = (folder.path().join("board"), folder.path().join("panel.json"));
+    std::fs::write(&source, succeed(paneld().args(["dts", "LP097X02-SLQ1"]))).unwrap();
+    std::fs::write(&profile, succeed(paneld().args(["profile", "--import"]).arg(source))).unwrap();
+    let panel = Simulator::configured(&json!({ "panel": profile, "gpio": { "vdd": "A", "vblon": "B" } }));
+    let status = panel.status();
+    assert_eq!(json!([status["display"]["mode"]["htotal"], status["wear"]["rated_hours"]]), json!([2084, null]));
+    assert!(panel.panelctl("status").contains("Assumed        backlight, channels, sequence, signals"));
+    assert!(panel.panelctl("trace").contains("(limit assumed)") && !panel.panelctl("metrics").contains("life_used"));
+}
+
+#[test]
+fn the_trace_has_the_sheets_own_signals_and_a_picture_fits_what_can_be_seen() {
+    let gpio = json!({ "VCC": "A", "Reset": "B", "stbyb": "C", "bl": "D" });
+    let panel = Simulator::configured(
+        &json!({ "panel": "HSD123KPW2-D10", "gpio": gpio, "display": { "visible": { "x": 100, "y": 420, "width": 400 } } }),
+    );
+    let trace: Value = serde_json::from_str(&panel.panelctl("trace --json")).unwrap();
+    let order: Vec<_> =
+        trace["power_up"]["edges"].as_array().unwrap().iter().map(|edge| edge["signal"].as_str().unwrap()).collect();
+    assert_eq!(order, ["VCC", "LVDS", "RESET", "STBYB", "BL"]);
+    let photo = Picture::photo(400, 300);
+    panel.pass("ShowImage", &file_of(&photo.png()), &[]).unwrap();
+    let is_seen = |x, y| (100..500).contains(&x) && y >= 420;
+    assert!(
+        panel.screen()
+            == Picture::from_fn(1920, 720, |x, y| if is_seen(x, y) { photo.at(x - 100, y - 420) } else { 0 })
+    );
+}
