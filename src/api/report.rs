@@ -16,6 +16,7 @@ use crate::display::Description;
 use crate::display::pacer::FrameCounts;
 use crate::hardware_loop::snapshot::{PowerState, Snapshot};
 use crate::hw::eeprom::Identity;
+use crate::panel::signals::Role;
 use crate::pixels::{Depth, Rotation};
 use crate::power::Level;
 use crate::power::det::DetStatus;
@@ -53,6 +54,17 @@ pub struct Report {
     pub warnings: Vec<Fault>,
     pub unenforced: Vec<String>,
     pub assumed: BTreeMap<String, String>,
+    /// Those that paneld switches, by their roles.
+    #[serde(default)]
+    pub signals: Vec<SignalReport>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct SignalReport {
+    pub name: String,
+    pub role: Role,
+    /// None while it is being switched, or is not known.
+    pub on: Option<bool>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -230,6 +242,17 @@ impl Service {
                 .collect(),
             unenforced: plan.unenforced.clone(),
             assumed: setup.profile.assumed.clone(),
+            signals: Vec::from_iter(
+                plan.order.iter().map(|&signal| SignalReport {
+                    name: plan.name(signal),
+                    role: plan.signals[signal].role,
+                    on: snapshot
+                        .levels
+                        .iter()
+                        .find(|(_, signals)| signals.has(signal))
+                        .map(|(level, _)| level == Level::On),
+                }),
+            ),
         }
     }
 }

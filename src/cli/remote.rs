@@ -99,7 +99,9 @@ pub async fn run(arguments: Panelctl) -> Result<(), Error> {
     match arguments.command {
         Command::Status { json: true } => say_json(&panel.get_status().await?)?,
         Command::Status { json: false } => say(printouts::status::text(&report().await?)),
-        Command::Metrics => say(printouts::metrics::text(&report().await?)),
+        Command::Metrics => {
+            say(printouts::metrics::text(&report().await?, &serde_json::from_str(&panel.get_trace().await?)?))
+        }
         Command::Power { state: Some(state) } => panel.set_power(state == Level::On).await?,
         Command::Power { state: None } => say(panel.get_power_state().await? + "\n"),
         Command::Brightness { level: None, .. } => say(format_args!("{}\n", panel.get_brightness().await?)),

@@ -1,19 +1,15 @@
-//! Joining the `gpio` and `board` sections to the profile's signals.
+//! Joining the `gpio` section to the profile's signals.
 
 use std::collections::BTreeMap;
 
-use enum_map::EnumMap;
-
-use super::Config;
 use super::display::Owner;
 use super::wiring::Line;
+use super::{Config, ramps};
 use crate::document::{Mistakes, unknown_key};
-use crate::panel::file::LONGEST_DELAY_MS;
 use crate::panel::profile::{Mapping, Profile};
-use crate::panel::rules::{self, Limit};
 use crate::panel::signals::{Role, Selection, Signals};
 use crate::power::plan::{Plan, Wiring};
-use crate::power::{BySignal, Level, Signal};
+use crate::power::{BySignal, Signal};
 
 pub const FIXED_SLOTS: usize = 6;
 /// Format 1's keys, by their places in the record of levels.
@@ -43,7 +39,7 @@ pub fn mapping(config: &Config, profile: &Profile) -> Mapping {
 }
 
 /// By its name, or by format 1's name for the only signal of its kind.
-fn signal_for(key: &str, signals: &Signals) -> Option<Signal> {
+pub(super) fn signal_for(key: &str, signals: &Signals) -> Option<Signal> {
     let of_its_kind = match key.to_lowercase().as_str() {
         "vdd" => signals.with_role(Role::LcdSupply),
         "vddb" => signals.with_role(Role::BacklightSupply),
@@ -55,7 +51,13 @@ fn signal_for(key: &str, signals: &Signals) -> Option<Signal> {
     signals.named(key).or(of_its_kind.iter().next().filter(|_| of_its_kind.iter().count() == 1))
 }
 
-fn refuse_key(section: &str, key: &str, profile: &Profile, fits: impl Fn(Signal) -> bool, mistakes: &mut Mistakes) {
+pub(super) fn refuse_key(
+    section: &str,
+    key: &str,
+    profile: &Profile,
+    fits: impl Fn(Signal) -> bool,
+    mistakes: &mut Mistakes,
+) {
     let signals = &profile.signals;
     let mut known: Vec<_> = signals
         .in_order(signals.all().filter(fits))
@@ -136,44 +138,6 @@ fn share(lines: &mut Vec<Connection>, signals: &Signals, mistakes: &mut Mistakes
     driver
 }
 
-/// A supply's time in milliseconds, and the key that gives it or would.
-fn ramp(config: &Config, profile: &Profile, signal: Signal, level: Level) -> (String, f64) {
-    let (board, traits) = (&config.board, &profile.signals[signal]);
-    let (section, by_name) = if level == Level::On { ("rise_ms", &board.rise_ms) } else { ("fall_ms", &board.fall_ms) };
-    let (role_key, by_role, usual) = match (traits.role, level) {
-        (Role::LcdSupply, Level::On) => ("vdd_rise_ms", board.vdd_rise_ms, 1.0),
-        (Role::LcdSupply, Level::Off) => ("vdd_fall_ms", board.vdd_fall_ms, 0.0),
-        (Role::BacklightSupply, Level::On) => ("vddb_rise_ms", board.vddb_rise_ms, 20.0),
-        _ => ("", None, 0.0),
-    };
-    let limits = traits.ramp(level).cloned().unwrap_or_default();
-    let named = by_name.iter().find(|(name, _)| signal_for(name, &profile.signals) == Some(signal));
-    match (named, by_role) {
-        (Some((name, &ms)), _) => (format!("board.{section}.{name}"), ms),
-        (None, Some(ms)) => (format!("board.{role_key}"), ms),
-        (None, None) => {
-            let ms = limits.usual.or(limits.max).unwrap_or(f64::max(usual, limits.min.unwrap_or(0.0)));
-            (format!("board.{section}.{}", profile.signals.name(signal)), ms)
-        }
-    }
-}
-
-fn check_ramp_names(section: &str, times: &BTreeMap<String, f64>, profile: &Profile, mistakes: &mut Mistakes) {
-    let (is_supply, mut seen) = (|signal: Signal| profile.signals[signal].role.is_supply(), BTreeMap::new());
-    for name in times.keys() {
-        match signal_for(name, &profile.signals)
-            .filter(|&signal| is_supply(signal))
-            .map(|signal| seen.insert(signal, name))
-        {
-            None => refuse_key(section, name, profile, is_supply, mistakes),
-            Some(Some(twin)) => {
-                mistakes.add(&format!("{section}.{name}"), format_args!("{section}.{twin} is the same signal"))
-            }
-            Some(None) => {}
-        }
-    }
-}
-
 pub fn connect(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> (Vec<Connection>, Plan) {
     let (signals, backlight) = (&profile.signals, &config.backlight);
     let mut lines = lines(config, profile, mistakes);
@@ -183,23 +147,7 @@ pub fn connect(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> (
     driver[Signal::DIMMING] =
         (backlight.pwm.is_some() || backlight.vdim.is_some() || backlight.device.is_some()).then_some(Signal::DIMMING);
 
-    check_ramp_names("board.rise_ms", &config.board.rise_ms, profile, mistakes);
-    check_ramp_names("board.fall_ms", &config.board.fall_ms, profile, mistakes);
-    let mut ramps = BySignal::<EnumMap<Level, _>>::default();
-    for (signal, &level) in signals.all().iter().flat_map(|signal| Level::ALL.iter().map(move |level| (signal, level)))
-    {
-        let ((key, ms), printed) =
-            (ramp(config, profile, signal, level), signals[signal].ramp(level).cloned().unwrap_or_default());
-        let limit = Limit { min: printed.min.unwrap_or(0.0), max: printed.max };
-        let symbol = Some(printed.symbol.as_str()).filter(|symbol| !symbol.is_empty()).unwrap_or("limit");
-        let is_legal = signals[signal].ramp(level).is_none() || limit.allows(ms);
-        if mistakes.require(is_legal, &key, format_args!("{}'s {symbol} is {limit}", profile.name))
-            && mistakes.within(&key, ms, 0.0, LONGEST_DELAY_MS)
-        {
-            ramps[signal][level] = rules::span(ms);
-        }
-    }
-
+    let ramps = ramps::of_all(config, profile, mistakes);
     let wiring = Wiring {
         driver,
         ramps,

@@ -3,6 +3,7 @@
 pub mod care;
 pub mod connections;
 pub mod display;
+mod ramps;
 #[cfg(test)]
 mod released_tests;
 mod reload;

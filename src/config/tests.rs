@@ -103,6 +103,11 @@ fn a_mistake_is_named_with_its_line_its_value_and_what_is_allowed() {
             "\"vddb_rise_ms\": -1",
             "line 4: board.vddb_rise_ms is -1, but P650HVN05.1's T1 is at least 20 ms",
         ),
+        (
+            "\"vdd_rise_ms\": 1",
+            "\"vdd_rise_ms\": -1, \"rise_ms\": {\"vdd\": 1}",
+            "line 4: board.vdd_rise_ms is -1, but it must be from 0 to 10000",
+        ),
         ("\"BL_ON\"", "17", "line 5: gpio.vblon is 17, but it must be a name in quotes, or an object"),
         (
             "\"BL_ON\"",
@@ -216,6 +221,7 @@ fn what_no_board_could_have_is_refused_by_check_but_keeps_no_panel_dark() {
         ("\"lm75\"", "\"lm75\", \"channel\": 0", "thermal.channel is 0, but it must be from 1 to 1023"),
         ("BL_DET", "-", "leave out a signal that is not wired"),
         ("BL_DET", "A_NAME_OF_MORE_THAN_THIRTY_ONE_BYTES", "the kernel shows only 31 bytes of a line's name"),
+        ("0-0040", "-", "no device has such a name; leave the key out"),
         ("0-0040", "class/pwm", "or a path that starts with one"),
         ("\"channel\": 0", "\"channel\": 70000", "it must be from 0 to 1023"),
         ("\"local_dimming\": true", "\"splash\": \"\"", "it must be the path of a picture"),

@@ -79,6 +79,7 @@ pub fn find(config: &Config, mistakes: &mut Mistakes) {
             &key,
             "that is no line's name; leave out a signal that is not wired",
         );
+        device(&format!("{key}.chip"), line.chip.as_deref(), mistakes);
         mistakes.within(&format!("{key}.offset"), line.offset.map(f64::from), 0.0, MOST_LINES);
         mistakes.within(&format!("{key}.sysfs"), line.sysfs.map(f64::from), 0.0, MOST_LINES);
     }
@@ -95,7 +96,9 @@ pub fn find(config: &Config, mistakes: &mut Mistakes) {
         0.0,
         MOST_LINES,
     );
-    let names_a_file =
-        config.splash.iter().all(|path| path.file_name().is_some() && !path.to_string_lossy().ends_with('/'));
+    let names_a_file = config
+        .splash
+        .iter()
+        .all(|path| path.file_name().is_some_and(|name| name != "-") && !path.to_string_lossy().ends_with('/'));
     mistakes.require(names_a_file, "splash", "it must be the path of a picture");
 }

@@ -105,11 +105,10 @@ impl<'a> Conformer<'a> {
     }
 
     fn is_left_out(&self, value: &Value, schema: &'a Value) -> bool {
-        let is_free_text = |form: &Form| form.kind == "string" && form.words().count() == 0;
         let takes_figures = |form: &Form| matches!(form.kind, "number" | "integer" | "object");
         let is_a_cell = || {
             let forms = self.forms(schema);
-            forms.iter().any(takes_figures) && !forms.iter().any(is_free_text)
+            forms.iter().any(takes_figures) && forms.iter().all(|form| form.kind != "string")
         };
         value.is_null() || (value.as_str().is_some_and(quantity::is_blank) && is_a_cell())
     }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use enum_map::EnumMap;
+
 use crate::board::job::Device;
 use crate::care::heat::Heat;
 use crate::care::stillness::StillTimes;
@@ -11,9 +13,9 @@ use crate::common::keyword::keywords;
 use crate::display::Description;
 use crate::display::pacer::Tally;
 use crate::panel::brightness::{Brightness, Duty};
-use crate::power::Level;
 use crate::power::det::{DetStatus, Response};
 use crate::power::timeline::Timeline;
+use crate::power::{Level, SignalSet};
 
 keywords! {
     pub enum PowerState {
@@ -103,6 +105,8 @@ impl Headline {
 pub struct Snapshot {
     pub headline: Headline,
     pub lit: bool,
+    /// The signals that are known to have each level.
+    pub levels: EnumMap<Level, SignalSet>,
     pub duty: Option<Duty>,
     pub display: Option<Arc<Description>>,
     pub measured_hz: Option<f64>,

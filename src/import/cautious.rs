@@ -14,7 +14,7 @@ const SLOWEST_DUAL_MHZ: f64 = 85.0;
 const USUAL_PWM_HZ: f64 = 200.0;
 const MM_A_PIXEL: f64 = 25.4 / 96.0;
 
-/// The long delays are above those of every built-in sheet, and the short ones inside their maxima.
+/// Long where sheets give only minima, and short where some give a maximum.
 fn sequence(pins: &[&str]) -> Vec<Interval> {
     let interval = |symbol, from: &str, to: &str, min, max| Interval::new(symbol, from, to, Some(min), max);
     let mut all = vec![

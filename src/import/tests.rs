@@ -57,6 +57,13 @@ fn a_node_keeps_its_ranges_its_polarities_and_its_mapping_and_the_rest_is_marked
 }
 
 #[test]
+fn a_tree_without_a_clock_gets_one_for_60_hz() {
+    let profile =
+        import(format!("panel-timing {{ {} }};", TIMING.replace("<64000000 68930000 85000000>", "<0>"))).unwrap();
+    assert!(profile.timing.typical.has_rate(60.0) && profile.is_assumed("timing.clock_mhz"));
+}
+
+#[test]
 fn what_dts_prints_for_each_built_in_panel_is_imported_as_the_same_mode() {
     for (original, _) in crate::panel::builtin::all() {
         let imported = import(as_dts(original.clone())).unwrap();
@@ -156,7 +163,7 @@ fn what_cannot_be_imported_is_refused_by_its_cause() {
         (node("<16>", "<SYNC>"), "vsync-len uses a macro"),
         (node("<16>", "<1 2>"), "vsync-len has 2 cells"),
         (node("de-active = <0>", "interlaced"), "it is interlaced"),
-        (node("<64000000 68930000 85000000>", "<0>"), "no usable panel:\ntiming.clock_mhz is 0"),
+        (node("<64000000 68930000 85000000>", "<50000>"), "no usable panel:\ntiming.clock_mhz is 0.05"),
         (edid()[..100].to_vec(), "it has 100 of 128 bytes"),
         (with_byte(60, 1), "checksum is wrong"),
         (sealed(with_byte(71, 0x9a)), "interlaced"),

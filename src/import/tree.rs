@@ -8,7 +8,7 @@ use crate::panel::range::Range;
 use crate::panel::window::Polarity;
 
 /// Each is read in full, and no board has nearly as many.
-const MOST_PANELS: usize = 256;
+const MOST_PANELS: usize = 64;
 const GENERIC: [&str; 4] = ["panel-lvds", "panel-dpi", "simple-panel", "panel-simple"];
 
 /// The node that a timing belongs to. In a list of timings, only the native one counts, if one is named.
@@ -58,6 +58,9 @@ fn range(timing: Node, property: &str, findings: &mut Findings) -> Result<Range,
         ref cells if cells.contains(&UNKNOWN_CELL) => {
             Err(format!("{property} uses a macro that this file does not define; import the compiled blob"))
         }
+        // Some drivers work the clock out themselves, and so does paneld.
+        [0] if property == "clock-frequency" => Ok(Range::default()),
+        [] if !property.ends_with("active") => Ok(Range::default()),
         [typ] => Ok(Range::typical(typ.into())),
         [min, typ, max] => {
             if !(min..=max).contains(&typ) {
@@ -81,7 +84,8 @@ fn read_timing(node: Node, findings: &mut Findings) -> Result<(), String> {
     };
     findings.pixels = (active("hactive")?, active("vactive")?);
     let mut row = |property, per_unit: f64| {
-        range(node, property, findings).map(|range| Some(Figure::of(range.map(|value| value / per_unit), None)))
+        range(node, property, findings)
+            .map(|range| range.is_given().then(|| Figure::of(range.map(|value| value / per_unit), None)))
     };
     // The kernel takes any value but 0 for high.
     let polarity = |property| node.cell(property).map(|level| if level == 0 { Polarity::Low } else { Polarity::High });

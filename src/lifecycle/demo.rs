@@ -82,13 +82,12 @@ fn judge(checker: &Checker, assumed: &[String]) -> bool {
         |symbol: &str| symbol.split(|c: char| !c.is_ascii_digit()).find_map(|digits| digits.parse::<u32>().ok());
     measurements.sort_by_key(|(own, _)| (std::cmp::Reverse(stem(&own.symbol)), number(&own.symbol)));
     say("\nAs the simulated panel measured them:\n");
-    for (&Interval { ref symbol, from, to, min, max }, ms) in measurements {
+    let rows = measurements.into_iter().map(|(&Interval { ref symbol, from, to, min, max }, ms)| {
         let limit = Limit { min, max: max.is_finite().then_some(max) };
         let assumed = symbol.split('+').any(|part| assumed.iter().any(|marked| marked == part));
-        let row =
-            printouts::trace::Row { symbol, from: checker.name(from.0), to: checker.name(to.0), ms, limit, assumed };
-        say(format_args!("{row}\n"));
-    }
+        printouts::trace::Row { symbol, from: checker.name(from.0), to: checker.name(to.0), ms, limit, assumed }
+    });
+    say(printouts::trace::rows(&rows.collect::<Vec<_>>()));
     checker.violations.iter().for_each(|violation| say(format_args!("VIOLATION {violation}\n")));
     checker.overruns.iter().for_each(|overrun| say(format_args!("Late, as this computer was busy: {overrun}\n")));
     say(format_args!("\n{} violations in {} edges\n", checker.violations.len(), checker.edges));

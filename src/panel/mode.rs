@@ -140,7 +140,12 @@ impl Wanted {
     }
 
     pub fn accepts(self, profile: &Profile, offered: Mode) -> bool {
+        let wanted = profile.timing.mode(offered.timing);
+        // One that leaves a polarity open leaves it to the driver.
+        let has_polarities =
+            wanted.hsync.or(offered.hsync) == offered.hsync && wanted.vsync.or(offered.vsync) == offered.vsync;
         offered.check(profile).is_ok()
+            && has_polarities
             && match self {
                 Self::Any => true,
                 Self::Refresh(hz) => offered.timing.has_rate(hz),
@@ -168,7 +173,9 @@ mod tests {
         let typical = profile.timing.mode(profile.timing.typical);
         assert_eq!(typical.horizontal, Blanking { front: 260, sync: 320, back: 480 });
         assert_eq!((typical.vertical, typical.vsync), (Blanking { front: 16, sync: 10, back: 6 }, Some(Polarity::Low)));
-        assert!(Wanted::Any.accepts(&profile, Mode { hsync: None, ..typical }));
+        assert!(
+            Wanted::Any.accepts(&profile, typical) && !Wanted::Any.accepts(&profile, Mode { hsync: None, ..typical })
+        );
         let refusal = |mode: Mode| mode.check(&profile).unwrap_err();
         assert!(refusal(Mode { hsync: Some(Polarity::High), ..typical }).starts_with("its Hsync is active high"));
         let narrow = Blanking { front: 320, sync: 180, back: 560 };

@@ -119,7 +119,8 @@ impl Sequencer {
         self.states.iter_mut().for_each(|(each, signals)| signals.set(signal, each == state));
     }
 
-    fn at(&self, level: Level) -> SignalSet {
+    /// The signals that are known to have `level`.
+    pub fn at(&self, level: Level) -> SignalSet {
         self.states[if level == Level::On { State::On } else { State::Off }]
     }
 

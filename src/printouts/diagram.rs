@@ -62,6 +62,17 @@ impl Drawing {
         self.front += &format!("<text class=\"{class}\" x=\"{x}\" y=\"{y}\">{}</text>\n", escape(text));
     }
 
+    /// In smaller letters if it has more than `room` characters, as a sheet's own words may.
+    fn fitted(&mut self, class: &str, x: f64, y: f64, text: &str, room: usize) {
+        let length = text.chars().count();
+        if length <= room {
+            return self.text(class, x, y, text);
+        }
+        self.front += &format!("<g transform=\"translate({x} {y}) scale({:.2})\">", room as f64 / length as f64);
+        self.text(class, 0.0, 0.0, text);
+        self.front += "</g>\n";
+    }
+
     fn dimension(&mut self, half: &Half, interval: &Interval, y: f64) -> Option<()> {
         let to = half.edge(&interval.to)?.0;
         // A rest began in the sequence before this one.
@@ -82,11 +93,12 @@ impl Drawing {
         };
         // In the last column before the edge, where no guide crosses the words.
         let x = to - (to - from).min(if interval.reaches_back() { LEAD_IN } else { COLUMN }) / 2.0;
-        self.text(
+        self.fitted(
             if interval.met { "value mid" } else { "value mid missed" },
             x,
             y - 6.0,
             format!("{} {measured}", interval.symbol).trim_start(),
+            14,
         );
         self.text("note mid", x, y + 14.0, &format!("{limit}{}", if interval.assumed { " *" } else { "" }));
         Some(())
@@ -110,7 +122,7 @@ impl Drawing {
         // The break that stands for the time spent on.
         let x = down.left - GAP / 2.0 - 5.0;
         self.front += &format!("<path class=\"wave\" d=\"M{x} {}l6 -12m0 12l6 -12\"/>\n", high + 6.0);
-        self.text("name", 14.0, high + 11.0, name);
+        self.fitted("name", 14.0, high + 11.0, name, 10);
         self.text("note", 14.0, high + 26.0, purpose);
     }
 }

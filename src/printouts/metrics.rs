@@ -1,12 +1,14 @@
 //! The status in Prometheus's text format. A figure that is not known is left out, never zero.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 
-use crate::api::report::Report;
+use crate::api::report::{Report, SignalReport};
 use crate::common::fault::FaultKind;
 use crate::common::text::plain;
 use crate::hardware_loop::snapshot::PowerState;
 use crate::power::det::DetStatus;
+use crate::power::timeline::{Interval, Trace};
 
 #[derive(Default)]
 struct Page(String);
@@ -39,7 +41,30 @@ fn labels(pairs: &[(&str, &str)]) -> String {
     format!("{{{}}}", pairs.iter().map(pair).collect::<Vec<_>>().join(","))
 }
 
-pub fn text(report: &Report) -> String {
+/// The last power-up and power-down. Of rows that cannot be told apart, the first counts.
+fn intervals(trace: &Trace, page: &mut Page) {
+    let mut all = BTreeMap::new();
+    for (name, sequence) in [("up", &trace.power_up), ("down", &trace.power_down)] {
+        for interval @ Interval { symbol, from, to, .. } in &sequence.intervals {
+            all.entry(labels(&[("sequence", name), ("symbol", symbol), ("from", from), ("to", to)]))
+                .or_insert(interval);
+        }
+    }
+    let samples =
+        |value: fn(&Interval) -> f64| all.iter().map(move |(labels, interval)| (labels.clone(), value(interval)));
+    page.family(
+        "interval_seconds",
+        "Each interval of the last power-up and power-down.",
+        samples(|interval| interval.measured_ms / 1000.0),
+    );
+    page.family(
+        "interval_met",
+        "1 if that interval was within the datasheet's limits.",
+        samples(|interval| interval.met.into()),
+    );
+}
+
+pub fn text(report: &Report, trace: &Trace) -> String {
     let mut page = Page::default();
     let Report { backlight, wear, frames, .. } = report;
     let (display, still, temperature) = (report.display.as_ref(), report.still.as_ref(), report.temperature.as_ref());
@@ -102,5 +127,10 @@ pub fn text(report: &Report) -> String {
     );
     page.single("power_cycles_total", "Times that the panel was powered up.", wear.power_cycles as f64);
     page.single("faults_total", "Failures of the panel or the board.", wear.faults as f64);
+    let level = |signal: &SignalReport| {
+        Some((labels(&[("signal", &signal.name), ("role", signal.role.word())]), f64::from(signal.on?)))
+    };
+    page.family("signal_on", "1 while this signal of the panel is on.", report.signals.iter().filter_map(level));
+    intervals(trace, &mut page);
     page.0
 }

@@ -56,16 +56,30 @@ fn the_dump_has_each_edge_at_its_time() {
 
 #[test]
 fn a_clients_name_stays_text_in_metrics_and_status() {
-    assert!(metrics::text(&hostile_report()).contains(r#"name="a\"b\\c </text><script>&*/ [2J"} 1"#));
+    assert!(
+        metrics::text(&hostile_report(), &released_trace()).contains(r#"name="a\"b\\c </text><script>&*/ [2J"} 1"#)
+    );
     assert!(!status::text(&hostile_report()).contains(['\u{1b}']));
+}
+
+#[test]
+fn a_sheets_symbol_stays_text_in_the_metrics_the_table_and_the_diagram() {
+    let mut recorded = released_trace();
+    recorded.power_up.intervals[0].symbol = HOSTILE.into();
+    let page = metrics::text(&hostile_report(), &recorded);
+    assert!(page.contains(
+        r#"paneld_interval_met{sequence="up",symbol="a\"b\\c </text><script>&*/ [2J",from="VDD",to="LVDS"} 1"#
+    ));
+    assert!(!trace::table(&recorded).contains('\u{1b}'));
+    roxmltree::Document::parse(&diagram::svg(&recorded, "test")).unwrap();
 }
 
 #[test]
 fn a_failed_sensor_has_no_temperature_metric() {
     let mut report = hostile_report();
-    assert!(metrics::text(&report).contains("\npaneld_temperature_celsius "));
+    assert!(metrics::text(&report, &released_trace()).contains("\npaneld_temperature_celsius "));
     report.temperature.as_mut().unwrap().celsius = None;
-    assert!(!metrics::text(&report).contains("paneld_temperature_celsius"));
+    assert!(!metrics::text(&report, &released_trace()).contains("paneld_temperature_celsius"));
 }
 
 #[test]

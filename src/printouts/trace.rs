@@ -2,7 +2,7 @@
 
 use crate::common::text::plain;
 use crate::panel::rules::Limit;
-use crate::power::timeline::{self, Sequence, Trace};
+use crate::power::timeline::{self, Interval, Sequence, Trace};
 
 /// One interval against its limit.
 pub struct Row<'a> {
@@ -14,17 +14,19 @@ pub struct Row<'a> {
     pub assumed: bool,
 }
 
-impl std::fmt::Display for Row<'_> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { symbol, from, to, ms, limit, assumed } = self;
+pub fn rows(rows: &[Row]) -> String {
+    let span = |row: &Row| format!("{} to {}", row.from, row.to);
+    let symbols = rows.iter().map(|row| row.symbol.chars().count()).fold(5, usize::max);
+    let spans = rows.iter().map(|row| span(row).len()).fold(16, usize::max);
+    super::lines(rows.iter().map(|row @ Row { symbol, ms, limit, assumed, .. }| {
         let verdict = match *ms {
             ms if ms < limit.min - 1e-4 => "TOO SHORT",
-            ms if limit.max.is_some_and(|max| ms > max) => "LATE",
+            ms if limit.max.is_some_and(|max| ms > max + 1e-4) => "LATE",
             _ => "ok",
         };
-        let (span, mark) = (format!("{from} to {to}"), if *assumed { " (limit assumed)" } else { "" });
-        f.write_str(&plain(&format!("  {symbol:<5} {span:<16} {ms:>10.1} ms   {limit:<16} {verdict}{mark}")))
-    }
+        let mark = if *assumed { " (limit assumed)" } else { "" };
+        plain(&format!("  {symbol:<symbols$} {:<spans$} {ms:>10.1} ms   {limit:<16} {verdict}{mark}", span(row)))
+    }))
 }
 
 pub fn table(trace: &Trace) -> String {
@@ -33,19 +35,16 @@ pub fn table(trace: &Trace) -> String {
             return format!("No {title} since paneld started.\n");
         }
         let order: Vec<_> = sequence.edges.iter().map(|edge| format!("{} at {:.1}", edge.signal, edge.at_ms)).collect();
-        let rows = sequence.intervals.iter().map(|interval| {
-            let (from, to) = (&interval.from, &interval.to);
-            Row {
-                symbol: &interval.symbol,
+        let intervals =
+            sequence.intervals.iter().map(|Interval { symbol, from, to, measured_ms, limit_ms, assumed, .. }| Row {
+                symbol,
                 from,
                 to,
-                ms: interval.measured_ms,
-                limit: interval.limit_ms,
-                assumed: interval.assumed,
-            }
-            .to_string()
-        });
-        format!("Last {title}: {} ms\n{}", plain(&order.join(", ")), super::lines(rows))
+                ms: *measured_ms,
+                limit: *limit_ms,
+                assumed: *assumed,
+            });
+        format!("Last {title}: {} ms\n{}", plain(&order.join(", ")), rows(&intervals.collect::<Vec<_>>()))
     };
     format!(
         "{}\n\n{}\n{}",

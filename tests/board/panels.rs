@@ -33,7 +33,8 @@ fn five_cycles(config: &Value, mode: (u32, u16, u16), signals: u64, at_zero: u64
 
 #[test]
 fn five_cycles_of_the_b116xw03() {
-    five_cycles(&example(B116), (69_300, 1456, 793), 5, 2);
+    // The connector's own 1366x768 is inside the sheet's window.
+    five_cycles(&example(B116), (72_000, 1500, 800), 5, 2);
 }
 
 #[test]

@@ -6,33 +6,33 @@ use serde_json::json;
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
 use crate::rig::scanout::Card;
-use crate::rig::{BUSCTL, CONFIG, P645, P650, PWM, PWM_CHIP, Rig, V645, example, pull, sh, try_sh};
+use crate::rig::{BUSCTL, CONFIG, P645, P650, PWM, PWM_CHIP, Rig, V645, example, pull, repetitions, sh, try_sh};
 use crate::support::{eventually, pause};
 
-fn twenty_cycles(config: &serde_json::Value, edges_a_cycle: u64) {
-    let rig = Rig::lit(config);
-    sh(&format!("for _ in $(seq 20); do {BUSCTL} SetPower b false; {BUSCTL} SetPower b true; done"));
+fn cycles(config: &serde_json::Value, edges_a_cycle: u64) {
+    let (rig, count) = (Rig::lit(config), repetitions(5, 20));
+    sh(&format!("for _ in $(seq {count}); do {BUSCTL} SetPower b false; {BUSCTL} SetPower b true; done"));
     let checker = rig.finish();
-    assert_eq!(checker.edges, 21 * edges_a_cycle);
+    assert_eq!(checker.edges, u64::from(count + 1) * edges_a_cycle);
     // Emulation is too noisy to assert maxima, so they are only reported.
     crate::note(format_args!("0 violations in {} edges; {} missed maxima", checker.edges, checker.overruns.len()));
 }
 
 #[test]
-fn twenty_cycles_of_the_p645hw04() {
+fn power_cycles_of_the_p645hw04() {
     let mut config = example(P645);
     config["display"]["mapping"] = json!("vesa");
-    twenty_cycles(&config, 12);
+    cycles(&config, 12);
 }
 
 #[test]
-fn twenty_cycles_of_the_p650hvn05() {
-    twenty_cycles(&example(P650), 12);
+fn power_cycles_of_the_p650hvn05() {
+    cycles(&example(P650), 12);
 }
 
 #[test]
-fn twenty_cycles_of_the_v645h1() {
-    twenty_cycles(&example(V645), 8);
+fn power_cycles_of_the_v645h1() {
+    cycles(&example(V645), 8);
 }
 
 #[test]

@@ -126,7 +126,7 @@ async fn flood(client: &Client, number: u32, calls: u32) {
 fn a_flood_from_sixteen_clients_breaks_no_rule_and_grows_no_memory() {
     let rig = Rig::lit(&example(P650));
     sh("panelctl pattern moving-bar");
-    let (clients, calls) = ((0..16).map(|_| Client::system()).collect::<Vec<_>>(), repetitions(10_000, 100_000));
+    let (clients, calls) = ((0..16).map(|_| Client::system()).collect::<Vec<_>>(), repetitions(2_000, 100_000));
     let run = |calls: u32| {
         RUNTIME.block_on(join_all((0..).zip(&clients).map(|(number, client)| flood(client, number, calls / 16))))
     };

@@ -23,7 +23,10 @@ fn the_demo_measures_each_panel_and_saves_its_picture() {
                 assert!(output.contains("\n0 violations in "));
                 assert_eq!(output.contains("(limit assumed)"), panel == "V645H1-LE1");
                 let picture = Picture::from_png(&std::fs::read(folder.path().join("paneld-demo.png")).unwrap());
-                assert_eq!([300, 1300].map(|x| picture.at(x, 1079)), [0xffff00, 0xff0000]);
+                assert_eq!(
+                    [300, 1300].map(|x| picture.at(x * picture.width / 1920, picture.height - 1)),
+                    [0xffff00, 0xff0000]
+                );
                 roxmltree::Document::parse(&std::fs::read_to_string(folder.path().join("paneld-demo.svg")).unwrap())
                     .unwrap();
             });

@@ -66,6 +66,9 @@ fn the_trace_has_the_sheets_own_signals_and_a_picture_fits_what_can_be_seen() {
     let order: Vec<_> =
         trace["power_up"]["edges"].as_array().unwrap().iter().map(|edge| edge["signal"].as_str().unwrap()).collect();
     assert_eq!(order, ["VCC", "LVDS", "RESET", "STBYB", "BL"]);
+    let metrics = panel.panelctl("metrics");
+    assert!(metrics.contains(r#"paneld_signal_on{signal="STBYB",role="pin"} 1"#), "{metrics}");
+    assert!(metrics.contains(r#"paneld_interval_seconds{sequence="up",symbol="",from="STBYB",to="BL"} "#), "{metrics}");
     let photo = Picture::photo(400, 300);
     panel.pass("ShowImage", &file_of(&photo.png()), &[]).unwrap();
     let is_seen = |x, y| (100..500).contains(&x) && y >= 420;

@@ -27,8 +27,8 @@ fn without_comments(text: &str) -> String {
     while let Some(at) = rest.find(['"', '/']) {
         kept += &rest[..at];
         rest = &rest[at..];
-        let length = if rest.starts_with("/*") {
-            let length = rest[2..].find("*/").map_or(rest.len(), |end| end + 4);
+        let length = if let Some(inside) = rest.strip_prefix("/*") {
+            let length = inside.find("*/").map_or(rest.len(), |end| end + 4);
             kept.extend([' '].into_iter().chain(rest[..length].chars().filter(|&c| c == '\n')));
             length
         } else if rest.starts_with("//") {

@@ -68,6 +68,9 @@ impl<B: Board> Controller<B> {
         Snapshot {
             headline: self.headline(),
             lit: self.switching.is_lit(),
+            levels: enum_map::EnumMap::from_fn(|level| {
+                if self.switching.has_adopted() { self.switching.at(level) } else { Default::default() }
+            }),
             duty: self.switching.plan().wired.has(Signal::DIMMING).then(duty),
             display: self.video.description().cloned(),
             measured_hz: self.video.measured_hz(),

@@ -141,12 +141,9 @@ impl Written {
 fn check_marks(file: &Format2, mistakes: &mut Mistakes) {
     let whole = serde_json::json!(file);
     for key in file.assumed.keys() {
-        let exists = match key.split_once('.') {
-            Some((section, symbol)) if section.eq_ignore_ascii_case("sequence") => {
-                file.sequence.iter().any(|interval| interval.symbol.as_deref() == Some(symbol))
-            }
-            _ => has_key(&whole, key),
-        };
+        let marks_an_interval =
+            file.sequence.iter().enumerate().any(|(place, interval)| sequence::is_marked_by(key, place, interval));
+        let exists = marks_an_interval || has_key(&whole, key);
         mistakes.require(exists, &format!("assumed.{key}"), "the profile has no such key");
     }
 }

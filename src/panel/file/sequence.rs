@@ -145,8 +145,21 @@ fn objection(from: Edge, to: Edge, interval: &Interval, signals: &Signals) -> Op
     })
 }
 
-fn rule(key: &str, interval: &Interval, file: &Format2, signals: &Signals, mistakes: &mut Mistakes) -> Option<Rule> {
-    let symbol = interval.symbol.clone().unwrap_or_default();
+/// By its symbol, whose letter case counts since t2 is not T2; by its place, from 0; or with the whole sequence.
+pub fn is_marked_by(mark: &str, place: usize, interval: &Interval) -> bool {
+    let Some((_, rest)) =
+        mark.split_at_checked("sequence".len()).filter(|(section, _)| section.eq_ignore_ascii_case("sequence"))
+    else {
+        return false;
+    };
+    let rest =
+        [".min_ms", ".max_ms", ".from", ".to"].into_iter().find_map(|cell| rest.strip_suffix(cell)).unwrap_or(rest);
+    let name = rest.strip_prefix('.').or(rest.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')));
+    rest.is_empty() || name.is_some_and(|name| interval.symbol.as_deref() == Some(name) || name.parse() == Ok(place))
+}
+
+fn rule(place: usize, interval: &Interval, file: &Format2, signals: &Signals, mistakes: &mut Mistakes) -> Option<Rule> {
+    let (key, symbol) = (format!("sequence[{place}]"), interval.symbol.clone().unwrap_or_default());
     check_symbol(&format!("{key}.symbol"), &symbol, mistakes);
     let (min, max) = (interval.min_ms.unwrap_or(0.0), interval.max_ms);
     let min_key = format!("{key}.min_ms");
@@ -161,13 +174,8 @@ fn rule(key: &str, interval: &Interval, file: &Format2, signals: &Signals, mista
         mistakes.add(&format!("{key}.{name}"), why);
         return None;
     }
-    // Symbols differ by their letter case: t2 is not T2.
-    let is_marked = |marked: &String| match marked.split_once('.') {
-        Some((section, own)) => section.eq_ignore_ascii_case("sequence") && own == symbol,
-        None => marked.eq_ignore_ascii_case("sequence"),
-    };
     let source = if interval.min_ms.or(max).is_some() { Source::Figure } else { Source::Order };
-    let (limit, assumed) = (Limit { min, max }, file.assumed.keys().any(is_marked));
+    let (limit, assumed) = (Limit { min, max }, file.assumed.keys().any(|mark| is_marked_by(mark, place, interval)));
     is_in_range.then(|| Rule { symbol, from, to, limit, ramp: Default::default(), assumed, source })
 }
 
@@ -179,14 +187,18 @@ pub fn rules(file: &Format2, signals: &Signals, mistakes: &mut Mistakes) -> Vec<
         format_args!("it has {count} intervals, and the limit is {MOST_RULES}"),
     );
     mistakes.require(count > 0, "sequence", "it is empty; enter the datasheet's power sequence");
-    if !fits || !file.signals.keys().all(|name| signals.named(name).is_some()) && file.signals.len() > MOST_SIGNALS {
+    // Without the signals, every edge would be a mistake of its own.
+    let lacks_signals = file.signals.keys().any(|name| signals.named(name).is_none())
+        || (file.signals.is_empty() && !mistakes.spare(&["signals"]));
+    if !fits || lacks_signals {
         return Vec::new();
     }
-    let keys = (0..).map(|index| format!("sequence[{index}]"));
-    let read = keys
-        .zip(&file.sequence)
-        .filter_map(|(key, interval)| Some((rule(&key, interval, file, signals, mistakes)?, key)));
-    let (rules, keys): (Vec<_>, Vec<_>) = read.unzip();
+    let read = file
+        .sequence
+        .iter()
+        .enumerate()
+        .filter_map(|(place, interval)| Some((rule(place, interval, file, signals, mistakes)?, place)));
+    let (rules, places): (Vec<_>, Vec<_>) = read.unzip();
     // Whether it can be kept with a slower supply is for the configuration to show.
     let with_quickest_ramp = |rule: &Rule| {
         let quickest = signals[rule.from.signal].ramp(rule.from.level).and_then(|ramp| ramp.min);
@@ -195,7 +207,7 @@ pub fn rules(file: &Format2, signals: &Signals, mistakes: &mut Mistakes) -> Vec<
     let mut consistent = rules.iter().map(with_quickest_ramp).collect();
     for contradiction in rules::weed(&mut consistent, signals) {
         mistakes.describe(
-            &keys[contradiction.index],
+            &format!("sequence[{}]", places[contradiction.index]),
             format_args!("the sequence contradicts itself: {}", contradiction.text),
         );
     }

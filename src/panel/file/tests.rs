@@ -231,3 +231,25 @@ fn the_largest_profile_loads_and_one_beyond_is_refused_by_its_limit() {
     assert_eq!(sized(40, 513, 1).unwrap_err(), "sequence is a list, but it has 513 intervals, and the limit is 512");
     assert!(sized(8, 99, 9000).unwrap_err().ends_with("its power-up takes 63s, and the limit is 60s"));
 }
+
+#[test]
+fn an_interval_is_marked_by_its_symbol_or_by_its_place() {
+    for mark in ["sequence.T4", "Sequence.T4.min_ms", "sequence.2", "sequence[2]"] {
+        let rules = changed("B116XW03", |file| file["assumed"][mark] = json!("a guess")).unwrap().rules;
+        assert_eq!(
+            Vec::from_iter(rules.iter().filter(|rule| rule.assumed).map(|rule| &*rule.symbol)),
+            ["T4"],
+            "{mark}"
+        );
+    }
+    assert!(changed("B116XW03", |file| file["assumed"]["sequence.t4"] = json!("a guess")).is_err());
+}
+
+#[test]
+fn a_signal_without_a_role_is_one_mistake_and_not_one_for_each_of_its_edges() {
+    for edit in
+        [|file: &mut Value| file["signals"]["VLED"] = json!("-"), |file: &mut Value| file["signals"] = json!([])]
+    {
+        assert_eq!(changed("B116XW03", edit).unwrap_err().lines().count(), 1);
+    }
+}

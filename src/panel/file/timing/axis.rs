@@ -62,7 +62,10 @@ pub fn reconcile(axis: &mut Axis, names: Names, mistakes: &mut Mistakes) -> Vec<
     }
     let sources = [key.clone(), format!("timing.{}", names.blank), names.parts.into()];
     let (totals, (least, most)) = (totals(axis), axis.totals());
-    if least > most {
+    if most <= f64::from(axis.active) {
+        mistakes.describe(&key, format_args!("the timing leaves {} no blanking", names.total));
+        return remarks;
+    } else if least > most {
         let given = sources.iter().zip(totals).filter(|(_, total)| total.is_given());
         let each: Vec<_> = given.map(|(source, total)| format!("{} by {source}", total.describe(unit))).collect();
         let gap = rounded((least - most) / axis.scale);
