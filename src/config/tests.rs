@@ -240,6 +240,8 @@ fn a_board_that_cannot_keep_the_sheet_is_refused_by_the_rules_at_stake() {
         shared.contains("gpio.vddb is \"BL_ON\", but gpio.vblon is the same line, so T2 and T3 cannot be kept"),
         "{shared}"
     );
+    let unnamed = read(r#"{ "panel": "HSD123KPW2-D10", "gpio": { "reset": "A", "stbyb": "A" } }"#).unwrap_err();
+    assert!(unnamed.contains("so STBYB off to RESET off cannot be kept"), "{unnamed}");
     assert!(read(CLEAN.replace("LCD_VDD_EN", "BL_ON")).unwrap_err().ends_with("the light cannot come on with the LCD"));
     let folder = tempfile::tempdir().unwrap();
     let tight = builtin::find("B116XW03").unwrap().1.replace(r#"{ "from": "VDD on", "to": "VPWM_EN on" }"#, r#"{ "from": "VDD on", "to": "VLED on" }, { "symbol": "X", "from": "VDD on", "to": "VPWM_EN on", "max_ms": 35 }"#);

@@ -77,3 +77,45 @@ fn the_trace_has_the_sheets_own_signals_and_a_picture_fits_what_can_be_seen() {
             == Picture::from_fn(1920, 720, |x, y| if is_seen(x, y) { photo.at(x - 100, y - 420) } else { 0 })
     );
 }
+
+#[test]
+fn each_of_the_kernels_panels_is_imported_and_printed_again_with_its_own_figures() {
+    let names = [
+        "clock-frequency",
+        "hactive",
+        "hfront-porch",
+        "hsync-len",
+        "hback-porch",
+        "vactive",
+        "vfront-porch",
+        "vsync-len",
+        "vback-porch",
+    ];
+    let (folder, mut count) = (tempfile::tempdir().unwrap(), 0);
+    for row in include_str!("kernel_panels.txt").lines().filter(|row| !row.starts_with('#')) {
+        let cells: Vec<_> = row.split(' ').collect();
+        let polarities = cells[12..].iter().map(|cell| cell.split_once('=').unwrap());
+        let figures: Vec<_> = names.into_iter().zip(cells[3..].iter().copied()).chain(polarities).collect();
+        let timing: String =
+            figures.iter().map(|(name, figure)| format!("{name} = <{}>;", figure.replace('/', " "))).collect();
+        let ports = if cells[2] == "2" { "ports { port@0 { dual-lvds-odd-pixels; }; };" } else { "" };
+        let node = format!(
+            "panel {{ compatible = {:?}; data-mapping = {:?}; panel-timing {{ {timing} }}; {ports} }};",
+            cells[0], cells[1]
+        );
+        std::fs::write(folder.path().join("node"), node).unwrap();
+        std::fs::write(
+            folder.path().join("profile"),
+            succeed(paneld().args(["profile", "--import", "node"]).current_dir(&folder)),
+        )
+        .unwrap();
+        let printed = succeed(paneld().args(["dts", "./profile"]).current_dir(&folder));
+        for (name, figure) in figures {
+            let typical = figure.split('/').nth(1).unwrap_or(figure);
+            assert!(printed.contains(&format!("{name} = <{typical}>;")), "{row}: {printed}");
+        }
+        assert!(printed.contains(cells[1]) && (ports.is_empty() || printed.contains("dual-lvds-even-pixels")), "{row}");
+        count += 1;
+    }
+    assert_eq!(count, 43);
+}

@@ -140,6 +140,9 @@ impl Plan {
             if self.wiring.foreign_video && (crosses || rule.touches(Signal::VIDEO)) {
                 rule.limit.max = None;
             }
+            if rule.symbol.is_empty() && by_driver(rule.from) == by_driver(rule.to) {
+                rule.symbol = rule.edges(&self.signals);
+            }
             (rule.from, rule.to) = (by_driver(rule.from), by_driver(rule.to));
         }
         // Signals on one line move together, which keeps any rule between them that has no length.
