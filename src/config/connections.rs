@@ -51,16 +51,10 @@ pub(super) fn signal_for(key: &str, signals: &Signals) -> Option<Signal> {
     signals.named(key).or(of_its_kind.iter().next().filter(|_| of_its_kind.iter().count() == 1))
 }
 
-pub(super) fn refuse_key(
-    section: &str,
-    key: &str,
-    profile: &Profile,
-    fits: impl Fn(Signal) -> bool,
-    mistakes: &mut Mistakes,
-) {
+pub(super) fn refuse_key(section: &str, key: &str, profile: &Profile, mistakes: &mut Mistakes) {
     let signals = &profile.signals;
     let mut known: Vec<_> = signals
-        .in_order(signals.all().filter(fits))
+        .in_order(signals.all().filter(Signal::is_line))
         .into_iter()
         .map(|signal| signals.name(signal).to_lowercase())
         .collect();
@@ -68,9 +62,9 @@ pub(super) fn refuse_key(
     let known: Vec<_> = known.iter().map(String::as_str).collect();
     let path = format!("{section}.{key}");
     match signal_for(key, signals).map(|signal| signals[signal].role) {
+        Some(_) if section != "gpio" => mistakes.add(&path, "only a signal on a GPIO line has such a time"),
         Some(Role::Dimming) => mistakes.add(&path, "the dimming signal is wired in the backlight section"),
-        Some(Role::Video) => mistakes.add(&path, "the video is wired in the display section"),
-        Some(_) => mistakes.add(&path, "only a supply takes time to rise and fall"),
+        Some(_) => mistakes.add(&path, "the video is wired in the display section"),
         None if ["ld_en", "lvdsord"].contains(&key) => {
             mistakes.add(&path, format_args!("{} has no {} pin", profile.name, key.to_uppercase()))
         }
@@ -84,7 +78,7 @@ fn lines(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> Vec<Con
     for (key, line) in &config.gpio.0 {
         let signal = signal_for(key, &profile.signals).filter(|signal| signal.is_line());
         if signal.is_none() && key != "det" {
-            refuse_key("gpio", key, profile, Signal::is_line, mistakes);
+            refuse_key("gpio", key, profile, mistakes);
         } else if let Some(twin) = lines.iter().find(|other| other.signal == signal) {
             mistakes.add(&format!("gpio.{key}"), format_args!("gpio.{} is the same signal", twin.key));
         } else {

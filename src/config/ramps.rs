@@ -1,4 +1,4 @@
-//! How long each of the profile's supplies takes to rise and fall on this board.
+//! How long each of the profile's signals takes to rise and fall on this board.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -14,7 +14,7 @@ use crate::panel::rules::{self, Limit};
 use crate::panel::signals::Role;
 use crate::power::{BySignal, Level, Signal};
 
-/// A supply's time in milliseconds, and the key that gives it or would.
+/// A signal's time in milliseconds, and the key that gives it or would.
 fn ramp(config: &Config, profile: &Profile, signal: Signal, level: Level) -> (String, f64) {
     let (board, traits) = (&config.board, &profile.signals[signal]);
     let (section, by_name) = if level == Level::On { ("rise_ms", &board.rise_ms) } else { ("fall_ms", &board.fall_ms) };
@@ -37,13 +37,13 @@ fn ramp(config: &Config, profile: &Profile, signal: Signal, level: Level) -> (St
 }
 
 fn check_ramp_names(section: &str, times: &BTreeMap<String, f64>, profile: &Profile, mistakes: &mut Mistakes) {
-    let (is_supply, mut seen) = (|signal: Signal| profile.signals[signal].role.is_supply(), BTreeMap::new());
+    let mut seen = BTreeMap::new();
     for name in times.keys() {
         match signal_for(name, &profile.signals)
-            .filter(|&signal| is_supply(signal))
+            .filter(|signal| signal.is_line())
             .map(|signal| seen.insert(signal, name))
         {
-            None => refuse_key(section, name, profile, is_supply, mistakes),
+            None => refuse_key(section, name, profile, mistakes),
             Some(Some(twin)) => {
                 mistakes.add(&format!("{section}.{name}"), format_args!("{section}.{twin} is the same signal"))
             }

@@ -169,7 +169,7 @@ fn a_mistake_is_named_with_its_line_its_value_and_what_is_allowed() {
 fn all_of_a_files_mistakes_are_named_at_once_and_none_twice() {
     let text = r#"{ "panel": "B116XW03",
         "display": { "rotation": 45, "depth": 10, "conector": "LVDS-1" },
-        "board": { "rise_ms": { "vled": 11, "vled_en": 1, "vcc": "x" } },
+        "board": { "rise_ms": { "vled": 11, "vpwm_en": 1, "vcc": "x" } },
         "gpio": { "vdd": 3, "VPWM_EN": "A", "vled": "B", "vddb": "C" },
         "backlight": { "pwm": { "chpi": "x", "frequency_hz": "2 kHz" } },
         "det": { "retries": -1, "debounce_ms": 99 }, "det": {} }"#;
@@ -178,7 +178,7 @@ fn all_of_a_files_mistakes_are_named_at_once_and_none_twice() {
         "2: display.rotation is 45, but it must be 0, 90, 180 or 270",
         "2: display.depth is 10, but B116XW03 takes 6 bits",
         "3: board.rise_ms.vcc is \"x\", but it must be a number",
-        "3: board.rise_ms.vled_en is 1, but only a supply",
+        "3: board.rise_ms.vpwm_en is 1, but only a signal on a GPIO line",
         "3: board.rise_ms.vled is 11, but B116XW03's T12 is 0.5 to 10 ms",
         "4: gpio.vdd is 3, but it must be a name in quotes, or an object",
         "4: gpio.vled is \"B\", but gpio.vddb is the same signal",

@@ -47,13 +47,15 @@ pub fn examine(setup: &Setup, node: Node, transmitter: Option<(Transmitter, Opti
         let signals = setup.plan.signals.with_role(role);
         !signals.is_empty() && signals.iter().all(|signal| setup.plan.wiring.driver[signal].is_some())
     };
+    let has_plain_pins =
+        setup.plan.signals.with_role(Role::Pin).iter().any(|pin| setup.plan.signals[pin].selects.is_none());
     for (property, roles) in [
         ("power-supply", &[Role::LcdSupply][..]),
         ("enable-gpios", &[Role::LcdSupply, Role::Light]),
         ("reset-gpios", &[Role::Pin]),
         ("backlight", &[Role::Dimming]),
     ] {
-        if !node.has(property) {
+        if !node.has(property) || (property == "reset-gpios" && !has_plain_pins) {
             continue;
         }
         let message = format!("the node names {property}, which the kernel switches with the video and without delays");

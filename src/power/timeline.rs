@@ -133,15 +133,13 @@ impl Timeline {
             (self.rested_from, self.up) = (std::mem::take(&mut self.falling), Edges::default());
             self.up[signal] = Some(at);
         }
-        // What follows the first light is no part of the power-up, and neither is a part that was taken back before it.
+        // Local dimming that follows the light is no part of the power-up, and neither is what was taken back before it.
         let has_been_lit = !plan.lights.is_empty() && plan.lights.iter().all(|light| self.up[light].is_some());
-        if !has_been_lit && self.up.values().any(Option::is_some) {
-            plan.fallout[signal]
-                .iter()
-                .filter(|&other| self.falling[other].is_some())
-                .for_each(|other| self.up[other] = None);
-            self.up[signal].get_or_insert(at);
-        } else if !plan.local_dimming.has(signal) && self.up.values().any(Option::is_some) {
+        let taken_back =
+            (plan.fallout[signal] - plan.local_dimming).filter(|other| !has_been_lit && self.falling[other].is_some());
+        let is_afterthought = has_been_lit && plan.local_dimming.has(signal);
+        if self.up.values().any(Option::is_some) && !is_afterthought {
+            taken_back.iter().for_each(|other| self.up[other] = None);
             self.up[signal].get_or_insert(at);
         }
         // An older edge does not start a maximum that this signal's next switch-off ends.

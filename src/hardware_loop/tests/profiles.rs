@@ -217,3 +217,20 @@ fn beside_a_compositor_the_pins_that_follow_the_video_do_so() {
     assert_eq!(rig.high_wires(), "LVDS VCC");
     rig.assert_legal();
 }
+
+#[test]
+fn a_pin_that_the_board_delays_counts_from_its_end_too() {
+    let mut rig = Rig::new(setup(HSD, |config| config["board"]["rise_ms"]["reset"] = json!(20)));
+    assert_eq!(cycle(&mut rig)[0], "VCC 0, DIM 0, LVDS 6, RESET 6, STBYB 26, BL 376");
+}
+
+#[test]
+fn the_trace_has_the_pwms_last_start_if_the_first_was_taken_back() {
+    let mut rig = Rig::new(setup(B116, |_| ()));
+    rig.run_while(seconds(1), |rig| rig.is_on(Signal::DIMMING));
+    for brightness in [0, 50] {
+        rig.fade(brightness, ms(0));
+        rig.run(seconds(1));
+    }
+    assert!(cycle(&mut rig)[0].ends_with("VPWM_EN 1111, VLED_EN 1121"));
+}

@@ -70,7 +70,11 @@ pub fn signals(file: &Format2, mistakes: &mut Mistakes) -> Signals {
 fn check_traits(key: &str, traits: &Traits, file: &Format2, mistakes: &mut Mistakes) {
     for (name, ramp) in [("rise_ms", &traits.rise_ms), ("fall_ms", &traits.fall_ms), ("dip_ms", &traits.dip_ms)] {
         let (Some(Ramp { symbol, min, max, usual }), key) = (ramp, format!("{key}.{name}")) else { continue };
-        mistakes.require(traits.role.is_supply(), &key, "only a supply takes time to rise and fall");
+        mistakes.require(
+            !matches!(traits.role, Role::Video | Role::Dimming),
+            &key,
+            "only a signal on a GPIO line has such a time",
+        );
         check_symbol(&format!("{key}.symbol"), symbol, mistakes);
         let least = min.unwrap_or(0.0);
         if mistakes.within(&format!("{key}.min"), *min, 0.0, LONGEST_DELAY_MS)
