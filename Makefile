@@ -19,7 +19,7 @@ ARCH ?= $(shell dpkg --print-architecture)
 BOARDS ?= 2
 TEST_TOOLS = dbus-daemon dbus-bin systemd python3-dbus
 
-.PHONY: all install test test-board test-board-full test-dts test-device-tree-board test-arm lint bench deb check-deb generate
+.PHONY: all install test test-board test-board-quick test-board-full test-dts test-device-tree-board test-arm lint bench deb check-deb generate
 
 all:
 	@$(if $(and $(filter gbm,$(FEATURES)),$(if $(TARGET),,native)),scripts/need libgbm-dev)
@@ -55,6 +55,10 @@ test:
 
 test-board: deb
 	BOARDS=$(BOARDS) tests/board/run $(ARCH) test $(ONLY)
+
+# Without the tests that take over half a minute each.
+test-board-quick: deb
+	BOARDS=$(BOARDS) tests/board/run $(ARCH) test $(addprefix --skip=,$(file <tests/board/slow))
 
 # With every repetition, and a web page in Chromium.
 test-board-full: deb
