@@ -69,6 +69,11 @@ pub fn span(ms: f64) -> Duration {
 }
 
 impl Rule {
+    /// From a power-down to the next power-up.
+    pub fn is_rest(&self) -> bool {
+        (self.from.level, self.to.level) == (Level::Off, Level::On)
+    }
+
     /// The least time from one switch to the next.
     pub fn wait(&self) -> Duration {
         self.ramp + span(self.limit.min)

@@ -22,7 +22,7 @@ pub fn starts(plan: &Plan, found: BySignal<Found>) -> BySignal<Start> {
     let (foreign_video, video_runs) = (plan.wiring.foreign_video, found[Signal::VIDEO] == Found::On);
     // paneld runs video only into a powered panel. A console does not care.
     let powered = plan.lcd_power.iter().all(|supply| matches!(found[supply], Found::On | Found::Unsettled));
-    let [up, down] = [Level::On, Level::Off].map(|level| followers(&plan.bounds[level], |bound| !bound.is_maximum));
+    let [up, down] = [Level::On, Level::Off].map(|level| followers(&plan.bounds[level]));
     let is_under_video = |supply: Signal| up[supply].has(Signal::VIDEO) && down[Signal::VIDEO].has(supply);
     let mut starts = found.map(|signal, found| match (found, plan.backlight.has(signal)) {
         (Found::Off, _) => Start::Off,
@@ -50,7 +50,7 @@ pub fn condemned(plan: &Plan, starts: &BySignal<Start>, goal: Goal) -> SignalSet
     let (off, unsure, unknown) = (with(Start::Off), with(Start::Unsure), with(Start::Unknown));
     let may_be_on = with(Start::On) | unsure;
     let may_be_lit = ((plan.lights | Signal::VIDEO) - may_be_on).is_empty();
-    let down = followers(&plan.bounds[Level::Off], |bound| !bound.is_maximum);
+    let down = followers(&plan.bounds[Level::Off]);
     let lcd_pins = Goal { stage: Stage::Lcd, ..goal }.signals(plan);
 
     let mut causes = unknown;

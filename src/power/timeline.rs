@@ -182,7 +182,7 @@ fn edges(plan: &Plan, times: &Edges, level: Level) -> Vec<Edge> {
         })
     };
     // Edges of one instant stand in the order that the rules give them.
-    let after = followers(&plan.bounds[level], |bound| !bound.is_maximum);
+    let after = followers(&plan.bounds[level]);
     let mut order: Vec<Signal> = Vec::new();
     let mut left = plan.order.clone();
     if level == Level::Off {

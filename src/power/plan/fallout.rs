@@ -3,7 +3,7 @@
 //! Brightness 0 asks only for the light to be off. If the sheet allows 180 ms from there to the end
 //! of the PWM, the PWM is in the light's fallout, and goes off too.
 
-use super::{Plan, Stage, closure, followers};
+use super::{Plan, Stage, closure, reachable};
 use crate::panel::rules;
 use crate::power::{BySignal, Level, Signal, SignalSet};
 
@@ -41,7 +41,7 @@ pub fn work_out(plan: &mut Plan) {
     };
     plan.stages = off.map(|_, off| plan.wired - plan.unselected - off);
 
-    let delayed = followers(&rules::bounds(&plan.rules, Level::On), |_| true);
+    let delayed = reachable(&rules::bounds(&plan.rules, Level::On), |_| true);
     let with_all_delayed =
         |signals: SignalSet| signals.iter().map(|signal| delayed[signal] | signal).collect::<SignalSet>();
     // If a maximum ties the video to the light, the modeset's own frame must do as the picture.

@@ -46,7 +46,7 @@ pub fn add(plan: &mut Plan, printed: &[Rule]) {
 }
 
 fn order(plan: &mut Plan, level: Level, wishes: &[(SignalSet, SignalSet, Kind)]) {
-    let mut after = followers(&rules::bounds(&plan.rules, level), |bound| !bound.is_maximum);
+    let mut after = followers(&rules::bounds(&plan.rules, level));
     for &(firsts, thens, kind) in wishes {
         for (first, then) in firsts.iter().flat_map(|first| (thens - first).iter().map(move |then| (first, then))) {
             if after[first].has(then) || after[then].has(first) {
@@ -71,8 +71,8 @@ fn order(plan: &mut Plan, level: Level, wishes: &[(SignalSet, SignalSet, Kind)])
 
 /// Whatever powers the LCD first rests as long as the sheet asks of any of its supplies.
 fn rest(plan: &mut Plan, printed: &[Rule]) {
-    let is_rest = |rule: &&Rule| (rule.from.level, rule.to.level) == (Level::Off, Level::On);
-    let after = followers(&rules::bounds(&plan.rules, Level::On), |bound| !bound.is_maximum);
+    let is_rest = |rule: &&Rule| rule.is_rest();
+    let after = followers(&rules::bounds(&plan.rules, Level::On));
     let of_the_lcd = printed.iter().filter(is_rest).filter(|rule| plan.signals[rule.to.signal].role <= Role::Video);
     let min = of_the_lcd.map(|rule| rule.limit.min).reduce(f64::max).unwrap_or(USUAL_REST_MS);
     let rested: SignalSet =

@@ -92,7 +92,7 @@ impl Plan {
         let wired = signals.all().filter(|signal| wiring.driver[signal] == Some(signal));
         let (supplies, enables) = (signals.with_role(Role::LcdSupply) & wired, signals.with_role(Role::Light) & wired);
         let backlight = wired.filter(|signal| signals[signal].role.is_backlight());
-        let after = followers(&rules::bounds(&profile.rules, Level::On), |bound| !bound.is_maximum);
+        let after = followers(&rules::bounds(&profile.rules, Level::On));
         // Where the enable comes before the PWM, it is the PWM that makes the light.
         let early = enables.filter(|enable| wired.has(Signal::DIMMING) && after[enable].has(Signal::DIMMING));
         let lights = match (enables.is_empty(), early.is_empty()) {
@@ -179,7 +179,7 @@ impl Plan {
 
     /// How long the panel stays off before a power-up, at the most.
     pub fn rest(&self) -> Duration {
-        let rests = self.rules.iter().filter(|rule| (rule.from.level, rule.to.level) == (Level::Off, Level::On));
+        let rests = self.rules.iter().filter(|rule| rule.is_rest());
         rests.map(Rule::wait).max().unwrap_or_default()
     }
 
@@ -200,8 +200,13 @@ fn closure(mut direct: BySignal<SignalSet>) -> BySignal<SignalSet> {
 }
 
 /// For each signal, all that the chosen bounds put after it.
-pub(super) fn followers(bounds: &[Bound], counts: impl Fn(&Bound) -> bool) -> BySignal<SignalSet> {
+fn reachable(bounds: &[Bound], counts: impl Fn(&Bound) -> bool) -> BySignal<SignalSet> {
     let mut direct = BySignal::<SignalSet>::default();
     bounds.iter().filter(|bound| counts(bound)).for_each(|bound| direct[bound.from] |= bound.to);
     closure(direct)
+}
+
+/// For each signal, all that must wait for it.
+pub(super) fn followers(bounds: &[Bound]) -> BySignal<SignalSet> {
+    reachable(bounds, |bound| !bound.is_maximum)
 }

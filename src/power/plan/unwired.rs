@@ -100,7 +100,7 @@ fn ways_round(start: &Candidate, all: &[Candidate], ranked: &[Signal]) -> impl I
 /// The rules between wired signals, in the profile's order. Minima add up across an unwired signal.
 pub fn bridge(plan: &Plan, printed: &[Rule]) -> Vec<Candidate> {
     let unwired = plan.signals.all().filter(|signal| plan.wiring.driver[signal].is_none());
-    let after = Followers::from_fn(|level| followers(&rules::bounds(printed, level), |bound| !bound.is_maximum));
+    let after = Followers::from_fn(|level| followers(&rules::bounds(printed, level)));
     let with_moved = |rule: &Rule| {
         [(rule.clone(), false)]
             .into_iter()
