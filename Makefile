@@ -17,9 +17,10 @@ BUILT ?= $(CARGO_TARGET_DIR)/$(if $(TARGET),$(TARGET)/)release
 ARCH ?= $(shell dpkg --print-architecture)
 # How many virtual boards share the tests, which mostly wait.
 BOARDS ?= 2
-TEST_TOOLS = dbus-daemon dbus-bin systemd python3-dbus
+MINUTES ?= 30
+TEST_TOOLS = dbus-daemon dbus-bin systemd python3-dbus procps
 
-.PHONY: all install test test-board test-board-quick test-board-full test-dts test-device-tree-board test-arm lint bench deb check-deb generate
+.PHONY: all install test test-board test-board-quick test-board-full test-dts test-device-tree-board test-toolkits test-arm fuzz lint bench deb check-deb generate
 
 all:
 	@$(if $(and $(filter gbm,$(FEATURES)),$(if $(TARGET),,native)),scripts/need libgbm-dev)
@@ -29,8 +30,9 @@ all:
 install: $(if $(and $(filter file,$(origin BUILT)),$(shell command -v $(CARGO))),all)
 	install -D -m 755 -t $(DESTDIR)$(BINDIR) $(BUILT)/paneld $(BUILT)/panelctl
 	install -d $(DESTDIR)$(UNITDIR)/sleep.target.wants
-	for unit in systemd/*.service; do \
-		sed -e 's|@BINDIR@|$(BINDIR)|g' -e '/@SANDBOX@/{r systemd/sandbox.conf' -e 'd}' $$unit | \
+	for unit in systemd/*.service systemd/*.socket; do \
+		sed -e 's|@BINDIR@|$(BINDIR)|g' -e '/@SANDBOX@/{r systemd/sandbox.conf' -e 'd}' \
+			-e '/@HARDWARE@/{r systemd/hardware.conf' -e 'd}' $$unit | \
 			install -m 644 /dev/stdin $(DESTDIR)$(UNITDIR)/$${unit##*/} || exit; \
 	done
 	ln -sf ../paneld-sleep.service $(DESTDIR)$(UNITDIR)/sleep.target.wants/
@@ -60,9 +62,13 @@ test-board: deb
 test-board-quick: deb
 	BOARDS=$(BOARDS) tests/board/run $(ARCH) test $(addprefix --skip=,$(file <tests/board/slow))
 
-# With every repetition, and a web page in Chromium.
+# With every repetition, and the toolkits.
 test-board-full: deb
 	FULL=1 tests/board/run $(ARCH) test $(ONLY)
+
+# Qt, GTK, cog, Chromium and foot.
+test-toolkits: deb
+	FULL=1 tests/board/run $(ARCH) test toolkits::
 
 # `paneld dts` on the kernel's own SoC files, through dtc and dt-schema.
 test-dts:
@@ -79,11 +85,17 @@ test-arm:
 	scripts/cross arm64 test
 	scripts/cross armhf test
 
+# The host's two fuzzers side by side. `make test` runs their first seeds.
+fuzz:
+	@scripts/need $(TEST_TOOLS) libgbm-dev
+	MINUTES=$(MINUTES) $(CARGO) test --locked --features gbm --test host -- --ignored --nocapture both_fuzzers_for_long
+
 lint:
 	scripts/lint
 
 bench: deb
-	$(CARGO) bench --locked --features gbm --bench host
+	@scripts/need libyuv-dev
+	$(CARGO) bench --locked --features gbm --bench host -- $(ONLY)
 	tests/board/run $(ARCH) bench $(ONLY)
 
 deb:

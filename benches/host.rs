@@ -1,5 +1,11 @@
 //! Figures from this computer, each beside a peer measured in the same run.
 
+#[allow(dead_code, reason = "the pixels need only the macro")]
+#[path = "../src/common"]
+mod common {
+    pub mod keyword;
+    pub mod text;
+}
 #[allow(dead_code, unused_imports, reason = "only the copies are measured")]
 #[path = "../src/pixels/mod.rs"]
 mod pixels;
@@ -29,11 +35,19 @@ fn main() -> ExitCode {
     if std::env::args().any(|argument| argument == "--simulate") {
         return counted_daemon();
     }
-    largest_profile();
-    copies();
-    round_trips();
-    stream();
-    scaling();
+    let benchmarks: [(&str, fn()); 6] = [
+        ("profiles", largest_profile),
+        ("copies", copies),
+        ("yuv", yuv),
+        ("calls", round_trips),
+        ("stream", stream),
+        ("pictures", scaling),
+    ];
+    let only = Vec::from_iter(std::env::args().skip(1).filter(|argument| argument != "--bench"));
+    benchmarks
+        .iter()
+        .filter(|(name, _)| only.is_empty() || only.iter().any(|wanted| wanted == name))
+        .for_each(|(_, run)| run());
     ExitCode::SUCCESS
 }
 
@@ -110,6 +124,61 @@ fn copies() {
             theirs.push(milliseconds(|| black_box(&mut buffers[(round + 1) % 3]).copy_from_slice(&source)));
         }
         figure(what, median(ours), "memcpy", median(theirs), "ms", target);
+    }
+}
+
+/// Each conversion alternates with libyuv's, both of BT.601 in limited range.
+#[allow(unsafe_code)]
+fn yuv() {
+    use pixels::yuv::{Colours, Packing, Video};
+    #[link(name = "yuv")]
+    unsafe extern "C" {
+        fn NV12ToARGB(
+            y: *const u8,
+            _: i32,
+            uv: *const u8,
+            _: i32,
+            argb: *mut u32,
+            _: i32,
+            width: i32,
+            height: i32,
+        ) -> i32;
+        fn I420ToARGB(
+            y: *const u8,
+            _: i32,
+            u: *const u8,
+            _: i32,
+            v: *const u8,
+            _: i32,
+            argb: *mut u32,
+            _: i32,
+            width: i32,
+            height: i32,
+        ) -> i32;
+    }
+    let (screen, mut buffers) = (Size::new(1920, 1080), [0; 3].map(|_| vec![1u32; 1920 * 1080]));
+    for (what, packing) in [("NV12 to XRGB", Packing::Nv12), ("I420 to XRGB", Packing::I420)] {
+        let planes = support::video::Colours(support::video::BT601, false)
+            .planes(&Picture::photo(1920, 1080), packing == Packing::Nv12);
+        let (bytes, mut ours, mut theirs) = (planes.concat(), vec![], vec![]);
+        let video = Video::packed(&bytes, packing, screen, Colours::usual_for(Size::default()));
+        let [y, u, v] = video.planes.map(|plane| plane.bytes.as_ptr());
+        for round in (0..600).step_by(2) {
+            let mut target =
+                Target::new(black_box(&mut buffers[round % 3]), 1920, screen, Depth::Eight, Rotation::None);
+            ours.push(milliseconds(|| video.draw(screen.rect(), &mut target, 0, 0, &mut Vec::new())));
+            let argb = buffers[(round + 1) % 3].as_mut_ptr();
+            // SAFETY: each plane and the target have the size that is stated.
+            let convert = || unsafe {
+                match packing {
+                    Packing::Nv12 => NV12ToARGB(y, 1920, u, 1920, argb, 7680, 1920, 1080),
+                    Packing::I420 => I420ToARGB(y, 1920, u, 960, v, 960, argb, 7680, 1920, 1080),
+                }
+            };
+            theirs.push(milliseconds(|| assert_eq!(convert(), 0)));
+        }
+        assert!(buffers[1].iter().zip(&buffers[2]).all(|(&ours, &theirs)| support::video::distance(ours, theirs) <= 4));
+        figure(what, median(ours), "libyuv", median(theirs), "ms", "at most 1.25");
     }
 }
 

@@ -85,8 +85,9 @@
     </method>
 
     <!--
-      Shows a PNG, JPEG, WebP or BMP picture, read from the descriptor's position to its end. On
-      any error the old picture stays. Option "fit" (s): fit (the default), fill, stretch, centre.
+      Shows a PNG, JPEG, WebP, BMP, GIF or TIFF picture, read from the descriptor's position to its
+      end. On any error the old picture stays. Option "fit" (s): fit (the default), fill, stretch,
+      centre.
     -->
     <method name="ShowImage">
       <arg name="file" type="h" direction="in"/>
@@ -95,8 +96,10 @@
 
     <!--
       Plays raw frames, and returns as soon as reading has begun. Options "width", "height" and
-      "fps" (any numeric type) are required. "format" (s) is bgr0 (the default), rgb0 or x2rgb10le;
-      "fit" is as for ShowImage.
+      "fps" (any numeric type) are required. "format" (s) is bgr0 (the default), rgb0, x2rgb10le,
+      nv12 or yuv420p. For the last two, "matrix" (s) is bt601, bt709 or bt2020, by default bt709
+      above 576 lines and else bt601, and "range" (s) is limited (the default) or full. "fit" is as
+      for ShowImage. A container such as MP4 ends as broken, and the old picture stays.
     -->
     <method name="PlayStream">
       <arg name="frames" type="h" direction="in"/>

@@ -568,7 +568,7 @@ _panelctl() {
             return 0
             ;;
         panelctl__subcmd__play)
-            opts="-h --size --fps --format --fit --user --session --system --help"
+            opts="-h --size --fps --format --matrix --range --fit --user --session --system --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -583,7 +583,15 @@ _panelctl() {
                     return 0
                     ;;
                 --format)
-                    COMPREPLY=($(compgen -W "bgr0 rgb0 x2rgb10le" -- "${cur}"))
+                    COMPREPLY=($(compgen -W "bgr0 rgb0 x2rgb10le nv12 yuv420p" -- "${cur}"))
+                    return 0
+                    ;;
+                --matrix)
+                    COMPREPLY=($(compgen -W "bt601 bt709 bt2020" -- "${cur}"))
+                    return 0
+                    ;;
+                --range)
+                    COMPREPLY=($(compgen -W "limited full" -- "${cur}"))
                     return 0
                     ;;
                 --fit)

@@ -34,7 +34,7 @@ complete -c panelctl -n "__fish_panelctl_needs_command" -f -a "brightness" -d 'S
 complete -c panelctl -n "__fish_panelctl_needs_command" -f -a "det" -d 'Print the backlight\'s DET status'
 complete -c panelctl -n "__fish_panelctl_needs_command" -f -a "clear-fault" -d 'Leave the fault state and try again'
 complete -c panelctl -n "__fish_panelctl_needs_command" -f -a "pattern" -d 'Show a test pattern'
-complete -c panelctl -n "__fish_panelctl_needs_command" -f -a "show" -d 'Show a PNG, JPEG, WebP or BMP picture'
+complete -c panelctl -n "__fish_panelctl_needs_command" -f -a "show" -d 'Show a PNG, JPEG, WebP, BMP, GIF or TIFF picture'
 complete -c panelctl -n "__fish_panelctl_needs_command" -f -a "play" -d 'Play raw video frames, and wait for their end'
 complete -c panelctl -n "__fish_panelctl_needs_command" -f -a "app" -d 'Give the screen back to the newest Wayland app'
 complete -c panelctl -n "__fish_panelctl_needs_command" -f -a "watch" -d 'Print each change and each fault as it happens'
@@ -73,7 +73,14 @@ complete -c panelctl -n "__fish_panelctl_using_subcommand play" -l size -d 'The 
 complete -c panelctl -n "__fish_panelctl_using_subcommand play" -l fps -d 'Frames a second, such as 25, 29.97 or 30000/1001' -r
 complete -c panelctl -n "__fish_panelctl_using_subcommand play" -l format -d 'The pixel format, as FFmpeg names it' -r -f -a "bgr0\t''
 rgb0\t''
-x2rgb10le\t''"
+x2rgb10le\t''
+nv12\t''
+yuv420p\t''"
+complete -c panelctl -n "__fish_panelctl_using_subcommand play" -l matrix -d 'The colour matrix of YUV frames [default: bt709 above 576 lines, else bt601]' -r -f -a "bt601\t''
+bt709\t''
+bt2020\t''"
+complete -c panelctl -n "__fish_panelctl_using_subcommand play" -l range -d 'The range of YUV frames [default: limited]' -r -f -a "limited\t''
+full\t''"
 complete -c panelctl -n "__fish_panelctl_using_subcommand play" -l fit -d 'fit, fill, stretch or centre' -r
 complete -c panelctl -n "__fish_panelctl_using_subcommand play" -l session -l user -d 'Use only the session bus, where `paneld --simulate` is'
 complete -c panelctl -n "__fish_panelctl_using_subcommand play" -l system -d 'Use only the system bus [default: the system bus, or else the session bus]'
@@ -128,7 +135,7 @@ complete -c panelctl -n "__fish_panelctl_using_subcommand help; and not __fish_s
 complete -c panelctl -n "__fish_panelctl_using_subcommand help; and not __fish_seen_subcommand_from status power brightness det clear-fault pattern show play app watch trace metrics local-dimming reset-wear sleep simulate help" -f -a "det" -d 'Print the backlight\'s DET status'
 complete -c panelctl -n "__fish_panelctl_using_subcommand help; and not __fish_seen_subcommand_from status power brightness det clear-fault pattern show play app watch trace metrics local-dimming reset-wear sleep simulate help" -f -a "clear-fault" -d 'Leave the fault state and try again'
 complete -c panelctl -n "__fish_panelctl_using_subcommand help; and not __fish_seen_subcommand_from status power brightness det clear-fault pattern show play app watch trace metrics local-dimming reset-wear sleep simulate help" -f -a "pattern" -d 'Show a test pattern'
-complete -c panelctl -n "__fish_panelctl_using_subcommand help; and not __fish_seen_subcommand_from status power brightness det clear-fault pattern show play app watch trace metrics local-dimming reset-wear sleep simulate help" -f -a "show" -d 'Show a PNG, JPEG, WebP or BMP picture'
+complete -c panelctl -n "__fish_panelctl_using_subcommand help; and not __fish_seen_subcommand_from status power brightness det clear-fault pattern show play app watch trace metrics local-dimming reset-wear sleep simulate help" -f -a "show" -d 'Show a PNG, JPEG, WebP, BMP, GIF or TIFF picture'
 complete -c panelctl -n "__fish_panelctl_using_subcommand help; and not __fish_seen_subcommand_from status power brightness det clear-fault pattern show play app watch trace metrics local-dimming reset-wear sleep simulate help" -f -a "play" -d 'Play raw video frames, and wait for their end'
 complete -c panelctl -n "__fish_panelctl_using_subcommand help; and not __fish_seen_subcommand_from status power brightness det clear-fault pattern show play app watch trace metrics local-dimming reset-wear sleep simulate help" -f -a "app" -d 'Give the screen back to the newest Wayland app'
 complete -c panelctl -n "__fish_panelctl_using_subcommand help; and not __fish_seen_subcommand_from status power brightness det clear-fault pattern show play app watch trace metrics local-dimming reset-wear sleep simulate help" -f -a "watch" -d 'Print each change and each fault as it happens'

@@ -105,7 +105,9 @@ _arguments "${_arguments_options[@]}" : \
 _arguments "${_arguments_options[@]}" : \
 '--size=[The size of a frame, such as 1920x1080]:WxH:_default' \
 '--fps=[Frames a second, such as 25, 29.97 or 30000/1001]:FPS:_default' \
-'--format=[The pixel format, as FFmpeg names it]:FORMAT:(bgr0 rgb0 x2rgb10le)' \
+'--format=[The pixel format, as FFmpeg names it]:FORMAT:(bgr0 rgb0 x2rgb10le nv12 yuv420p)' \
+'--matrix=[The colour matrix of YUV frames \[default\: bt709 above 576 lines, else bt601\]]:MATRIX:(bt601 bt709 bt2020)' \
+'--range=[The range of YUV frames \[default\: limited\]]:RANGE:(limited full)' \
 '--fit=[fit, fill, stretch or centre]:FIT:_default' \
 '--session[Use only the session bus, where \`paneld --simulate\` is]' \
 '--user[Use only the session bus, where \`paneld --simulate\` is]' \
@@ -388,7 +390,7 @@ _panelctl_commands() {
 'det:Print the backlight'\''s DET status' \
 'clear-fault:Leave the fault state and try again' \
 'pattern:Show a test pattern' \
-'show:Show a PNG, JPEG, WebP or BMP picture' \
+'show:Show a PNG, JPEG, WebP, BMP, GIF or TIFF picture' \
 'play:Play raw video frames, and wait for their end' \
 'app:Give the screen back to the newest Wayland app' \
 'watch:Print each change and each fault as it happens' \
@@ -431,7 +433,7 @@ _panelctl__subcmd__help_commands() {
 'det:Print the backlight'\''s DET status' \
 'clear-fault:Leave the fault state and try again' \
 'pattern:Show a test pattern' \
-'show:Show a PNG, JPEG, WebP or BMP picture' \
+'show:Show a PNG, JPEG, WebP, BMP, GIF or TIFF picture' \
 'play:Play raw video frames, and wait for their end' \
 'app:Give the screen back to the newest Wayland app' \
 'watch:Print each change and each fault as it happens' \

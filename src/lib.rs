@@ -16,6 +16,7 @@ mod device_tree;
 mod display;
 mod doctor;
 mod document;
+mod drawing;
 mod hardware_loop;
 mod hw;
 mod import;
@@ -24,8 +25,10 @@ mod panel;
 mod pixels;
 mod power;
 mod printouts;
+mod relay;
 mod sim;
 mod transmitter;
+mod wayland;
 
 pub use cli::panelctl::main as panelctl_main;
 pub use cli::paneld::main as paneld_main;

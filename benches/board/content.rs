@@ -1,7 +1,12 @@
 //! What content costs, beside Weston and mpv.
 
+use std::time::Duration;
+
+use nix::time::clock_getcpuclockid;
+use nix::unistd::Pid;
+
 use crate::rig::analyser::{self, What};
-use crate::rig::{P650, Rig, WAYLAND, example, pid, sh, shell};
+use crate::rig::{P650, Rig, WAYLAND, example, pid, sh, shell, unit_pid};
 use crate::support::pictures::Picture;
 use crate::support::{Running, eventually, field, figure, median, pause};
 
@@ -43,8 +48,8 @@ pub fn idle() {
     let before = switches();
     pause(60_000);
     println!("Idle wake-ups a second, with a thermometer: {:.2}", (switches() - before) / 60.0);
-    let keeper = sh("systemctl show -P MainPID paneld-keeper").parse().unwrap();
-    let ours = pss_mb(pid()) + pss_mb(keeper);
+    assert_eq!(unit_pid("paneld-wayland"), 0);
+    let ours = pss_mb(pid()) + pss_mb(unit_pid("paneld-keeper"));
     rig.finish();
     figure(
         "Idle PSS with a picture up, keeper included",
@@ -56,8 +61,8 @@ pub fn idle() {
     );
 }
 
-/// The server's own processor time for each frame that reached the plane.
-fn cpu_ms_a_frame(server: u32, socket: &str) -> f64 {
+/// The servers' own processor time for each frame that reached the plane.
+fn cpu_ms_a_frame(processes: impl Fn() -> Vec<u32>, socket: &str) -> f64 {
     let pipeline = "videotestsrc pattern=ball ! video/x-raw,format=BGRx,width=1920,height=1080 ! waylandsink sync=false fullscreen=true";
     let since = analyser::now();
     let _player = Running::start(
@@ -66,8 +71,9 @@ fn cpu_ms_a_frame(server: u32, socket: &str) -> f64 {
             .env("XDG_RUNTIME_DIR", "/tmp"),
     );
     eventually("frames flow", || analyser::times_of(What::Frame, since).len() > 40);
-    let clock = nix::time::clock_getcpuclockid(nix::unistd::Pid::from_raw(server as i32)).unwrap();
-    let cpu_ms = || std::time::Duration::from(clock.now().unwrap()).as_secs_f64() * 1000.0;
+    let clocks =
+        Vec::from_iter(processes().into_iter().map(|pid| clock_getcpuclockid(Pid::from_raw(pid as i32)).unwrap()));
+    let cpu_ms = || clocks.iter().map(|clock| Duration::from(clock.now().unwrap()).as_secs_f64() * 1000.0).sum::<f64>();
     let (since, before) = (analyser::now(), cpu_ms());
     pause(15_000);
     let (used, until) = (cpu_ms() - before, analyser::now());
@@ -79,16 +85,16 @@ pub fn cpu_a_frame() {
         let _no_udmabuf =
             (!direct).then(|| crate::rig::temporarily("chown root /dev/udmabuf", "chown paneld /dev/udmabuf"));
         let rig = Rig::lit(&example(P650));
-        let cost = cpu_ms_a_frame(pid(), WAYLAND);
+        let cost = cpu_ms_a_frame(|| vec![pid(), unit_pid("paneld-wayland")], WAYLAND);
         assert_eq!(rig.status()["source"]["direct"], direct);
         rig.finish();
         cost
     };
     let (direct, copied) = (paneld(true), paneld(false));
     let peer = weston("desktop");
-    let theirs = cpu_ms_a_frame(peer.0.id(), WESTON_SOCKET);
-    figure("CPU a frame, 1080p waylandsink", direct, "Weston, desktop shell", theirs, "ms", "at most 0.75");
-    figure("The same without udmabuf, so with a copy", copied, "Weston, desktop shell", theirs, "ms", "none");
+    let theirs = cpu_ms_a_frame(|| vec![peer.0.id()], WESTON_SOCKET);
+    figure("CPU a frame, 1080p waylandsink", direct, "Weston, desktop shell", theirs, "ms", "at most 0.3");
+    figure("The same without udmabuf, so with a copy", copied, "Weston, desktop shell", theirs, "ms", "at most 0.6");
 }
 
 pub fn jpeg() {

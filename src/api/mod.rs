@@ -22,7 +22,6 @@ use crate::common::wake::{Bell, lock};
 use crate::config::Setup;
 use crate::content::easel::Easel;
 use crate::content::painter::Painter;
-use crate::content::wayland::Server;
 use crate::display::frame_queue::FrameQueue;
 use crate::hardware_loop::Controller;
 use crate::hardware_loop::memory::Memory;
@@ -72,14 +71,13 @@ impl Service {
     pub fn start<B: Board + Send + 'static>(
         setup: Arc<Setup>,
         resume: Resume,
-        wayland: Option<Server>,
         board: impl FnOnce(Arc<Bell>) -> io::Result<B>,
     ) -> io::Result<Started> {
         let bell = Arc::new(Bell::new()?);
         let queue = Arc::new(FrameQueue::new(bell.clone())?);
         let easel = Arc::new(Easel::new(queue.clone()));
         if setup.owns_display() {
-            Painter::start(easel.clone(), setup.picture_size(), wayland)?;
+            Painter::start(easel.clone(), setup.picture_size())?;
         }
         let Resume { choices, wear, asleep } = resume;
         let board = board(bell.clone())?;

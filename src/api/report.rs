@@ -12,6 +12,7 @@ use crate::config::DimmingMethod;
 use crate::config::care::SensorKind;
 use crate::config::display::Buffers;
 use crate::content::Label;
+use crate::content::apps::Presence;
 use crate::display::Description;
 use crate::display::pacer::FrameCounts;
 use crate::hardware_loop::snapshot::{PowerState, Snapshot};
@@ -20,6 +21,7 @@ use crate::panel::signals::Role;
 use crate::pixels::{Depth, Rotation};
 use crate::power::Level;
 use crate::power::det::DetStatus;
+use crate::relay::Greeting;
 
 /// What the daemon knows beyond the hardware loop's snapshot.
 #[derive(Default)]
@@ -57,6 +59,17 @@ pub struct Report {
     /// Those that paneld switches, by their roles.
     #[serde(default)]
     pub signals: Vec<SignalReport>,
+    /// None while the Wayland process is not running.
+    #[serde(default)]
+    pub wayland: Option<WaylandReport>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct WaylandReport {
+    pub version: String,
+    /// Than the daemon's. An upgrade leaves it running for as long as an app is connected.
+    pub older: bool,
+    pub windows: u32,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -182,7 +195,13 @@ impl Service {
         let (notes, plan) = (lock(&self.notes), &setup.plan);
         let (headline, wear, display) = (&snapshot.headline, snapshot.wear, &setup.config.display);
         let (backlight_hours, rated_hours) = (wear.backlight_seconds / 3600.0, setup.profile.care.life_hours);
+        let Presence { greeting, windows } = self.easel.presence();
         Report {
+            wayland: greeting.map(|greeting| WaylandReport {
+                older: greeting.is_older_than(&Greeting::own()),
+                version: greeting.version,
+                windows,
+            }),
             version: env!("CARGO_PKG_VERSION").into(),
             panel: setup.profile.name.clone(),
             power_state: headline.power_state,

@@ -12,10 +12,10 @@ use super::Service;
 use crate::common::refusal::Refusal;
 use crate::common::wake::lock;
 use crate::content::easel::Offer;
-use crate::content::fit::Fit;
 use crate::content::pattern::{Pattern, PatternSource};
 use crate::content::picture::{Job, Picture};
 use crate::content::stream::{self, Channel, Ending};
+use crate::drawing::fit::Fit;
 
 const MOST_DECODERS: usize = 4;
 /// One plays and one waits for its first frame; the others are readers stuck in a file system.
@@ -94,10 +94,10 @@ impl Service {
 
     pub async fn show_app(&self) -> Result<(), Refusal> {
         let serial = self.reserve()?;
-        if self.easel.windows() == 0 {
+        if self.easel.presence().windows == 0 {
             return Err(Refusal::NotSupported("no Wayland app has a window".into()));
         }
-        self.show(serial, Offer::App).await
+        self.show(serial, Offer::App { newest: true }).await
     }
 
     pub async fn show_image(&self, serial: u64, input: OwnedFd, fit: Fit) -> Result<(), Refusal> {

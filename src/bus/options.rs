@@ -6,33 +6,37 @@ use zbus::{OwnedVariant, Variant};
 
 use crate::common::refusal::Refusal;
 use crate::common::text::quote;
-use crate::content::fit::Fit;
-use crate::content::stream::{self, LONGEST_SIDE, RATES};
+use crate::content::stream::{self, Format, LONGEST_SIDE, RATES};
+use crate::drawing::fit::Fit;
 use crate::pixels::Size;
 
 pub type Options = HashMap<String, OwnedVariant>;
 
 pub fn for_image(options: &Options) -> Result<Fit, Refusal> {
     only(options, &["fit"])?;
-    word(options, "fit", Fit::parse)
+    word(options, "fit", Fit::parse).map(Option::unwrap_or_default)
 }
 
 pub fn for_stream(options: &Options) -> Result<stream::Options, Refusal> {
-    only(options, &["width", "height", "fps", "format", "fit"])?;
+    only(options, &["width", "height", "fps", "format", "fit", "matrix", "range"])?;
     let side = |key| {
         let allowed = |length: &f64| length.fract() == 0.0 && (1.0..=LONGEST_SIDE.into()).contains(length);
         number(options, key, allowed, &format!("a whole number from 1 to {LONGEST_SIDE}")).map(|length| length as u32)
     };
+    let size = Size::new(side("width")?, side("height")?);
+    let format = word(options, "format", Format::parse)?.unwrap_or_default();
+    let (matrix, range) = (word(options, "matrix", str::parse)?, word(options, "range", str::parse)?);
     Ok(stream::Options {
-        size: Size::new(side("width")?, side("height")?),
+        size,
         fps: number(
             options,
             "fps",
             |fps| RATES.contains(fps),
             &format!("a number from {} to {}", RATES.start(), RATES.end()),
         )?,
-        format: word(options, "format", str::parse)?,
-        fit: word(options, "fit", Fit::parse)?,
+        format,
+        fit: word(options, "fit", Fit::parse)?.unwrap_or_default(),
+        colours: format.colours(size, matrix, range).map_err(Refusal::InvalidArgs)?,
     })
 }
 
@@ -45,11 +49,13 @@ fn only(options: &Options, known: &[&str]) -> Result<(), Refusal> {
     }
 }
 
-fn word<T: Default>(options: &Options, key: &str, parse: fn(&str) -> Result<T, String>) -> Result<T, Refusal> {
+fn word<T>(options: &Options, key: &str, parse: fn(&str) -> Result<T, String>) -> Result<Option<T>, Refusal> {
     let invalid = |problem| Refusal::InvalidArgs(format!("option {key} {problem}"));
     match options.get(key).map(|value| &**value) {
-        None => Ok(T::default()),
-        Some(Variant::Str(text)) => parse(text).map_err(|expected| invalid(format!("is {}; {expected}", quote(text)))),
+        None => Ok(None),
+        Some(Variant::Str(text)) => {
+            parse(text).map(Some).map_err(|expected| invalid(format!("is {}; {expected}", quote(text))))
+        }
         Some(_) => Err(invalid("must be a string".into())),
     }
 }

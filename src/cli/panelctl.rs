@@ -3,14 +3,15 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand};
 
 use super::{complain, remote, runtime};
-use crate::content::fit::Fit;
 use crate::content::pattern::Pattern;
 use crate::content::stream::Format;
+use crate::drawing::fit::Fit;
 use crate::pixels::Size;
+use crate::pixels::yuv::{Matrix, Range};
 use crate::power::Level;
 
 /// Controls and queries paneld.
@@ -58,7 +59,7 @@ pub enum Command {
         #[arg(value_parser = one_of(Pattern::ALL), ignore_case = true)]
         name: Pattern,
     },
-    /// Show a PNG, JPEG, WebP or BMP picture
+    /// Show a PNG, JPEG, WebP, BMP, GIF or TIFF picture
     Show {
         /// The picture, or - for standard input
         file: PathBuf,
@@ -77,8 +78,14 @@ pub enum Command {
         #[arg(long, value_parser = rate)]
         fps: f64,
         /// The pixel format, as FFmpeg names it
-        #[arg(long, default_value = "bgr0", value_parser = one_of(Format::ALL), ignore_case = true)]
+        #[arg(long, default_value = "bgr0", value_parser = formats(), ignore_case = true)]
         format: Format,
+        /// The colour matrix of YUV frames [default: bt709 above 576 lines, else bt601]
+        #[arg(long, value_parser = one_of(Matrix::ALL), ignore_case = true)]
+        matrix: Option<Matrix>,
+        /// The range of YUV frames [default: limited]
+        #[arg(long, value_parser = one_of(Range::ALL), ignore_case = true)]
+        range: Option<Range>,
         /// fit, fill, stretch or centre
         #[arg(long, default_value = "fit", value_parser = Fit::parse)]
         fit: Fit,
@@ -145,6 +152,11 @@ where
     T: std::fmt::Display + std::str::FromStr<Err = String> + Clone + Send + Sync,
 {
     PossibleValuesParser::new(all.iter().map(T::to_string)).try_map(|word| word.parse())
+}
+
+fn formats() -> impl TypedValueParser<Value = Format> {
+    let words = Format::ALL.iter().map(|format| PossibleValue::new(format.word()));
+    PossibleValuesParser::new(words.chain([PossibleValue::new("i420").hide(true)])).try_map(|word| Format::parse(&word))
 }
 
 fn brightness(text: &str) -> Result<Brightness, &'static str> {

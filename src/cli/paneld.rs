@@ -97,6 +97,14 @@ enum Command {
     DecodePicture { job: String },
     #[command(name = lifecycle::keeper::COMMAND, hide = true)]
     Keeper,
+    /// Serve the apps that connect to the socket on standard input
+    #[command(name = lifecycle::activator::COMMAND, hide = true)]
+    Wayland {
+        /// Where the daemon listens
+        relay: PathBuf,
+        #[arg(long)]
+        end_with_parent: bool,
+    },
 }
 
 /// The entry point of `paneld`.
@@ -188,6 +196,11 @@ impl Paneld {
                 lifecycle::journal::open();
                 abort_on_panic();
                 lifecycle::keeper::run()?;
+            }
+            Some(Command::Wayland { relay, end_with_parent }) => {
+                lifecycle::journal::open();
+                abort_on_panic();
+                crate::wayland::run(relay, *end_with_parent)?;
             }
             Some(Command::DecodePicture { job }) => return Ok(picture::run_decoder(job)),
         }

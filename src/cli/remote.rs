@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::io::IsTerminal;
 use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::time::Duration;
 
@@ -17,7 +18,7 @@ use crate::api::report::Report;
 use crate::bus::proxy::{PanelProxy, SimulatorProxy};
 use crate::bus::{NAME, PATH};
 use crate::common::text::plain;
-use crate::content::stream::Ending;
+use crate::content::stream::{self, Ending, container};
 use crate::power::Level;
 use crate::printouts::{self, say};
 
@@ -115,15 +116,21 @@ pub async fn run(arguments: Panelctl) -> Result<(), Error> {
         Command::Show { file, fit } => {
             panel.show_image(open(Some(&file))?.into(), HashMap::from([("fit", fit.word().into())])).await?
         }
-        Command::Play { file, size, fps, format, fit } => {
-            let options = [
+        Command::Play { file, size, fps, format, fit, matrix, range } => {
+            let colours = format.colours(size, matrix, range).map_err(Error::Other)?;
+            let frames = open(file.as_deref())?;
+            let frames =
+                refuse_container(frames, file.as_deref(), stream::Options { size, fps, format, fit, colours })?;
+            let mut options = HashMap::from([
                 ("width", size.width.into()),
                 ("height", size.height.into()),
                 ("fps", fps.into()),
                 ("format", format.word().into()),
                 ("fit", fit.word().into()),
-            ];
-            play(&panel, open(file.as_deref())?, options.into()).await?;
+            ]);
+            options.extend(matrix.map(|matrix| ("matrix", matrix.word().into())));
+            options.extend(range.map(|range| ("range", range.word().into())));
+            play(&panel, frames, options).await?;
         }
         Command::App => panel.show_app().await?,
         Command::Watch => watch(&panel).await?,
@@ -159,6 +166,21 @@ pub async fn run(arguments: Panelctl) -> Result<(), Error> {
         }
     }
     Ok(())
+}
+
+/// The daemon refuses it too, but cannot name the file in its advice.
+fn refuse_container(frames: OwnedFd, path: Option<&Path>, options: stream::Options) -> Result<OwnedFd, Error> {
+    let (frames, mut head) = (File::from(frames), [0; container::HEAD]);
+    let path = path.filter(|&path| path != Path::new("-"));
+    let kind =
+        path.and_then(|_| frames.read_at(&mut head, 0).ok()).and_then(|length| container::recognise(&head[..length]));
+    let Some((path, kind)) = path.zip(kind) else { return Ok(frames.into()) };
+    let name = path.to_string_lossy();
+    // FFmpeg would take what comes before a colon for a protocol.
+    let name = if name.contains(':') && path.is_relative() { format!("./{name}") } else { name.into() };
+    let is_plain = name.chars().all(|c| c.is_alphanumeric() || "._-/:".contains(c));
+    let quoted = if is_plain { name } else { format!("'{}'", name.replace('\'', r"'\''")) };
+    Err(Error::Other(options.advice(kind, &quoted)))
 }
 
 async fn play(panel: &PanelProxy<'_>, frames: OwnedFd, options: HashMap<&str, Variant<'_>>) -> Result<(), Error> {

@@ -47,6 +47,9 @@ macro_rules! keywords {
 
         impl<'de> serde::Deserialize<'de> for $name {
             fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+                if !input.is_human_readable() {
+                    return String::deserialize(input)?.parse().map_err(serde::de::Error::custom);
+                }
                 // What is not a string matches no word, and so gets the list of words too.
                 let value = serde_json::Value::deserialize(input)?;
                 value.as_str().unwrap_or("").parse().map_err(serde::de::Error::custom)

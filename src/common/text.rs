@@ -26,3 +26,8 @@ pub fn quote(text: &str) -> String {
 pub fn plain(text: &str) -> String {
     text.chars().map(|c| if c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}') { ' ' } else { c }).collect()
 }
+
+/// The same, and cut to a length that fits a status line.
+pub fn tame(text: &str, longest: usize) -> String {
+    plain(text).chars().take(longest).collect()
+}

@@ -43,7 +43,8 @@ pub fn fired(polled: &PollFd) -> bool {
 
 /// Sleeps until one of `sources` is ready or `until` has come. It may also return early.
 pub fn sleep(sources: &mut [PollFd], until: Option<Time>) {
-    let _ = nix::poll::ppoll(sources, until.map(|until| (until - Time::now()).into()), None);
+    let timeout = until.map(|until| if until == Time::default() { until.0 } else { until - Time::now() });
+    let _ = nix::poll::ppoll(sources, timeout.map(Into::into), None);
 }
 
 /// Locks a mutex. A panic ends the whole daemon, so poisoning carries no news.

@@ -2,14 +2,17 @@
 
 use std::sync::{Arc, Mutex};
 
+use super::apps::{Door, Presence};
 use super::{Label, Source};
 use crate::common::wake::lock;
 use crate::display::frame_queue::FrameQueue;
 
 pub enum Offer {
     Source(Box<dyn Source>),
-    /// The newest Wayland window.
-    App,
+    /// The newest Wayland window, or else the one that was shown last.
+    App {
+        newest: bool,
+    },
     /// Whatever an earlier process left on screen.
     Inherited,
 }
@@ -28,7 +31,10 @@ struct State {
     issued: u64,
     waiting: Option<Offer>,
     showing: Showing,
-    windows: usize,
+    door: Option<Door>,
+    /// The place in line of the app that an earlier process showed.
+    resumed: Option<u64>,
+    presence: Presence,
 }
 
 pub struct Easel {
@@ -70,8 +76,24 @@ impl Easel {
         lock(&self.state).showing.clone()
     }
 
-    pub fn windows(&self) -> usize {
-        lock(&self.state).windows
+    pub fn presence(&self) -> Presence {
+        lock(&self.state).presence.clone()
+    }
+
+    pub fn open_door(&self, door: Door) {
+        let (resumed, mut state) = (self.reserve(), lock(&self.state));
+        (state.door, state.resumed) = (Some(door), Some(resumed));
+        self.queue.painter.ring();
+    }
+
+    pub(super) fn take_door(&self) -> Option<Door> {
+        lock(&self.state).door.take()
+    }
+
+    /// It follows the first source, and gives way to all that callers have asked for since.
+    pub(super) fn resume_app(&self) {
+        let resumed = lock(&self.state).resumed.take();
+        resumed.inspect(|&serial| _ = self.offer(serial, Offer::App { newest: false }));
     }
 
     pub(super) fn take(&self) -> Option<(u64, Offer)> {
@@ -86,7 +108,7 @@ impl Easel {
         }
     }
 
-    pub(super) fn set_windows(&self, windows: usize) {
-        lock(&self.state).windows = windows;
+    pub(super) fn set_presence(&self, presence: Presence) {
+        lock(&self.state).presence = presence;
     }
 }

@@ -3,26 +3,20 @@
 //! One rule holds for all sources: the newest takes the screen once it has a whole frame, and
 //! that frame stays until there is another.
 
-mod compose;
+pub mod apps;
 pub mod easel;
-pub mod fit;
-mod guard;
 pub mod painter;
 pub mod pattern;
 pub mod picture;
 pub mod stream;
-pub mod wayland;
 
-use std::any::Any;
-use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use crate::common::keyword::keywords;
-use crate::display::buffer::{Buffer, Importer};
+use crate::drawing::compose::Composer;
 use crate::pixels::{Rect, Size, Target};
-use compose::Composer;
 
 keywords! {
     pub enum SourceKind {
@@ -55,13 +49,6 @@ pub struct Change {
     pub skipped: u32,
 }
 
-/// A buffer that goes to the plane as it is.
-pub struct Scanout {
-    pub buffer: Buffer,
-    /// Kept for as long as the buffer may be on screen.
-    pub hold: Option<Arc<dyn Any + Send + Sync>>,
-}
-
 pub trait Source: Send {
     fn label(&self) -> Label;
 
@@ -72,11 +59,6 @@ pub trait Source: Send {
 
     /// Draws the present picture. Only `region` need be right afterwards; the rest already is.
     fn draw(&mut self, target: &mut Target, region: Rect, composer: &mut Composer) -> std::io::Result<()>;
-
-    /// The present picture as a buffer of its own, which saves the drawing.
-    fn scanout(&mut self, _screen: u64, _import: Option<&Importer>) -> Option<Scanout> {
-        None
-    }
 
     /// Every frame so far has been shown.
     fn caught_up(&mut self) {}

@@ -1,86 +1,81 @@
 //! The thread that turns the newest source into frames. Nothing here can delay the hardware loop.
 
-use std::any::Any;
 use std::sync::Arc;
 
-use super::compose::Composer;
-use super::easel::{Easel, Offer, Showing};
+use super::apps::{AppFrame, Apps, News, Peer};
+use super::easel::{Easel, Offer};
 use super::pattern::{Pattern, PatternSource};
-use super::wayland::Server;
-use super::{Change, Label, Scanout, Source, guard};
+use super::{Change, Label, Source, SourceKind};
 use crate::care::stillness::Relief;
 use crate::common::wake;
-use crate::display::buffer::{Buffer, CANVASES, Importer, Screen, is_free};
-use crate::display::frame_queue::{Cues, Frame, ScreenChange};
-use crate::pixels::{Rect, Size, Target};
+use crate::display::buffer::{Buffer, CANVASES, Screen, canvas_of, is_free};
+use crate::display::frame_queue::{Cues, Frame, Outcome, ScreenChange};
+use crate::drawing::compose::Composer;
+use crate::drawing::guard;
+use crate::pixels::{Rect, Size};
+use crate::relay::{self, Claim, Cue, Stage};
 
 /// The places that a still picture visits against image sticking. The first is its own.
 const ORBIT: [(i64, i64); 9] = [(0, 0), (2, 0), (2, 2), (0, 2), (-2, 2), (-2, 0), (-2, -2), (0, -2), (2, -2)];
 
-/// A frame that exists only as a buffer.
-struct Held(Option<Buffer>);
-
-impl Source for Held {
-    fn label(&self) -> Label {
-        Label::held()
-    }
-
-    fn draw(&mut self, target: &mut Target, _: Rect, _: &mut Composer) -> std::io::Result<()> {
-        target.clear_around(Rect::default());
-        Ok(())
-    }
-
-    fn scanout(&mut self, screen: u64, _: Option<&Importer>) -> Option<Scanout> {
-        Some(Scanout { buffer: self.0.clone().filter(|buffer| buffer.screen == screen)?, hold: None })
-    }
+enum Subject {
+    Drawn(Box<dyn Source>),
+    /// The Wayland process draws. Its last frame stays until it sends another.
+    App,
+    /// The latest frame, which exists only as a buffer.
+    Held,
 }
 
 pub struct Painter {
     easel: Arc<Easel>,
     size: Size,
-    server: Option<Server>,
+    apps: Option<Apps>,
     screen: Option<Screen>,
     /// For each canvas, where it differs from the present picture.
     stale: [Rect; CANVASES],
     composer: Composer,
     cues: Cues,
     /// None until the first source is ready, which keeps the light waiting for a splash.
-    source: Option<Box<dyn Source>>,
+    subject: Option<Subject>,
     serial: u64,
-    showing_app: bool,
+    /// The Wayland process has yet to be told to show its newest window.
+    wants_newest: bool,
     /// A frame is owed even if the source has not changed, and whether it is news.
     owed: Option<bool>,
     interlude: Option<PatternSource>,
     shift: (i64, i64),
     /// The content's latest buffer.
     latest: Option<Buffer>,
+    /// The first ticket with an app's frame that has yet to be shown, and the buffer before it.
+    awaited: Option<(u64, Option<Buffer>)>,
     ticket: u64,
+    /// The last ticket that the painter did not draw itself.
+    last_foreign: u64,
     under_way: usize,
-    /// What keeps clients' buffers from being reused, by the ticket that showed them.
-    lent: Vec<(u64, Arc<dyn Any + Send + Sync>)>,
 }
 
 impl Painter {
-    pub fn start(easel: Arc<Easel>, size: Size, server: Option<Server>) -> std::io::Result<()> {
+    pub fn start(easel: Arc<Easel>, size: Size) -> std::io::Result<()> {
         guard::install()?;
         let mut painter = Self {
             easel,
             size,
-            server,
+            apps: None,
             screen: None,
             stale: Default::default(),
             composer: Composer::default(),
             cues: Cues::default(),
-            source: None,
+            subject: None,
             serial: 0,
-            showing_app: false,
+            wants_newest: false,
             owed: None,
             interlude: None,
             shift: ORBIT[0],
             latest: None,
+            awaited: None,
             ticket: 0,
+            last_foreign: 0,
             under_way: 0,
-            lent: Vec::new(),
         };
         let run = move || loop {
             painter.turn();
@@ -90,64 +85,121 @@ impl Painter {
 
     fn turn(&mut self) {
         let queue = self.easel.queue.clone();
-        queue.painter.silence();
-        self.hear_outcomes();
-        if let Some(server) = &mut self.server {
-            if server.serve() {
-                self.easel.offer(self.easel.reserve(), Offer::App);
-            }
-            self.easel.set_windows(server.windows());
+        while let Some(outcome) = queue.next_outcome() {
+            self.hear_outcome(outcome);
         }
         let (change, cues) = queue.news();
         if let Some(change) = change {
             self.change_screen(change);
         }
         self.follow(cues);
+        if self.apps.is_none() {
+            self.apps = self.easel.take_door().map(Apps::new);
+        }
         if let Some((serial, offer)) = self.screen.as_ref().and_then(|_| self.easel.take()) {
             self.take_offer(serial, offer);
         }
         while self.paint().is_some() {}
-        if let (0, None, Some(source)) = (self.under_way, self.owed, &mut self.source) {
+        if let (0, None, Some(Subject::Drawn(source))) = (self.under_way, self.owed, &mut self.subject) {
             source.caught_up();
         }
-        match &mut self.server {
-            Some(server) => server.sleep(&queue.painter),
-            None => wake::sleep(&mut [wake::readable(&queue.painter)], None),
+        self.direct_apps();
+        self.sleep();
+    }
+
+    fn sleep(&mut self) {
+        let bell = &self.easel.queue.painter;
+        let apps = self.apps.as_ref().map(Apps::watched);
+        let socket = apps.and_then(Result::ok);
+        let mut watched = [wake::readable(bell), socket.as_ref().map_or(wake::readable(bell), wake::readable)];
+        wake::sleep(&mut watched[..1 + usize::from(socket.is_some())], apps.and_then(Result::err));
+        let [rung, has_spoken] = watched.map(|source| wake::fired(&source));
+        if rung {
+            bell.silence();
+        }
+        if let Some(apps) = self.apps.as_mut().filter(|_| has_spoken) {
+            let news = apps.hear(self.screen.as_ref());
+            self.take_news(news);
         }
     }
 
-    fn hear_outcomes(&mut self) {
-        while let Some(outcome) = self.easel.queue.next_outcome() {
-            self.under_way = self.under_way.saturating_sub(1);
-            // Before the frame callbacks, so that a client with two buffers has one to draw in.
-            self.lent.retain(
-                |&(ticket, _)| {
-                    if outcome.shown.is_some() { ticket >= outcome.ticket } else { ticket != outcome.ticket }
-                },
-            );
-            if let Some(server) = &mut self.server {
-                server.resolve(outcome, self.cues.period);
+    fn peer(&mut self) -> Option<&mut Peer> {
+        self.apps.as_mut()?.peer.as_mut()
+    }
+
+    fn shows_app(&self) -> bool {
+        matches!(self.subject, Some(Subject::App))
+    }
+
+    fn take_news(&mut self, News { claim, stirred, has_gone, presence_changed, .. }: News) {
+        if presence_changed {
+            let presence = self.peer().map(|peer| peer.presence.clone());
+            self.easel.set_presence(presence.unwrap_or_default());
+        }
+        if has_gone && self.shows_app() {
+            self.easel.update(self.serial, |showing| showing.label = Some(Label::held()));
+        }
+        match claim {
+            Some(Claim::NewWindow) => drop(self.easel.offer(self.easel.reserve(), Offer::App { newest: true })),
+            Some(Claim::Resumed) => self.easel.resume_app(),
+            None => {}
+        }
+        if stirred && self.shows_app() {
+            self.end_relief();
+        }
+    }
+
+    /// Until it is known whether an app has the screen, the Wayland process keeps what the last daemon told it.
+    fn direct_apps(&mut self) {
+        let stage = match (&self.subject, &self.interlude) {
+            (None, _) => None,
+            (Some(Subject::App), None) => Some(Stage::Showing),
+            (Some(Subject::App), Some(_)) => Some(Stage::Paused),
+            _ => Some(Stage::Hidden),
+        };
+        let Some(apps) = &mut self.apps else { return };
+        if let (Some(peer), Some(screen), Some(stage)) = (&mut apps.peer, &self.screen, stage) {
+            let shift = if stage == Stage::Hidden { ORBIT[0] } else { self.shift };
+            let cue = Cue { stage, shift, newest: std::mem::take(&mut self.wants_newest) };
+            if let Some(lent) = peer.direct(cue, screen) {
+                self.stale[lent] = self.size.rect();
             }
-            // The plane refused a client's buffer after all, so its frames are copied from now on.
-            if outcome.refused
-                && let Some(screen) = &mut self.screen
-            {
-                screen.import = None;
-                self.owed.get_or_insert(true);
-            }
+        }
+        let news = apps.flush();
+        self.take_news(news);
+    }
+
+    fn hear_outcome(&mut self, Outcome { ticket, shown, refused }: Outcome) {
+        self.under_way = self.under_way.saturating_sub(1);
+        let period = self.cues.period;
+        // A frame that was given up as the video stopped is sent again when it starts.
+        let awaited = self.awaited.take_if(|(first, _)| ticket >= *first && (refused || shown.is_some()));
+        let shown = shown.map(|vblank| relay::Outcome::Shown { sequence: vblank.sequence, at: vblank.at, period });
+        let is_vacated =
+            shown.is_some() && ticket > self.last_foreign && matches!(self.subject, Some(Subject::Drawn(_)));
+        match self.peer() {
+            Some(peer) if awaited.is_some() => peer.resolve(shown.unwrap_or(relay::Outcome::Refused)),
+            Some(peer) if is_vacated => peer.vacated(),
+            _ => {}
+        }
+        // The plane refused a client's buffer after all, so its frames are copied from now on.
+        if let Some(screen) = self.screen.as_mut().filter(|_| refused) {
+            screen.planes = None;
+            self.latest = match awaited {
+                Some((_, Some(before))) => Some(before),
+                _ => self.latest.as_ref().map(|latest| canvas_of(latest).clone()),
+            };
+            self.owed.get_or_insert(false);
         }
     }
 
     fn change_screen(&mut self, change: ScreenChange) {
+        self.peer().into_iter().for_each(Peer::forget_screen);
         (self.latest, self.screen) = match change {
             ScreenChange::Went => (None, None),
-            ScreenChange::Came(mut screen) => {
-                if let Some(server) = &mut self.server {
-                    server.announce(&screen);
-                }
-                (screen.inherited.take(), Some(screen))
-            }
+            ScreenChange::Came(mut screen) => (screen.inherited.take(), Some(screen)),
         };
+        self.awaited = None;
         self.redraw_all(false);
     }
 
@@ -174,25 +226,19 @@ impl Painter {
     }
 
     fn take_offer(&mut self, serial: u64, offer: Offer) {
-        (self.serial, self.showing_app) = (serial, matches!(offer, Offer::App));
-        if let Some(server) = &mut self.server {
-            server.set_visible(self.showing_app);
-        }
+        (self.serial, self.composer) = (serial, Composer::default());
         self.easel.queue.recall_before(serial);
-        self.composer = Composer::default();
-        self.set_source(match offer {
-            Offer::Source(source) => source,
-            Offer::App | Offer::Inherited => Box::new(Held(self.latest.clone())),
+        self.wants_newest = matches!(offer, Offer::App { newest: true });
+        self.subject = Some(match offer {
+            Offer::Source(source) => Subject::Drawn(source),
+            Offer::App { .. } => Subject::App,
+            Offer::Inherited => Subject::Held,
         });
         self.end_relief();
-        self.redraw_all(true);
-    }
-
-    fn set_source(&mut self, source: Box<dyn Source>) {
-        self.easel.update(self.serial, |showing| {
-            *showing = Showing { serial: self.serial, label: Some(source.label()), direct: false }
-        });
-        self.source = Some(source);
+        // An app's own first frame is what a caller waits for, unless the one that it waited for was just recalled.
+        if !self.shows_app() || self.awaited.is_some() {
+            self.redraw_all(true);
+        }
     }
 
     /// New content is shown at once, and where it belongs.
@@ -202,23 +248,54 @@ impl Painter {
         }
     }
 
-    fn next_change(&mut self) -> Option<Change> {
-        if !self.showing_app {
-            return self.source.as_mut()?.advance(self.size, self.cues.period);
-        }
-        let (scene, change) = self.server.as_mut()?.next_scene()?;
-        self.set_source(Box::new(scene));
-        Some(change)
-    }
-
     /// Submits one frame, if one is due and there is room for it.
     fn paint(&mut self) -> Option<()> {
-        let screen = self.screen.as_ref().filter(|_| self.cues.is_running() && self.under_way < CANVASES)?;
-        let free = (0..screen.canvases.len()).filter(|&index| is_free(&screen.canvases[index].buffer));
-        let canvas = free.min_by_key(|&index| self.stale[index].size().area())?;
-        self.source.as_ref()?;
+        self.screen.as_ref().filter(|_| self.cues.is_running() && self.under_way < CANVASES)?;
+        if self.interlude.is_some() || matches!(self.subject.as_ref()?, Subject::Drawn(_)) {
+            return self.paint_own();
+        }
+        if let Some(frame) = self.shows_app().then(|| self.peer()?.take_frame()).flatten() {
+            self.pass_on(frame);
+            return Some(());
+        }
+        match self.latest.clone() {
+            Some(latest) => {
+                let novel = self.owed.take()?;
+                self.submit(latest, None, novel, 0);
+                self.last_foreign = self.ticket;
+                Some(())
+            }
+            None if self.shows_app() && self.peer().is_some() => None,
+            None => self.paint_own(),
+        }
+    }
 
-        let mut change = self.next_change();
+    fn pass_on(&mut self, AppFrame { buffer, novel, skipped }: AppFrame) {
+        if novel {
+            self.end_relief();
+        }
+        let name = self.apps.as_ref().and_then(|apps| apps.peer.as_ref()).map_or("", |peer| &peer.name);
+        self.easel.update(self.serial, |showing| {
+            showing.direct = buffer.is_imported();
+            if showing.label.as_ref().is_none_or(|label| label.kind != SourceKind::Wayland || label.name != name) {
+                showing.label = Some(Label { kind: SourceKind::Wayland, name: name.into() });
+            }
+        });
+        (self.owed, self.awaited) = (None, Some((self.ticket + 1, self.latest.replace(buffer.clone()))));
+        self.submit(buffer, None, novel, skipped);
+        self.last_foreign = self.ticket;
+    }
+
+    /// Draws the interlude, or the source, or else black.
+    fn paint_own(&mut self) -> Option<()> {
+        let canvases = &self.screen.as_ref()?.canvases;
+        let free = (0..canvases.len()).filter(|&index| is_free(&canvases[index].0));
+        let index = free.min_by_key(|&index| self.stale[index].size().area())?;
+
+        let mut change = match self.subject.as_mut()? {
+            Subject::Drawn(source) => source.advance(self.size, self.cues.period),
+            _ => None,
+        };
         let changed = change.as_ref().is_some_and(|change| !change.damage.is_empty());
         if changed {
             self.end_relief();
@@ -230,45 +307,44 @@ impl Painter {
         let Change { damage, after, skipped } =
             change.or(owed.map(|_| Change { damage: Rect::default(), after: None, skipped: 0 }))?;
         self.stale = self.stale.map(|stale| stale.join(damage));
-        let Some(buffer) = self.render(canvas) else {
-            // The source's memory has gone. What is on screen is all that is left of it.
-            self.set_source(Box::new(Held(self.latest.clone())));
+        let Some(buffer) = self.render(index) else {
+            // The source cannot be read. What is on screen is all that is left of it.
+            self.subject = Some(Subject::Held);
+            self.easel.update(self.serial, |showing| showing.label = Some(Label::held()));
             self.redraw_all(false);
             return Some(());
         };
         if self.interlude.is_none() {
             self.latest = Some(buffer.clone());
         }
-        self.ticket += 1;
-        self.under_way += 1;
-        if let Some(server) = &mut self.server {
-            server.submitted(self.ticket);
-        }
-        let (novel, after) = (changed || owed == Some(true), after.filter(|_| owed.is_none()));
-        self.easel.queue.submit(Frame { buffer, ticket: self.ticket, source: self.serial, after, novel, skipped });
+        // The Wayland process is about to hear that its frame was dropped.
+        self.awaited = None;
+        self.submit(buffer, after.filter(|_| owed.is_none()), changed || owed == Some(true), skipped);
         Some(())
     }
 
     fn render(&mut self, index: usize) -> Option<Buffer> {
-        let screen = self.screen.as_mut()?;
-        let source: &mut dyn Source = match &mut self.interlude {
-            Some(interlude) => interlude,
-            None => self.source.as_deref_mut()?,
+        self.peer().into_iter().for_each(|peer| peer.note_drawing(index));
+        let ((buffer, canvas), region) =
+            (&mut self.screen.as_mut()?.canvases[index], std::mem::take(&mut self.stale[index]));
+        let source: &mut dyn Source = match (&mut self.interlude, &mut self.subject) {
+            (Some(interlude), _) => interlude,
+            (_, Some(Subject::Drawn(source))) => source.as_mut(),
+            _ => &mut PatternSource::new(Pattern::Black),
         };
-        let canvas = &mut screen.canvases[index];
-        let import = screen.import.as_ref().filter(|_| self.shift == ORBIT[0]);
-        if let Some(Scanout { buffer, hold }) = source.scanout(canvas.buffer.screen, import) {
-            self.easel.update(self.serial, |showing| showing.direct = hold.is_some());
-            self.lent.extend(hold.map(|hold| (self.ticket + 1, hold)));
-            return Some(buffer);
+        if !region.is_empty() {
+            let drawn = canvas.draw(&[], |target| {
+                target.shift = self.shift;
+                source.draw(target, region, &mut self.composer)
+            });
+            drawn?.ok()?;
         }
-        let region = std::mem::take(&mut self.stale[index]);
-        let draw = |target: &mut Target| {
-            target.shift = self.shift;
-            source.draw(target, region, &mut self.composer)
-        };
-        let (drawn, lost) = guard::guarded(|| if region.is_empty() { Ok(()) } else { canvas.draw(draw) });
-        let blamed = lost.zip(self.server.as_mut()).is_some_and(|(address, server)| server.expel_owner_of(address));
-        (drawn.is_ok() && !blamed).then(|| canvas.buffer.clone())
+        Some(buffer.clone())
+    }
+
+    fn submit(&mut self, buffer: Buffer, after: Option<u32>, novel: bool, skipped: u32) {
+        self.ticket += 1;
+        self.under_way += 1;
+        self.easel.queue.submit(Frame { buffer, ticket: self.ticket, source: self.serial, after, novel, skipped });
     }
 }

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::compose::Composer;
 use super::{Change, Label, Source, SourceKind};
 use crate::common::keyword::keywords;
+use crate::drawing::compose::Composer;
 use crate::pixels::{Depth, Image, Rect, Size, Target, rgb10, widen};
 
 keywords! {

@@ -3,24 +3,19 @@
 //! An upgrade replaces the two one after the other, so a message may only gain keys.
 
 use std::fs::File;
-use std::io::{self, IoSlice, IoSliceMut, Read, Write};
-use std::mem::MaybeUninit;
+use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-use rustix::net::{
-    RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer, SendAncillaryMessage, SendFlags,
-};
 use serde::{Deserialize, Serialize};
 
 use crate::common::keyword::keywords;
+use crate::common::socket;
 use crate::common::systemd::Inherited;
 
 const FOLDER: &str = "/run/paneld-keeper";
 pub const SOCKET: &str = "/run/paneld-keeper/socket";
-const MOST_DESCRIPTORS: usize = 64;
-const CONTROL_SPACE: usize = rustix::cmsg_space!(ScmRights(MOST_DESCRIPTORS));
 /// Long enough for a power-down around a signal that hangs.
 const ANSWER_PATIENCE: Duration = Duration::from_secs(20);
 
@@ -59,26 +54,14 @@ impl Channel {
     /// Returns once the other side has acted on it.
     pub fn send(&mut self, word: Word, descriptors: Inherited) -> io::Result<()> {
         let (names, fds): (Vec<_>, Vec<_>) = descriptors.iter().map(|(name, fd)| (name.clone(), fd.as_fd())).unzip();
-        let mut space = [MaybeUninit::uninit(); CONTROL_SPACE];
-        let mut control = SendAncillaryBuffer::new(&mut space);
-        control.push(SendAncillaryMessage::ScmRights(&fds));
-        let text = serde_json::to_vec(&Message { word, names })?;
-        rustix::net::sendmsg(&self.0, &[IoSlice::new(&text)], &mut control, SendFlags::NOSIGNAL)?;
+        socket::send(&self.0, &serde_json::to_vec(&Message { word, names })?, &fds)?;
         self.0.read_exact(&mut [0])
     }
 
     /// Fails once the other side has gone.
     pub fn receive(&mut self) -> io::Result<(Word, Inherited)> {
-        let (mut text, mut space) = ([0; 4096], [MaybeUninit::uninit(); CONTROL_SPACE]);
-        let mut control = RecvAncillaryBuffer::new(&mut space);
-        let flags = RecvFlags::CMSG_CLOEXEC | RecvFlags::DONTWAIT;
-        let length = rustix::net::recvmsg(&self.0, &mut [IoSliceMut::new(&mut text)], &mut control, flags)?.bytes;
-        let mut fds = Vec::new();
-        for message in control.drain() {
-            if let RecvAncillaryMessage::ScmRights(rights) = message {
-                fds.extend(rights);
-            }
-        }
+        let (mut text, mut fds) = ([0; 4096], Vec::new());
+        let length = socket::receive(&self.0, &mut text, &mut fds)?;
         let Message { word, names } = serde_json::from_slice(&text[..length])?;
         if names.len() != fds.len() {
             return Err(io::Error::other("descriptors were lost on the way"));

@@ -3,18 +3,20 @@
 //! A buffer's handle is closed as soon as it has a framebuffer and a mapping, which keep the
 //! memory alive. So a later process has only framebuffers to tidy up.
 
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::sync::{Arc, Weak};
 
 use drm::buffer::DrmFourcc;
-use drm::control::{Device as _, framebuffer};
+use drm::control::Device as _;
 
-use super::buffer::{Buffer, Canvas, Foreign, Framebuffer, Layout};
+use super::buffer::{Buffer, Framebuffer};
 use super::card::{Card, uninterrupted};
-use super::dmabuf;
 use crate::config::display::Buffers;
+use crate::drawing::canvas::{Canvas, Layout, Shape};
+use crate::drawing::dmabuf;
 use crate::hw::{Context, Result};
 use crate::pixels::{Depth, Size};
+use crate::relay::{Foreign, Format, LINEAR};
 
 #[derive(Clone)]
 pub struct Allocator {
@@ -40,7 +42,7 @@ fn fourcc(depth: Depth) -> DrmFourcc {
 }
 
 impl Allocator {
-    pub fn canvases(&self, kind: Buffers, layout: Layout, count: usize) -> Result<Vec<Canvas>> {
+    pub fn canvases(&self, kind: Buffers, layout: Layout, count: usize) -> Result<Vec<(Buffer, Canvas)>> {
         match kind {
             #[cfg(feature = "gbm")]
             Buffers::Gbm => {
@@ -54,20 +56,26 @@ impl Allocator {
     }
 
     /// The kernel hands these out cleared.
-    fn dumb_canvas(&self, layout: Layout) -> Result<Canvas> {
+    fn dumb_canvas(&self, layout: Layout) -> Result<(Buffer, Canvas)> {
         let (fd, Size { width, height }) = (self.card.as_fd(), layout.size);
         let dumb = uninterrupted(|| drm_ffi::mode::dumbbuffer::create(fd, width, height, 32, 0));
         let dumb = dumb.cannot(format_args!("allocate a {} buffer", layout.size))?;
         let mapping = drm_ffi::mode::dumbbuffer::map(fd, dumb.handle, 0, 0);
         let memory = mapping.and_then(|map| dmabuf::map_own(fd, map.offset, dumb.pitch as usize * height as usize));
-        let buffer = self.register(dumb.handle, layout.size, layout.depth, dumb.pitch, 0, false);
+        let (buffer, shared) = (self.register_canvas(dumb.handle, layout, dumb.pitch), self.export(dumb.handle).ok());
         let _ = drm_ffi::gem::close(fd, dumb.handle);
-        Ok(Canvas { buffer: buffer?, memory: memory.cannot("map a buffer")?, pitch: dumb.pitch, layout, dmabuf: None })
+        let shape = Shape { layout, pitch: dumb.pitch, is_cached: false };
+        Ok((buffer?, Canvas { memory: memory.cannot("map a buffer")?, shape, shared }))
+    }
+
+    fn export(&self, handle: u32) -> std::io::Result<OwnedFd> {
+        let handle = drm::control::from_u32(handle).ok_or(std::io::ErrorKind::InvalidInput)?;
+        self.card.buffer_to_prime_fd(handle, drm::CLOEXEC | drm::RDWR)
     }
 
     /// Mapped once through its dma-buf: `gbm_bo_map` would fault every page in for every frame.
     #[cfg(feature = "gbm")]
-    fn gbm_canvas(&self, device: &gbm::Device<std::os::fd::BorrowedFd>, layout: Layout) -> Result<Canvas> {
+    fn gbm_canvas(&self, device: &gbm::Device<std::os::fd::BorrowedFd>, layout: Layout) -> Result<(Buffer, Canvas)> {
         let usage = gbm::BufferObjectFlags::SCANOUT | gbm::BufferObjectFlags::LINEAR;
         let object =
             device.create_buffer_object::<()>(layout.size.width, layout.size.height, fourcc(layout.depth), usage);
@@ -76,73 +84,60 @@ impl Allocator {
         #[allow(unsafe_code)]
         // SAFETY: on a DRM device, this member of the union is the one that is set.
         let handle = unsafe { object.handle().u32_ };
-        let pitch = object.stride();
-        let buffer = self.register(handle, layout.size, layout.depth, pitch, 0, false)?;
-        let handle = drm::control::from_u32(handle).ok_or(nix::Error::EINVAL).cannot("use a GBM buffer")?;
-        let exported = self.card.buffer_to_prime_fd(handle, drm::CLOEXEC | drm::RDWR).cannot("export a GBM buffer")?;
-        let memory = dmabuf::map_own(exported.as_fd(), 0, pitch as usize * layout.size.height as usize)
-            .cannot("map a GBM buffer")?;
-        let mut canvas = Canvas {
-            buffer,
-            memory,
-            pitch,
-            layout: Layout { visible: layout.size.rect(), ..layout },
-            dmabuf: Some(exported),
-        };
-        canvas.draw(|target| target.fill(target.size.rect(), 0));
-        Ok(Canvas { layout, ..canvas })
+        let shape = Shape { layout, pitch: object.stride(), is_cached: true };
+        let buffer = self.register_canvas(handle, layout, shape.pitch)?;
+        let whole = Shape { layout: Layout { visible: layout.size.rect(), ..layout }, ..shape };
+        let exported = self.export(handle).cannot("export a GBM buffer")?;
+        let mut canvas = Canvas::map(exported, whole).cannot("map a GBM buffer")?;
+        canvas.draw(&[], |target| target.fill(target.size.rect(), 0));
+        Ok((buffer, Canvas { shape, ..canvas }))
     }
 
-    pub fn import(&self, foreign: Foreign) -> Result<Buffer> {
-        let handle = self.card.prime_fd_to_buffer(foreign.dmabuf).cannot("import a dma-buf")?;
-        let buffer = self.register(handle.into(), foreign.size, Depth::Eight, foreign.pitch, foreign.offset, true);
-        let _ = self.card.close_buffer(handle);
+    pub fn import(&self, foreign: &Foreign, dmabufs: &[OwnedFd]) -> std::io::Result<Buffer> {
+        let handles = Vec::from_iter(dmabufs.iter().map(|dmabuf| self.card.prime_fd_to_buffer(dmabuf.as_fd())));
+        let mut opened = Vec::from_iter(handles.iter().flatten().map(|&handle| u32::from(handle)));
+        let failure = handles.into_iter().find_map(|handle| handle.err());
+        let buffer = failure.map_or_else(|| self.register(&opened, foreign), Err);
+        // Planes in one dma-buf have one handle.
+        opened.sort_unstable();
+        opened.dedup();
+        opened.into_iter().for_each(|handle| drop(drm_ffi::gem::close(self.card.as_fd(), handle)));
         buffer
     }
 
-    fn register(
-        &self,
-        handle: u32,
-        size: Size,
-        depth: Depth,
-        pitch: u32,
-        offset: u32,
-        imported: bool,
-    ) -> Result<Buffer> {
-        let (format, plane) = (fourcc(depth), |first| [first, 0, 0, 0]);
-        let added = uninterrupted(|| {
-            drm_ffi::mode::add_fb2(
-                self.card.as_fd(),
-                size.width,
-                size.height,
-                format as u32,
-                &plane(handle),
-                &plane(pitch),
-                &plane(offset),
-                &[0; 4],
-                0,
-            )
-        });
-        let added = added
-            .cannot(format_args!("make a {size} framebuffer of {} bits a colour (see display.depth)", depth as u32))?;
-        Ok(self.own(added.fb_id, imported))
+    fn register_canvas(&self, handle: u32, Layout { size, depth, .. }: Layout, pitch: u32) -> Result<Buffer> {
+        let format = Format { fourcc: fourcc(depth) as u32, modifier: LINEAR };
+        self.register(&[handle], &Foreign { format, size, planes: vec![(0, pitch)] })
+            .cannot(format_args!("make a {size} framebuffer of {} bits a colour (see display.depth)", depth as u32))
     }
 
-    fn own(&self, id: u32, imported: bool) -> Buffer {
+    fn register(&self, handles: &[u32], Foreign { format, size, planes }: &Foreign) -> std::io::Result<Buffer> {
+        let each = |value: &dyn Fn(usize) -> Option<u32>| std::array::from_fn(|plane| value(plane).unwrap_or(0));
+        let handles = each(&|plane| handles.get(plane).copied());
+        let (offsets, pitches) = (each(&|plane| Some(planes.get(plane)?.0)), each(&|plane| Some(planes.get(plane)?.1)));
+        let modifiers = handles.map(|handle| if handle == 0 { 0 } else { format.modifier });
+        // A driver that knows of no modifiers refuses even the linear one.
+        let flags = if format.modifier == LINEAR { 0 } else { drm_ffi::DRM_MODE_FB_MODIFIERS };
+        let (card, &Size { width, height }) = (self.card.as_fd(), size);
+        let add = || {
+            drm_ffi::mode::add_fb2(card, width, height, format.fourcc, &handles, &pitches, &offsets, &modifiers, flags)
+        };
+        Ok(self.own(uninterrupted(add)?.fb_id))
+    }
+
+    fn own(&self, id: u32) -> Buffer {
         let _registration = Box::new(Registration(Arc::downgrade(&self.card), id));
-        Arc::new(Framebuffer { id, screen: self.screen, imported, _registration })
+        Arc::new(Framebuffer { id, screen: self.screen, view: None, _registration })
     }
 
-    /// Frees all that an earlier process left on this descriptor, but for the `visible` buffer.
-    pub fn sweep(&self, visible: Option<framebuffer::Handle>) -> Result<Option<Buffer>> {
+    /// Frees all that an earlier process left on this descriptor, but for the `visible` buffers.
+    pub fn sweep(&self, visible: [Option<u32>; 2]) -> Result<[Option<Buffer>; 2]> {
         // Handles are numbered from 1, and paneld holds a few at most, briefly.
         for handle in 1..=32 {
             let _ = drm_ffi::gem::close(self.card.as_fd(), handle);
         }
         let resources = self.card.resource_handles().cannot("list the card's framebuffers")?;
-        let mut left: Vec<Buffer> =
-            resources.framebuffers().iter().map(|&handle| self.own(handle.into(), false)).collect();
-        left.retain(|buffer| Some(buffer.id) == visible.map(u32::from));
-        Ok(left.pop())
+        let left = Vec::from_iter(resources.framebuffers().iter().map(|&handle| self.own(handle.into())));
+        Ok(visible.map(|id| left.iter().find(|buffer| Some(buffer.id) == id).cloned()))
     }
 }

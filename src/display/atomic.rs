@@ -4,38 +4,12 @@ use std::io;
 use std::os::fd::AsFd;
 
 use drm::control::atomic::AtomicModeReq;
-use drm::control::{
-    AtomicCommitFlags, Device as _, Mode, PlaneType, RawResourceHandle, ResourceHandle, connector, crtc, framebuffer,
-    plane,
-};
+use drm::control::{AtomicCommitFlags, Device as _, Mode, PlaneType, connector, crtc};
 
-use super::card::{Card, Properties, uninterrupted};
+use super::buffer::{Buffer, View};
+use super::card::{Card, uninterrupted};
+use super::object::{Object, Plane};
 use crate::hw::{Context, DeviceError, Result};
-use crate::pixels::{Rotation, Size};
-
-struct Object {
-    id: RawResourceHandle,
-    properties: Properties,
-}
-
-impl Object {
-    fn read(card: &Card, handle: impl ResourceHandle) -> Result<Self> {
-        Ok(Self { id: handle.into(), properties: card.properties(handle)? })
-    }
-
-    fn value(&self, name: &str) -> Option<u64> {
-        self.properties.get(name).map(|&(_, value)| value)
-    }
-
-    /// Sets those of `values` that the object has.
-    fn set(&self, request: &mut AtomicModeReq, values: &[(&str, u64)]) {
-        for &(name, value) in values {
-            if let Some(&(property, _)) = self.properties.get(name) {
-                request.add_raw_property(self.id, property, value);
-            }
-        }
-    }
-}
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Usage {
@@ -54,9 +28,9 @@ fn choose_primary<T: Copy>(primaries: &[(T, Usage)], crtc_index: Option<usize>) 
 pub struct Atomic {
     connector: Object,
     crtc: Object,
-    primary: Object,
-    /// Other planes and connectors that an earlier program left on this CRTC.
-    stray_planes: Vec<Object>,
+    pub primary: Plane,
+    /// Those that can go on this CRTC, and any other plane that an earlier program left there.
+    pub others: Vec<Plane>,
     stray_connectors: Vec<Object>,
 }
 
@@ -64,25 +38,22 @@ impl Atomic {
     pub fn new(card: &Card, connector: connector::Handle, crtc: crtc::Handle) -> Result<Self> {
         let resources = card.resource_handles().cannot("list the card's resources")?;
         let crtc_id = Some(u32::from(crtc).into());
-        let (mut planes, mut primaries) = (Vec::new(), Vec::new());
+        let mut planes = Vec::new();
         for handle in card.plane_handles().cannot("list the card's planes")? {
-            let info: plane::Info = card.get_plane(handle).cannot("read a plane")?;
-            let plane = Object::read(card, handle)?;
-            if plane.value("type") == Some(PlaneType::Primary as u64) {
-                let fits = resources.filter_crtcs(info.possible_crtcs()).contains(&crtc);
-                let usage = match info.crtc() {
-                    Some(user) if user == crtc => Usage::OnThisCrtc,
-                    None if fits => Usage::Free,
-                    _ => Usage::Unavailable,
-                };
-                primaries.push((planes.len(), usage));
-            }
-            planes.push(plane);
+            let info = card.get_plane(handle).cannot("read a plane")?;
+            let usage = match info.crtc() {
+                Some(user) if user == crtc => Usage::OnThisCrtc,
+                None if resources.filter_crtcs(info.possible_crtcs()).contains(&crtc) => Usage::Free,
+                _ => Usage::Unavailable,
+            };
+            planes.push((Plane::read(card, &info)?, usage));
         }
+        let primaries = planes.iter().enumerate().filter(|(_, (plane, _))| plane.is(PlaneType::Primary));
+        let primaries = Vec::from_iter(primaries.map(|(index, &(_, usage))| (index, usage)));
         let crtc_index = resources.crtcs().iter().position(|&listed| listed == crtc);
         let chosen = choose_primary(&primaries, crtc_index);
-        let primary = planes.remove(chosen.ok_or_else(|| DeviceError::failed("the CRTC has no primary plane"))?);
-        planes.retain(|plane| plane.value("CRTC_ID") == crtc_id);
+        let (primary, _) = planes.remove(chosen.ok_or_else(|| DeviceError::failed("the CRTC has no primary plane"))?);
+        planes.retain(|&(_, usage)| usage != Usage::Unavailable);
         let others = resources.connectors().iter().filter(|&&other| other != connector);
         let mut stray_connectors = others.map(|&other| Object::read(card, other)).collect::<Result<Vec<_>>>()?;
         stray_connectors.retain(|other| other.value("CRTC_ID") == crtc_id);
@@ -90,48 +61,31 @@ impl Atomic {
             connector: Object::read(card, connector)?,
             crtc: Object::read(card, crtc)?,
             primary,
-            stray_planes: planes,
+            others: planes.into_iter().map(|(plane, _)| plane).collect(),
             stray_connectors,
         })
     }
 
-    /// The CRTC itself tells only of its own primary plane.
-    pub fn visible(&self, card: &Card) -> Result<Option<framebuffer::Handle>> {
-        Ok(card.get_plane(self.primary.id.into()).cannot("read the plane")?.framebuffer())
+    /// The planes that lie over the primary one, and are not the cursor's.
+    pub fn overlays(&self) -> impl Iterator<Item = &Plane> {
+        self.others.iter().filter(|plane| plane.is(PlaneType::Overlay) && plane.depth() > self.primary.depth())
     }
 
-    pub fn can_rotate(&self) -> bool {
-        self.primary.value("rotation").is_some()
+    /// The planes that `buffer` takes, each with its framebuffer and its view. `whole` is a canvas's.
+    fn uses<'a>(&'a self, buffer: &'a Buffer, whole: View) -> impl Iterator<Item = (&'a Plane, u32, View)> {
+        let (view, beneath) = buffer.view.as_ref().map_or((whole, None), |(view, beneath)| (*view, Some(beneath)));
+        let overlay = self.others.iter().find(|plane| plane.id() == view.plane);
+        let beneath = overlay.and(beneath).map(|beneath| (&self.primary, beneath.id, whole));
+        beneath.into_iter().chain([(overlay.unwrap_or(&self.primary), buffer.id, view)])
     }
 
-    /// Puts `framebuffer` on the whole screen, with nothing left over it and no colour changed.
-    pub fn show(&self, framebuffer: u32, screen: Size, rotation: Rotation) -> AtomicModeReq {
-        let mut request = self.without_stray_planes();
-        let source = rotation.turn(screen);
-        // DRM's angles run anticlockwise.
-        let angle = match rotation {
-            Rotation::None => drm_ffi::DRM_MODE_ROTATE_0,
-            Rotation::Right => drm_ffi::DRM_MODE_ROTATE_270,
-            Rotation::Half => drm_ffi::DRM_MODE_ROTATE_180,
-            Rotation::Left => drm_ffi::DRM_MODE_ROTATE_90,
-        };
-        self.primary.set(
-            &mut request,
-            &[
-                ("FB_ID", framebuffer.into()),
-                ("CRTC_ID", self.crtc.id.get().into()),
-                ("SRC_X", 0),
-                ("SRC_Y", 0),
-                ("SRC_W", u64::from(source.width) << 16),
-                ("SRC_H", u64::from(source.height) << 16),
-                ("CRTC_X", 0),
-                ("CRTC_Y", 0),
-                ("CRTC_W", screen.width.into()),
-                ("CRTC_H", screen.height.into()),
-                ("rotation", angle.into()),
-                ("alpha", 0xffff),
-            ],
-        );
+    /// Puts `buffer` on the screen, with nothing left over it and no colour changed.
+    pub fn show(&self, buffer: &Buffer, whole: View) -> AtomicModeReq {
+        let mut request = AtomicModeReq::new();
+        self.others.iter().for_each(|plane| plane.hide(&mut request));
+        for (plane, framebuffer, view) in self.uses(buffer, whole) {
+            plane.show(&mut request, self.crtc.id.get(), framebuffer, view);
+        }
         for table in ["DEGAMMA_LUT", "CTM", "GAMMA_LUT"] {
             if self.crtc.value(table).is_some_and(|blob| blob != 0) {
                 self.crtc.set(&mut request, &[(table, 0)]);
@@ -157,27 +111,23 @@ impl Atomic {
     }
 
     pub fn disable(&self, card: &Card) -> io::Result<()> {
-        let mut request = self.without_stray_planes();
-        // A rotation would outlive paneld, and trip up a program that does not know of it.
-        self.primary
-            .set(&mut request, &[("FB_ID", 0), ("CRTC_ID", 0), ("rotation", drm_ffi::DRM_MODE_ROTATE_0.into())]);
+        let mut request = AtomicModeReq::new();
+        self.others.iter().chain([&self.primary]).for_each(|plane| plane.hide(&mut request));
         self.route(&mut request, 0, 0);
         commit(card, &request, AtomicCommitFlags::ALLOW_MODESET)
     }
 
-    /// Changes only the framebuffer, and allocates nothing.
-    pub fn swap(&self, card: &Card, framebuffer: u32, flags: AtomicCommitFlags) -> io::Result<()> {
-        let &(property, _) = self.primary.properties.get("FB_ID").ok_or(io::ErrorKind::Unsupported)?;
+    /// Changes only the framebuffers, and allocates nothing.
+    pub fn swap(&self, card: &Card, buffer: &Buffer, flags: AtomicCommitFlags) -> io::Result<()> {
+        let (mut objects, mut properties, mut values, mut count) = ([0; 2], [0; 2], [0; 2], 0);
+        for (plane, framebuffer, _) in self.uses(buffer, View::default()) {
+            let property = plane.framebuffer_property().ok_or(io::ErrorKind::Unsupported)?;
+            (objects[count], properties[count], values[count]) = (plane.id(), property, framebuffer.into());
+            count += 1;
+        }
         uninterrupted(|| {
-            let (mut objects, mut counts) = ([self.primary.id.get()], [1]);
-            drm_ffi::mode::atomic_commit(
-                card.as_fd(),
-                flags.bits(),
-                &mut objects,
-                &mut counts,
-                &mut [property.into()],
-                &mut [framebuffer.into()],
-            )
+            let (objects, counts) = (&mut objects[..count], &mut [1; 2][..count]);
+            drm_ffi::mode::atomic_commit(card.as_fd(), flags.bits(), objects, counts, &mut properties, &mut values)
         })
     }
 
@@ -187,14 +137,6 @@ impl Atomic {
         for stray in &self.stray_connectors {
             stray.set(request, &[("CRTC_ID", 0)]);
         }
-    }
-
-    fn without_stray_planes(&self) -> AtomicModeReq {
-        let mut request = AtomicModeReq::new();
-        for stray in &self.stray_planes {
-            stray.set(&mut request, &[("FB_ID", 0), ("CRTC_ID", 0)]);
-        }
-        request
     }
 }
 

@@ -1,12 +1,11 @@
-//! Framebuffers, and the memory behind them.
+//! Framebuffers, and the screen that they belong to.
 
-use std::os::fd::{BorrowedFd, OwnedFd};
 use std::sync::Arc;
 
-use memmap2::MmapMut;
-
-use super::{Description, dmabuf};
-use crate::pixels::{Depth, Rect, Rotation, Size, Target};
+use super::Description;
+use super::planes::Planes;
+use crate::drawing::canvas::Canvas;
+use crate::relay::Devices;
 
 /// How many buffers paneld draws in: one on screen, one on its way there, one being drawn.
 pub const CANVASES: usize = 3;
@@ -19,75 +18,60 @@ pub struct Framebuffer {
     pub id: u32,
     /// Which [`Screen`] it belongs to. A card that comes back makes a new one.
     pub screen: u64,
-    /// Its memory is a client's.
-    pub imported: bool,
+    /// For a client's memory: where it is shown, and the canvas beneath it. A canvas fills the primary plane.
+    pub view: Option<(View, Buffer)>,
     /// Removes it from the device when dropped.
     pub _registration: Box<dyn Send + Sync>,
+}
+
+impl Framebuffer {
+    pub fn viewed(buffer: &Buffer, view: View, beneath: &Buffer) -> Buffer {
+        let (view, _registration) = (Some((view, beneath.clone())), Box::new(buffer.clone()));
+        Arc::new(Self { id: buffer.id, screen: buffer.screen, view, _registration })
+    }
+
+    pub fn is_imported(&self) -> bool {
+        self.view.is_some()
+    }
+}
+
+/// The part of `buffer` that is paneld's own memory.
+pub fn canvas_of(buffer: &Buffer) -> &Buffer {
+    buffer.view.as_ref().map_or(buffer, |(_, beneath)| beneath)
 }
 
 pub fn is_free(buffer: &Buffer) -> bool {
     Arc::strong_count(buffer) == 1
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Layout {
-    /// In memory.
-    pub size: Size,
-    /// The part of that which is drawn on. The rest stays black.
-    pub visible: Rect,
-    pub depth: Depth,
-    /// The turn that is left to software.
-    pub rotation: Rotation,
+/// A plane, and the values of its properties.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct View {
+    pub plane: u32,
+    /// Left, top, width and height, in 65536ths of the buffer's pixels, and then in the screen's.
+    pub source: [u64; 4],
+    pub screen: [u64; 4],
+    pub angle: u64,
+    /// The matrix and the range.
+    pub colours: [u64; 2],
 }
-
-/// A framebuffer that paneld can draw in.
-pub struct Canvas {
-    pub buffer: Buffer,
-    pub memory: MmapMut,
-    /// In bytes; often more than four times the width.
-    pub pitch: u32,
-    pub layout: Layout,
-    /// Set if the memory is mapped through a dma-buf, whose caches need telling.
-    pub dmabuf: Option<OwnedFd>,
-}
-
-impl Canvas {
-    pub fn draw<T>(&mut self, draw: impl FnOnce(&mut Target) -> T) -> T {
-        let _access = self.dmabuf.as_ref().map(|fd| dmabuf::CpuAccess::begin(fd, dmabuf::WRITE));
-        let (Layout { visible, depth, rotation, .. }, stride) = (self.layout, self.pitch as usize / 4);
-        let pixels: &mut [u32] = bytemuck::try_cast_slice_mut(&mut self.memory).unwrap_or_default();
-        let pixels = pixels.get_mut(visible.top as usize * stride + visible.left as usize..).unwrap_or_default();
-        draw(&mut Target::new(pixels, stride, visible.size(), depth, rotation))
-    }
-}
-
-/// A client's XRGB8888 pixels in a dma-buf.
-#[derive(Clone, Copy)]
-pub struct Foreign<'a> {
-    pub dmabuf: BorrowedFd<'a>,
-    pub size: Size,
-    pub offset: u32,
-    pub pitch: u32,
-}
-
-/// Makes a framebuffer of a client's memory, if the plane can show it as it is.
-pub type Importer = Box<dyn Fn(Foreign) -> Option<Buffer> + Send>;
 
 /// All that the painter needs of one display.
 pub struct Screen {
     pub description: Arc<Description>,
     /// Black to begin with.
-    pub canvases: Vec<Canvas>,
+    pub canvases: Vec<(Buffer, Canvas)>,
     /// The picture that an earlier paneld left up.
     pub inherited: Option<Buffer>,
-    pub import: Option<Importer>,
-    /// The card's device number, for Wayland clients that allocate on it.
-    pub device: u64,
+    /// None if clients' buffers must be copied.
+    pub planes: Option<Planes>,
+    /// For Wayland clients that allocate on them.
+    pub devices: Option<Devices>,
 }
 
 impl Screen {
     /// What a modeset shows until the painter sends a frame.
     pub fn first_buffer(&self) -> Option<Buffer> {
-        self.inherited.as_ref().or(self.canvases.first().map(|canvas| &canvas.buffer)).cloned()
+        self.inherited.as_ref().or(self.canvases.first().map(|(buffer, _)| buffer)).cloned()
     }
 }

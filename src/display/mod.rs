@@ -11,13 +11,15 @@ mod allocate;
 mod atomic;
 pub mod buffer;
 pub mod card;
-pub mod dmabuf;
 pub mod frame_queue;
 mod legacy;
 pub mod locate;
+mod object;
 pub mod output;
 pub mod pacer;
+pub mod planes;
 pub mod refresh;
+mod renderer;
 
 use std::time::Duration;
 

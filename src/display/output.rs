@@ -1,28 +1,38 @@
 //! One connector, driven by paneld as the card's master.
 
+use std::collections::BTreeSet;
 use std::io;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use drm::control::{AtomicCommitFlags, Device as _, Event, Mode, PageFlipFlags, connector, crtc, from_u32, property};
 use drm::{ClientCapability, Device as _, VblankWaitFlags, VblankWaitTarget};
 
 use super::allocate::Allocator;
 use super::atomic::{self, Atomic};
-use super::buffer::{Buffer, CANVASES, Canvas, Foreign, Importer, Layout, Screen};
+use super::buffer::{Buffer, CANVASES, Framebuffer, Screen, View, canvas_of};
 use super::card::{Card, from_drm, to_drm, uninterrupted};
 use super::legacy;
 use super::locate::Location;
+use super::planes::Planes;
+use super::renderer;
 use super::{Description, Vblank};
 use crate::common::time::Time;
+use crate::common::wake::lock;
 use crate::config::Setup;
 use crate::config::display::Kms;
+use crate::drawing::canvas::{Canvas, Layout};
+use crate::drawing::fit::{Crop, Placement};
 use crate::hw::{Context, DeviceError, Result};
 use crate::panel::mode::Timing;
 use crate::pixels::{Rotation, Size};
 use crate::power::Found;
+use crate::relay::{Devices, Format, OnPlane};
 
 const FLIP: AtomicCommitFlags = AtomicCommitFlags::NONBLOCK.union(AtomicCommitFlags::PAGE_FLIP_EVENT);
+
+/// A framebuffer on a plane.
+type Shown = (u32, View);
 
 pub struct Output {
     pub card: Arc<Card>,
@@ -38,8 +48,8 @@ pub struct Output {
     atomic: Option<Atomic>,
     rotation: Rotation,
     rotated_by_plane: AtomicBool,
-    /// Whether the plane has been set up in full, so that a flip need only name the buffer.
-    plane_ready: AtomicBool,
+    /// How the planes were last set up in full, with the default for a canvas. A flip that keeps it need only name its buffers.
+    arranged: Mutex<Option<View>>,
 }
 
 impl Output {
@@ -67,7 +77,7 @@ impl Output {
             mode_offered: offered.clone().any(|(_, own)| own == timing),
             rotation: display.rotation,
             rotated_by_plane: false.into(),
-            plane_ready: false.into(),
+            arranged: Mutex::default(),
             card,
             location,
             crtc,
@@ -85,18 +95,22 @@ impl Output {
     pub fn allocate(self: &Arc<Self>, setup: &Setup) -> Result<Screen> {
         static SCREENS: AtomicU64 = AtomicU64::new(0);
         let allocator = Allocator { card: self.card.clone(), screen: SCREENS.fetch_add(1, Relaxed) };
-        let visible = match &self.atomic {
-            Some(atomic) => atomic.visible(&self.card)?,
-            None => self.card.get_crtc(self.crtc).cannot("read the CRTC")?.framebuffer(),
-        };
-        let inherited = allocator.sweep(visible)?;
+        let (primary, overlay) = self.visible()?;
+        let [beneath, above] = allocator.sweep([primary, overlay].map(|shown| Some(shown?.0)))?;
         let canvases = match self.canvases(&allocator, setup) {
             Ok(canvases) => canvases,
             Err(error) => {
                 // Dropping it would remove the picture, and with it the video. The next sweep finds it.
-                std::mem::forget(inherited);
+                std::mem::forget((beneath, above));
                 return Err(error);
             }
+        };
+        let inherited = match (beneath.zip(primary), above.zip(overlay), canvases.first()) {
+            (Some((beneath, _)), Some((above, (_, view))), _) => Some(Framebuffer::viewed(&above, view, &beneath)),
+            (Some((alone, (_, view))), _, Some((black, _))) if view != self.whole() => {
+                Some(Framebuffer::viewed(&alone, view, black))
+            }
+            (alone, ..) => alone.map(|(buffer, _)| buffer),
         };
         let description = Description {
             card: self.location.card.clone(),
@@ -109,21 +123,38 @@ impl Output {
         };
         let is_whole = setup.visible() == self.size().rect();
         let upright = is_whole && (self.rotation == Rotation::None || description.rotated_by_plane);
-        let import = (upright && description.atomic).then(|| self.clone().importer(allocator));
-        Ok(Screen { description: description.into(), canvases, inherited, import, device: self.card.device() })
+        let atomic = self.atomic.as_ref().filter(|_| upright);
+        let planes = atomic.iter().flat_map(|atomic| atomic.overlays().chain([&atomic.primary]));
+        let formats = Vec::from_iter(BTreeSet::from_iter(planes.flat_map(|plane| plane.formats.iter().copied())));
+        let devices = Some(Devices { card: self.card.device(), renderer: renderer::find(self.card.device()), formats });
+        let planes = atomic.map(|_| Planes { output: self.clone(), allocator });
+        Ok(Screen { description: description.into(), canvases, inherited, planes, devices })
     }
 
-    fn canvases(&self, allocator: &Allocator, setup: &Setup) -> Result<Vec<Canvas>> {
+    /// What the primary plane shows, and what an overlay does. The CRTC itself tells only of its own primary plane.
+    fn visible(&self) -> Result<(Option<Shown>, Option<Shown>)> {
+        let Some(atomic) = &self.atomic else {
+            let framebuffer = self.card.get_crtc(self.crtc).cannot("read the CRTC")?.framebuffer();
+            return Ok((framebuffer.map(|handle| (handle.into(), self.whole())), None));
+        };
+        let overlay = atomic.overlays().find_map(|plane| plane.visible(&self.card).transpose());
+        Ok((atomic.primary.visible(&self.card)?, overlay.transpose()?))
+    }
+
+    fn canvases(&self, allocator: &Allocator, setup: &Setup) -> Result<Vec<(Buffer, Canvas)>> {
         let display = &setup.config.display;
         let allocate = |size, visible, rotation| {
             allocator.canvases(display.buffers, Layout { size, visible, depth: display.depth, rotation }, CANVASES)
         };
         let is_whole = setup.visible() == self.size().rect();
-        if is_whole && self.rotation != Rotation::None && self.atomic.as_ref().is_some_and(Atomic::can_rotate) {
+        if is_whole
+            && self.rotation != Rotation::None
+            && self.atomic.as_ref().is_some_and(|atomic| atomic.primary.can_rotate())
+        {
             self.rotated_by_plane.store(true, Relaxed);
             let turned = self.rotation.turn(self.size());
             let upright = allocate(turned, turned.rect(), Rotation::None);
-            if upright.as_ref().is_ok_and(|canvases| canvases.iter().all(|canvas| self.test(&canvas.buffer).is_ok())) {
+            if upright.as_ref().is_ok_and(|canvases| canvases.iter().all(|(buffer, _)| self.test(buffer).is_ok())) {
                 return upright;
             }
             self.rotated_by_plane.store(false, Relaxed);
@@ -131,36 +162,54 @@ impl Output {
         allocate(self.size(), setup.visible(), self.rotation)
     }
 
-    fn importer(self: Arc<Self>, allocator: Allocator) -> Importer {
-        Box::new(move |foreign: Foreign| {
-            let buffer = allocator.import(foreign).ok()?;
-            atomic::commit(&self.card, &self.show(self.atomic.as_ref()?, &buffer), AtomicCommitFlags::TEST_ONLY)
-                .ok()?;
-            Some(buffer)
-        })
+    fn plane_rotation(&self) -> Rotation {
+        if self.rotated_by_plane.load(Relaxed) { self.rotation } else { Rotation::None }
+    }
+
+    /// How a canvas is shown.
+    fn whole(&self) -> View {
+        let rotation = self.plane_rotation();
+        let placement = Placement { crop: Crop::whole(rotation.turn(self.size())), to: self.size().rect() };
+        self.atomic.as_ref().and_then(|atomic| atomic.primary.view(placement, rotation, None)).unwrap_or_default()
+    }
+
+    /// The ways in which the planes might show a client's buffer, best first.
+    pub(super) fn views(&self, format: Format, wish: &OnPlane) -> Vec<View> {
+        let (Some(atomic), rotation) = (&self.atomic, self.plane_rotation()) else { return Vec::new() };
+        let placement =
+            Placement { to: rotation.place(wish.placement.to, rotation.turn(self.size())), ..wish.placement };
+        let planes = wish.is_alone.then_some(&atomic.primary).into_iter().chain(atomic.overlays());
+        let able = planes.filter(|plane| plane.formats.contains(&format));
+        able.filter_map(|plane| plane.view(placement, rotation, wish.colours)).collect()
+    }
+
+    pub(super) fn can_flip_to(&self, buffer: &Buffer) -> bool {
+        let test = |atomic| atomic::commit(&self.card, &self.show(atomic, buffer), AtomicCommitFlags::TEST_ONLY);
+        self.atomic.as_ref().is_some_and(|atomic| test(atomic).is_ok())
     }
 
     fn show(&self, atomic: &Atomic, buffer: &Buffer) -> drm::control::atomic::AtomicModeReq {
-        let rotation = if self.rotated_by_plane.load(Relaxed) { self.rotation } else { Rotation::None };
-        atomic.show(buffer.id, self.size(), rotation)
+        atomic.show(buffer, self.whole())
     }
 
     /// Asks the driver whether `start` would work. Legacy KMS cannot be asked.
     pub fn test(&self, buffer: &Buffer) -> Result<()> {
         let Some(atomic) = &self.atomic else { return Ok(()) };
-        let tested = atomic.enable(&self.card, self.show(atomic, buffer), &self.mode, AtomicCommitFlags::TEST_ONLY);
+        let tested =
+            atomic.enable(&self.card, self.show(atomic, canvas_of(buffer)), &self.mode, AtomicCommitFlags::TEST_ONLY);
         tested.cannot(format_args!("use {} on {}, as the driver refuses it", self.timing, self.location.connector))
     }
 
-    /// Starts LVDS, and returns once it is running.
+    /// Starts LVDS, and returns once it is running. A client's buffer must not fail that, so it waits for the first flip.
     pub fn start(&self, buffer: &Buffer) -> Result<()> {
+        let buffer = canvas_of(buffer);
         let started = match &self.atomic {
             Some(atomic) => {
                 atomic.enable(&self.card, self.show(atomic, buffer), &self.mode, AtomicCommitFlags::empty())
             }
             None => legacy::start(&self.card, self.crtc, self.connector, self.mode, buffer.id),
         };
-        self.plane_ready.store(started.is_ok(), Relaxed);
+        *lock(&self.arranged) = started.is_ok().then(View::default);
         started.cannot(format_args!("start {} on {}", self.timing, self.location.connector))
     }
 
@@ -175,15 +224,19 @@ impl Output {
 
     /// Queues a flip. `finished_flip` tells when it is done.
     pub fn flip(&self, buffer: &Buffer) -> Result<()> {
+        let view = Some(buffer.view.as_ref().map_or(View::default(), |&(view, _)| view));
+        let is_arranged = *lock(&self.arranged) == view;
         let queued = match (&self.atomic, from_u32(buffer.id)) {
-            (Some(atomic), _) if self.plane_ready.load(Relaxed) => atomic.swap(&self.card, buffer.id, FLIP),
+            (Some(atomic), _) if is_arranged => atomic.swap(&self.card, buffer, FLIP),
             (Some(atomic), _) => atomic::commit(&self.card, &self.show(atomic, buffer), FLIP),
             (None, Some(handle)) => {
                 uninterrupted(|| self.card.page_flip(self.crtc, handle, PageFlipFlags::EVENT, None))
             }
             (None, None) => Err(io::ErrorKind::InvalidInput.into()),
         };
-        self.plane_ready.fetch_or(queued.is_ok(), Relaxed);
+        if queued.is_ok() {
+            *lock(&self.arranged) = view;
+        }
         queued.cannot(format_args!("flip on {}", self.location.connector))
     }
 

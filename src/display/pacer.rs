@@ -157,7 +157,7 @@ mod tests {
     const PERIOD: Duration = Duration::from_millis(16);
 
     fn frame(after: Option<u32>) -> Frame {
-        let buffer = Framebuffer { id: 1, screen: 0, imported: false, _registration: Box::new(()) }.into();
+        let buffer = Framebuffer { id: 1, screen: 0, view: None, _registration: Box::new(()) }.into();
         Frame { buffer, ticket: 0, source: 1, after, novel: true, skipped: 0 }
     }
 

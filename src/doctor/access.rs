@@ -8,6 +8,7 @@ use nix::unistd::{Gid, User, getgrouplist};
 use super::Diagnosis;
 
 const USER: &str = "paneld";
+const WAYLAND_USER: &str = "paneld-wayland";
 pub const READ: u32 = 4;
 pub const WRITE: u32 = 2;
 
@@ -22,7 +23,13 @@ impl ServiceUser {
             user,
             "Run `systemd-sysusers`, then `udevadm control --reload` and `udevadm trigger`.",
         );
-        Self(user.map(|user| (user.uid.as_raw(), getgrouplist(c"paneld", user.gid).unwrap_or_default())))
+        let user = user.map(|user| (user.uid.as_raw(), getgrouplist(c"paneld", user.gid).unwrap_or_default()));
+        let relay = User::from_name(WAYLAND_USER).ok().flatten().map(|wayland| wayland.gid);
+        if user.as_ref().is_some_and(|(_, groups)| relay.is_none_or(|relay| !groups.contains(&relay))) {
+            let problem = format!("user {USER} is not in the group of user {WAYLAND_USER}, so apps cannot be shown");
+            diagnosis.problem("user", problem, "Run `systemd-sysusers`, then `systemctl restart paneld`.");
+        }
+        Self(user)
     }
 
     /// Judged by owner and mode; access control lists are not read.

@@ -22,7 +22,7 @@ pub async fn run(setup: Setup, folder: Option<&Path>) -> Result<bool, Refusal> {
     let (name, mode, plan) = (setup.profile.name.clone(), setup.built_mode(), setup.plan.clone());
     let assumed: Vec<_> =
         setup.profile.rules.iter().filter(|rule| rule.assumed).map(|rule| rule.symbol.clone()).collect();
-    let (Started { service, mut faults, .. }, board) = start_simulated(setup, Resume::default(), None)?;
+    let (Started { service, mut faults, .. }, board) = start_simulated(setup, Resume::default())?;
     let start = Time::now();
     let tell = |what: &str| say(format_args!("{:6.2} s  {what}\n", (Time::now() - start).as_secs_f64()));
     let duty = || format!("{:.1} % duty", lock(&board.world).duty.fraction() * 100.0);

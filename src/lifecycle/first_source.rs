@@ -7,10 +7,10 @@ use crate::api::Service;
 use crate::common::fault::FaultKind;
 use crate::common::refusal::Refusal;
 use crate::content::easel::Offer;
-use crate::content::fit::Fit;
 use crate::content::pattern::Pattern;
 use crate::content::picture::Picture;
 use crate::content::{Label, SourceKind};
+use crate::drawing::fit::Fit;
 
 /// Shows the splash, or black.
 pub fn show_splash(service: &Arc<Service>) {

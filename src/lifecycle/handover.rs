@@ -1,5 +1,5 @@
-//! What one process leaves for the next in the runtime folder, which systemd keeps for exactly as
-//! long as it keeps the stored descriptors: through restarts, but not through a stop.
+//! What one process leaves for the next in the runtime folder. It counts for exactly as long as
+//! systemd keeps the stored descriptors: through restarts, but not through a stop.
 //!
 //! What must be exact at any instant, such as the lines' levels, is in custody instead.
 
@@ -14,6 +14,11 @@ use crate::content::Label;
 
 /// The decoded picture's name in systemd's store.
 pub const PICTURE: &str = "picture";
+
+/// Marks files whose writer also stored descriptors. Up to release 0.3.0, a stop removed the folder instead.
+const TIED: &str = "tied-to-descriptors";
+const SETUP: &str = "setup.json";
+const STATE: &str = "state.json";
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct RunState {
@@ -39,24 +44,35 @@ impl Handover {
         Self(folder)
     }
 
+    pub fn tie_to_descriptors(&self) {
+        let _ = self.write(TIED, &true);
+    }
+
+    /// For a process that got no descriptors. The folder outlives a stop, since the apps' socket is in it.
+    pub fn discard_if_tied(&self) {
+        if let Some(folder) = self.0.as_ref().filter(|folder| folder.join(TIED).exists()) {
+            [SETUP, STATE].into_iter().for_each(|name| drop(std::fs::remove_file(folder.join(name))));
+        }
+    }
+
     /// The setup that the stored descriptors belong to.
     pub fn setup(&self) -> Option<Setup> {
-        self.read("setup.json")
+        self.read(SETUP)
     }
 
     pub fn save_setup(&self, setup: &Setup) {
-        if let Err(error) = self.write("setup.json", setup) {
+        if let Err(error) = self.write(SETUP, setup) {
             tracing::warn!("cannot record the configuration, so a restart will power-cycle the panel: {error}");
         }
     }
 
     pub fn state(&self) -> Option<RunState> {
-        self.read("state.json")
+        self.read(STATE)
     }
 
     /// If this fails, the next process falls back on the saved state.
     pub fn save_state(&self, state: &RunState) {
-        let _ = self.write("state.json", state);
+        let _ = self.write(STATE, state);
     }
 
     fn read<T: serde::de::DeserializeOwned>(&self, name: &str) -> Option<T> {

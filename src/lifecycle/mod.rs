@@ -1,5 +1,7 @@
 //! The process around the service: start-up, signals, the journal and saved state.
 
+pub mod activator;
+mod apps;
 pub mod demo;
 mod first_source;
 mod handover;
@@ -26,7 +28,6 @@ use crate::common::fault::FaultKind;
 use crate::common::systemd;
 use crate::common::wake::lock;
 use crate::config::Setup;
-use crate::content::wayland::Server;
 use crate::custody::Custody;
 use crate::custody::channel::Word;
 use crate::power::Signal;
@@ -39,6 +40,9 @@ use state::Store;
 
 /// How long readiness waits for a late bus, or for VDD. Waiting for ever would have systemd stop the service.
 const READY_PATIENCE: Duration = Duration::from_secs(5);
+
+/// Set where systemd holds the apps' socket.
+const SOCKET_UNIT: &str = "PANELD_WAYLAND_SOCKET_UNIT";
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -67,11 +71,17 @@ pub async fn run(config: &Path) -> Result<(), Error> {
     let runtime_folder = folder_from("RUNTIME_DIRECTORY");
     let handover = Handover::new(runtime_folder.clone());
     let mut inherited = systemd::inherit();
+    if inherited.is_empty() {
+        handover.discard_if_tied();
+    }
     let picture = inherited.remove(handover::PICTURE);
     let custody = Arc::new(Custody::new(inherited)?);
     systemd::is_managing().then(|| custody.join_keeper()).transpose()?;
     let old = handover.setup();
     let (setup, config_trouble) = startup::take_over(config, old.as_ref(), &handover, &custody)?;
+    if systemd::is_managing() {
+        handover.tie_to_descriptors();
+    }
     let format = |setup: &Setup| (setup.picture_size(), setup.config.display.depth);
     let picture = picture.filter(|_| old.as_ref().is_none_or(|old| format(old) == format(&setup)));
 
@@ -79,15 +89,11 @@ pub async fn run(config: &Path) -> Result<(), Error> {
     let (saved, state_trouble) = store.load();
     let earlier = handover.state();
     let resume = earlier.as_ref().map_or_else(|| saved.resume(), RunState::resume);
-    let socket = runtime_folder.unwrap_or_else(|| "/run/paneld".into()).join("wayland-0");
-    let (wayland, wayland_trouble) = bind_wayland(&socket, &setup);
-    let started =
-        Service::start(setup.clone(), resume, wayland, |bell| LinuxBoard::new(setup.clone(), bell, custody.clone()))?;
+    let started = Service::start(setup.clone(), resume, |bell| LinuxBoard::new(setup.clone(), bell, custody.clone()))?;
 
     let service = &started.service;
     service.set_trouble(FaultKind::Config, config_trouble);
     service.set_trouble(FaultKind::State, state_trouble);
-    service.set_trouble(FaultKind::Content, wayland_trouble);
     let has_new_splash = old.is_some_and(|old| old.config.splash != setup.config.splash);
     match earlier {
         Some(RunState { source: Some(source), shows_splash, .. }) if !(shows_splash && has_new_splash) => {
@@ -95,6 +101,9 @@ pub async fn run(config: &Path) -> Result<(), Error> {
         }
         _ => first_source::show_splash(service),
     }
+    let folder = runtime_folder.unwrap_or_else(|| "/run/paneld".into());
+    let own_socket = std::env::var_os(SOCKET_UNIT).is_none().then(|| folder.join("wayland-0"));
+    apps::admit(service, &folder.join("relay"), own_socket.as_deref());
     tokio::spawn(report_watching(service.clone(), custody.clone()));
     sensors::watch_identity(service.clone());
     let thermometer = sensors::Thermometer::new(|thermal| crate::hw::sensor::read(&thermal.sensor, thermal.channel));
@@ -128,17 +137,17 @@ pub async fn simulate(setup: Setup, config: Option<&Path>) -> Result<(), Error> 
     let signals = Signals::new()?;
     let store = folder_from("STATE_DIRECTORY").map(Store::new).map(|mut store| (store.load(), store));
     let resume = store.as_ref().map(|((saved, _), _)| saved.resume()).unwrap_or_default();
-    let socket = folder_from("XDG_RUNTIME_DIR").map(|folder| folder.join("wayland-paneld"));
-    let (wayland, wayland_trouble) = socket.map(|socket| bind_wayland(&socket, &setup)).unwrap_or_default();
-    let (started, simulator) = start_simulated(setup, resume, wayland)?;
+    let (started, simulator) = start_simulated(setup, resume)?;
 
     let service = &started.service;
-    service.set_trouble(FaultKind::Content, wayland_trouble);
     let store = store.map(|((saved, trouble), store)| {
         service.set_trouble(FaultKind::State, trouble);
         (store, saved)
     });
     first_source::show_splash(service);
+    if let Some(folder) = folder_from("XDG_RUNTIME_DIR") {
+        apps::admit(service, &folder.join("paneld-relay"), Some(&folder.join("wayland-paneld")));
+    }
     let connection = bus::connect(service, Some(&simulator)).await.map_err(Error::SessionBus)?;
     let world = simulator.world.clone();
     let thermometer = sensors::Thermometer::new(move |_| Ok(lock(&world).celsius));
@@ -154,17 +163,9 @@ pub async fn simulate(setup: Setup, config: Option<&Path>) -> Result<(), Error> 
     Ok(())
 }
 
-fn start_simulated(setup: Setup, resume: Resume, wayland: Option<Server>) -> std::io::Result<(Started, Simulator)> {
+fn start_simulated(setup: Setup, resume: Resume) -> std::io::Result<(Started, Simulator)> {
     let (world, setup) = (Arc::new(Mutex::new(World::new(&setup, None))), Arc::new(setup));
-    let started = Service::start(setup.clone(), resume, wayland, |bell| Ok(SimBoard::new(world.clone(), setup, bell)))?;
+    let started = Service::start(setup.clone(), resume, |bell| Ok(SimBoard::new(world.clone(), setup, bell)))?;
     let bell = started.service.bell.clone();
     Ok((started, Simulator { world, bell }))
-}
-
-fn bind_wayland(socket: &Path, setup: &Setup) -> (Option<Server>, Option<String>) {
-    let bind = || socket.parent().map_or(Ok(()), std::fs::create_dir_all).and_then(|()| Server::bind(socket, setup));
-    match setup.owns_display().then(bind).transpose() {
-        Ok(server) => (server.inspect(|_| tracing::info!("Wayland apps can connect at {}", socket.display())), None),
-        Err(error) => (None, Some(format!("Wayland apps cannot connect at {}: {error}", socket.display()))),
-    }
 }

@@ -86,11 +86,29 @@ impl<'a> Target<'a> {
 
     /// Blackens all but `kept`, and with it the edge that a shift uncovers.
     pub fn clear_around(&mut self, kept: Rect) {
-        let all = self.size.rect().moved(-self.shift.0, -self.shift.1);
-        self.fill(Rect { bottom: kept.top, ..all }, 0);
-        self.fill(Rect { top: kept.bottom, ..all }, 0);
-        self.fill(Rect { left: all.left, right: kept.left, ..kept }, 0);
-        self.fill(Rect { left: kept.right, right: all.right, ..kept }, 0);
+        self.clear_between(kept, self.size.rect().moved(-self.shift.0, -self.shift.1));
+    }
+
+    /// Blackens what lies in `region` but not in `kept`.
+    pub fn clear_between(&mut self, kept: Rect, region: Rect) {
+        let kept = kept.clip(region);
+        if kept.is_empty() {
+            return self.fill(region, 0);
+        }
+        self.fill(Rect { bottom: kept.top, ..region }, 0);
+        self.fill(Rect { top: kept.bottom, ..region }, 0);
+        self.fill(Rect { left: region.left, right: kept.left, ..kept }, 0);
+        self.fill(Rect { left: kept.right, right: region.right, ..kept }, 0);
+    }
+
+    /// The memory of `rect` and its stride, if upright XRGB8888 can be written to it as it is.
+    pub(super) fn plain_rows(&mut self, rect: Rect) -> Option<(&mut [u32], usize)> {
+        let rect = rect.moved(self.shift.0, self.shift.1);
+        let is_plain = (self.rotation, self.depth) == (Rotation::None, Depth::Eight);
+        (is_plain && !rect.is_empty() && self.size.rect().covers(rect)).then(|| {
+            let at = |x: i64, y: i64| y as usize * self.stride + x as usize;
+            (&mut self.pixels[at(rect.left, rect.top)..at(rect.right, rect.bottom - 1)], self.stride)
+        })
     }
 
     /// Copies `image` with its top left corner at `x`, `y`, as far as it fits.

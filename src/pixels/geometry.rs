@@ -29,7 +29,7 @@ impl std::fmt::Display for Size {
 }
 
 /// Edges are 64-bit so that no sum of a client's 32-bit figures overflows.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Rect {
     pub left: i64,
     pub top: i64,

@@ -5,6 +5,7 @@ mod geometry;
 #[cfg(test)]
 mod tests;
 mod transpose;
+pub mod yuv;
 
 pub use blit::{Image, Target};
 pub use geometry::{Rect, Rotation, Size};

@@ -1,6 +1,6 @@
 //! The status, to be read at a glance: trouble first, and nothing that does not apply.
 
-use crate::api::report::{DisplayReport, Report};
+use crate::api::report::{DisplayReport, Report, WaylandReport};
 use crate::common::text::plain;
 use crate::config::DimmingMethod;
 use crate::display::pacer::FrameCounts;
@@ -71,6 +71,10 @@ pub fn text(report: &Report) -> String {
         ));
         rows.push(("All frames", counts(report.frames)));
     }
+    rows.extend(report.wayland.as_ref().map(|WaylandReport { version, older, windows }| {
+        let age = older.then(|| format!("; it runs the older version {version} until its apps have gone"));
+        ("Wayland", format!("{windows} window{}{}", if *windows == 1 { "" } else { "s" }, age.unwrap_or_default()))
+    }));
     rows.extend(report.still.as_ref().map(|still| {
         ("Still for", format!("{}; {:.1} h in the last day", ago(still.seconds), still.hours_in_last_day))
     }));

@@ -2,9 +2,9 @@
 
 use std::cell::RefCell;
 use std::fs::File;
-use std::os::fd::AsFd;
 use std::sync::{Arc, Mutex};
 
+use nix::fcntl::{F_ADD_SEALS, SealFlag, fcntl};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 
 use super::chips::{Pin, PwmChannel};
@@ -14,8 +14,9 @@ use crate::board::levels::{self, Output};
 use crate::common::time::Time;
 use crate::common::wake::lock;
 use crate::config::Setup;
-use crate::display::buffer::{Buffer, CANVASES, Canvas, Framebuffer, Screen};
-use crate::display::{Description, dmabuf};
+use crate::display::Description;
+use crate::display::buffer::{Buffer, CANVASES, Framebuffer, Screen};
+use crate::drawing::canvas::{Canvas, Shape};
 use crate::hw::pwm::Pwm;
 use crate::hw::{Context, DeviceError, Result};
 use crate::panel::brightness::Duty;
@@ -39,17 +40,19 @@ impl SimDevices {
 }
 
 fn framebuffer(id: u32) -> Buffer {
-    Arc::new(Framebuffer { id, screen: 0, imported: false, _registration: Box::new(()) })
+    Arc::new(Framebuffer { id, screen: 0, view: None, _registration: Box::new(()) })
 }
 
-fn canvas(world: &mut World) -> std::io::Result<Canvas> {
-    let (layout, pitch) = (world.layout, world.pitch());
-    let (file, length) = (File::from(memfd_create("scanout", MFdFlags::MFD_CLOEXEC)?), pitch * layout.size.height);
-    file.set_len(length.into())?;
-    let memory = dmabuf::map_own(file.as_fd(), 0, length as usize)?;
+fn canvas(world: &mut World) -> std::io::Result<(Buffer, Canvas)> {
+    let shape = Shape { layout: world.layout, pitch: world.pitch(), is_cached: false };
+    let file = File::from(memfd_create("scanout", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING)?);
+    file.set_len(shape.length() as u64)?;
+    // Like a real buffer, it keeps its size whoever it is lent to.
+    fcntl(&file, F_ADD_SEALS(SealFlag::F_SEAL_SHRINK | SealFlag::F_SEAL_GROW | SealFlag::F_SEAL_SEAL))?;
+    let canvas = Canvas::map(file.try_clone()?.into(), shape)?;
     let id = world.buffers.keys().max().map_or(1, |last| last + 1);
     world.buffers.insert(id, file);
-    Ok(Canvas { buffer: framebuffer(id), memory, pitch, layout, dmabuf: None })
+    Ok((framebuffer(id), canvas))
 }
 
 impl Devices for SimDevices {
@@ -133,8 +136,8 @@ impl Devices for SimDevices {
             description: description.into(),
             canvases,
             inherited: visible.map(framebuffer),
-            import: None,
-            device: 0,
+            planes: None,
+            devices: None,
         })
     }
 

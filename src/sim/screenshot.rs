@@ -4,7 +4,7 @@ use std::io;
 use std::os::unix::fs::FileExt;
 
 use super::world::World;
-use crate::display::buffer::Layout;
+use crate::drawing::canvas::Layout;
 use crate::pixels::{Depth, Size, narrow};
 
 impl World {

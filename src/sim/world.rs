@@ -13,7 +13,7 @@ use crate::board::job::Device;
 use crate::common::time::{Time, to_ms};
 use crate::config::Setup;
 use crate::display::Vblank;
-use crate::display::buffer::Layout;
+use crate::drawing::canvas::Layout;
 use crate::hw::{DeviceError, Result, pwm};
 use crate::panel::brightness::Duty;
 use crate::pixels::Size;

@@ -55,10 +55,13 @@ fn the_service_has_no_privileges_and_a_low_exposure() {
     crate::note(format_args!("{}", sh("systemd-analyze security --threshold=20 paneld").lines().last().unwrap()));
     sh("systemd-analyze security --threshold=20 paneld-keeper");
     assert_eq!(
-        sh("systemd-analyze verify --man=no /lib/systemd/system/paneld*.service /usr/share/paneld/examples/*.timer"),
+        sh("systemd-analyze verify --man=no /lib/systemd/system/paneld* /usr/share/paneld/examples/*.timer"),
         ""
     );
     assert_eq!(sh("stat -c '%U:%G %a' /run/paneld/wayland-0"), "paneld:panel 660");
+    let outside = temporarily("gpasswd -d paneld paneld-wayland", "systemd-sysusers");
+    assert!(try_sh("paneld doctor").1.contains("so apps cannot be shown"));
+    drop(outside);
     // No hardware for the group, and of the PWM only what paneld writes.
     assert_eq!(sh("find /dev /sys/devices -group panel"), "");
     assert_eq!(

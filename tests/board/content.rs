@@ -1,32 +1,17 @@
 //! Pictures, streams, and real Wayland clients, read back from the scanout.
 
-use std::os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 
 use serde_json::json;
-use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_buffer_params_v1::Flags;
-use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1;
 
 use crate::rig::analyser::{self, What};
-use crate::rig::scanout::{Card, screen};
-use crate::rig::{P650, Rig, WAYLAND, example, pid, sh, shell};
+use crate::rig::apps::{buffer_of, dmabuf, launch, shows_quarters};
+use crate::rig::scanout::screen;
+use crate::rig::{P650, Rig, WAYLAND, example, pid, sh};
 use crate::support::pictures::{GREEN, Picture, QUARTERS, RED, file_of};
+use crate::support::video::distance;
 use crate::support::wayland::App;
-use crate::support::{Running, eventually, field, median, pause};
-
-fn launch(command: &str) -> Running {
-    Running::start(
-        shell(&format!("exec {command} >/tmp/client.log 2>&1"))
-            .env("WAYLAND_DISPLAY", WAYLAND)
-            .env("XDG_RUNTIME_DIR", "/tmp"),
-    )
-}
-
-fn shows_quarters(rig: &Rig, command: &str) -> Running {
-    rig.call("ShowPattern", "black").unwrap();
-    let client = launch(command);
-    eventually(command, || rig.status()["source"]["kind"] == "wayland" && screen().quarters() == QUARTERS);
-    client
-}
+use crate::support::{eventually, field, median, pause};
 
 #[test]
 fn a_splash_is_the_first_thing_lit_and_decoding_gives_its_memory_back() {
@@ -108,7 +93,9 @@ fn gstreamers_test_source_shows_in_whatever_format_it_chooses() {
     let rig = Rig::lit(&example(P650));
     let _client = launch("gst-launch-1.0 videotestsrc ! waylandsink");
     // The sixth of seven bars, in a 4:3 picture.
-    eventually("the bars show", || rig.status()["source"]["kind"] == "wayland" && screen().at(1370, 100) == RED);
+    eventually("the bars show", || {
+        rig.status()["source"]["kind"] == "wayland" && distance(screen().at(1370, 100), RED) <= 3
+    });
 }
 
 #[test]
@@ -131,46 +118,10 @@ fn weston_presentation_shm_gets_real_vblank_times() {
     );
 }
 
-#[test]
-#[ignore = "slow: `make test-board-full` runs it"]
-fn a_web_page_in_chromium() {
-    let rig = Rig::lit(&example(P650));
-    let cells = QUARTERS.map(|colour| format!("<div style='background:#{colour:06x}'></div>")).concat();
-    std::fs::write(
-        "/tmp/page.html",
-        format!("<body style='margin:0;height:100vh;display:grid;grid-template-columns:1fr 1fr'>{cells}"),
-    )
-    .unwrap();
-    // The sandbox refuses root, which is all that this guest has.
-    let options = "--no-sandbox --no-first-run --disable-background-networking --user-data-dir=/tmp/chromium";
-    let _browser =
-        launch(&format!("chromium {options} --ozone-platform=wayland --disable-gpu --kiosk file:///tmp/page.html"));
-    let _helpers = crate::rig::Undo("pkill -9 chromium".into());
-    let shown = (0..60).any(|_| {
-        pause(4000);
-        screen().quarters() == QUARTERS
-    });
-    assert!(shown && rig.status()["source"]["kind"] == "wayland", "{}", sh("cat /tmp/client.log"));
-}
-
-/// A dma-buf of another client of the card, as a GPU would make.
-fn dmabuf(picture: &Picture) -> OwnedFd {
-    use drm::control::Device as _;
-    let card = Card::open("LVDS-1");
-    let mut buffer = card
-        .create_dumb_buffer((picture.width as u32, picture.height as u32), drm::buffer::DrmFourcc::Xrgb8888, 32)
-        .unwrap();
-    card.map_dumb_buffer(&mut buffer).unwrap()[..picture.bytes().len()].copy_from_slice(picture.bytes());
-    card.buffer_to_prime_fd(drm::buffer::Buffer::handle(&buffer), drm::CLOEXEC | drm::RDWR).unwrap()
-}
-
 fn attach_dmabuf(app: &App, fd: &OwnedFd, picture: &Picture) {
-    let params = app.bind::<ZwpLinuxDmabufV1>(4).create_params(&app.handle, "");
-    params.add(fd.as_fd(), 0, 0, picture.width as u32 * 4, 0, 0);
-    let format = drm::buffer::DrmFourcc::Xrgb8888 as u32;
     app.attach(
         &app.window,
-        &params.create_immed(picture.width as i32, picture.height as i32, format, Flags::empty(), &app.handle, ""),
+        &buffer_of(app, picture, drm::buffer::DrmFourcc::Xrgb8888, 0, &[(fd, 0, picture.width * 4)]),
     );
 }
 
@@ -195,16 +146,14 @@ fn jam(dmabuf: &OwnedFd) -> std::fs::File {
 fn a_dmabuf_goes_to_the_plane_or_is_copied_and_a_stuck_fence_stalls_only_its_owner() {
     let rig = Rig::lit(&example(P650));
     let mut app = App::connect(WAYLAND, "gpu");
-    app.bind::<ZwpLinuxDmabufV1>(4).get_default_feedback(&app.handle, "feedback");
-    app.wait_for("feedback Done");
     for (picture, direct) in [(Picture::quartered(640, 360), false), (Picture::quartered(1920, 1080), true)] {
-        attach_dmabuf(&app, &dmabuf(&picture), &picture);
+        attach_dmabuf(&app, &dmabuf(picture.bytes()), &picture);
         app.present();
         assert_eq!((screen().quarters(), &rig.status()["source"]["direct"]), (QUARTERS, &json!(direct)));
     }
 
     let green = Picture::plain(1920, 1080, GREEN);
-    let unfinished = dmabuf(&green);
+    let unfinished = dmabuf(green.bytes());
     let timeline = jam(&unfinished);
     attach_dmabuf(&app, &unfinished, &green);
     app.window.commit();
@@ -217,15 +166,4 @@ fn a_dmabuf_goes_to_the_plane_or_is_copied_and_a_stuck_fence_stalls_only_its_own
     sh("panelctl app");
     eventually("the finished frame shows", || screen() == green);
     assert_eq!(rig.finish().edges, 12);
-}
-
-/// What a SIGBUS tells its handler is the kernel's doing, and differs between architectures.
-#[test]
-fn a_client_that_shrinks_its_memory_is_expelled_and_the_picture_stays() {
-    let rig = Rig::lit(&example(P650));
-    let (mut app, daemon) = (App::connect(WAYLAND, "app"), pid());
-    app.show(&Picture::quartered(1920, 1080));
-    app.commit_shrunken(&Picture::plain(1920, 1080, RED));
-    eventually("it is expelled", || app.sync().is_err());
-    assert_eq!((screen().quarters(), pid(), rig.finish().edges), (QUARTERS, daemon, 12));
 }

@@ -2,6 +2,7 @@
 //! board, one test at a time. Sequences are judged from the kernel's trace, never from paneld's logs.
 
 mod access;
+mod apps;
 mod backlight;
 mod bring_up;
 mod content;
@@ -18,6 +19,8 @@ mod stalls;
 #[path = "../support/mod.rs"]
 mod support;
 mod system;
+mod toolkits;
+mod video;
 mod ways_out;
 
 /// Prints a figure beside the test's name, past the harness's capture.

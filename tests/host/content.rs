@@ -9,6 +9,8 @@ use zbus::Variant;
 
 use crate::simulator::{Bus, Simulator, paneld};
 use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED, WHITE, file_of};
+use crate::support::video::{BT601, BT709, Colours, bars, worst_bar};
+use crate::support::wayland::App;
 use crate::support::{Running, eventually, outcome, pause, succeed};
 
 fn stream_options(width: u32, height: u32, fps: f64) -> Vec<(&'static str, Variant<'static>)> {
@@ -202,13 +204,71 @@ fn relief_from_sticking_moves_the_picture_and_then_restores_it_exactly() {
     std::fs::write(folder.path().join("quick.json"), profile.to_string()).unwrap();
     let photo = Picture::photo(192, 108);
     let shifted = Picture::from_fn(192, 108, |x, y| if x < 2 || y < 2 { 0 } else { photo.at(x - 2, y - 2) });
-    for remedy in ["motion", "shift"] {
+    let check = |(remedy, source): (&str, &str)| {
         let panel =
             Simulator::configured(&json!({ "panel": folder.path().join("quick.json"), "image_sticking": remedy }));
-        panel.pass("ShowImage", &file_of(&photo.png()), &[]).unwrap();
-        eventually(remedy, || {
-            if remedy == "shift" { panel.screen() == shifted } else { panel.screen().pixels.contains(&RED) }
-        });
+        let relieved = || {
+            eventually(remedy, || {
+                if remedy == "shift" { panel.screen() == shifted } else { panel.screen().pixels.contains(&RED) }
+            })
+        };
+        if source == "picture" {
+            panel.pass("ShowImage", &file_of(&photo.png()), &[]).unwrap();
+        } else {
+            let mut app = App::connect(panel.bus.path("wayland-paneld"), "app");
+            app.show(&photo);
+            relieved();
+            // New content does not wait for the relief to end, and a dead app's last frame is relieved too.
+            app.show(&Picture::quartered(192, 108));
+            assert!(panel.screen() == Picture::quartered(192, 108), "{remedy}");
+            app.show(&photo);
+        }
+        relieved();
         eventually("the picture is back", || panel.screen() == photo);
+    };
+    let cases = [("motion", "picture"), ("shift", "picture"), ("motion", "app"), ("shift", "app")];
+    std::thread::scope(|scope| cases.into_iter().for_each(|case| drop(scope.spawn(move || check(case)))));
+}
+
+#[test]
+fn yuv_frames_play_in_their_matrix_and_range() {
+    let panel = Simulator::lit();
+    for (size, format, flags, colours) in [
+        ((1920, 1080), "nv12", "", Colours(BT709, false)),
+        ((640, 360), "yuv420p", "", Colours(BT601, false)),
+        ((1920, 1080), "I420", " --matrix bt601 --range full", Colours(BT601, true)),
+        ((641, 361), "nv12", " --matrix BT709", Colours(BT709, false)),
+    ] {
+        std::fs::write(
+            panel.bus.path("clip"),
+            colours.planes(&bars(size.0, size.1), format == "nv12").concat().repeat(2),
+        )
+        .unwrap();
+        panel.panelctl(&format!(
+            "play clip --size {}x{} --fps 25 --fit stretch --format {format}{flags}",
+            size.0, size.1
+        ));
+        let screen = panel.screen();
+        assert!(worst_bar(0, 1920, |x| screen.at(x, 1079)) <= 3, "{size:?} {format}{flags}");
     }
+    let (code, message) = outcome(&mut panel.command("play clip --size 64x36 --fps 25 --range full"));
+    assert!(code == 1 && message.contains("but the format is bgr0"), "{message}");
+}
+
+#[test]
+fn a_container_is_refused_by_its_content_with_the_line_that_would_play_it() {
+    let panel = Simulator::lit();
+    let mp4 = [&b"\0\0\0\x20ftypisom"[..], &[0x55; 64 * 36 * 4]].concat();
+    std::fs::write(panel.bus.path("it's.raw"), &mp4).unwrap();
+    let advice = |file: &str| {
+        let decode = format!("ffmpeg -i {file} -vf scale=64:36 -r 25 -f rawvideo -pix_fmt bgr0 -");
+        let play = "panelctl play --size 64x36 --fps 25";
+        (1, format!("panelctl: this is MP4 or QuickTime, not raw frames; decode it first: {decode} | {play}"))
+    };
+    assert_eq!(outcome(&mut panel.command("play it's.raw --size 64x36 --fps 25")), advice(r"'it'\''s.raw'"));
+    assert_eq!(outcome(panel.command("play --size 64x36 --fps 25").stdin(file_of(&mp4))), advice("FILE"));
+    // Frames too small to hold the signature.
+    let (code, message) = outcome(panel.command("play --size 1x1 --fps 25").stdin(file_of(&mp4)));
+    assert!(code == 1 && message.contains("MP4"), "{message}");
+    assert_eq!(panel.status()["source"]["name"], "black");
 }

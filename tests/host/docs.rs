@@ -89,6 +89,11 @@ fn each_module_is_listed_and_depends_only_on_those_above_it() {
                 None => path.split([':', ';', ')']).next(),
             };
             for used in names.unwrap().split(", ") {
+                assert!(
+                    used != "wayland" || ["wayland", "cli"].contains(&module),
+                    "{} is the daemon's",
+                    file.display()
+                );
                 assert!(rank(used) <= rank(module.trim_end_matches(".rs")), "{} uses {used}", file.display());
             }
         }

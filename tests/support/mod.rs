@@ -2,7 +2,9 @@
 #![allow(dead_code, reason = "each program uses a part")]
 
 pub mod client;
+pub mod fuzz;
 pub mod pictures;
+pub mod video;
 pub mod wayland;
 
 use std::process::{Child, Command, Output};

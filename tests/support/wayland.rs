@@ -13,12 +13,19 @@ use wayland_client::protocol::wl_buffer::WlBuffer;
 use wayland_client::protocol::wl_compositor::WlCompositor;
 use wayland_client::protocol::wl_registry::WlRegistry;
 use wayland_client::protocol::wl_shm::{Format, WlShm};
+use wayland_client::protocol::wl_subcompositor::WlSubcompositor;
+use wayland_client::protocol::wl_subsurface::WlSubsurface;
 use wayland_client::protocol::wl_surface::WlSurface;
 use wayland_client::{Connection, Dispatch, EventQueue, Proxy, QueueHandle};
+use wayland_protocols::wp::color_representation::v1::client::wp_color_representation_manager_v1::WpColorRepresentationManagerV1;
+use wayland_protocols::wp::color_representation::v1::client::wp_color_representation_surface_v1::WpColorRepresentationSurfaceV1;
+use wayland_protocols::xdg::shell::client::xdg_surface::XdgSurface;
+use wayland_protocols::xdg::shell::client::xdg_toplevel::XdgToplevel;
 use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
 
 use super::eventually;
 use super::pictures::Picture;
+use super::video::Colours;
 
 /// Every event so far, as its object's tag and its debug text.
 #[derive(Default)]
@@ -50,11 +57,20 @@ pub struct App {
     pub events: Events,
     pub compositor: WlCompositor,
     pub window: WlSurface,
+    pub shell: XdgSurface,
+    pub toplevel: XdgToplevel,
+    shown: Option<WlBuffer>,
 }
 
 pub fn memory(picture: &Picture, sealed: bool) -> File {
+    memory_of(picture.bytes(), sealed)
+}
+
+/// In whole pages, as /dev/udmabuf needs.
+pub fn memory_of(bytes: &[u8], sealed: bool) -> File {
     let mut file = File::from(memfd_create("app", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING).unwrap());
-    file.write_all(picture.bytes()).unwrap();
+    file.write_all(bytes).unwrap();
+    file.set_len(bytes.len().next_multiple_of(4096) as u64).unwrap();
     if sealed {
         fcntl(&file, F_ADD_SEALS(SealFlag::F_SEAL_SHRINK)).unwrap();
     }
@@ -70,12 +86,25 @@ impl App {
         let handle = queue.handle();
         let compositor: WlCompositor = globals.bind(&handle, 4..=4, "").unwrap();
         let window = compositor.create_surface(&handle, "window");
-        let mut app = Self { socket, globals, queue, handle, events: Events::default(), compositor, window };
-        let shell = app.bind::<XdgWmBase>(1).get_xdg_surface(&app.window, &app.handle, "shell");
-        shell.get_toplevel(&app.handle, "toplevel").set_app_id(name.into());
+        let base: XdgWmBase = globals.bind(&handle, 1..=1, "").unwrap();
+        let shell = base.get_xdg_surface(&window, &handle, "shell");
+        let toplevel = shell.get_toplevel(&handle, "toplevel");
+        toplevel.set_app_id(name.into());
+        let mut app = Self {
+            socket,
+            globals,
+            queue,
+            handle,
+            events: Events::default(),
+            compositor,
+            window,
+            shell,
+            toplevel,
+            shown: None,
+        };
         app.window.commit();
         app.wait_for("shell Configure");
-        shell.ack_configure(1);
+        app.shell.ack_configure(1);
         app
     }
 
@@ -95,6 +124,23 @@ impl App {
         self.buffer_in(&memory(picture, true), picture, Format::Xrgb8888, "buffer")
     }
 
+    pub fn video(&self, picture: &Picture, colours: Colours, nv12: bool) -> WlBuffer {
+        let (bytes, width) = (colours.planes(picture, nv12).concat(), picture.width as i32);
+        let pool =
+            self.bind::<WlShm>(1).create_pool(memory_of(&bytes, true).as_fd(), bytes.len() as i32, &self.handle, "");
+        let format = if nv12 { Format::Nv12 } else { Format::Yuv420 };
+        pool.create_buffer(0, width, picture.height as i32, width, format, &self.handle, "")
+    }
+
+    pub fn representation(&self) -> WpColorRepresentationSurfaceV1 {
+        self.bind::<WpColorRepresentationManagerV1>(1).get_surface(&self.window, &self.handle, "")
+    }
+
+    pub fn subsurface(&self) -> (WlSurface, WlSubsurface) {
+        let child = self.compositor.create_surface(&self.handle, "");
+        (child.clone(), self.bind::<WlSubcompositor>(1).get_subsurface(&child, &self.window, &self.handle, ""))
+    }
+
     pub fn attach(&self, surface: &WlSurface, buffer: &WlBuffer) {
         surface.attach(Some(buffer), 0, 0);
         surface.damage(0, 0, i32::MAX, i32::MAX);
@@ -108,8 +154,10 @@ impl App {
     }
 
     pub fn show(&mut self, picture: &Picture) {
-        self.attach(&self.window, &self.buffer(picture));
+        let buffer = self.buffer(picture);
+        self.attach(&self.window, &buffer);
         self.present();
+        self.shown.replace(buffer).inspect(WlBuffer::destroy);
     }
 
     /// Commits `picture` in memory that has shrunk since the server mapped it.
@@ -120,6 +168,29 @@ impl App {
         file.set_len(4096).unwrap();
         self.attach(&self.window, &buffer);
         self.window.commit();
+    }
+
+    /// Tall and narrow, so that reading them touches every other page.
+    pub fn commit_six_shrunken_strips(&mut self) {
+        let (file, shm) = (memory_of(&[], false), self.bind::<WlShm>(1));
+        file.set_len(6 * 8192 * 8192).unwrap();
+        let pool = shm.create_pool(file.as_fd(), 6 * 8192 * 8192, &self.handle, "");
+        for index in 0..6 {
+            let (child, role) = self.subsurface();
+            role.set_position(index * 16, 0);
+            self.attach(
+                &child,
+                &pool.create_buffer(index * 8192 * 8192, 16, 8192, 8192, Format::Xrgb8888, &self.handle, ""),
+            );
+            child.commit();
+        }
+        self.sync().unwrap();
+        file.set_len(0).unwrap();
+        self.window.commit();
+    }
+
+    pub fn send_raw(&mut self, bytes: &[u8], descriptors: usize) {
+        super::fuzz::send(&self.socket, bytes, &vec![memory_of(&[], false).as_fd(); descriptors]);
     }
 
     /// Fails with the server's last words if it has hung up.

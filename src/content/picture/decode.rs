@@ -4,15 +4,15 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::time::Duration;
 
-use image::codecs::{bmp::BmpDecoder, png::PngDecoder, webp::WebPDecoder};
-use image::{ImageDecoder, ImageFormat};
+use image::codecs::{bmp::BmpDecoder, gif::GifDecoder, png::PngDecoder, tiff::TiffDecoder, webp::WebPDecoder};
+use image::{ColorType, ImageDecoder, ImageFormat};
 use moxcms::ColorProfile;
 
 use super::{Job, colour};
 use crate::common::refusal::Refusal;
 use crate::common::time::Time;
 use crate::common::wake;
-use crate::content::fit::Fit;
+use crate::drawing::fit::Fit;
 use crate::pixels::{Rotation, Size};
 
 const MOST_PIXELS: u64 = 128_000_000;
@@ -91,16 +91,16 @@ pub fn read(mut input: File) -> Result<Vec<u8>, Refusal> {
 }
 
 fn format_of(file: &[u8]) -> Result<ImageFormat, Refusal> {
+    use ImageFormat::{Bmp, Gif, Jpeg, Png, Tiff, WebP};
     let what = match image::guess_format(file) {
-        Ok(format @ (ImageFormat::Png | ImageFormat::Jpeg | ImageFormat::WebP | ImageFormat::Bmp)) => {
-            return Ok(format);
-        }
+        Ok(format @ (Png | Jpeg | WebP | Bmp | Gif | Tiff)) => return Ok(format),
+        Err(_) if file.starts_with(b"II+\0") || file.starts_with(b"MM\0+") => return Ok(Tiff),
         Ok(other) => format!("{other:?}").to_uppercase(),
         Err(_) if file.is_empty() => "empty".into(),
         Err(_) if file.get(4..8) == Some(b"ftyp") => "HEIF or video".into(),
         Err(_) => "not a picture of a known kind".into(),
     };
-    Err(Refusal::BadImage(format!("the file is {what}; paneld shows PNG, JPEG, WebP and BMP")))
+    Err(Refusal::BadImage(format!("the file is {what}; paneld shows PNG, JPEG, WebP, BMP, GIF and TIFF")))
 }
 
 fn check_size(size: Size) -> Result<Size, Refusal> {
@@ -118,7 +118,7 @@ pub fn decode(file: &[u8], job: Job) -> Result<Decoded, Refusal> {
     match format_of(file)? {
         ImageFormat::Jpeg => jpeg(file, job),
         ImageFormat::Png => {
-            let decoded = other("PNG", PngDecoder::new(Cursor::new(file)).map_err(damaged)?)?;
+            let decoded = other("PNG", PngDecoder::new(Cursor::new(file)).map_err(damaged)?, png_exif(file))?;
             // The image crate does not pass the gAMA chunk on.
             let gamma = png::Decoder::new(Cursor::new(file)).read_info().ok().and_then(|reader| reader.info().gamma());
             Ok(Decoded {
@@ -126,15 +126,37 @@ pub fn decode(file: &[u8], job: Job) -> Result<Decoded, Refusal> {
                 ..decoded
             })
         }
-        ImageFormat::WebP => other("WebP", WebPDecoder::new(Cursor::new(file)).map_err(damaged)?),
-        _ => other("BMP", BmpDecoder::new(Cursor::new(file)).map_err(damaged)?),
+        ImageFormat::WebP => other("WebP", WebPDecoder::new(Cursor::new(file)).map_err(damaged)?, None),
+        ImageFormat::Gif => other("GIF", GifDecoder::new(Cursor::new(file)).map_err(damaged)?, None),
+        ImageFormat::Tiff => {
+            let mut decoder = TiffDecoder::new(Cursor::new(file)).map_err(damaged)?;
+            // The tag is in the file's own directory, and the decoder's limit of memory is below paneld's of pixels.
+            let orientation = orientation_of(decoder.orientation().ok().map(|tag| tag.to_exif().into()));
+            decoder.set_limits(image::Limits::no_limits()).map_err(damaged)?;
+            Ok(Decoded { orientation, ..other("TIFF", decoder, None)? })
+        }
+        _ => other("BMP", BmpDecoder::new(Cursor::new(file)).map_err(damaged)?, None),
     }
 }
 
-fn other(format: &str, mut decoder: impl ImageDecoder) -> Result<Decoded, Refusal> {
+/// The decoder sees only the chunks before the pixels, and ImageMagick puts this one after them.
+fn png_exif(file: &[u8]) -> Option<&[u8]> {
+    let mut rest = file.get(8..)?;
+    loop {
+        let (length, after) = rest.split_first_chunk()?;
+        let (kind, after) = after.split_first_chunk()?;
+        let (data, after) = after.split_at_checked(u32::from_be_bytes(*length) as usize)?;
+        if kind == b"eXIf" {
+            return Some(data);
+        }
+        rest = after.get(4..)?;
+    }
+}
+
+fn other(format: &str, mut decoder: impl ImageDecoder, exif: Option<&[u8]>) -> Result<Decoded, Refusal> {
     let (width, height) = decoder.dimensions();
     let size = check_size(Size::new(width, height))?;
-    let exif = read_exif(decoder.exif_metadata().ok().flatten().as_deref());
+    let exif = read_exif(exif.or(decoder.exif_metadata().ok().flatten().as_deref()));
     let profile = colour::declared(decoder.icc_profile().ok().flatten(), exif.as_ref());
     let colour = decoder.color_type();
     let channels = match (colour.has_color(), colour.has_alpha()) {
@@ -144,15 +166,14 @@ fn other(format: &str, mut decoder: impl ImageDecoder) -> Result<Decoded, Refusa
         (true, true) => Channels::Rgba,
     };
     let count = size.area() as usize * usize::from(colour.channel_count());
-    let mut samples = match colour.bytes_per_pixel() == colour.channel_count() {
-        true => Samples::Eight(vec![0; count]),
-        false => Samples::Sixteen(vec![0; count]),
+    let samples = match colour {
+        ColorType::Rgb32F | ColorType::Rgba32F => {
+            let fractions = read_samples::<f32>(decoder, count)?;
+            Samples::Sixteen(fractions.iter().map(|fraction| (fraction * 65535.0).round() as u16).collect())
+        }
+        _ if colour.bytes_per_pixel() == colour.channel_count() => Samples::Eight(read_samples(decoder, count)?),
+        _ => Samples::Sixteen(read_samples(decoder, count)?),
     };
-    let bytes = match &mut samples {
-        Samples::Eight(samples) => samples,
-        Samples::Sixteen(samples) => bytemuck::cast_slice_mut(samples),
-    };
-    decoder.read_image(bytes).map_err(damaged)?;
     Ok(Decoded {
         name: format!("{format} {size}"),
         size,
@@ -161,6 +182,12 @@ fn other(format: &str, mut decoder: impl ImageDecoder) -> Result<Decoded, Refusa
         profile,
         orientation: orientation(exif.as_ref()),
     })
+}
+
+fn read_samples<T: bytemuck::Pod>(decoder: impl ImageDecoder, count: usize) -> Result<Vec<T>, Refusal> {
+    let mut samples = vec![T::zeroed(); count];
+    decoder.read_image(bytemuck::cast_slice_mut(&mut samples)).map_err(damaged)?;
+    Ok(samples)
 }
 
 fn jpeg(file: &[u8], job: Job) -> Result<Decoded, Refusal> {
@@ -208,7 +235,10 @@ fn read_exif(bytes: Option<&[u8]>) -> Option<exif::Exif> {
 }
 
 fn orientation(exif: Option<&exif::Exif>) -> Orientation {
-    let code = exif.and_then(|exif| exif.get_field(exif::Tag::Orientation, exif::In::PRIMARY)?.value.get_uint(0));
+    orientation_of(exif.and_then(|exif| exif.get_field(exif::Tag::Orientation, exif::In::PRIMARY)?.value.get_uint(0)))
+}
+
+fn orientation_of(code: Option<u32>) -> Orientation {
     let turn = match code {
         Some(3 | 4) => Rotation::Half,
         Some(6 | 7) => Rotation::Right,

@@ -19,11 +19,11 @@ use nix::fcntl::{F_ADD_SEALS, SealFlag, fcntl};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use serde::{Deserialize, Serialize};
 
-use super::compose::Composer;
-use super::fit::Fit;
 use super::{Label, Source, SourceKind};
 use crate::common::refusal::Refusal;
-use crate::display::dmabuf;
+use crate::drawing::compose::Composer;
+use crate::drawing::dmabuf;
+use crate::drawing::fit::Fit;
 use crate::pixels::{Depth, Image, Rect, Size, Target};
 
 /// The hidden subcommand that the child runs.
@@ -93,7 +93,7 @@ impl Source for Picture {
     }
 
     fn draw(&mut self, target: &mut Target, _: Rect, _: &mut Composer) -> io::Result<()> {
-        let mapping = dmabuf::map_foreign(self.pixels.as_fd(), self.screen.area() as usize * 4)?;
+        let mapping = dmabuf::map_foreign(self.pixels.as_fd(), 0, self.screen.area() as usize * 4)?;
         target.clear_around(self.screen.rect());
         target.blit(
             Image::packed(bytemuck::try_cast_slice(&mapping).unwrap_or_default(), self.screen, self.depth),

@@ -7,7 +7,7 @@ use fast_image_resize::{FilterType, PixelTrait, Resizer};
 use super::decode::{Channels, Decoded, Samples};
 use super::{Job, colour};
 use crate::common::refusal::Refusal;
-use crate::content::fit::Placement;
+use crate::drawing::fit::Placement;
 use crate::pixels::{Depth, Image, Size, Target, rgb10};
 
 trait Sample: bytemuck::Pod + Into<u32> + TryFrom<u32> + Default {

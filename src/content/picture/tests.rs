@@ -7,7 +7,7 @@ use moxcms::ColorProfile;
 
 use super::{Job, convert};
 use crate::common::refusal::Refusal;
-use crate::content::fit::Fit;
+use crate::drawing::fit::Fit;
 use crate::pixels::{Depth, Size, rgb10};
 
 const SCREEN: Size = Size::new(64, 64);
@@ -62,6 +62,47 @@ fn exif(tag: exif::Tag, value: exif::Value) -> Vec<u8> {
     bytes.into_inner()
 }
 
+/// One strip of RGB, with the directory after it.
+fn tiff(samples: &[u8], bits: u32, sample_format: u32, orientation: u32) -> Vec<u8> {
+    let length = samples.len() as u32;
+    let tags = [
+        (256, 64),
+        (257, 32),
+        (258, bits),
+        (259, 1),
+        (262, 2),
+        (273, 8),
+        (274, orientation),
+        (277, 3),
+        (278, 32),
+        (279, length),
+        (339, sample_format),
+    ];
+    // Each is one short.
+    let entries = tags.map(|(tag, value): (u32, u32)| [3 << 16 | tag, 1, value].map(u32::to_le_bytes));
+    [
+        b"II*\0",
+        &(8 + length).to_le_bytes()[..],
+        samples,
+        &[tags.len() as u8, 0],
+        entries.as_flattened().as_flattened(),
+        &[0; 4],
+    ]
+    .concat()
+}
+
+/// As ImageMagick writes it.
+fn png_with_exif_last(exif: &[u8]) -> Vec<u8> {
+    let mut file = Vec::new();
+    let mut encoder = png::Encoder::new(&mut file, 64, 32);
+    encoder.set_color(png::ColorType::Rgb);
+    let mut writer = encoder.write_header().unwrap();
+    writer.write_image_data(&quartered(QUARTERS)).unwrap();
+    writer.write_chunk(png::chunk::eXIf, exif).unwrap();
+    writer.finish().unwrap();
+    file
+}
+
 fn jpeg_with_exif(colours: [[u8; 3]; 4], exif: &[u8]) -> Vec<u8> {
     jpeg(jpeg_encoder::ColorType::Rgb, &quartered(colours), |encoder| encoder.add_exif_metadata(exif).unwrap())
 }
@@ -78,6 +119,12 @@ fn every_ordinary_form_shows_the_same_picture() {
         .write_image(&rgb, 64, 32, image::ExtendedColorType::Rgb8)
         .unwrap();
     image::codecs::bmp::BmpEncoder::new(&mut bmp).write_image(&rgb, 64, 32, image::ExtendedColorType::Rgb8).unwrap();
+    let mut gif = Vec::new();
+    let frames = [rgb.clone(), vec![9; rgb.len()]]
+        .map(|rgb| image::DynamicImage::from(image::RgbImage::from_raw(64, 32, rgb).unwrap()));
+    image::codecs::gif::GifEncoder::new(&mut gif)
+        .encode_frames(frames.map(|frame| image::Frame::new(frame.into())))
+        .unwrap();
     let forms = [
         ("PNG", rgb_png(QUARTERS, |_| ())),
         ("16-bit PNG", png(ColorType::Rgb, BitDepth::Sixteen, &sixteen, |_| ())),
@@ -101,6 +148,13 @@ fn every_ordinary_form_shows_the_same_picture() {
         ("YCCK JPEG", jpeg(Jpeg::CmykAsYcck, &inks, |_| ())),
         ("WebP", webp),
         ("BMP", bmp),
+        ("animated GIF", gif),
+        ("TIFF", tiff(&rgb, 8, 1, 1)),
+        ("16-bit TIFF", tiff(&sixteen, 16, 1, 1)),
+        (
+            "floating-point TIFF",
+            tiff(bytemuck::cast_slice(&Vec::from_iter(rgb.iter().map(|&sample| f32::from(sample) / 255.0))), 32, 3, 1),
+        ),
     ];
     for (what, file) in forms {
         assert_quarters(&file, QUARTERS, what);
@@ -132,6 +186,8 @@ fn all_eight_orientations_come_out_upright() {
             expected,
             &format!("PNG, orientation {code}"),
         );
+        assert_quarters(&png_with_exif_last(&tag), expected, &format!("PNG, orientation {code} after the pixels"));
+        assert_quarters(&tiff(&quartered(QUARTERS), 8, 1, code.into()), expected, &format!("TIFF, orientation {code}"));
     }
 }
 
@@ -201,7 +257,7 @@ fn a_cut_file_is_refused_and_never_shown_in_part() {
             );
         }
     }
-    assert!(convert(b"GIF89a and so on", JOB).unwrap_err().detail().starts_with("the file is GIF; "));
+    assert!(convert(b"qoif and so on", JOB).unwrap_err().detail().starts_with("the file is QOI; "));
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Raw video from a descriptor: read on a thread of its own, and placed on vblanks.
 
 mod cadence;
+pub mod container;
 mod reader;
 
 use std::collections::VecDeque;
@@ -10,11 +11,12 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
-use super::compose::{Composer, Layer};
-use super::fit::Fit;
 use super::{Change, Label, Source, SourceKind};
 use crate::common::keyword::keywords;
 use crate::common::wake::{Bell, lock};
+use crate::drawing::compose::{Composer, Content, Layer, Righting};
+use crate::drawing::fit::Fit;
+use crate::pixels::yuv::{Colours, Matrix, Packing, Range, Video};
 use crate::pixels::{Depth, Image, Rect, Size, Target};
 use cadence::Cadence;
 pub use reader::play;
@@ -30,6 +32,32 @@ keywords! {
         Bgr0 = "bgr0",
         Rgb0 = "rgb0",
         X2rgb10le = "x2rgb10le",
+        Nv12 = "nv12",
+        Yuv420p = "yuv420p",
+    }
+}
+
+impl Format {
+    /// Takes GStreamer's name for `yuv420p` too.
+    pub fn parse(word: &str) -> Result<Self, String> {
+        if word.eq_ignore_ascii_case("i420") { Ok(Self::Yuv420p) } else { word.parse() }
+    }
+
+    /// The usual ones, but for what the caller has said.
+    pub fn colours(self, size: Size, matrix: Option<Matrix>, range: Option<Range>) -> Result<Colours, String> {
+        if self.packing().is_none() && (matrix.is_some() || range.is_some()) {
+            return Err(format!("a matrix and a range are for nv12 and yuv420p, but the format is {self}"));
+        }
+        let usual = Colours::usual_for(size);
+        Ok(Colours { matrix: matrix.unwrap_or(usual.matrix), range: range.unwrap_or(usual.range) })
+    }
+
+    fn packing(self) -> Option<Packing> {
+        match self {
+            Self::Nv12 => Some(Packing::Nv12),
+            Self::Yuv420p => Some(Packing::I420),
+            Self::Bgr0 | Self::Rgb0 | Self::X2rgb10le => None,
+        }
     }
 }
 
@@ -47,6 +75,36 @@ pub struct Options {
     pub fps: f64,
     pub format: Format,
     pub fit: Fit,
+    /// For YUV.
+    pub colours: Colours,
+}
+
+impl Options {
+    /// In bytes.
+    fn frame_length(&self) -> usize {
+        let planes = self.format.packing().map(|packing| packing.planes(self.size).map(Size::area).sum());
+        planes.unwrap_or(self.size.area() * 4) as usize
+    }
+
+    /// What to say of `file`, which is of this `kind` and not raw frames.
+    pub fn advice(&self, kind: &str, file: &str) -> String {
+        let Self { size: size @ Size { width, height }, format, fit, .. } = *self;
+        let fps = (self.fps * 1000.0).round() / 1000.0;
+        let (mut scale, mut flags) = (format!("scale={width}:{height}"), format!("--size {size} --fps {fps}"));
+        if format != Format::default() {
+            flags += &format!(" --format {format}");
+        }
+        if format.packing().is_some() {
+            let Colours { matrix, range } = self.colours;
+            scale += &format!(":out_color_matrix={matrix}:out_range={range}");
+            flags += &format!(" --matrix {matrix} --range {range}");
+        }
+        if fit != Fit::default() {
+            flags += &format!(" --fit {fit}");
+        }
+        let decode = format!("ffmpeg -i {file} -vf {scale} -r {fps} -f rawvideo -pix_fmt {format} -");
+        format!("this is {kind}, not raw frames; decode it first: {decode} | panelctl play {flags}")
+    }
 }
 
 #[derive(Default)]
@@ -114,10 +172,19 @@ impl Source for Stream {
     }
 
     fn draw(&mut self, target: &mut Target, region: Rect, composer: &mut Composer) -> io::Result<()> {
-        let Options { size, format, fit, .. } = self.options;
+        let (Options { size, format, fit, colours, .. }, frame) =
+            (self.options, self.shown.as_deref().unwrap_or_default());
         let depth = if format == Format::X2rgb10le { Depth::Ten } else { Depth::Eight };
-        let image = Image::packed(self.shown.as_deref().unwrap_or_default(), size, depth);
-        composer.draw(&[Layer { image, placement: fit.place(size, target.size), translucent: false }], target, region);
+        let content = match format.packing() {
+            Some(packing) => Content::Video(Video::packed(bytemuck::cast_slice(frame), packing, size, colours)),
+            None => Content::Rgb(Image::packed(frame, size, depth)),
+        };
+        let placement = fit.place(size, target.size);
+        composer.draw(
+            &[Layer { content, righting: Righting::default(), placement, translucent: false }],
+            target,
+            region,
+        );
         Ok(())
     }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use tokio::sync::oneshot;
 
 use super::cadence::Cadence;
-use super::{Channel, Ending, Format, Options, Queue, Stream};
+use super::{Channel, Ending, Format, Options, Queue, Stream, container};
 use crate::common::wake::{self, Bell, lock};
 use crate::content::easel::{Easel, Offer};
 
@@ -48,7 +48,7 @@ struct Reader {
 
 impl Reader {
     fn run(&mut self) {
-        let length = self.options.size.area() * 4;
+        let length = self.options.frame_length();
         let end = match self.read_frames() {
             Ok(0) if self.frames > 0 => (Ending::Finished, format!("{} frames", self.frames)),
             Ok(0) => (Ending::Broken, "the stream ended before its first frame".into()),
@@ -59,6 +59,7 @@ impl Reader {
                     format!("the stream ended {rest} bytes into frame {} of {length} bytes; {advice}", self.frames + 1),
                 )
             }
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => (Ending::Broken, error.to_string()),
             Err(error) => (Ending::Broken, format!("cannot read the stream: {error}")),
         };
         if self.frames == 0 {
@@ -70,14 +71,23 @@ impl Reader {
 
     /// Returns how many bytes came after the last whole frame.
     fn read_frames(&mut self) -> io::Result<usize> {
+        let length = self.options.frame_length();
+        // A tiny frame must not wait for those after it, so only what has come already is added to it.
+        let mut head = [0; container::HEAD];
+        let count = self.fill(&mut head, length.min(container::HEAD))?;
+        let mut early = &head[..count];
+        if let Some(kind) = container::recognise(early) {
+            return Err(io::Error::new(io::ErrorKind::InvalidData, self.options.advice(kind, "FILE")));
+        }
         loop {
             let mut frame = self.await_spare()?;
             if frame.is_empty() {
-                frame = bytemuck::try_zeroed_vec(self.options.size.area() as usize)
-                    .map_err(|()| io::ErrorKind::OutOfMemory)?;
+                frame = bytemuck::try_zeroed_vec(length.div_ceil(4)).map_err(|()| io::ErrorKind::OutOfMemory)?;
             }
-            let filled = self.fill(bytemuck::cast_slice_mut(&mut frame))?;
-            if filled < frame.len() * 4 {
+            let bytes = &mut bytemuck::cast_slice_mut(&mut frame)[..length];
+            let start = early.read(bytes)?;
+            let filled = start + self.fill(&mut bytes[start..], length - start)?;
+            if filled < length {
                 return Ok(filled);
             }
             if self.options.format == Format::Rgb0 {
@@ -114,9 +124,10 @@ impl Reader {
         }
     }
 
-    fn fill(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+    /// Reads until it has at `least` that many, or the stream ends.
+    fn fill(&mut self, bytes: &mut [u8], least: usize) -> io::Result<usize> {
         let mut filled = 0;
-        while filled < bytes.len() {
+        while filled < least {
             let mut watched = [wake::readable(&self.input), wake::readable(&self.channel.reader)];
             wake::sleep(&mut watched, None);
             let [readable, rung] = watched.map(|source| wake::fired(&source));

@@ -180,8 +180,9 @@ fn a_card_that_is_let_go_of_takes_its_buffers_with_it() {
 fn refused_flips_are_tried_for_a_second_but_a_lost_card_and_a_clients_buffer_are_not() {
     let mut rig = lit();
     rig.world().quirks.refuses_flips = true;
+    let plain = |id| Framebuffer { id, screen: 0, view: None, _registration: Box::new(()) }.into();
     rig.submit(|id| Frame {
-        buffer: Framebuffer { id, screen: 0, imported: true, _registration: Box::new(()) }.into(),
+        buffer: Framebuffer::viewed(&plain(id), Default::default(), &plain(id)),
         ticket: 0,
         source: 1,
         after: None,

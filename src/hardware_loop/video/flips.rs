@@ -58,7 +58,7 @@ impl Video {
                 return Next::default();
             }
             // A client's buffer is no evidence against the display.
-            Err(_) if frame.buffer.imported => {
+            Err(_) if frame.buffer.is_imported() => {
                 self.pacer.give_up_next(|outcome| self.queue.report(outcome));
                 None
             }

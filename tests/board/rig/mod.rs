@@ -2,7 +2,9 @@
 #![allow(dead_code, unused_imports, reason = "the benchmarks use a part")]
 
 pub mod analyser;
+pub mod apps;
 pub mod expander;
+pub mod planes;
 #[path = "../../../src/sim/rules.rs"]
 pub mod rules;
 pub mod scanout;
@@ -88,7 +90,12 @@ pub fn set_temperature(celsius: u8) {
 }
 
 pub fn pid() -> u32 {
-    std::fs::read_to_string("/sys/fs/cgroup/system.slice/paneld.service/cgroup.procs")
+    unit_pid("paneld")
+}
+
+/// 0 while it is not running.
+pub fn unit_pid(unit: &str) -> u32 {
+    std::fs::read_to_string(format!("/sys/fs/cgroup/system.slice/{unit}.service/cgroup.procs"))
         .ok()
         .and_then(|pids| pids.lines().next()?.parse().ok())
         .unwrap_or(0)
@@ -122,7 +129,7 @@ impl Rig {
     pub fn idle(config: &Value) -> Self {
         assert!(Path::new(SIM_CHIP).exists(), "this runs only inside the virtual board: use `make test-board`");
         sh(&format!(
-            "systemctl stop paneld paneld-keeper; rm -f /var/lib/paneld/*; i2cset -f -y 0 0x48 0 25 w
+            "systemctl stop paneld paneld-keeper paneld-wayland.socket; rm -f /var/lib/paneld/*; i2cset -f -y 0 0x48 0 25 w
              [ ! -e {PWM} ] || echo 0 >{PWM_CHIP}/unexport
              for line in /sys/class/gpio/gpio[0-9]*; do [ ! -e $line ] || echo ${{line##*gpio}} >/sys/class/gpio/unexport; done"
         ));
@@ -212,7 +219,7 @@ impl Drop for Rig {
         if std::thread::panicking() {
             println!(
                 "{}\n{}",
-                try_sh("journalctl -q -o short-monotonic -u paneld -u paneld-keeper -n 20").1,
+                try_sh("journalctl -q -o short-monotonic -u paneld -u paneld-keeper -u paneld-wayland -n 20").1,
                 try_sh("panelctl status").1
             );
         }

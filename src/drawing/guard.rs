@@ -1,0 +1,74 @@
+//! Surviving memory that vanishes under a mapping: a client can shrink its file, and an
+//! unplugged card takes its buffers with it. Touching either raises SIGBUS.
+//!
+//! The whole mapping is replaced at the first fault. Mending it page by page would split it
+//! into more pieces than a process may have.
+#![allow(unsafe_code)]
+
+use std::cell::Cell;
+use std::sync::atomic::{Ordering, compiler_fence};
+
+use nix::libc;
+use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
+
+/// The pages of one mapping of pixels.
+#[derive(Clone, Copy)]
+pub struct Span {
+    start: usize,
+    end: usize,
+}
+
+impl Span {
+    /// `mapping` must be all of one, and stay mapped while the span is in use.
+    pub fn of(mapping: &[u8]) -> Self {
+        let (bytes, page) = (mapping.as_ptr_range(), rustix::param::page_size());
+        Self { start: bytes.start as usize / page * page, end: (bytes.end as usize).next_multiple_of(page) }
+    }
+
+    fn holds(&self, address: usize) -> bool {
+        (self.start..self.end).contains(&address)
+    }
+}
+
+thread_local! {
+    /// The target and the sources of the work under way.
+    static GUARDED: Cell<Option<(Span, *const [Span])>> = const { Cell::new(None) };
+    static LOST_A_SOURCE: Cell<bool> = const { Cell::new(false) };
+}
+
+pub fn install() -> nix::Result<()> {
+    let action = SigAction::new(SigHandler::SigAction(on_sigbus), SaFlags::SA_ONSTACK, SigSet::empty());
+    // SAFETY: the handler uses only plain thread-locals and system calls.
+    unsafe { sigaction(Signal::SIGBUS, &action) }.map(drop)
+}
+
+/// Runs `work`, in which vanished memory turns to zeros. Returns None if that befell one of the `sources`.
+pub fn guarded<T>(target: Span, sources: &[Span], work: impl FnOnce() -> T) -> Option<T> {
+    GUARDED.set(Some((target, sources)));
+    compiler_fence(Ordering::SeqCst);
+    let result = work();
+    compiler_fence(Ordering::SeqCst);
+    GUARDED.set(None);
+    (!LOST_A_SOURCE.take()).then_some(result)
+}
+
+extern "C" fn on_sigbus(_: libc::c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
+    // SAFETY: the kernel passes a valid `siginfo_t`.
+    let (address, code) = unsafe { ((*info).si_addr() as usize, (*info).si_code) };
+    // A misaligned access would only fault again, and a signal from a process has no address.
+    let Some((target, sources)) = GUARDED.get().filter(|_| code > libc::BUS_ADRALN) else { std::process::abort() };
+    // SAFETY: `guarded` borrows the slice for as long as it is published.
+    let (span, access) = match unsafe { &*sources }.iter().find(|span| span.holds(address)) {
+        Some(&source) => {
+            LOST_A_SOURCE.set(true);
+            (source, libc::PROT_READ)
+        }
+        None if target.holds(address) => (target, libc::PROT_READ | libc::PROT_WRITE),
+        None => std::process::abort(),
+    };
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED | libc::MAP_NORESERVE;
+    // SAFETY: the span is a mapping of pixels that is in use. Zeros are valid pixels, and its owner unmaps these too.
+    if unsafe { libc::mmap(span.start as *mut _, span.end - span.start, access, flags, -1, 0) } == libc::MAP_FAILED {
+        std::process::abort();
+    }
+}

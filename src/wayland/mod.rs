@@ -1,0 +1,69 @@
+//! The Wayland process: a server for one full-screen app at a time, which outlives the daemon.
+//!
+//! It has no device of its own. A commit makes a [`scene::Scene`], which is drawn in a canvas that the
+//! daemon lends, or handed over for a plane. Frame callbacks are answered when it reaches the panel.
+
+mod buffer;
+mod client;
+mod colours;
+mod compositor;
+mod connection;
+mod dmabuf;
+mod feedback;
+mod formats;
+mod output;
+mod presenter;
+mod scene;
+mod seat;
+mod server;
+mod shell;
+mod shm;
+mod surface;
+mod viewport;
+
+use std::collections::HashMap;
+use std::io;
+use std::os::fd::AsFd;
+use std::path::Path;
+
+use rustix::process::{Resource, Rlimit, Signal};
+use wayland_server::backend::ObjectId;
+use wayland_server::protocol::wl_output::WlOutput;
+
+use crate::drawing::guard;
+use crate::relay::Monitor;
+use surface::Surface;
+
+/// What the protocol handlers share.
+#[derive(Default)]
+pub struct State {
+    monitor: Monitor,
+    outputs: Vec<WlOutput>,
+    offer: formats::Offer,
+    surfaces: HashMap<ObjectId, Surface>,
+    /// The surfaces of the mapped windows, and of the dialogs and popups over them, oldest first.
+    windows: Vec<ObjectId>,
+    floating: Vec<ObjectId>,
+    /// The window whose commits are shown, and how many it has that have not been.
+    front: Option<ObjectId>,
+    commits: u32,
+    has_new_window: bool,
+}
+
+/// Serves the listening socket on standard input, and returns once there has been nothing to do for a while.
+pub fn run(relay: &Path, ends_with_parent: bool) -> io::Result<()> {
+    if ends_with_parent {
+        rustix::process::set_parent_process_death_signal(Some(Signal::TERM))?;
+    }
+    let listener = io::stdin().as_fd().try_clone_to_owned()?;
+    if !rustix::net::sockopt::socket_acceptconn(&listener).unwrap_or(false) {
+        return Err(io::Error::other("standard input is not a listening socket; start paneld-wayland.socket instead"));
+    }
+    rustix::io::ioctl_fionbio(&listener, true)?;
+    // Or one client's descriptors could be all that there are.
+    let maximum = rustix::process::getrlimit(Resource::Nofile).maximum;
+    let _ = rustix::process::setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+    guard::install()?;
+    server::Server::new(listener, relay)?.run();
+    Ok(())
+}

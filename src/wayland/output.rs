@@ -1,0 +1,59 @@
+//! wl_output, which describes the panel.
+
+use wayland_server::Resource;
+use wayland_server::protocol::wl_output::{Mode, Subpixel, Transform, WlOutput};
+
+use super::State;
+use super::client::Object;
+use crate::common::text::plain;
+use crate::relay::Monitor;
+
+/// A turned panel is announced as an upright one of the turned size, so clients need not care.
+fn describe(output: &WlOutput, Monitor { maker, model, size, millimetres, refresh_hz }: &Monitor) {
+    let (maker, model) = (plain(maker), plain(model));
+    if output.version() >= 4 {
+        output.description(format!("{maker} {model}"));
+    }
+    let (width, height) = (millimetres.width as i32, millimetres.height as i32);
+    output.geometry(0, 0, width, height, Subpixel::Unknown, maker, model, Transform::Normal);
+    output.mode(
+        Mode::Current | Mode::Preferred,
+        size.width as i32,
+        size.height as i32,
+        (refresh_hz * 1000.0).round() as i32,
+    );
+    if output.version() >= 2 {
+        output.scale(1);
+        output.done();
+    }
+}
+
+impl State {
+    /// A new daemon may have another rotation, or another panel.
+    pub(super) fn change_monitor(&mut self, monitor: Monitor) {
+        let old = std::mem::replace(&mut self.monitor, monitor);
+        if old != self.monitor {
+            self.outputs.iter().for_each(|output| describe(output, &self.monitor));
+        }
+        if old.size != self.monitor.size {
+            self.resize_windows();
+            self.commits = self.commits.max(1);
+        }
+    }
+}
+
+impl Object for WlOutput {
+    type Value = ();
+
+    fn bound(&self, state: &mut State) {
+        if self.version() >= 4 {
+            self.name("panel".into());
+        }
+        describe(self, &state.monitor);
+        state.outputs.push(self.clone());
+    }
+
+    fn destroyed(&self, (): &(), state: &mut State) {
+        state.outputs.retain(|output| output != self);
+    }
+}

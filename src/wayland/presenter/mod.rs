@@ -1,0 +1,249 @@
+//! Turning the front window's commits into frames for the daemon, one at a time.
+
+mod cache;
+mod drawer;
+mod imports;
+
+use std::fs::File;
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+use std::time::Duration;
+
+use wayland_server::DisplayHandle;
+
+use super::State;
+use super::buffer::{Held, Memory};
+use super::feedback::Waiters;
+use super::scene::{self, Scene};
+use crate::common::time::Time;
+use crate::drawing::canvas::Shape;
+use crate::relay::{Cue, Frame, Line, OnPlane, Outcome, Stage, ToDaemon, Turn};
+use drawer::Drawer;
+use imports::Imports;
+
+/// How soon a commit that makes no frame gets its callbacks.
+const CALLBACK_DELAY: Duration = Duration::from_millis(20);
+
+/// What the next frame stands for.
+#[derive(Default)]
+struct Debt {
+    novel: bool,
+    skipped: u32,
+}
+
+#[derive(Default)]
+pub struct Presenter {
+    drawer: Drawer,
+    imports: Imports,
+    cue: Cue,
+    /// The cue's, until there is new content.
+    shift: (i64, i64),
+    turn: Option<Turn>,
+    /// It outlives its app, so that the last frame can still be shifted.
+    scene: Option<Scene>,
+    /// None while the daemon has the scene.
+    owed: Option<Debt>,
+    has_stirred: bool,
+    /// The frame under way, and its wish for a plane.
+    under_way: Option<(Debt, Option<OnPlane>)>,
+    /// After a refusal, so that a client with a new buffer for every frame is shown at all.
+    must_compose: bool,
+    named: Option<String>,
+    ticket: u64,
+    /// What keeps clients' buffers from being reused, by the ticket that put them on a plane.
+    lent: Vec<(u64, Arc<Held>)>,
+    /// A buffer that a device is still writing.
+    awaited: Option<Arc<Memory>>,
+    waiters: Waiters,
+    answer_at: Option<Time>,
+}
+
+impl Presenter {
+    pub fn has_the_screen(&self) -> bool {
+        self.cue.stage != Stage::Hidden
+    }
+
+    pub fn has_picture(&self) -> bool {
+        self.scene.is_some()
+    }
+
+    pub fn awaited(&self) -> Option<&File> {
+        self.awaited.as_ref().map(|memory| &memory.file)
+    }
+
+    pub fn wake_at(&self) -> Option<Time> {
+        self.answer_at
+    }
+
+    /// The buffers that were lent may be on screen still, and stay held.
+    pub fn lose_daemon(&mut self) {
+        self.change_screen(Vec::new(), Vec::new());
+        (self.named, self.has_stirred, self.answer_at) = Default::default();
+    }
+
+    pub fn change_screen(&mut self, shapes: Vec<Shape>, mut fds: Vec<OwnedFd>) {
+        self.give_up_frame();
+        (self.turn, self.awaited, self.imports) = Default::default();
+        self.imports.udmabuf = (fds.len() > shapes.len()).then(|| fds.pop()).flatten();
+        self.drawer = Drawer::new(shapes, fds.into_iter()).unwrap_or_else(|error| {
+            tracing::error!("apps cannot be shown: cannot map the display's buffers: {error}");
+            Drawer::default()
+        });
+    }
+
+    fn owe(&mut self, Debt { novel, skipped }: Debt) {
+        let owed = self.owed.get_or_insert_default();
+        (owed.novel, owed.skipped) = (owed.novel || novel, owed.skipped.saturating_add(skipped));
+    }
+
+    fn give_up_frame(&mut self) {
+        let debt = self.under_way.take().map(|(debt, _)| debt);
+        self.owe(debt.unwrap_or_default());
+        self.waiters.discard(self.ticket);
+    }
+
+    pub fn follow(&mut self, cue: Cue, state: &mut State, line: &mut Line) {
+        let old = std::mem::replace(&mut self.cue, cue);
+        if cue.stage != old.stage || (cue.shift != old.shift && cue.shift != self.shift) {
+            (self.shift, self.has_stirred, self.answer_at) = (cue.shift, false, None);
+            self.drawer.start_afresh();
+            self.owe(Debt::default());
+        }
+        if let Some(turn) = self.turn.take_if(|_| cue.stage != Stage::Showing) {
+            line.post(&ToDaemon::Pass(turn.number));
+        }
+        // A hidden window gets no frame callbacks, and so idles.
+        if cue.stage == Stage::Hidden {
+            (state.front, self.scene, self.awaited) = Default::default();
+            self.drawer.put_away();
+        } else if cue.newest || old.stage == Stage::Hidden {
+            (state.front, state.commits) = (state.windows.last().cloned(), 1);
+            self.owe(Debt { novel: true, skipped: 0 });
+        }
+    }
+
+    pub fn take_turn(&mut self, turn: Turn, state: &State) {
+        self.drawer.note_turn(turn, state.monitor.size);
+        self.turn = Some(turn);
+    }
+
+    pub fn resolve(&mut self, outcome: Outcome, state: &State) {
+        let Some((debt, wish)) = self.under_way.take() else { return };
+        match outcome {
+            Outcome::Shown { sequence, at, period } => {
+                // Before the frame callbacks, so that a client with two buffers has one to draw in.
+                self.lent.retain(|&(ticket, _)| ticket >= self.ticket);
+                return self.waiters.present(self.ticket, sequence, at, period, &state.outputs);
+            }
+            Outcome::Refused => {
+                wish.into_iter().for_each(|wish| self.imports.note_refusal(wish));
+                self.lent.retain(|&(ticket, _)| ticket != self.ticket);
+                self.must_compose = true;
+            }
+            Outcome::Dropped => {
+                self.drawer.start_afresh();
+                self.waiters.discard(self.ticket);
+            }
+        }
+        self.owe(debt);
+    }
+
+    pub fn vacated(&mut self) {
+        self.lent.retain(|&(ticket, _)| ticket == self.ticket && self.under_way.is_some());
+    }
+
+    /// Sends a frame, if one is owed and it is this process's turn.
+    pub fn present(&mut self, state: &mut State, line: &mut Line, display: &DisplayHandle, now: Time) {
+        if self.answer_at.take_if(|at| *at <= now).is_some() {
+            self.waiters.give_up(now);
+        }
+        self.awaited = None;
+        let is_paused = self.cue.stage == Stage::Paused;
+        let turn = self.turn.filter(|_| self.under_way.is_none() && self.drawer.is_set_up());
+        let is_new = (turn.is_some() || (is_paused && self.answer_at.is_none())) && self.take_scene(state);
+        match self.owed.as_ref().filter(|_| is_paused) {
+            Some(debt) if debt.novel && !std::mem::replace(&mut self.has_stirred, true) => {
+                line.post(&ToDaemon::Stirred)
+            }
+            Some(debt) if is_new && !debt.novel => self.answer_at = Some(now + CALLBACK_DELAY),
+            _ => {}
+        }
+        if let Some((turn, debt)) = turn.and_then(|turn| Some((turn, self.owed.take()?))) {
+            self.send_frame(turn, debt, state, line, display, now);
+        }
+        self.drawer.prune();
+        self.imports.prune(line);
+    }
+
+    fn take_scene(&mut self, state: &mut State) -> bool {
+        let Some(front) = state.front.clone().filter(|_| state.commits > 0) else { return false };
+        let Some(scene) = Scene::of(state, &front) else { return false };
+        // A flip would wait for the fence, and so would a read.
+        self.awaited = scene::memory(&scene.parts).find(|memory| !memory.is_finished()).cloned();
+        if self.awaited.is_some() {
+            return false;
+        }
+        let has_moved = self.scene.as_ref().is_none_or(|old| scene::layout(&old.parts) != scene::layout(&scene.parts));
+        let novel = has_moved || !scene::damage(&scene.parts).is_empty();
+        // The damage of a scene that was never drawn is lost with it.
+        if self.scene.replace(scene).is_some_and(|old| !old.was_drawn) {
+            self.drawer.start_afresh();
+        }
+        state.collect_waiters(&front, &mut self.waiters);
+        let skipped = std::mem::take(&mut state.commits) - 1;
+        self.owe(Debt { novel, skipped });
+        true
+    }
+
+    fn send_frame(
+        &mut self,
+        turn: Turn,
+        debt: Debt,
+        state: &mut State,
+        line: &mut Line,
+        display: &DisplayHandle,
+        now: Time,
+    ) {
+        let Some(scene) = &mut self.scene else { return };
+        // New content is shown where it belongs.
+        if debt.novel && std::mem::take(&mut self.shift) != (0, 0) {
+            self.drawer.start_afresh();
+        }
+        // Only a plane can show what cannot be read. Until the client has followed the advice, that comes first.
+        let unreadable = scene.parts.iter().position(|part| !part.held.pixels.is_readable());
+        let parts = &scene.parts[..unreadable.map_or(scene.parts.len(), |at| at + 1)];
+        let may_try = !std::mem::take(&mut self.must_compose) && (self.shift == (0, 0) || unreadable.is_some());
+        let top = parts.last().filter(|top| may_try && top.suits_a_plane(parts.len() == 1));
+        let on_plane = top.and_then(|top| self.imports.wish(top, parts.len() == 1, state.offer.on_planes(), line));
+        if let Some(at) = unreadable.filter(|_| on_plane.is_none() || parts.len() < scene.parts.len()) {
+            state.ask_for_readable(&parts[at].surface);
+            if on_plane.is_none() {
+                self.answer_at.get_or_insert(now + CALLBACK_DELAY);
+                return;
+            }
+        }
+        let (beneath, above) = parts.split_at(parts.len() - usize::from(on_plane.is_some()));
+        let drew = match self.drawer.draw(beneath, turn.canvas, state.monitor.size, self.shift) {
+            Ok(drew) => drew,
+            Err(why) => {
+                scene::memory(beneath).take(1).for_each(|memory| memory.expel_owner(display, &why));
+                return self.scene = None;
+            }
+        };
+        (self.ticket, self.answer_at) = (self.ticket + 1, None);
+        self.lent.extend(above.iter().map(|part| (self.ticket, part.held.clone())));
+        self.waiters.assign(self.ticket);
+        scene.was_drawn = true;
+        if self.named.as_ref() != Some(&scene.name) {
+            line.post(&ToDaemon::Name(self.named.insert(scene.name.clone()).clone()));
+        }
+        line.post(&ToDaemon::Frame(Frame {
+            turn: turn.number,
+            drew,
+            on_plane,
+            novel: debt.novel,
+            skipped: debt.skipped,
+        }));
+        (self.turn, self.under_way) = (None, Some((debt, on_plane)));
+    }
+}

@@ -1,0 +1,193 @@
+//! The Wayland process as a service: its start and end, its sandbox, and the deaths of both processes.
+
+use std::os::fd::AsFd;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+
+use nix::sys::signal::SIGKILL;
+
+use crate::rig::apps::{dmabuf, shows_quarters};
+use crate::rig::planes::{Able, Planes, make_able};
+use crate::rig::scanout::screen;
+use crate::rig::{AS_NOBODY, P650, Rig, WAYLAND, analyser, example, pid, repetitions, sh, try_sh, unit_pid};
+use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED};
+use crate::support::video::{BT601, Colours};
+use crate::support::wayland::{App, memory};
+use crate::support::{eventually, fuzz, pause};
+
+const SERVER: &str = "paneld-wayland";
+
+/// Runs `work` while another thread looks at the middle of the screen. Returns how often it did, and saw black.
+fn watching_for_black(work: impl FnOnce()) -> (u32, u32) {
+    let (is_over, planes) = (AtomicBool::new(false), Planes::open());
+    std::thread::scope(|scope| {
+        let looks =
+            std::iter::repeat_with(|| (pause(5), planes.pixel(960, 500)).1).take_while(|_| !is_over.load(Relaxed));
+        let watcher =
+            scope.spawn(move || looks.fold((0, 0), |(all, black), pixel| (all + 1, black + u32::from(pixel == 0))));
+        let worked = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
+        is_over.store(true, Relaxed);
+        worked.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        watcher.join().unwrap()
+    })
+}
+
+#[test]
+fn the_first_app_starts_a_process_that_can_reach_nothing_and_a_stop_ends_it() {
+    let rig = Rig::lit(&example(P650));
+    assert_eq!(unit_pid(SERVER), 0);
+    let mut app = App::connect(WAYLAND, "app");
+    app.show(&Picture::quartered(1920, 1080));
+    let server = unit_pid(SERVER);
+    assert_eq!(sh(&format!("ps -o user:20=,supgrp:20= {server} | xargs")), "paneld-wayland paneld-wayland");
+    assert_eq!(
+        sh(&format!(
+            "cd /proc/{server}/root; find dev sys run/dbus -path '*dri*' -o -name 'gpio*' -o -name 'pwm*' -o -name 'i2c*' -o -type s -name '*bus*'"
+        )),
+        ""
+    );
+    assert_eq!(sh(&format!("readlink /proc/{server}/fd/* | grep '^/dev/' | sort -u")), "/dev/udmabuf");
+    assert_eq!(sh("stat -c '%U:%G %a' /run/paneld/relay"), "paneld:paneld-wayland 660");
+    let (code, message) =
+        try_sh(&format!("{AS_NOBODY} env WAYLAND_DISPLAY={WAYLAND} XDG_RUNTIME_DIR=/tmp weston-info"));
+    assert!(code != 0 && message.contains("denied"), "{message}");
+    crate::note(format_args!(
+        "{}",
+        sh(&format!("systemd-analyze security --threshold=10 {SERVER}")).lines().last().unwrap()
+    ));
+
+    app.commit_six_shrunken_strips();
+    assert!(app.last_words().contains("shrank"));
+    assert_eq!((screen().quarters(), unit_pid(SERVER)), (QUARTERS, server));
+    let mut app = App::connect(WAYLAND, "app");
+    let daemon = pid();
+    sh("systemctl restart paneld");
+    app.show(&Picture::plain(1920, 1080, GREEN));
+    assert_eq!((screen().quarters(), unit_pid(SERVER), pid() == daemon), ([GREEN; 4], server, false));
+    assert_eq!(rig.finish().edges, 12);
+    eventually("all has ended", || app.sync().is_err() && unit_pid(SERVER) == 0 && !Path::new(WAYLAND).exists());
+}
+
+#[test]
+fn without_apps_the_process_ends_by_itself() {
+    let rig = Rig::lit(&example(P650));
+    App::connect(WAYLAND, "app").show(&Picture::plain(1920, 1080, GREEN));
+    rig.call("ShowPattern", "red").unwrap();
+    eventually("it ends", || unit_pid(SERVER) == 0 && rig.status()["wayland"].is_null());
+    App::connect(WAYLAND, "app").show(&Picture::plain(1920, 1080, BLUE));
+    assert_eq!((screen().quarters(), sh(&format!("systemctl show -P NRestarts {SERVER}"))), ([BLUE; 4], "0".into()));
+}
+
+#[test]
+fn sigkills_of_the_daemon_under_a_playing_app_cost_no_connection_edge_or_frame() {
+    let (rig, _able) = (Rig::lit(&example(P650)), make_able(Able::Overlays));
+    let mut app = App::connect(WAYLAND, "player");
+    // Two buffers for each way to the screen: the primary plane, a copy, and an overlay.
+    let ways = [0, 1, 2].map(|way| {
+        [RED, GREEN].map(|colour| {
+            let picture = Picture::plain(1920, 1080, colour);
+            match way {
+                0 => app.buffer(&picture),
+                1 => app.buffer_in(
+                    &memory(&picture, false),
+                    &picture,
+                    wayland_client::protocol::wl_shm::Format::Xrgb8888,
+                    "",
+                ),
+                _ => app.video(&Picture::plain(320, 240, colour), Colours(BT601, false), true),
+            }
+        })
+    });
+    app.attach(&app.window, &ways[0][0]);
+    app.present();
+    let (since, server, kills) = (analyser::now(), unit_pid(SERVER), repetitions(6, 100));
+    let (killed, frames) = (AtomicU32::new(0), AtomicU32::new(0));
+    let (looks, black) = watching_for_black(|| {
+        std::thread::scope(|scope| {
+            let killer = scope.spawn(|| {
+                for _ in 0..kills {
+                    rig.kill(SIGKILL);
+                    let before = frames.load(Relaxed);
+                    killed.fetch_add(1, Relaxed);
+                    eventually("it draws on", || frames.load(Relaxed) > before + 3);
+                }
+            });
+            while !killer.is_finished() {
+                app.attach(
+                    &app.window,
+                    &ways[killed.load(Relaxed) as usize % 3][frames.fetch_add(1, Relaxed) as usize % 2],
+                );
+                app.present();
+                app.events.0.clear();
+            }
+        })
+    });
+    assert_eq!((analyser::changes_since(since), black, unit_pid(SERVER)), (vec![], 0, server));
+    assert_eq!(rig.status()["source"]["name"], "player");
+    crate::note(format_args!(
+        "{kills} kills, 0 edges, one connection, {} frames; none of {looks} looks black",
+        frames.into_inner()
+    ));
+    rig.finish();
+}
+
+#[test]
+fn sigkills_of_the_wayland_process_cost_no_edge_and_no_picture() {
+    let rig = Rig::lit(&example(P650));
+    let (since, daemon, kills, planes) = (analyser::now(), pid(), repetitions(4, 100), Planes::open());
+    for kill in 0..kills {
+        // By turns on the plane, and copied.
+        let (mut app, picture) = (App::connect(WAYLAND, "app"), Picture::plain(1920, 1080, 0x40_0000 + kill));
+        let file = memory(&picture, kill % 2 == 0);
+        app.attach(
+            &app.window,
+            &app.buffer_in(&file, &picture, wayland_client::protocol::wl_shm::Format::Xrgb8888, ""),
+        );
+        app.present();
+        sh(&format!("kill -9 {}", unit_pid(SERVER)));
+        eventually("the app is cut off", || app.sync().is_err());
+        drop((app, file));
+        rig.wait_for("/source/kind", "held");
+        assert_eq!(planes.pixel(1900, 1000), picture.pixels[0]);
+    }
+    assert_eq!((analyser::changes_since(since), pid()), (vec![], daemon));
+    crate::note(format_args!("{kills} kills, 0 edges"));
+    rig.finish();
+}
+
+#[test]
+fn an_upgrade_leaves_gstreamer_playing() {
+    let rig = Rig::lit(&example(P650));
+    std::fs::write("/tmp/frame.raw", Picture::quartered(1920, 1080).bytes()).unwrap();
+    let source = "multifilesrc location=/tmp/frame.raw loop=true ! rawvideoparse format=bgrx width=1920 height=1080 framerate=5/1";
+    let mut player = shows_quarters(&rig, &format!("gst-launch-1.0 {source} ! waylandsink"));
+    let (since, daemon, server) = (analyser::now(), pid(), unit_pid(SERVER));
+    let (looks, black) = watching_for_black(|| {
+        sh("dpkg -i /root/paneld.deb");
+        eventually("it plays on", || {
+            rig.status()["source"]["kind"] == "wayland" && rig.count("/source/frames/presented") > 5
+        });
+    });
+    assert!(pid() != daemon && player.0.try_wait().unwrap().is_none() && looks > 0);
+    assert_eq!((analyser::changes_since(since), black, unit_pid(SERVER)), (vec![], 0, server));
+    assert!(sh(&format!("readlink /proc/{server}/exe")).ends_with("(deleted)"));
+    rig.finish();
+}
+
+/// Here the imports and the test commits are real.
+#[test]
+fn both_fuzzers_with_real_dmabufs() {
+    let (rig, _able) = (Rig::lit(&example(P650)), make_able(Able::Overlays));
+    let (since, daemon, seeds, buffer) =
+        (analyser::now(), pid(), 0..repetitions(30, 300).into(), dmabuf(&[0x60; 1 << 20]));
+    let relayed: usize =
+        seeds.clone().map(|seed| fuzz::relay::run("/run/paneld/relay".as_ref(), seed, &[buffer.as_fd()])).sum();
+    let mut app = App::connect(WAYLAND, "player");
+    let server = unit_pid(SERVER);
+    let requested: usize = seeds.map(|seed| fuzz::requests::run(WAYLAND.as_ref(), seed, &[buffer.as_fd()])).sum();
+    app.show(&Picture::quartered(1920, 1080));
+    assert_eq!((screen().quarters(), Planes::open().in_use().len()), (QUARTERS, 1));
+    assert_eq!((analyser::changes_since(since), pid(), unit_pid(SERVER)), (vec![], daemon, server));
+    crate::note(format_args!("{relayed} messages, {requested} requests, {} frames", rig.count("/frames/presented")));
+    rig.finish();
+}

@@ -1,0 +1,93 @@
+//! What the planes make together, worked out from their properties and buffers as a display controller would.
+
+use std::collections::HashMap;
+use std::os::fd::{AsFd, OwnedFd};
+
+use drm::buffer::DrmFourcc;
+use drm::control::{Device as _, from_u32, plane, property};
+
+use super::scanout::Card;
+use super::{Undo, temporarily};
+use crate::support::video::{BT601, BT709, Colours};
+
+/// Which of vkms's planes take YUV, tiles, scaling and any position.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Able {
+    None,
+    Overlays,
+    All,
+}
+
+pub fn make_able(able: Able) -> Undo {
+    const SWITCH: &str = "/sys/module/vkms/parameters/video_planes";
+    temporarily(&format!("echo {} >{SWITCH}", able as u8), &format!("echo 0 >{SWITCH}"))
+}
+
+pub struct Planes {
+    card: Card,
+    handles: Vec<plane::Handle>,
+    names: HashMap<property::Handle, String>,
+}
+
+impl Planes {
+    pub fn open() -> Self {
+        let card = Card::open("LVDS-1");
+        let handles = card.plane_handles().unwrap();
+        let properties = handles.iter().flat_map(|&plane| card.get_properties(plane).unwrap());
+        let name = |(handle, _)| (handle, card.get_property(handle).unwrap().name().to_string_lossy().into_owned());
+        Self { names: properties.map(name).collect(), handles, card }
+    }
+
+    /// The properties of each plane in use, from the bottom up.
+    pub fn in_use(&self) -> Vec<HashMap<&str, u64>> {
+        let values = |&plane| {
+            self.card.get_properties(plane).unwrap().into_iter().map(|(handle, value)| (&*self.names[&handle], value))
+        };
+        self.handles.iter().map(|plane| HashMap::from_iter(values(plane))).filter(|plane| plane["FB_ID"] != 0).collect()
+    }
+
+    /// A scaler is taken to repeat or drop pixels.
+    pub fn pixel(&self, x: usize, y: usize) -> u32 {
+        // A flip in between may remove the framebuffer, or move the picture to another plane.
+        std::iter::repeat_with(|| self.try_pixel([x as u64, y as u64])).flatten().next().unwrap()
+    }
+
+    fn try_pixel(&self, [x, y]: [u64; 2]) -> Option<u32> {
+        let planes = self.in_use();
+        let within = |plane: &HashMap<&str, u64>, at: u64, axis: &str, length: &str| {
+            let value = |what: &str, which: &str| plane[&*format!("{what}_{which}")];
+            let along = at.checked_sub(value("CRTC", axis)).filter(|&along| along < value("CRTC", length))?;
+            Some(((value("SRC", axis) + along * value("SRC", length) / value("CRTC", length)) >> 16) as usize)
+        };
+        let hit = planes
+            .iter()
+            .rev()
+            .find_map(|plane| Some((plane, within(plane, x, "X", "W")?, within(plane, y, "Y", "H")?)));
+        let Some((plane, x, y)) = hit else { return Some(0) };
+        let info = self.card.get_planar_framebuffer(from_u32(plane["FB_ID"] as u32)?).ok()?;
+        let memory = info
+            .buffers()
+            .map(|handle| handle.map(|handle| self.card.buffer_to_prime_fd(handle, drm::CLOEXEC).unwrap()));
+        info.buffers().into_iter().flatten().for_each(|handle| drop(self.card.close_buffer(handle)));
+        let byte = |index: usize, x: usize, y: usize| {
+            read(
+                memory[index].as_ref().unwrap(),
+                info.offsets()[index] as usize + y * info.pitches()[index] as usize + x,
+            )
+        };
+        let colours = Colours([BT601, BT709][plane["COLOR_ENCODING"] as usize], plane["COLOR_RANGE"] == 1);
+        let pixel = match info.pixel_format() {
+            DrmFourcc::Nv12 => colours.decode([byte(0, x, y), byte(1, x & !1, y / 2), byte(1, x | 1, y / 2)]),
+            DrmFourcc::Yuv420 => colours.decode([byte(0, x, y), byte(1, x / 2, y / 2), byte(2, x / 2, y / 2)]),
+            _ => u32::from_le_bytes([byte(0, x * 4, y), byte(0, x * 4 + 1, y), byte(0, x * 4 + 2, y), 0]),
+        };
+        (self.in_use() == planes).then_some(pixel)
+    }
+}
+
+fn read(dmabuf: &OwnedFd, offset: usize) -> u8 {
+    #[allow(unsafe_code)]
+    // SAFETY: a dma-buf cannot shrink, and any value is a valid byte.
+    let memory = unsafe { memmap2::MmapOptions::new().len(offset + 1).map(&dmabuf.as_fd()) }.unwrap();
+    memory[offset]
+}

@@ -1,0 +1,184 @@
+//! YUV, planes and what clients are told of them, read back from the scanout.
+
+use drm::buffer::DrmFourcc;
+use nix::sys::signal::SIGKILL;
+use wayland_protocols::wp::color_representation::v1::client::wp_color_representation_surface_v1::{
+    Coefficients, Range,
+};
+use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1;
+
+use crate::rig::apps::{buffer_of, dmabuf, launch};
+use crate::rig::planes::{Able, Planes, make_able};
+use crate::rig::{P650, Rig, WAYLAND, example, sh, try_sh, unit_pid};
+use crate::support::eventually;
+use crate::support::pictures::{BLUE, GREEN, Picture, RED};
+use crate::support::video::{BT601, BT709, Colours, bars, worst_bar};
+use crate::support::wayland::App;
+
+const VIVANTE_TILED: u64 = 6 << 56 | 1;
+
+#[test]
+fn a_decoders_planes_go_to_the_first_plane_that_takes_them_or_are_converted() {
+    let rig = Rig::lit(&example(P650));
+    let (mut app, planes, picture) = (App::connect(WAYLAND, "decoder"), Planes::open(), bars(320, 240));
+    let representation = app.representation();
+    for (able, used) in [(Able::None, 1), (Able::Overlays, 2), (Able::All, 1)] {
+        let _able = make_able(able);
+        // NV12 in one dma-buf, and I420 in three.
+        for (nv12, colours, coefficients, range) in [
+            (true, Colours(BT709, false), Coefficients::Bt709, Range::Limited),
+            (false, Colours(BT601, true), Coefficients::Bt601, Range::Full),
+        ] {
+            let bytes = colours.planes(&picture, nv12);
+            let buffer = if nv12 {
+                let both = dmabuf(&bytes.concat());
+                buffer_of(&app, &picture, DrmFourcc::Nv12, 0, &[(&both, 0, 320), (&both, 320 * 240, 320)])
+            } else {
+                let [y, u, v] = [0, 1, 2].map(|index| dmabuf(&bytes[index]));
+                buffer_of(&app, &picture, DrmFourcc::Yuv420, 0, &[(&y, 0, 320), (&u, 0, 160), (&v, 0, 160)])
+            };
+            representation.set_coefficients_and_range(coefficients, range);
+            app.attach(&app.window, &buffer);
+            app.present();
+            assert_eq!((rig.status()["source"]["direct"] == true, planes.in_use().len()), (able != Able::None, used));
+            assert!(
+                worst_bar(240, 1680, |x| planes.pixel(x, 1000)) <= 3 && planes.pixel(239, 500) == 0,
+                "{able:?} {nv12}"
+            );
+        }
+    }
+    rig.call("ShowPattern", "red").unwrap();
+    assert_eq!((planes.in_use().len(), planes.pixel(0, 0), planes.pixel(960, 540)), (1, RED, RED));
+    assert_eq!(rig.finish().edges, 12);
+}
+
+#[test]
+fn video_on_an_overlay_over_a_page_outlives_both_processes_and_a_power_cycle() {
+    let (rig, _able) = (Rig::lit(&example(P650)), make_able(Able::Overlays));
+    let (mut app, planes) = (App::connect(WAYLAND, "page"), Planes::open());
+    let (video, role) = app.subsurface();
+    role.set_position(400, 200);
+    app.attach(&video, &app.video(&bars(640, 360), Colours(BT601, false), true));
+    video.commit();
+    app.show(&Picture::plain(1920, 1080, BLUE));
+    let is_whole = || {
+        planes.in_use().len() == 2
+            && planes.pixel(399, 300) == BLUE
+            && worst_bar(400, 1040, |x| planes.pixel(x, 300)) <= 3
+    };
+    assert!(is_whole());
+    sh(&format!("kill -9 {}", unit_pid("paneld-wayland")));
+    rig.kill(SIGKILL);
+    rig.wait_for("/frames/presented", 1);
+    assert!(is_whole());
+    sh("panelctl power off; panelctl power on");
+    assert!(is_whole());
+    assert_eq!(rig.finish().edges, 24);
+}
+
+/// The indices that each tranche has, after the device that it is for.
+fn tranches(app: &mut App) -> Vec<(String, usize)> {
+    app.wait_for("feedback Done");
+    let list = |event: String| event.split(['[', ']']).nth(1).unwrap().to_string();
+    std::iter::from_fn(|| {
+        let device = list(app.take("feedback TrancheTargetDevice")?);
+        Some((device, list(app.take("feedback TrancheFormats")?).split(',').count() / 2))
+    })
+    .collect()
+}
+
+#[test]
+fn clients_are_told_the_gpu_and_the_planes_formats_and_are_led_back_from_tiles_that_cannot_be_shown() {
+    use std::os::unix::fs::MetadataExt;
+    let (rig, _able) = (Rig::lit(&example(P650)), make_able(Able::All));
+    let number = |node: &str| {
+        format!("{:?}", std::fs::metadata(format!("/dev/dri/{node}")).unwrap().rdev().to_ne_bytes())
+            .replace(['[', ']'], "")
+    };
+    let (card, gpu) = (number(rig.status()["display"]["card"].as_str().unwrap()), number("renderD128"));
+    let (mut app, planes) = (App::connect(WAYLAND, "gpu"), Planes::open());
+    let dmabufs = app.bind::<ZwpLinuxDmabufV1>(4);
+    dmabufs.get_default_feedback(&app.handle, "feedback");
+    assert!(app.wait_for("feedback MainDevice").contains(&gpu));
+    // The four that can be read, and tiled NV12 and I420. A surface gets all eight of vkms's, linear and tiled.
+    assert_eq!(tranches(&mut app), [(card.clone(), 6), (gpu.clone(), 4)]);
+    dmabufs.get_surface_feedback(&app.window, &app.handle, "feedback");
+    assert_eq!(tranches(&mut app), [(card.clone(), 16), (gpu.clone(), 4)]);
+
+    let show_tiled = |app: &mut App, colour| {
+        let picture = Picture::plain(640, 360, colour);
+        app.attach(
+            &app.window,
+            &buffer_of(app, &picture, DrmFourcc::Xrgb8888, VIVANTE_TILED, &[(&dmabuf(picture.bytes()), 0, 2560)]),
+        );
+        app.present();
+    };
+    show_tiled(&mut app, GREEN);
+    assert_eq!((planes.pixel(1900, 1000), &rig.status()["source"]["direct"]), (GREEN, &true.into()));
+    let _unable = make_able(Able::None);
+    show_tiled(&mut app, RED);
+    assert_eq!((tranches(&mut app), planes.pixel(1900, 1000)), (vec![(card, 4), (gpu, 4)], GREEN));
+    app.show(&Picture::plain(1920, 1080, BLUE));
+    assert_eq!((planes.pixel(1900, 1000), rig.finish().edges), (BLUE, 12));
+}
+
+/// This GStreamer cannot name its matrix, so each size has the one that it would assume itself.
+#[test]
+fn gstreamers_nv12_and_i420_keep_their_colours() {
+    let (rig, planes, mut worst) = (Rig::lit(&example(P650)), Planes::open(), 0);
+    for able in [Able::None, Able::All] {
+        let _able = make_able(able);
+        for (format, (width, height), matrix) in [
+            ("nv12", (1920, 1080), BT709),
+            ("i420", (1920, 1080), BT709),
+            ("nv12", (1024, 576), BT601),
+            ("i420", (1024, 576), BT601),
+        ] {
+            std::fs::write(
+                "/tmp/frame.raw",
+                Colours(matrix, false).planes(&bars(width, height), format == "nv12").concat(),
+            )
+            .unwrap();
+            rig.call("ShowPattern", "black").unwrap();
+            let parse = format!("rawvideoparse format={format} width={width} height={height} framerate=2/1");
+            let _player = launch(&format!(
+                "gst-launch-1.0 multifilesrc location=/tmp/frame.raw loop=true ! {parse} ! waylandsink"
+            ));
+            eventually("frames flow", || {
+                rig.status()["source"]["kind"] == "wayland" && rig.count("/source/frames/presented") > 3
+            });
+            assert_eq!(rig.status()["source"]["direct"], able == Able::All);
+            worst = worst.max(worst_bar(0, 1920, |x| planes.pixel(x, 540)));
+            assert!(worst <= 3, "{able:?} {format} {height}: {worst}");
+        }
+    }
+    crate::note(format_args!("at most {worst} of 255 off"));
+}
+
+#[test]
+fn ffmpegs_containers_are_refused_with_a_line_that_plays_them_and_its_gifs_and_tiffs_show() {
+    let (rig, planes) = (Rig::lit(&example(P650)), Planes::open());
+    std::fs::write("/tmp/bars.png", bars(128, 72).png()).unwrap();
+    let clips = "mp4 mov mkv webm avi ts m2ts mpg flv ogv wmv nut y4m ivf h264 m2v mjpeg".split(' ');
+    let outputs = String::from_iter(
+        clips.clone().map(|kind| format!(" -frames:v 3 -pix_fmt yuv420p -strict -1 /tmp/clip.{kind}")),
+    );
+    let tiffs = ["raw", "lzw", "deflate", "packbits"];
+    let stills = String::from_iter(tiffs.map(|kind| format!(" -frames:v 1 -compression_algo {kind} /tmp/{kind}.tiff")));
+    sh(&format!(
+        "ffmpeg -v error -y -loop 1 -i /tmp/bars.png {outputs} {stills} -frames:v 2 -vf 'split[a][b];[a]trim=end_frame=1,palettegen[p];[b][p]paletteuse' /tmp/bars.gif"
+    ));
+    let refusals = Vec::from_iter(clips.map(|kind| {
+        let (code, message) = try_sh(&format!("panelctl play /tmp/clip.{kind} --size 1280x720 --fps 25 --format nv12"));
+        assert!(code == 1 && message.contains("not raw frames"), "{kind}: {message}");
+        message
+    }));
+    assert_eq!(rig.status()["source"]["name"], "black");
+    sh(refusals[0].split_once("first: ").unwrap().1);
+    // The clip's own encoding loses a little.
+    assert!(worst_bar(0, 1920, |x| planes.pixel(x, 540)) <= 6);
+    for file in tiffs.map(|kind| format!("{kind}.tiff")).into_iter().chain(["bars.gif".into()]) {
+        sh(&format!("panelctl pattern black; panelctl show /tmp/{file}"));
+        assert_eq!(worst_bar(0, 1920, |x| planes.pixel(x, 540)), 0, "{file}");
+    }
+}

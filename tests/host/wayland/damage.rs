@@ -1,0 +1,112 @@
+//! Partial damage must give the picture that a full redraw does.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+
+use wayland_client::protocol::wl_buffer::WlBuffer;
+use wayland_client::protocol::wl_output::Transform;
+use wayland_client::protocol::wl_shm::Format;
+use wayland_client::protocol::wl_subsurface::WlSubsurface;
+use wayland_client::protocol::wl_surface::WlSurface;
+
+use super::connect;
+use crate::simulator::{Bus, Simulator, paneld};
+use crate::support::fuzz::Dice;
+use crate::support::pictures::{BLUE, GREEN, Picture, RED};
+use crate::support::wayland::{App, memory};
+
+struct Sheet {
+    surface: WlSurface,
+    role: Option<WlSubsurface>,
+    picture: Picture,
+    file: File,
+    buffer: WlBuffer,
+}
+
+impl Sheet {
+    fn new(app: &App, is_window: bool, picture: Picture, format: Format) -> Self {
+        let (surface, role) = (!is_window).then(|| app.subsurface()).unzip();
+        let surface = surface.unwrap_or(app.window.clone());
+        let file = memory(&picture, false);
+        let buffer = app.buffer_in(&file, &picture, format, "");
+        app.attach(&surface, &buffer);
+        surface.commit();
+        Self { surface, role, picture, file, buffer }
+    }
+
+    fn paint(&self, [left, top, width, height]: [usize; 4], colour: u32) {
+        for y in top..top + height {
+            let row = Picture::plain(width, 1, colour);
+            self.file.write_all_at(row.bytes(), (y * self.picture.width + left) as u64 * 4).unwrap();
+        }
+        self.surface.attach(Some(&self.buffer), 0, 0);
+        self.surface.damage_buffer(left as i32, top as i32, width as i32, height as i32);
+        self.surface.commit();
+    }
+}
+
+#[test]
+fn a_ticker_beside_its_parent_keeps_what_it_did_not_damage() {
+    let panel = Simulator::lit();
+    let mut app = connect(&panel, "app");
+    let ticker = Sheet::new(&app, false, Picture::plain(1920, 80, GREEN), Format::Xrgb8888);
+    ticker.role.as_ref().unwrap().set_position(0, 1000);
+    app.show(&Picture::plain(1920, 1000, BLUE));
+    for step in 0..6 {
+        ticker.paint([step * 10, 0, 10, 80], RED);
+        app.present();
+    }
+    let expected = |x, y| {
+        if y < 1000 {
+            BLUE
+        } else if x < 60 {
+            RED
+        } else {
+            GREEN
+        }
+    };
+    assert!(panel.screen() == Picture::from_fn(1920, 1080, expected));
+}
+
+#[test]
+fn any_changes_to_any_surfaces_end_as_a_full_redraw_does() {
+    let mut command = paneld();
+    command.args(["--panel", "LP097X02-SLQ1"]);
+    let panel = Simulator::start(Bus::new(), command);
+    panel.wait_for("/lit", true);
+    for seed in 0..12 {
+        let (mut app, dice) = (connect(&panel, "app"), &mut Dice(seed));
+        let (width, height) = dice.pick(&[(1024, 768), (1024, 600), (700, 768), (512, 384)]);
+        let mut sheets = vec![Sheet::new(&app, true, Picture::photo(width, height), Format::Xrgb8888)];
+        // This one makes the window as large as the screen, so that the others are not scaled.
+        sheets.push(Sheet::new(&app, false, Picture::photo(40, 40), Format::Xrgb8888));
+        sheets[1].role.as_ref().unwrap().set_position(984, 728);
+        for _ in 0..3 {
+            let picture = Picture::photo(2 + 2 * dice.below(150), 2 + 2 * dice.below(150));
+            sheets.push(Sheet::new(&app, false, picture, dice.pick(&[Format::Xrgb8888, Format::Argb8888])));
+        }
+        for round in 0..3 {
+            for step in 0..7 {
+                let sheet = &sheets[dice.below(sheets.len())];
+                match (step, &sheet.role) {
+                    (0, Some(role)) => role.set_position(dice.below(720) as i32, dice.below(460) as i32),
+                    (1, Some(role)) if dice.one_in(2) => role.place_below(&app.window),
+                    (1, Some(_)) => sheet.surface.set_buffer_scale(dice.pick(&[1, 2])),
+                    (2, Some(_)) => {
+                        sheet.surface.set_buffer_transform(Transform::try_from(dice.below(8) as u32).unwrap())
+                    }
+                    _ => {}
+                }
+                let (left, top) = (dice.below(sheet.picture.width), dice.below(sheet.picture.height));
+                let area =
+                    [left, top, 1 + dice.below(sheet.picture.width - left), 1 + dice.below(sheet.picture.height - top)];
+                sheet.paint(area, dice.pick(&[0xff00_0000, 0x8000_0000]) | dice.below(1 << 24) as u32 & 0x7f_7f7f);
+                app.present();
+            }
+            let piecemeal = panel.screen();
+            panel.call("ShowPattern", "white").unwrap();
+            panel.call("ShowApp", ()).unwrap();
+            assert!(panel.screen() == piecemeal, "seed {seed}, round {round}");
+        }
+    }
+}

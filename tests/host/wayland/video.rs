@@ -1,0 +1,41 @@
+//! NV12 and I420, converted.
+
+use wayland_protocols::wp::color_representation::v1::client::wp_color_representation_surface_v1::{
+    Coefficients, Range,
+};
+
+use super::connect;
+use crate::simulator::Simulator;
+use crate::support::video::{BT601, BT709, BT2020, Colours, bars, worst_bar};
+
+#[test]
+fn an_app_that_names_its_matrix_and_range_gets_them() {
+    let panel = Simulator::lit();
+    let mut app = connect(&panel, "video");
+    let representation = app.representation();
+    for (matrix, coefficients) in
+        [(BT601, Coefficients::Bt601), (BT709, Coefficients::Bt709), (BT2020, Coefficients::Bt2020)]
+    {
+        for (nv12, range) in
+            [(true, Range::Limited), (true, Range::Full), (false, Range::Limited), (false, Range::Full)]
+        {
+            representation.set_coefficients_and_range(coefficients, range);
+            app.attach(&app.window, &app.video(&bars(1920, 1080), Colours(matrix, range == Range::Full), nv12));
+            app.present();
+            let screen = panel.screen();
+            assert!(worst_bar(0, 1920, |x| screen.at(x, 1079)) <= 3, "{coefficients:?} {range:?} {nv12}");
+        }
+    }
+}
+
+#[test]
+fn one_that_does_not_gets_bt_709_above_576_lines() {
+    let panel = Simulator::lit();
+    let mut app = connect(&panel, "video");
+    for (width, height, matrix) in [(1024, 576, BT601), (1280, 720, BT709)] {
+        app.attach(&app.window, &app.video(&bars(width, height), Colours(matrix, false), true));
+        app.present();
+        let screen = panel.screen();
+        assert!(worst_bar(0, 1920, |x| screen.at(x, 500)) <= 3, "{height} lines");
+    }
+}

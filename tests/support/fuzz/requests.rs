@@ -1,0 +1,267 @@
+//! A client that sends any request of any interface, mostly well formed, so that it gets far before it is thrown out.
+
+use std::io::Read;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+use std::time::Duration;
+
+use wayland_client::Proxy;
+use wayland_client::backend::protocol::{ArgumentType, Interface, MessageDesc};
+use wayland_client::protocol::{wl_compositor, wl_data_device_manager, wl_output, wl_seat, wl_shm, wl_subcompositor};
+use wayland_protocols::wp::color_representation::v1::client::wp_color_representation_manager_v1::WpColorRepresentationManagerV1;
+use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1;
+use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresentation;
+use wayland_protocols::wp::viewporter::client::wp_viewporter::WpViewporter;
+use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
+
+use super::{Dice, POOL_SIZE, oddities, pool, send};
+
+pub fn request(object: u32, opcode: u32, words: &[u32]) -> Vec<u8> {
+    bytemuck::cast_slice(&[&[object, (8 + 4 * words.len() as u32) << 16 | opcode], words].concat()).to_vec()
+}
+
+fn text(text: &[u8]) -> Vec<u32> {
+    let mut words = vec![0u32; 1 + (text.len() + 1).div_ceil(4)];
+    words[0] = text.len() as u32 + 1;
+    bytemuck::cast_slice_mut(&mut words[1..])[..text.len()].copy_from_slice(text);
+    words
+}
+
+#[derive(Clone, Copy)]
+struct Object {
+    id: u32,
+    interface: &'static Interface,
+    version: u32,
+}
+
+struct Client<'a> {
+    socket: UnixStream,
+    dice: Dice,
+    objects: Vec<Object>,
+    last_id: u32,
+    pool: std::fs::File,
+    odd: Vec<OwnedFd>,
+    dmabufs: &'a [BorrowedFd<'a>],
+    /// In the newest dma-buf parameters.
+    planes: u32,
+    sent: usize,
+}
+
+impl Client<'_> {
+    fn new_id(&mut self) -> u32 {
+        self.last_id += 1;
+        self.last_id
+    }
+
+    /// The events so far, each with its object. None once it has been thrown out.
+    fn round_trip(&mut self) -> Option<Vec<(u32, Vec<u8>)>> {
+        let (callback, mut events) = (self.new_id(), Vec::new());
+        send(&self.socket, &request(1, 0, &[callback]), &[]);
+        loop {
+            let mut header = [0u32; 2];
+            let mut read = |bytes: &mut [u8]| match self.socket.read_exact(bytes) {
+                Err(error) if error.kind() == std::io::ErrorKind::WouldBlock => panic!("the server has hung"),
+                result => result.ok(),
+            };
+            read(bytemuck::cast_slice_mut(&mut header))?;
+            let mut body = vec![0; (header[1] >> 16) as usize - 8];
+            read(&mut body)?;
+            if header[0] == callback {
+                return Some(events);
+            }
+            events.push((header[0], body));
+        }
+    }
+
+    fn bind_all(&mut self) -> Option<()> {
+        let known = [
+            wl_compositor::WlCompositor::interface(),
+            wl_subcompositor::WlSubcompositor::interface(),
+            wl_shm::WlShm::interface(),
+            wl_output::WlOutput::interface(),
+            wl_seat::WlSeat::interface(),
+            wl_data_device_manager::WlDataDeviceManager::interface(),
+            XdgWmBase::interface(),
+            WpViewporter::interface(),
+            WpPresentation::interface(),
+            WpColorRepresentationManagerV1::interface(),
+            ZwpLinuxDmabufV1::interface(),
+        ];
+        let registry = self.new_id();
+        send(&self.socket, &request(1, 1, &[registry]), &[]);
+        for (_, global) in self.round_trip()?.into_iter().filter(|&(object, _)| object == registry) {
+            let words: Vec<u32> = bytemuck::pod_collect_to_vec(&global);
+            let name = &global[8..7 + words[1] as usize];
+            let interface =
+                known.into_iter().find(|known| known.name.as_bytes() == name).expect("a global is not fuzzed");
+            let newest = words[words.len() - 1];
+            let version = if self.dice.one_in(5) { 1 + self.dice.below(newest as usize) as u32 } else { newest };
+            let id = self.new_id();
+            send(&self.socket, &request(registry, 0, &[&words[..1], &text(name), &[version, id]].concat()), &[]);
+            self.objects.push(Object { id, interface, version });
+        }
+        Some(())
+    }
+
+    fn any(&mut self, interface: &str) -> Option<Object> {
+        let all = Vec::from_iter(self.objects.iter().copied().filter(|object| object.interface.name == interface));
+        (!all.is_empty()).then(|| self.dice.pick(&all))
+    }
+
+    /// Numbers that go together, for the requests that would hardly ever pass without.
+    fn likely_numbers(&mut self, request: &str) -> Vec<u32> {
+        let (dice, fourcc) = (&mut self.dice, |name: &[u8; 4]| u32::from_le_bytes(*name));
+        let (width, height) = (dice.pick(&[1, 2, 3, 64, 191, 320]), dice.pick(&[1, 2, 3, 64, 107, 180]));
+        let planes = self.planes;
+        let yuv = dice.pick(&[fourcc(b"NV12"), fourcc(b"YU12")]);
+        match request {
+            "create_pool" | "resize" => vec![POOL_SIZE],
+            "create_buffer" => vec![
+                dice.pick(&[0, 4, 4096]),
+                width,
+                height,
+                width * 4 + dice.pick(&[0, 4]),
+                dice.pick(&[0, 1, 1, yuv]),
+            ],
+            "set_buffer_scale" | "set_buffer_transform" => vec![1 + dice.below(7) as u32],
+            "set_coefficients_and_range" => vec![dice.pick(&[2, 4, 6]), dice.pick(&[1, 2])],
+            "set_alpha_mode" => vec![0],
+            "add" => vec![std::mem::replace(&mut self.planes, planes + 1), 0, 1280, 0, 0],
+            "create_params" => {
+                self.planes = 0;
+                Vec::new()
+            }
+            "create" | "create_immed" => {
+                vec![width, height, fourcc([b"AR24", b"XR24", b"NV12", b"YU12"][planes as usize % 4]), 0]
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// Sends a request with the `given` objects and otherwise random arguments. Returns what it made, or else `on`.
+    fn call(&mut self, on: Object, name: &str, given: &[Object]) -> Option<Object> {
+        let opcode = on.interface.requests.iter().position(|request| request.name == name)?;
+        let description: &MessageDesc = &on.interface.requests[opcode];
+        let mut likely = self.likely_numbers(name).into_iter();
+        let (mut given, mut kinds, mut words, mut made) =
+            (given.iter().copied(), description.arg_interfaces.iter(), Vec::new(), None);
+        for argument in description.signature {
+            let is_odd = self.dice.one_in(400);
+            match argument {
+                ArgumentType::NewId => {
+                    let id = self.new_id();
+                    made = Some(Object { id, interface: description.child_interface?, version: on.version });
+                    words.push(id);
+                }
+                ArgumentType::Object(_) => {
+                    let fitting = kinds.next().and_then(|kind| given.next().or_else(|| self.any(kind.name)));
+                    words.push(if is_odd { self.dice.number() } else { fitting.map_or(0, |object| object.id) });
+                }
+                ArgumentType::Str(_) | ArgumentType::Array if self.dice.one_in(30) => {
+                    words.push(self.dice.pick(&[0, 1, u32::MAX]))
+                }
+                ArgumentType::Str(_) | ArgumentType::Array => {
+                    words.extend(text(self.dice.pick(&[b"app", &[0xff; 3000][..], b"\x1b[2J\n"])))
+                }
+                ArgumentType::Fd => {}
+                _ => words.push(likely.next().filter(|_| !is_odd).unwrap_or_else(|| self.dice.number())),
+            }
+        }
+        let mut bytes = request(on.id, opcode as u32, &words);
+        if self.dice.one_in(600) {
+            // Any byte but the length, which would leave both sides waiting.
+            let at = self.dice.below(bytes.len());
+            bytes[if at & !1 == 6 { 4 } else { at }] ^= 1 << self.dice.below(8);
+        }
+        let usual = self.dmabufs.first().copied().filter(|_| name == "add").unwrap_or(self.pool.as_fd());
+        let fd = if self.dice.one_in(40) { self.odd[self.dice.below(self.odd.len())].as_fd() } else { usual };
+        let has_fd = description.signature.iter().any(|argument| matches!(argument, ArgumentType::Fd));
+        send(&self.socket, &bytes, &vec![fd; usize::from(has_fd != self.dice.one_in(500))]);
+        self.sent += 1;
+        self.objects.retain(|object| object.id != on.id || !description.is_destructor);
+        self.objects.extend(made.filter(|made| !made.interface.requests.is_empty()));
+        Some(made.unwrap_or(on))
+    }
+
+    fn call_any(&mut self, interface: &str, name: &str, given: &[Object]) -> Option<Object> {
+        let on = self.any(interface)?;
+        self.call(on, name, given)
+    }
+
+    fn draw(&mut self, surface: Object) -> Option<Object> {
+        let buffer = match self.any("zwp_linux_dmabuf_v1").filter(|dmabuf| dmabuf.version > 1 && self.dice.one_in(6)) {
+            Some(dmabuf) => {
+                let params = self.call(dmabuf, "create_params", &[])?;
+                (0..=self.dice.below(3)).for_each(|_| _ = self.call(params, "add", &[]));
+                self.call(params, "create_immed", &[])
+            }
+            None => self.call_any("wl_shm_pool", "create_buffer", &[]),
+        };
+        self.call(surface, "attach", &[buffer?]);
+        self.call(surface, "damage", &[]);
+        self.call(surface, "commit", &[])
+    }
+
+    /// A window, a dialog, a popup or a subsurface, with a buffer.
+    fn add_surface(&mut self) -> Option<Object> {
+        let (parent, shell_parent) = (self.any("wl_surface"), self.any("xdg_surface"));
+        let surface = self.call_any("wl_compositor", "create_surface", &[])?;
+        match (self.dice.below(5), parent, shell_parent) {
+            (0 | 1, Some(parent), _) => self.call_any("wl_subcompositor", "get_subsurface", &[surface, parent]),
+            (2, _, Some(parent)) => {
+                let positioner = self.call_any("xdg_wm_base", "create_positioner", &[])?;
+                self.call(positioner, "set_size", &[]);
+                let shell = self.call_any("xdg_wm_base", "get_xdg_surface", &[surface])?;
+                self.call(shell, "get_popup", &[parent, positioner])
+            }
+            _ => {
+                let shell = self.call_any("xdg_wm_base", "get_xdg_surface", &[surface])?;
+                self.call(shell, "get_toplevel", &[]).and_then(|toplevel| self.call(toplevel, "set_parent", &[]))
+            }
+        };
+        self.draw(surface)
+    }
+
+    fn step(&mut self) -> Option<Object> {
+        const MOSTLY_FATAL: [&str; 7] =
+            ["get_subsurface", "get_toplevel", "get_popup", "place_above", "place_below", "create_immed", "start_drag"];
+        match self.dice.below(400) {
+            0 => self.pool.set_len(self.dice.pick(&[0, 4096])).ok().and(None),
+            1..25 => self.add_surface(),
+            25..70 => self.any("wl_surface").and_then(|surface| self.draw(surface)),
+            70..100 => self.call_any("wl_surface", "commit", &[]),
+            _ => {
+                let on = self.dice.pick(&self.objects);
+                let request = on.interface.requests.get(self.dice.below(on.interface.requests.len().max(1)))?;
+                let is_rare = request.is_destructor || MOSTLY_FATAL.contains(&request.name);
+                let odds = if request.since > on.version {
+                    200
+                } else if is_rare {
+                    8
+                } else {
+                    1
+                };
+                self.dice.one_in(odds).then(|| self.call(on, request.name, &[]))?
+            }
+        }
+    }
+}
+
+/// One connection, until it is thrown out or has said enough. Returns how many requests it sent.
+pub fn run(path: &Path, seed: u64, dmabufs: &[BorrowedFd]) -> usize {
+    let socket = UnixStream::connect(path).unwrap();
+    socket.set_read_timeout(Some(Duration::from_secs(90))).unwrap();
+    let (dice, objects) = (Dice(seed), Vec::new());
+    let mut client =
+        Client { socket, dice, objects, last_id: 1, pool: pool(), odd: oddities(), dmabufs, planes: 0, sent: 0 };
+    client.bind_all().expect("a well-behaved client was thrown out");
+    client.call_any("wl_shm", "create_pool", &[]);
+    client.add_surface();
+    // The pause lets some of it reach the screen.
+    while client.round_trip().is_some() && client.sent < 1000 {
+        std::thread::sleep(Duration::from_millis(client.dice.pick(&[0, 0, 0, 12])));
+        (0..12).for_each(|_| _ = client.step());
+    }
+    client.sent
+}

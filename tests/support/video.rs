@@ -1,0 +1,65 @@
+//! YUV by the standards' own formulas, which share nothing with paneld's conversion.
+
+use super::pictures::Picture;
+
+/// The shares of red and of blue in the luma, and whether the range is full.
+#[derive(Clone, Copy, Debug)]
+pub struct Colours(pub (f64, f64), pub bool);
+
+pub const BT601: (f64, f64) = (0.299, 0.114);
+pub const BT709: (f64, f64) = (0.2126, 0.0722);
+pub const BT2020: (f64, f64) = (0.2627, 0.0593);
+
+/// Colours that a wrong matrix or range moves by far more than 3.
+pub const BARS: [u32; 8] = [0xc0_2020, 0x20_c020, 0x20_20c0, 0xe0_b090, 0x10_1010, 0xf0_f0f0, 0x20_b0b0, 0xff_0000];
+
+pub fn bars(width: usize, height: usize) -> Picture {
+    Picture::from_fn(width, height, |x, _| BARS[x * 8 / width])
+}
+
+pub fn distance(a: u32, b: u32) -> u8 {
+    a.to_le_bytes().into_iter().zip(b.to_le_bytes()).take(3).map(|(a, b)| a.abs_diff(b)).max().unwrap()
+}
+
+/// How far off the worst bar is, if they reach from `left` to `right` on a screen that `pixel` reads across.
+pub fn worst_bar(left: usize, right: usize, pixel: impl Fn(usize) -> u32) -> u8 {
+    let error = |(index, bar)| distance(pixel(left + (right - left) * (2 * index + 1) / 16), bar);
+    BARS.into_iter().enumerate().map(error).max().unwrap()
+}
+
+impl Colours {
+    /// Black's luma, and the steps that luma and chroma span.
+    fn scale(self) -> (f64, f64, f64) {
+        if self.1 { (0.0, 255.0, 255.0) } else { (16.0, 219.0, 224.0) }
+    }
+
+    fn encode(self, pixel: u32) -> [u8; 3] {
+        let ([blue, green, red, _], (kr, kb)) = (pixel.to_le_bytes().map(|byte| f64::from(byte) / 255.0), self.0);
+        let (luma, (black, steps, span)) = (kr * red + (1.0 - kr - kb) * green + kb * blue, self.scale());
+        let difference = |colour: f64, share: f64| 128.0 + span * (colour - luma) / (2.0 * (1.0 - share));
+        [black + steps * luma, difference(blue, kb), difference(red, kr)].map(|value| value.round() as u8)
+    }
+
+    pub fn decode(self, yuv: [u8; 3]) -> u32 {
+        let ([y, u, v], (kr, kb), (black, steps, span)) = (yuv.map(f64::from), self.0, self.scale());
+        let luma = (y - black) / steps;
+        let (red, blue) = (luma + 2.0 * (1.0 - kr) * (v - 128.0) / span, luma + 2.0 * (1.0 - kb) * (u - 128.0) / span);
+        let green = (luma - kr * red - kb * blue) / (1.0 - kr - kb);
+        u32::from_le_bytes([blue, green, red, 0.0].map(|value| (value * 255.0).round() as u8))
+    }
+
+    /// The two planes of NV12, or the three of I420.
+    pub fn planes(self, picture: &Picture, nv12: bool) -> Vec<Vec<u8>> {
+        let mut last = (u32::MAX, [0; 3]);
+        let mut encode = |pixel: u32| {
+            last = if last.0 == pixel { last } else { (pixel, self.encode(pixel)) };
+            last.1
+        };
+        let luma = picture.pixels.iter().map(|&pixel| encode(pixel)[0]).collect();
+        let rows = picture.pixels.chunks(picture.width).step_by(2);
+        let chroma = Vec::from_iter(rows.flat_map(|row| row.iter().step_by(2)).map(|&pixel| encode(pixel)));
+        let plane =
+            |range: std::ops::Range<usize>| chroma.iter().flat_map(|yuv| &yuv[range.clone()]).copied().collect();
+        if nv12 { vec![luma, plane(1..3)] } else { vec![luma, plane(1..2), plane(2..3)] }
+    }
+}
