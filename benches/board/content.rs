@@ -75,7 +75,7 @@ fn cpu_ms_a_frame(processes: impl Fn() -> Vec<u32>, socket: &str) -> f64 {
         Vec::from_iter(processes().into_iter().map(|pid| clock_getcpuclockid(Pid::from_raw(pid as i32)).unwrap()));
     let cpu_ms = || clocks.iter().map(|clock| Duration::from(clock.now().unwrap()).as_secs_f64() * 1000.0).sum::<f64>();
     let (since, before) = (analyser::now(), cpu_ms());
-    pause(15_000);
+    pause(8000);
     let (used, until) = (cpu_ms() - before, analyser::now());
     used / analyser::times_of(What::Frame, since).iter().filter(|&&ms| ms < until).count() as f64
 }
@@ -90,9 +90,14 @@ pub fn cpu_a_frame() {
         rig.finish();
         cost
     };
-    let (direct, copied) = (paneld(true), paneld(false));
-    let peer = weston("desktop");
-    let theirs = cpu_ms_a_frame(|| vec![peer.0.id()], WESTON_SOCKET);
+    let peer = || {
+        let peer = weston("desktop");
+        cpu_ms_a_frame(|| vec![peer.0.id()], WESTON_SOCKET)
+    };
+    // The emulator's speed drifts, so the three take turns.
+    let rounds = [0; 5].map(|_| [paneld(true), paneld(false), peer()]);
+    let [direct, copied, theirs] = [0, 1, 2].map(|which| median(rounds.iter().map(|round| round[which]).collect()));
+    println!("Each round's ms a frame, without a copy, with one, and Weston's: {rounds:.1?}");
     figure("CPU a frame, 1080p waylandsink", direct, "Weston, desktop shell", theirs, "ms", "at most 0.3");
     figure("The same without udmabuf, so with a copy", copied, "Weston, desktop shell", theirs, "ms", "at most 0.6");
 }

@@ -48,6 +48,11 @@ impl<'a> CpuAccess<'a> {
     }
 }
 
+/// Has the device see what another process wrote through a mapping of its own.
+pub fn publish(dmabuf: &impl AsFd) {
+    drop(CpuAccess { dmabuf: dmabuf.as_fd(), direction: WRITE });
+}
+
 impl Drop for CpuAccess<'_> {
     fn drop(&mut self) {
         self.sync(self.direction | END);

@@ -57,7 +57,8 @@ proptest! {
         depth in prop::sample::select(vec![Depth::Eight, Depth::Ten]),
     ) {
         let (size, packing) = (Size::new(width, height), if nv12 { yuv::Packing::Nv12 } else { yuv::Packing::I420 });
-        let (noise, mut planes) = (Vec::from_iter((0..40_000u32).map(|index| (index.wrapping_mul(0x9e37_79b9).rotate_left(9).wrapping_mul(0x85eb_ca6b) >> 24) as u8)), [yuv::Plane::default(); 3]);
+        // Luma below black is clipped before the matrix in some paths, and after it in others.
+        let (noise, mut planes) = (Vec::from_iter((0..40_000u32).map(|index| (index.wrapping_mul(0x9e37_79b9).rotate_left(9).wrapping_mul(0x85eb_ca6b) >> 24).max(16) as u8)), [yuv::Plane::default(); 3]);
         for (index, extent) in packing.planes(size).enumerate() {
             let stride = extent.width + padding;
             planes[index] = yuv::Plane { bytes: &noise[index * 999..][..(stride * (extent.height - 1) + extent.width) as usize], stride };

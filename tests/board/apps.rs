@@ -79,6 +79,19 @@ fn without_apps_the_process_ends_by_itself() {
 }
 
 #[test]
+fn a_process_that_hangs_is_replaced_by_its_watchdog() {
+    let rig = Rig::lit(&example(P650));
+    let mut app = App::connect(WAYLAND, "app");
+    app.show(&Picture::plain(1920, 1080, GREEN));
+    let server = unit_pid(SERVER);
+    sh(&format!("kill -STOP {server}"));
+    eventually("it is ended", || unit_pid(SERVER) != server);
+    assert_eq!(screen().quarters(), [GREEN; 4]);
+    App::connect(WAYLAND, "app").show(&Picture::plain(1920, 1080, BLUE));
+    assert_eq!((screen().quarters(), rig.finish().edges), ([BLUE; 4], 12));
+}
+
+#[test]
 fn sigkills_of_the_daemon_under_a_playing_app_cost_no_connection_edge_or_frame() {
     let (rig, _able) = (Rig::lit(&example(P650)), make_able(Able::Overlays));
     let mut app = App::connect(WAYLAND, "player");

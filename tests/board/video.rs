@@ -76,6 +76,21 @@ fn video_on_an_overlay_over_a_page_outlives_both_processes_and_a_power_cycle() {
     assert_eq!(rig.finish().edges, 24);
 }
 
+#[test]
+fn a_video_plane_is_turned_with_the_screen() {
+    let mut config = example(P650);
+    config["display"]["rotation"] = 90.into();
+    let (_rig, _able) = (Rig::lit(&config), make_able(Able::Overlays));
+    let (mut app, planes) = (App::connect(WAYLAND, "page"), Planes::open());
+    let (video, role) = app.subsurface();
+    role.set_position(100, 200);
+    app.attach(&video, &app.video(&bars(640, 360), Colours(BT601, false), true));
+    video.commit();
+    app.show(&Picture::plain(1080, 1920, BLUE));
+    let place = ["CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H", "rotation"].map(|name| planes.in_use()[1][name]);
+    assert_eq!(place, [1920 - 200 - 360, 100, 360, 640, drm_ffi::DRM_MODE_ROTATE_270.into()]);
+}
+
 /// The indices that each tranche has, after the device that it is for.
 fn tranches(app: &mut App) -> Vec<(String, usize)> {
     app.wait_for("feedback Done");

@@ -52,7 +52,7 @@ impl Imports {
         let wish = OnPlane { import: import.id, placement: part.placement, colours: part.colours, is_alone };
         (import.refused != Some(wish)).then(|| {
             // The client drew through the processor's caches, which the display may not see.
-            drop(import.wrapper.as_ref().map(|wrapper| CpuAccess::begin(wrapper, dmabuf::WRITE)));
+            import.wrapper.iter().for_each(dmabuf::publish);
             wish
         })
     }
@@ -70,7 +70,8 @@ impl Imports {
                 let _ = fallocate(file, FallocateFlags::empty(), (end - page) as _, page as _);
             }
             let made = dmabuf::from_memfd(device.as_fd(), file.as_fd(), start, end - start);
-            wrapper = Some(made.ok()?);
+            // udmabuf tends the caches only once an access has begun.
+            drop(CpuAccess::begin(wrapper.insert(made.ok()?), dmabuf::WRITE));
         }
         let fds = pixels.planes.iter().map(|plane| wrapper.as_ref().map_or(plane.memory.file.as_fd(), AsFd::as_fd));
         let planes = pixels.planes.iter().map(|plane| (plane.offset - start as u32, plane.pitch)).collect();
