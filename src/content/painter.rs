@@ -161,7 +161,7 @@ impl Painter {
         if let (Some(peer), Some(screen), Some(stage)) = (&mut apps.peer, &self.screen, stage) {
             let shift = if stage == Stage::Hidden { ORBIT[0] } else { self.shift };
             let cue = Cue { stage, shift, newest: std::mem::take(&mut self.wants_newest) };
-            if let Some(lent) = peer.direct(cue, screen) {
+            if let Some(lent) = peer.direct(cue, screen, self.cues.is_running()) {
                 self.stale[lent] = self.size.rect();
             }
         }

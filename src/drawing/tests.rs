@@ -7,8 +7,15 @@ use proptest::prelude::*;
 use super::compose::{Composer, Content, Layer, Righting};
 use super::fit::{Crop, Placement};
 use super::{dmabuf, guard};
-use crate::pixels::yuv::{Colours, Packing, Video};
-use crate::pixels::{Depth, Image, Rect, Rotation, Size, Target};
+use crate::pixels::yuv::{self, Colours, Packing, Video};
+use crate::pixels::{Depth, Image, Rect, Rotation, Size, Target, narrow};
+
+#[allow(dead_code, reason = "the programs' tests use the rest")]
+#[path = "../../tests/support/pictures.rs"]
+mod pictures;
+#[allow(dead_code, reason = "the programs' tests use the rest")]
+#[path = "../../tests/support/video.rs"]
+mod video;
 
 const SCREEN: Size = Size::new(90, 60);
 
@@ -56,6 +63,39 @@ proptest! {
         };
         let full = draw(&mut vec![0x55_5555; SCREEN.area() as usize], None);
         prop_assert!(draw(&mut full.clone(), Some(region)) == full);
+    }
+
+    #[test]
+    fn any_part_of_any_video_is_within_2_of_the_formula_and_touches_nothing_else(
+        (width, height, padding) in (1..150u32, 1..200u32, 0..3u32),
+        (left, top, part_width, part_height) in (0..9i64, 0..9i64, 1..150i64, 1..200i64),
+        (nv12, matrix, full) in (any::<bool>(), 0..3usize, any::<bool>()),
+        depth in prop::sample::select(vec![Depth::Eight, Depth::Ten]),
+    ) {
+        let (size, packing) = (Size::new(width, height), if nv12 { yuv::Packing::Nv12 } else { yuv::Packing::I420 });
+        // Luma below black is clipped before the matrix in some paths, and after it in others.
+        let (noise, mut planes) = (Vec::from_iter((0..40_000u32).map(|index| (index.wrapping_mul(0x9e37_79b9).rotate_left(9).wrapping_mul(0x85eb_ca6b) >> 24).max(16) as u8)), [yuv::Plane::default(); 3]);
+        for (index, extent) in packing.planes(size).enumerate() {
+            let stride = extent.width + padding;
+            planes[index] = yuv::Plane { bytes: &noise[index * 999..][..(stride * (extent.height - 1) + extent.width) as usize], stride };
+        }
+        let colours = yuv::Colours { matrix: yuv::Matrix::ALL[matrix], range: yuv::Range::ALL[usize::from(full)] };
+        let (part, mut pixels) = (Rect::new(left, top, part_width, part_height).clip(size.rect()), vec![u32::MAX; 160 * 210]);
+        let mut target = Target::new(&mut pixels, 160, Size::new(160, 210), depth, Rotation::None);
+        yuv::Video { packing, planes, size, colours }.draw(part, &mut target, left + 1, top + 1, &mut Vec::new());
+
+        let formula = video::Colours([video::BT601, video::BT709, video::BT2020][matrix], full);
+        let sample = |plane: usize, x: i64, y: i64| planes[plane].bytes[(y * i64::from(planes[plane].stride) + x) as usize];
+        for (index, &pixel) in pixels.iter().enumerate() {
+            let (x, y) = (index as i64 % 160 - 1, index as i64 / 160 - 1);
+            if !part.covers(Rect::new(x, y, 1, 1)) {
+                assert_eq!(pixel, u32::MAX);
+                continue;
+            }
+            let [u, v] = [0, 1].map(|which| if nv12 { sample(1, x / 2 * 2 + which, y / 2) } else { sample(1 + which as usize, x / 2, y / 2) });
+            let (seen, expected) = (if depth == Depth::Ten { narrow(pixel) } else { pixel }, formula.decode([sample(0, x, y), u, v]));
+            prop_assert!(video::distance(seen, expected) <= 2, "{seen:x} for {expected:x} at {x}, {y}");
+        }
     }
 }
 

@@ -3,11 +3,14 @@
 use nix::sys::signal::SIGKILL;
 use serde_json::json;
 
+use crate::rig::WAYLAND;
 use crate::rig::analyser::{self, What};
 use crate::rig::expander::{self, EXPANDER, bus_fault};
 use crate::rig::rules::Wire;
 use crate::rig::scanout::screen;
 use crate::rig::{P650, PWM, Rig, example, pid, repetitions, sh, temporarily};
+use crate::support::pictures::{GREEN, Picture};
+use crate::support::wayland::App;
 use crate::support::{eventually, pause};
 
 #[test]
@@ -47,6 +50,9 @@ fn an_upgrade_from_the_first_release_moves_no_line() {
         rig.wait_lit();
         assert_eq!(analyser::changes_since(since), []);
         assert!(screen() == picture && rig.status()["brightness"] == 35 && rig.status()["last_fault"].is_null());
+        // The socket has passed from the old daemon to systemd.
+        App::connect(WAYLAND, "app").show(&Picture::plain(16, 9, GREEN));
+        assert_eq!(screen().quarters(), [GREEN; 4]);
         assert_eq!((expander::high_pins() != 0, rig.finish().edges), (on_expander, 12));
     }
 }

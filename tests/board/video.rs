@@ -47,9 +47,19 @@ fn a_decoders_planes_go_to_the_first_plane_that_takes_them_or_are_converted() {
             );
         }
     }
+    // A buffer that came while the panel was off has its chance too.
+    let _able = make_able(Able::All);
+    rig.call("SetPower", false).unwrap();
+    app.attach(&app.window, &app.video(&picture, Colours(BT601, true), true));
+    app.window.frame(&app.handle, "late");
+    app.window.commit();
+    app.sync().unwrap();
+    rig.call("SetPower", true).unwrap();
+    app.wait_for("late Done");
+    assert_eq!(rig.status()["source"]["direct"], true);
     rig.call("ShowPattern", "red").unwrap();
     assert_eq!((planes.in_use().len(), planes.pixel(0, 0), planes.pixel(960, 540)), (1, RED, RED));
-    assert_eq!(rig.finish().edges, 12);
+    assert_eq!(rig.finish().edges, 24);
 }
 
 #[test]

@@ -48,6 +48,8 @@ pub struct Peer {
     pub presence: Presence,
     pub name: String,
     has_screen: bool,
+    /// Without video a test commit fails, and would count against the buffer for good. So frames wait for it.
+    has_video: bool,
     /// None while it is owed one.
     cued: Option<Cue>,
     progress: Progress,
@@ -69,6 +71,7 @@ impl Peer {
             presence: Presence::default(),
             name: String::new(),
             has_screen: false,
+            has_video: false,
             cued: None,
             progress: Progress::None,
             turns: 0,
@@ -137,7 +140,7 @@ impl Peer {
 
     fn accept(&mut self, frame: relay::Frame, screen: Option<&Screen>) -> Result<AppFrame, Outcome> {
         let (turn, canvas) = self.end_turn(frame.turn).ok_or(Outcome::Dropped)?;
-        let is_wanted = self.cued.is_none_or(|cue| cue.stage == Stage::Showing);
+        let is_wanted = self.has_video && self.cued.is_none_or(|cue| cue.stage == Stage::Showing);
         let screen = screen.filter(|_| is_wanted).ok_or(Outcome::Dropped)?;
         if frame.drew {
             let shared = screen.canvases.get(usize::from(turn.canvas)).and_then(|(_, canvas)| canvas.shared.as_ref());
@@ -172,7 +175,8 @@ impl Peer {
     }
 
     /// Brings it up to date, and returns the canvas that it was lent, if any.
-    pub fn direct(&mut self, cue: Cue, screen: &Screen) -> Option<usize> {
+    pub fn direct(&mut self, cue: Cue, screen: &Screen, has_video: bool) -> Option<usize> {
+        self.has_video = has_video;
         self.presence.greeting.as_ref()?;
         if !std::mem::replace(&mut self.has_screen, true) {
             self.describe(screen);
@@ -183,7 +187,7 @@ impl Peer {
             }
             self.line.post(&ToWayland::Cue(cue));
         }
-        if cue.stage != Stage::Showing || !matches!(self.progress, Progress::None) {
+        if cue.stage != Stage::Showing || !has_video || !matches!(self.progress, Progress::None) {
             return None;
         }
         // The one that was lent last has the least to catch up on.

@@ -19,5 +19,6 @@ menu = Gtk.Menu()
 menu.append(Gtk.MenuItem(visible=True))
 window.show_all()
 GLib.timeout_add_seconds(3, dialog.show_all)
-GLib.timeout_add_seconds(8, lambda: menu.popup_at_widget(dialog.get_content_area(), "center", "center", None))
+MIDDLE = Gdk.Gravity.CENTER
+GLib.timeout_add_seconds(8, menu.popup_at_widget, dialog.get_content_area(), MIDDLE, MIDDLE, None)
 Gtk.main()
