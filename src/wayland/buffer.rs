@@ -71,6 +71,21 @@ pub struct Plane {
     pub length: u64,
 }
 
+impl Plane {
+    /// How far before it its mapping starts. The kernel's shmem helper ignores the offset when a dma-buf is mapped.
+    pub fn lead(&self) -> u32 {
+        if self.memory.is_dmabuf { self.offset } else { 0 }
+    }
+
+    fn span(&self) -> u64 {
+        u64::from(self.lead()) + self.length
+    }
+
+    fn map(&self) -> io::Result<Mmap> {
+        dmabuf::map_foreign(self.memory.file.as_fd(), (self.offset - self.lead()).into(), self.span() as usize)
+    }
+}
+
 pub struct Pixels {
     pub planes: Vec<Plane>,
     pub format: Format,
@@ -100,7 +115,7 @@ impl Pixels {
 
     /// What reading or importing it may take, which its gaps count towards.
     pub fn bytes(&self) -> u64 {
-        let spanned = self.planes.iter().map(|plane| plane.length).filter(|_| self.is_readable()).sum();
+        let spanned = self.planes.iter().map(Plane::span).filter(|_| self.is_readable()).sum();
         (self.size.area() * 4).max(spanned)
     }
 
@@ -113,9 +128,7 @@ impl Pixels {
     }
 
     pub fn map(&self) -> io::Result<Vec<Mmap>> {
-        let map =
-            |plane: &Plane| dmabuf::map_foreign(plane.memory.file.as_fd(), plane.offset.into(), plane.length as usize);
-        self.planes.iter().map(map).collect()
+        self.planes.iter().map(Plane::map).collect()
     }
 
     /// Players put one black pixel, scaled up, behind their video.

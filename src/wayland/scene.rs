@@ -90,7 +90,8 @@ impl Part {
         let pixels = &self.held.pixels;
         let planes: [_; 3] = std::array::from_fn(|index| {
             let both = mapped.get(index).zip(pixels.planes.get(index));
-            both.map(|(bytes, plane)| Plane { bytes, stride: plane.pitch }).unwrap_or_default()
+            both.map(|(bytes, plane)| Plane { bytes: &bytes[plane.lead() as usize..], stride: plane.pitch })
+                .unwrap_or_default()
         });
         let content = match pixels.encoding? {
             Encoding::Rgb => {
