@@ -18,7 +18,7 @@ ARCH ?= $(shell dpkg --print-architecture)
 # How many virtual boards share the tests, which mostly wait.
 BOARDS ?= 2
 MINUTES ?= 30
-TEST_TOOLS = dbus-daemon dbus-bin systemd python3-dbus procps
+TEST_TOOLS = dbus-daemon dbus-bin systemd python3-dbus procps tzdata
 
 .PHONY: all install test test-board test-board-quick test-board-full test-dts test-device-tree-board test-toolkits test-arm fuzz lint bench deb check-deb generate
 
@@ -40,7 +40,7 @@ install: $(if $(and $(filter file,$(origin BUILT)),$(shell command -v $(CARGO)))
 	install -D -m 644 -t $(DESTDIR)$(UDEVDIR) udev/70-paneld.rules
 	install -D -m 644 -t $(DESTDIR)$(DBUSDIR) dbus/org.paneld.Panel1.conf
 	install -D -m 644 -t $(DESTDIR)$(DATADIR)/dbus-1/interfaces dbus/org.paneld.Panel1.xml
-	install -D -m 644 -t $(DESTDIR)$(DATADIR)/paneld/examples examples/*.json systemd/examples/*
+	install -D -m 644 -t $(DESTDIR)$(DATADIR)/paneld/examples examples/*.json systemd/examples/* prometheus/paneld-alerts.yml
 	install -D -m 644 -t $(DESTDIR)$(DATADIR)/paneld/schemas generated/*.schema.json
 	install -D -m 644 -t $(DESTDIR)$(DATADIR)/man/man1 generated/panelctl.1
 	install -D -m 644 -t $(DESTDIR)$(DATADIR)/man/man8 generated/paneld.8

@@ -109,6 +109,14 @@
     <!-- Gives the screen back to the newest Wayland window. NotSupported if there is none. -->
     <method name="ShowApp"/>
 
+    <!--
+      Returns a file that holds a PNG of what the panel shows, upright. While the video is off, the
+      error is Fault.
+    -->
+    <method name="Screenshot">
+      <arg type="h" direction="out"/>
+    </method>
+
     <!-- The level asked for. During a fade it is the fade's end; heat does not change it. -->
     <property name="Brightness" type="u" access="readwrite"/>
 
@@ -125,6 +133,21 @@
     <property name="Reason" type="s" access="read"/>
 
     <property name="LocalDimming" type="b" access="read"/>
+
+    <!-- unused, open, closed, closed-date, overridden (by SetPower) or clock-wrong. -->
+    <property name="ScheduleState" type="s" access="read"/>
+
+    <!-- When the schedule next switches, in seconds since 1970, or 0. -->
+    <property name="NextChange" type="x" access="read"/>
+
+    <!-- The light that the brightness follows, in lux, or -1. -->
+    <property name="AmbientLight" type="d" access="read"/>
+
+    <!-- unused, normal, frozen, gone or black. -->
+    <property name="ContentState" type="s" access="read"/>
+
+    <!-- unused, connected or absent. -->
+    <property name="TouchState" type="s" access="read"/>
 
     <!-- Something went wrong. docs/failures.md lists the kinds; later releases may add more. -->
     <signal name="Fault">

@@ -49,6 +49,9 @@ _panelctl() {
             panelctl,reset-wear)
                 cmd="panelctl__subcmd__reset__subcmd__wear"
                 ;;
+            panelctl,screenshot)
+                cmd="panelctl__subcmd__screenshot"
+                ;;
             panelctl,show)
                 cmd="panelctl__subcmd__show"
                 ;;
@@ -100,6 +103,9 @@ _panelctl() {
             panelctl__subcmd__help,reset-wear)
                 cmd="panelctl__subcmd__help__subcmd__reset__subcmd__wear"
                 ;;
+            panelctl__subcmd__help,screenshot)
+                cmd="panelctl__subcmd__help__subcmd__screenshot"
+                ;;
             panelctl__subcmd__help,show)
                 cmd="panelctl__subcmd__help__subcmd__show"
                 ;;
@@ -118,8 +124,14 @@ _panelctl() {
             panelctl__subcmd__help,watch)
                 cmd="panelctl__subcmd__help__subcmd__watch"
                 ;;
+            panelctl__subcmd__help__subcmd__simulate,clock)
+                cmd="panelctl__subcmd__help__subcmd__simulate__subcmd__clock"
+                ;;
             panelctl__subcmd__help__subcmd__simulate,det-fault)
                 cmd="panelctl__subcmd__help__subcmd__simulate__subcmd__det__subcmd__fault"
+                ;;
+            panelctl__subcmd__help__subcmd__simulate,light)
+                cmd="panelctl__subcmd__help__subcmd__simulate__subcmd__light"
                 ;;
             panelctl__subcmd__help__subcmd__simulate,screenshot)
                 cmd="panelctl__subcmd__help__subcmd__simulate__subcmd__screenshot"
@@ -127,11 +139,20 @@ _panelctl() {
             panelctl__subcmd__help__subcmd__simulate,temperature)
                 cmd="panelctl__subcmd__help__subcmd__simulate__subcmd__temperature"
                 ;;
+            panelctl__subcmd__help__subcmd__simulate,touch)
+                cmd="panelctl__subcmd__help__subcmd__simulate__subcmd__touch"
+                ;;
+            panelctl__subcmd__simulate,clock)
+                cmd="panelctl__subcmd__simulate__subcmd__clock"
+                ;;
             panelctl__subcmd__simulate,det-fault)
                 cmd="panelctl__subcmd__simulate__subcmd__det__subcmd__fault"
                 ;;
             panelctl__subcmd__simulate,help)
                 cmd="panelctl__subcmd__simulate__subcmd__help"
+                ;;
+            panelctl__subcmd__simulate,light)
+                cmd="panelctl__subcmd__simulate__subcmd__light"
                 ;;
             panelctl__subcmd__simulate,screenshot)
                 cmd="panelctl__subcmd__simulate__subcmd__screenshot"
@@ -139,17 +160,29 @@ _panelctl() {
             panelctl__subcmd__simulate,temperature)
                 cmd="panelctl__subcmd__simulate__subcmd__temperature"
                 ;;
+            panelctl__subcmd__simulate,touch)
+                cmd="panelctl__subcmd__simulate__subcmd__touch"
+                ;;
+            panelctl__subcmd__simulate__subcmd__help,clock)
+                cmd="panelctl__subcmd__simulate__subcmd__help__subcmd__clock"
+                ;;
             panelctl__subcmd__simulate__subcmd__help,det-fault)
                 cmd="panelctl__subcmd__simulate__subcmd__help__subcmd__det__subcmd__fault"
                 ;;
             panelctl__subcmd__simulate__subcmd__help,help)
                 cmd="panelctl__subcmd__simulate__subcmd__help__subcmd__help"
                 ;;
+            panelctl__subcmd__simulate__subcmd__help,light)
+                cmd="panelctl__subcmd__simulate__subcmd__help__subcmd__light"
+                ;;
             panelctl__subcmd__simulate__subcmd__help,screenshot)
                 cmd="panelctl__subcmd__simulate__subcmd__help__subcmd__screenshot"
                 ;;
             panelctl__subcmd__simulate__subcmd__help,temperature)
                 cmd="panelctl__subcmd__simulate__subcmd__help__subcmd__temperature"
+                ;;
+            panelctl__subcmd__simulate__subcmd__help,touch)
+                cmd="panelctl__subcmd__simulate__subcmd__help__subcmd__touch"
                 ;;
             *)
                 ;;
@@ -158,7 +191,7 @@ _panelctl() {
 
     case "${cmd}" in
         panelctl)
-            opts="-h -V --user --session --system --help --version status power brightness det clear-fault pattern show play app watch trace metrics local-dimming reset-wear sleep simulate help"
+            opts="-h -V --user --session --system --help --version status power brightness det clear-fault pattern show play app screenshot watch trace metrics local-dimming reset-wear sleep simulate help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -232,7 +265,7 @@ _panelctl() {
             return 0
             ;;
         panelctl__subcmd__help)
-            opts="status power brightness det clear-fault pattern show play app watch trace metrics local-dimming reset-wear sleep simulate help"
+            opts="status power brightness det clear-fault pattern show play app screenshot watch trace metrics local-dimming reset-wear sleep simulate help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -399,6 +432,20 @@ _panelctl() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        panelctl__subcmd__help__subcmd__screenshot)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         panelctl__subcmd__help__subcmd__show)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
@@ -414,7 +461,7 @@ _panelctl() {
             return 0
             ;;
         panelctl__subcmd__help__subcmd__simulate)
-            opts="det-fault temperature screenshot"
+            opts="det-fault temperature light clock touch screenshot"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -427,7 +474,35 @@ _panelctl() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        panelctl__subcmd__help__subcmd__simulate__subcmd__clock)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 4 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         panelctl__subcmd__help__subcmd__simulate__subcmd__det__subcmd__fault)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 4 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        panelctl__subcmd__help__subcmd__simulate__subcmd__light)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 4 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
@@ -456,6 +531,20 @@ _panelctl() {
             return 0
             ;;
         panelctl__subcmd__help__subcmd__simulate__subcmd__temperature)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 4 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        panelctl__subcmd__help__subcmd__simulate__subcmd__touch)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 4 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
@@ -633,6 +722,20 @@ _panelctl() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        panelctl__subcmd__screenshot)
+            opts="-h --user --session --system --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         panelctl__subcmd__show)
             opts="-h --fit --user --session --system --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
@@ -652,8 +755,22 @@ _panelctl() {
             return 0
             ;;
         panelctl__subcmd__simulate)
-            opts="-h --user --session --system --help det-fault temperature screenshot help"
+            opts="-h --user --session --system --help det-fault temperature light clock touch screenshot help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        panelctl__subcmd__simulate__subcmd__clock)
+            opts="-h --user --session --system --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
@@ -680,8 +797,22 @@ _panelctl() {
             return 0
             ;;
         panelctl__subcmd__simulate__subcmd__help)
-            opts="det-fault temperature screenshot help"
+            opts="det-fault temperature light clock touch screenshot help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        panelctl__subcmd__simulate__subcmd__help__subcmd__clock)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 4 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
@@ -708,6 +839,20 @@ _panelctl() {
             return 0
             ;;
         panelctl__subcmd__simulate__subcmd__help__subcmd__help)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 4 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        panelctl__subcmd__simulate__subcmd__help__subcmd__light)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 4 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
@@ -749,6 +894,34 @@ _panelctl() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        panelctl__subcmd__simulate__subcmd__help__subcmd__touch)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 4 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        panelctl__subcmd__simulate__subcmd__light)
+            opts="-h --user --session --system --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         panelctl__subcmd__simulate__subcmd__screenshot)
             opts="-h --user --session --system --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
@@ -764,6 +937,20 @@ _panelctl() {
             return 0
             ;;
         panelctl__subcmd__simulate__subcmd__temperature)
+            opts="-h --user --session --system --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        panelctl__subcmd__simulate__subcmd__touch)
             opts="-h --user --session --system --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )

@@ -126,6 +126,16 @@ _arguments "${_arguments_options[@]}" : \
 '--help[Print help]' \
 && ret=0
 ;;
+(screenshot)
+_arguments "${_arguments_options[@]}" : \
+'--session[Use only the session bus, where \`paneld --simulate\` is]' \
+'--user[Use only the session bus, where \`paneld --simulate\` is]' \
+'(--session)--system[Use only the system bus \[default\: the system bus, or else the session bus\]]' \
+'-h[Print help]' \
+'--help[Print help]' \
+':file -- The file, or - for standard output:_files' \
+&& ret=0
+;;
 (watch)
 _arguments "${_arguments_options[@]}" : \
 '--session[Use only the session bus, where \`paneld --simulate\` is]' \
@@ -222,6 +232,37 @@ _arguments "${_arguments_options[@]}" : \
 ':celsius:_default' \
 && ret=0
 ;;
+(light)
+_arguments "${_arguments_options[@]}" : \
+'--session[Use only the session bus, where \`paneld --simulate\` is]' \
+'--user[Use only the session bus, where \`paneld --simulate\` is]' \
+'(--session)--system[Use only the system bus \[default\: the system bus, or else the session bus\]]' \
+'-h[Print help]' \
+'--help[Print help]' \
+':lux:_default' \
+&& ret=0
+;;
+(clock)
+_arguments "${_arguments_options[@]}" : \
+'--session[Use only the session bus, where \`paneld --simulate\` is]' \
+'--user[Use only the session bus, where \`paneld --simulate\` is]' \
+'(--session)--system[Use only the system bus \[default\: the system bus, or else the session bus\]]' \
+'-h[Print help]' \
+'--help[Print help]' \
+':time -- A local time, such as 2027-12-24T21\:59:_default' \
+&& ret=0
+;;
+(touch)
+_arguments "${_arguments_options[@]}" : \
+'--session[Use only the session bus, where \`paneld --simulate\` is]' \
+'--user[Use only the session bus, where \`paneld --simulate\` is]' \
+'(--session)--system[Use only the system bus \[default\: the system bus, or else the session bus\]]' \
+'-h[Print help]' \
+'--help[Print help]' \
+':x:_default' \
+':y:_default' \
+&& ret=0
+;;
 (screenshot)
 _arguments "${_arguments_options[@]}" : \
 '--session[Use only the session bus, where \`paneld --simulate\` is]' \
@@ -249,6 +290,18 @@ _arguments "${_arguments_options[@]}" : \
 && ret=0
 ;;
 (temperature)
+_arguments "${_arguments_options[@]}" : \
+&& ret=0
+;;
+(light)
+_arguments "${_arguments_options[@]}" : \
+&& ret=0
+;;
+(clock)
+_arguments "${_arguments_options[@]}" : \
+&& ret=0
+;;
+(touch)
 _arguments "${_arguments_options[@]}" : \
 && ret=0
 ;;
@@ -316,6 +369,10 @@ _arguments "${_arguments_options[@]}" : \
 _arguments "${_arguments_options[@]}" : \
 && ret=0
 ;;
+(screenshot)
+_arguments "${_arguments_options[@]}" : \
+&& ret=0
+;;
 (watch)
 _arguments "${_arguments_options[@]}" : \
 && ret=0
@@ -360,6 +417,18 @@ _arguments "${_arguments_options[@]}" : \
 _arguments "${_arguments_options[@]}" : \
 && ret=0
 ;;
+(light)
+_arguments "${_arguments_options[@]}" : \
+&& ret=0
+;;
+(clock)
+_arguments "${_arguments_options[@]}" : \
+&& ret=0
+;;
+(touch)
+_arguments "${_arguments_options[@]}" : \
+&& ret=0
+;;
 (screenshot)
 _arguments "${_arguments_options[@]}" : \
 && ret=0
@@ -393,6 +462,7 @@ _panelctl_commands() {
 'show:Show a PNG, JPEG, WebP, BMP, GIF or TIFF picture' \
 'play:Play raw video frames, and wait for their end' \
 'app:Give the screen back to the newest Wayland app' \
+'screenshot:Save what the panel shows as a PNG' \
 'watch:Print each change and each fault as it happens' \
 'trace:Print the last power-up and power-down as measured' \
 'metrics:Print the status in Prometheus'\''s text format' \
@@ -436,6 +506,7 @@ _panelctl__subcmd__help_commands() {
 'show:Show a PNG, JPEG, WebP, BMP, GIF or TIFF picture' \
 'play:Play raw video frames, and wait for their end' \
 'app:Give the screen back to the newest Wayland app' \
+'screenshot:Save what the panel shows as a PNG' \
 'watch:Print each change and each fault as it happens' \
 'trace:Print the last power-up and power-down as measured' \
 'metrics:Print the status in Prometheus'\''s text format' \
@@ -502,6 +573,11 @@ _panelctl__subcmd__help__subcmd__reset-wear_commands() {
     local commands; commands=()
     _describe -t commands 'panelctl help reset-wear commands' commands "$@"
 }
+(( $+functions[_panelctl__subcmd__help__subcmd__screenshot_commands] )) ||
+_panelctl__subcmd__help__subcmd__screenshot_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl help screenshot commands' commands "$@"
+}
 (( $+functions[_panelctl__subcmd__help__subcmd__show_commands] )) ||
 _panelctl__subcmd__help__subcmd__show_commands() {
     local commands; commands=()
@@ -512,14 +588,27 @@ _panelctl__subcmd__help__subcmd__simulate_commands() {
     local commands; commands=(
 'det-fault:Break the backlight, or mend it' \
 'temperature:Set what the thermometer reads' \
-'screenshot:Save the picture on screen as a PNG' \
+'light:Set what the light sensor reads; a negative figure breaks it' \
+'clock:Set the clock that the schedule follows' \
+'touch:Tap the touchscreen, in the panel'\''s pixels before any rotation' \
+'screenshot:Save the scanout buffer as a PNG, without turning it upright' \
     )
     _describe -t commands 'panelctl help simulate commands' commands "$@"
+}
+(( $+functions[_panelctl__subcmd__help__subcmd__simulate__subcmd__clock_commands] )) ||
+_panelctl__subcmd__help__subcmd__simulate__subcmd__clock_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl help simulate clock commands' commands "$@"
 }
 (( $+functions[_panelctl__subcmd__help__subcmd__simulate__subcmd__det-fault_commands] )) ||
 _panelctl__subcmd__help__subcmd__simulate__subcmd__det-fault_commands() {
     local commands; commands=()
     _describe -t commands 'panelctl help simulate det-fault commands' commands "$@"
+}
+(( $+functions[_panelctl__subcmd__help__subcmd__simulate__subcmd__light_commands] )) ||
+_panelctl__subcmd__help__subcmd__simulate__subcmd__light_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl help simulate light commands' commands "$@"
 }
 (( $+functions[_panelctl__subcmd__help__subcmd__simulate__subcmd__screenshot_commands] )) ||
 _panelctl__subcmd__help__subcmd__simulate__subcmd__screenshot_commands() {
@@ -530,6 +619,11 @@ _panelctl__subcmd__help__subcmd__simulate__subcmd__screenshot_commands() {
 _panelctl__subcmd__help__subcmd__simulate__subcmd__temperature_commands() {
     local commands; commands=()
     _describe -t commands 'panelctl help simulate temperature commands' commands "$@"
+}
+(( $+functions[_panelctl__subcmd__help__subcmd__simulate__subcmd__touch_commands] )) ||
+_panelctl__subcmd__help__subcmd__simulate__subcmd__touch_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl help simulate touch commands' commands "$@"
 }
 (( $+functions[_panelctl__subcmd__help__subcmd__sleep_commands] )) ||
 _panelctl__subcmd__help__subcmd__sleep_commands() {
@@ -581,6 +675,11 @@ _panelctl__subcmd__reset-wear_commands() {
     local commands; commands=()
     _describe -t commands 'panelctl reset-wear commands' commands "$@"
 }
+(( $+functions[_panelctl__subcmd__screenshot_commands] )) ||
+_panelctl__subcmd__screenshot_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl screenshot commands' commands "$@"
+}
 (( $+functions[_panelctl__subcmd__show_commands] )) ||
 _panelctl__subcmd__show_commands() {
     local commands; commands=()
@@ -591,10 +690,18 @@ _panelctl__subcmd__simulate_commands() {
     local commands; commands=(
 'det-fault:Break the backlight, or mend it' \
 'temperature:Set what the thermometer reads' \
-'screenshot:Save the picture on screen as a PNG' \
+'light:Set what the light sensor reads; a negative figure breaks it' \
+'clock:Set the clock that the schedule follows' \
+'touch:Tap the touchscreen, in the panel'\''s pixels before any rotation' \
+'screenshot:Save the scanout buffer as a PNG, without turning it upright' \
 'help:Print this message or the help of the given subcommand(s)' \
     )
     _describe -t commands 'panelctl simulate commands' commands "$@"
+}
+(( $+functions[_panelctl__subcmd__simulate__subcmd__clock_commands] )) ||
+_panelctl__subcmd__simulate__subcmd__clock_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl simulate clock commands' commands "$@"
 }
 (( $+functions[_panelctl__subcmd__simulate__subcmd__det-fault_commands] )) ||
 _panelctl__subcmd__simulate__subcmd__det-fault_commands() {
@@ -606,10 +713,18 @@ _panelctl__subcmd__simulate__subcmd__help_commands() {
     local commands; commands=(
 'det-fault:Break the backlight, or mend it' \
 'temperature:Set what the thermometer reads' \
-'screenshot:Save the picture on screen as a PNG' \
+'light:Set what the light sensor reads; a negative figure breaks it' \
+'clock:Set the clock that the schedule follows' \
+'touch:Tap the touchscreen, in the panel'\''s pixels before any rotation' \
+'screenshot:Save the scanout buffer as a PNG, without turning it upright' \
 'help:Print this message or the help of the given subcommand(s)' \
     )
     _describe -t commands 'panelctl simulate help commands' commands "$@"
+}
+(( $+functions[_panelctl__subcmd__simulate__subcmd__help__subcmd__clock_commands] )) ||
+_panelctl__subcmd__simulate__subcmd__help__subcmd__clock_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl simulate help clock commands' commands "$@"
 }
 (( $+functions[_panelctl__subcmd__simulate__subcmd__help__subcmd__det-fault_commands] )) ||
 _panelctl__subcmd__simulate__subcmd__help__subcmd__det-fault_commands() {
@@ -621,6 +736,11 @@ _panelctl__subcmd__simulate__subcmd__help__subcmd__help_commands() {
     local commands; commands=()
     _describe -t commands 'panelctl simulate help help commands' commands "$@"
 }
+(( $+functions[_panelctl__subcmd__simulate__subcmd__help__subcmd__light_commands] )) ||
+_panelctl__subcmd__simulate__subcmd__help__subcmd__light_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl simulate help light commands' commands "$@"
+}
 (( $+functions[_panelctl__subcmd__simulate__subcmd__help__subcmd__screenshot_commands] )) ||
 _panelctl__subcmd__simulate__subcmd__help__subcmd__screenshot_commands() {
     local commands; commands=()
@@ -631,6 +751,16 @@ _panelctl__subcmd__simulate__subcmd__help__subcmd__temperature_commands() {
     local commands; commands=()
     _describe -t commands 'panelctl simulate help temperature commands' commands "$@"
 }
+(( $+functions[_panelctl__subcmd__simulate__subcmd__help__subcmd__touch_commands] )) ||
+_panelctl__subcmd__simulate__subcmd__help__subcmd__touch_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl simulate help touch commands' commands "$@"
+}
+(( $+functions[_panelctl__subcmd__simulate__subcmd__light_commands] )) ||
+_panelctl__subcmd__simulate__subcmd__light_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl simulate light commands' commands "$@"
+}
 (( $+functions[_panelctl__subcmd__simulate__subcmd__screenshot_commands] )) ||
 _panelctl__subcmd__simulate__subcmd__screenshot_commands() {
     local commands; commands=()
@@ -640,6 +770,11 @@ _panelctl__subcmd__simulate__subcmd__screenshot_commands() {
 _panelctl__subcmd__simulate__subcmd__temperature_commands() {
     local commands; commands=()
     _describe -t commands 'panelctl simulate temperature commands' commands "$@"
+}
+(( $+functions[_panelctl__subcmd__simulate__subcmd__touch_commands] )) ||
+_panelctl__subcmd__simulate__subcmd__touch_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl simulate touch commands' commands "$@"
 }
 (( $+functions[_panelctl__subcmd__sleep_commands] )) ||
 _panelctl__subcmd__sleep_commands() {

@@ -26,6 +26,7 @@ mod pixels;
 mod power;
 mod printouts;
 mod relay;
+mod schedule;
 mod sim;
 mod transmitter;
 mod wayland;

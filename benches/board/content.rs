@@ -4,10 +4,13 @@ use std::time::Duration;
 
 use nix::time::clock_getcpuclockid;
 use nix::unistd::Pid;
+use serde_json::json;
 
 use crate::rig::analyser::{self, What};
-use crate::rig::{P650, Rig, WAYLAND, example, pid, sh, shell, unit_pid};
+use crate::rig::gadgets::{Glass, plug};
+use crate::rig::{P650, Rig, Undo, WAYLAND, example, pid, sh, shell, temporarily, unit_pid};
 use crate::support::pictures::Picture;
+use crate::support::wayland::App;
 use crate::support::{Running, eventually, field, figure, median, pause};
 
 const WESTON_SOCKET: &str = "/tmp/weston/wayland-9";
@@ -36,18 +39,66 @@ fn photo() -> &'static str {
     "/tmp/photo.jpg"
 }
 
+/// Of the daemon, the keeper and the Wayland process.
+fn wake_ups_a_second() -> f64 {
+    let threads = "cat /sys/fs/cgroup/system.slice/paneld*.service/cgroup.threads";
+    let sum = "awk '/^voluntary_ctxt/ { sum += $2 } END { print sum }'";
+    let switches = || {
+        sh(&format!("for thread in $({threads}); do cat /proc/$thread/status; done | {sum}")).parse::<f64>().unwrap()
+    };
+    let before = switches();
+    pause(60_000);
+    (switches() - before) / 60.0
+}
+
+/// With a schedule, both sensors, a fallback, a touchscreen, and an app that has nothing to draw.
+pub fn unattended() {
+    let (_sensor, _glass, mut config) = (plug("tsl2563", 0x39), Glass::plug(true), example(P650));
+    (config["schedule"], config["ambient_light"]) = (json!({ "closed": "2020-01-01" }), json!("tsl2563"));
+    (config["fallback"], config["touch"]) = (json!({ "picture": photo(), "frozen_s": 600 }), json!(Glass::NAME));
+    let rig = Rig::lit(&config);
+    let mut app = App::connect(WAYLAND, "menu");
+    app.show(&Picture::quartered(1920, 1080));
+    // Until the runtime's helper threads have ended.
+    pause(25_000);
+    println!("Idle wake-ups a second, with everything on: {:.2}, target at most 2", wake_ups_a_second());
+    assert_eq!(rig.warnings(), [""; 0]);
+
+    sh("panelctl pattern moving-bar");
+    let missed = |work: &dyn Fn()| {
+        let counts = || ["missed", "presented"].map(|count| rig.count(&format!("/frames/{count}")));
+        let before = (pause(2500), counts()).1;
+        work();
+        format!("{} of {}", counts()[0] - before[0], counts()[1] - before[1])
+    };
+    let shooting = missed(&|| (0..10).for_each(|_| drop(sh("panelctl screenshot /tmp/shot.png"))));
+    println!("Frames missed during 10 screenshots: {shooting}, and without: {}", missed(&|| pause(10_000)));
+    rig.finish();
+}
+
+/// The share of both processes' time that they spend on comparing pixels, by their own clocks.
+pub fn comparison() {
+    for (pattern, direct) in [("ball", true), ("ball", false), ("red", true), ("red", false)] {
+        let _no_udmabuf = (!direct).then(without_udmabuf);
+        let rig = Rig::lit(&example(P650));
+        let spent = || rig.status()["still"]["comparing_cpu_seconds"].as_f64().unwrap() * 1000.0;
+        let (all, comparing) = cpu_ms_a_frame(pattern, || vec![pid(), unit_pid("paneld-wayland")], WAYLAND, spent);
+        let (what, target) = if pattern == "ball" { ("moving", "under 0.05") } else { ("frozen", "none") };
+        let what = format!("Comparing a frame: {what}, {}", if direct { "no copy" } else { "with a copy" });
+        figure(&what, comparing, "all else", all - comparing, "ms", target);
+        rig.finish();
+    }
+}
+
+fn without_udmabuf() -> Undo {
+    temporarily("chown root /dev/udmabuf", "chown paneld /dev/udmabuf")
+}
+
 pub fn idle() {
     let rig = Rig::lit(&example(P650));
     sh(&format!("panelctl show {}", photo()));
     pause(15_000);
-    let switches = || {
-        sh(&format!("cat /proc/{}/task/*/status | awk '/^voluntary_ctxt/ {{ sum += $2 }} END {{ print sum }}'", pid()))
-            .parse::<f64>()
-            .unwrap()
-    };
-    let before = switches();
-    pause(60_000);
-    println!("Idle wake-ups a second, with a thermometer: {:.2}", (switches() - before) / 60.0);
+    println!("Idle wake-ups a second, with a thermometer: {:.2}", wake_ups_a_second());
     assert_eq!(unit_pid("paneld-wayland"), 0);
     let ours = pss_mb(pid()) + pss_mb(unit_pid("paneld-keeper"));
     rig.finish();
@@ -61,9 +112,11 @@ pub fn idle() {
     );
 }
 
-/// The servers' own processor time for each frame that reached the plane.
-fn cpu_ms_a_frame(processes: impl Fn() -> Vec<u32>, socket: &str) -> f64 {
-    let pipeline = "videotestsrc pattern=ball ! video/x-raw,format=BGRx,width=1920,height=1080 ! waylandsink sync=false fullscreen=true";
+/// The servers' own processor time for each frame that reached the plane, and the `part` of it.
+fn cpu_ms_a_frame(pattern: &str, processes: impl Fn() -> Vec<u32>, socket: &str, part: impl Fn() -> f64) -> (f64, f64) {
+    let pipeline = format!(
+        "videotestsrc pattern={pattern} ! video/x-raw,format=BGRx,width=1920,height=1080 ! waylandsink sync=false fullscreen=true"
+    );
     let since = analyser::now();
     let _player = Running::start(
         shell(&format!("exec gst-launch-1.0 -q {pipeline} >/dev/null 2>&1"))
@@ -74,25 +127,26 @@ fn cpu_ms_a_frame(processes: impl Fn() -> Vec<u32>, socket: &str) -> f64 {
     let clocks =
         Vec::from_iter(processes().into_iter().map(|pid| clock_getcpuclockid(Pid::from_raw(pid as i32)).unwrap()));
     let cpu_ms = || clocks.iter().map(|clock| Duration::from(clock.now().unwrap()).as_secs_f64() * 1000.0).sum::<f64>();
-    let (since, before) = (analyser::now(), cpu_ms());
+    let (part_before, since, before) = (part(), analyser::now(), cpu_ms());
     pause(8000);
     let (used, until) = (cpu_ms() - before, analyser::now());
-    used / analyser::times_of(What::Frame, since).iter().filter(|&&ms| ms < until).count() as f64
+    let part = part() - part_before;
+    let frames = analyser::times_of(What::Frame, since).iter().filter(|&&ms| ms < until).count() as f64;
+    (used / frames, part / frames)
 }
 
 pub fn cpu_a_frame() {
     let paneld = |direct: bool| {
-        let _no_udmabuf =
-            (!direct).then(|| crate::rig::temporarily("chown root /dev/udmabuf", "chown paneld /dev/udmabuf"));
+        let _no_udmabuf = (!direct).then(without_udmabuf);
         let rig = Rig::lit(&example(P650));
-        let cost = cpu_ms_a_frame(|| vec![pid(), unit_pid("paneld-wayland")], WAYLAND);
+        let (cost, _) = cpu_ms_a_frame("ball", || vec![pid(), unit_pid("paneld-wayland")], WAYLAND, || 0.0);
         assert_eq!(rig.status()["source"]["direct"], direct);
         rig.finish();
         cost
     };
     let peer = || {
         let peer = weston("desktop");
-        cpu_ms_a_frame(|| vec![peer.0.id()], WESTON_SOCKET)
+        cpu_ms_a_frame("ball", || vec![peer.0.id()], WESTON_SOCKET, || 0.0).0
     };
     // The emulator's speed drifts, so the three take turns.
     let rounds = [0; 5].map(|_| [paneld(true), paneld(false), peer()]);

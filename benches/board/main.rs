@@ -8,12 +8,14 @@ mod support;
 mod timing;
 
 fn main() {
-    let benchmarks: [(&str, fn()); 6] = [
+    let benchmarks: [(&str, fn()); 8] = [
         ("light", timing::time_to_light),
         ("det", timing::det_latency),
         ("flips", timing::flip_rate),
         ("idle", content::idle),
         ("wayland", content::cpu_a_frame),
+        ("unattended", content::unattended),
+        ("comparison", content::comparison),
         ("jpeg", content::jpeg),
     ];
     let only: Vec<String> = std::env::args().skip(1).collect();

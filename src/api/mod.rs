@@ -2,8 +2,10 @@
 //!
 //! This joins the hardware loop and the painter, and knows nothing of D-Bus or of files.
 
+pub mod clock;
 mod hardware;
 pub mod report;
+mod screenshots;
 mod sources;
 
 use std::io;
@@ -13,7 +15,7 @@ use std::time::Duration;
 use tokio::sync::{Notify, Semaphore, broadcast, oneshot, watch};
 
 use crate::board::Board;
-use crate::care::heat::Reading;
+use crate::care::reading::Reading;
 use crate::care::wear::Wear;
 use crate::common::fault::Fault;
 use crate::common::refusal::Refusal;
@@ -25,11 +27,13 @@ use crate::content::painter::Painter;
 use crate::display::frame_queue::FrameQueue;
 use crate::hardware_loop::Controller;
 use crate::hardware_loop::memory::Memory;
-use crate::hardware_loop::requests::{Choices, Exit, Requests};
+use crate::hardware_loop::requests::{Choices, Exit, Requests, Ruling};
 use crate::hardware_loop::snapshot::{Headline, Progress, Snapshot};
 use crate::panel::brightness::Brightness;
 use crate::power::Level;
 use crate::power::timeline::Trace;
+use crate::schedule::Verdict;
+use clock::WallClock;
 pub use hardware::power_down;
 
 pub const LONGEST_FADE: Duration = Duration::from_secs(3600);
@@ -56,6 +60,12 @@ pub struct Service {
     pub easel: Arc<Easel>,
     waiters: Semaphore,
     sources: sources::Limits,
+    screenshots: Semaphore,
+    pub clock: WallClock,
+    /// Rung when the schedule's next change may have moved.
+    pub rescheduled: Notify,
+    /// Whether the touchscreen is there. None if there is to be none.
+    pub touchscreen: watch::Sender<Option<bool>>,
     pub notes: Mutex<report::Notes>,
 }
 
@@ -82,12 +92,15 @@ impl Service {
         let Resume { choices, wear, asleep } = resume;
         let board = board(bell.clone())?;
         let memory = Memory::recall(&board);
-        let requests = Requests {
+        let mut requests = Requests {
             // The hardware loop's own note has every request that was ever answered.
             choices: memory.choices.unwrap_or(choices),
             asleep_until: asleep.then(|| Time::now() + SLEEP_LAPSES_AFTER),
             ..Requests::new(setup)
         };
+        // Before the first turn, so that a start at night lights nothing.
+        let clock = WallClock::default();
+        requests.follow(Ruling::new(&requests.setup, requests.choices, None, || clock.read()), None);
         let controller = Controller::new(board, requests.clone(), &memory, queue, wear);
         let (publisher, snapshot) = watch::channel(controller.snapshot());
         let (faults, first_faults) = broadcast::channel(64);
@@ -102,6 +115,10 @@ impl Service {
             easel,
             waiters: Semaphore::new(MOST_WAITERS),
             sources: sources::Limits::default(),
+            screenshots: Semaphore::new(screenshots::MOST_WAITING),
+            clock,
+            rescheduled: Notify::new(),
+            touchscreen: watch::Sender::default(),
             notes: Mutex::default(),
         };
         Ok(Started { service: service.into(), faults: first_faults, finished })
@@ -175,10 +192,23 @@ impl Service {
         Ok(asked)
     }
 
+    /// Only the runtime's one thread changes the choices, so they still stand when the ruling is followed.
+    fn ruling(&self, setup: &Setup, asked: Option<Level>) -> Ruling {
+        let choices = lock(&self.requests).choices;
+        Ruling::new(setup, choices, asked, || self.clock.read())
+    }
+
+    /// Brings the schedule up to the clock, and returns its verdict.
+    pub fn keep_schedule(&self) -> Option<Verdict> {
+        let ruling = self.ruling(&self.setup(), None);
+        self.ask(|requests| requests.follow(ruling, None)).scheduled
+    }
+
     /// Callers that ask for the same wait together.
     pub async fn set_power(&self, power: Level) -> Result<(), Refusal> {
         let _place = self.admit()?;
-        let asked = self.ask(|requests| requests.set_power(power));
+        let ruling = self.ruling(&self.setup(), Some(power));
+        let asked = self.ask(|requests| requests.follow(ruling, Some(power)));
         let superseded = |headline: &Headline| headline.power_changes != asked.power_changes;
         let over = |headline: &Headline| {
             headline.served >= asked.serial && (superseded(headline) || headline.progress != Progress::UnderWay)
@@ -233,6 +263,8 @@ impl Service {
     /// Going to sleep returns once the panel is down, or has failed.
     pub async fn prepare_for_sleep(&self, asleep: bool) -> Result<(), Refusal> {
         const PATIENCE: Duration = Duration::from_secs(20);
+        // A panel that wakes after closing time must not light on the way.
+        self.keep_schedule();
         self.request(|requests| requests.asleep_until = asleep.then(|| Time::now() + SLEEP_LAPSES_AFTER)).await?;
         let down = tokio::time::timeout(PATIENCE, self.until(|headline| headline.is_down || !asleep));
         down.await.map_err(|_| Refusal::TimedOut("the panel did not power down".into()))?.map(drop)
@@ -240,12 +272,25 @@ impl Service {
 
     /// Takes a setup with the same wiring.
     pub fn retune(&self, setup: Arc<Setup>) {
-        self.ask(|requests| requests.retune(setup));
+        let ruling = self.ruling(&setup, None);
+        self.ask(|requests| {
+            requests.retune(setup);
+            requests.follow(ruling, None);
+        });
+        self.rescheduled.notify_one();
     }
 
     /// The hardware loop sees it at its next turn, or at once if it is `urgent`.
     pub fn take_temperature(&self, reading: Reading, urgent: bool) {
         lock(&self.requests).temperature = Some(reading);
+        if urgent {
+            self.bell.ring();
+        }
+    }
+
+    /// The same for the light sensor.
+    pub fn take_light(&self, reading: Reading, urgent: bool) {
+        lock(&self.requests).light = Some(reading);
         if urgent {
             self.bell.ring();
         }

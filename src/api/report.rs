@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Service;
+use crate::care::liveness::Health;
 use crate::common::fault::{Fault, FaultKind};
 use crate::common::time::Time;
 use crate::common::wake::lock;
@@ -22,6 +23,7 @@ use crate::pixels::{Depth, Rotation};
 use crate::power::Level;
 use crate::power::det::DetStatus;
 use crate::relay::Greeting;
+use crate::schedule::{Clock, Verdict, Why};
 
 /// What the daemon knows beyond the hardware loop's snapshot.
 #[derive(Default)]
@@ -62,6 +64,59 @@ pub struct Report {
     /// None while the Wayland process is not running.
     #[serde(default)]
     pub wayland: Option<WaylandReport>,
+    /// By the requests and the schedule, whatever stands in the way.
+    #[serde(default)]
+    pub should_be_lit: bool,
+    /// Each of these four is None unless it is configured.
+    #[serde(default)]
+    pub schedule: Option<ScheduleReport>,
+    #[serde(default)]
+    pub ambient_light: Option<AmbientReport>,
+    #[serde(default)]
+    pub content: Option<ContentReport>,
+    #[serde(default)]
+    pub touch: Option<TouchReport>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ScheduleReport {
+    pub state: Why,
+    pub on: bool,
+    pub reason: String,
+    pub zone: String,
+    pub next_change: Option<ChangeReport>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ChangeReport {
+    /// What the schedule asks for from then.
+    pub on: bool,
+    /// In RFC 3339, with the zone's offset.
+    pub at: String,
+    pub unix_seconds: i64,
+    /// For a person.
+    pub local: String,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct AmbientReport {
+    /// None while the sensor has failed.
+    pub lux: Option<f64>,
+    /// Of the brightness that was asked for.
+    pub percent: f64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ContentReport {
+    pub state: Health,
+    pub black: bool,
+    pub shows_fallback: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct TouchReport {
+    pub device: String,
+    pub connected: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -111,6 +166,9 @@ pub struct SourceReport {
 pub struct StillReport {
     pub seconds: u64,
     pub hours_in_last_day: f64,
+    /// What comparing pixels has cost both processes since paneld started.
+    #[serde(default)]
+    pub comparing_cpu_seconds: f64,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -156,6 +214,9 @@ fn warnings(snapshot: &Snapshot) -> impl Iterator<Item = Fault> {
         ),
         heat.and_then(|heat| heat.failure.as_ref())
             .map(|failure| Fault::new(FaultKind::Sensor, format!("{failure}; heat is unwatched"))),
+        snapshot.ambient.as_ref().and_then(|ambient| ambient.failure.as_ref()).map(|failure| {
+            Fault::new(FaultKind::Sensor, format!("{failure}; the brightness does not follow the light"))
+        }),
         warn(
             snapshot.still.too_long,
             FaultKind::StillPicture,
@@ -170,6 +231,23 @@ fn warnings(snapshot: &Snapshot) -> impl Iterator<Item = Fault> {
     .into_iter()
     .flatten()
     .chain(snapshot.stalls.iter().map(|(_, fault)| fault.clone()))
+}
+
+fn schedule_report(Verdict { on, why, next_change }: Verdict, clock: &Clock) -> ScheduleReport {
+    let reason = match why {
+        Why::Open => "within the opening hours",
+        Why::Closed => "outside the opening hours",
+        Why::ClosedDate => "today is a closed date",
+        Why::Overridden => "by request, until the next change",
+        Why::ClockWrong => "the date is plainly wrong",
+    };
+    let next_change = next_change.map(|at| ChangeReport {
+        on: on == (why == Why::Overridden),
+        at: at.display_with_offset(clock.zone.to_offset(at)).to_string(),
+        unix_seconds: at.as_second(),
+        local: clock.describe(at),
+    });
+    ScheduleReport { state: why, on, reason: reason.into(), zone: clock.zone_name().into(), next_change }
 }
 
 impl Service {
@@ -196,7 +274,23 @@ impl Service {
         let (headline, wear, display) = (&snapshot.headline, snapshot.wear, &setup.config.display);
         let (backlight_hours, rated_hours) = (wear.backlight_seconds / 3600.0, setup.profile.care.life_hours);
         let Presence { greeting, windows } = self.easel.presence();
+        let condition = *self.easel.condition.borrow();
         Report {
+            should_be_lit: snapshot.should_be_lit,
+            schedule: headline.scheduled.map(|verdict| schedule_report(verdict, &self.clock.read())),
+            ambient_light: snapshot
+                .ambient
+                .as_ref()
+                .map(|ambient| AmbientReport { lux: ambient.lux, percent: (ambient.share() * 1000.0).round() / 10.0 }),
+            content: condition.map(|condition| ContentReport {
+                state: condition.health,
+                black: condition.is_black,
+                shows_fallback: condition.shows_fallback,
+            }),
+            touch: setup.config.touch.as_ref().map(|touch| TouchReport {
+                device: touch.device.clone(),
+                connected: *self.touchscreen.borrow() == Some(true),
+            }),
             wayland: greeting.map(|greeting| WaylandReport {
                 older: greeting.is_older_than(&Greeting::own()),
                 version: greeting.version,
@@ -236,6 +330,7 @@ impl Service {
             still: setup.owns_display().then(|| StillReport {
                 seconds: snapshot.still.now.as_secs(),
                 hours_in_last_day: snapshot.still.last_day.as_secs_f64() / 3600.0,
+                comparing_cpu_seconds: self.easel.comparing().as_secs_f64(),
             }),
             temperature: snapshot.heat.as_ref().zip(setup.config.thermal.as_ref()).map(|(heat, thermal)| {
                 TemperatureReport { celsius: heat.celsius, kind: thermal.kind, limit_celsius: heat.limits.hot }

@@ -54,7 +54,7 @@ fn check_readable(input: &OwnedFd) -> Result<(), Refusal> {
 }
 
 impl Service {
-    fn check_drawing(&self) -> Result<(), Refusal> {
+    pub(super) fn check_drawing(&self) -> Result<(), Refusal> {
         if self.setup().owns_display() {
             Ok(())
         } else {

@@ -4,7 +4,7 @@ use std::io;
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread::JoinHandle;
 
-use super::job::{Device, Devices, Done, Job, Worker};
+use super::job::{Device, Devices, Done, Job, Survey, Worker};
 use crate::common::wake::{self, Bell, lock};
 use crate::panel::signals::Signals;
 
@@ -44,9 +44,18 @@ impl Crew {
             let (devices, bell, done, inspected) =
                 (devices.clone(), bell.clone(), done.clone(), crew.inspected.clone());
             let thread = wake::spawn(&thread_name(worker, signals), move || {
+                let mut last = Survey::new();
                 for job in queue {
-                    let _ = done.send((worker, job.perform(&*devices, &|device| *lock(&inspected) = device)));
-                    bell.ring();
+                    let is_patrol = matches!(job, Job::Patrol(_));
+                    let result = job.perform(&*devices, &|device| *lock(&inspected) = device);
+                    let can_wait = is_patrol && matches!(&result, Done::Surveyed(survey) if *survey == last);
+                    if let Done::Surveyed(survey) = &result {
+                        last.clone_from(survey);
+                    }
+                    let _ = done.send((worker, result));
+                    if !can_wait {
+                        bell.ring();
+                    }
                 }
             })?;
             crew.members.push(Member { worker, jobs, thread, open_jobs: 0 });

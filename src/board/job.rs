@@ -52,6 +52,8 @@ pub enum Job {
     Claim,
     /// Says what is known of these signals, and checks it where the device allows.
     Survey(SignalSet),
+    /// A survey with no job since the last. If it finds the same, that can wait for the next wake-up.
+    Patrol(SignalSet),
     /// Makes outputs anew of those of these lines that are off.
     Arm(SignalSet),
     SetLine(Signal, Level),
@@ -118,7 +120,7 @@ pub trait Devices {
 impl Job {
     pub fn worker(&self) -> Worker {
         match self {
-            Self::Claim | Self::Survey(_) | Self::Arm(_) => Worker::Inspector,
+            Self::Claim | Self::Survey(_) | Self::Patrol(_) | Self::Arm(_) => Worker::Inspector,
             Self::SetLine(signal, _) => Worker::For(Device::Of(*signal)),
             Self::SwitchDimming(_) | Self::Dim(_) => Worker::For(Device::DIMMING),
             Self::ReadDet => Worker::For(Device::Det),
@@ -138,7 +140,7 @@ impl Job {
         let timed = |result: Result<()>| result.map(|()| devices.now());
         match self {
             Self::Claim => Done::Claimed(devices.claim(turn_to)),
-            Self::Survey(signals) => {
+            Self::Survey(signals) | Self::Patrol(signals) => {
                 Done::Surveyed(among(signals).map(|signal| (signal, devices.look(signal))).collect())
             }
             Self::Arm(lines) => {

@@ -73,6 +73,7 @@ pub async fn serve(
 async fn announce(service: &Service, connection: &Connection) -> Result<()> {
     let object = connection.object_server().interface::<_, Panel>(PATH).await?;
     let (mut snapshots, mut faults, mut old) = (service.watch(), service.faults(), service.headline());
+    let (mut conditions, mut touchscreens) = (service.easel.condition.subscribe(), service.touchscreen.subscribe());
     loop {
         tokio::select! {
             // A property changes before the fault that explains it is sent.
@@ -94,8 +95,21 @@ async fn announce(service: &Service, connection: &Connection) -> Result<()> {
                 if new.local_dimming != old.local_dimming {
                     panel.local_dimming_changed(emitter).await?;
                 }
+                let [why, was] = [&new, &old].map(|headline| headline.scheduled.map(|verdict| verdict.why));
+                if why != was {
+                    panel.schedule_state_changed(emitter).await?;
+                }
+                let [due, was] = [&new, &old].map(|headline| headline.scheduled.and_then(|verdict| verdict.next_change));
+                if due != was {
+                    panel.next_change_changed(emitter).await?;
+                }
+                if new.ambient_level != old.ambient_level {
+                    panel.ambient_light_changed(emitter).await?;
+                }
                 old = new;
             }
+            Ok(()) = conditions.changed() => object.get().await.content_state_changed(object.signal_emitter()).await?,
+            Ok(()) = touchscreens.changed() => object.get().await.touch_state_changed(object.signal_emitter()).await?,
             fault = faults.recv() => match fault {
                 Ok(fault) => object.fault(fault.kind.word(), &fault.detail).await?,
                 Err(RecvError::Lagged(_)) => {}

@@ -9,9 +9,14 @@ use zbus::{OwnedFd, fdo};
 
 use super::options::{self, Options};
 use crate::api::Service;
+use crate::care::liveness::Health;
 use crate::common::refusal::Refusal;
 use crate::common::text::quote;
+use crate::content::sentry::Condition;
 use crate::power::Level;
+
+/// The state of a feature that is not configured.
+const UNUSED: &str = "unused";
 
 pub struct Panel(pub Arc<Service>);
 
@@ -107,6 +112,10 @@ impl Panel {
         self.0.show_app().await
     }
 
+    async fn screenshot(&self) -> Result<OwnedFd, Refusal> {
+        Ok(std::os::fd::OwnedFd::from(self.0.screenshot().await?).into())
+    }
+
     #[zbus(property)]
     fn brightness(&self) -> u32 {
         self.0.headline().brightness.into()
@@ -138,6 +147,35 @@ impl Panel {
     #[zbus(property)]
     fn local_dimming(&self) -> bool {
         self.0.headline().local_dimming == Level::On
+    }
+
+    #[zbus(property)]
+    fn schedule_state(&self) -> &'static str {
+        self.0.headline().scheduled.map_or(UNUSED, |verdict| verdict.why.word())
+    }
+
+    #[zbus(property)]
+    fn next_change(&self) -> i64 {
+        self.0.headline().scheduled.and_then(|verdict| verdict.next_change).map_or(0, |at| at.as_second())
+    }
+
+    #[zbus(property)]
+    fn ambient_light(&self) -> f64 {
+        self.0.headline().ambient_level.unwrap_or(-1.0)
+    }
+
+    #[zbus(property)]
+    fn content_state(&self) -> &'static str {
+        match *self.0.easel.condition.borrow() {
+            None => UNUSED,
+            Some(Condition { health: Health::Normal, is_black: true, .. }) => "black",
+            Some(condition) => condition.health.word(),
+        }
+    }
+
+    #[zbus(property)]
+    fn touch_state(&self) -> &'static str {
+        self.0.touchscreen.borrow().map_or(UNUSED, |is_there| if is_there { "connected" } else { "absent" })
     }
 
     #[zbus(signal)]

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use zbus::{Fd, Result, Variant};
+use zbus::{Fd, OwnedFd, Result, Variant};
 
 #[zbus::proxy(
     interface = "org.paneld.Panel1",
@@ -26,6 +26,7 @@ pub trait Panel {
     fn show_image(&self, file: Fd<'_>, options: HashMap<&str, Variant<'_>>) -> Result<()>;
     fn play_stream(&self, frames: Fd<'_>, options: HashMap<&str, Variant<'_>>) -> Result<()>;
     fn show_app(&self) -> Result<()>;
+    fn screenshot(&self) -> Result<OwnedFd>;
 
     #[zbus(signal)]
     fn fault(&self, kind: String, detail: String) -> Result<()>;
@@ -42,5 +43,9 @@ pub trait Panel {
 pub trait Simulator {
     fn set_det_fault(&self, fault: bool) -> Result<()>;
     fn set_temperature(&self, celsius: f64) -> Result<()>;
+    fn set_light(&self, lux: f64) -> Result<()>;
+    fn set_clock(&self, moment: &str) -> Result<()>;
+    fn touch(&self, finger: u32, x: u32, y: u32) -> Result<()>;
+    fn lift(&self, finger: u32) -> Result<()>;
     fn get_screenshot(&self) -> Result<Vec<u8>>;
 }

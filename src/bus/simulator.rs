@@ -2,27 +2,45 @@
 
 use std::sync::{Arc, Mutex};
 
+use crate::api::Service;
 use crate::common::refusal::Refusal;
-use crate::common::wake::{Bell, lock};
-use crate::sim::screenshot::encode_png;
+use crate::common::text::quote;
+use crate::common::wake::lock;
+use crate::sim::touchscreen::{FINGERS, Touchscreen};
 use crate::sim::world::World;
 
 #[derive(Clone)]
 pub struct Simulator {
     pub world: Arc<Mutex<World>>,
-    /// Wakes the hardware loop, as an interrupt would.
-    pub bell: Arc<Bell>,
+    pub service: Arc<Service>,
+    pub touchscreen: Arc<Touchscreen>,
 }
 
 impl Simulator {
     pub fn break_backlight(&self, broken: bool) {
         lock(&self.world).break_backlight(broken);
-        self.bell.ring();
+        // As an interrupt would.
+        self.service.bell.ring();
     }
 
     pub fn png(&self) -> std::io::Result<Vec<u8>> {
-        let (size, rgb) = lock(&self.world).screenshot()?;
-        encode_png(size, &rgb)
+        let encode = lock(&self.world).screenshot()?;
+        encode()
+    }
+
+    fn put_finger(&self, finger: u32, at: Option<(u32, u32)>) -> Result<(), Refusal> {
+        let (setup, (x, y)) = (self.service.setup(), at.unwrap_or_default());
+        let panel = setup.panel_size();
+        if setup.config.touch.is_none() {
+            return Err(Refusal::NotSupported("the configuration has no touch".into()));
+        }
+        if finger >= FINGERS || x >= panel.width || y >= panel.height {
+            return Err(Refusal::InvalidArgs(format!(
+                "the touchscreen has {FINGERS} fingers, and {panel} pixels before any rotation"
+            )));
+        }
+        self.touchscreen.put(finger, at);
+        Ok(())
     }
 }
 
@@ -34,6 +52,27 @@ impl Simulator {
 
     fn set_temperature(&self, celsius: f64) {
         lock(&self.world).celsius = celsius;
+    }
+
+    fn set_light(&self, lux: f64) {
+        lock(&self.world).lux = lux;
+    }
+
+    fn set_clock(&self, moment: &str) -> Result<(), Refusal> {
+        let local = || self.service.clock.read().zone.to_timestamp(moment.parse()?);
+        let invalid = |_| Refusal::InvalidArgs(format!("{} is no time such as \"2027-12-24 21:59\"", quote(moment)));
+        self.service.clock.simulate(moment.parse().or_else(|_| local()).map_err(invalid)?);
+        self.service.keep_schedule();
+        self.service.rescheduled.notify_one();
+        Ok(())
+    }
+
+    fn touch(&self, finger: u32, x: u32, y: u32) -> Result<(), Refusal> {
+        self.put_finger(finger, Some((x, y)))
+    }
+
+    fn lift(&self, finger: u32) -> Result<(), Refusal> {
+        self.put_finger(finger, None)
     }
 
     fn get_screenshot(&self) -> Result<Vec<u8>, Refusal> {

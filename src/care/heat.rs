@@ -5,13 +5,12 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::reading::{FIRST_READING_PATIENCE, Reading};
 use crate::common::fault::{Fault, FaultKind};
 use crate::common::time::Time;
 
 /// A sensor that hangs has failed too.
 const SILENCE_LIMIT: Duration = Duration::from_secs(30);
-/// How long new light waits for the first reading.
-const FIRST_READING_PATIENCE: Duration = Duration::from_secs(2);
 /// Outside this, the sensor or its wiring is broken.
 const PLAUSIBLE_C: std::ops::RangeInclusive<f64> = -54.0..=150.0;
 const COLD_HYSTERESIS_C: f64 = 2.0;
@@ -23,12 +22,6 @@ pub struct Limits {
     pub hot: f64,
     pub derate: f64,
     pub hysteresis: f64,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Reading {
-    pub at: Time,
-    pub celsius: Result<f64, Arc<str>>,
 }
 
 /// What the readings so far have decided.
@@ -84,7 +77,7 @@ impl Heat {
         if now - self.heard_at > SILENCE_LIMIT {
             return self.fail(format!("the temperature sensor has not answered for {SILENCE_LIMIT:?}").into());
         }
-        match &reading?.celsius {
+        match &reading?.value {
             Err(error) => self.fail(error.clone()),
             Ok(celsius) if PLAUSIBLE_C.contains(celsius) => self.judge(*celsius),
             Ok(celsius) => {
@@ -128,7 +121,7 @@ mod tests {
     }
 
     fn read(heat: &mut Heat, celsius: Result<f64, &str>) -> Option<FaultKind> {
-        let reading = Reading { at: Time::default(), celsius: celsius.map_err(Arc::from) };
+        let reading = Reading { at: Time::default(), value: celsius.map_err(Arc::from) };
         heat.update(Some(&reading), Time::default()).map(|fault| fault.kind)
     }
 

@@ -1,5 +1,8 @@
-//! Keeping a panel healthy for years: heat, image sticking and wear. No I/O, and no clock.
+//! Keeping a panel healthy for years: heat, ambient light, live content, image sticking and wear. No I/O, and no clock.
 
+pub mod ambient;
 pub mod heat;
+pub mod liveness;
+pub mod reading;
 pub mod stillness;
 pub mod wear;

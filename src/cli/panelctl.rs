@@ -92,6 +92,11 @@ pub enum Command {
     },
     /// Give the screen back to the newest Wayland app
     App,
+    /// Save what the panel shows as a PNG
+    Screenshot {
+        /// The file, or - for standard output
+        file: PathBuf,
+    },
     /// Print each change and each fault as it happens
     Watch,
     /// Print the last power-up and power-down as measured
@@ -137,7 +142,19 @@ pub enum Simulate {
         #[arg(allow_negative_numbers = true)]
         celsius: f64,
     },
-    /// Save the picture on screen as a PNG
+    /// Set what the light sensor reads; a negative figure breaks it
+    Light {
+        #[arg(allow_negative_numbers = true)]
+        lux: f64,
+    },
+    /// Set the clock that the schedule follows
+    Clock {
+        /// A local time, such as 2027-12-24T21:59
+        time: String,
+    },
+    /// Tap the touchscreen, in the panel's pixels before any rotation
+    Touch { x: u32, y: u32 },
+    /// Save the scanout buffer as a PNG, without turning it upright
     Screenshot { file: PathBuf },
 }
 

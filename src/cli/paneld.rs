@@ -7,8 +7,9 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand};
 
 use super::{complain, runtime};
+use crate::api::clock::WallClock;
 use crate::config::{DEFAULT_PATH, Setup};
-use crate::content::picture;
+use crate::content::{camera, picture};
 use crate::device_tree::Tree;
 use crate::doctor;
 use crate::document;
@@ -95,6 +96,8 @@ enum Command {
     },
     #[command(name = picture::DECODER_COMMAND, hide = true)]
     DecodePicture { job: String },
+    #[command(name = camera::COMMAND, hide = true)]
+    Capture,
     #[command(name = lifecycle::keeper::COMMAND, hide = true)]
     Keeper,
     /// Serve the apps that connect to the socket on standard input
@@ -166,7 +169,7 @@ impl Paneld {
             Some(Command::Check { file, quiet }) => {
                 let setup = Setup::check(file.as_deref().unwrap_or(config))?;
                 if !quiet {
-                    say(printouts::explain::text(&setup));
+                    say(printouts::explain::text(&setup, &WallClock::default().read()));
                 }
             }
             Some(Command::Doctor { json, device_tree }) => {
@@ -202,6 +205,7 @@ impl Paneld {
                 abort_on_panic();
                 crate::wayland::run(relay, *end_with_parent)?;
             }
+            Some(Command::Capture) => camera::run()?,
             Some(Command::DecodePicture { job }) => return Ok(picture::run_decoder(job)),
         }
         Ok(ExitCode::SUCCESS)

@@ -44,7 +44,9 @@ fn describe(error: &zbus::Error) -> String {
         other => return other.to_string(),
     };
     match name.rsplit('.').next().unwrap_or_default() {
-        "AccessDenied" => "only root and members of group panel may change the panel (AccessDenied)".into(),
+        "AccessDenied" => {
+            "only root and members of group panel may change the panel or look at it (AccessDenied)".into()
+        }
         "UnknownInterface" => "paneld is not simulating".into(),
         short => format!("{} ({short})", detail.unwrap_or("the call failed")),
     }
@@ -133,6 +135,11 @@ pub async fn run(arguments: Panelctl) -> Result<(), Error> {
             play(&panel, frames, options).await?;
         }
         Command::App => panel.show_app().await?,
+        Command::Screenshot { file } => {
+            let mut png = Vec::new();
+            std::io::Read::read_to_end(&mut File::from(OwnedFd::from(panel.screenshot().await?)), &mut png)?;
+            write(&file, &png)?
+        }
         Command::Watch => watch(&panel).await?,
         Command::Trace { json: true, .. } => say_json(&panel.get_trace().await?)?,
         Command::Trace { svg, vcd, .. } => {
@@ -161,6 +168,12 @@ pub async fn run(arguments: Panelctl) -> Result<(), Error> {
             match action {
                 Simulate::DetFault { state } => simulator.set_det_fault(state == Level::On).await?,
                 Simulate::Temperature { celsius } => simulator.set_temperature(celsius).await?,
+                Simulate::Light { lux } => simulator.set_light(lux).await?,
+                Simulate::Clock { time } => simulator.set_clock(&time).await?,
+                Simulate::Touch { x, y } => {
+                    simulator.touch(0, x, y).await?;
+                    simulator.lift(0).await?
+                }
                 Simulate::Screenshot { file } => write(&file, &simulator.get_screenshot().await?)?,
             }
         }
@@ -205,11 +218,15 @@ async fn watch(panel: &PanelProxy<'_>) -> Result<(), Error> {
         Variant::Str(text) if text.is_empty() => String::new(),
         Variant::Str(text) => format!("{name} {}\n", plain(text)),
         Variant::U32(number) => format!("{name} {number}\n"),
+        Variant::I64(number) => format!("{name} {number}\n"),
+        Variant::F64(number) => format!("{name} {number}\n"),
         other => format!("{name} {other}\n"),
     };
     let everything = async || {
         let all = properties.get_all(NAME.try_into()?).await.map_err(zbus::Error::from)?;
         let mut lines: Vec<_> = all.iter().map(|(name, value)| line(name, value)).collect();
+        lines
+            .retain(|line| !line.ends_with(" unused\n") && !["NextChange 0\n", "AmbientLight -1\n"].contains(&&**line));
         lines.sort();
         Ok::<_, Error>(lines.concat())
     };

@@ -21,6 +21,12 @@ keywords! {
         Content = "content",
         Config = "config",
         State = "state",
+        Clock = "clock",
+        Frozen = "frozen",
+        Gone = "gone",
+        Black = "black",
+        Fallback = "fallback",
+        Touch = "touch",
     }
 }
 

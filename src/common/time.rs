@@ -46,3 +46,10 @@ pub fn to_ms(span: Duration) -> f64 {
 pub fn back_off(first: Duration, failures: u32, longest: Duration) -> Duration {
     first.saturating_mul(1 << failures.min(20)).min(longest)
 }
+
+/// Runs `work`, and also returns the processor time that it took.
+pub fn with_cost<T>(work: impl FnOnce() -> T) -> (T, Duration) {
+    let used = || ClockId::CLOCK_THREAD_CPUTIME_ID.now().map(Duration::from).unwrap_or_default();
+    let before = used();
+    (work(), used().saturating_sub(before))
+}

@@ -1,10 +1,11 @@
 //! What threads use to share state and to sleep until it changes.
 
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use nix::poll::{PollFd, PollFlags};
 use nix::sys::eventfd::{EfdFlags, EventFd};
+use tokio::io::unix::AsyncFd;
 
 use crate::common::time::Time;
 
@@ -57,4 +58,11 @@ pub fn spawn<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> std::io::Result<std::thread::JoinHandle<T>> {
     std::thread::Builder::new().name(name.into()).spawn(work)
+}
+
+/// For a task that waits until `source` can be read.
+pub fn awaitable(source: OwnedFd) -> std::io::Result<AsyncFd<OwnedFd>> {
+    #[allow(unsafe_code)]
+    // SAFETY: an `OwnedFd` stays open, and stays the same, until it is dropped with the result.
+    Ok(unsafe { AsyncFd::register_with_interest(source, tokio::io::Interest::READABLE) }?)
 }

@@ -10,6 +10,7 @@ mod reload;
 mod setup;
 #[cfg(test)]
 mod tests;
+pub mod unattended;
 mod unworkable;
 mod validate;
 pub mod wiring;
@@ -57,4 +58,20 @@ pub struct Config {
     #[serde(default)]
     pub image_sticking: crate::care::stillness::Remedy,
     pub identity: Option<wiring::Identity>,
+    pub schedule: Option<unattended::Hours>,
+    pub ambient_light: Option<NameOr<unattended::AmbientLight>>,
+    pub fallback: Option<NameOr<unattended::Fallback>>,
+    pub touch: Option<NameOr<unattended::Touch>>,
+}
+
+impl Config {
+    pub fn fallback_picture(&self) -> Option<&PathBuf> {
+        self.fallback.as_ref()?.picture.as_ref()
+    }
+
+    /// Each with its key.
+    pub fn pictures(&self) -> impl Iterator<Item = (&'static str, &PathBuf)> {
+        let keyed = [("splash", self.splash.as_ref()), ("fallback.picture", self.fallback_picture())];
+        keyed.into_iter().filter_map(|(key, path)| Some((key, path?)))
+    }
 }

@@ -20,9 +20,10 @@ use crate::panel::mode::{Mode, Timing, Wanted};
 use crate::panel::profile::{Driver, Mapping, Pdim, Profile};
 use crate::panel::range::Range;
 use crate::panel::signals::{Role, Selection};
-use crate::pixels::{Rect, Size};
+use crate::pixels::{Affine, Rect, Size};
 use crate::power::det;
 use crate::power::plan::Plan;
+use crate::schedule::Schedule;
 
 /// For the board's own LED driver, of which the panel's sheet knows nothing.
 const BOARD_DRIVERS_LEAST_DUTY_PERCENT: f64 = 5.0;
@@ -48,6 +49,8 @@ pub struct Setup {
     pub lines: Vec<Connection>,
     #[serde(skip_serializing)]
     pub plan: Arc<Plan>,
+    #[serde(skip)]
+    pub schedule: Option<Schedule>,
 }
 
 #[derive(Deserialize)]
@@ -82,7 +85,8 @@ impl Setup {
 
     fn assemble(config: Config, profile: Profile, mistakes: &mut Mistakes) -> Self {
         let (lines, plan) = connections::connect(&config, &profile, mistakes);
-        let setup = Self { config, profile, lines, plan: plan.into() };
+        let schedule = config.schedule.as_ref().map(|hours| hours.read(mistakes));
+        let setup = Self { config, profile, lines, plan: plan.into(), schedule };
         validate::against_the_panel(&setup, mistakes);
         setup
     }
@@ -123,7 +127,9 @@ impl Setup {
         if scrutiny == Scrutiny::Workable {
             unworkable::find(&config, &mut mistakes);
         }
-        let config = Config { schema: None, splash: config.splash.map(|splash| folder.join(splash)), ..config };
+        let mut config = Config { schema: None, ..config };
+        let fallback = config.fallback.as_mut().and_then(|fallback| fallback.0.picture.as_mut());
+        config.splash.iter_mut().chain(fallback).for_each(|path| *path = folder.join(&path));
         match Self::find_profile(&config.panel, folder) {
             Some(Ok(profile)) => document.conclude(Some(Self::assemble(config, profile, &mut mistakes)), mistakes),
             Some(Err(Error(in_profile))) => Err(Error(
@@ -218,6 +224,14 @@ impl Setup {
     /// The size of the picture as the viewer sees it.
     pub fn picture_size(&self) -> Size {
         self.config.display.rotation.turn(self.visible().size())
+    }
+
+    /// From a touchscreen's range of 0 to 1 to the picture's pixels.
+    pub fn touch_map(&self) -> Option<Affine> {
+        let (panel, visible) = (self.panel_size(), self.visible());
+        let to_visible = [panel.width.into(), 0.0, -visible.left as f64, 0.0, panel.height.into(), -visible.top as f64];
+        let calibrated = Affine(self.config.touch.as_ref()?.matrix()).then(Affine(to_visible));
+        Some(calibrated.then(self.config.display.rotation.undone().as_affine(visible.size())))
     }
 
     pub fn wanted_mode(&self) -> Wanted {

@@ -381,7 +381,7 @@ proptest! {
             Ok(profile) => {
                 let setup = Setup::with_all_of("f", profile).unwrap();
                 prop_assert_eq!(setup.mode().check(&setup.profile), Ok(()));
-                prop_assert_eq!(crate::printouts::explain::text(&setup).matches(" ms  ").count(), 2 * (setup.plan.wired - setup.plan.unselected).iter().count());
+                prop_assert_eq!(crate::printouts::explain::text(&setup, &crate::api::clock::WallClock::default().read()).matches(" ms  ").count(), 2 * (setup.plan.wired - setup.plan.unselected).iter().count());
             }
         }
     }

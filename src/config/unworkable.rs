@@ -96,9 +96,15 @@ pub fn find(config: &Config, mistakes: &mut Mistakes) {
         0.0,
         MOST_LINES,
     );
-    let names_a_file = config
-        .splash
-        .iter()
-        .all(|path| path.file_name().is_some_and(|name| name != "-") && !path.to_string_lossy().ends_with('/'));
-    mistakes.require(names_a_file, "splash", "it must be the path of a picture");
+    device("ambient_light.sensor", config.ambient_light.as_ref().map(|light| &*light.sensor), mistakes);
+    let dims = backlight.pwm.is_some() || backlight.vdim.is_some() || backlight.device.is_some();
+    mistakes.require(
+        dims || config.ambient_light.is_none(),
+        "ambient_light",
+        "the backlight has no dimming for it to scale",
+    );
+    for (key, path) in config.pictures() {
+        let names_a_file = path.file_name().is_some_and(|name| name != "-") && !path.to_string_lossy().ends_with('/');
+        mistakes.require(names_a_file, key, "it must be the path of a picture");
+    }
 }

@@ -10,7 +10,7 @@ use crate::pixels::Depth;
 
 const LEAST_VISIBLE: f64 = 16.0;
 
-fn name(key: &str, name: Option<&str>, mistakes: &mut Mistakes) {
+pub fn name(key: &str, name: Option<&str>, mistakes: &mut Mistakes) {
     let fine = name.is_none_or(|name| (1..=255).contains(&name.len()) && !name.contains(char::is_control));
     mistakes.require(fine, key, "a name has 1 to 255 printable characters");
 }
@@ -32,6 +32,8 @@ pub fn alone(config: &Config, mistakes: &mut Mistakes) {
         ("splash", config.splash.is_some()),
         ("image_sticking", config.image_sticking != Remedy::Report),
         ("display.visible", display.visible.is_some()),
+        ("fallback", config.fallback.is_some()),
+        ("touch", config.touch.is_some()),
     ];
     for (key, is_set) in draws {
         mistakes.require(
@@ -78,6 +80,7 @@ pub fn alone(config: &Config, mistakes: &mut Mistakes) {
         mistakes.within("thermal.derate_c", thermal.derate_c, 0.0, 25.0);
         mistakes.within("thermal.hysteresis_c", thermal.hysteresis_c, 1.0, 25.0);
     }
+    super::unattended::validate(config, mistakes);
 }
 
 fn line(key: &str, Line { name: label, chip, offset, sysfs, bias, .. }: &Line, mistakes: &mut Mistakes) {

@@ -1,11 +1,20 @@
 //! Where new sources are left for the painter. It holds one: the newest.
 
-use std::sync::{Arc, Mutex};
+use std::os::fd::OwnedFd;
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
+
+use tokio::sync::watch;
 
 use super::apps::{Door, Presence};
+use super::camera::Pose;
+use super::sentry::{Condition, Orders};
 use super::{Label, Source};
+use crate::common::refusal::Refusal;
 use crate::common::wake::lock;
 use crate::display::frame_queue::FrameQueue;
+use crate::pixels::Affine;
+use crate::relay::Axes;
 
 pub enum Offer {
     Source(Box<dyn Source>),
@@ -15,6 +24,17 @@ pub enum Offer {
     },
     /// Whatever an earlier process left on screen.
     Inherited,
+}
+
+/// Work for the painter that is no source.
+pub enum Errand {
+    Watch(Option<Orders>),
+    MapTouch(Option<Affine>),
+    /// It is closed at once if there is no Wayland process to hand it to.
+    HandOver(Option<(OwnedFd, Axes)>),
+    Pose(mpsc::Sender<Result<Pose, Refusal>>),
+    /// The Wayland process's screenshot of this number is over.
+    Captured(u32, bool),
 }
 
 /// The newest source.
@@ -35,16 +55,44 @@ struct State {
     /// The place in line of the app that an earlier process showed.
     resumed: Option<u64>,
     presence: Presence,
+    errands: Vec<Errand>,
+    comparing: Duration,
 }
 
 pub struct Easel {
     state: Mutex<State>,
     pub queue: Arc<FrameQueue>,
+    /// None unless the configuration asks for it.
+    pub condition: watch::Sender<Option<Condition>>,
+    /// Changes whenever a Wayland process has greeted.
+    pub arrivals: watch::Sender<()>,
+    /// Held for each screenshot.
+    pub(super) camera: Mutex<()>,
 }
 
 impl Easel {
     pub fn new(queue: Arc<FrameQueue>) -> Self {
-        Self { state: Mutex::default(), queue }
+        let (state, condition, arrivals, camera) = Default::default();
+        Self { state, queue, condition, arrivals, camera }
+    }
+
+    pub fn send(&self, errand: Errand) {
+        lock(&self.state).errands.push(errand);
+        self.queue.painter.ring();
+    }
+
+    pub(super) fn take_errands(&self) -> Vec<Errand> {
+        std::mem::take(&mut lock(&self.state).errands)
+    }
+
+    /// The processor time that both processes have spent on comparing pixels.
+    pub fn comparing(&self) -> Duration {
+        lock(&self.state).comparing
+    }
+
+    pub(super) fn count_comparing(&self, cost: Duration) {
+        let comparing = &mut lock(&self.state).comparing;
+        *comparing = comparing.saturating_add(cost);
     }
 
     /// A source's place in line, taken when it is asked for and not when it is ready.

@@ -4,18 +4,22 @@
 //! that frame stays until there is another.
 
 pub mod apps;
+pub mod camera;
 pub mod easel;
 pub mod painter;
 pub mod pattern;
 pub mod picture;
+pub mod sentry;
 pub mod stream;
 
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::care::liveness::Holder;
 use crate::common::keyword::keywords;
 use crate::drawing::compose::Composer;
+use crate::pixels::print::{Grain, Print};
 use crate::pixels::{Rect, Size, Target};
 
 keywords! {
@@ -59,6 +63,13 @@ pub trait Source: Send {
 
     /// Draws the present picture. Only `region` need be right afterwards; the rest already is.
     fn draw(&mut self, target: &mut Target, region: Rect, composer: &mut Composer) -> std::io::Result<()>;
+
+    /// Of the present picture.
+    fn print(&self, grain: Grain) -> Option<Print>;
+
+    fn holder(&self) -> Holder {
+        Holder::Fixed
+    }
 
     /// Every frame so far has been shown.
     fn caught_up(&mut self) {}

@@ -3,8 +3,10 @@
 use std::time::Duration;
 
 use super::{Change, Label, Source, SourceKind};
+use crate::care::liveness::Holder;
 use crate::common::keyword::keywords;
 use crate::drawing::compose::Composer;
+use crate::pixels::print::{Grain, Print};
 use crate::pixels::{Depth, Image, Rect, Size, Target, rgb10, widen};
 
 keywords! {
@@ -40,11 +42,17 @@ const SPEED: i64 = 8;
 pub struct PatternSource {
     pattern: Pattern,
     frame: i64,
+    holder: Holder,
 }
 
 impl PatternSource {
     pub fn new(pattern: Pattern) -> Self {
-        Self { pattern, frame: 0 }
+        Self { pattern, frame: 0, holder: Holder::Fixed }
+    }
+
+    /// The black that nobody asked for.
+    pub fn blank() -> Self {
+        Self { holder: Holder::Nothing, ..Self::new(Pattern::Black) }
     }
 
     /// It turns round at the edges, so that no frame has to repaint the whole width.
@@ -91,6 +99,15 @@ impl PatternSource {
 impl Source for PatternSource {
     fn label(&self) -> Label {
         Label { kind: SourceKind::Pattern, name: self.pattern.to_string() }
+    }
+
+    fn print(&self, _: Grain) -> Option<Print> {
+        let frame = if matches!(self.pattern, Pattern::MovingBar | Pattern::Motion) { self.frame } else { 0 };
+        Some(Print { sum: (frame as u64) << 8 | self.pattern as u64, is_black: self.pattern == Pattern::Black })
+    }
+
+    fn holder(&self) -> Holder {
+        self.holder
     }
 
     fn advance(&mut self, screen: Size, _: Duration) -> Option<Change> {

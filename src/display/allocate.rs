@@ -34,7 +34,7 @@ impl Drop for Registration {
     }
 }
 
-fn fourcc(depth: Depth) -> DrmFourcc {
+pub(super) fn fourcc(depth: Depth) -> DrmFourcc {
     match depth {
         Depth::Eight => DrmFourcc::Xrgb8888,
         Depth::Ten => DrmFourcc::Xrgb2101010,

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Description;
+use super::output::Output;
 use super::planes::Planes;
 use crate::drawing::canvas::Canvas;
 use crate::relay::Devices;
@@ -65,6 +66,8 @@ pub struct Screen {
     pub inherited: Option<Buffer>,
     /// None if clients' buffers must be copied.
     pub planes: Option<Planes>,
+    /// For reading buffers that are not canvases.
+    pub output: Option<Arc<Output>>,
     /// For Wayland clients that allocate on them.
     pub devices: Option<Devices>,
 }

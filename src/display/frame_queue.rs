@@ -18,7 +18,7 @@ pub struct Frame {
     /// For how many vblanks the frame before it should stand. None shows it as soon as possible,
     /// in place of any that still wait.
     pub after: Option<u32>,
-    /// Whether the content has changed, as opposed to being shown again or relieved.
+    /// Whether it is a new frame of the source, as opposed to one that is shown again or relieved.
     pub novel: bool,
     /// How many frames of this source were passed over for it.
     pub skipped: u32,
@@ -41,6 +41,7 @@ pub struct Cues {
     pub run: Option<u64>,
     pub period: Duration,
     pub relief: Relief,
+    pub is_lit: bool,
 }
 
 impl Cues {
@@ -61,6 +62,7 @@ struct Shared {
     screen: Option<ScreenChange>,
     cues: Cues,
     newest_source: u64,
+    has_moved: bool,
     /// Both are short, because the painter keeps few frames under way.
     frames: VecDeque<Frame>,
     outcomes: VecDeque<Outcome>,
@@ -98,6 +100,10 @@ impl FrameQueue {
         lock(&self.shared).newest_source
     }
 
+    pub fn take_motion(&self) -> bool {
+        std::mem::take(&mut lock(&self.shared).has_moved)
+    }
+
     pub fn report(&self, outcome: Outcome) {
         lock(&self.shared).outcomes.push_back(outcome);
         self.painter.ring();
@@ -112,6 +118,12 @@ impl FrameQueue {
 
     pub fn submit(&self, frame: Frame) {
         lock(&self.shared).frames.push_back(frame);
+        self.hardware.ring();
+    }
+
+    /// The pixels on screen have changed.
+    pub fn note_motion(&self) {
+        lock(&self.shared).has_moved = true;
         self.hardware.ring();
     }
 

@@ -11,6 +11,7 @@ mod allocate;
 mod atomic;
 pub mod buffer;
 pub mod card;
+pub mod exposure;
 pub mod frame_queue;
 mod legacy;
 pub mod locate;

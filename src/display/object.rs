@@ -126,6 +126,15 @@ impl Plane {
         Ok((value("FB_ID") != 0).then(|| (value("FB_ID") as u32, view)))
     }
 
+    /// The opposite of [`Self::view`]. A view that was found on screen has the colours that the plane has now.
+    pub fn colours(&self, card: &Card, view: View) -> Colours {
+        let now = || Object::read(card, plane::Handle::from(self.object.id)).ok();
+        let found = || now().map_or([0; 2], |now| COLOURS.map(|name| now.value(name).unwrap_or(0)));
+        let [matrix, range] = if view.colours == UNSET { found() } else { view.colours };
+        let matrix = Matrix::ALL.get(matrix as usize).copied().unwrap_or(Matrix::Bt601);
+        Colours { matrix, range: if range == 1 { Range::Full } else { Range::Limited } }
+    }
+
     pub fn show(&self, request: &mut AtomicModeReq, crtc: u32, framebuffer: u32, view: View) {
         self.was_used.store(true, Relaxed);
         let fixed =

@@ -45,7 +45,7 @@ pub struct Output {
     pub timing: Timing,
     mode_offered: bool,
     /// None on a driver that has only legacy KMS.
-    atomic: Option<Atomic>,
+    pub(super) atomic: Option<Atomic>,
     rotation: Rotation,
     rotated_by_plane: AtomicBool,
     /// How the planes were last set up in full, with the default for a canvas. A flip that keeps it need only name its buffers.
@@ -87,7 +87,7 @@ impl Output {
         })
     }
 
-    fn size(&self) -> Size {
+    pub(super) fn size(&self) -> Size {
         Size::new(self.timing.width.into(), self.timing.height.into())
     }
 
@@ -128,7 +128,7 @@ impl Output {
         let formats = Vec::from_iter(BTreeSet::from_iter(planes.flat_map(|plane| plane.formats.iter().copied())));
         let devices = Some(Devices { card: self.card.device(), renderer: renderer::find(self.card.device()), formats });
         let planes = atomic.map(|_| Planes { output: self.clone(), allocator });
-        Ok(Screen { description: description.into(), canvases, inherited, planes, devices })
+        Ok(Screen { description: description.into(), canvases, inherited, planes, output: Some(self.clone()), devices })
     }
 
     /// What the primary plane shows, and what an overlay does. The CRTC itself tells only of its own primary plane.
@@ -162,12 +162,12 @@ impl Output {
         allocate(self.size(), setup.visible(), self.rotation)
     }
 
-    fn plane_rotation(&self) -> Rotation {
+    pub(super) fn plane_rotation(&self) -> Rotation {
         if self.rotated_by_plane.load(Relaxed) { self.rotation } else { Rotation::None }
     }
 
     /// How a canvas is shown.
-    fn whole(&self) -> View {
+    pub(super) fn whole(&self) -> View {
         let rotation = self.plane_rotation();
         let placement = Placement { crop: Crop::whole(rotation.turn(self.size())), to: self.size().rect() };
         self.atomic.as_ref().and_then(|atomic| atomic.primary.view(placement, rotation, None)).unwrap_or_default()

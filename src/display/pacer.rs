@@ -103,9 +103,9 @@ impl Pacer {
         }
     }
 
-    /// Returns whether the content changed, or None if no flip was awaited.
-    pub fn flipped(&mut self, vblank: Vblank, mut report: impl FnMut(Outcome)) -> Option<bool> {
-        let Frame { buffer, ticket, source, after, novel, skipped } = self.in_flight.take()?;
+    /// None if no flip was awaited.
+    pub fn flipped(&mut self, vblank: Vblank, mut report: impl FnMut(Outcome)) -> Option<()> {
+        let Frame { buffer, ticket, source, after, skipped, .. } = self.in_flight.take()?;
         let late = match (after, self.last.replace(vblank)) {
             (Some(after), Some(last)) => {
                 let gap = vblank.sequence.wrapping_sub(last.sequence);
@@ -131,7 +131,7 @@ impl Pacer {
         // Before the report, so that the painter finds the old buffer free when it wakes.
         self.front = Some(buffer);
         report(Outcome { ticket, shown: Some(vblank), refused: false });
-        Some(novel)
+        Some(())
     }
 
     /// Lets go of all but the front buffer, once video has stopped.

@@ -7,6 +7,7 @@ mod display;
 mod inventory;
 mod kernel;
 mod transmitter;
+mod unattended;
 mod wiring;
 
 use std::fmt::Display;
@@ -79,6 +80,7 @@ pub fn examine(config: Option<&Path>, device_tree: &Path) -> Diagnosis {
     let mut diagnosis = Diagnosis::default();
     let Some(config) = config else {
         inventory::list(&mut diagnosis);
+        unattended::list(&mut diagnosis);
         Tree::read(device_tree).iter().for_each(|tree| inventory::transmitter(tree, &mut diagnosis));
         return diagnosis;
     };
@@ -88,6 +90,7 @@ pub fn examine(config: Option<&Path>, device_tree: &Path) -> Diagnosis {
         let user = access::ServiceUser::find(&mut diagnosis);
         display::examine(&setup, &user, &mut diagnosis);
         wiring::examine(&setup, &user, &mut diagnosis);
+        unattended::examine(&setup, &user, &mut diagnosis);
         examine_tree(&setup, device_tree, &mut diagnosis);
     }
     diagnosis

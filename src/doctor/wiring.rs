@@ -53,10 +53,10 @@ pub fn examine(setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
             );
         }
     }
-    if let Some(splash) = config.splash.as_ref().filter(|splash| !user.may(READ, splash)) {
+    for (key, path) in config.pictures().filter(|(_, path)| !user.may(READ, path)) {
         diagnosis.problem(
-            "splash",
-            format!("{} is missing, or closed to user paneld", splash.display()),
+            key,
+            format!("{} is missing, or closed to user paneld", path.display()),
             "Put it where all may read it, outside /home.",
         );
     }

@@ -1,9 +1,11 @@
 //! Numbers as people copy them from a table: "200 Hz", "50ms", "0,5".
 
 /// A key's ending, and the units that it takes, each with its worth in the key's own unit.
-const UNITS: [(&str, &[(&str, f64)]); 16] = [
+const UNITS: [(&str, &[(&str, f64)]); 18] = [
     ("ms", &[("ms", 1.0), ("msec", 1.0), ("us", 1e-3), ("µs", 1e-3), ("μs", 1e-3), ("s", 1e3), ("sec", 1e3)]),
-    ("seconds", &[("s", 1.0), ("sec", 1.0), ("seconds", 1.0), ("ms", 1e-3), ("min", 60.0)]),
+    ("seconds", SECONDS),
+    ("s", SECONDS),
+    ("lux", &[("lux", 1.0), ("lx", 1.0), ("klx", 1e3)]),
     ("minutes", &[("min", 1.0), ("minutes", 1.0), ("s", 1.0 / 60.0), ("h", 60.0)]),
     ("hours", HOURS),
     ("hours_a_day", HOURS),
@@ -19,6 +21,8 @@ const UNITS: [(&str, &[(&str, f64)]); 16] = [
     ("pixels", &[("pixels", 1.0), ("px", 1.0)]),
     ("bits", &[("bits", 1.0), ("bit", 1.0)]),
 ];
+const SECONDS: &[(&str, f64)] =
+    &[("s", 1.0), ("sec", 1.0), ("seconds", 1.0), ("ms", 1e-3), ("min", 60.0), ("minutes", 60.0), ("h", 3600.0)];
 const HOURS: &[(&str, f64)] = &[("h", 1.0), ("hr", 1.0), ("hrs", 1.0), ("hours", 1.0)];
 const PERCENT: &[(&str, f64)] = &[("%", 1.0)];
 const CLOCKS: &[(&str, f64)] = &[("clocks", 1.0), ("clock", 1.0), ("clk", 1.0), ("tCLK", 1.0), ("TClock", 1.0)];

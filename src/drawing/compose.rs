@@ -5,6 +5,7 @@ use fast_image_resize::pixels::U8x4;
 use fast_image_resize::{FilterType, Resizer};
 
 use super::fit::Placement;
+use crate::pixels::print::{Grain, Print};
 use crate::pixels::yuv::Video;
 use crate::pixels::{Depth, Image, Rect, Rotation, Size, Target};
 
@@ -12,6 +13,15 @@ use crate::pixels::{Depth, Image, Rect, Rotation, Size, Target};
 pub enum Content<'a> {
     Rgb(Image<'a>),
     Video(Video<'a>),
+}
+
+impl Content<'_> {
+    pub fn add_to(self, print: &mut Print, has_alpha: bool, grain: Grain) {
+        match self {
+            Self::Rgb(image) => print.add_image(image, has_alpha, grain),
+            Self::Video(video) => print.add_video(&video, grain),
+        }
+    }
 }
 
 /// What makes a layer upright: a clockwise turn, and then a mirroring.

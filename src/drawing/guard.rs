@@ -19,6 +19,9 @@ pub struct Span {
 }
 
 impl Span {
+    /// For work that writes to no mapping.
+    pub const NONE: Self = Self { start: 0, end: 0 };
+
     /// `mapping` must be all of one, and stay mapped while the span is in use.
     pub fn of(mapping: &[u8]) -> Self {
         let (bytes, page) = (mapping.as_ptr_range(), rustix::param::page_size());

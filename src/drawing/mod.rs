@@ -5,5 +5,6 @@ pub mod compose;
 pub mod dmabuf;
 pub mod fit;
 pub mod guard;
+pub mod motion;
 #[cfg(test)]
 mod tests;

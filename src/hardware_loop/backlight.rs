@@ -58,6 +58,10 @@ impl Backlight {
         self.dimmer.limit_to(ceiling.level, now);
     }
 
+    pub fn scale_to(&mut self, share: f64, is_lit: bool, now: Time) {
+        self.dimmer.scale_to(share, is_lit, now);
+    }
+
     /// Never below the least legal duty: darkness is the sequencer's work.
     fn duty_at(&self, level: Level, now: Time) -> Duty {
         if level == Level::On { self.range.duty(self.curve, self.dimmer.level(now)) } else { Duty::ZERO }

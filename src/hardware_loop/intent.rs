@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::requests::{Exit, Requests};
 use crate::common::time::Time;
+use crate::panel::brightness::Brightness;
 use crate::power::Level;
 use crate::power::plan::Stage;
 
@@ -65,10 +66,16 @@ impl Intent {
         self.requests.asleep_until.filter(|&until| now < until)
     }
 
+    fn is_asked_down(&self, now: Time) -> bool {
+        self.is_stopping() || self.requests.power() == Level::Off || self.asleep_until(now).is_some()
+    }
+
+    pub fn asks_for_light(&self, now: Time) -> bool {
+        !self.is_asked_down(now) && self.requests.brightness() != Brightness::DARK
+    }
+
     pub fn stage(&self, circumstances: Circumstances, now: Time) -> Stage {
-        let is_asked_down =
-            self.is_stopping() || self.requests.power() == Level::Off || self.asleep_until(now).is_some();
-        match (is_asked_down || circumstances.must_be_down, circumstances.followed_video) {
+        match (self.is_asked_down(now) || circumstances.must_be_down, circumstances.followed_video) {
             (true, None) => Stage::Off,
             (true, Some(false)) if self.is_stopping() => Stage::Off,
             // A compositor may start its video at any moment, and must find the panel powered.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::audit;
 use crate::board::job::{Device, Job, Worker};
 use crate::common::fault::Fault;
 use crate::common::time::Time;
@@ -35,24 +36,26 @@ impl Load {
 pub struct Jobs {
     loads: Vec<Load>,
     touched: SignalSet,
+    is_calm: bool,
     stalls: Arc<[(Device, Fault)]>,
 }
 
 impl Jobs {
     pub fn began(&mut self, job: &Job, now: Time) {
         let worker = job.worker();
-        let is_slow = matches!(job, Job::Claim) || worker == Worker::For(Device::DISPLAY);
+        let patience = match (job, worker) {
+            (Job::Claim, _) | (_, Worker::For(Device::DISPLAY)) => LONG_PATIENCE,
+            // Its end may wake nobody, so it is looked for when the next one is due.
+            (Job::Patrol(_), _) => audit::PERIOD,
+            _ => PATIENCE,
+        };
+        self.is_calm = matches!(job, Job::Survey(_) | Job::Patrol(_));
         match self.loads.iter_mut().find(|load| load.worker == worker) {
             Some(load) => load.jobs += 1,
-            None => self.loads.push(Load {
-                worker,
-                jobs: 1,
-                since: now,
-                patience: if is_slow { LONG_PATIENCE } else { PATIENCE },
-            }),
+            None => self.loads.push(Load { worker, jobs: 1, since: now, patience }),
         }
         match (job, worker) {
-            (Job::Survey(_), _) => self.touched = SignalSet::NONE,
+            (Job::Survey(_) | Job::Patrol(_), _) => self.touched = SignalSet::NONE,
             (_, Worker::For(Device::Of(signal))) => self.touched |= signal,
             _ => {}
         }
@@ -64,6 +67,11 @@ impl Jobs {
             .filter(|load| load.worker == worker)
             .for_each(|load| (load.jobs, load.since) = (load.jobs - 1, now));
         self.loads.retain(|load| load.jobs > 0);
+    }
+
+    /// Whether there has been no job since the last survey.
+    pub fn is_calm(&self) -> bool {
+        self.is_calm
     }
 
     pub fn is_idle(&self, worker: Worker) -> bool {

@@ -23,6 +23,8 @@ pub struct Memory {
     pub choices: Option<Choices>,
     pub dimmer: Option<Dimmer>,
     pub heat: Verdict,
+    /// In lux.
+    pub ambient_level: Option<f64>,
     pub det: Retries,
     pub still: StillDay,
 }

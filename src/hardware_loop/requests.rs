@@ -4,13 +4,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::care::heat::Reading;
+use crate::care::reading::Reading;
 use crate::common::time::Time;
 use crate::config::Setup;
 use crate::panel::brightness::Brightness;
 use crate::power::Level;
+use crate::schedule::{Clock, Override, Verdict};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Exit {
@@ -25,6 +27,29 @@ pub struct Choices {
     pub power: Option<Level>,
     pub brightness: Option<Brightness>,
     pub local_dimming: Option<bool>,
+    /// Under a schedule: when `power` was asked for, in seconds since 1970.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub power_asked_at: Option<i64>,
+}
+
+impl Choices {
+    fn as_override(&self) -> Option<Override> {
+        Some(Override { on: self.power? == Level::On, asked_at: Timestamp::from_second(self.power_asked_at?).ok()? })
+    }
+}
+
+/// What the schedule makes of the request for power. It takes long enough to be worked out apart from the requests.
+pub struct Ruling(Option<(Verdict, Option<Override>)>);
+
+impl Ruling {
+    /// `asked` is a request that is being made now.
+    pub fn new(setup: &Setup, choices: Choices, asked: Option<Level>, clock: impl FnOnce() -> Clock) -> Self {
+        Self(setup.schedule.as_ref().map(|schedule| {
+            let clock = clock();
+            let asked = asked.map(|power| Override { on: power == Level::On, asked_at: clock.now });
+            schedule.decide(&clock, asked.or(choices.as_override()))
+        }))
+    }
 }
 
 #[derive(Clone)]
@@ -40,7 +65,9 @@ pub struct Requests {
     pub wear_resets: u64,
     /// Keeps the panel off for a suspend. It lapses, so that a lost wake-up cannot leave it dark.
     pub asleep_until: Option<Time>,
+    pub scheduled: Option<Verdict>,
     pub temperature: Option<Reading>,
+    pub light: Option<Reading>,
     pub exit: Option<Exit>,
 }
 
@@ -57,13 +84,15 @@ impl Requests {
             fault_clearings: 0,
             wear_resets: 0,
             asleep_until: None,
+            scheduled: None,
             temperature: None,
+            light: None,
             exit: None,
         }
     }
 
     pub fn power(&self) -> Level {
-        self.choices.power.unwrap_or(Level::On)
+        self.scheduled.map(|verdict| verdict.on.into()).or(self.choices.power).unwrap_or(Level::On)
     }
 
     pub fn brightness(&self) -> Brightness {
@@ -74,9 +103,20 @@ impl Requests {
         self.choices.local_dimming.unwrap_or(self.setup.config.local_dimming).into()
     }
 
+    #[cfg(test)]
     pub fn set_power(&mut self, power: Level) {
-        self.power_changes += u64::from(power != self.power());
-        self.choices.power = Some(power);
+        self.follow(Ruling(None), Some(power));
+    }
+
+    pub fn follow(&mut self, Ruling(ruling): Ruling, asked: Option<Level>) {
+        let before = self.power();
+        (self.choices.power, self.choices.power_asked_at) = match ruling {
+            Some((_, wish)) => wish.map(|wish| (wish.on.into(), wish.asked_at.as_second())).unzip(),
+            // An override ends with its schedule, or it would stand for ever.
+            None => (asked.or(self.choices.power.filter(|_| self.choices.power_asked_at.is_none())), None),
+        };
+        self.scheduled = ruling.map(|(verdict, _)| verdict);
+        self.power_changes += u64::from(self.power() != before);
     }
 
     pub fn fade_to(&mut self, brightness: Brightness, fade: Duration) {
@@ -88,6 +128,9 @@ impl Requests {
     pub fn retune(&mut self, setup: Arc<Setup>) {
         if setup.config.local_dimming != self.setup.config.local_dimming {
             self.choices.local_dimming = None;
+        }
+        if setup.config.ambient_light.is_none() {
+            self.light = None;
         }
         let before = self.brightness();
         self.setup = setup;

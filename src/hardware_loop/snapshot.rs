@@ -5,6 +5,7 @@ use std::sync::Arc;
 use enum_map::EnumMap;
 
 use crate::board::job::Device;
+use crate::care::ambient::Ambient;
 use crate::care::heat::Heat;
 use crate::care::stillness::StillTimes;
 use crate::care::wear::Wear;
@@ -16,6 +17,7 @@ use crate::panel::brightness::{Brightness, Duty};
 use crate::power::det::{DetStatus, Response};
 use crate::power::timeline::Timeline;
 use crate::power::{Level, SignalSet};
+use crate::schedule::{Verdict, Why};
 
 keywords! {
     pub enum PowerState {
@@ -36,7 +38,8 @@ pub enum Reason {
     Hardware(Arc<str>),
     Det(Response),
     Stopping,
-    Requested,
+    /// By a caller, or for the schedule's reason.
+    Requested(Option<Why>),
     Asleep,
     TooHot,
     /// Too hot at the last reading that the sensor gave.
@@ -53,7 +56,10 @@ impl std::fmt::Display for Reason {
             Self::Hardware(cause) => f.write_str(cause),
             Self::Det(response) => response.fmt(f),
             Self::Stopping => f.write_str("paneld is stopping"),
-            Self::Requested => f.write_str("switched off by request"),
+            Self::Requested(None) => f.write_str("switched off by request"),
+            Self::Requested(Some(Why::Closed)) => f.write_str("outside the schedule's opening hours"),
+            Self::Requested(Some(Why::ClosedDate)) => f.write_str("today is one of the schedule's closed dates"),
+            Self::Requested(Some(_)) => f.write_str("switched off by request, until the schedule's next change"),
             Self::Asleep => f.write_str("the system is suspending"),
             Self::TooHot => f.write_str("too hot; the panel comes on again when it has cooled"),
             Self::HotAndUnwatched => {
@@ -93,6 +99,9 @@ pub struct Headline {
     pub is_watching: bool,
     pub is_flipping: bool,
     pub source_on_screen: u64,
+    pub scheduled: Option<Verdict>,
+    /// In lux.
+    pub ambient_level: Option<f64>,
 }
 
 impl Headline {
@@ -105,6 +114,8 @@ impl Headline {
 pub struct Snapshot {
     pub headline: Headline,
     pub lit: bool,
+    /// By the requests and the schedule, whatever stands in the way.
+    pub should_be_lit: bool,
     /// The signals that are known to have each level.
     pub levels: EnumMap<Level, SignalSet>,
     pub duty: Option<Duty>,
@@ -113,6 +124,7 @@ pub struct Snapshot {
     pub refresh_deviates: bool,
     pub frames: Tally,
     pub heat: Option<Heat>,
+    pub ambient: Option<Ambient>,
     pub still: StillTimes,
     pub wear: Wear,
     pub timeline: Timeline,

@@ -1,8 +1,10 @@
-//! What is kept for the panel's long life: its heat, its still picture and its wear.
+//! What is kept for the panel's long life: its heat, its still picture and its wear, and the light around it.
 
 use super::action::{Action, Next};
 use super::memory::Memory;
-use crate::care::heat::{Heat, Reading, Verdict};
+use crate::care::ambient::Ambient;
+use crate::care::heat::{Heat, Verdict};
+use crate::care::reading::Reading;
 use crate::care::stillness::Stillness;
 use crate::care::wear::Wear;
 use crate::common::fault::Fault;
@@ -12,6 +14,7 @@ use crate::config::Setup;
 pub struct Upkeep {
     heat: Option<Heat>,
     temperature_was_read: bool,
+    ambient: Option<Ambient>,
     stillness: Stillness,
     wear: Wear,
     worn_to: Time,
@@ -29,6 +32,11 @@ impl Upkeep {
         Self {
             heat: setup.heat_limits().map(|limits| Heat::new(limits, memory.heat, now)),
             temperature_was_read: false,
+            ambient: setup
+                .config
+                .ambient_light
+                .as_ref()
+                .map(|light| Ambient::new(light.curve[..].into(), memory.ambient_level, now)),
             stillness: Stillness::new(setup.profile.care.still, setup.config.image_sticking, memory.still),
             wear,
             worn_to: now,
@@ -41,6 +49,23 @@ impl Upkeep {
         self.heat = setup
             .heat_limits()
             .map(|limits| heat.unwrap_or_else(|| Heat::new(limits, Verdict::default(), now)).within(limits));
+        let mut ambient = self.ambient.take();
+        self.ambient = setup.config.ambient_light.as_ref().map(|light| {
+            let mut ambient = ambient.take().unwrap_or_else(|| Ambient::new([].into(), None, now));
+            ambient.curve = light.curve[..].into();
+            ambient
+        });
+    }
+
+    pub fn ambient(&self) -> Option<&Ambient> {
+        self.ambient.as_ref()
+    }
+
+    /// Returns the share of the brightness that the light calls for.
+    pub fn watch_light(&mut self, reading: Option<&Reading>, now: Time) -> (f64, Next) {
+        let Some(ambient) = &mut self.ambient else { return (1.0, Next::default()) };
+        let fault = ambient.update(reading, now);
+        (ambient.share(), Next::wake_at(ambient.awaited_until(now)).after(fault.map(Action::Report)))
     }
 
     pub fn heat(&self) -> Option<&Heat> {
@@ -53,6 +78,7 @@ impl Upkeep {
 
     pub fn has_ceiling(&self, now: Time) -> bool {
         self.heat().is_none_or(|heat| heat.awaited_until(now).is_none())
+            && self.ambient().is_none_or(|ambient| ambient.awaited_until(now).is_none())
     }
 
     pub fn clear_heat(&mut self) {

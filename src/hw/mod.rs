@@ -7,8 +7,10 @@ mod error;
 pub mod gpio;
 pub mod gpio_cdev;
 pub mod gpio_sysfs;
+pub mod light;
 pub mod pwm;
 pub mod sensor;
 pub mod sysfs;
+pub mod touchscreen;
 
 pub use error::{Context, DeviceError, Result};

@@ -7,10 +7,14 @@ use crate::api::Service;
 use crate::common::fault::FaultKind;
 use crate::common::refusal::Refusal;
 use crate::content::easel::Offer;
-use crate::content::pattern::Pattern;
+use crate::content::pattern::PatternSource;
 use crate::content::picture::Picture;
 use crate::content::{Label, SourceKind};
 use crate::drawing::fit::Fit;
+
+fn blank() -> Offer {
+    Offer::Source(Box::new(PatternSource::blank()))
+}
 
 /// Shows the splash, or black.
 pub fn show_splash(service: &Arc<Service>) {
@@ -28,7 +32,7 @@ pub fn show_splash(service: &Arc<Service>) {
                 ),
             }
         }
-        service.show_pattern(serial, Pattern::Black).await
+        service.show(serial, blank()).await
     });
 }
 
@@ -40,6 +44,7 @@ pub fn show_again(service: &Arc<Service>, Label { kind, name }: Label, is_splash
         let picture = picture
             .and_then(|pixels| Picture::adopt(pixels, name.clone(), setup.picture_size(), setup.config.display.depth));
         match (kind, name.parse(), picture) {
+            (SourceKind::Pattern, ..) if is_splash => service.show(serial, blank()).await,
             (SourceKind::Pattern, Ok(pattern), _) => service.show_pattern(serial, pattern).await,
             (SourceKind::Image, _, Some(picture)) => service.show_picture(serial, picture).await,
             _ => service.show(serial, Offer::Inherited).await,

@@ -2,9 +2,13 @@
 
 pub mod activator;
 mod apps;
+mod attendants;
 pub mod demo;
+mod fallback;
 mod first_source;
+mod folder_watch;
 mod handover;
+mod hours;
 pub mod journal;
 pub mod keeper;
 mod saving;
@@ -12,6 +16,7 @@ mod sensors;
 mod signals;
 mod startup;
 mod state;
+mod touch;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
@@ -33,6 +38,7 @@ use crate::custody::channel::Word;
 use crate::power::Signal;
 use crate::sim::SimBoard;
 use crate::sim::world::World;
+use attendants::Attendants;
 use handover::{Handover, RunState};
 use saving::Saver;
 use signals::{Signals, attend};
@@ -101,18 +107,18 @@ pub async fn run(config: &Path) -> Result<(), Error> {
         }
         _ => first_source::show_splash(service),
     }
+    let attendants = Attendants::real(service);
     let folder = runtime_folder.unwrap_or_else(|| "/run/paneld".into());
     let own_socket = std::env::var_os(SOCKET_UNIT).is_none().then(|| folder.join("wayland-0"));
     apps::admit(service, &folder.join("relay"), own_socket.as_deref());
     tokio::spawn(report_watching(service.clone(), custody.clone()));
     sensors::watch_identity(service.clone());
-    let thermometer = sensors::Thermometer::new(|thermal| crate::hw::sensor::read(&thermal.sensor, thermal.channel));
     let saver = Saver::start(service.clone(), Some((store, saved)), handover);
     let on_bus = Arc::new(Notify::new());
     let announce = on_bus.clone();
     tokio::spawn(bus::serve(service.clone(), None, None, move || announce.notify_one()));
     tokio::spawn(report_ready(service.clone(), on_bus));
-    attend(started, signals, Some(config), Some(&custody), saver, thermometer).await;
+    attend(started, signals, Some(config), Some(&custody), saver, attendants).await;
     Ok(())
 }
 
@@ -145,17 +151,16 @@ pub async fn simulate(setup: Setup, config: Option<&Path>) -> Result<(), Error> 
         (store, saved)
     });
     first_source::show_splash(service);
+    let attendants = Attendants::simulated(&simulator);
     if let Some(folder) = folder_from("XDG_RUNTIME_DIR") {
         apps::admit(service, &folder.join("paneld-relay"), Some(&folder.join("wayland-paneld")));
     }
     let connection = bus::connect(service, Some(&simulator)).await.map_err(Error::SessionBus)?;
-    let world = simulator.world.clone();
-    let thermometer = sensors::Thermometer::new(move |_| Ok(lock(&world).celsius));
     tokio::spawn(bus::serve(service.clone(), Some(simulator.clone()), Some(connection), || {
         systemd::notify(&[NotifyState::Ready])
     }));
     let saver = Saver::start(service.clone(), store, Handover::new(None));
-    attend(started, signals, config, None, saver, thermometer).await;
+    attend(started, signals, config, None, saver, attendants).await;
     let checker = &lock(&simulator.world).checker;
     checker.violations.iter().for_each(|violation| tracing::error!("violation: {violation}"));
     let left_on = checker.high_wires().count();
@@ -166,6 +171,6 @@ pub async fn simulate(setup: Setup, config: Option<&Path>) -> Result<(), Error> 
 fn start_simulated(setup: Setup, resume: Resume) -> std::io::Result<(Started, Simulator)> {
     let (world, setup) = (Arc::new(Mutex::new(World::new(&setup, None))), Arc::new(setup));
     let started = Service::start(setup.clone(), resume, |bell| Ok(SimBoard::new(world.clone(), setup, bell)))?;
-    let bell = started.service.bell.clone();
-    Ok((started, Simulator { world, bell }))
+    let service = started.service.clone();
+    Ok((started, Simulator { world, service, touchscreen: Arc::default() }))
 }

@@ -1,50 +1,76 @@
-//! Reading the thermometer and the EEPROM, away from the hardware loop: an I2C bus can hang.
+//! Reading the sensors and the EEPROM, each on its own thread: an I2C bus can hang.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use crate::api::Service;
-use crate::care::heat::Reading;
+use crate::care::ambient;
+use crate::care::reading::Reading;
 use crate::common::fault::FaultKind;
 use crate::common::time::Time;
 use crate::common::wake::{self, lock};
-use crate::config::care::Thermal;
+use crate::config::Config;
 use crate::hardware_loop::snapshot::PowerState;
 use crate::hw::{self, eeprom};
 
-/// With the hardware loop's heartbeat, this stays under one wake-up a second.
-const PERIOD: Duration = Duration::from_secs(4);
-const URGENT_CHANGE_C: f64 = 2.0;
+/// Gives None while the configuration has no such sensor.
+type Read = Box<dyn Fn(&Config) -> Option<hw::Result<f64>> + Send>;
 
-type Read = Box<dyn Fn(&Thermal) -> hw::Result<f64> + Send>;
+pub struct Sensor {
+    name: &'static str,
+    period: Duration,
+    /// A smaller one waits for the hardware loop's next turn.
+    urgent_change: f64,
+    is_wanted: fn(&Config) -> bool,
+    read: Read,
+    deliver: fn(&Service, Reading, bool),
+}
 
-/// Its thread starts when a configuration first names a sensor.
-pub struct Thermometer(Option<Read>);
-
-impl Thermometer {
-    pub fn new(read: impl Fn(&Thermal) -> hw::Result<f64> + Send + 'static) -> Self {
-        Self(Some(Box::new(read)))
+impl Sensor {
+    pub fn thermometer(read: impl Fn(&str, u32) -> hw::Result<f64> + Send + 'static) -> Self {
+        Self {
+            name: "thermometer",
+            period: Duration::from_secs(4),
+            urgent_change: 2.0,
+            is_wanted: |config| config.thermal.is_some(),
+            read: Box::new(move |config| config.thermal.as_ref().map(|thermal| read(&thermal.sensor, thermal.channel))),
+            deliver: Service::take_temperature,
+        }
     }
 
-    pub fn follow(&mut self, service: &Arc<Service>) {
-        let Some(read) = self.0.take_if(|_| service.setup().config.thermal.is_some()) else { return };
+    pub fn for_light(read: impl Fn(&str) -> hw::Result<f64> + Send + 'static) -> Self {
+        Self {
+            name: "light",
+            period: ambient::PERIOD,
+            urgent_change: f64::INFINITY,
+            is_wanted: |config| config.ambient_light.is_some(),
+            read: Box::new(move |config| config.ambient_light.as_ref().map(|light| read(&light.sensor))),
+            deliver: Service::take_light,
+        }
+    }
+
+    fn run(self, service: &Service) -> ! {
+        let mut last = None::<Option<f64>>;
+        loop {
+            let value =
+                (self.read)(&service.setup().config).map(|value| value.map_err(|error| error.to_string().into()));
+            let before = std::mem::replace(&mut last, value.clone().map(Result::ok));
+            let is_urgent = match (before, last) {
+                (Some(Some(before)), Some(Some(latest))) => (latest - before).abs() >= self.urgent_change,
+                (before, latest) => before != latest,
+            };
+            value.into_iter().for_each(|value| (self.deliver)(service, Reading { at: Time::now(), value }, is_urgent));
+            std::thread::sleep(self.period);
+        }
+    }
+}
+
+/// Starts the thread of each that the configuration has come to name.
+pub fn start_wanted(sensors: &mut Vec<Sensor>, service: &Arc<Service>) {
+    for sensor in sensors.extract_if(.., |sensor| (sensor.is_wanted)(&service.setup().config)) {
         let service = service.clone();
         // Should the thread not start, the sensor's silence is reported as its failure.
-        let _ = wake::spawn::<()>("thermometer", move || {
-            let mut last = None::<Option<f64>>;
-            loop {
-                if let Some(thermal) = &service.setup().config.thermal {
-                    let celsius = read(thermal).map_err(|error| error.to_string().into());
-                    let latest = celsius.clone().ok();
-                    let urgent = match (last.replace(latest), latest) {
-                        (Some(Some(before)), Some(latest)) => (latest - before).abs() >= URGENT_CHANGE_C,
-                        (before, latest) => before != Some(latest),
-                    };
-                    service.take_temperature(Reading { at: Time::now(), celsius }, urgent);
-                }
-                std::thread::sleep(PERIOD);
-            }
-        });
+        let _ = wake::spawn::<()>(sensor.name, move || sensor.run(&service));
     }
 }
 

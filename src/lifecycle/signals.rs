@@ -4,8 +4,9 @@ use std::path::Path;
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
+use super::attendants::Attendants;
 use super::saving::Saver;
-use super::{journal, sensors, startup};
+use super::{journal, startup};
 use crate::api::Started;
 use crate::custody::Custody;
 use crate::custody::channel::Word;
@@ -37,11 +38,10 @@ pub async fn attend(
     config: Option<&Path>,
     custody: Option<&Custody>,
     saver: Saver,
-    mut thermometer: sensors::Thermometer,
+    mut attendants: Attendants,
 ) {
     let Started { service, faults, mut finished } = started;
     journal::start(service.clone(), faults);
-    thermometer.follow(&service);
     let mut exit = None;
     loop {
         let asked = tokio::select! {
@@ -52,7 +52,7 @@ pub async fn attend(
             _ = signals.reload.recv() => {
                 if let Some(config) = config {
                     startup::reload(&service, config, saver.handover(), custody);
-                    thermometer.follow(&service);
+                    attendants.follow_setup();
                 }
                 continue;
             }

@@ -78,8 +78,29 @@ impl Rect {
         }
     }
 
+    pub fn holds(self, (x, y): (f64, f64)) -> bool {
+        (self.left as f64..self.right as f64).contains(&x) && (self.top as f64..self.bottom as f64).contains(&y)
+    }
+
     pub fn covers(self, other: Self) -> bool {
         other.is_empty() || self.clip(other) == other
+    }
+}
+
+/// The two rows of a matrix that takes x, y and 1.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Affine(pub [f64; 6]);
+
+impl Affine {
+    pub fn apply(self, (x, y): (f64, f64)) -> (f64, f64) {
+        let [a, b, c, d, e, f] = self.0;
+        (a * x + b * y + c, d * x + e * y + f)
+    }
+
+    pub fn then(self, next: Self) -> Self {
+        let ([a, b, c, d, e, f], [g, h, _, j, k, _]) = (self.0, next.0);
+        let (across, down) = next.apply((c, f));
+        Self([g * a + h * d, g * b + h * e, across, j * a + k * d, j * b + k * e, down])
     }
 }
 
@@ -102,6 +123,25 @@ impl Rotation {
             Self::None | Self::Half => size,
             Self::Right | Self::Left => Size::new(size.height, size.width),
         }
+    }
+
+    pub fn undone(self) -> Self {
+        match self {
+            Self::Right => Self::Left,
+            Self::Left => Self::Right,
+            other => other,
+        }
+    }
+
+    /// What [`Self::place`] does, for points.
+    pub fn as_affine(self, whole: Size) -> Affine {
+        let (width, height) = (whole.width.into(), whole.height.into());
+        Affine(match self {
+            Self::None => [1.0, 0.0, 0.0, 0.0, 1.0, 0.0],
+            Self::Right => [0.0, -1.0, height, 1.0, 0.0, 0.0],
+            Self::Half => [-1.0, 0.0, width, 0.0, -1.0, height],
+            Self::Left => [0.0, 1.0, 0.0, -1.0, 0.0, width],
+        })
     }
 
     /// Where `rect` of a picture of size `whole` lies once that picture is turned.

@@ -2,13 +2,15 @@
 
 mod blit;
 mod geometry;
+pub mod png;
+pub mod print;
 #[cfg(test)]
 mod tests;
 mod transpose;
 pub mod yuv;
 
 pub use blit::{Image, Target};
-pub use geometry::{Rect, Rotation, Size};
+pub use geometry::{Affine, Rect, Rotation, Size};
 
 /// XRGB8888 or XRGB2101010.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]

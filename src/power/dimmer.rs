@@ -1,4 +1,4 @@
-//! Brightness over time: the user's fades, under a ceiling that heat may lower.
+//! Brightness over time: the user's fades, scaled by the ambient light, under a ceiling that heat may lower.
 
 use std::time::Duration;
 
@@ -12,6 +12,7 @@ pub const STEP: Duration = Duration::from_millis(10);
 /// A long fade takes this many steps, and so wakes the processor seldom.
 const MOST_STEPS: u32 = 2000;
 const CEILING_SLEW: Duration = Duration::from_secs(2);
+const SHARE_SLEW: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 struct Ramp {
@@ -47,11 +48,21 @@ impl Ramp {
 pub struct Dimmer {
     user: Ramp,
     ceiling: Ramp,
+    #[serde(default = "all_of_it")]
+    share: Ramp,
+}
+
+fn all_of_it() -> Ramp {
+    Ramp::steady(1.0)
 }
 
 impl Dimmer {
     pub fn new(brightness: Brightness) -> Self {
-        Self { user: Ramp::steady(brightness.level()), ceiling: Ramp::steady(Brightness::FULL.level()) }
+        Self {
+            user: Ramp::steady(brightness.level()),
+            ceiling: Ramp::steady(Brightness::FULL.level()),
+            share: all_of_it(),
+        }
     }
 
     /// Starts from the present level, also in the middle of another fade.
@@ -75,16 +86,23 @@ impl Dimmer {
         }
     }
 
+    /// A panel that is not lit comes on at the new share.
+    pub fn scale_to(&mut self, share: f64, is_lit: bool, now: Time) {
+        if share != self.share.to {
+            self.share.head_for(share, if is_lit { SHARE_SLEW } else { Duration::ZERO }, now);
+        }
+    }
+
     pub fn wants_light(&self, now: Time) -> bool {
         self.user.to > 0.0 || self.user.at(now) > 0.0
     }
 
     pub fn level(&self, now: Time) -> f64 {
-        self.user.at(now).min(self.ceiling.at(now))
+        (self.user.at(now) * self.share.at(now)).min(self.ceiling.at(now))
     }
 
     pub fn next_step(&self, now: Time) -> Option<Time> {
-        [self.user, self.ceiling].iter().filter_map(|ramp| ramp.next_step(now)).min()
+        [self.user, self.ceiling, self.share].iter().filter_map(|ramp| ramp.next_step(now)).min()
     }
 }
 

@@ -1,5 +1,6 @@
 //! `paneld check`: what a configuration will make paneld do.
 
+use super::unattended;
 use crate::common::text::plain;
 use crate::common::time::Time;
 use crate::config::{DimmingMethod, Setup};
@@ -12,8 +13,9 @@ use crate::power::plan::{Plan, Stage};
 use crate::power::sequencer::{Goal, Sequencer, Step};
 use crate::power::timeline::{Interval, Sequence};
 use crate::power::{Level, Signal};
+use crate::schedule::Clock;
 
-pub fn text(setup: &Setup) -> String {
+pub fn text(setup: &Setup, clock: &Clock) -> String {
     let profile = &setup.profile;
     let assumed = profile.assumed.iter().map(|(key, why)| format!("{key}: {why}")).collect();
     let (up, down) = rehearse(setup);
@@ -25,6 +27,11 @@ pub fn text(setup: &Setup) -> String {
         ("Power-down".into(), timeline(&down, Level::Off)),
         ("Left open by the profile, and chosen by paneld".into(), implied(&setup.plan)),
         ("Care".into(), care(setup)),
+        ("Unattended".into(), unattended::features(setup)),
+        (
+            format!("The coming week, in {}", clock.zone_name()),
+            setup.schedule.as_ref().map(|schedule| unattended::coming_week(schedule, clock)).unwrap_or_default(),
+        ),
         ("Not enforced on this board".into(), setup.plan.unenforced.clone()),
         ("Assumed, because the datasheet does not give it".into(), assumed),
     ];

@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use crate::api::report::{Report, SignalReport};
+use crate::care::liveness::Health;
 use crate::common::fault::FaultKind;
 use crate::common::text::plain;
 use crate::hardware_loop::snapshot::PowerState;
 use crate::power::det::DetStatus;
 use crate::power::timeline::{Interval, Trace};
+use crate::schedule::Why;
 
 #[derive(Default)]
 struct Page(String);
@@ -61,6 +63,43 @@ fn intervals(trace: &Trace, page: &mut Page) {
         "interval_met",
         "1 if that interval was within the datasheet's limits.",
         samples(|interval| interval.met.into()),
+    );
+}
+
+fn unattended(report: &Report, page: &mut Page) {
+    page.single(
+        "should_be_lit",
+        "1 while the requests and the schedule ask for light.",
+        f64::from(report.should_be_lit),
+    );
+    let comparing = report.still.as_ref().map(|still| still.comparing_cpu_seconds);
+    page.single("comparing_cpu_seconds_total", "Processor time spent on comparing pixels.", comparing);
+    if let Some(schedule) = &report.schedule {
+        page.states("schedule_state", "1 for the schedule's present state.", "state", Why::ALL, |why| {
+            *why == schedule.state
+        });
+        let next = schedule.next_change.as_ref().map(|next| next.unix_seconds as f64);
+        page.single("schedule_next_change_timestamp_seconds", "When the schedule next switches.", next);
+    }
+    if let Some(light) = &report.ambient_light {
+        page.single("ambient_light_lux", "The light sensor's reading.", light.lux);
+        page.single(
+            "ambient_brightness_ratio",
+            "The share of the brightness that the light calls for.",
+            light.percent / 100.0,
+        );
+    }
+    if let Some(content) = &report.content {
+        page.states("content_state", "1 for the content's present state.", "state", Health::ALL, |state| {
+            *state == content.state
+        });
+        page.single("content_black", "1 while the whole screen is black.", f64::from(content.black));
+        page.single("fallback_shown", "1 while the fallback is on screen.", f64::from(content.shows_fallback));
+    }
+    page.single(
+        "touch_connected",
+        "1 while the touchscreen is there.",
+        report.touch.as_ref().map(|touch| f64::from(touch.connected)),
     );
 }
 
@@ -131,6 +170,7 @@ pub fn text(report: &Report, trace: &Trace) -> String {
         Some((labels(&[("signal", &signal.name), ("role", signal.role.word())]), f64::from(signal.on?)))
     };
     page.family("signal_on", "1 while this signal of the panel is on.", report.signals.iter().filter_map(level));
+    unattended(report, &mut page);
     intervals(trace, &mut page);
     page.0
 }

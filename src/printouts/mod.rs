@@ -8,6 +8,7 @@ pub mod status;
 #[cfg(test)]
 mod tests;
 pub mod trace;
+mod unattended;
 
 use std::fmt::Display;
 use std::io::Write;

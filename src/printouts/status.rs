@@ -5,6 +5,7 @@ use crate::common::text::plain;
 use crate::config::DimmingMethod;
 use crate::display::pacer::FrameCounts;
 use crate::pixels::Rotation;
+use crate::power::Level;
 
 fn ago(seconds: u64) -> String {
     match seconds {
@@ -53,11 +54,19 @@ pub fn text(report: &Report) -> String {
     let reason = if report.reason.is_empty() { String::new() } else { format!(": {}", report.reason) };
     rows.push(("Power", format!("{}{reason}", report.power_state)));
     rows.extend(report.warnings.iter().map(|warning| ("Warning", warning.detail.clone())));
+    rows.extend(report.schedule.as_ref().map(|schedule| {
+        let next = schedule.next_change.as_ref().map(|next| format!("; {} at {}", Level::from(next.on), next.local));
+        ("Schedule", format!("{}: {}{}", Level::from(schedule.on), schedule.reason, next.unwrap_or_default()))
+    }));
     rows.extend([("Brightness", brightness(report)), ("DET", report.det_status.to_string())]);
     rows.extend(report.local_dimming.map(|on| ("Local dimming", if on { "on" } else { "off" }.into())));
     rows.extend(report.temperature.as_ref().map(|temperature| {
         let reading = temperature.celsius.map_or("no reading".into(), |celsius| format!("{celsius:.1} °C"));
         ("Temperature", format!("{reading} ({}, limit {} °C)", temperature.kind, temperature.limit_celsius))
+    }));
+    rows.extend(report.ambient_light.as_ref().map(|light| {
+        let reading = light.lux.map_or("no reading".into(), |lux| format!("{lux:.0} lux"));
+        ("Ambient light", format!("{reading}; {:.0} % of the brightness", light.percent))
     }));
     if let Some(display) = &report.display {
         let measured = display.measured_refresh_hz.map(|hz| format!(", measured {hz:.2} Hz")).unwrap_or_default();
@@ -71,6 +80,19 @@ pub fn text(report: &Report) -> String {
         ));
         rows.push(("All frames", counts(report.frames)));
     }
+    rows.extend(report.content.as_ref().map(|content| {
+        let remarks = [(content.black, ", black"), (content.shows_fallback, "; the fallback is shown")];
+        (
+            "Content",
+            content.state.to_string()
+                + &String::from_iter(remarks.map(|(applies, text)| if applies { text } else { "" })),
+        )
+    }));
+    rows.extend(
+        report.touch.as_ref().map(|touch| {
+            ("Touch", format!("{}, {}", touch.device, if touch.connected { "connected" } else { "absent" }))
+        }),
+    );
     rows.extend(report.wayland.as_ref().map(|WaylandReport { version, older, windows }| {
         let age = older.then(|| format!("; it runs the older version {version} until its apps have gone"));
         ("Wayland", format!("{windows} window{}{}", if *windows == 1 { "" } else { "s" }, age.unwrap_or_default()))

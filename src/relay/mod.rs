@@ -17,8 +17,9 @@ use serde::{Deserialize, Serialize};
 use crate::common::time::Time;
 use crate::drawing::canvas::Shape;
 use crate::drawing::fit::Placement;
-use crate::pixels::Size;
+use crate::drawing::motion::Sight;
 use crate::pixels::yuv::Colours;
+use crate::pixels::{Affine, Rect, Size};
 pub use line::{Line, listen};
 
 pub const PROTOCOL: u32 = 1;
@@ -59,8 +60,12 @@ pub enum ToDaemon {
     Frame(Frame),
     /// Gives back the turn of this number.
     Pass(u32),
-    /// The app has something new, while it is paused.
-    Stirred,
+    /// A look at the app's pixels, and the processor time that it took.
+    Seen(Sight, Duration),
+    /// Whether the app that has the screen has left it.
+    Vacant(bool),
+    /// With the file that is to get the pixels. The number comes back in the answer.
+    Capture(u32, Capture),
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -74,6 +79,30 @@ pub enum ToWayland {
     Outcome(Outcome),
     /// No app's buffer is on screen any more.
     Vacated,
+    /// From a touchscreen's range of 0 to 1 to the monitor's pixels. None if there is to be no touch.
+    TouchMap(Option<Affine>),
+    /// With its descriptor. It takes the place of the last.
+    Touchscreen(Option<Axes>),
+    /// While set, the buffers that are on screen now must not go back to their client.
+    Keep(bool),
+    Captured(u32, bool),
+}
+
+/// A part of the screen, and where its rows of XRGB8888 go in a file.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Capture {
+    pub region: Rect,
+    pub offset: u32,
+    pub pitch: u32,
+}
+
+/// A touchscreen's least and greatest values.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Axes {
+    pub x: (i32, i32),
+    pub y: (i32, i32),
+    /// Whether it tracks several fingers.
+    pub has_slots: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -119,7 +148,7 @@ pub struct Screen {
 pub enum Stage {
     #[default]
     Hidden,
-    /// The daemon shows something else against image sticking, until the app stirs.
+    /// The daemon shows its fallback, or something against image sticking, until the app's pixels move.
     Paused,
     Showing,
 }
@@ -131,6 +160,7 @@ pub struct Cue {
     pub shift: (i64, i64),
     /// The newest window is to take the place of the one that is shown.
     pub newest: bool,
+    pub is_lit: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -147,7 +177,7 @@ pub struct Frame {
     /// Whether the turn's canvas takes the place of the one that was drawn last.
     pub drew: bool,
     pub on_plane: Option<OnPlane>,
-    /// Whether the content has changed, and how many of the app's frames were passed over for it.
+    /// Whether the app has drawn anew, and how many of the app's frames were passed over for it.
     pub novel: bool,
     pub skipped: u32,
 }

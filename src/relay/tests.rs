@@ -42,7 +42,10 @@ fn what_the_daemon_is_sent() {
         &[&[5, 7, 1, 1, 9], crop.as_flattened(), &[2, 4, 8, 12, 1], b"\x05bt709\x04full", &[1, 0, 2]],
     );
     assert_bytes(ToDaemon::Pass(7), &[&[6, 7]]);
-    assert_bytes(ToDaemon::Stirred, &[&[7]]);
+    assert_bytes(ToDaemon::Seen(Sight { has_moved: true, is_black: false }, Duration::new(2, 3)), &[&[7, 1, 0, 2, 3]]);
+    assert_bytes(ToDaemon::Vacant(true), &[&[8, 1]]);
+    let capture = Capture { region: Rect::new(1, 2, 3, 4), offset: 5, pitch: 6 };
+    assert_bytes(ToDaemon::Capture(7, capture), &[&[9, 7, 2, 4, 8, 12, 5, 6]]);
 }
 
 #[test]
@@ -59,7 +62,10 @@ fn what_the_wayland_process_is_sent() {
         &[&[2, 1, 1, 3, 4, 0, 2, 4, 8, 10, 90, 64, 1], &[1, 7, 8, 1, 0xac, 2, 6]],
     );
     for (stage, code) in [(Stage::Hidden, 0), (Stage::Paused, 1), (Stage::Showing, 2)] {
-        assert_bytes(ToWayland::Cue(Cue { stage, shift: (2, -2), newest: true }), &[&[3, code, 4, 3, 1]]);
+        assert_bytes(
+            ToWayland::Cue(Cue { stage, shift: (2, -2), newest: true, is_lit: false }),
+            &[&[3, code, 4, 3, 1, 0]],
+        );
     }
     assert_bytes(ToWayland::Turn(Turn { number: 7, canvas: 2, is_stale: true }), &[&[4, 7, 2, 1]]);
     let shown = Outcome::Shown { sequence: 9, at: Time(Duration::new(1, 2)), period: Duration::new(3, 4) };
@@ -67,6 +73,12 @@ fn what_the_wayland_process_is_sent() {
     assert_bytes(ToWayland::Outcome(Outcome::Dropped), &[&[5, 1]]);
     assert_bytes(ToWayland::Outcome(Outcome::Refused), &[&[5, 2]]);
     assert_bytes(ToWayland::Vacated, &[&[6]]);
+    let map = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0];
+    assert_bytes(ToWayland::TouchMap(Some(Affine(map))), &[&[7, 1], map.map(f64::to_le_bytes).as_flattened()]);
+    let axes = Axes { x: (0, 1), y: (-1, 2), has_slots: true };
+    assert_bytes(ToWayland::Touchscreen(Some(axes)), &[&[8, 1, 0, 2, 1, 4, 1]]);
+    assert_bytes(ToWayland::Keep(true), &[&[9, 1]]);
+    assert_bytes(ToWayland::Captured(7, true), &[&[10, 7, 1]]);
 }
 
 #[test]

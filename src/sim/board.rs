@@ -38,7 +38,7 @@ pub struct SimBoard {
 fn blocker(job: &Job, world: &World) -> (Device, Time) {
     let (signals, own) = match (job, job.worker()) {
         (_, Worker::For(device)) => (SignalSet::NONE, Some(device)),
-        (Job::Survey(signals) | Job::Arm(signals), _) => (*signals, None),
+        (Job::Survey(signals) | Job::Patrol(signals) | Job::Arm(signals), _) => (*signals, None),
         _ => (SignalSet::NONE, None),
     };
     let blocked = signals.iter().map(Device::Of).chain(own).map(|device| (device, world.quirks.blocked_until[device]));

@@ -137,6 +137,7 @@ impl Devices for SimDevices {
             canvases,
             inherited: visible.map(framebuffer),
             planes: None,
+            output: None,
             devices: None,
         })
     }

@@ -9,7 +9,8 @@ mod mishaps;
 pub mod rules;
 #[cfg(test)]
 mod rules_tests;
-pub mod screenshot;
+mod screenshot;
+pub mod touchscreen;
 pub mod world;
 
 pub use board::SimBoard;

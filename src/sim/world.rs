@@ -79,6 +79,7 @@ pub struct World {
     period: Duration,
     pub backlight_broken: bool,
     pub celsius: f64,
+    pub lux: f64,
     pub(super) det_moved: bool,
     /// When LVDS will come up, or did.
     pub(super) video_from: Option<Time>,
@@ -113,6 +114,7 @@ impl World {
             period: setup.built_mode().period(),
             backlight_broken: false,
             celsius: 25.0,
+            lux: 10_000.0,
             det_moved: false,
             video_from: None,
             layout: Layout { size, visible, depth: display.depth, rotation: display.rotation },

@@ -2,7 +2,6 @@
 
 use wayland_server::backend::ObjectId;
 use wayland_server::protocol::wl_compositor::{self, WlCompositor};
-use wayland_server::protocol::wl_region::WlRegion;
 use wayland_server::protocol::wl_subcompositor::{self, WlSubcompositor};
 use wayland_server::protocol::wl_subsurface::{self, WlSubsurface};
 use wayland_server::protocol::wl_surface::{self, WlSurface};
@@ -11,6 +10,7 @@ use wayland_server::{Resource, WEnum};
 use super::State;
 use super::buffer::Held;
 use super::client::{Caller, Object, Quota};
+use super::region::Region;
 use super::surface::{Role, Surface, SurfaceState};
 use crate::pixels::Rect;
 
@@ -27,15 +27,10 @@ impl Object for WlCompositor {
                 let surface = caller.create(id, ());
                 state.surfaces.insert(surface.id(), Surface::new(surface, caller.charge(Quota::Surfaces)));
             }
-            wl_compositor::Request::CreateRegion { id } => drop(caller.create(id, ())),
+            wl_compositor::Request::CreateRegion { id } => drop(caller.create(id, Default::default())),
             _ => {}
         }
     }
-}
-
-/// Regions matter for input, and as a hint that paneld does without.
-impl Object for WlRegion {
-    type Value = ();
 }
 
 impl Object for WlSurface {
@@ -61,6 +56,7 @@ impl Object for WlSurface {
             Request::SetBufferScale { .. } => self.post_error(Error::InvalidScale, "the scale must be positive"),
             Request::SetBufferTransform { transform: WEnum::Value(transform) } => shape.transform = transform,
             Request::SetBufferTransform { .. } => self.post_error(Error::InvalidTransform, "no such transform"),
+            Request::SetInputRegion { region } => shape.input = region.as_ref().map(Region::of),
             Request::Commit => state.commit(&self.id()),
             _ => {}
         }

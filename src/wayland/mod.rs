@@ -13,12 +13,15 @@ mod feedback;
 mod formats;
 mod output;
 mod presenter;
+mod region;
 mod scene;
+mod screencopy;
 mod seat;
 mod server;
 mod shell;
 mod shm;
 mod surface;
+mod touch;
 mod viewport;
 
 use std::collections::HashMap;
@@ -27,6 +30,7 @@ use std::os::fd::AsFd;
 use std::path::Path;
 
 use rustix::process::{Resource, Rlimit, Signal};
+use wayland_protocols::xdg::xdg_output::zv1::server::zxdg_output_v1::ZxdgOutputV1;
 use wayland_server::backend::ObjectId;
 use wayland_server::protocol::wl_output::WlOutput;
 
@@ -39,6 +43,7 @@ use surface::Surface;
 pub struct State {
     monitor: Monitor,
     outputs: Vec<WlOutput>,
+    xdg_outputs: Vec<ZxdgOutputV1>,
     offer: formats::Offer,
     surfaces: HashMap<ObjectId, Surface>,
     /// The surfaces of the mapped windows, and of the dialogs and popups over them, oldest first.
@@ -48,6 +53,8 @@ pub struct State {
     front: Option<ObjectId>,
     commits: u32,
     has_new_window: bool,
+    seat: seat::Seat,
+    captures: screencopy::Captures,
 }
 
 /// Serves the listening socket on standard input, and returns once there has been nothing to do for a while.

@@ -1,12 +1,16 @@
-//! wl_output, which describes the panel.
+//! wl_output and xdg-output, which describe the panel.
 
+use wayland_protocols::xdg::xdg_output::zv1::server::zxdg_output_manager_v1::{Request, ZxdgOutputManagerV1};
+use wayland_protocols::xdg::xdg_output::zv1::server::zxdg_output_v1::ZxdgOutputV1;
 use wayland_server::Resource;
 use wayland_server::protocol::wl_output::{Mode, Subpixel, Transform, WlOutput};
 
 use super::State;
-use super::client::Object;
+use super::client::{Caller, Object};
 use crate::common::text::plain;
 use crate::relay::Monitor;
+
+const NAME: &str = "panel";
 
 /// A turned panel is announced as an upright one of the turned size, so clients need not care.
 fn describe(output: &WlOutput, Monitor { maker, model, size, millimetres, refresh_hz }: &Monitor) {
@@ -28,6 +32,12 @@ fn describe(output: &WlOutput, Monitor { maker, model, size, millimetres, refres
     }
 }
 
+fn place(output: &ZxdgOutputV1, Monitor { size, .. }: &Monitor) {
+    output.logical_position(0, 0);
+    output.logical_size(size.width as i32, size.height as i32);
+    output.done();
+}
+
 impl State {
     /// A new daemon may have another rotation, or another panel.
     pub(super) fn change_monitor(&mut self, monitor: Monitor) {
@@ -36,6 +46,7 @@ impl State {
             self.outputs.iter().for_each(|output| describe(output, &self.monitor));
         }
         if old.size != self.monitor.size {
+            self.xdg_outputs.iter().for_each(|output| place(output, &self.monitor));
             self.resize_windows();
             self.commits = self.commits.max(1);
         }
@@ -47,7 +58,7 @@ impl Object for WlOutput {
 
     fn bound(&self, state: &mut State) {
         if self.version() >= 4 {
-            self.name("panel".into());
+            self.name(NAME.into());
         }
         describe(self, &state.monitor);
         state.outputs.push(self.clone());
@@ -55,5 +66,27 @@ impl Object for WlOutput {
 
     fn destroyed(&self, (): &(), state: &mut State) {
         state.outputs.retain(|output| output != self);
+    }
+}
+
+impl Object for ZxdgOutputManagerV1 {
+    type Value = ();
+
+    fn request(&self, request: Request, (): &(), state: &mut State, caller: &mut Caller) {
+        let Request::GetXdgOutput { id, .. } = request else { return };
+        let output = caller.create(id, ());
+        if output.version() >= 2 {
+            output.name(NAME.into());
+        }
+        place(&output, &state.monitor);
+        state.xdg_outputs.push(output);
+    }
+}
+
+impl Object for ZxdgOutputV1 {
+    type Value = ();
+
+    fn destroyed(&self, (): &(), state: &mut State) {
+        state.xdg_outputs.retain(|output| output != self);
     }
 }

@@ -134,20 +134,35 @@ impl State {
     }
 }
 
+/// A window and all that floats over it, from the bottom up, in the window's coordinates.
+pub struct Stack {
+    pub parts: Vec<Part>,
+    /// How many are the window's own.
+    pub own: usize,
+    /// The window's geometry, and where that lies on the screen.
+    pub bounds: Rect,
+    pub frame: Rect,
+}
+
+impl State {
+    pub(super) fn stack(&self, root: &ObjectId) -> Option<Stack> {
+        let (bounds, mut parts) = (self.geometry_of(root)?, Vec::new());
+        self.flatten(root, 0, 0, &mut parts);
+        let own = parts.len();
+        for id in self.floating.iter().filter(|id| self.descends_from(id, root)) {
+            if let Some((frame, geometry)) = self.frame_of(id).zip(self.geometry_of(id)) {
+                self.flatten(id, frame.left - geometry.left, frame.top - geometry.top, &mut parts);
+            }
+        }
+        // A window that ignores the size it was given is scaled to fit.
+        Some(Stack { parts, own, bounds, frame: Fit::Whole.frame(bounds.size(), self.monitor.size) })
+    }
+}
+
 impl Scene {
     pub(super) fn of(state: &State, root: &ObjectId) -> Option<Self> {
         let Role::Toplevel(window) = &state.surfaces.get(root)?.role else { return None };
-        let (bounds, screen, mut parts) = (state.geometry_of(root)?, state.monitor.size, Vec::new());
-        state.flatten(root, 0, 0, &mut parts);
-        let own = parts.len();
-        for id in state.floating.iter().filter(|id| state.descends_from(id, root)) {
-            if let Some((frame, geometry)) = state.frame_of(id).zip(state.geometry_of(id)) {
-                state.flatten(id, frame.left - geometry.left, frame.top - geometry.top, &mut parts);
-            }
-        }
-
-        // A window that ignores the size it was given is scaled to fit.
-        let frame = Fit::Whole.frame(bounds.size(), screen);
+        let (Stack { mut parts, own, bounds, frame }, screen) = (state.stack(root)?, state.monitor.size);
         let map = |at: i64, (from, to): (i64, i64), (start, end): (i64, i64)| {
             start + (at - from) * (end - start) / (to - from)
         };

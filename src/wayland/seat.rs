@@ -1,4 +1,4 @@
-//! A seat with no devices and a clipboard that stays empty. Some programs will not start without them.
+//! A seat with at most a touchscreen, and a clipboard that stays empty. Some programs will not start without them.
 
 use wayland_server::Resource;
 use wayland_server::protocol::wl_data_device::{self, WlDataDevice};
@@ -9,6 +9,26 @@ use wayland_server::protocol::{wl_keyboard::WlKeyboard, wl_pointer::WlPointer, w
 
 use super::State;
 use super::client::{Caller, Object};
+
+#[derive(Default)]
+pub struct Seat {
+    bound: Vec<WlSeat>,
+    pub touches: Vec<WlTouch>,
+    has_touch: bool,
+}
+
+impl Seat {
+    fn describe(&self, seat: &WlSeat) {
+        seat.capabilities(if self.has_touch { Capability::Touch } else { Capability::empty() });
+    }
+
+    /// It is offered for as long as it is configured, since many apps look only once.
+    pub fn offer_touch(&mut self, has_touch: bool) {
+        if std::mem::replace(&mut self.has_touch, has_touch) != has_touch {
+            self.bound.iter().for_each(|seat| self.describe(seat));
+        }
+    }
+}
 
 impl Object for WlDataDeviceManager {
     type Value = ();
@@ -40,19 +60,24 @@ impl Object for WlDataSource {
 impl Object for WlSeat {
     type Value = ();
 
-    fn bound(&self, _: &mut State) {
+    fn bound(&self, state: &mut State) {
         if self.version() >= 2 {
             self.name("seat0".into());
         }
-        self.capabilities(Capability::empty());
+        state.seat.describe(self);
+        state.seat.bound.push(self.clone());
     }
 
-    fn request(&self, request: wl_seat::Request, (): &(), _: &mut State, caller: &mut Caller) {
+    fn destroyed(&self, (): &(), state: &mut State) {
+        state.seat.bound.retain(|seat| seat != self);
+    }
+
+    fn request(&self, request: wl_seat::Request, (): &(), state: &mut State, caller: &mut Caller) {
         // Some clients ask without looking. They get devices that never send anything.
         match request {
             wl_seat::Request::GetPointer { id } => drop(caller.create(id, ())),
             wl_seat::Request::GetKeyboard { id } => drop(caller.create(id, ())),
-            wl_seat::Request::GetTouch { id } => drop(caller.create(id, ())),
+            wl_seat::Request::GetTouch { id } => state.seat.touches.push(caller.create(id, ())),
             _ => {}
         }
     }
@@ -68,4 +93,8 @@ impl Object for WlKeyboard {
 
 impl Object for WlTouch {
     type Value = ();
+
+    fn destroyed(&self, (): &(), state: &mut State) {
+        state.seat.touches.retain(|touch| touch != self);
+    }
 }

@@ -12,6 +12,7 @@ use wayland_server::Display;
 use super::State;
 use super::connection::{Connections, grammar};
 use super::presenter::Presenter;
+use super::touch::Touch;
 use crate::common::time::{Time, back_off};
 use crate::common::{systemd, wake};
 use crate::relay::{Claim, Greeting, Line, ToDaemon, ToWayland};
@@ -30,6 +31,7 @@ pub struct Server {
     state: State,
     connections: Connections,
     presenter: Presenter,
+    touch: Touch,
     relay: PathBuf,
     line: Option<Line>,
     /// When to connect again, and how many attempts have failed.
@@ -56,6 +58,7 @@ impl Server {
             state: State::default(),
             connections: Connections::new(listener),
             presenter: Presenter::default(),
+            touch: Touch::default(),
             relay: relay.into(),
             line: None,
             retry: (now, 0),
@@ -79,13 +82,14 @@ impl Server {
             }
             let refusal = self.daemon.is_none().then_some("paneld is not running, or a compositor owns the display");
             self.connections.serve(
-                ready.get(2..).unwrap_or_default(),
+                ready.get(3..).unwrap_or_default(),
                 &mut self.display,
                 &mut self.state,
                 refusal,
                 now,
             );
             self.talk_to_daemon(now);
+            self.touch.serve(ready.get(2) == Some(&true), self.presenter.reach(&self.state), &self.state, now);
             while self.connections.flush(&mut self.display, &mut self.state, now) {
                 self.talk_to_daemon(now);
             }
@@ -101,9 +105,13 @@ impl Server {
         }
     }
 
-    /// Leaves in `ready` whether the line, the awaited fence and each of the connections' own sockets is.
+    /// Leaves in `ready` whether the line, the awaited fence, the touchscreen and each of the connections' own sockets is.
     fn sleep(&self, exit_at: Option<Time>, now: Time, ready: &mut Vec<bool>) {
-        let own = [self.line.as_ref().map(wake::readable), self.presenter.awaited().map(wake::readable)];
+        let own = [
+            self.line.as_ref().map(wake::readable),
+            self.presenter.awaited().map(wake::readable),
+            self.touch.device.as_ref().map(wake::readable),
+        ];
         let sources = Vec::from_iter(own.into_iter().chain(self.connections.watched(now >= self.opens_at, now)));
         let deadlines = [
             exit_at,
@@ -142,7 +150,8 @@ impl Server {
             self.connect(now);
         }
         let is_due = self.has_news() && now >= self.announce_at;
-        let Some(line) = &mut self.line else { return };
+        let Some(line) = &mut self.line else { return self.state.captures.fail_all() };
+        self.state.captures.ask(line);
         if is_due {
             let resumed = (self.announced.is_none() && self.presenter.has_the_screen()).then_some(Claim::Resumed);
             let claim = std::mem::take(&mut self.state.has_new_window).then_some(Claim::NewWindow);
@@ -170,6 +179,8 @@ impl Server {
         (self.line, self.retry.0) = (None, self.retry.0.max(now));
         self.state.has_new_window |= std::mem::take(&mut self.has_claimed);
         self.presenter.lose_daemon();
+        self.touch.change_device(None, &self.state);
+        self.state.captures.fail_all();
     }
 
     fn hear_daemon(&mut self, now: Time) {
@@ -200,6 +211,10 @@ impl Server {
                 ToWayland::Turn(turn) => self.presenter.take_turn(turn, &self.state),
                 ToWayland::Outcome(outcome) => self.presenter.resolve(outcome, &self.state),
                 ToWayland::Vacated => self.presenter.vacated(),
+                ToWayland::TouchMap(map) => self.touch.change_map(map, &mut self.state),
+                ToWayland::Touchscreen(axes) => self.touch.change_device(fds.pop().zip(axes), &self.state),
+                ToWayland::Keep(keeps) => self.presenter.keep(keeps),
+                ToWayland::Captured(number, succeeded) => self.state.captures.answer(number, succeeded, now),
             }
         }
     }

@@ -12,6 +12,7 @@ use super::State;
 use super::buffer::Held;
 use super::client::Charge;
 use super::feedback::{self, Feedback, Waiters};
+use super::region::Region;
 use super::shell::{Popup, Toplevel};
 use crate::drawing::fit::Crop;
 use crate::pixels::yuv::Colours;
@@ -31,6 +32,8 @@ pub struct Shape {
     pub colours: Option<Colours>,
     /// The part that is the window, without its shadows.
     pub geometry: Option<Rect>,
+    /// The part that takes touches. None is all of it.
+    pub input: Option<Region>,
     /// The surface and its children from the bottom up, with their positions.
     pub stack: Vec<(ObjectId, i64, i64)>,
 }
@@ -99,6 +102,7 @@ impl Surface {
             destination: None,
             colours: None,
             geometry: None,
+            input: None,
             stack,
         };
         Self {

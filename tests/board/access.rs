@@ -28,6 +28,7 @@ fn anyone_may_read_and_only_the_group_may_change_on_both_buses() {
             "ClearFault",
             "ShowPattern s red",
             "ResetWear",
+            "Screenshot",
             "PrepareForSleep b true",
         ];
         for change in changes.map(|call| format!("{BUSCTL} {call}")).into_iter().chain([format!("{SET_PROPERTY} 5")]) {

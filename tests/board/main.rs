@@ -20,6 +20,7 @@ mod stalls;
 mod support;
 mod system;
 mod toolkits;
+mod unattended;
 mod video;
 mod ways_out;
 

@@ -31,7 +31,7 @@ fn the_first_installation_said_what_to_do() {
 }
 
 #[test]
-fn the_example_units_write_metrics_that_promtool_accepts_and_keep_opening_hours() {
+fn the_example_units_write_metrics_that_promtool_accepts() {
     let rig = Rig::lit(&example(P650));
     let _units = temporarily(
         "cp /usr/share/paneld/examples/paneld-*.service /run/systemd/system; systemctl daemon-reload",
@@ -45,10 +45,4 @@ fn the_example_units_write_metrics_that_promtool_accepts_and_keep_opening_hours(
         )),
         "paneld_lit 1"
     );
-    for (opens, closes, state) in [("2400", "2400", "off"), ("0000", "2400", "on")] {
-        sh(&format!(
-            "sed -i 's/^Environment=.*/Environment=OPENS={opens} CLOSES={closes}/' /run/systemd/system/paneld-hours.service"
-        ));
-        assert_eq!(sh("systemctl daemon-reload; systemctl start paneld-hours; panelctl power"), state);
-    }
 }

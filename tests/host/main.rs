@@ -10,4 +10,5 @@ mod simulator;
 mod state;
 #[path = "../support/mod.rs"]
 mod support;
+mod unattended;
 mod wayland;

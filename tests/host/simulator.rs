@@ -9,7 +9,7 @@ use crate::support::client::Client;
 use crate::support::pictures::Picture;
 use crate::support::{Running, eventually, succeed};
 
-const SIMULATOR: &str = "org.paneld.Simulator1";
+pub const SIMULATOR: &str = "org.paneld.Simulator1";
 
 pub fn paneld() -> Command {
     Command::new(env!("CARGO_BIN_EXE_paneld"))
@@ -137,6 +137,13 @@ impl Simulator {
 
     pub fn screen(&self) -> Picture {
         Picture::from_png(&self.ask::<Vec<u8>>(SIMULATOR, "GetScreenshot", ()).unwrap())
+    }
+
+    pub fn reload(&self, config: &serde_json::Value) {
+        let reloads = self.log().matches("reloaded").count();
+        std::fs::write(self.bus.path("paneld.json"), config.to_string()).unwrap();
+        self.daemon.signal(Signal::SIGHUP);
+        eventually("it has reloaded", || self.log().matches("reloaded").count() > reloads);
     }
 
     pub fn log(&self) -> String {

@@ -83,12 +83,7 @@ fn a_reload_replaces_the_splash_unless_a_caller_has_taken_the_screen() {
         json!({ "panel": "P650HVN05.1", "splash": splash })
     };
     let panel = Simulator::configured(&config(RED));
-    let reload = |colour| {
-        let reloads = panel.log().matches("reloaded").count();
-        std::fs::write(panel.bus.path("paneld.json"), config(colour).to_string()).unwrap();
-        panel.daemon.signal(Signal::SIGHUP);
-        eventually("it has reloaded", || panel.log().matches("reloaded").count() > reloads);
-    };
+    let reload = |colour| panel.reload(&config(colour));
     reload(GREEN);
     eventually("the new splash shows", || panel.screen().quarters() == [GREEN; 4]);
     panel.panelctl("pattern red");

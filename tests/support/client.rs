@@ -9,6 +9,7 @@ use serde::{Serialize, de::DeserializeOwned};
 use zbus::{Connection, DynamicType, Fd, MatchRule, MessageStream, OwnedVariant, Type, Variant};
 
 use super::eventually;
+use super::pictures::Picture;
 
 pub const NAME: &str = "org.paneld.Panel1";
 pub const PATH: &str = "/org/paneld/Panel1";
@@ -101,6 +102,24 @@ impl Client {
     pub fn wait_for(&self, pointer: &str, value: impl Into<serde_json::Value>) {
         let value = value.into();
         eventually(&format!("{pointer} = {value}"), || self.status().pointer(pointer) == Some(&value));
+    }
+
+    pub fn screenshot(&self) -> Result<Picture, String> {
+        let (file, mut png) = (self.ask::<zbus::OwnedFd>(NAME, "Screenshot", ())?, Vec::new());
+        std::io::Read::read_to_end(&mut std::fs::File::from(std::os::fd::OwnedFd::from(file)), &mut png).unwrap();
+        Ok(Picture::from_png(&png))
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let all = self.status()["warnings"].as_array().cloned().unwrap_or_default();
+        all.iter()
+            .map(|warning| format!("{}: {}", warning["kind"].as_str().unwrap(), warning["detail"].as_str().unwrap()))
+            .collect()
+    }
+
+    #[track_caller]
+    pub fn wait_for_warning(&self, start: &str) {
+        eventually(start, || self.warnings().iter().any(|warning| warning.starts_with(start)));
     }
 
     pub fn count(&self, pointer: &str) -> u64 {

@@ -51,6 +51,15 @@ impl Picture {
             .map(|(x, y)| (self.at(self.width * x / 8, self.height * y / 8) >> 7 & 0x01_0101) * 0xff)
     }
 
+    /// What a viewer sees of the `[x, y, width, height]` of a scanout that is turned clockwise by `degrees`.
+    pub fn upright(&self, [left, top, width, height]: [usize; 4], degrees: usize) -> Self {
+        let (across, down) = if degrees % 180 == 90 { (height, width) } else { (width, height) };
+        Self::from_fn(across, down, |x, y| {
+            let (x, y) = on_panel((x, y), (width, height), degrees);
+            self.at(left + x, top + y)
+        })
+    }
+
     pub fn bytes(&self) -> &[u8] {
         bytemuck::cast_slice(&self.pixels)
     }
@@ -84,6 +93,16 @@ impl Picture {
             rgb.as_chunks().0.iter().map(|&[red, green, blue]| u32::from_be_bytes([0, red, green, blue])).collect();
         Self { width: info.width as usize, height: info.height as usize, pixels }
     }
+}
+
+/// Where the viewer's pixel lies in an area of the panel whose picture is turned clockwise by `degrees`.
+pub fn on_panel((x, y): (usize, usize), (width, height): (usize, usize), degrees: usize) -> (usize, usize) {
+    [
+        (x, y),
+        (width.wrapping_sub(1 + y), x),
+        (width.wrapping_sub(1 + x), height.wrapping_sub(1 + y)),
+        (y, height.wrapping_sub(1 + x)),
+    ][degrees / 90]
 }
 
 /// A nameless file that holds `bytes`, ready to be read.

@@ -12,6 +12,7 @@ use wayland_client::globals::{GlobalList, GlobalListContents, registry_queue_ini
 use wayland_client::protocol::wl_buffer::WlBuffer;
 use wayland_client::protocol::wl_compositor::WlCompositor;
 use wayland_client::protocol::wl_registry::WlRegistry;
+use wayland_client::protocol::wl_seat::WlSeat;
 use wayland_client::protocol::wl_shm::{Format, WlShm};
 use wayland_client::protocol::wl_subcompositor::WlSubcompositor;
 use wayland_client::protocol::wl_subsurface::WlSubsurface;
@@ -134,6 +135,32 @@ impl App {
 
     pub fn representation(&self) -> WpColorRepresentationSurfaceV1 {
         self.bind::<WpColorRepresentationManagerV1>(1).get_surface(&self.window, &self.handle, "")
+    }
+
+    pub fn listen_for_touch(&mut self) {
+        let seat = self.bind::<WlSeat>(5);
+        self.wait_for("wl_seat Capabilities { capabilities: Value(Capability(Touch))");
+        seat.get_touch(&self.handle, "touch");
+        self.sync().unwrap();
+    }
+
+    /// Waits for a touch event of this kind, and returns its finger and its position.
+    #[track_caller]
+    pub fn touch(&mut self, kind: &str) -> (u32, f64, f64) {
+        let event = self.wait_for(&format!("touch {kind}"));
+        let figure =
+            |name| event.rsplit_once(name).and_then(|(_, rest)| rest.split([',', ' ']).next()?.parse::<f64>().ok());
+        (figure(" id: ").unwrap() as u32, figure(" x: ").unwrap_or_default(), figure(" y: ").unwrap_or_default())
+    }
+
+    /// Commits `buffers` in turn, for as long as `goes_on`.
+    pub fn keep_committing(&mut self, buffers: &[WlBuffer], mut goes_on: impl FnMut() -> bool) {
+        let mut buffers = buffers.iter().cycle();
+        eventually("the app may stop", || {
+            self.attach(&self.window, buffers.next().unwrap());
+            self.present();
+            !goes_on()
+        });
     }
 
     pub fn subsurface(&self) -> (WlSurface, WlSubsurface) {

@@ -9,6 +9,7 @@ use std::time::Duration;
 use crate::common::allowance::Allowance;
 use crate::common::time::Time;
 use crate::display::buffer::Screen;
+use crate::pixels::Affine;
 use crate::relay::{Greeting, Line, Monitor};
 pub use peer::{AppFrame, News, Peer};
 
@@ -48,10 +49,11 @@ impl Apps {
     }
 
     /// Takes a packet or a connection.
-    pub fn hear(&mut self, screen: Option<&Screen>) -> News {
+    pub fn hear(&mut self, screen: Option<&Screen>, touch_map: Option<Affine>) -> News {
         let Some(peer) = &mut self.peer else {
             self.attention.spend(Self::CONNECTION_COST, Time::now());
-            self.peer = Line::accept(&self.door.listener).ok().map(|line| Peer::new(line, &self.door.monitor));
+            self.peer =
+                Line::accept(&self.door.listener).ok().map(|line| Peer::new(line, &self.door.monitor, touch_map));
             return News::default();
         };
         let heard = peer.hear(screen);

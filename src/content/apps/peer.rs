@@ -3,22 +3,27 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::time::Duration;
 
 use super::Presence;
 use super::imports::Imports;
 use crate::common::text::{quote, tame};
 use crate::display::buffer::{Buffer, CANVASES, Screen, is_free};
 use crate::drawing::dmabuf;
-use crate::pixels::Size;
+use crate::drawing::motion::Sight;
+use crate::pixels::{Affine, Size};
 use crate::relay::{
-    self, Claim, Cue, Greeting, LONGEST_NAME, Line, MOST_FORMATS, Monitor, Outcome, Stage, ToDaemon, ToWayland, Turn,
+    self, Axes, Capture, Claim, Cue, Greeting, LONGEST_NAME, Line, MOST_FORMATS, Monitor, Outcome, Stage, ToDaemon,
+    ToWayland, Turn,
 };
 
 /// What a packet means for the painter.
 #[derive(Default)]
 pub struct News {
     pub claim: Option<Claim>,
-    pub stirred: bool,
+    pub sight: Option<(Sight, Duration)>,
+    pub capture: Option<(u32, Capture, OwnedFd)>,
+    pub has_greeted: bool,
     pub has_gone: bool,
     pub presence_changed: bool,
     /// How many messages it had.
@@ -59,12 +64,16 @@ pub struct Peer {
     drawn: Option<Buffer>,
     imports: Imports,
     may_be_on_screen: bool,
+    /// Its app has gone.
+    pub is_vacant: bool,
+    keeps: bool,
 }
 
 impl Peer {
-    pub fn new(mut line: Line, monitor: &Monitor) -> Self {
+    pub fn new(mut line: Line, monitor: &Monitor, touch_map: Option<Affine>) -> Self {
         line.post(&ToWayland::Hello(Greeting::own()));
         line.post(&ToWayland::Monitor(monitor.clone()));
+        line.post(&ToWayland::TouchMap(touch_map));
         Self {
             line,
             size: monitor.size,
@@ -79,6 +88,8 @@ impl Peer {
             drawn: None,
             imports: Imports::default(),
             may_be_on_screen: true,
+            is_vacant: false,
+            keeps: false,
         }
     }
 
@@ -107,9 +118,10 @@ impl Peer {
             ToDaemon::Hello(Greeting { protocol: 0, version }) => {
                 return Err(format!("version {} speaks no protocol that paneld does", quote(&version)));
             }
+            ToDaemon::Hello(_) if self.presence.greeting.is_some() => return Err("it greeted twice".into()),
             ToDaemon::Hello(Greeting { protocol, version }) => {
                 self.presence.greeting = Some(Greeting { protocol, version: tame(&version, LONGEST_NAME) });
-                news.presence_changed = true;
+                (news.presence_changed, news.has_greeted) = (true, true);
             }
             _ if self.presence.greeting.is_none() => return Err("it did not greet".into()),
             ToDaemon::Windows(windows, claim) => {
@@ -125,7 +137,11 @@ impl Peer {
                 Err(outcome) => self.line.post(&ToWayland::Outcome(outcome)),
             },
             ToDaemon::Pass(number) => drop(self.end_turn(number)),
-            ToDaemon::Stirred => news.stirred = true,
+            ToDaemon::Seen(sight, cost) => news.sight = Some((sight, cost)),
+            ToDaemon::Vacant(is_vacant) => self.is_vacant = is_vacant,
+            ToDaemon::Capture(number, capture) => {
+                news.capture = Some((number, capture, fds.pop().ok_or("a capture came without its file")?))
+            }
         }
         Ok(())
     }
@@ -233,6 +249,21 @@ impl Peer {
         if let Progress::Submitted = self.progress {
             self.progress = Progress::None;
             self.line.post(&ToWayland::Outcome(outcome));
+        }
+    }
+
+    pub fn tell(&mut self, message: ToWayland) {
+        self.line.post(&message);
+    }
+
+    pub fn hand_over(&mut self, touchscreen: Option<(OwnedFd, Axes)>) {
+        let (device, axes) = touchscreen.unzip();
+        self.line.post_with(&ToWayland::Touchscreen(axes), device.as_ref().map(AsFd::as_fd).as_slice());
+    }
+
+    pub fn keep(&mut self, keeps: bool) {
+        if std::mem::replace(&mut self.keeps, keeps) != keeps {
+            self.line.post(&ToWayland::Keep(keeps));
         }
     }
 

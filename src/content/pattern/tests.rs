@@ -1,6 +1,5 @@
 use super::*;
-use crate::pixels::{Rotation, narrow};
-use crate::sim::screenshot::encode_png;
+use crate::pixels::{Rotation, narrow, png};
 
 const SCREEN: Size = Size::new(1920, 1080);
 
@@ -46,7 +45,7 @@ fn each_pattern_is_what_its_name_says() {
 #[test]
 fn redrawing_only_the_damage_gives_the_whole_picture() {
     for pattern in [Pattern::MovingBar, Pattern::Motion] {
-        let mut source = PatternSource { pattern, frame: 228 };
+        let mut source = PatternSource { frame: 228, ..PatternSource::new(pattern) };
         let (mut patched, mut whole) = (vec![0; SCREEN.area() as usize], vec![0; SCREEN.area() as usize]);
         draw_on(&mut patched, &mut source, SCREEN.rect());
         for _ in 0..16 {
@@ -76,11 +75,9 @@ fn illustration(seen: impl Fn(u32, u32) -> u32) -> Vec<u8> {
     let pixels = (0..size.height).flat_map(|y| {
         (0..size.width).map(move |x| if y < 180 { (x * 4, y * 4) } else { (x / 4, 720 + (y - 180) / 4) })
     });
-    encode_png(
-        size,
-        &pixels.flat_map(|(x, y)| narrow(seen(x, y)).to_be_bytes().into_iter().skip(1)).collect::<Vec<_>>(),
-    )
-    .unwrap()
+    let (pixels, mut file) = (Vec::from_iter(pixels.map(|(x, y)| seen(x, y))), Vec::new());
+    png::encode(Image::packed(&pixels, size, Depth::Ten), png::Compression::Balanced, &mut file).unwrap();
+    file
 }
 
 #[test]

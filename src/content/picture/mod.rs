@@ -24,6 +24,7 @@ use crate::common::refusal::Refusal;
 use crate::drawing::compose::Composer;
 use crate::drawing::dmabuf;
 use crate::drawing::fit::Fit;
+use crate::pixels::print::{Grain, Print};
 use crate::pixels::{Depth, Image, Rect, Size, Target};
 
 /// The hidden subcommand that the child runs.
@@ -75,6 +76,12 @@ impl Picture {
             .ok_or_else(|| Refusal::Failed("the decoder's output is short".into()))
     }
 
+    fn read(&self, work: impl FnOnce(Image)) -> io::Result<()> {
+        let mapping = dmabuf::map_foreign(self.pixels.as_fd(), 0, self.screen.area() as usize * 4)?;
+        work(Image::packed(bytemuck::try_cast_slice(&mapping).unwrap_or_default(), self.screen, self.depth));
+        Ok(())
+    }
+
     /// Takes over a decoded picture, if it is one screenful.
     pub fn adopt(pixels: OwnedFd, name: String, screen: Size, depth: Depth) -> Option<Self> {
         let pixels = File::from(pixels);
@@ -92,15 +99,14 @@ impl Source for Picture {
         Label { kind: SourceKind::Image, name: self.name.clone() }
     }
 
+    fn print(&self, grain: Grain) -> Option<Print> {
+        let mut print = Print::EMPTY;
+        self.read(|image| print.add_image(image, false, grain)).ok().map(|()| print)
+    }
+
     fn draw(&mut self, target: &mut Target, _: Rect, _: &mut Composer) -> io::Result<()> {
-        let mapping = dmabuf::map_foreign(self.pixels.as_fd(), 0, self.screen.area() as usize * 4)?;
         target.clear_around(self.screen.rect());
-        target.blit(
-            Image::packed(bytemuck::try_cast_slice(&mapping).unwrap_or_default(), self.screen, self.depth),
-            0,
-            0,
-        );
-        Ok(())
+        self.read(|image| target.blit(image, 0, 0))
     }
 }
 

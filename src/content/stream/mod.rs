@@ -12,10 +12,12 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 
 use super::{Change, Label, Source, SourceKind};
+use crate::care::liveness::Holder;
 use crate::common::keyword::keywords;
 use crate::common::wake::{Bell, lock};
 use crate::drawing::compose::{Composer, Content, Layer, Righting};
 use crate::drawing::fit::Fit;
+use crate::pixels::print::{Grain, Print};
 use crate::pixels::yuv::{Colours, Matrix, Packing, Range, Video};
 use crate::pixels::{Depth, Image, Rect, Size, Target};
 use cadence::Cadence;
@@ -143,6 +145,18 @@ struct Stream {
     cadence: Cadence,
     /// Frames passed over because the stream is faster than the panel.
     skipped: u32,
+    has_ended: bool,
+}
+
+impl Stream {
+    fn content(&self) -> Content<'_> {
+        let (Options { size, format, colours, .. }, frame) = (self.options, self.shown.as_deref().unwrap_or_default());
+        let depth = if format == Format::X2rgb10le { Depth::Ten } else { Depth::Eight };
+        match format.packing() {
+            Some(packing) => Content::Video(Video::packed(bytemuck::cast_slice(frame), packing, size, colours)),
+            None => Content::Rgb(Image::packed(frame, size, depth)),
+        }
+    }
 }
 
 impl Source for Stream {
@@ -171,15 +185,18 @@ impl Source for Stream {
         Some(Change { damage, after: Some(after), skipped: std::mem::take(&mut self.skipped) })
     }
 
+    fn print(&self, grain: Grain) -> Option<Print> {
+        let mut print = Print::EMPTY;
+        self.content().add_to(&mut print, false, grain);
+        Some(print)
+    }
+
+    fn holder(&self) -> Holder {
+        if self.has_ended { Holder::Gone } else { Holder::Live }
+    }
+
     fn draw(&mut self, target: &mut Target, region: Rect, composer: &mut Composer) -> io::Result<()> {
-        let (Options { size, format, fit, colours, .. }, frame) =
-            (self.options, self.shown.as_deref().unwrap_or_default());
-        let depth = if format == Format::X2rgb10le { Depth::Ten } else { Depth::Eight };
-        let content = match format.packing() {
-            Some(packing) => Content::Video(Video::packed(bytemuck::cast_slice(frame), packing, size, colours)),
-            None => Content::Rgb(Image::packed(frame, size, depth)),
-        };
-        let placement = fit.place(size, target.size);
+        let (content, placement) = (self.content(), self.options.fit.place(self.options.size, target.size));
         composer.draw(
             &[Layer { content, righting: Righting::default(), placement, translucent: false }],
             target,
@@ -196,6 +213,7 @@ impl Source for Stream {
         {
             queue.spare.clear();
             drop(queue);
+            self.has_ended = true;
             self.channel.report(end);
         }
     }

@@ -102,6 +102,7 @@ impl Reader {
                     shown: None,
                     cadence: Cadence::default(),
                     skipped: 0,
+                    has_ended: false,
                 };
                 self.easel.offer(self.serial, Offer::Source(Box::new(stream)));
             }

@@ -89,11 +89,12 @@ impl<B: Board> Controller<B> {
 
     /// Does what is due, with at most one switch, and returns when to come back.
     pub fn turn(&mut self) -> Time {
-        let parts: [fn(&mut Self, Time) -> Next; 10] = [
+        let parts: [fn(&mut Self, Time) -> Next; 11] = [
             Self::watch_jobs,
             Self::recover,
-            |this, now| this.video.present(this.upkeep.stillness().relief(), |buffer| this.board.flip(buffer), now),
+            Self::present,
             Self::watch_heat,
+            Self::watch_light,
             |this, now| this.upkeep.watch_stillness(this.video.is_running(), now),
             Self::follow_compositor,
             |this, now| this.det.next(this.switching.is_lit(), this.jobs.is_idle(Worker::For(Device::Det)), now),
@@ -122,8 +123,7 @@ impl<B: Board> Controller<B> {
                 let action = self.done(done, now);
                 self.carry_out(action);
             }
-            Event::Flipped(vblank) if self.video.flipped(vblank) => self.upkeep.picture_changed(now),
-            Event::Flipped(_) => {}
+            Event::Flipped(vblank) => self.video.flipped(vblank),
             Event::DetEdge => self.det.saw_an_edge(),
             Event::Unplugged => self.audit.move_to(now),
         }
@@ -197,6 +197,24 @@ impl<B: Board> Controller<B> {
         next
     }
 
+    fn watch_light(&mut self, now: Time) -> Next {
+        let (share, next) = self.upkeep.watch_light(self.intent.requests().light.as_ref(), now);
+        self.backlight.scale_to(share, self.switching.may_be_lit(), now);
+        next
+    }
+
+    fn present(&mut self, now: Time) -> Next {
+        if self.video.has_moved() {
+            self.upkeep.picture_changed(now);
+        }
+        self.video.present(
+            self.upkeep.stillness().relief(),
+            self.switching.is_lit(),
+            |buffer| self.board.flip(buffer),
+            now,
+        )
+    }
+
     fn follow_compositor(&mut self, now: Time) -> Next {
         if self.switching.has_adopted() {
             self.video.poll(|| self.board.compositor_has_video(), now)
@@ -212,7 +230,8 @@ impl<B: Board> Controller<B> {
         }
         if self.audit.begins(now) {
             let is_ours = |signal| (signal != Signal::VIDEO || self.video.is_running()) && self.jobs.is_free(signal);
-            let survey = Job::Survey(self.switching.plan().wired.filter(is_ours));
+            let signals = self.switching.plan().wired.filter(is_ours);
+            let survey = if self.jobs.is_calm() { Job::Patrol(signals) } else { Job::Survey(signals) };
             self.carry_out(self.jobs.is_idle(Worker::Inspector).then_some(Action::Begin(survey)));
             self.carry_out(self.allocation().filter(|_| self.video.is_running()));
             self.measure_refresh();

@@ -44,9 +44,14 @@ impl<B: Board> Controller<B> {
             choices: Some(self.intent.requests().choices),
             dimmer: Some(*self.backlight.dimmer()),
             heat: self.upkeep.verdict(),
+            ambient_level: self.ambient_level(),
             det: self.det.retries(),
             still: Default::default(),
         }
+    }
+
+    fn ambient_level(&self) -> Option<f64> {
+        self.upkeep.ambient()?.level
     }
 
     /// Whether the process may end now.
@@ -68,6 +73,7 @@ impl<B: Board> Controller<B> {
         Snapshot {
             headline: self.headline(),
             lit: self.switching.is_lit(),
+            should_be_lit: self.intent.asks_for_light(self.board.now()),
             levels: enum_map::EnumMap::from_fn(|level| {
                 if self.switching.has_adopted() { self.switching.at(level) } else { Default::default() }
             }),
@@ -77,6 +83,7 @@ impl<B: Board> Controller<B> {
             refresh_deviates: self.video.deviating_refresh().is_some(),
             frames: self.video.tally(),
             heat: self.upkeep.heat().cloned(),
+            ambient: self.upkeep.ambient().cloned(),
             still: self.upkeep.stillness().times(),
             wear: self.upkeep.wear(),
             timeline: *self.switching.timeline(),
@@ -92,7 +99,8 @@ impl<B: Board> Controller<B> {
             self.outage.cause().cloned().map(Reason::Hardware),
             resting.map(Reason::Det),
             self.intent.is_stopping().then_some(Reason::Stopping),
-            (self.intent.requests().power() == Level::Off).then_some(Reason::Requested),
+            (self.intent.requests().power() == Level::Off)
+                .then(|| Reason::Requested(self.intent.requests().scheduled.map(|verdict| verdict.why))),
             self.intent.asleep_until(now).map(|_| Reason::Asleep),
             self.upkeep.verdict().too_hot.then_some(if sensor_works {
                 Reason::TooHot
@@ -116,8 +124,10 @@ impl<B: Board> Controller<B> {
             Some(
                 Reason::Hardware(_) | Reason::Det(Response::Rest { .. }) | Reason::TooHot | Reason::HotAndUnwatched,
             ) => PowerState::Fault,
-            Some(Reason::Stopping | Reason::Requested | Reason::Asleep) if is_down || !has_adopted => PowerState::Off,
-            Some(Reason::Stopping | Reason::Requested | Reason::Asleep) => PowerState::PoweringOff,
+            Some(Reason::Stopping | Reason::Requested(_) | Reason::Asleep) if is_down || !has_adopted => {
+                PowerState::Off
+            }
+            Some(Reason::Stopping | Reason::Requested(_) | Reason::Asleep) => PowerState::PoweringOff,
             _ if is_up => PowerState::On,
             _ => PowerState::PoweringOn,
         };
@@ -145,6 +155,8 @@ impl<B: Board> Controller<B> {
             is_watching: has_adopted,
             is_flipping: self.video.is_running() && self.video.description().is_some(),
             source_on_screen: self.video.tally().source,
+            scheduled: requests.scheduled,
+            ambient_level: self.ambient_level(),
         }
     }
 }

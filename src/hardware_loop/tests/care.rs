@@ -1,4 +1,4 @@
-//! Heat, image sticking and wear.
+//! Heat, ambient light, image sticking and wear.
 
 use serde_json::json;
 
@@ -40,6 +40,45 @@ fn heat_dims_smoothly_then_powers_down_and_the_users_brightness_returns() {
     assert!(rig.is_on(VBLON) && rig.world().duty.fraction() == 1.0);
     assert_eq!(rig.fault_kinds(), [FaultKind::Heat]);
     rig.assert_legal();
+}
+
+#[test]
+fn ambient_light_scales_the_brightness_from_the_first_light_and_through_a_crash_under_heats_ceiling() {
+    let duty_at = |brightness| {
+        let mut rig = Rig::lit(setup(P650, |_| ()));
+        rig.fade(brightness, ms(0));
+        rig.run(seconds(1));
+        rig.light()
+    };
+    let mut rig = Rig::new(setup(P650, |config| {
+        (config["ambient_light"], config["thermal"]) = (json!("als"), json!("lm75"));
+        config["backlight"]["default_brightness"] = json!(50);
+    }));
+    (rig.lux, rig.celsius) = (Some(0.0), Some(25.0));
+    let night = duty_at(10);
+    assert!(!rig.run_while(seconds(10), |rig| rig.light() > night) && rig.light() == night);
+    // The new process's first reading is a flash.
+    rig.crash(ms(100));
+    (rig.lux, rig.requests.light) = (Some(9000.0), None);
+    assert!(!rig.run_while(seconds(10), |rig| rig.light() != night));
+    let mut last = night;
+    rig.run_while(seconds(20), |rig| {
+        assert!((0.0..0.002).contains(&(rig.light() - std::mem::replace(&mut last, rig.light()))));
+        false
+    });
+    assert_eq!(last, duty_at(50));
+    rig.celsius = Some(50.0);
+    rig.run(seconds(5));
+    assert_eq!((rig.light(), rig.faults.len()), (0.05, 0));
+    rig.assert_legal();
+}
+
+#[test]
+fn a_light_sensor_that_never_answers_leaves_the_sign_lit_in_full() {
+    let mut rig = Rig::new(setup(P650, |config| config["ambient_light"] = json!("als")));
+    assert!(rig.run_while(seconds(3), |rig| rig.light() == 1.0));
+    rig.run(seconds(20));
+    assert_eq!((rig.light(), rig.fault_kinds()), (1.0, vec![FaultKind::Sensor]));
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::rig::{P650, Rig, VBLON, ms, seconds, setup};
-use crate::care::heat::Reading;
+use crate::care::reading::Reading;
 use crate::common::fault::FaultKind;
 use crate::hardware_loop::requests::Exit;
 use crate::hardware_loop::snapshot::{PowerState, Reason};
@@ -98,7 +98,7 @@ fn a_sensor_that_dies_while_too_hot_keeps_the_panel_dark_until_clear_fault() {
     assert_eq!(brightest(&mut rig, seconds(5)), 0.0, "a working sensor is not overruled");
     rig.celsius = None;
     rig.crash(ms(100));
-    rig.requests.temperature = Some(Reading { at: rig.now(), celsius: Err("I/O error".into()) });
+    rig.requests.temperature = Some(Reading { at: rig.now(), value: Err("I/O error".into()) });
     assert_eq!(brightest(&mut rig, seconds(60)), 0.0);
     assert_eq!((rig.headline().power_state, rig.headline().reason), (PowerState::Fault, Some(Reason::HotAndUnwatched)));
 

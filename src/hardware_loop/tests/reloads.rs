@@ -62,6 +62,10 @@ fn changes() -> Vec<(&'static str, &'static str, Value, Fate)> {
         ("/thermal/hysteresis_c", P650, json!(1), Acts),
         ("/image_sticking", P650, json!("motion"), Acts),
         ("/identity", V645, json!({ "i2c_bus": 1 }), ActsElsewhere("a_reload_reaches_the_sensors")),
+        ("/schedule", P650, json!({ "on": ["7-22"] }), ActsElsewhere("a_reload_brings_and_takes_every_feature")),
+        ("/ambient_light", P650, json!("als"), ActsElsewhere("a_reload_brings_and_takes_every_feature")),
+        ("/fallback", P650, json!("sorry.png"), ActsElsewhere("a_reload_brings_and_takes_every_feature")),
+        ("/touch", P650, json!("glass"), ActsElsewhere("a_reload_brings_and_takes_every_feature")),
     ];
     let lines = ["/gpio/vdd", "/gpio/vddb", "/gpio/vblon", "/gpio/det", "/gpio/ld_en"];
     changes.extend(lines.map(|key| (key, P650, json!("OTHER"), Waits)));
@@ -114,7 +118,11 @@ fn behaviour(started_with: &Arc<Setup>, reloaded_with: &Arc<Setup>) -> Vec<Strin
 
 #[test]
 fn every_key_takes_effect_or_is_named() {
-    let other_tests = [include_str!("../../../tests/host/state.rs"), include_str!("../../../tests/board/bring_up.rs")];
+    let other_tests = [
+        include_str!("../../../tests/host/unattended/mod.rs"),
+        include_str!("../../../tests/host/state.rs"),
+        include_str!("../../../tests/board/bring_up.rs"),
+    ];
     for (key, panel, value, fate) in changes() {
         let old = board(panel, |_| ());
         let new = board(panel, |config| *key.split('/').skip(1).fold(config, |at, name| &mut at[name]) = value);

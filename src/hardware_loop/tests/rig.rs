@@ -7,7 +7,8 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use crate::board::{Board, Event};
-use crate::care::heat::Reading;
+use crate::care::ambient;
+use crate::care::reading::Reading;
 use crate::care::wear::Wear;
 use crate::common::fault::{Fault, FaultKind};
 use crate::common::time::Time;
@@ -96,6 +97,8 @@ pub struct Rig {
     pub paints: bool,
     /// What a working thermometer reads.
     pub celsius: Option<f64>,
+    /// The same for a light sensor, which is read as often as the daemon does.
+    pub lux: Option<f64>,
 }
 
 impl Process {
@@ -128,6 +131,9 @@ impl Process {
                 skipped: 0,
             });
             self.under_way += 1;
+            if animated {
+                self.queue.note_motion();
+            }
         }
     }
 }
@@ -137,7 +143,7 @@ impl Rig {
         let world = Arc::new(Mutex::new(World::new(&setup, Some(Time(seconds(100))))));
         let requests = Requests::new(setup);
         let process = Process::start(&world, &requests);
-        Self { process, world, requests, faults: Vec::new(), animated: false, paints: true, celsius: None }
+        Self { process, world, requests, faults: Vec::new(), animated: false, paints: true, celsius: None, lux: None }
     }
 
     pub fn lit(setup: Arc<Setup>) -> Self {
@@ -247,7 +253,11 @@ impl Rig {
             self.crash(ms(100));
         }
         if let Some(celsius) = self.celsius {
-            self.requests.temperature = Some(Reading { at: self.now(), celsius: Ok(celsius) });
+            self.requests.temperature = Some(Reading { at: self.now(), value: Ok(celsius) });
+        }
+        let is_due = self.requests.light.as_ref().is_none_or(|last| self.now() - last.at >= ambient::PERIOD);
+        if let Some(lux) = self.lux.filter(|_| is_due) {
+            self.requests.light = Some(Reading { at: self.now(), value: Ok(lux) });
         }
         let controller = &mut self.process.controller;
         controller.request(self.requests.clone());

@@ -20,16 +20,26 @@ const FLIP_RETRY: Duration = Duration::from_millis(50);
 const MOST_FLIP_FAILURES: u32 = 20;
 
 impl Video {
-    /// Returns whether the picture has changed.
-    pub fn flipped(&mut self, vblank: Vblank) -> bool {
-        let Phase::Running { picture_by, .. } = &mut self.phase else { return false };
-        let Some(novel) = self.pacer.flipped(vblank, |outcome| self.queue.report(outcome)) else { return false };
-        (*picture_by, self.overdue) = (Time::default(), None);
-        novel
+    pub fn flipped(&mut self, vblank: Vblank) {
+        let Phase::Running { picture_by, .. } = &mut self.phase else { return };
+        if self.pacer.flipped(vblank, |outcome| self.queue.report(outcome)).is_some() {
+            (*picture_by, self.overdue) = (Time::default(), None);
+        }
+    }
+
+    /// Since this was last asked.
+    pub fn has_moved(&self) -> bool {
+        self.queue.take_motion()
     }
 
     /// Takes the painter's frames, and hands the one that is due to `flip`.
-    pub fn present(&mut self, relief: Relief, flip: impl FnOnce(&Buffer) -> Result<()>, now: Time) -> Next {
+    pub fn present(
+        &mut self,
+        relief: Relief,
+        is_lit: bool,
+        flip: impl FnOnce(&Buffer) -> Result<()>,
+        now: Time,
+    ) -> Next {
         let (run, picture_by) = match self.phase {
             Phase::Running { run, picture_by } => (Some(run), Some(picture_by).filter(|&by| by > now)),
             _ => (None, None),
@@ -38,7 +48,7 @@ impl Video {
             self.pacer.accept(frame, |outcome| self.queue.report(outcome));
         }
         self.pacer.recall_before(self.queue.newest_source(), |outcome| self.queue.report(outcome));
-        self.queue.cue(Cues { run, period: self.period(), relief });
+        self.queue.cue(Cues { run, period: self.period(), relief, is_lit });
         let next = if run.is_some() { self.flip(flip, now) } else { Next::default() };
         let overdue = self.check_overdue(now);
         Next::wake_at([next.wake_at, overdue.wake_at, picture_by].into_iter().flatten().min())

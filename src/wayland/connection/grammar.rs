@@ -6,6 +6,8 @@ use wayland_protocols::wp::linux_dmabuf::zv1::server::zwp_linux_dmabuf_v1::ZwpLi
 use wayland_protocols::wp::presentation_time::server::wp_presentation::WpPresentation;
 use wayland_protocols::wp::viewporter::server::wp_viewporter::WpViewporter;
 use wayland_protocols::xdg::shell::server::xdg_wm_base::XdgWmBase;
+use wayland_protocols::xdg::xdg_output::zv1::server::zxdg_output_manager_v1::ZxdgOutputManagerV1;
+use wayland_protocols_wlr::screencopy::v1::server::zwlr_screencopy_manager_v1::ZwlrScreencopyManagerV1;
 use wayland_server::backend::protocol::{AllowNull, ArgumentType, Interface};
 use wayland_server::protocol::__interfaces::{WL_BUFFER_INTERFACE, WL_DISPLAY_INTERFACE};
 use wayland_server::protocol::{
@@ -48,6 +50,8 @@ globals! {
     WpViewporter = 1,
     WpPresentation = 1,
     WpColorRepresentationManagerV1 = 1,
+    ZxdgOutputManagerV1 = 2,
+    ZwlrScreencopyManagerV1 = 1,
 }
 
 /// What a whole request takes.

@@ -1,5 +1,6 @@
 //! Drawing clients' buffers in the daemon's canvases. Only this maps a client's memory, and only while it is shown.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::os::fd::OwnedFd;
 
 use memmap2::Mmap;
@@ -7,7 +8,8 @@ use memmap2::Mmap;
 use super::cache::Cache;
 use crate::drawing::canvas::{Canvas, Shape};
 use crate::drawing::compose::{Composer, Layer};
-use crate::drawing::guard::Span;
+use crate::drawing::guard::{self, Span};
+use crate::pixels::print::{Grain, Print};
 use crate::pixels::{Rect, Size};
 use crate::relay::Turn;
 use crate::wayland::scene::{self, Layout, Part};
@@ -66,6 +68,22 @@ impl Drawer {
         Ok(!damage.is_empty())
     }
 
+    /// None if only a plane can read one of them. An error is the client's fault.
+    pub fn print(&mut self, parts: &[Part], grain: Grain) -> Result<Option<Print>, String> {
+        if !parts.iter().all(|part| part.held.pixels.is_readable()) {
+            return Ok(None);
+        }
+        self.map(parts)?;
+        // The same buffers in other places are another picture.
+        let layout = BuildHasherDefault::<DefaultHasher>::default().hash_one(format!("{:?}", scene::layout(parts)));
+        let mut print = Print { sum: layout, ..Print::EMPTY };
+        let read = read(&self.mappings, parts, |layers, spans| {
+            let add = |layer: &Layer| layer.content.add_to(&mut print, layer.translucent, grain);
+            guard::guarded(Span::NONE, spans, || layers.iter().for_each(add))
+        });
+        read.inspect_err(|_| self.put_away()).map(|()| Some(print))
+    }
+
     fn map(&mut self, parts: &[Part]) -> Result<(), String> {
         for pixels in parts.iter().map(|part| &part.held.pixels) {
             if self.mappings.refresh(pixels).is_none() {
@@ -78,14 +96,24 @@ impl Drawer {
 
     fn compose(&mut self, parts: &[Part], canvas: u8, shift: (i64, i64)) -> Result<(), String> {
         let Some((canvas, stale)) = self.canvases.get_mut(usize::from(canvas)) else { return Ok(()) };
-        let mapped = || parts.iter().filter_map(|part| Some((part, self.mappings.get(&part.held.pixels)?)));
-        let spans = Vec::from_iter(mapped().flat_map(|(_, planes)| planes).map(|plane| Span::of(plane)));
-        let layers: Vec<Layer> = mapped().filter_map(|(part, planes)| part.layer(planes)).collect();
-        let _access = Vec::from_iter(scene::memory(parts).filter_map(|memory| memory.begin_reading()));
-        let drawn = canvas.draw(&spans, |target| {
-            target.shift = shift;
-            self.composer.draw(&layers, target, std::mem::take(stale))
-        });
-        drawn.ok_or_else(|| "a buffer's memory shrank while paneld was reading it".into())
+        read(&self.mappings, parts, |layers, spans| {
+            canvas.draw(spans, |target| {
+                target.shift = shift;
+                self.composer.draw(layers, target, std::mem::take(stale))
+            })
+        })
     }
+}
+
+/// `work` must guard the spans, and gives None if one of them vanished.
+fn read(
+    mappings: &Cache<Vec<Mmap>>,
+    parts: &[Part],
+    work: impl FnOnce(&[Layer], &[Span]) -> Option<()>,
+) -> Result<(), String> {
+    let mapped = || parts.iter().filter_map(|part| Some((part, mappings.get(&part.held.pixels)?)));
+    let spans = Vec::from_iter(mapped().flat_map(|(_, planes)| planes).map(|plane| Span::of(plane)));
+    let layers: Vec<Layer> = mapped().filter_map(|(part, planes)| part.layer(planes)).collect();
+    let _access = Vec::from_iter(scene::memory(parts).filter_map(|memory| memory.begin_reading()));
+    work(&layers, &spans).ok_or_else(|| "a buffer's memory shrank while paneld was reading it".into())
 }

@@ -15,14 +15,17 @@ use super::State;
 use super::buffer::{Held, Memory};
 use super::feedback::Waiters;
 use super::scene::{self, Scene};
-use crate::common::time::Time;
+use super::touch::Reach;
+use crate::common::time::{Time, with_cost};
 use crate::drawing::canvas::Shape;
+use crate::drawing::motion::Motion;
 use crate::relay::{Cue, Frame, Line, OnPlane, Outcome, Stage, ToDaemon, Turn};
 use drawer::Drawer;
 use imports::Imports;
 
 /// How soon a commit that makes no frame gets its callbacks.
 const CALLBACK_DELAY: Duration = Duration::from_millis(20);
+const RESUME_PATIENCE: Duration = Duration::from_secs(1);
 
 /// What the next frame stands for.
 #[derive(Default)]
@@ -43,7 +46,9 @@ pub struct Presenter {
     scene: Option<Scene>,
     /// None while the daemon has the scene.
     owed: Option<Debt>,
-    has_stirred: bool,
+    motion: Motion,
+    /// What the daemon was last told.
+    is_vacant: bool,
     /// The frame under way, and its wish for a plane.
     under_way: Option<(Debt, Option<OnPlane>)>,
     /// After a refusal, so that a client with a new buffer for every frame is shown at all.
@@ -52,6 +57,8 @@ pub struct Presenter {
     ticket: u64,
     /// What keeps clients' buffers from being reused, by the ticket that put them on a plane.
     lent: Vec<(u64, Arc<Held>)>,
+    /// The same, while the daemon takes a screenshot.
+    kept: Vec<Arc<Held>>,
     /// A buffer that a device is still writing.
     awaited: Option<Arc<Memory>>,
     waiters: Waiters,
@@ -72,13 +79,28 @@ impl Presenter {
     }
 
     pub fn wake_at(&self) -> Option<Time> {
-        self.answer_at
+        self.answer_at.into_iter().chain(self.look_at()).min()
+    }
+
+    /// A look needs pixels that stand still, and a daemon to tell.
+    fn look_at(&self) -> Option<Time> {
+        self.motion.due().filter(|_| self.scene.is_some() && self.drawer.is_set_up())
+    }
+
+    pub fn reach(&self, state: &State) -> Reach {
+        let is_seen = self.cue.stage == Stage::Showing && self.cue.is_lit && self.scene.is_some();
+        state.front.clone().filter(|_| is_seen).map(|window| (window, self.shift))
+    }
+
+    pub fn keep(&mut self, keeps: bool) {
+        self.kept = self.lent.iter().filter(|_| keeps).map(|(_, held)| held.clone()).collect();
     }
 
     /// The buffers that were lent may be on screen still, and stay held.
     pub fn lose_daemon(&mut self) {
         self.change_screen(Vec::new(), Vec::new());
-        (self.named, self.has_stirred, self.answer_at) = Default::default();
+        (self.named, self.is_vacant, self.answer_at, self.kept, self.cue.is_lit) = Default::default();
+        self.motion.note_cut();
     }
 
     pub fn change_screen(&mut self, shapes: Vec<Shape>, mut fds: Vec<OwnedFd>) {
@@ -105,7 +127,7 @@ impl Presenter {
     pub fn follow(&mut self, cue: Cue, state: &mut State, line: &mut Line) {
         let old = std::mem::replace(&mut self.cue, cue);
         if cue.stage != old.stage || (cue.shift != old.shift && cue.shift != self.shift) {
-            (self.shift, self.has_stirred, self.answer_at) = (cue.shift, false, None);
+            (self.shift, self.answer_at) = (cue.shift, None);
             self.drawer.start_afresh();
             self.owe(Debt::default());
         }
@@ -114,11 +136,12 @@ impl Presenter {
         }
         // A hidden window gets no frame callbacks, and so idles.
         if cue.stage == Stage::Hidden {
-            (state.front, self.scene, self.awaited) = Default::default();
+            (state.front, self.scene, self.awaited, self.motion) = Default::default();
             self.drawer.put_away();
         } else if cue.newest || old.stage == Stage::Hidden {
             (state.front, state.commits) = (state.windows.last().cloned(), 1);
             self.owe(Debt { novel: true, skipped: 0 });
+            self.motion.note_cut();
         }
     }
 
@@ -161,18 +184,43 @@ impl Presenter {
         let is_paused = self.cue.stage == Stage::Paused;
         let turn = self.turn.filter(|_| self.under_way.is_none() && self.drawer.is_set_up());
         let is_new = (turn.is_some() || (is_paused && self.answer_at.is_none())) && self.take_scene(state);
-        match self.owed.as_ref().filter(|_| is_paused) {
-            Some(debt) if debt.novel && !std::mem::replace(&mut self.has_stirred, true) => {
-                line.post(&ToDaemon::Stirred)
-            }
-            Some(debt) if is_new && !debt.novel => self.answer_at = Some(now + CALLBACK_DELAY),
-            _ => {}
+        let has_moved = self.look(line, display, now);
+        // A frame that has moved is about to be shown.
+        if is_paused && is_new {
+            self.answer_at = Some(now + if has_moved { RESUME_PATIENCE } else { CALLBACK_DELAY });
+        }
+        let is_vacant = self.has_the_screen() && state.front.is_none();
+        if std::mem::replace(&mut self.is_vacant, is_vacant) != is_vacant {
+            line.post(&ToDaemon::Vacant(is_vacant));
         }
         if let Some((turn, debt)) = turn.and_then(|turn| Some((turn, self.owed.take()?))) {
             self.send_frame(turn, debt, state, line, display, now);
         }
         self.drawer.prune();
         self.imports.prune(line);
+    }
+
+    /// Returns whether the pixels have moved.
+    fn look(&mut self, line: &mut Line, display: &DisplayHandle, now: Time) -> bool {
+        let Some(scene) = self.scene.as_ref().filter(|_| self.look_at().is_some_and(|at| at <= now)) else {
+            return false;
+        };
+        let mut failure = None;
+        let read = |grain| self.drawer.print(&scene.parts, grain).map_err(|why| failure = Some(why)).ok().flatten();
+        let (sight, cost) = with_cost(|| self.motion.look(now, read));
+        if let Some(why) = failure {
+            scene::memory(&scene.parts).take(1).for_each(|memory| memory.expel_owner(display, &why));
+            self.scene = None;
+            return false;
+        }
+        let has_moved =
+            sight.inspect(|&sight| line.post(&ToDaemon::Seen(sight, cost))).is_some_and(|sight| sight.has_moved);
+        // New content is shown where it belongs.
+        if has_moved && std::mem::take(&mut self.shift) != (0, 0) {
+            self.drawer.start_afresh();
+            self.owe(Debt::default());
+        }
+        has_moved
     }
 
     fn take_scene(&mut self, state: &mut State) -> bool {
@@ -188,6 +236,9 @@ impl Presenter {
         // The damage of a scene that was never drawn is lost with it.
         if self.scene.replace(scene).is_some_and(|old| !old.was_drawn) {
             self.drawer.start_afresh();
+        }
+        if novel {
+            self.motion.note_frame();
         }
         state.collect_waiters(&front, &mut self.waiters);
         let skipped = std::mem::take(&mut state.commits) - 1;
@@ -205,10 +256,6 @@ impl Presenter {
         now: Time,
     ) {
         let Some(scene) = &mut self.scene else { return };
-        // New content is shown where it belongs.
-        if debt.novel && std::mem::take(&mut self.shift) != (0, 0) {
-            self.drawer.start_afresh();
-        }
         // Only a plane can show what cannot be read. Until the client has followed the advice, that comes first.
         let unreadable = scene.parts.iter().position(|part| !part.held.pixels.is_readable());
         let parts = &scene.parts[..unreadable.map_or(scene.parts.len(), |at| at + 1)];

@@ -1,4 +1,4 @@
-//! xdg_popup: menus, drop-downs and tooltips. With no input, only their app or their parent's end dismisses them.
+//! xdg_popup: menus, drop-downs and tooltips. Every touch goes to their own app, so only that or their parent's end dismisses them.
 
 use wayland_protocols::xdg::shell::server::xdg_popup::{Request, XdgPopup};
 use wayland_protocols::xdg::shell::server::xdg_positioner::XdgPositioner;

@@ -4,6 +4,7 @@
 pub mod analyser;
 pub mod apps;
 pub mod expander;
+pub mod gadgets;
 pub mod planes;
 #[path = "../../../src/sim/rules.rs"]
 pub mod rules;

@@ -69,7 +69,13 @@ fn message(dice: &mut Dice, turn: u64) -> (Vec<u8>, usize) {
         }
         4 => numbers(&[4, dice.below(4) as u64]),
         5 => numbers(&[6, turn]),
-        6 => vec![7],
+        6 => numbers(&[7, dice.below(2) as u64, dice.below(2) as u64, dice.pick(&[0, u64::MAX]), 999_999_999]),
+        7 => numbers(&[8, dice.below(2) as u64]),
+        8 if dice.one_in(8) => {
+            let edges =
+                [0, 0, 64, 64].map(|sane| dice.pick(&[sane * 2, sane * 2, sane * 2, 1, u64::MAX, u64::MAX - 1]));
+            return (numbers(&[&[9, 1][..], &edges, &[dice.below(4096) as u64, 256]].concat()), 1);
+        }
         _ => frame(dice, turn),
     };
     (bytes, 0)

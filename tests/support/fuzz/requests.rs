@@ -14,6 +14,8 @@ use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::ZwpLi
 use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresentation;
 use wayland_protocols::wp::viewporter::client::wp_viewporter::WpViewporter;
 use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
+use wayland_protocols::xdg::xdg_output::zv1::client::zxdg_output_manager_v1::ZxdgOutputManagerV1;
+use wayland_protocols_wlr::screencopy::v1::client::zwlr_screencopy_manager_v1::ZwlrScreencopyManagerV1;
 
 use super::{Dice, POOL_SIZE, oddities, pool, send};
 
@@ -87,6 +89,8 @@ impl Client<'_> {
             WpPresentation::interface(),
             WpColorRepresentationManagerV1::interface(),
             ZwpLinuxDmabufV1::interface(),
+            ZxdgOutputManagerV1::interface(),
+            ZwlrScreencopyManagerV1::interface(),
         ];
         let registry = self.new_id();
         send(&self.socket, &request(1, 1, &[registry]), &[]);
@@ -126,6 +130,7 @@ impl Client<'_> {
             ],
             "set_buffer_scale" | "set_buffer_transform" => vec![1 + dice.below(7) as u32],
             "set_coefficients_and_range" => vec![dice.pick(&[2, 4, 6]), dice.pick(&[1, 2])],
+            "capture_output_region" => vec![0, 5, 5, width, height],
             "set_alpha_mode" => vec![0],
             "add" => vec![std::mem::replace(&mut self.planes, planes + 1), 0, 1280, 0, 0],
             "create_params" => {

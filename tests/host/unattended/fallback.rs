@@ -1,0 +1,92 @@
+use std::io::Write;
+
+use serde_json::json;
+use zbus::Variant;
+
+use super::{SORRY, connect, lit};
+use crate::simulator::Simulator;
+use crate::support::pictures::{GREEN, Picture, RED};
+use crate::support::{eventually, pause};
+
+fn watched() -> Simulator {
+    lit(json!({ "fallback": { "picture": "sorry.png", "frozen_s": 2, "gone_s": 0.5 } }))
+}
+
+fn shows(panel: &Simulator, colour: u32) -> bool {
+    panel.screen().quarters() == [colour; 4]
+}
+
+#[test]
+fn an_app_that_commits_one_frame_for_ever_is_frozen_until_one_pixel_moves() {
+    let panel = watched();
+    let (mut app, mut picture) = (connect(&panel), Picture::plain(1920, 1080, RED));
+    let same = [app.buffer(&picture), app.buffer(&picture)];
+    app.keep_committing(&same, || !(shows(&panel, SORRY) && panel.status()["content"]["state"] == "frozen"));
+    panel.wait_for_warning("frozen: ");
+    panel.panelctl("power off");
+    panel.panelctl("power on");
+    let mut rounds = 0..5;
+    app.keep_committing(&same, || rounds.next().is_some());
+    assert!(shows(&panel, SORRY));
+
+    picture.pixels[1920 * 501 + 77] ^= 1;
+    let moved = [app.buffer(&picture)];
+    app.keep_committing(&moved, || panel.screen() != picture);
+    eventually("the warning goes", || panel.warnings().is_empty());
+    drop(app);
+    eventually("it has gone", || shows(&panel, SORRY) && panel.status()["content"]["state"] == "gone");
+    connect(&panel).show(&Picture::plain(1920, 1080, GREEN));
+    panel.stop();
+}
+
+#[test]
+fn a_stream_is_frozen_by_its_pixels_and_gone_at_its_end() {
+    let (panel, (reader, mut writer)) = (watched(), std::io::pipe().unwrap());
+    let options: [(_, Variant); 3] = [("width", 64.into()), ("height", 36.into()), ("fps", 60.into())];
+    panel.pass("PlayStream", &reader, &options).unwrap();
+    for (colour, expected, state) in [(RED, RED, "normal"), (RED, SORRY, "frozen"), (GREEN, GREEN, "normal")] {
+        eventually(state, || {
+            writer.write_all(Picture::plain(64, 36, colour).bytes()).unwrap();
+            shows(&panel, expected) && panel.status()["content"]["state"] == state
+        });
+    }
+    drop(writer);
+    eventually("it has gone", || shows(&panel, SORRY) && panel.status()["content"]["state"] == "gone");
+    panel.stop();
+}
+
+#[test]
+fn a_picture_is_never_frozen_but_may_be_black() {
+    let panel = watched();
+    std::fs::write(panel.bus.path("dark.png"), Picture::plain(16, 9, 0x05_0505).png()).unwrap();
+    panel.panelctl("show dark.png");
+    panel.wait_for_warning("black: ");
+    assert_eq!(panel.status()["content"], json!({ "state": "normal", "black": true, "shows_fallback": false }));
+    panel.panelctl("pattern red");
+    panel.wait_for("/content/black", false);
+}
+
+#[test]
+fn without_a_picture_a_black_and_frozen_app_is_only_reported() {
+    let panel = lit(json!({ "fallback": { "frozen_s": 2 } }));
+    let mut app = connect(&panel);
+    app.show(&Picture::plain(1920, 1080, 0x01_0101));
+    panel.wait_for("/content", json!({ "state": "frozen", "black": true, "shows_fallback": false }));
+    assert_eq!(panel.screen().at(9, 9), 0x01_0101);
+}
+
+#[test]
+fn the_same_pixels_again_are_a_still_picture_for_image_sticking() {
+    let panel = lit(json!({}));
+    let mut app = connect(&panel);
+    let [red, green] = [RED, GREEN].map(|colour| [app.buffer(&Picture::plain(1920, 1080, colour))]);
+    app.keep_committing(&red, || panel.count("/source/frames/presented") < 5 || panel.count("/still/seconds") < 4);
+    app.keep_committing(&green, || panel.count("/still/seconds") > 1);
+
+    std::fs::write(panel.bus.path("red.png"), Picture::plain(16, 9, RED).png()).unwrap();
+    panel.panelctl("show red.png");
+    pause(4500);
+    panel.panelctl("show red.png");
+    pause(2100);
+    assert!(panel.count("/still/seconds") >= 4);
+}

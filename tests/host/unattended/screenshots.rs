@@ -1,0 +1,77 @@
+use std::os::unix::fs::FileExt;
+
+use serde_json::json;
+use wayland_client::protocol::wl_output::WlOutput;
+use wayland_client::protocol::wl_shm::Format;
+use wayland_protocols_wlr::screencopy::v1::client::zwlr_screencopy_manager_v1::ZwlrScreencopyManagerV1;
+
+use super::{connect, lit};
+use crate::support::outcome;
+use crate::support::pictures::Picture;
+use crate::support::wayland::{App, memory};
+
+/// The 300x200 at 10, 20, or how that failed.
+fn screencopy(app: &mut App, width: usize) -> Result<Picture, String> {
+    let (manager, output, mut picture) =
+        (app.bind::<ZwlrScreencopyManagerV1>(1), app.bind::<WlOutput>(1), Picture::plain(width, 200, 0));
+    let (frame, file) =
+        (manager.capture_output_region(0, &output, 10, 20, 300, 200, &app.handle, "copy"), memory(&picture, false));
+    assert!(app.wait_for("copy Buffer").contains("width: 300, height: 200, stride: 1200"));
+    frame.copy(&app.buffer_in(&file, &picture, Format::Xrgb8888, ""));
+    app.sync()?;
+    if app.wait_for("copy F").contains("Failed") {
+        return Err("failed".into());
+    }
+    app.wait_for("copy Ready");
+    file.read_exact_at(bytemuck::cast_slice_mut(&mut picture.pixels), 0).unwrap();
+    picture.pixels.iter_mut().for_each(|pixel| *pixel &= 0xff_ffff);
+    Ok(picture)
+}
+
+#[test]
+fn a_screenshot_is_the_scanout_upright_for_each_source_and_rotation() {
+    for (degrees, depth) in [(0, 10), (90, 8), (180, 8), (270, 10)] {
+        let visible = json!({ "x": 100, "y": 50, "width": 800, "height": 600 });
+        let panel = lit(json!({ "display": { "rotation": degrees, "depth": depth, "visible": visible } }));
+        let agrees = || panel.screenshot().unwrap() == panel.screen().upright([100, 50, 800, 600], degrees);
+        std::fs::write(panel.bus.path("photo"), Picture::photo(320, 240).png()).unwrap();
+        std::fs::write(panel.bus.path("clip"), Picture::photo(64, 36).bytes()).unwrap();
+        for command in ["pattern lvds-check", "show photo", "play clip --size 64x36 --fps 25"] {
+            panel.panelctl(command);
+            assert!(agrees(), "{degrees}: {command}");
+        }
+        let (mut app, picture) =
+            (connect(&panel), if degrees % 180 == 0 { Picture::photo(800, 600) } else { Picture::photo(600, 800) });
+        app.show(&picture);
+        panel.panelctl("screenshot shot.png");
+        assert!(agrees() && Picture::from_png(&std::fs::read(panel.bus.path("shot.png")).unwrap()) == picture);
+        assert!(screencopy(&mut app, 300) == Ok(picture.upright([10, 20, 300, 200], 0)));
+    }
+}
+
+#[test]
+fn a_dark_panel_and_a_wrong_buffer_are_refused_with_the_cause() {
+    let panel = lit(json!({}));
+    let mut app = connect(&panel);
+    panel.panelctl("power off");
+    let (code, message) = outcome(&mut panel.command("screenshot shot.png"));
+    assert!(
+        code == 1 && message.contains("shows nothing: switched off by request") && !panel.bus.path("shot.png").exists()
+    );
+    assert_eq!(screencopy(&mut app, 300).err().unwrap(), "failed");
+    assert!(screencopy(&mut app, 299).is_err() && app.sync().is_err());
+}
+
+/// Each frame of the bar is whole, so a torn copy would show as rows that differ.
+#[test]
+fn a_screenshot_of_moving_content_is_one_frame() {
+    let panel = lit(json!({}));
+    panel.panelctl("pattern moving-bar");
+    for _ in 0..8 {
+        let shot = panel.screenshot().unwrap();
+        let first = &shot.pixels[..1920];
+        assert!(
+            first.iter().filter(|&&pixel| pixel != 0).count() == 64 && shot.pixels.chunks(1920).all(|row| row == first)
+        );
+    }
+}
