@@ -7,7 +7,7 @@ use nix::unistd::Pid;
 use serde_json::json;
 
 use crate::rig::analyser::{self, What};
-use crate::rig::gadgets::{Glass, plug};
+use crate::rig::gadgets::{Glass, LIGHT_SENSOR, plug_light_sensor};
 use crate::rig::{P650, Rig, Undo, WAYLAND, example, pid, sh, shell, temporarily, unit_pid};
 use crate::support::pictures::Picture;
 use crate::support::wayland::App;
@@ -53,8 +53,8 @@ fn wake_ups_a_second() -> f64 {
 
 /// With a schedule, both sensors, a fallback, a touchscreen, and an app that has nothing to draw.
 pub fn unattended() {
-    let (_sensor, _glass, mut config) = (plug("tsl2563", 0x39), Glass::plug(true), example(P650));
-    (config["schedule"], config["ambient_light"]) = (json!({ "closed": "2020-01-01" }), json!("tsl2563"));
+    let (_sensor, _glass, mut config) = (plug_light_sensor(), Glass::plug(true), example(P650));
+    (config["schedule"], config["ambient_light"]) = (json!({ "closed": "2020-01-01" }), json!(LIGHT_SENSOR));
     (config["fallback"], config["touch"]) = (json!({ "picture": photo(), "frozen_s": 600 }), json!(Glass::NAME));
     let rig = Rig::lit(&config);
     let mut app = App::connect(WAYLAND, "menu");

@@ -1,6 +1,7 @@
 //! The status in full, as `GetStatus` and `panelctl status --json` give it.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::Ordering::Relaxed;
 
 use serde::{Deserialize, Serialize};
 
@@ -67,6 +68,9 @@ pub struct Report {
     /// By the requests and the schedule, whatever stands in the way.
     #[serde(default)]
     pub should_be_lit: bool,
+    /// Since paneld started.
+    #[serde(default)]
+    pub screenshots: u64,
     /// Each of these four is None unless it is configured.
     #[serde(default)]
     pub schedule: Option<ScheduleReport>,
@@ -276,6 +280,7 @@ impl Service {
         let Presence { greeting, windows } = self.easel.presence();
         let condition = *self.easel.condition.borrow();
         Report {
+            screenshots: self.easel.screenshots.load(Relaxed),
             should_be_lit: snapshot.should_be_lit,
             schedule: headline.scheduled.map(|verdict| schedule_report(verdict, &self.clock.read())),
             ambient_light: snapshot

@@ -55,6 +55,11 @@ impl Liveness {
         (self.quiet_since, self.health) = (None, Health::Normal);
     }
 
+    /// For new limits, which may allow what the old did not.
+    pub fn reconsider(&mut self) {
+        self.health = Health::Normal;
+    }
+
     /// `looks_black` is of what is on screen. Returns when to come back.
     pub fn update(
         &mut self,

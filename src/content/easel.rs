@@ -1,6 +1,7 @@
 //! Where new sources are left for the painter. It holds one: the newest.
 
 use std::os::fd::OwnedFd;
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
@@ -68,12 +69,13 @@ pub struct Easel {
     pub arrivals: watch::Sender<()>,
     /// Held for each screenshot.
     pub(super) camera: Mutex<()>,
+    pub screenshots: AtomicU64,
 }
 
 impl Easel {
     pub fn new(queue: Arc<FrameQueue>) -> Self {
-        let (state, condition, arrivals, camera) = Default::default();
-        Self { state, queue, condition, arrivals, camera }
+        let (state, condition, arrivals, camera, screenshots) = Default::default();
+        Self { state, queue, condition, arrivals, camera, screenshots }
     }
 
     pub fn send(&self, errand: Errand) {

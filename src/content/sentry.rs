@@ -40,6 +40,14 @@ impl Sentry {
         self.liveness.moved();
     }
 
+    pub fn take_orders(&mut self, orders: Option<Orders>) {
+        let [old, new] = [&self.orders, &orders].map(|orders| orders.as_ref().map(|orders| orders.limits));
+        if old != new {
+            self.liveness.reconsider();
+        }
+        self.orders = orders;
+    }
+
     pub fn see(&mut self, sight: Sight) {
         self.looks_black = sight.is_black;
         if sight.has_moved {

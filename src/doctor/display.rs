@@ -1,5 +1,6 @@
 //! The card: its connector, its modes, its master, and the console.
 
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 
 use drm::Device as _;
@@ -41,9 +42,12 @@ pub fn examine(setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
 
 /// The programs that have `node` open. Only root sees them all.
 fn holders(node: &Path) -> Vec<String> {
-    let holds = |process: &std::path::PathBuf| {
-        sysfs::entries(process.join("fd"), "").iter().any(|fd| fd.read_link().is_ok_and(|path| path == node))
-    };
+    // Not by its whole path: a descriptor that has outlived its opener's sandbox has lost that.
+    let number =
+        |path: &Path| path.metadata().ok().filter(|file| file.file_type().is_char_device()).map(|file| file.rdev());
+    let is_named = |path: std::path::PathBuf| sysfs::name(&path).starts_with(&sysfs::name(node));
+    let is_node = |fd: &std::path::PathBuf| fd.read_link().is_ok_and(is_named) && number(fd) == number(node);
+    let holds = |process: &std::path::PathBuf| sysfs::entries(process.join("fd"), "").iter().any(is_node);
     let processes = sysfs::entries("/proc", "").into_iter().filter(|path| sysfs::name(path).parse::<u32>().is_ok());
     processes.filter(holds).filter_map(|process| sysfs::read(&process.join("comm")).ok()).collect()
 }

@@ -11,7 +11,7 @@ use nix::unistd::{AccessFlags, access};
 use super::{Context, Result};
 
 /// How long udev may take to hand over what was just exported.
-const UDEV_PATIENCE: Duration = Duration::from_millis(2500);
+pub const UDEV_PATIENCE: Duration = Duration::from_millis(2500);
 
 pub fn read<T: FromStr>(path: &Path) -> Result<T> {
     let parse = |text: String| text.trim().parse().map_err(|_| io::Error::other(format!("it holds {:?}", text.trim())));

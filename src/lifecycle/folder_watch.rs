@@ -1,7 +1,6 @@
 //! Waiting for a name in a folder to change.
 
 use std::ffi::OsStr;
-use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
 use std::time::Duration;
@@ -14,27 +13,16 @@ use crate::common::wake;
 /// Where the kernel gives no watch.
 const POLL: Duration = Duration::from_secs(2);
 
+/// The default polls.
+#[derive(Default)]
 pub struct FolderWatch(Option<AsyncFd<OwnedFd>>);
 
 impl FolderWatch {
-    /// A folder that is missing is passed over.
-    pub fn new(folders: &[&str]) -> Self {
-        let open = || {
-            let watch = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK)?;
-            let events = WatchFlags::CREATE
-                | WatchFlags::DELETE
-                | WatchFlags::MOVED_TO
-                | WatchFlags::CLOSE_WRITE
-                | WatchFlags::ATTRIB;
-            for &folder in folders {
-                match inotify::add_watch(&watch, folder, events) {
-                    Ok(_) | Err(rustix::io::Errno::NOENT) => {}
-                    Err(error) => return Err(io::Error::from(error)),
-                }
-            }
-            wake::awaitable(watch)
-        };
-        Self(open().ok())
+    pub fn new(folder: &str) -> Option<Self> {
+        let watch = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok()?;
+        let events = WatchFlags::CREATE | WatchFlags::DELETE | WatchFlags::MOVED_TO | WatchFlags::CLOSE_WRITE;
+        inotify::add_watch(&watch, folder, events | WatchFlags::ATTRIB).ok()?;
+        Some(Self(wake::awaitable(watch).ok()))
     }
 
     /// Returns once a name that starts with one of these has changed, or may have.

@@ -50,7 +50,8 @@ pub async fn keep(service: Arc<Service>) {
             continue;
         }
         // Both watch from before the clock is read, so that no change falls in between.
-        let (zones, any_step) = (FolderWatch::new(&["/etc"]), Alarm::at(Timestamp::now() + LONGEST_WAIT));
+        let (zones, any_step) =
+            (FolderWatch::new("/etc").unwrap_or_default(), Alarm::at(Timestamp::now() + LONGEST_WAIT));
         service.clock.forget_zone();
         let (verdict, clock) = (service.keep_schedule(), service.clock.read());
         let midnight = clock.date().tomorrow().ok().and_then(|day| clock.zone.to_timestamp(day.into()).ok());

@@ -9,7 +9,9 @@ use tokio::sync::watch;
 use super::folder_watch::FolderWatch;
 use crate::api::Service;
 use crate::common::fault::FaultKind;
+use crate::common::time::Time;
 use crate::content::easel::Errand;
+use crate::hw::sysfs::UDEV_PATIENCE;
 use crate::hw::{self, touchscreen};
 use crate::relay::Axes;
 
@@ -19,16 +21,32 @@ pub fn open_real(name: &str) -> hw::Result<(OwnedFd, Axes)> {
     touchscreen::open(name).map(|(device, axes)| (device.into(), axes))
 }
 
+/// A device that has only just come is not paneld's yet.
+fn open_patiently(open: &Open, name: &str) -> hw::Result<(OwnedFd, Axes)> {
+    let until = Time::now() + UDEV_PATIENCE;
+    loop {
+        match open(name) {
+            Err(error) if !error.absent && Time::now() < until => std::thread::sleep(UDEV_PATIENCE / 25),
+            opened => return opened,
+        }
+    }
+}
+
+/// The folder comes with its first device. /dev itself is too busy to be watched for longer.
+fn watch_nodes() -> FolderWatch {
+    FolderWatch::new(touchscreen::FOLDER).or_else(|| FolderWatch::new("/dev")).unwrap_or_default()
+}
+
 pub async fn follow(service: Arc<Service>, open: Open, mut reloads: watch::Receiver<()>) {
     let mut arrivals = service.easel.arrivals.subscribe();
     // The node that the Wayland process has. Handing it over again would cancel its touches.
     let mut handed = None;
     loop {
         let name = service.setup().config.touch.as_ref().map(|touch| touch.device.clone());
-        let nodes = name.as_ref().map(|_| FolderWatch::new(&["/dev", touchscreen::FOLDER]));
+        let nodes = name.as_ref().map(|_| watch_nodes());
         let found = match (name, open.clone()) {
             // Opening it wakes its controller, over a bus that may hang.
-            (Some(name), open) => tokio::task::spawn_blocking(move || open(&name)).await.ok(),
+            (Some(name), open) => tokio::task::spawn_blocking(move || open_patiently(&open, &name)).await.ok(),
             (None, _) => None,
         };
         service.touchscreen.send_if_modified(|old| std::mem::replace(old, found.as_ref().map(Result::is_ok)) != *old);

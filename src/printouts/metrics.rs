@@ -72,6 +72,7 @@ fn unattended(report: &Report, page: &mut Page) {
         "1 while the requests and the schedule ask for light.",
         f64::from(report.should_be_lit),
     );
+    page.single("screenshots_total", "Screenshots taken, by any means.", report.screenshots as f64);
     let comparing = report.still.as_ref().map(|still| still.comparing_cpu_seconds);
     page.single("comparing_cpu_seconds_total", "Processor time spent on comparing pixels.", comparing);
     if let Some(schedule) = &report.schedule {

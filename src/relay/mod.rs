@@ -62,7 +62,7 @@ pub enum ToDaemon {
     Pass(u32),
     /// A look at the app's pixels, and the processor time that it took.
     Seen(Sight, Duration),
-    /// Whether the app that has the screen has left it.
+    /// Whether there is no app to show, as at first.
     Vacant(bool),
     /// With the file that is to get the pixels. The number comes back in the answer.
     Capture(u32, Capture),

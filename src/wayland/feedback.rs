@@ -63,6 +63,10 @@ impl Waiters {
         self.feedback.extend(feedback.map(|feedback| (UNASSIGNED, feedback)));
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.callbacks.is_empty() && self.feedback.is_empty()
+    }
+
     pub fn assign(&mut self, ticket: u64) {
         let tickets = self.callbacks.iter_mut().map(|(own, _)| own).chain(self.feedback.iter_mut().map(|(own, _)| own));
         tickets.for_each(|own| *own = ticket.min(*own));

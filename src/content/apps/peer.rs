@@ -64,7 +64,7 @@ pub struct Peer {
     drawn: Option<Buffer>,
     imports: Imports,
     may_be_on_screen: bool,
-    /// Its app has gone.
+    /// It has no app to show.
     pub is_vacant: bool,
     keeps: bool,
 }
@@ -88,7 +88,7 @@ impl Peer {
             drawn: None,
             imports: Imports::default(),
             may_be_on_screen: true,
-            is_vacant: false,
+            is_vacant: true,
             keeps: false,
         }
     }

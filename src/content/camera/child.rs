@@ -22,7 +22,7 @@ use crate::relay::{Capture, Foreign, LINEAR};
 pub fn run() -> io::Result<()> {
     // If memory or time is short, this process should lose, and not the picture.
     let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
-    let _ = rustix::process::setpriority_process(None, 19);
+    let _ = rustix::process::setpriority_process(None, 0);
     let mut line = File::from(io::stdin().as_fd().try_clone_to_owned()?);
     line.write_all(&[0])?;
     let (mut text, mut memory) = (vec![0; 4096], Vec::new());
@@ -32,6 +32,8 @@ pub fn run() -> io::Result<()> {
     job.layers.iter_mut().for_each(|layer| layer.memory.extend(memory.by_ref().take(layer.buffer.planes.len())));
     let pixels = copy(&job);
     line.write_all(&[0])?;
+    // Nothing waits for the rest but the caller.
+    let _ = rustix::process::setpriority_process(None, 10);
     let verdict = pixels.and_then(|pixels| Ok(write(Image::packed(&pixels, job.size, Depth::Eight), job.raw)?));
     line.write_all(serde_json::json!(verdict).to_string().as_bytes())
 }

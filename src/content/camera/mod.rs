@@ -9,6 +9,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
@@ -58,7 +59,7 @@ pub fn shoot(easel: &Easel, file: OwnedFd, raw: Option<Capture>) -> Result<(), R
     let result = direct(easel, &line, raw);
     let _ = (child.kill(), child.wait());
     easel.queue.painter.ring();
-    result
+    result.inspect(|()| _ = easel.screenshots.fetch_add(1, Relaxed))
 }
 
 /// The child sends a byte when it is ready, another when it has its copy, and then its verdict.

@@ -14,7 +14,7 @@ impl Painter {
     pub(super) fn run_errand(&mut self, errand: Errand) {
         match errand {
             Errand::Watch(orders) => {
-                self.sentry.orders = orders;
+                self.sentry.take_orders(orders);
                 if self.shows_fallback {
                     self.redraw_all(false);
                     self.shows_fallback = self.sentry.fallback().is_some();

@@ -48,7 +48,7 @@ pub struct Presenter {
     owed: Option<Debt>,
     motion: Motion,
     /// What the daemon was last told.
-    is_vacant: bool,
+    has_app: bool,
     /// The frame under way, and its wish for a plane.
     under_way: Option<(Debt, Option<OnPlane>)>,
     /// After a refusal, so that a client with a new buffer for every frame is shown at all.
@@ -99,7 +99,7 @@ impl Presenter {
     /// The buffers that were lent may be on screen still, and stay held.
     pub fn lose_daemon(&mut self) {
         self.change_screen(Vec::new(), Vec::new());
-        (self.named, self.is_vacant, self.answer_at, self.kept, self.cue.is_lit) = Default::default();
+        (self.named, self.has_app, self.answer_at, self.kept, self.cue.is_lit) = Default::default();
         self.motion.note_cut();
     }
 
@@ -185,13 +185,13 @@ impl Presenter {
         let turn = self.turn.filter(|_| self.under_way.is_none() && self.drawer.is_set_up());
         let is_new = (turn.is_some() || (is_paused && self.answer_at.is_none())) && self.take_scene(state);
         let has_moved = self.look(line, display, now);
-        // A frame that has moved is about to be shown.
-        if is_paused && is_new {
+        // The frame that was under way as the pause began is owed its callbacks too. One that has moved is about to be shown.
+        if is_paused && self.answer_at.is_none() && (is_new || !self.waiters.is_empty()) {
             self.answer_at = Some(now + if has_moved { RESUME_PATIENCE } else { CALLBACK_DELAY });
         }
-        let is_vacant = self.has_the_screen() && state.front.is_none();
-        if std::mem::replace(&mut self.is_vacant, is_vacant) != is_vacant {
-            line.post(&ToDaemon::Vacant(is_vacant));
+        let has_app = if self.has_the_screen() { state.front.is_some() } else { !state.windows.is_empty() };
+        if std::mem::replace(&mut self.has_app, has_app) != has_app {
+            line.post(&ToDaemon::Vacant(!has_app));
         }
         if let Some((turn, debt)) = turn.and_then(|turn| Some((turn, self.owed.take()?))) {
             self.send_frame(turn, debt, state, line, display, now);

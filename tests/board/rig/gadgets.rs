@@ -1,4 +1,4 @@
-//! What can be plugged into the board: light sensors on the stub I2C bus, and a touchscreen through uinput.
+//! What can be plugged into the board: a light sensor on the stub I2C bus, and a touchscreen through uinput.
 
 use std::fs::File;
 
@@ -11,14 +11,16 @@ use input_linux::{
 
 use super::{Undo, sh, temporarily};
 
-pub fn plug(driver: &str, address: u8) -> Undo {
+pub const LIGHT_SENSOR: &str = "al3320a";
+
+pub fn plug_light_sensor() -> Undo {
     let bus = "/sys/bus/i2c/devices/i2c-0";
-    temporarily(&format!("echo {driver} {address} >{bus}/new_device"), &format!("echo {address} >{bus}/delete_device"))
+    temporarily(&format!("echo {LIGHT_SENSOR} 0x1c >{bus}/new_device"), &format!("echo 0x1c >{bus}/delete_device"))
 }
 
-/// The TSL2563 makes about 0.03 lux of each count.
+/// The driver's scale makes 0.032 lux of each count.
 pub fn set_light(counts: u16) {
-    sh(&format!("i2cset -f -y 0 0x39 0x8c {counts} w"));
+    sh(&format!("i2cset -f -y 0 0x1c 0x22 {counts} w"));
 }
 
 /// It counts from 0 to 4095 each way, and is unplugged when dropped.

@@ -85,5 +85,6 @@ fn a_touchscreen_may_come_and_go_and_no_finger_is_left_down() {
     let (finger, x, y) = app.touch("Down");
     assert_eq!((finger, x as u32, y as u32), (3, 999, 200));
     assert_eq!((open_inputs(pid()), open_inputs(server)), (0, 1));
+    assert!(!rig.journal().contains("Permission denied"));
     assert!(sh("paneld doctor").contains("Test Glass 3000 takes several fingers"));
 }

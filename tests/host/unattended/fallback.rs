@@ -3,7 +3,7 @@ use std::io::Write;
 use serde_json::json;
 use zbus::Variant;
 
-use super::{SORRY, connect, lit};
+use super::{SORRY, config, connect, lit};
 use crate::simulator::Simulator;
 use crate::support::pictures::{GREEN, Picture, RED};
 use crate::support::{eventually, pause};
@@ -28,6 +28,12 @@ fn an_app_that_commits_one_frame_for_ever_is_frozen_until_one_pixel_moves() {
     let mut rounds = 0..5;
     app.keep_committing(&same, || rounds.next().is_some());
     assert!(shows(&panel, SORRY));
+    let limit =
+        |seconds| panel.reload(&config(&json!({ "fallback": { "picture": "sorry.png", "frozen_s": seconds } })));
+    limit(999);
+    eventually("a longer limit gives the screen back", || shows(&panel, RED));
+    limit(2);
+    eventually("a shorter one takes it", || shows(&panel, SORRY));
 
     picture.pixels[1920 * 501 + 77] ^= 1;
     let moved = [app.buffer(&picture)];
@@ -35,7 +41,13 @@ fn an_app_that_commits_one_frame_for_ever_is_frozen_until_one_pixel_moves() {
     eventually("the warning goes", || panel.warnings().is_empty());
     drop(app);
     eventually("it has gone", || shows(&panel, SORRY) && panel.status()["content"]["state"] == "gone");
-    connect(&panel).show(&Picture::plain(1920, 1080, GREEN));
+    // A client with no window, such as grim, starts a new Wayland process.
+    crate::support::succeed(std::process::Command::new("pkill").args(["-P", &panel.daemon.0.id().to_string()]));
+    panel.wait_for("/wayland", json!(null));
+    let (heard, mut app) = (panel.listen(), connect(&panel));
+    pause(500);
+    assert_eq!(heard.starting("ContentState"), [""; 0]);
+    app.show(&Picture::plain(1920, 1080, GREEN));
     panel.stop();
 }
 

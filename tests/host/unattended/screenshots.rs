@@ -46,6 +46,7 @@ fn a_screenshot_is_the_scanout_upright_for_each_source_and_rotation() {
         panel.panelctl("screenshot shot.png");
         assert!(agrees() && Picture::from_png(&std::fs::read(panel.bus.path("shot.png")).unwrap()) == picture);
         assert!(screencopy(&mut app, 300) == Ok(picture.upright([10, 20, 300, 200], 0)));
+        assert_eq!(panel.count("/screenshots"), 6);
     }
 }
 

@@ -122,9 +122,11 @@ fn the_wayland_process_needs_a_socket_and_its_first_message_a_greeting() {
     let (code, message) =
         outcome(crate::simulator::paneld().args(["wayland", "none"]).stdin(std::process::Stdio::null()));
     assert!(code == 1 && message.contains("not a listening socket"), "{message}");
-    for (bytes, complaint) in
-        [(vec![7], "did not greet"), (fuzz::relay::hello(0, "0"), "speaks no protocol"), (vec![99], "cannot be read")]
-    {
+    for (bytes, complaint) in [
+        (vec![8, 1], "did not greet"),
+        (fuzz::relay::hello(0, "0"), "speaks no protocol"),
+        (vec![99], "cannot be read"),
+    ] {
         let line = fuzz::relay::connect(&panel.bus.path(RELAY));
         send(&line, &bytes, &[]);
         eventually(complaint, || panel.log().contains(complaint));
