@@ -159,6 +159,7 @@ impl Server {
             self.has_claimed |= claim.is_some();
             (self.announced, self.announce_at) = (Some(self.state.windows.len()), now + ANNOUNCEMENT_GAP);
         }
+        self.presenter.report_vacancy(&self.state, self.has_claimed, line);
         self.presenter.present(&mut self.state, line, &self.display.handle(), now);
         if line.flush().is_err() {
             self.hang_up(now);

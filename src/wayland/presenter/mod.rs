@@ -175,6 +175,15 @@ impl Presenter {
         self.lent.retain(|&(ticket, _)| ticket == self.ticket && self.under_way.is_some());
     }
 
+    /// A window that `has_claimed` the screen counts, or the last app's frame would be shown again before it.
+    pub fn report_vacancy(&mut self, state: &State, has_claimed: bool, line: &mut Line) {
+        let has_app =
+            if self.has_the_screen() && !has_claimed { state.front.is_some() } else { !state.windows.is_empty() };
+        if std::mem::replace(&mut self.has_app, has_app) != has_app {
+            line.post(&ToDaemon::Vacant(!has_app));
+        }
+    }
+
     /// Sends a frame, if one is owed and it is this process's turn.
     pub fn present(&mut self, state: &mut State, line: &mut Line, display: &DisplayHandle, now: Time) {
         if self.answer_at.take_if(|at| *at <= now).is_some() {
@@ -188,10 +197,6 @@ impl Presenter {
         // The frame that was under way as the pause began is owed its callbacks too. One that has moved is about to be shown.
         if is_paused && self.answer_at.is_none() && (is_new || !self.waiters.is_empty()) {
             self.answer_at = Some(now + if has_moved { RESUME_PATIENCE } else { CALLBACK_DELAY });
-        }
-        let has_app = if self.has_the_screen() { state.front.is_some() } else { !state.windows.is_empty() };
-        if std::mem::replace(&mut self.has_app, has_app) != has_app {
-            line.post(&ToDaemon::Vacant(!has_app));
         }
         if let Some((turn, debt)) = turn.and_then(|turn| Some((turn, self.owed.take()?))) {
             self.send_frame(turn, debt, state, line, display, now);
