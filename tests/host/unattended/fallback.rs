@@ -72,6 +72,7 @@ fn a_picture_is_never_frozen_but_may_be_black() {
     let panel = watched();
     std::fs::write(panel.bus.path("dark.png"), Picture::plain(16, 9, 0x05_0505).png()).unwrap();
     panel.panelctl("show dark.png");
+    pause(2500);
     panel.wait_for_warning("black: ");
     assert_eq!(panel.status()["content"], json!({ "state": "normal", "black": true, "shows_fallback": false }));
     panel.panelctl("pattern red");
