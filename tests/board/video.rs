@@ -120,7 +120,9 @@ fn clients_are_told_the_gpu_and_the_planes_formats_and_are_led_back_from_tiles_t
         format!("{:?}", std::fs::metadata(format!("/dev/dri/{node}")).unwrap().rdev().to_ne_bytes())
             .replace(['[', ']'], "")
     };
-    let (card, gpu) = (number(rig.status()["display"]["card"].as_str().unwrap()), number("renderD128"));
+    // The GPU gets another number when it is unplugged and comes back.
+    let (card, gpu) =
+        (number(rig.status()["display"]["card"].as_str().unwrap()), number(&sh("cd /dev/dri; ls renderD*")));
     let (mut app, planes) = (App::connect(WAYLAND, "gpu"), Planes::open());
     let dmabufs = app.bind::<ZwpLinuxDmabufV1>(4);
     dmabufs.get_default_feedback(&app.handle, "feedback");
