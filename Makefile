@@ -64,7 +64,7 @@ test-board-quick: deb
 
 # With every repetition, and the toolkits.
 test-board-full: deb
-	FULL=1 tests/board/run $(ARCH) test $(ONLY)
+	FULL=1 BOARDS=$(BOARDS) tests/board/run $(ARCH) test $(ONLY)
 
 # Qt, GTK, cog, Chromium and foot.
 test-toolkits: deb

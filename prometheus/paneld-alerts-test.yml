@@ -111,3 +111,13 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, severity: warning, kind: clock}
             exp_annotations: {summary: "A clock warning stands. `panelctl status` has the cause."}
+  - interval: 1m
+    input_series:
+      - {series: 'paneld_maxima_missed_total{instance="a"}', values: '0x9 1x20'}
+    alert_rule_test:
+      - {alertname: PanelMaximumMissed, eval_time: 9m}
+      - alertname: PanelMaximumMissed
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: "A maximum of the datasheet was missed in the last hour. `panelctl trace` says which."}

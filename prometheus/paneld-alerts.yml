@@ -54,6 +54,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The last power-{{ $labels.sequence }} missed the datasheet's {{ $labels.symbol }}.
+      - alert: PanelMaximumMissed
+        expr: increase(paneld_maxima_missed_total[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A maximum of the datasheet was missed in the last hour. `panelctl trace` says which.
       - alert: PanelNeedsAttention
         expr: paneld_warning{kind=~"clock|touch|fallback|config|state"} == 1
         for: 15m

@@ -63,7 +63,7 @@ pub fn det_latency() {
     );
 }
 
-fn flips_a_second() -> f64 {
+pub fn flips_a_second() -> f64 {
     let launched = analyser::now();
     eventually("flips begin", || analyser::times_of(What::Frame, launched).len() > 60);
     let since = analyser::now();

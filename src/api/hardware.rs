@@ -1,17 +1,17 @@
-//! The hardware loop's thread.
+//! The hardware loop's thread. It shares no lock with the threads that ask things of it.
 
 use std::io;
-use std::sync::{Arc, Mutex};
-
-use sd_notify::NotifyState;
-use tokio::sync::{broadcast, oneshot, watch};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use crate::board::Board;
 use crate::care::wear::Wear;
 use crate::common::fault::Fault;
-use crate::common::systemd;
+use crate::common::mailbox::{Mailbox, Queue};
+use crate::common::systemd::Watchdog;
 use crate::common::time::Time;
-use crate::common::wake::{self, Bell, lock};
+use crate::common::wake::{self, Bell};
+use crate::common::{realtime, residence};
 use crate::config::Setup;
 use crate::display::frame_queue::FrameQueue;
 use crate::hardware_loop::Controller;
@@ -19,59 +19,70 @@ use crate::hardware_loop::memory::Memory;
 use crate::hardware_loop::requests::{Exit, Requests};
 use crate::hardware_loop::snapshot::Snapshot;
 
+/// That wait to be fetched.
+const MOST_FAULTS: usize = 256;
+
+/// All that passes to and from the loop.
+pub struct Hatch {
+    pub requests: Mailbox<Requests>,
+    pub snapshots: Mailbox<Snapshot>,
+    pub faults: Queue<Fault>,
+    pub has_finished: AtomicBool,
+    /// Rung for a new headline, a fault or the end. Counters change with every frame, and wake nobody.
+    pub news: Bell,
+}
+
+impl Hatch {
+    pub fn new() -> io::Result<Self> {
+        let (requests, snapshots, has_finished) = Default::default();
+        Ok(Self { requests, snapshots, faults: Queue::new(MOST_FAULTS), has_finished, news: Bell::new()? })
+    }
+}
+
 /// Runs `controller` until it has finished. Only this loop feeds systemd's watchdog.
 fn drive<B: Board>(
     controller: &mut Controller<B>,
-    requests: &Mutex<Requests>,
+    requests: &Mailbox<Requests>,
     mut publish: impl FnMut(&mut Controller<B>),
 ) {
-    let watchdog = sd_notify::watchdog_enabled();
-    let mut fed_at = Time::default();
+    let (mut watchdog, mut member) = (Watchdog::find(), realtime::HARDWARE.join());
     loop {
-        let latest = lock(requests).clone();
-        controller.request(latest);
-        let mut until = controller.turn();
+        requests.take().into_iter().for_each(|latest| controller.request(latest));
+        let until = controller.turn();
         publish(controller);
         if controller.has_finished() {
             return;
         }
-        if let Some(limit) = watchdog {
-            // Early enough to ride on a wake-up that happens anyway.
-            if Time::now() - fed_at >= limit / 4 {
-                systemd::notify(&[NotifyState::Watchdog]);
-                fed_at = Time::now();
-            }
-            until = until.min(fed_at + limit / 2);
-        }
+        let until = watchdog.as_mut().map_or(until, |watchdog| watchdog.feed(Time::now()).min(until));
+        member.account();
         if let Some(event) = controller.board.wait(until) {
             controller.handle(event);
         }
     }
 }
 
-pub fn start<B: Board + Send + 'static>(
-    mut controller: Controller<B>,
-    requests: Arc<Mutex<Requests>>,
-    snapshot: watch::Sender<Snapshot>,
-    faults: broadcast::Sender<Fault>,
-) -> io::Result<oneshot::Receiver<()>> {
-    let (done, finished) = oneshot::channel();
-    wake::spawn("hardware", move || {
-        drive(&mut controller, &requests, |controller| {
-            let new = controller.snapshot();
-            // Counters change with every frame, and wake nobody.
-            snapshot.send_if_modified(|old| std::mem::replace(old, new).headline != old.headline);
-            controller.take_faults().for_each(|fault| drop(faults.send(fault)));
+pub fn start<B: Board + Send + 'static>(mut controller: Controller<B>, hatch: Arc<Hatch>) -> io::Result<()> {
+    let mut told = controller.headline();
+    let run = move || {
+        drive(&mut controller, &hatch.requests, |controller| {
+            let snapshot = controller.snapshot();
+            let has_changed = std::mem::replace(&mut told, snapshot.headline.clone()) != told;
+            hatch.snapshots.put(snapshot);
+            let faults = controller.take_faults().map(|fault| hatch.faults.push(fault)).count();
+            if has_changed || faults > 0 {
+                hatch.news.ring();
+            }
         });
         // Dropping it would remove the framebuffer that the next process is to adopt.
         std::mem::forget(controller);
-        let _ = done.send(());
-    })?;
-    Ok(finished)
+        hatch.has_finished.store(true, SeqCst);
+        hatch.news.ring();
+    };
+    wake::spawn("hardware", run).map(drop)
 }
 
-/// Powers a panel down, on the calling thread.
-pub fn power_down<B: Board>(
+/// Powers a panel down, and returns when it is.
+pub fn power_down<B: Board + Send + 'static>(
     setup: Arc<Setup>,
     board: impl FnOnce(Arc<Bell>) -> io::Result<B>,
 ) -> io::Result<Vec<Fault>> {
@@ -80,6 +91,12 @@ pub fn power_down<B: Board>(
     let memory = Memory::recall(&board);
     let usual = Requests { choices: memory.choices.unwrap_or_default(), ..Requests::new(setup) };
     let mut controller = Controller::new(board, usual.clone(), &memory, FrameQueue::new(bell)?.into(), Wear::default());
-    drive(&mut controller, &Requests { exit: Some(Exit::PowerDown), ..usual }.into(), |_| ());
-    Ok(controller.take_faults().collect())
+    controller.request(Requests { exit: Some(Exit::PowerDown), ..usual });
+    // The panel must come down even if this fails.
+    let _ = residence::lock();
+    let run = move || {
+        drive(&mut controller, &Mailbox::default(), |_| ());
+        controller.take_faults().collect()
+    };
+    wake::spawn("hardware", run)?.join().map_err(|_| io::Error::other("the hardware loop has failed"))
 }

@@ -4,6 +4,7 @@
 
 pub mod clock;
 mod hardware;
+mod news;
 pub mod report;
 mod screenshots;
 mod sources;
@@ -34,7 +35,9 @@ use crate::power::Level;
 use crate::power::timeline::Trace;
 use crate::schedule::Verdict;
 use clock::WallClock;
+use hardware::Hatch;
 pub use hardware::power_down;
+use news::News;
 
 pub const LONGEST_FADE: Duration = Duration::from_secs(3600);
 /// Calls that wait for the hardware at one time.
@@ -51,10 +54,11 @@ pub struct Resume {
 }
 
 pub struct Service {
-    requests: Arc<Mutex<Requests>>,
+    /// The hardware loop gets copies, through the hatch.
+    requests: Mutex<Requests>,
+    hatch: Arc<Hatch>,
     pub bell: Arc<Bell>,
-    snapshot: watch::Receiver<Snapshot>,
-    faults: broadcast::Sender<Fault>,
+    news: Arc<News>,
     /// Rung when there is something new to save.
     pub changed: Notify,
     pub easel: Arc<Easel>,
@@ -102,15 +106,15 @@ impl Service {
         let clock = WallClock::default();
         requests.follow(Ruling::new(&requests.setup, requests.choices, None, || clock.read()), None);
         let controller = Controller::new(board, requests.clone(), &memory, queue, wear);
-        let (publisher, snapshot) = watch::channel(controller.snapshot());
-        let (faults, first_faults) = broadcast::channel(64);
-        let requests = Arc::new(Mutex::new(requests));
-        let finished = hardware::start(controller, requests.clone(), publisher, faults.clone())?;
+        let hatch = Arc::new(Hatch::new()?);
+        let (news, finished) = News::follow(hatch.clone(), controller.snapshot())?;
+        let faults = news.faults.subscribe();
+        hardware::start(controller, hatch.clone())?;
         let service = Self {
-            requests,
+            requests: requests.into(),
+            hatch,
             bell,
-            snapshot,
-            faults,
+            news,
             changed: Notify::new(),
             easel,
             waiters: Semaphore::new(MOST_WAITERS),
@@ -121,7 +125,7 @@ impl Service {
             touchscreen: watch::Sender::default(),
             notes: Mutex::default(),
         };
-        Ok(Started { service: service.into(), faults: first_faults, finished })
+        Ok(Started { service: service.into(), faults, finished })
     }
 
     pub fn setup(&self) -> Arc<Setup> {
@@ -129,17 +133,17 @@ impl Service {
     }
 
     pub fn watch(&self) -> watch::Receiver<Snapshot> {
-        self.snapshot.clone()
+        self.news.latest().clone()
     }
 
     pub fn headline(&self) -> Headline {
-        self.snapshot.borrow().headline.clone()
+        self.news.latest().borrow().headline.clone()
     }
 
     pub fn resume(&self) -> Resume {
         let Requests { choices, asleep_until, .. } = *lock(&self.requests);
         let asleep = asleep_until.is_some_and(|until| Time::now() < until);
-        Resume { choices, wear: self.snapshot.borrow().wear, asleep }
+        Resume { choices, wear: self.news.latest().borrow().wear, asleep }
     }
 
     pub fn wear_resets(&self) -> u64 {
@@ -147,27 +151,36 @@ impl Service {
     }
 
     pub fn trace(&self) -> Trace {
-        let (setup, timeline) = (self.setup(), self.snapshot.borrow().timeline);
-        timeline.trace(&setup.profile.name, &setup.plan)
+        let (setup, Snapshot { timeline, misses, .. }) = (self.setup(), self.news.latest().borrow().clone());
+        timeline.trace(&setup.profile.name, &setup.plan, &Vec::from_iter(misses.into_iter().flatten()), Time::now())
     }
 
     pub fn faults(&self) -> broadcast::Receiver<Fault> {
-        self.faults.subscribe()
+        self.news.faults.subscribe()
     }
 
     pub fn report_fault(&self, fault: Fault) {
         // It fails only if nobody listens.
-        let _ = self.faults.send(fault);
+        let _ = self.news.faults.send(fault);
     }
 
-    /// Changes the requests, and returns them as they then stand.
-    fn ask(&self, change: impl FnOnce(&mut Requests)) -> Requests {
+    /// Changes the requests, and returns them as they then stand. Unless it is `urgent`, the loop sees that at its next turn.
+    fn tell(&self, urgent: bool, change: impl FnOnce(&mut Requests)) -> Requests {
         let mut requests = lock(&self.requests);
         change(&mut requests);
-        requests.serial += 1;
-        let asked = requests.clone();
-        drop(requests);
-        self.bell.ring();
+        self.hatch.requests.put(requests.clone());
+        if urgent {
+            self.bell.ring();
+        }
+        requests.clone()
+    }
+
+    /// The same, for what a caller may wait for and what may have to be saved.
+    fn ask(&self, change: impl FnOnce(&mut Requests)) -> Requests {
+        let asked = self.tell(true, |requests| {
+            change(requests);
+            requests.serial += 1;
+        });
         self.changed.notify_one();
         asked
     }
@@ -280,20 +293,12 @@ impl Service {
         self.rescheduled.notify_one();
     }
 
-    /// The hardware loop sees it at its next turn, or at once if it is `urgent`.
-    pub fn take_temperature(&self, reading: Reading, urgent: bool) {
-        lock(&self.requests).temperature = Some(reading);
-        if urgent {
-            self.bell.ring();
-        }
+    pub fn take_reading(&self, slot: fn(&mut Requests) -> &mut Option<Reading>, reading: Reading, urgent: bool) {
+        self.tell(urgent, |requests| *slot(requests) = Some(reading));
     }
 
-    /// The same for the light sensor.
-    pub fn take_light(&self, reading: Reading, urgent: bool) {
-        lock(&self.requests).light = Some(reading);
-        if urgent {
-            self.bell.ring();
-        }
+    pub fn devices_changed(&self) {
+        self.tell(true, |requests| requests.device_changes += 1);
     }
 
     pub fn exit(&self, exit: Exit) {

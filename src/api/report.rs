@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::Service;
 use crate::care::liveness::Health;
 use crate::common::fault::{Fault, FaultKind};
+use crate::common::realtime;
 use crate::common::time::Time;
 use crate::common::wake::lock;
 use crate::config::DimmingMethod;
@@ -31,6 +32,7 @@ use crate::schedule::{Clock, Verdict, Why};
 pub struct Notes {
     pub last_fault: Option<(Fault, Time)>,
     pub identity: Option<Identity>,
+    pub memory_is_locked: bool,
     /// Troubles that last until something is mended.
     pub standing: BTreeMap<FaultKind, String>,
 }
@@ -80,6 +82,19 @@ pub struct Report {
     pub content: Option<ContentReport>,
     #[serde(default)]
     pub touch: Option<TouchReport>,
+    #[serde(default)]
+    pub timing: Option<TimingReport>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct TimingReport {
+    /// Whether the hardware loop was granted real-time priority.
+    pub realtime: bool,
+    pub memory_locked: bool,
+    /// Since the service started, restarts included.
+    pub maxima_missed: u64,
+    /// How often this process's hardware loop has lost its priority for using too much of the processor.
+    pub over_budget: u64,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -273,13 +288,19 @@ impl Service {
     }
 
     pub fn report(&self) -> Report {
-        let (setup, snapshot, showing) = (self.setup(), self.snapshot.borrow().clone(), self.easel.showing());
+        let (setup, snapshot, showing) = (self.setup(), self.news.latest().borrow().clone(), self.easel.showing());
         let (notes, plan) = (lock(&self.notes), &setup.plan);
         let (headline, wear, display) = (&snapshot.headline, snapshot.wear, &setup.config.display);
         let (backlight_hours, rated_hours) = (wear.backlight_seconds / 3600.0, setup.profile.care.life_hours);
         let Presence { greeting, windows } = self.easel.presence();
         let condition = *self.easel.condition.borrow();
         Report {
+            timing: Some(TimingReport {
+                realtime: realtime::is_granted(),
+                memory_locked: notes.memory_is_locked,
+                maxima_missed: snapshot.maxima_missed,
+                over_budget: realtime::HARDWARE.easings(),
+            }),
             screenshots: self.easel.screenshots.load(Relaxed),
             should_be_lit: snapshot.should_be_lit,
             schedule: headline.scheduled.map(|verdict| schedule_report(verdict, &self.clock.read())),

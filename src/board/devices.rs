@@ -9,7 +9,8 @@ use super::dimming::DimmingDevice;
 use super::job::{Blame, Claim, DetReading, Device, Devices};
 use super::levels;
 use super::lines::Lines;
-use crate::common::time::Time;
+use crate::common::realtime;
+use crate::common::time::{Time, Window};
 use crate::common::wake::lock;
 use crate::config::Setup;
 use crate::custody::Custody;
@@ -77,6 +78,14 @@ impl LinuxDevices {
             lock(&self.dimming).as_mut().ok_or_else(|| DeviceError::absent("the dimming signal's device has gone"))?,
         )
     }
+}
+
+/// A driver switches the link last, after delays of its own. Only with real-time priority does the call's end show when.
+fn modeset(commit: impl FnOnce() -> Result<()>) -> Result<Window> {
+    let begun = Time::now();
+    commit()?;
+    let latest = Time::now();
+    Ok(Window { earliest: if realtime::is_granted() { latest } else { begun }, latest })
 }
 
 impl Devices for LinuxDevices {
@@ -150,11 +159,11 @@ impl Devices for LinuxDevices {
     }
 
     /// Only a blocking commit says that the whole link is up; its event can come before the encoder starts.
-    fn start_video(&self, buffer: &Buffer) -> Result<Time> {
-        self.output()?.start(buffer).map(|()| Time::now())
+    fn start_video(&self, buffer: &Buffer) -> Result<Window> {
+        modeset(|| self.output()?.start(buffer))
     }
 
-    fn stop_video(&self) -> Result<()> {
-        self.output()?.stop()
+    fn stop_video(&self) -> Result<Window> {
+        modeset(|| self.output()?.stop())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::levels::Output;
 use crate::common::fault::FaultKind;
-use crate::common::time::Time;
+use crate::common::time::{Time, Window};
 use crate::config::Setup;
 use crate::display::buffer::{Buffer, Screen};
 use crate::hw::{DeviceError, Result};
@@ -90,8 +90,8 @@ pub enum Done {
     Claimed(Claim),
     Surveyed(Survey),
     Armed(Option<(Signal, DeviceError)>),
-    /// With the time by which the edge had happened.
-    Switched(Signal, Level, Result<Time>),
+    /// With the time within which the edge happened.
+    Switched(Signal, Level, Result<Window>),
     Dimmed(Result<()>),
     ReadDet(Result<DetReading>),
     Allocated(Result<Screen>),
@@ -112,9 +112,8 @@ pub trait Devices {
     fn read_det(&self) -> Result<DetReading>;
     fn allocate(&self) -> Result<Screen>;
     fn test_video(&self, buffer: &Buffer) -> Result<()>;
-    /// Returns the time by which LVDS was running.
-    fn start_video(&self, buffer: &Buffer) -> Result<Time>;
-    fn stop_video(&self) -> Result<()>;
+    fn start_video(&self, buffer: &Buffer) -> Result<Window>;
+    fn stop_video(&self) -> Result<Window>;
 }
 
 impl Job {
@@ -137,7 +136,9 @@ impl Job {
                 .filter(move |&signal| signals.has(signal))
                 .inspect(|&signal| turn_to(Device::Of(signal)))
         };
-        let timed = |result: Result<()>| result.map(|()| devices.now());
+        // The worker may lose the processor on either side of the edge.
+        let earliest = devices.now();
+        let by = |latest| Window { earliest, latest };
         match self {
             Self::Claim => Done::Claimed(devices.claim(turn_to)),
             Self::Survey(signals) | Self::Patrol(signals) => {
@@ -151,17 +152,18 @@ impl Job {
                 Done::Armed(for_each_line(|line| line.reaffirm()).or_else(|| for_each_line(|line| line.arm())))
             }
             Self::SetLine(line, level) => {
-                Done::Switched(line, level, devices.with_output(line, |line| line.drive(level)))
+                Done::Switched(line, level, devices.with_output(line, |line| line.drive(level)).map(by))
             }
             Self::SwitchDimming(duty) => {
-                Done::Switched(Signal::DIMMING, (duty != Duty::ZERO).into(), timed(devices.set_duty(duty)))
+                let window = devices.set_duty(duty).map(|()| by(devices.now()));
+                Done::Switched(Signal::DIMMING, (duty != Duty::ZERO).into(), window)
             }
             Self::Dim(duty) => Done::Dimmed(devices.set_duty(duty)),
             Self::ReadDet => Done::ReadDet(devices.read_det()),
             Self::Allocate => Done::Allocated(devices.allocate()),
             Self::TestVideo(buffer) => Done::Tested(devices.test_video(&buffer)),
             Self::StartVideo(buffer) => Done::Switched(Signal::VIDEO, Level::On, devices.start_video(&buffer)),
-            Self::StopVideo => Done::Switched(Signal::VIDEO, Level::Off, timed(devices.stop_video())),
+            Self::StopVideo => Done::Switched(Signal::VIDEO, Level::Off, devices.stop_video()),
         }
     }
 }

@@ -82,6 +82,8 @@ pub struct Line {
     record: Arc<File>,
     /// Never locked across a call to a chip, so the hardware loop may look.
     held: Mutex<Option<Arc<dyn Gpio>>>,
+    /// Given up, and still in custody.
+    gone: Mutex<Option<Arc<dyn Gpio>>>,
     /// Locked across each call, so that a line and its byte of the record change together.
     in_use: Mutex<()>,
 }
@@ -100,6 +102,7 @@ impl Lines {
                 custody: custody.clone(),
                 record: record.clone(),
                 held,
+                gone: Mutex::default(),
                 in_use: Mutex::default(),
             }
         };
@@ -130,6 +133,7 @@ impl Line {
         if self.held().is_some() {
             return Ok(());
         }
+        self.release();
         let claim = if connection.signal.is_some() { gpio::claim_output } else { gpio::claim_input };
         let claimed = claim(&connection.line).map_err(blame(connection))?;
         if !claimed.was_held() {
@@ -162,8 +166,15 @@ impl Line {
         self.with(|pad| operation(Output { pad, slot: &self.slot() }))
     }
 
-    pub fn release(&self) {
-        let released = lock(&self.held).take();
+    /// The hardware loop's part in letting go. The line's next job does the rest, which may wait for systemd.
+    pub fn give_up(&self) {
+        let mut gone = lock(&self.gone);
+        *gone = lock(&self.held).take().or(gone.take());
+    }
+
+    fn release(&self) {
+        self.give_up();
+        let released = lock(&self.gone).take();
         if let Some(line) = released {
             self.custody.forget(&stored_name(&self.connection, line.has_edges()));
         }

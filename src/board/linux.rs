@@ -85,14 +85,16 @@ impl LinuxBoard {
     }
 
     fn next_result(&mut self) -> Option<Event> {
-        let (worker, done) = self.crew.next_result()?;
-        match &done {
+        let event = self.crew.next_event()?;
+        match &event {
             // A line that cannot be read may never stop firing.
-            Done::ReadDet(reading) => self.det_is_watched = matches!(reading, Ok(DetReading { has_edges: true, .. })),
-            Done::Claimed(Claim { card_released: true, .. }) => self.flips = FlipEvents::default(),
+            Event::Done(_, Done::ReadDet(reading)) => {
+                self.det_is_watched = matches!(reading, Ok(DetReading { has_edges: true, .. }))
+            }
+            Event::Done(_, Done::Claimed(Claim { card_released: true, .. })) => self.flips = FlipEvents::default(),
             _ => {}
         }
-        Some(Event::Done(worker, done))
+        Some(event)
     }
 }
 
@@ -109,8 +111,8 @@ impl Board for LinuxBoard {
         self.crew.inspected()
     }
 
-    fn flip(&mut self, buffer: &Buffer) -> Result<()> {
-        self.devices.output()?.flip(buffer)
+    fn flip(&mut self, buffer: &Buffer) {
+        self.crew.flip(buffer.clone());
     }
 
     fn last_vblank(&mut self) -> Option<Vblank> {
@@ -164,7 +166,7 @@ impl Board for LinuxBoard {
             return self.next_result();
         };
         if events.contains(PollFlags::POLLHUP) {
-            line.release();
+            line.give_up();
         }
         let is_det = line.connection.signal.is_none();
         self.det_is_watched &= !is_det;

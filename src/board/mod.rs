@@ -13,12 +13,13 @@ pub mod linux;
 use crate::common::time::Time;
 use crate::display::Vblank;
 use crate::display::buffer::Buffer;
-use crate::hw::Result;
+use crate::hw::{DeviceError, Result};
 use job::{Device, Done, Job, Worker};
 
 pub enum Event {
     Done(Worker, Done),
     Flipped(Vblank),
+    FlipRefused(DeviceError),
     DetEdge,
     /// A device went away. A survey tells which.
     Unplugged,
@@ -34,7 +35,8 @@ pub trait Board {
     /// The device that the inspector has come to.
     fn inspected(&self) -> Device;
 
-    fn flip(&mut self, buffer: &Buffer) -> Result<()>;
+    /// [`Event::Flipped`] or [`Event::FlipRefused`] follows.
+    fn flip(&mut self, buffer: &Buffer);
 
     /// None if the driver has no vblanks.
     fn last_vblank(&mut self) -> Option<Vblank>;

@@ -19,6 +19,8 @@ pub use simulator::Simulator;
 
 pub const NAME: &str = "org.paneld.Panel1";
 pub const PATH: &str = "/org/paneld/Panel1";
+/// For about a minute.
+const EAGER_TRIES: u32 = 300;
 const CONNECT_LIMIT: Duration = Duration::from_secs(30);
 
 /// The simulator lives on the session bus, and the real panel on the system bus.
@@ -65,7 +67,9 @@ pub async fn serve(
             }
             Err(_) => failures = u32::saturating_add(failures, 1),
         }
-        tokio::time::sleep(back_off(Duration::from_millis(100), failures, Duration::from_secs(3))).await;
+        // Whatever is ordered after paneld waits for this at boot.
+        let longest = Duration::from_millis(if failures < EAGER_TRIES { 200 } else { 3000 });
+        tokio::time::sleep(back_off(Duration::from_millis(100), failures, longest)).await;
     }
 }
 

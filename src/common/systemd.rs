@@ -2,6 +2,9 @@
 
 use std::collections::HashMap;
 use std::os::fd::{AsFd, FromRawFd, OwnedFd};
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::time::Duration;
 
 use sd_notify::NotifyState;
@@ -19,6 +22,32 @@ pub fn is_managing() -> bool {
 /// A daemon whose manager does not listen still has a panel to run, so errors are dropped.
 pub fn notify(states: &[NotifyState]) {
     let _ = sd_notify::notify(states);
+}
+
+/// systemd's watchdog. Feeding it never waits, even for a manager that is too starved to read.
+pub struct Watchdog {
+    socket: UnixDatagram,
+    address: SocketAddr,
+    limit: Duration,
+    fed_at: Time,
+}
+
+impl Watchdog {
+    pub fn find() -> Option<Self> {
+        let (limit, name) = (sd_notify::watchdog_enabled()?, std::env::var_os("NOTIFY_SOCKET")?);
+        let abstract_name = name.as_bytes().strip_prefix(b"@");
+        let address = abstract_name.map_or_else(|| SocketAddr::from_pathname(&name), SocketAddr::from_abstract_name);
+        let socket = UnixDatagram::unbound().and_then(|socket| socket.set_nonblocking(true).map(|()| socket));
+        Some(Self { socket: socket.ok()?, address: address.ok()?, limit, fed_at: Time::default() })
+    }
+
+    /// Returns when to come back at the latest. It feeds early enough to ride on a wake-up that happens anyway.
+    pub fn feed(&mut self, now: Time) -> Time {
+        if now - self.fed_at >= self.limit / 4 && self.socket.send_to_addr(b"WATCHDOG=1", &self.address).is_ok() {
+            self.fed_at = now;
+        }
+        (self.fed_at + self.limit / 2).max(now + self.limit / 16)
+    }
 }
 
 /// Takes over the stored descriptors. Only the first call gets them.

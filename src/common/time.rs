@@ -33,6 +33,19 @@ impl Sub for Time {
     }
 }
 
+/// The time within which something happened.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Window {
+    pub earliest: Time,
+    pub latest: Time,
+}
+
+impl From<Time> for Window {
+    fn from(at: Time) -> Self {
+        Self { earliest: at, latest: at }
+    }
+}
+
 /// A datasheet's or a configuration's milliseconds, rounded up so that no minimum is cut.
 pub fn from_ms(ms: f64) -> Duration {
     Duration::from_nanos((ms * 1e6).ceil() as u64)
@@ -47,9 +60,13 @@ pub fn back_off(first: Duration, failures: u32, longest: Duration) -> Duration {
     first.saturating_mul(1 << failures.min(20)).min(longest)
 }
 
+/// The processor time that the calling thread has used.
+pub fn thread_time() -> Duration {
+    ClockId::CLOCK_THREAD_CPUTIME_ID.now().map(Duration::from).unwrap_or_default()
+}
+
 /// Runs `work`, and also returns the processor time that it took.
 pub fn with_cost<T>(work: impl FnOnce() -> T) -> (T, Duration) {
-    let used = || ClockId::CLOCK_THREAD_CPUTIME_ID.now().map(Duration::from).unwrap_or_default();
-    let before = used();
-    (work(), used().saturating_sub(before))
+    let before = thread_time();
+    (work(), thread_time().saturating_sub(before))
 }

@@ -75,3 +75,13 @@ keywords! {
         Surface = "surface",
     }
 }
+
+keywords! {
+    #[derive(Default)]
+    pub enum OnMiss {
+        /// Report it, power down in order as far as is needed, and come up again.
+        #[default]
+        Repeat = "repeat",
+        Report = "report",
+    }
+}

@@ -55,6 +55,9 @@ pub struct Config {
     /// A picture to show before the backlight first comes on.
     pub splash: Option<PathBuf>,
     pub thermal: Option<NameOr<care::Thermal>>,
+    /// What is done when a power-up misses one of the datasheet's maxima. By default, it is repeated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub missed_maximum: Option<care::OnMiss>,
     #[serde(default)]
     pub image_sticking: crate::care::stillness::Remedy,
     pub identity: Option<wiring::Identity>,

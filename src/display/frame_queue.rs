@@ -1,13 +1,14 @@
 //! The meeting point of the painter and the hardware loop. Neither ever waits for the other.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
 
 use super::Vblank;
 use super::buffer::{Buffer, Screen};
 use crate::care::stillness::Relief;
-use crate::common::wake::{Bell, lock};
+use crate::common::mailbox::{Mailbox, Queue};
+use crate::common::wake::Bell;
 
 pub struct Frame {
     pub buffer: Buffer,
@@ -56,84 +57,81 @@ pub enum ScreenChange {
     Went,
 }
 
-#[derive(Default)]
-struct Shared {
-    /// Until the painter takes it.
-    screen: Option<ScreenChange>,
-    cues: Cues,
-    newest_source: u64,
-    has_moved: bool,
-    /// Both are short, because the painter keeps few frames under way.
-    frames: VecDeque<Frame>,
-    outcomes: VecDeque<Outcome>,
-}
+/// Far more than the painter ever keeps under way.
+const MOST_FRAMES: usize = 32;
 
 pub struct FrameQueue {
-    shared: Mutex<Shared>,
+    screen: Mailbox<ScreenChange>,
+    cues: Mailbox<Cues>,
+    newest_source: AtomicU64,
+    has_moved: AtomicBool,
+    frames: Queue<Frame>,
+    outcomes: Queue<Outcome>,
     pub painter: Bell,
     hardware: Arc<Bell>,
 }
 
 impl FrameQueue {
     pub fn new(hardware: Arc<Bell>) -> std::io::Result<Self> {
-        Ok(Self { shared: Mutex::default(), painter: Bell::new()?, hardware })
+        let (screen, cues, newest_source, has_moved) = Default::default();
+        let (frames, outcomes) = (Queue::new(MOST_FRAMES), Queue::new(MOST_FRAMES));
+        Ok(Self { screen, cues, newest_source, has_moved, frames, outcomes, painter: Bell::new()?, hardware })
     }
 
     // The hardware loop's side.
 
     pub fn change_screen(&self, change: ScreenChange) {
-        lock(&self.shared).screen = Some(change);
+        self.screen.put(change);
         self.painter.ring();
     }
 
     pub fn cue(&self, cues: Cues) {
-        if std::mem::replace(&mut lock(&self.shared).cues, cues) != cues {
-            self.painter.ring();
-        }
+        self.cues.put(cues);
+        self.painter.ring();
     }
 
     pub fn next_frame(&self) -> Option<Frame> {
-        lock(&self.shared).frames.pop_front()
+        self.frames.pop()
     }
 
     pub fn newest_source(&self) -> u64 {
-        lock(&self.shared).newest_source
+        self.newest_source.load(SeqCst)
     }
 
     pub fn take_motion(&self) -> bool {
-        std::mem::take(&mut lock(&self.shared).has_moved)
+        self.has_moved.swap(false, SeqCst)
     }
 
     pub fn report(&self, outcome: Outcome) {
-        lock(&self.shared).outcomes.push_back(outcome);
+        self.outcomes.push(outcome);
         self.painter.ring();
     }
 
     // The painter's side.
 
-    pub fn news(&self) -> (Option<ScreenChange>, Cues) {
-        let mut shared = lock(&self.shared);
-        (shared.screen.take(), shared.cues)
+    /// The cues are read first, so that they are never newer than the screen.
+    pub fn news(&self) -> (Option<Cues>, Option<ScreenChange>) {
+        (self.cues.take(), self.screen.take())
     }
 
     pub fn submit(&self, frame: Frame) {
-        lock(&self.shared).frames.push_back(frame);
+        self.frames.push(frame);
         self.hardware.ring();
     }
 
     /// The pixels on screen have changed.
     pub fn note_motion(&self) {
-        lock(&self.shared).has_moved = true;
+        self.has_moved.store(true, SeqCst);
         self.hardware.ring();
     }
 
     /// Gives up the waiting frames of earlier sources, which frees their canvases.
     pub fn recall_before(&self, source: u64) {
-        lock(&self.shared).newest_source = source;
+        self.newest_source.store(source, SeqCst);
         self.hardware.ring();
     }
 
     pub fn next_outcome(&self) -> Option<Outcome> {
-        lock(&self.shared).outcomes.pop_front()
+        self.outcomes.pop()
     }
 }

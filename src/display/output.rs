@@ -17,6 +17,7 @@ use super::locate::Location;
 use super::planes::Planes;
 use super::renderer;
 use super::{Description, Vblank};
+use crate::common::realtime;
 use crate::common::time::Time;
 use crate::common::wake::lock;
 use crate::config::Setup;
@@ -29,7 +30,12 @@ use crate::pixels::{Rotation, Size};
 use crate::power::Found;
 use crate::relay::{Devices, Format, OnPlane};
 
-const FLIP: AtomicCommitFlags = AtomicCommitFlags::NONBLOCK.union(AtomicCommitFlags::PAGE_FLIP_EVENT);
+/// Most drivers leave a commit that does not block to a kernel thread of the usual priority, which a
+/// busy machine starves. One that blocks is carried out by its caller.
+fn flip_flags() -> AtomicCommitFlags {
+    let manner = if realtime::is_granted() { AtomicCommitFlags::empty() } else { AtomicCommitFlags::NONBLOCK };
+    manner | AtomicCommitFlags::PAGE_FLIP_EVENT
+}
 
 /// A framebuffer on a plane.
 type Shown = (u32, View);
@@ -222,13 +228,13 @@ impl Output {
         stopped.cannot(format_args!("stop the video on {}", self.location.connector))
     }
 
-    /// Queues a flip. `finished_flip` tells when it is done.
+    /// It may block until the vblank. `finished_flip` tells when it is done.
     pub fn flip(&self, buffer: &Buffer) -> Result<()> {
         let view = Some(buffer.view.as_ref().map_or(View::default(), |&(view, _)| view));
         let is_arranged = *lock(&self.arranged) == view;
         let queued = match (&self.atomic, from_u32(buffer.id)) {
-            (Some(atomic), _) if is_arranged => atomic.swap(&self.card, buffer, FLIP),
-            (Some(atomic), _) => atomic::commit(&self.card, &self.show(atomic, buffer), FLIP),
+            (Some(atomic), _) if is_arranged => atomic.swap(&self.card, buffer, flip_flags()),
+            (Some(atomic), _) => atomic::commit(&self.card, &self.show(atomic, buffer), flip_flags()),
             (None, Some(handle)) => {
                 uninterrupted(|| self.card.page_flip(self.crtc, handle, PageFlipFlags::EVENT, None))
             }

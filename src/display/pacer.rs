@@ -96,16 +96,21 @@ impl Pacer {
         self.in_flight = self.queue.pop_front();
     }
 
-    pub fn give_up_next(&mut self, mut report: impl FnMut(Outcome)) {
-        if let Some(frame) = self.queue.pop_front() {
-            self.tally.count(frame.source, |counts| counts.dropped += 1);
-            discard(frame, |outcome| report(Outcome { refused: true, ..outcome }));
+    /// A client's buffer is given up. Returns whether it was a canvas, which is tried again.
+    pub fn refused(&mut self, mut report: impl FnMut(Outcome)) -> bool {
+        let Some(frame) = self.in_flight.take() else { return false };
+        if !frame.buffer.is_imported() {
+            self.queue.push_front(frame);
+            return true;
         }
+        self.tally.count(frame.source, |counts| counts.dropped += 1);
+        discard(frame, |outcome| report(Outcome { refused: true, ..outcome }));
+        false
     }
 
-    /// None if no flip was awaited.
-    pub fn flipped(&mut self, vblank: Vblank, mut report: impl FnMut(Outcome)) -> Option<()> {
-        let Frame { buffer, ticket, source, after, skipped, .. } = self.in_flight.take()?;
+    /// Returns whether a flip was awaited.
+    pub fn flipped(&mut self, vblank: Vblank, mut report: impl FnMut(Outcome)) -> bool {
+        let Some(Frame { buffer, ticket, source, after, skipped, .. }) = self.in_flight.take() else { return false };
         let late = match (after, self.last.replace(vblank)) {
             (Some(after), Some(last)) => {
                 let gap = vblank.sequence.wrapping_sub(last.sequence);
@@ -131,7 +136,7 @@ impl Pacer {
         // Before the report, so that the painter finds the old buffer free when it wakes.
         self.front = Some(buffer);
         report(Outcome { ticket, shown: Some(vblank), refused: false });
-        Some(())
+        true
     }
 
     /// Lets go of all but the front buffer, once video has stopped.

@@ -62,10 +62,10 @@ pub fn cma(root: &Path, setup: &Setup, diagnosis: &mut Diagnosis) {
 }
 
 #[cfg(test)]
-mod tests {
+pub mod tests {
     use super::*;
 
-    fn system(files: &[(&str, &str)]) -> tempfile::TempDir {
+    pub fn system(files: &[(&str, &str)]) -> tempfile::TempDir {
         let root = tempfile::tempdir().unwrap();
         for (path, content) in files {
             let path = root.path().join(path);

@@ -6,6 +6,7 @@ mod device_tree;
 mod display;
 mod inventory;
 mod kernel;
+mod priority;
 mod transmitter;
 mod unattended;
 mod wiring;
@@ -91,6 +92,7 @@ pub fn examine(config: Option<&Path>, device_tree: &Path) -> Diagnosis {
         display::examine(&setup, &user, &mut diagnosis);
         wiring::examine(&setup, &user, &mut diagnosis);
         unattended::examine(&setup, &user, &mut diagnosis);
+        priority::examine(Path::new("/"), &mut diagnosis);
         examine_tree(&setup, device_tree, &mut diagnosis);
     }
     diagnosis

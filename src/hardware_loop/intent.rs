@@ -20,6 +20,7 @@ pub struct Intent {
 pub struct Changes {
     pub brightness: bool,
     pub clear_fault: bool,
+    pub devices: bool,
     pub reset_wear: bool,
     pub setup: bool,
 }
@@ -49,6 +50,7 @@ impl Intent {
         Changes {
             brightness: new.brightness_changes != old.brightness_changes,
             clear_fault: new.fault_clearings != old.fault_clearings,
+            devices: new.device_changes != old.device_changes,
             reset_wear: new.wear_resets != old.wear_resets,
             setup: !std::sync::Arc::ptr_eq(&new.setup, &old.setup),
         }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::lateness;
 use super::requests::Choices;
 use crate::board::Board;
 use crate::care::heat::Verdict;
@@ -27,6 +28,7 @@ pub struct Memory {
     pub ambient_level: Option<f64>,
     pub det: Retries,
     pub still: StillDay,
+    pub maxima: lateness::Record,
 }
 
 impl Memory {

@@ -14,6 +14,7 @@ mod controller;
 mod det_reader;
 mod intent;
 mod jobs;
+mod lateness;
 pub mod memory;
 mod outage;
 mod readiness;

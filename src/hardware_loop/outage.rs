@@ -16,6 +16,9 @@ use crate::power::{BySignal, Found, SignalSet};
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 /// Looking for a device costs the panel nothing, so it is done often.
 const LONGEST_SEARCH_PAUSE: Duration = Duration::from_secs(2);
+/// After news of a device. udev hands some over only a little after it has announced them.
+const QUICK_SEARCH_PAUSE: Duration = Duration::from_millis(20);
+const QUICK_SEARCHES_FOR: Duration = Duration::from_millis(500);
 /// For about ten seconds.
 const PATIENT_SEARCHES: u32 = 8;
 /// Each of these retries is a power cycle.
@@ -29,6 +32,9 @@ pub struct Outage {
     failures: u32,
     searches: u32,
     ended_at: Time,
+    /// Whether the next try is a search for a missing device, as opposed to a power cycle.
+    is_searching: bool,
+    hopeful_until: Time,
     /// How the claim went, while the survey that follows it is under way.
     claim: Option<Result<(), Blame>>,
     /// None until the first claim.
@@ -37,7 +43,18 @@ pub struct Outage {
 
 impl Outage {
     pub fn at_start(now: Time) -> Self {
-        Self { retry_at: Some(now), cause: None, failures: 0, searches: 0, ended_at: now, claim: None, in_charge: None }
+        let (cause, failures, searches, is_searching, hopeful_until, claim, in_charge) = Default::default();
+        Self {
+            retry_at: Some(now),
+            cause,
+            failures,
+            searches,
+            ended_at: now,
+            is_searching,
+            hopeful_until,
+            claim,
+            in_charge,
+        }
     }
 
     pub fn is_on(&self) -> bool {
@@ -57,6 +74,13 @@ impl Outage {
         self.failures = 0;
     }
 
+    pub fn search_soon(&mut self, now: Time) {
+        let was_hopeful = std::mem::replace(&mut self.hopeful_until, now + QUICK_SEARCHES_FOR) > now;
+        if self.is_searching && !was_hopeful {
+            self.retry_at = self.retry_at.map(|at| at.min(now));
+        }
+    }
+
     pub fn cause(&self) -> Option<&Arc<str>> {
         self.cause.as_ref()
     }
@@ -70,7 +94,7 @@ impl Outage {
             self.failures = 0;
         }
         self.retry_at = Some(now + back_off(FIRST_RETRY, self.failures, LONGEST_RETRY));
-        self.failures = self.failures.saturating_add(1);
+        (self.failures, self.is_searching) = (self.failures.saturating_add(1), false);
         self.blame(kind, error)
     }
 
@@ -81,8 +105,18 @@ impl Outage {
 
     fn search_again(&mut self, (device, error): Blame, now: Time) -> Option<Fault> {
         self.retry_at = Some(now + back_off(FIRST_RETRY, self.searches, LONGEST_SEARCH_PAUSE));
-        self.searches = self.searches.saturating_add(1);
+        (self.searches, self.is_searching) = (self.searches.saturating_add(1), false);
         self.blame(device.fault_kind(), &error)
+    }
+
+    /// After a claim that failed. Quick tries do not count towards giving up on a signal that cannot be read.
+    fn claim_again(&mut self, blame: Blame, now: Time) -> Option<Fault> {
+        let (searches, fault) = (self.searches, self.search_again(blame, now));
+        self.is_searching = true;
+        if now < self.hopeful_until {
+            (self.retry_at, self.searches) = (Some(now + QUICK_SEARCH_PAUSE), searches);
+        }
+        fault
     }
 
     /// For when the panel is down, or has not been adopted yet, and no job is under way.
@@ -105,7 +139,7 @@ impl Outage {
         // until it does a lit panel is best left alone.
         let must_act = |(_, error): &Blame| (error.absent || standing.is_stopping) && !standing.has_adopted;
         match result {
-            Err(blame) if !(in_charge && must_act(&blame)) => self.search_again(blame, now).map(Action::Report),
+            Err(blame) if !(in_charge && must_act(&blame)) => self.claim_again(blame, now).map(Action::Report),
             result => {
                 self.claim = Some(result);
                 Some(Action::Begin(Job::Survey(wired)))
@@ -149,7 +183,7 @@ impl Outage {
         );
         match claim {
             Ok(()) => *self = Self { retry_at: None, cause: None, searches: 0, ended_at: now, claim: None, ..*self },
-            Err(blame) => faults.extend(self.search_again(blame, now)),
+            Err(blame) => faults.extend(self.claim_again(blame, now)),
         }
         (Some(found), faults)
     }

@@ -63,6 +63,8 @@ pub struct Requests {
     pub brightness_changes: u64,
     pub fault_clearings: u64,
     pub wear_resets: u64,
+    /// Rises when a device may have come.
+    pub device_changes: u64,
     /// Keeps the panel off for a suspend. It lapses, so that a lost wake-up cannot leave it dark.
     pub asleep_until: Option<Time>,
     pub scheduled: Option<Verdict>,
@@ -83,6 +85,7 @@ impl Requests {
             brightness_changes: 0,
             fault_clearings: 0,
             wear_resets: 0,
+            device_changes: 0,
             asleep_until: None,
             scheduled: None,
             temperature: None,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use enum_map::EnumMap;
 
+use super::lateness::Misses;
 use crate::board::job::Device;
 use crate::care::ambient::Ambient;
 use crate::care::heat::Heat;
@@ -128,5 +129,7 @@ pub struct Snapshot {
     pub still: StillTimes,
     pub wear: Wear,
     pub timeline: Timeline,
+    pub maxima_missed: u64,
+    pub misses: Misses,
     pub stalls: Stalls,
 }

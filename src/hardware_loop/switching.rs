@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
+use super::lateness::{Lateness, Record};
 use crate::board::job::Device;
-use crate::common::fault::{Fault, FaultKind};
-use crate::common::time::Time;
+use crate::common::fault::Fault;
+use crate::common::time::{Time, Window};
+use crate::config::care::OnMiss;
 use crate::hw::DeviceError;
+use crate::panel::rules::Edge;
 use crate::panel::signals::Role;
 use crate::power::plan::{Plan, Stage};
 use crate::power::sequencer::{Goal, Sequencer, Step};
@@ -13,6 +16,7 @@ use crate::power::{BySignal, Found, Level, Signal};
 
 pub struct Switching {
     sequencer: Sequencer,
+    lateness: Lateness,
     /// Whether the sequencer has been told the signals' levels. Until then nothing is switched.
     has_adopted: bool,
     /// Whether the power-up is over. Brightness 0 and back is not a new one.
@@ -30,8 +34,13 @@ impl std::ops::Deref for Switching {
 }
 
 impl Switching {
-    pub fn new(plan: Arc<Plan>, now: Time) -> Self {
-        Self { sequencer: Sequencer::new(plan, now), has_adopted: false, is_up: false, light_was_stuck: false }
+    pub fn new(plan: Arc<Plan>, record: Record, now: Time) -> Self {
+        let (sequencer, lateness) = (Sequencer::new(plan, now), Lateness::new(record));
+        Self { sequencer, lateness, has_adopted: false, is_up: false, light_was_stuck: false }
+    }
+
+    pub fn lateness(&self) -> &Lateness {
+        &self.lateness
     }
 
     pub fn has_adopted(&self) -> bool {
@@ -42,9 +51,10 @@ impl Switching {
         self.is_up
     }
 
-    pub fn adopt(&mut self, found: BySignal<Found>, goal: Goal, now: Time) {
+    pub fn adopt(&mut self, found: BySignal<Found>, goal: Goal, now: Time) -> Vec<Fault> {
         self.has_adopted = true;
         self.sequencer.adopt(found, goal, now);
+        self.lateness.adopt(&found, self.sequencer.plan(), now)
     }
 
     pub fn retune(&mut self, plan: Arc<Plan>) {
@@ -59,15 +69,25 @@ impl Switching {
 
     pub fn note_progress(&mut self, goal: Goal) {
         self.is_up = goal.stage >= Stage::Dark && self.has_adopted && (self.is_up || self.has_reached(goal));
+        if self.has_reached(goal) {
+            self.lateness.goal_is_reached();
+        }
     }
 
     /// Returns whether this begins a power-up.
     pub fn started(&mut self, signal: Signal, level: Level, goal: Goal) -> bool {
-        self.sequencer.started(signal, level, goal)
+        let is_powering_up = self.sequencer.started(signal, level, goal);
+        if is_powering_up {
+            self.lateness.power_up_begins();
+        }
+        is_powering_up
     }
 
-    pub fn finished(&mut self, signal: Signal, level: Level, at: Time) -> impl Iterator<Item = Fault> + use<> {
-        self.sequencer.finished(signal, level, at).into_iter().map(|overrun| Fault::new(FaultKind::Timing, overrun))
+    pub fn finished(&mut self, edge: Edge, window: Window, policy: OnMiss) -> Vec<Fault> {
+        let mut faults = self.lateness.switched(edge, self.sequencer.plan(), window.latest);
+        let misses = self.sequencer.finished(edge.signal, edge.level, window);
+        faults.extend(misses.into_iter().filter_map(|miss| self.lateness.answer(miss, policy, &mut self.sequencer)));
+        faults
     }
 
     pub fn failed(&mut self, signal: Signal, error: &DeviceError, now: Time) {

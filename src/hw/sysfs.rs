@@ -59,7 +59,7 @@ pub fn listing(names: impl IntoIterator<Item = String>) -> String {
 }
 
 pub fn await_write_access(folder: &Path, attributes: &[&str]) -> Result<()> {
-    const PAUSE: Duration = Duration::from_millis(20);
+    const PAUSE: Duration = Duration::from_millis(5);
     let mut waited = Duration::ZERO;
     attributes.iter().map(|attribute| folder.join(attribute)).try_for_each(|path| {
         while access(&path, AccessFlags::W_OK) == Err(nix::Error::EACCES) && waited < UDEV_PATIENCE {

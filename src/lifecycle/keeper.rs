@@ -18,7 +18,7 @@ use crate::api;
 use crate::board::linux::{self, LinuxBoard};
 use crate::common::systemd::{self, Inherited};
 use crate::common::time::Time;
-use crate::common::wake;
+use crate::common::{realtime, residence, wake};
 use crate::config::Setup;
 use crate::custody::Custody;
 use crate::custody::channel::{self, Channel, Word};
@@ -46,11 +46,14 @@ pub fn run() -> io::Result<()> {
     let awaited = SigSet::from_iter([Signal::SIGTERM, Signal::SIGINT, Signal::SIGUSR2]);
     awaited.thread_block()?;
     let signals = SignalFd::new(&awaited)?;
+    // The daemon says so if there is no right to it.
+    let _ = realtime::ask();
     let mut keeper = Keeper { custody: Custody::new(systemd::inherit())?.into(), deadline: None };
     keeper.start_waiting();
     let _ = std::fs::remove_file(channel::SOCKET);
     let (listener, mut daemon) = (UnixListener::bind(channel::SOCKET)?, None::<Channel>);
     systemd::notify(&[NotifyState::Ready]);
+    residence::release_untimed();
     loop {
         // One daemon at a time. The next waits in the queue until this one's last words have been read.
         let caller = daemon.as_ref().map_or_else(|| wake::readable(&listener), |daemon| wake::readable(&daemon.0));

@@ -3,6 +3,7 @@
 pub mod activator;
 mod apps;
 mod attendants;
+mod boot;
 pub mod demo;
 mod fallback;
 mod first_source;
@@ -11,6 +12,7 @@ mod handover;
 mod hours;
 pub mod journal;
 pub mod keeper;
+mod priority;
 mod saving;
 mod sensors;
 mod signals;
@@ -20,11 +22,9 @@ mod touch;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
 use sd_notify::NotifyState;
 use tokio::sync::Notify;
-use tokio::time::timeout;
 
 use crate::api::{Resume, Service, Started};
 use crate::board::linux::LinuxBoard;
@@ -33,9 +33,9 @@ use crate::common::fault::FaultKind;
 use crate::common::systemd;
 use crate::common::wake::lock;
 use crate::config::Setup;
+use crate::config::care::OnMiss;
 use crate::custody::Custody;
 use crate::custody::channel::Word;
-use crate::power::Signal;
 use crate::sim::SimBoard;
 use crate::sim::world::World;
 use attendants::Attendants;
@@ -43,9 +43,6 @@ use handover::{Handover, RunState};
 use saving::Saver;
 use signals::{Signals, attend};
 use state::Store;
-
-/// How long readiness waits for a late bus, or for VDD. Waiting for ever would have systemd stop the service.
-const READY_PATIENCE: Duration = Duration::from_secs(5);
 
 /// Set where systemd holds the apps' socket.
 const SOCKET_UNIT: &str = "PANELD_WAYLAND_SOCKET_UNIT";
@@ -74,6 +71,7 @@ fn folder_from(variable: &str) -> Option<PathBuf> {
 /// Runs the daemon on the real board, until it is told to stop.
 pub async fn run(config: &Path) -> Result<(), Error> {
     let signals = Signals::new()?;
+    priority::ask();
     let runtime_folder = folder_from("RUNTIME_DIRECTORY");
     let handover = Handover::new(runtime_folder.clone());
     let mut inherited = systemd::inherit();
@@ -98,6 +96,8 @@ pub async fn run(config: &Path) -> Result<(), Error> {
     let started = Service::start(setup.clone(), resume, |bell| LinuxBoard::new(setup.clone(), bell, custody.clone()))?;
 
     let service = &started.service;
+    priority::lock_memory(service);
+    tokio::spawn(boot::await_devices(service.clone()));
     service.set_trouble(FaultKind::Config, config_trouble);
     service.set_trouble(FaultKind::State, state_trouble);
     let has_new_splash = old.is_some_and(|old| old.config.splash != setup.config.splash);
@@ -117,7 +117,7 @@ pub async fn run(config: &Path) -> Result<(), Error> {
     let on_bus = Arc::new(Notify::new());
     let announce = on_bus.clone();
     tokio::spawn(bus::serve(service.clone(), None, None, move || announce.notify_one()));
-    tokio::spawn(report_ready(service.clone(), on_bus));
+    tokio::spawn(boot::report_ready(service.clone(), on_bus));
     attend(started, signals, Some(config), Some(&custody), saver, attendants).await;
     Ok(())
 }
@@ -126,16 +126,6 @@ async fn report_watching(service: Arc<Service>, custody: Arc<Custody>) {
     if service.until(|headline| headline.is_watching).await.is_ok() {
         custody.tell_keeper(Word::Watching);
     }
-}
-
-async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
-    let setup = service.setup();
-    // A compositor that is ordered after paneld must find VDD up.
-    let must_supply = !setup.owns_display() && !setup.plan.lcd_power.has(Signal::VIDEO);
-    let supplied = service.until(|headline| headline.is_powered || !must_supply);
-    let _ =
-        tokio::join!(timeout(READY_PATIENCE, on_bus.notified()), timeout(READY_PATIENCE + setup.plan.rest(), supplied));
-    systemd::notify(&[NotifyState::Ready]);
 }
 
 /// Runs the same daemon on the simulated board and the session bus.
@@ -168,7 +158,9 @@ pub async fn simulate(setup: Setup, config: Option<&Path>) -> Result<(), Error> 
     Ok(())
 }
 
-fn start_simulated(setup: Setup, resume: Resume) -> std::io::Result<(Started, Simulator)> {
+fn start_simulated(mut setup: Setup, resume: Resume) -> std::io::Result<(Started, Simulator)> {
+    // That a developer's computer is busy says nothing of the board.
+    setup.config.missed_maximum.get_or_insert(OnMiss::Report);
     let (world, setup) = (Arc::new(Mutex::new(World::new(&setup, None))), Arc::new(setup));
     let started = Service::start(setup.clone(), resume, |bell| Ok(SimBoard::new(world.clone(), setup, bell)))?;
     let service = started.service.clone();

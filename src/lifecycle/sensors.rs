@@ -10,6 +10,7 @@ use crate::common::fault::FaultKind;
 use crate::common::time::Time;
 use crate::common::wake::{self, lock};
 use crate::config::Config;
+use crate::hardware_loop::requests::Requests;
 use crate::hardware_loop::snapshot::PowerState;
 use crate::hw::{self, eeprom};
 
@@ -23,7 +24,7 @@ pub struct Sensor {
     urgent_change: f64,
     is_wanted: fn(&Config) -> bool,
     read: Read,
-    deliver: fn(&Service, Reading, bool),
+    slot: fn(&mut Requests) -> &mut Option<Reading>,
 }
 
 impl Sensor {
@@ -34,7 +35,7 @@ impl Sensor {
             urgent_change: 2.0,
             is_wanted: |config| config.thermal.is_some(),
             read: Box::new(move |config| config.thermal.as_ref().map(|thermal| read(&thermal.sensor, thermal.channel))),
-            deliver: Service::take_temperature,
+            slot: |requests| &mut requests.temperature,
         }
     }
 
@@ -45,7 +46,7 @@ impl Sensor {
             urgent_change: f64::INFINITY,
             is_wanted: |config| config.ambient_light.is_some(),
             read: Box::new(move |config| config.ambient_light.as_ref().map(|light| read(&light.sensor))),
-            deliver: Service::take_light,
+            slot: |requests| &mut requests.light,
         }
     }
 
@@ -59,7 +60,9 @@ impl Sensor {
                 (Some(Some(before)), Some(Some(latest))) => (latest - before).abs() >= self.urgent_change,
                 (before, latest) => before != latest,
             };
-            value.into_iter().for_each(|value| (self.deliver)(service, Reading { at: Time::now(), value }, is_urgent));
+            if let Some(value) = value {
+                service.take_reading(self.slot, Reading { at: Time::now(), value }, is_urgent);
+            }
             std::thread::sleep(self.period);
         }
     }

@@ -1,12 +1,14 @@
 //! Copying and filling. A target is only ever written, in runs along its rows, because scanout
 //! memory is write-combined on most SoCs.
 
-use super::transpose::transpose;
+use super::vector::{prefetch, transpose};
 use super::{Depth, Rect, Rotation, Size, narrow, widen};
 
 /// A quarter turn goes through a tile of this many source columns and rows, which stays in cache.
-const TILE_COLUMNS: usize = 32;
-const TILE_ROWS: usize = 128;
+const TILE_COLUMNS: usize = 64;
+const TILE_ROWS: usize = 64;
+/// In pixels.
+const CACHE_LINE: usize = 16;
 
 #[derive(Clone, Copy)]
 pub struct Image<'a> {
@@ -126,7 +128,7 @@ impl<'a> Target<'a> {
                 None => (0..height).for_each(|y| copy_row(self.row(stored, y), image.row(y), depths)),
             },
             Rotation::Half => {
-                (0..height).for_each(|y| mirror_row(self.row(stored, height - 1 - y), image.row(y), depths))
+                (0..height).for_each(|y| mirror_row(self.row(stored, y), image.row(height - 1 - y), depths))
             }
             Rotation::Right | Rotation::Left => self.blit_turned(image, stored),
         }
@@ -140,10 +142,7 @@ impl<'a> Target<'a> {
             let run = TILE_ROWS.min(height - start);
             for left in (0..width).step_by(TILE_COLUMNS) {
                 // Clockwise, the source is read from the bottom up, so that the target is still written forwards.
-                let row = |y: usize| {
-                    &image.row(if clockwise { height - 1 - start - y } else { start + y })
-                        [left..width.min(left + TILE_COLUMNS)]
-                };
+                let row = |y: usize| &image.row(if clockwise { height - 1 - start - y } else { start + y })[left..];
                 transpose_into(&mut tile, run, row);
                 for (x, column) in (left..width).zip(&tile) {
                     let to = self.row(stored, if clockwise { x } else { width - 1 - x });
@@ -154,10 +153,15 @@ impl<'a> Target<'a> {
     }
 }
 
+/// Each `row` runs on to the image's edge, so that the next tile's part of it can be fetched meanwhile.
 fn transpose_into<'a>(tile: &mut [[u32; TILE_ROWS]; TILE_COLUMNS], height: usize, row: impl Fn(usize) -> &'a [u32]) {
-    let width = row(0).len();
+    let width = row(0).len().min(TILE_COLUMNS);
     for top in (0..height & !3).step_by(4) {
-        let [a, b, c, d] = std::array::from_fn(|i| row(top + i).as_chunks::<4>().0);
+        let rows: [_; 4] = std::array::from_fn(|i| row(top + i));
+        for ahead in (TILE_COLUMNS..2 * TILE_COLUMNS).step_by(CACHE_LINE) {
+            rows.iter().filter_map(|row| row.get(ahead)).for_each(prefetch);
+        }
+        let [a, b, c, d] = rows.map(|row| row.as_chunks::<4>().0);
         let blocks = a.iter().zip(b).zip(c).zip(d);
         for ((((a, b), c), d), columns) in blocks.zip(tile.as_chunks_mut::<4>().0) {
             for (column, pixels) in columns.iter_mut().zip(transpose([*a, *b, *c, *d])) {

@@ -6,7 +6,7 @@ pub mod png;
 pub mod print;
 #[cfg(test)]
 mod tests;
-mod transpose;
+mod vector;
 pub mod yuv;
 
 pub use blit::{Image, Target};

@@ -12,6 +12,11 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 400, rng_seed: proptest::test_runner::RngSeed::Fixed(65), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
+    fn the_vector_transpose_is_the_scalar_one(block: vector::Block) {
+        prop_assert_eq!(vector::transpose(block), vector::scalar_transpose(block));
+    }
+
+    #[test]
     fn a_blit_moves_each_pixel_to_its_place_and_touches_no_other(
         (width, height, padding) in (1..150u32, 1..300u32, 0..3usize),
         (stored_width, stored_height, stored_padding) in (1..300u32, 1..300u32, 0..3usize),

@@ -14,6 +14,7 @@
 mod adoption;
 pub mod det;
 pub mod dimmer;
+pub mod maxima;
 pub mod plan;
 mod schedule;
 pub mod sequencer;

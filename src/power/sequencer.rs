@@ -11,11 +11,12 @@ use std::time::Duration;
 use enum_map::EnumMap;
 
 use super::adoption::{self, Start};
+use super::maxima::{Miss, Race};
 use super::plan::{Plan, Stage};
 use super::schedule::Position;
 use super::timeline::Timeline;
 use super::{BySignal, Found, Level, Signal, SignalSet};
-use crate::common::time::{Time, back_off, to_ms};
+use crate::common::time::{Time, Window, back_off};
 use crate::panel::rules::{Edge, Rule, Source};
 
 /// Paneld's own rule, so that a flood of requests cannot strike the lamps at the caller's pace.
@@ -72,6 +73,8 @@ enum State {
 struct History {
     /// When it last reached each level, or may have.
     last: EnumMap<Level, Time>,
+    /// The earliest that its last edge can have been. Minima count from `last`, and maxima from this.
+    not_before: Time,
     failures: u32,
     retry_at: Time,
     /// Whether the switch under way is known to start from the other level.
@@ -214,30 +217,42 @@ impl Sequencer {
         powering_up
     }
 
-    /// Records that a switch was complete at `at`. Later delays count from there. Returns the maxima that it missed.
-    pub fn finished(&mut self, signal: Signal, level: Level, at: Time) -> Vec<String> {
-        let History { mut last, failures, is_edge, owed_to, .. } = self.histories[signal];
+    /// Records when a switch happened. Returns the maxima that it missed.
+    pub fn finished(&mut self, signal: Signal, level: Level, window: impl Into<Window>) -> Vec<Miss> {
+        let Window { earliest, latest } = window.into();
+        let ends_here = |race: &Race| self.plan.rules[race.rule].to == Edge { signal, level };
+        let misses = self.races(latest).filter(ends_here).filter_map(|race| race.judge(&self.plan, latest)).collect();
+        let History { mut last, failures, is_edge, .. } = self.histories[signal];
         // Putting a level beyond doubt is no part of a sequence.
         if is_edge || failures > 0 || !self.is_switching(signal) {
-            self.timeline.record(&self.plan, signal, level, at);
+            self.timeline.record(&self.plan, signal, level, latest);
         }
-        last[level] = at;
-        self.histories[signal] = History { last, ..History::default() };
+        last[level] = latest;
+        self.histories[signal] = History { last, not_before: earliest, ..History::default() };
         self.given_up.set(signal, false);
         self.enter(signal, if level == Level::On { State::On } else { State::Off });
-        let ended =
-            self.plan.rules.iter().filter(|rule| rule.to == Edge { signal, level } && owed_to.has(rule.from.signal));
-        ended.filter_map(|rule| self.overrun(rule, at)).collect()
+        misses
     }
 
-    fn overrun(&self, rule: &Rule, at: Time) -> Option<String> {
-        let Rule { symbol, from, to, limit, ramp, .. } = rule;
-        let measured = to_ms(at - (self.histories[from.signal].last[from.level] + *ramp));
-        (measured > limit.max? && !limit.allows(measured)).then(|| {
-            let (from, to) = (self.plan.name(from.signal), self.plan.name(to.signal));
-            let symbol = if symbol.is_empty() { "the interval" } else { symbol };
-            format!("{symbol} ({from} to {to}) took {measured:.1} ms; the panel allows {limit}")
+    /// A first edge that is still under way counts from `now`.
+    pub fn races(&self, now: Time) -> impl Iterator<Item = Race> {
+        let rules = if self.is_racing_a_maximum() { &self.plan.rules[..] } else { &[] };
+        rules.iter().enumerate().filter_map(move |(place, Rule { from, to, limit, .. })| {
+            let is_owed = limit.max.is_some() && self.histories[to.signal].owed_to.has(from.signal);
+            let is_under_way = self.states[if from.level == Level::On { State::Rising } else { State::Falling }];
+            let has_come = self.at(from.level).has(from.signal).then_some(self.histories[from.signal].not_before);
+            let since = has_come.or(is_under_way.has(from.signal).then_some(now));
+            since.filter(|_| is_owed).map(|since| Race { rule: place, since })
         })
+    }
+
+    /// Has both ends of a power-up's interval go off, with all that depends on them, before they go on again.
+    pub fn take_back(&mut self, rule: &Rule) {
+        self.condemned |= self.plan.fallout_of(SignalSet::from(rule.from.signal) | rule.to.signal);
+    }
+
+    pub fn is_condemned(&self, signal: Signal) -> bool {
+        self.condemned.has(signal)
     }
 
     /// Records that `signal` may or may not be on. Whatever it depends on stays up until it has

@@ -78,3 +78,11 @@ fn a_maximum_may_be_met_exactly() {
         );
     }
 }
+
+#[test]
+fn a_maximum_counts_from_the_earliest_that_its_first_edge_can_have_been() {
+    let (mut sequencer, at) = (Sequencer::new(plan(false), Time::default()), |ms| Time(Duration::from_millis(ms)));
+    sequencer.started(VDD, Level::On, LIT);
+    sequencer.finished(VDD, Level::On, crate::common::time::Window { earliest: at(600), latest: at(700) });
+    assert_eq!(sequencer.finished(VIDEO, Level::On, at(710))[0].ms, 110.0);
+}

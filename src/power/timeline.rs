@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::maxima::Miss;
 use super::plan::{Plan, followers};
 use super::{BySignal, Level, Signal};
 use crate::common::time::{Time, to_ms};
@@ -32,6 +33,17 @@ pub struct Trace {
     /// In the order in which they are drawn.
     #[serde(default = "signals_of_format_1")]
     pub signals: Vec<Lane>,
+    /// The last few maxima that were missed, in these sequences or in earlier ones.
+    #[serde(default)]
+    pub missed: Vec<Missed>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Missed {
+    pub in_power_up: bool,
+    pub seconds_ago: u64,
+    #[serde(flatten)]
+    pub interval: Interval,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -150,11 +162,18 @@ impl Timeline {
         ended.map(|rule| rule.from.signal).chain([signal]).for_each(|each| self.falling[each] = None);
     }
 
-    pub fn trace(&self, panel: &str, plan: &Plan) -> Trace {
+    pub fn trace(&self, panel: &str, plan: &Plan, misses: &[Miss], now: Time) -> Trace {
+        let misses = || misses.iter().filter_map(|miss| Some((miss, miss.race.rule(plan)?)));
+        // A missed maximum is shown as it was judged.
+        let measure = |rule: &Rule, starts: &Edges, ends: &Edges| {
+            let (start, end) = (starts[rule.from.signal]? + rule.ramp, ends[rule.to.signal]?);
+            let miss = misses().find(|&(miss, missed)| miss.at == end && std::ptr::eq(missed, rule));
+            Some(interval(plan, rule, miss.map_or(to_ms(end - start) - to_ms(start - end), |(miss, _)| miss.ms)))
+        };
         let sequence = |level: Level, own: &Edges, before: &Edges| {
             let given = plan.rules.iter().filter(|rule| rule.to.level == level && rule.source != Source::Implied);
             let mut intervals: Vec<_> = given
-                .filter_map(|rule| interval(plan, rule, if rule.phase().is_some() { own } else { before }, own))
+                .filter_map(|rule| measure(rule, if rule.phase().is_some() { own } else { before }, own))
                 .collect();
             intervals.sort_by_key(Interval::reaches_back);
             Sequence { edges: edges(plan, own, level), intervals }
@@ -168,6 +187,11 @@ impl Timeline {
             power_up: sequence(Level::On, &self.up, &self.rested_from),
             power_down: sequence(Level::Off, &self.down, &up_before),
             signals: plan.order.iter().map(|&signal| Lane::new(plan.name(signal), &plan.signals[signal])).collect(),
+            missed: Vec::from_iter(misses().map(|(miss, rule)| Missed {
+                in_power_up: rule.to.level == Level::On,
+                seconds_ago: (now - miss.at).as_secs(),
+                interval: interval(plan, rule, miss.ms),
+            })),
         }
     }
 }
@@ -200,10 +224,8 @@ fn edges(plan: &Plan, times: &Edges, level: Level) -> Vec<Edge> {
     order.iter().filter_map(edge).collect()
 }
 
-fn interval(plan: &Plan, rule: &Rule, starts: &Edges, ends: &Edges) -> Option<Interval> {
-    let (start, end) = (starts[rule.from.signal]? + rule.ramp, ends[rule.to.signal]?);
-    let measured_ms = to_ms(end - start) - to_ms(start - end);
-    Some(Interval {
+fn interval(plan: &Plan, rule: &Rule, measured_ms: f64) -> Interval {
+    Interval {
         symbol: rule.symbol.clone(),
         from: plan.name(rule.from.signal),
         to: plan.name(rule.to.signal),
@@ -212,5 +234,5 @@ fn interval(plan: &Plan, rule: &Rule, starts: &Edges, ends: &Edges) -> Option<In
         assumed: rule.assumed,
         met: rule.limit.allows(measured_ms),
         from_before: rule.phase().is_none() && rule.from.signal != rule.to.signal,
-    })
+    }
 }

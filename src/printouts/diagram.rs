@@ -2,7 +2,7 @@
 //! dimensioned above the signal that waits for it.
 
 use crate::common::text::plain;
-use crate::power::timeline::{Interval, Lane, Sequence, Trace};
+use crate::power::timeline::{Interval, Lane, Missed, Sequence, Trace};
 
 const LABELS: f64 = 118.0;
 const LEAD_IN: f64 = 122.0;
@@ -13,6 +13,7 @@ const TOP: f64 = 88.0;
 const LANE: f64 = 42.0;
 const WAVE: f64 = 28.0;
 const ROW_GAP: f64 = 10.0;
+const LINE: f64 = 18.0;
 
 const STYLE: &str = "text{font:13px 'DejaVu Sans',Verdana,sans-serif;fill:#1b1f24}\
 .title{font-size:19px;font-weight:bold}.name{font-size:14px;font-weight:bold}\
@@ -73,7 +74,7 @@ impl Drawing {
         self.front += "</g>\n";
     }
 
-    fn dimension(&mut self, half: &Half, interval: &Interval, y: f64) -> Option<()> {
+    fn dimension(&mut self, half: &Half, interval: &Interval, was_missed: bool, y: f64) -> Option<()> {
         let to = half.edge(&interval.to)?.0;
         // A rest began in the sequence before this one.
         let from = match (interval.reaches_back(), half.rising) {
@@ -101,6 +102,9 @@ impl Drawing {
             14,
         );
         self.text("note mid", x, y + 14.0, &format!("{limit}{}", if interval.assumed { " *" } else { "" }));
+        if was_missed {
+            self.text("value missed", to + 5.0, y + 4.0, "▲");
+        }
         Some(())
     }
 
@@ -138,7 +142,11 @@ pub fn svg(trace: &Trace, origin: &str) -> String {
     for signal in trace.moving() {
         for half in &halves {
             for (lane, interval) in half.intervals_above(&signal.name).enumerate() {
-                drawing.dimension(half, interval, y + (lane as f64 + 0.5) * LANE);
+                let is_this = |miss: &Missed| {
+                    let own = (&interval.symbol, &interval.from, &interval.to, half.rising);
+                    own == (&miss.interval.symbol, &miss.interval.from, &miss.interval.to, miss.in_power_up)
+                };
+                drawing.dimension(half, interval, trace.missed.iter().any(is_this), y + (lane as f64 + 0.5) * LANE);
             }
         }
         y += halves.iter().map(|half| half.intervals_above(&signal.name).count()).max().unwrap_or(0).max(1) as f64
@@ -168,7 +176,11 @@ pub fn svg(trace: &Trace, origin: &str) -> String {
         52.0,
         &format!("As measured on {origin}, with each interval's limit beneath it. Not to scale.{footnote}"),
     );
-    let (width, height) = (right + 14.0, y + 30.0);
+    for miss in &trace.missed {
+        y += LINE;
+        drawing.fitted("value missed", 14.0, y + 22.0, &format!("▲ {}", super::trace::miss(miss)), 110);
+    }
+    let (width, height) = (right + 14.0, y + if trace.missed.is_empty() { 30.0 } else { 36.0 });
     format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {width} {height}\">\n\
          <style>{STYLE}</style>\n<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n{}{}</svg>\n",

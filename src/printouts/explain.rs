@@ -127,7 +127,7 @@ fn rehearse(setup: &Setup) -> (Sequence, Sequence) {
             }
         }
     }
-    let trace = sequencer.timeline().trace(&setup.profile.name, sequencer.plan());
+    let trace = sequencer.timeline().trace(&setup.profile.name, sequencer.plan(), &[], now);
     (trace.power_up, trace.power_down)
 }
 

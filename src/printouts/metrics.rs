@@ -171,6 +171,12 @@ pub fn text(report: &Report, trace: &Trace) -> String {
         Some((labels(&[("signal", &signal.name), ("role", signal.role.word())]), f64::from(signal.on?)))
     };
     page.family("signal_on", "1 while this signal of the panel is on.", report.signals.iter().filter_map(level));
+    if let Some(timing) = &report.timing {
+        page.single("realtime", "1 if the hardware loop has real-time priority.", f64::from(timing.realtime));
+        page.single("memory_locked", "1 if its memory is locked.", f64::from(timing.memory_locked));
+        page.single("over_budget_total", "Times that it lost its priority for a second.", timing.over_budget as f64);
+        page.single("maxima_missed_total", "Maxima of the datasheet that were missed.", timing.maxima_missed as f64);
+    }
     unattended(report, &mut page);
     intervals(trace, &mut page);
     page.0

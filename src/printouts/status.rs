@@ -7,7 +7,7 @@ use crate::display::pacer::FrameCounts;
 use crate::pixels::Rotation;
 use crate::power::Level;
 
-fn ago(seconds: u64) -> String {
+pub fn ago(seconds: u64) -> String {
     match seconds {
         ..120 => format!("{seconds} s"),
         120..7200 => format!("{} min", seconds / 60),
@@ -110,6 +110,11 @@ pub fn text(report: &Report) -> String {
         "Wear",
         format!("{:.1} h powered, {} power cycles, {} faults", wear.panel_hours, wear.power_cycles, wear.faults),
     ));
+    rows.extend(report.timing.as_ref().map(|timing| {
+        let priority = if timing.realtime { "real-time priority" } else { "ordinary priority" };
+        let memory = if timing.memory_locked { ", memory locked" } else { "" };
+        ("Timing", format!("{priority}{memory}, {} maxima missed", timing.maxima_missed))
+    }));
     rows.extend(report.identity.as_ref().map(|id| {
         (
             "EEPROM",

@@ -3,7 +3,7 @@ use serde_json::json;
 use super::{diagram, dts, metrics, status, trace};
 use crate::api::report::Report;
 use crate::config::Setup;
-use crate::power::timeline::Trace;
+use crate::power::timeline::{Interval, Missed, Trace};
 
 const HOSTILE: &str = "a\"b\\c\n</text><script>&*/\u{1b}[2J";
 
@@ -88,4 +88,14 @@ fn a_profiles_name_cannot_break_out_of_the_device_tree() {
     assert!(dts::text(&setup, None).unwrap().contains("compatible = \"innolux,v645h1le1\", \"panel-lvds\";"));
     setup.profile.name = HOSTILE.into();
     assert!(dts::text(&setup, None).unwrap().contains("compatible = \"innolux,abctextscript2j\", \"panel-lvds\";"));
+}
+
+#[test]
+fn a_miss_is_marked_in_the_diagram_and_the_table_even_after_a_good_repeat() {
+    let mut trace = released_trace();
+    assert!(!diagram::svg(&trace, "test").contains('▲') && !trace::table(&trace).contains("Missed"));
+    let interval = Interval { measured_ms: 149.0, met: false, ..trace.power_up.intervals[0].clone() };
+    trace.missed.push(Missed { in_power_up: true, seconds_ago: 12, interval });
+    let (svg, words) = (diagram::svg(&trace, "test"), "Missed 12 s ago, in a power-up: t2 (VDD to LVDS) took 149.0 ms");
+    assert!(svg.contains(words) && svg.matches('▲').count() == 2 && trace::table(&trace).contains(words));
 }

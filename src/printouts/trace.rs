@@ -2,7 +2,7 @@
 
 use crate::common::text::plain;
 use crate::panel::rules::Limit;
-use crate::power::timeline::{self, Interval, Sequence, Trace};
+use crate::power::timeline::{self, Interval, Missed, Sequence, Trace};
 
 /// One interval against its limit.
 pub struct Row<'a> {
@@ -29,6 +29,16 @@ pub fn rows(rows: &[Row]) -> String {
     }))
 }
 
+pub fn miss(Missed { in_power_up, seconds_ago, interval }: &Missed) -> String {
+    let Interval { symbol, from, to, measured_ms, limit_ms, .. } = interval;
+    let (ago, sequence) = (super::status::ago(*seconds_ago), if *in_power_up { "up" } else { "down" });
+    let name = format!("{symbol} ({from} to {to})");
+    plain(&format!(
+        "Missed {ago} ago, in a power-{sequence}: {} took {measured_ms:.1} ms, against {limit_ms}",
+        name.trim_start()
+    ))
+}
+
 pub fn table(trace: &Trace) -> String {
     let section = |title: &str, sequence: &Sequence| {
         if sequence.edges.is_empty() {
@@ -46,8 +56,13 @@ pub fn table(trace: &Trace) -> String {
             });
         format!("Last {title}: {} ms\n{}", plain(&order.join(", ")), rows(&intervals.collect::<Vec<_>>()))
     };
+    let missed = if trace.missed.is_empty() {
+        String::new()
+    } else {
+        format!("\n{}", super::lines(trace.missed.iter().map(miss)))
+    };
     format!(
-        "{}\n\n{}\n{}",
+        "{}\n\n{}\n{}{missed}",
         plain(&trace.panel),
         section("power-up", &trace.power_up),
         section("power-down", &trace.power_down)

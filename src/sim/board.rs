@@ -12,7 +12,7 @@ use crate::common::wake::{self, Bell, lock};
 use crate::config::Setup;
 use crate::display::Vblank;
 use crate::display::buffer::Buffer;
-use crate::hw::{Context, Result};
+use crate::hw::{Context, DeviceError, Result};
 use crate::power::{Signal, SignalSet};
 
 enum Task {
@@ -32,6 +32,7 @@ pub struct SimBoard {
     devices: SimDevices,
     bell: Arc<Bell>,
     desks: Vec<Desk>,
+    refusal: Option<DeviceError>,
 }
 
 /// The device that keeps `job` waiting longest, and until when.
@@ -47,7 +48,7 @@ fn blocker(job: &Job, world: &World) -> (Device, Time) {
 
 impl SimBoard {
     pub fn new(world: Arc<Mutex<World>>, setup: Arc<Setup>, bell: Arc<Bell>) -> Self {
-        Self { devices: SimDevices::new(world, setup), bell, desks: Vec::new() }
+        Self { devices: SimDevices::new(world, setup), bell, desks: Vec::new(), refusal: None }
     }
 
     fn next_task(&self, world: &World) -> Option<(usize, Time)> {
@@ -59,6 +60,9 @@ impl SimBoard {
     }
 
     fn due_event(&mut self) -> Option<Event> {
+        if let Some(error) = self.refusal.take() {
+            return Some(Event::FlipRefused(error));
+        }
         let shared = self.devices.world.clone();
         loop {
             let mut world = lock(&shared);
@@ -116,15 +120,17 @@ impl Board for SimBoard {
         }
     }
 
-    fn flip(&mut self, buffer: &Buffer) -> Result<()> {
+    fn flip(&mut self, buffer: &Buffer) {
         let mut world = lock(&self.devices.world);
         if world.quirks.refuses_flips {
-            return Err(nix::Error::ENOMEM).cannot("flip");
+            self.refusal = Err::<(), _>(nix::Error::ENOMEM).cannot("flip").err();
+            return;
         }
-        world.call(Some(Device::DISPLAY), |world| {
+        let queued = world.call(Some(Device::DISPLAY), |world| {
             let lands = !world.quirks.loses_flips && !world.quirks.vblanks_stalled;
             world.flip = lands.then(|| (buffer.id, world.vblank_before(world.now() + world.real_period())));
-        })
+        });
+        self.refusal = queued.err();
     }
 
     fn last_vblank(&mut self) -> Option<Vblank> {

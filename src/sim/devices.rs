@@ -11,7 +11,7 @@ use super::chips::{Pin, PwmChannel};
 use super::world::World;
 use crate::board::job::{Claim, DetReading, Device, Devices};
 use crate::board::levels::{self, Output};
-use crate::common::time::Time;
+use crate::common::time::{Time, Window};
 use crate::common::wake::lock;
 use crate::config::Setup;
 use crate::display::Description;
@@ -146,17 +146,18 @@ impl Devices for SimDevices {
         lock(&self.world).call(Some(Device::DISPLAY), |_| ())
     }
 
-    fn start_video(&self, buffer: &Buffer) -> Result<Time> {
+    fn start_video(&self, buffer: &Buffer) -> Result<Window> {
         lock(&self.world).switch(Signal::VIDEO, |world| {
             world.on_screen = Some(buffer.id);
-            *world.video_from.insert(world.now() + world.quirks.modeset)
+            (*world.video_from.insert(world.now() + world.quirks.modeset)).into()
         })
     }
 
-    fn stop_video(&self) -> Result<()> {
+    fn stop_video(&self) -> Result<Window> {
         lock(&self.world).switch(Signal::VIDEO, |world| {
             world.drive(Signal::VIDEO, false);
             world.on_screen = None;
+            world.now().into()
         })
     }
 }

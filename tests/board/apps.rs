@@ -6,10 +6,14 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 use nix::sys::signal::SIGKILL;
 
+use crate::rig::analyser::What;
 use crate::rig::apps::{dmabuf, shows_quarters};
 use crate::rig::planes::{Able, Planes, make_able};
+use crate::rig::rules::{Checker, Wire};
 use crate::rig::scanout::screen;
-use crate::rig::{AS_NOBODY, P650, Rig, WAYLAND, analyser, example, pid, repetitions, sh, try_sh, unit_pid};
+use crate::rig::{
+    AS_NOBODY, P650, Rig, WAYLAND, analyser, await_line, example, pid, repetitions, sh, signal_daemon, try_sh, unit_pid,
+};
 use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED};
 use crate::support::video::{BT601, Colours};
 use crate::support::wayland::{App, memory};
@@ -113,7 +117,7 @@ fn sigkills_of_the_daemon_under_a_playing_app_cost_no_connection_edge_or_frame()
     });
     app.attach(&app.window, &ways[0][0]);
     app.present();
-    let (since, server, kills) = (analyser::now(), unit_pid(SERVER), repetitions(6, 100));
+    let (since, server, kills) = (analyser::now(), unit_pid(SERVER), repetitions(6, 500));
     let (killed, frames) = (AtomicU32::new(0), AtomicU32::new(0));
     let (looks, black) = watching_for_black(|| {
         std::thread::scope(|scope| {
@@ -142,6 +146,72 @@ fn sigkills_of_the_daemon_under_a_playing_app_cost_no_connection_edge_or_frame()
         frames.into_inner()
     ));
     rig.finish();
+}
+
+#[test]
+fn sigkills_of_the_daemon_within_sequences_under_a_playing_app_cause_no_violation_and_no_blink() {
+    let mut config = example(P650);
+    config["missed_maximum"] = serde_json::Value::Null;
+    let (rig, mut app) = (Rig::lit(&config), App::connect(WAYLAND, "player"));
+    let buffers = [RED, GREEN].map(|colour| app.buffer(&Picture::plain(1920, 1080, colour)));
+    let (since, kills, frames) = (analyser::now(), repetitions(4, 500), AtomicU32::new(0));
+    let (mut killed_at, mut seed) = (Vec::new(), 65u64);
+    let mut kill_within = |on: bool| {
+        seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        // The maxima run in a power-up's first 50 ms, and a power-down is over in less.
+        let (daemon, span) = (
+            pid(),
+            if !on {
+                6
+            } else if seed >> 62 == 0 {
+                40
+            } else {
+                460
+            },
+        );
+        std::thread::scope(|scope| {
+            scope.spawn(|| rig.call("SetPower", on));
+            await_line(if on { 0 } else { 2 }, on);
+            pause((seed >> 33) % span);
+            signal_daemon(SIGKILL, daemon);
+            killed_at.push(analyser::now());
+        });
+        rig.await_successor(daemon);
+        rig.wait_for("/power_state", if on { "on" } else { "off" });
+        let before = frames.load(Relaxed);
+        eventually("it draws on", || !on || frames.load(Relaxed) > before + 1);
+    };
+    let server = std::thread::scope(|scope| {
+        let mut play = || {
+            app.attach(&app.window, &buffers[frames.fetch_add(1, Relaxed) as usize % 2]);
+            app.present();
+            app.events.0.clear();
+        };
+        play();
+        let (server, killer) =
+            (unit_pid(SERVER), scope.spawn(|| (0..kills).for_each(|kill| kill_within(kill % 2 == 1))));
+        while !killer.is_finished() {
+            play();
+        }
+        server
+    });
+    assert_eq!((unit_pid(SERVER), &rig.status()["source"]["name"]), (server, &"player".into()));
+    // A blink would be an edge of the light that nobody asked for.
+    let lights = analyser::changes_since(since).into_iter().filter(|what| matches!(what, What::Edge(Wire::VBLON, _)));
+    assert_eq!(lights.count(), kills as usize);
+    let (mut checker, mut events) =
+        (Checker::new(rig.sheet.clone(), &[]), analyser::events(&rig.probes).into_iter().peekable());
+    let is_half_way = |&&at: &&f64| {
+        std::iter::from_fn(|| events.next_if(|event| event.ms < at)).for_each(|event| event.apply(&mut checker));
+        (1..6).contains(&checker.high_wires().count())
+    };
+    let (half_way, reported) = (killed_at.iter().filter(is_half_way).count(), rig.count("/timing/maxima_missed"));
+    let checker = rig.finish();
+    assert!(reported >= checker.overruns.len() as u64, "{reported} of {:?}", checker.overruns);
+    crate::note(format_args!(
+        "{kills} kills, {half_way} of them half way; 0 violations or blinks in {} edges, one connection; {reported} maxima reported missed",
+        checker.edges
+    ));
 }
 
 #[test]

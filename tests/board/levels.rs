@@ -34,7 +34,8 @@ fn an_upgrade_from_the_first_release_moves_no_line() {
     let _profile = temporarily(&format!("paneld profile {P650} | sed s/{P650}/Own/ >{OWN}"), &format!("rm {OWN}"));
     let mut with_own_profile = example(P650);
     with_own_profile["panel"] = json!("own.json");
-    for (config, on_expander) in [(with_own_profile, false), (expander::config(), true)] {
+    for (mut config, on_expander) in [(with_own_profile, false), (expander::config(), true)] {
+        config["missed_maximum"] = json!(null);
         let (rig, _traced) = expander::idle(&config);
         let upgrade = temporarily("dpkg -i /host/released.deb", "dpkg -i /root/paneld.deb");
         rig.wait_for("/version", "0.1.0");

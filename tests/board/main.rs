@@ -5,6 +5,7 @@ mod access;
 mod apps;
 mod backlight;
 mod bring_up;
+mod busy;
 mod content;
 mod crashes;
 mod devices;

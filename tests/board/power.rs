@@ -14,7 +14,7 @@ fn cycles(config: &serde_json::Value, edges_a_cycle: u64) {
     sh(&format!("for _ in $(seq {count}); do {BUSCTL} SetPower b false; {BUSCTL} SetPower b true; done"));
     let checker = rig.finish();
     assert_eq!(checker.edges, u64::from(count + 1) * edges_a_cycle);
-    // Emulation is too noisy to assert maxima, so they are only reported.
+    // A shared host is too noisy to assert maxima. `make bench ONLY=load` judges them.
     crate::note(format_args!("0 violations in {} edges; {} missed maxima", checker.edges, checker.overruns.len()));
 }
 

@@ -1,9 +1,9 @@
 //! The system around paneld: the bus, the disk, suspend, and floods of calls.
 
-use futures_util::future::join_all;
 use serde_json::json;
 
 use crate::rig::analyser::{self, What};
+use crate::rig::load::Flood;
 use crate::rig::rules::Wire;
 use crate::rig::{P650, Rig, example, pid, pull, repetitions, sh, temporarily, try_sh};
 use crate::support::client::{Client, NAME, RUNTIME};
@@ -99,53 +99,17 @@ fn a_flapping_fault_does_not_flood_the_journal() {
     assert_eq!((rig.count("/wear/faults"), rig.journal().matches("DET reports").count()), (40, 10));
 }
 
-/// One client's share of the flood. Every call must be answered, and only as the interface allows.
-async fn flood(client: &Client, number: u32, calls: u32) {
-    for call in 0..calls {
-        let level = (call * 7 + number) % 100 + 1;
-        let result = match (call + number) % 8 {
-            0 | 1 => client.send(NAME, "SetBrightness", &level).await,
-            2 => client.send(NAME, "FadeBrightness", &(level, 50u32)).await,
-            3 => client.send(NAME, "SetPower", &true).await,
-            4 => client.send::<u32>(NAME, "GetBrightness", &()).await.map(drop),
-            5 => client
-                .send::<String>(NAME, if call % 64 < 8 { "GetStatus" } else { "GetDetStatus" }, &())
-                .await
-                .map(drop),
-            6 => client.send(NAME, "ClearFault", &()).await,
-            _ => match client.send::<()>(NAME, "SetBrightness", &999u32).await {
-                Err(error) if error.contains("InvalidArgs") => Ok(()),
-                other => Err(format!("a bad call got {other:?}")),
-            },
-        };
-        result.unwrap();
-    }
-}
-
 #[test]
 fn a_flood_from_sixteen_clients_breaks_no_rule_and_grows_no_memory() {
     let rig = Rig::lit(&example(P650));
     sh("panelctl pattern moving-bar");
-    let (clients, calls) = ((0..16).map(|_| Client::system()).collect::<Vec<_>>(), repetitions(2_000, 100_000));
-    let run = |calls: u32| {
-        RUNTIME.block_on(join_all((0..).zip(&clients).map(|(number, client)| flood(client, number, calls / 16))))
-    };
+    let (flood, calls) = (Flood::connect(), repetitions(2_000, 100_000));
     let heap = || field(&format!("/proc/{}/status", pid()), "RssAnon");
-    let frames = || ["/frames/presented", "/frames/missed"].map(|pointer| rig.count(pointer));
-    let missed_during = |work: &dyn Fn()| {
-        let before = frames();
-        work();
-        format!("{} of {}", frames()[1] - before[1], frames()[0] - before[0])
-    };
-    let unloaded = missed_during(&|| pause(repetitions(5000, 60_000).into()));
-    run(1600);
-    let warm = heap();
-    let loaded = missed_during(&|| drop(run(calls)));
-    assert!(heap() < warm + 512, "{warm} kB became {} kB", heap());
-    crate::note(format_args!(
-        "{calls} calls; heap {warm} to {} kB; frames missed {loaded}, unloaded {unloaded}",
-        heap()
-    ));
+    flood.run(1600);
+    let (warm, frames) = (heap(), rig.count("/frames/presented"));
+    flood.run(calls);
+    assert!(heap() < warm + 512 && rig.count("/frames/presented") > frames, "{warm} kB became {} kB", heap());
+    crate::note(format_args!("{calls} calls; heap {warm} to {} kB", heap()));
     assert_eq!(rig.finish().edges, 12);
 }
 

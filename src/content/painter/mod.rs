@@ -13,7 +13,7 @@ use super::pattern::{Pattern, PatternSource};
 use super::sentry::Sentry;
 use super::{Change, Label, Source};
 use crate::common::time::Time;
-use crate::common::wake;
+use crate::common::{realtime, wake};
 use crate::display::buffer::{Buffer, CANVASES, Screen, canvas_of, is_free};
 use crate::display::frame_queue::{Cues, Frame, Outcome, ScreenChange};
 use crate::drawing::compose::Composer;
@@ -99,8 +99,13 @@ impl Painter {
             last_foreign: 0,
             under_way: VecDeque::new(),
         };
-        let run = move || loop {
-            painter.turn();
+        let run = move || {
+            let mut member = realtime::DRAWING.join();
+            loop {
+                painter.turn();
+                member.account();
+                painter.sleep();
+            }
         };
         wake::spawn::<()>("painter", run).map(drop)
     }
@@ -110,11 +115,11 @@ impl Painter {
         while let Some(outcome) = queue.next_outcome() {
             self.hear_outcome(outcome);
         }
-        let (change, cues) = queue.news();
+        let (cues, change) = queue.news();
         if let Some(change) = change {
             self.change_screen(change);
         }
-        self.follow(cues);
+        self.follow(cues.unwrap_or(self.cues));
         self.easel.take_errands().into_iter().for_each(|errand| self.run_errand(errand));
         if self.apps.is_none() {
             self.apps = self.easel.take_door().map(Apps::new);
@@ -131,7 +136,6 @@ impl Painter {
         self.keep_watch(Time::now());
         while self.paint().is_some() {}
         self.direct_apps();
-        self.sleep();
     }
 
     fn sleep(&mut self) {

@@ -1,18 +1,20 @@
 //! From a file, known by its content, to samples.
 
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{self, Cursor, Read, Seek};
 use std::time::Duration;
 
-use image::codecs::{bmp::BmpDecoder, gif::GifDecoder, png::PngDecoder, tiff::TiffDecoder, webp::WebPDecoder};
+use image::codecs::{bmp::BmpDecoder, gif::GifDecoder, tiff::TiffDecoder, webp::WebPDecoder};
 use image::{ColorType, ImageDecoder, ImageFormat};
 use moxcms::ColorProfile;
 
+use super::png::{self, Place};
+use super::samples::{Channels, Samples};
 use super::{Job, colour};
 use crate::common::refusal::Refusal;
 use crate::common::time::Time;
 use crate::common::wake;
-use crate::drawing::fit::Fit;
+use crate::drawing::fit::{Fit, Placement};
 use crate::pixels::{Rotation, Size};
 
 const MOST_PIXELS: u64 = 128_000_000;
@@ -21,21 +23,6 @@ const SILENCE_LIMIT: Duration = Duration::from_secs(3);
 const READ_LIMIT: Duration = Duration::from_secs(20);
 /// Enough to tell any of the formats.
 const SIGNATURE_BYTES: usize = 16;
-
-pub enum Samples {
-    Eight(Vec<u8>),
-    Sixteen(Vec<u16>),
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Channels {
-    Grey,
-    GreyAlpha,
-    Rgb,
-    Rgba,
-    /// Amounts of ink.
-    Cmyk,
-}
 
 /// What makes a picture upright: a mirroring from left to right, and then a turn.
 #[derive(Clone, Copy, Default)]
@@ -52,9 +39,11 @@ pub struct Decoded {
     /// None is sRGB.
     pub profile: Option<ColorProfile>,
     pub orientation: Orientation,
+    /// Where the samples go, if they have been cropped or shrunk for the job already.
+    pub placement: Option<Placement>,
 }
 
-fn damaged(error: impl std::fmt::Display) -> Refusal {
+pub fn damaged(error: impl std::fmt::Display) -> Refusal {
     Refusal::BadImage(format!("the file is damaged or of an unusual kind: {}", error.to_string().escape_debug()))
 }
 
@@ -62,11 +51,20 @@ fn too_many_bytes() -> Refusal {
     Refusal::TooLarge(format!("the file is larger than the limit of {} MiB", MOST_BYTES >> 20))
 }
 
-/// Reads the whole file, and gives up early on one that is no picture or does not end.
-pub fn read(mut input: File) -> Result<Vec<u8>, Refusal> {
-    if input.metadata()?.len() > MOST_BYTES as u64 {
+pub fn from_input(input: File, job: Job) -> Result<Decoded, Refusal> {
+    let (metadata, mut start) = (input.metadata()?, [0; png::SIGNATURE.len()]);
+    if metadata.len() > MOST_BYTES as u64 {
         return Err(too_many_bytes());
     }
+    let place = (&input).stream_position().ok().filter(|_| metadata.is_file()).map(|at| Place::InFile(&input, at));
+    match place.filter(|&(mut place)| place.read_exact(&mut start).is_ok() && start == png::SIGNATURE) {
+        Some(place) => png::decode(place, job),
+        None => decode(&read(input)?, job),
+    }
+}
+
+/// Reads the whole file, and gives up early on one that is no picture or does not end.
+fn read(mut input: File) -> Result<Vec<u8>, Refusal> {
     let (mut file, mut chunk) = (Vec::new(), vec![0; 1 << 18]);
     let give_up = Time::now() + READ_LIMIT;
     loop {
@@ -103,7 +101,7 @@ fn format_of(file: &[u8]) -> Result<ImageFormat, Refusal> {
     Err(Refusal::BadImage(format!("the file is {what}; paneld shows PNG, JPEG, WebP, BMP, GIF and TIFF")))
 }
 
-fn check_size(size: Size) -> Result<Size, Refusal> {
+pub fn check_size(size: Size) -> Result<Size, Refusal> {
     match size.area() {
         0 => Err(damaged("it has no pixels")),
         1..=MOST_PIXELS => Ok(size),
@@ -114,49 +112,27 @@ fn check_size(size: Size) -> Result<Size, Refusal> {
     }
 }
 
-pub fn decode(file: &[u8], job: Job) -> Result<Decoded, Refusal> {
+fn decode(file: &[u8], job: Job) -> Result<Decoded, Refusal> {
     match format_of(file)? {
         ImageFormat::Jpeg => jpeg(file, job),
-        ImageFormat::Png => {
-            let decoded = other("PNG", PngDecoder::new(Cursor::new(file)).map_err(damaged)?, png_exif(file))?;
-            // The image crate does not pass the gAMA chunk on.
-            let gamma = png::Decoder::new(Cursor::new(file)).read_info().ok().and_then(|reader| reader.info().gamma());
-            Ok(Decoded {
-                profile: decoded.profile.or_else(|| colour::from_png_gamma(gamma?.into_value().into())),
-                ..decoded
-            })
-        }
-        ImageFormat::WebP => other("WebP", WebPDecoder::new(Cursor::new(file)).map_err(damaged)?, None),
-        ImageFormat::Gif => other("GIF", GifDecoder::new(Cursor::new(file)).map_err(damaged)?, None),
+        ImageFormat::Png => png::decode(Place::InMemory(file, 0), job),
+        ImageFormat::WebP => other("WebP", WebPDecoder::new(Cursor::new(file)).map_err(damaged)?),
+        ImageFormat::Gif => other("GIF", GifDecoder::new(Cursor::new(file)).map_err(damaged)?),
         ImageFormat::Tiff => {
             let mut decoder = TiffDecoder::new(Cursor::new(file)).map_err(damaged)?;
             // The tag is in the file's own directory, and the decoder's limit of memory is below paneld's of pixels.
             let orientation = orientation_of(decoder.orientation().ok().map(|tag| tag.to_exif().into()));
             decoder.set_limits(image::Limits::no_limits()).map_err(damaged)?;
-            Ok(Decoded { orientation, ..other("TIFF", decoder, None)? })
+            Ok(Decoded { orientation, ..other("TIFF", decoder)? })
         }
-        _ => other("BMP", BmpDecoder::new(Cursor::new(file)).map_err(damaged)?, None),
+        _ => other("BMP", BmpDecoder::new(Cursor::new(file)).map_err(damaged)?),
     }
 }
 
-/// The decoder sees only the chunks before the pixels, and ImageMagick puts this one after them.
-fn png_exif(file: &[u8]) -> Option<&[u8]> {
-    let mut rest = file.get(8..)?;
-    loop {
-        let (length, after) = rest.split_first_chunk()?;
-        let (kind, after) = after.split_first_chunk()?;
-        let (data, after) = after.split_at_checked(u32::from_be_bytes(*length) as usize)?;
-        if kind == b"eXIf" {
-            return Some(data);
-        }
-        rest = after.get(4..)?;
-    }
-}
-
-fn other(format: &str, mut decoder: impl ImageDecoder, exif: Option<&[u8]>) -> Result<Decoded, Refusal> {
+fn other(format: &str, mut decoder: impl ImageDecoder) -> Result<Decoded, Refusal> {
     let (width, height) = decoder.dimensions();
     let size = check_size(Size::new(width, height))?;
-    let exif = read_exif(exif.or(decoder.exif_metadata().ok().flatten().as_deref()));
+    let exif = read_exif(decoder.exif_metadata().ok().flatten().as_deref());
     let profile = colour::declared(decoder.icc_profile().ok().flatten(), exif.as_ref());
     let colour = decoder.color_type();
     let channels = match (colour.has_color(), colour.has_alpha()) {
@@ -181,6 +157,7 @@ fn other(format: &str, mut decoder: impl ImageDecoder, exif: Option<&[u8]>) -> R
         channels,
         profile,
         orientation: orientation(exif.as_ref()),
+        placement: None,
     })
 }
 
@@ -223,18 +200,19 @@ fn jpeg(file: &[u8], job: Job) -> Result<Decoded, Refusal> {
         channels,
         profile,
         orientation,
+        placement: None,
     })
 }
 
 /// Whatever can be read of it: cameras' own notes are often malformed.
-fn read_exif(bytes: Option<&[u8]>) -> Option<exif::Exif> {
+pub fn read_exif(bytes: Option<&[u8]>) -> Option<exif::Exif> {
     let bytes = bytes?;
     let tiff = bytes.strip_prefix(b"Exif\0\0").unwrap_or(bytes);
     let parsed = exif::Reader::new().continue_on_error(true).read_raw(tiff.to_vec());
     parsed.or_else(|error| error.distill_partial_result(drop)).ok()
 }
 
-fn orientation(exif: Option<&exif::Exif>) -> Orientation {
+pub fn orientation(exif: Option<&exif::Exif>) -> Orientation {
     orientation_of(exif.and_then(|exif| exif.get_field(exif::Tag::Orientation, exif::In::PRIMARY)?.value.get_uint(0)))
 }
 

@@ -5,7 +5,12 @@
 
 mod colour;
 mod decode;
+mod png;
+#[cfg(test)]
+mod png_tests;
 mod render;
+mod samples;
+mod shrink;
 #[cfg(test)]
 mod tests;
 
@@ -23,7 +28,7 @@ use super::{Label, Source, SourceKind};
 use crate::common::refusal::Refusal;
 use crate::drawing::compose::Composer;
 use crate::drawing::dmabuf;
-use crate::drawing::fit::Fit;
+use crate::drawing::fit::{Fit, Placement};
 use crate::pixels::print::{Grain, Print};
 use crate::pixels::{Depth, Image, Rect, Size, Target};
 
@@ -37,6 +42,13 @@ pub struct Job {
     pub screen: Size,
     pub depth: Depth,
     pub fit: Fit,
+}
+
+impl Job {
+    /// As the file is stored, before it is turned upright.
+    fn place(self, size: Size, orientation: decode::Orientation) -> Placement {
+        self.fit.place(size, orientation.turn.turn(self.screen))
+    }
 }
 
 #[derive(Clone)]
@@ -118,7 +130,7 @@ pub fn run_decoder(job: &str) -> ExitCode {
     let decode = || {
         let job: Job = serde_json::from_str(job).map_err(io::Error::from)?;
         let own = |stream: &dyn AsFd| stream.as_fd().try_clone_to_owned().map(File::from);
-        let (name, pixels) = convert(&decode::read(own(&io::stdin())?)?, job)?;
+        let (name, pixels) = convert(own(&io::stdin())?, job)?;
         own(&io::stdout())?.write_all(bytemuck::cast_slice(&pixels))?;
         Ok::<_, Refusal>(name)
     };
@@ -126,7 +138,7 @@ pub fn run_decoder(job: &str) -> ExitCode {
     ExitCode::SUCCESS
 }
 
-fn convert(file: &[u8], job: Job) -> Result<(String, Vec<u32>), Refusal> {
-    let decoded = decode::decode(file, job)?;
+fn convert(file: File, job: Job) -> Result<(String, Vec<u32>), Refusal> {
+    let decoded = decode::from_input(file, job)?;
     Ok((decoded.name.clone(), render::render(decoded, job)?))
 }

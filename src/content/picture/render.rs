@@ -1,34 +1,19 @@
 //! From samples to one screenful: over black, scaled, in sRGB, and upright.
 
 use fast_image_resize::images::{TypedImage, TypedImageRef};
-use fast_image_resize::pixels::{U8x3, U16x3};
-use fast_image_resize::{FilterType, PixelTrait, Resizer};
+use fast_image_resize::{FilterType, ResizeOptions, Resizer};
 
-use super::decode::{Channels, Decoded, Samples};
+use super::decode::Decoded;
+use super::samples::{Channels, Sample, Samples, over_black};
 use super::{Job, colour};
 use crate::common::refusal::Refusal;
 use crate::drawing::fit::Placement;
 use crate::pixels::{Depth, Image, Size, Target, rgb10};
 
-trait Sample: bytemuck::Pod + Into<u32> + TryFrom<u32> + Default {
-    const FULL: u32;
-    type Rgb: PixelTrait;
-}
-
-impl Sample for u8 {
-    const FULL: u32 = 0xff;
-    type Rgb = U8x3;
-}
-
-impl Sample for u16 {
-    const FULL: u32 = 0xffff;
-    type Rgb = U16x3;
-}
-
 pub fn render(decoded: Decoded, job: Job) -> Result<Vec<u32>, Refusal> {
-    let Decoded { size, samples, channels, profile, orientation, .. } = decoded;
+    let Decoded { size, samples, channels, profile, orientation, placement, .. } = decoded;
     // Everything is done as the file is stored; only the last copy turns it.
-    let placement = job.fit.place(size, orientation.turn.turn(job.screen));
+    let placement = placement.unwrap_or_else(|| job.place(size, orientation));
     let samples = match samples {
         Samples::Eight(inks) if channels == Channels::Cmyk => {
             Samples::Eight(scale(&colour::cmyk_to_rgb(&inks, profile.as_ref()), size, placement)?)
@@ -55,43 +40,22 @@ pub fn render(decoded: Decoded, job: Job) -> Result<Vec<u32>, Refusal> {
     Ok(screen)
 }
 
-/// Before scaling, so that the colours of transparent pixels cannot bleed out.
-fn over_black<S: Sample>(mut samples: Vec<S>, channels: Channels) -> Vec<S> {
-    let covered =
-        |sample: S, alpha: S| S::try_from((sample.into() * alpha.into() + S::FULL / 2) / S::FULL).unwrap_or_default();
-    match channels {
-        Channels::Rgb | Channels::Cmyk => samples,
-        Channels::Grey => samples.into_iter().flat_map(|grey| [grey; 3]).collect(),
-        Channels::GreyAlpha => {
-            samples.as_chunks().0.iter().flat_map(|&[grey, alpha]| [covered(grey, alpha); 3]).collect()
-        }
-        Channels::Rgba => {
-            let pixels = samples.len() / 4;
-            for pixel in 0..pixels {
-                let rgb: [S; 3] =
-                    std::array::from_fn(|channel| covered(samples[pixel * 4 + channel], samples[pixel * 4 + 3]));
-                samples[pixel * 3..][..3].copy_from_slice(&rgb);
-            }
-            samples.truncate(pixels * 3);
-            samples
-        }
-    }
+fn scale<S: Sample>(rgb: &[S], size: Size, placement: Placement) -> Result<Vec<S>, Refusal> {
+    let Some(part) = placement.unscaled() else {
+        return resize(rgb, size, placement.to.size(), &placement.resize_options(size, FilterType::CatmullRom));
+    };
+    let rows = rgb.chunks(size.width as usize * 3).take(part.bottom as usize).skip(part.top as usize);
+    Ok(rows.map(|row| &row[part.left as usize * 3..part.right as usize * 3]).collect::<Vec<_>>().concat())
 }
 
-fn scale<S: Sample>(rgb: &[S], size: Size, placement: Placement) -> Result<Vec<S>, Refusal> {
+pub fn resize<S: Sample>(rgb: &[S], size: Size, scaled: Size, options: &ResizeOptions) -> Result<Vec<S>, Refusal> {
     let failed = |error: &dyn std::fmt::Display| Refusal::BadImage(format!("cannot scale the picture: {error}"));
     let from = TypedImageRef::<S::Rgb>::from_buffer(size.width, size.height, bytemuck::cast_slice(rgb))
         .map_err(|error| failed(&error))?;
-    if let Some(part) = placement.unscaled() {
-        let rows = rgb.chunks(size.width as usize * 3).take(part.bottom as usize).skip(part.top as usize);
-        return Ok(rows.map(|row| &row[part.left as usize * 3..part.right as usize * 3]).collect::<Vec<_>>().concat());
-    }
-    let scaled = placement.to.size();
     let mut result = vec![S::default(); scaled.area() as usize * 3];
     let mut to = TypedImage::<S::Rgb>::from_buffer(scaled.width, scaled.height, bytemuck::cast_slice_mut(&mut result))
         .map_err(|error| failed(&error))?;
-    let options = placement.resize_options(size, FilterType::CatmullRom);
-    Resizer::new().resize_typed(&from, &mut to, &options).map_err(|error| failed(&error))?;
+    Resizer::new().resize_typed(&from, &mut to, options).map_err(|error| failed(&error))?;
     Ok(result)
 }
 

@@ -1,11 +1,11 @@
 //! Files in the forms that cameras and design tools save, made here by independent encoders.
 
-use std::io::Cursor;
+use std::io::{Cursor, Seek, SeekFrom, Write};
 
 use image::ImageEncoder;
 use moxcms::ColorProfile;
 
-use super::{Job, convert};
+use super::Job;
 use crate::common::refusal::Refusal;
 use crate::drawing::fit::Fit;
 use crate::pixels::{Depth, Size, rgb10};
@@ -13,6 +13,19 @@ use crate::pixels::{Depth, Size, rgb10};
 const SCREEN: Size = Size::new(64, 64);
 const JOB: Job = Job { screen: SCREEN, depth: Depth::Eight, fit: Fit::Stretch };
 const QUARTERS: [[u8; 3]; 4] = [[255, 0, 0], [0, 255, 0], [0, 0, 255], [255, 255, 255]];
+
+/// From a file in which the picture does not come first. The same must come of it through a pipe.
+pub(super) fn convert(bytes: &[u8], job: Job) -> Result<(String, Vec<u32>), Refusal> {
+    let mut file = tempfile::tempfile().unwrap();
+    file.write_all(&[b"skipped", bytes].concat()).and_then(|()| file.seek(SeekFrom::Start(7))).unwrap();
+    let (converted, (reader, mut writer)) = (super::convert(file, job), std::io::pipe().unwrap());
+    let piped = std::thread::scope(|scope| {
+        scope.spawn(move || writer.write_all(bytes));
+        super::convert(std::os::fd::OwnedFd::from(reader).into(), job)
+    });
+    assert!(piped.ok().as_ref() == converted.as_ref().ok());
+    converted
+}
 
 /// A picture of 64x32 whose quarters are, in reading order, the four `colours`.
 fn quartered<T: Copy, const N: usize>(colours: [[T; N]; 4]) -> Vec<T> {

@@ -21,10 +21,11 @@ use crate::board::job::{Device, Done, Job, Survey, Worker};
 use crate::board::{Board, Event};
 use crate::care::wear::Wear;
 use crate::common::fault::{Fault, FaultKind};
-use crate::common::time::Time;
+use crate::common::time::{Time, Window};
 use crate::display::frame_queue::FrameQueue;
 use crate::display::refresh;
 use crate::hw::DeviceError;
+use crate::panel::rules::Edge;
 use crate::power::det::DetWatch;
 use crate::power::sequencer::Step;
 use crate::power::{Found, Level, Signal};
@@ -49,7 +50,7 @@ impl<B: Board> Controller<B> {
     pub fn new(board: B, requests: Requests, memory: &Memory, queue: Arc<FrameQueue>, wear: Wear) -> Self {
         let (now, setup) = (board.now(), &requests.setup);
         Self {
-            switching: Switching::new(setup.plan.clone(), now),
+            switching: Switching::new(setup.plan.clone(), memory.maxima, now),
             outage: Outage::at_start(now),
             readiness: Readiness::default(),
             jobs: Jobs::default(),
@@ -75,6 +76,9 @@ impl<B: Board> Controller<B> {
             self.det.clear();
             self.upkeep.clear_heat();
             self.outage.retry_now(now);
+        }
+        if changes.devices {
+            self.outage.search_soon(now);
         }
         if changes.reset_wear {
             self.upkeep.reset_wear(now);
@@ -124,6 +128,10 @@ impl<B: Board> Controller<B> {
                 self.carry_out(action);
             }
             Event::Flipped(vblank) => self.video.flipped(vblank),
+            Event::FlipRefused(error) => {
+                let action = self.video.refused(error, now);
+                self.carry_out(action);
+            }
             Event::DetEdge => self.det.saw_an_edge(),
             Event::Unplugged => self.audit.move_to(now),
         }
@@ -251,12 +259,16 @@ impl<B: Board> Controller<B> {
         self.carry_out(verdict);
     }
 
-    /// In this order, so that a crash cannot forget what has been acted on.
-    fn remember_and_dim(&mut self, now: Time) -> Next {
+    fn remember(&mut self, now: Time) {
         let (memory, is_last) = (self.memory(), self.intent.requests().exit.is_some());
         if let Some(text) = self.scribe.note(memory, || self.upkeep.stillness().day(), is_last, now) {
             self.board.remember(text);
         }
+    }
+
+    /// In this order, so that a crash cannot forget what has been acted on.
+    fn remember_and_dim(&mut self, now: Time) -> Next {
+        self.remember(now);
         self.backlight.next(self.settled_dimming(now), now)
     }
 
@@ -291,9 +303,11 @@ impl<B: Board> Controller<B> {
         if self.switching.started(signal, level, self.goal(now)) {
             self.upkeep.count_power_up();
         }
+        // The edge may start a maximum.
+        self.remember(now);
         match signal {
             Signal::VIDEO if self.video.is_own() => Some(self.video.switch(level)),
-            Signal::VIDEO => self.done(Done::Switched(signal, level, Ok(now)), now),
+            Signal::VIDEO => self.done(Done::Switched(signal, level, Ok(now.into())), now),
             Signal::DIMMING => Some(Action::Begin(self.backlight.switch(level, now))),
             line => Some(Action::Begin(Job::SetLine(line, level))),
         }
@@ -318,8 +332,8 @@ impl<B: Board> Controller<B> {
                 self.readiness.job_ended(failure.is_none());
                 failure.map(|(line, error)| Action::Fail(line, error))
             }
-            Done::Switched(signal, level, Ok(at)) => {
-                self.switched(signal, level, at, now);
+            Done::Switched(signal, level, Ok(window)) => {
+                self.switched(signal, level, window, now);
                 None
             }
             Done::Switched(signal, _, Err(error)) => Some(Action::Fail(signal, error)),
@@ -339,13 +353,14 @@ impl<B: Board> Controller<B> {
         }
     }
 
-    fn switched(&mut self, signal: Signal, level: Level, at: Time, now: Time) {
-        let overruns = self.switching.finished(signal, level, at);
-        self.report(overruns);
+    fn switched(&mut self, signal: Signal, level: Level, window: Window, now: Time) {
+        let policy = self.intent.requests().setup.config.missed_maximum.unwrap_or_default();
+        let misses = self.switching.finished(Edge { signal, level }, window, policy);
+        self.report(misses);
         if signal != Signal::VIDEO || !self.video.is_own() {
             return;
         }
-        self.video.switched(level, at);
+        self.video.switched(level, window.latest);
         if level == Level::On {
             self.measure_refresh();
             self.audit.move_to(now + refresh::WINDOW);
@@ -366,7 +381,8 @@ impl<B: Board> Controller<B> {
         let (found, is_after_a_failure) = (found?, self.switching.has_adopted());
         self.video.follow(found[Signal::VIDEO] == Found::On);
         self.backlight.forget_duty();
-        self.switching.adopt(found, self.goal(now), now);
+        let misses = self.switching.adopt(found, self.goal(now), now);
+        self.report(misses);
         if self.outage.is_on() || self.intent.is_stopping() {
             return None;
         }

@@ -47,6 +47,7 @@ impl<B: Board> Controller<B> {
             ambient_level: self.ambient_level(),
             det: self.det.retries(),
             still: Default::default(),
+            maxima: self.switching.lateness().record(&self.switching, self.board.now()),
         }
     }
 
@@ -87,6 +88,8 @@ impl<B: Board> Controller<B> {
             still: self.upkeep.stillness().times(),
             wear: self.upkeep.wear(),
             timeline: *self.switching.timeline(),
+            maxima_missed: self.switching.lateness().missed(),
+            misses: self.switching.lateness().latest(),
             stalls: self.jobs.stalls().clone(),
         }
     }

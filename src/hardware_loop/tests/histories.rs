@@ -213,7 +213,8 @@ pub fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happenin
     rig.world().quirks.failing_calls = 0..0;
     rig.world().steps_to_live.take_if(|steps| *steps > 0);
     rig.requests.fault_clearings += 1;
-    rig.run(seconds(15));
+    // Slow hardware has its power-up repeated twice.
+    rig.run(seconds(25));
     rig
 }
 

@@ -3,6 +3,7 @@
 mod care;
 mod failures;
 mod histories;
+mod lateness;
 mod levels;
 mod memory;
 mod profiles;

@@ -31,7 +31,7 @@ fn cycle(rig: &mut Rig) -> [String; 2] {
     }
     rig.assert_legal();
     assert_eq!(rig.faults, []);
-    let trace = rig.controller().snapshot().timeline.trace("", &rig.requests.setup.plan);
+    let trace = rig.trace();
     assert!(trace.power_up.intervals.iter().chain(&trace.power_down.intervals).all(|interval| interval.met));
     [trace.power_up, trace.power_down]
         .map(|half| Vec::from_iter(half.edges.iter().map(|edge| format!("{} {}", edge.signal, edge.at_ms))).join(", "))

@@ -60,6 +60,7 @@ fn changes() -> Vec<(&'static str, &'static str, Value, Fate)> {
         ("/thermal/limit_c", P650, json!(48), Acts),
         ("/thermal/derate_c", P650, json!(10), Acts),
         ("/thermal/hysteresis_c", P650, json!(1), Acts),
+        ("/missed_maximum", P650, json!("report"), Acts),
         ("/image_sticking", P650, json!("motion"), Acts),
         ("/identity", V645, json!({ "i2c_bus": 1 }), ActsElsewhere("a_reload_reaches_the_sensors")),
         ("/schedule", P650, json!({ "on": ["7-22"] }), ActsElsewhere("a_reload_brings_and_takes_every_feature")),
@@ -77,7 +78,7 @@ fn board(panel: &str, edit: impl FnOnce(&mut Value)) -> Arc<Setup> {
     setup(panel, |config| {
         (config["format"], config["backlight"]["default_brightness"]) = (Value::Null, json!(80));
         config["board"]["vddb_rise_ms"] = json!(20);
-        config["thermal"] = json!({ "sensor": "lm75" });
+        (config["thermal"], config["missed_maximum"]) = (json!({ "sensor": "lm75" }), json!("repeat"));
         if panel == P645 {
             (config["backlight"]["pwm"], config["backlight"]["vdim"]) = (Value::Null, json!("filtered"));
         }
@@ -107,6 +108,12 @@ fn behaviour(started_with: &Arc<Setup>, reloaded_with: &Arc<Setup>) -> Vec<Strin
         rig.run_while(seconds(5), |rig| rig.is_on(signal));
         seen.push(format!("{:?}", rig.now() - start));
     }
+    rig.world().quirks.modeset = ms(80);
+    for (level, state) in [(Level::Off, PowerState::Off), (Level::On, PowerState::On)] {
+        rig.power(level);
+        rig.run_until(state);
+    }
+    seen.push(rig.edges().to_string());
     seen.push(rig.run_while(seconds(305), |rig| rig.cues().relief.interlude.is_some()).to_string());
     rig.world().break_backlight(true);
     for _ in 0..500 {

@@ -5,12 +5,7 @@ use serde_json::{Value, json};
 use super::rig::{P645, P650, Rig, V645, VDD, ms, seconds, setup};
 use crate::board::job::Device;
 use crate::hardware_loop::snapshot::{PowerState, Progress};
-use crate::power::timeline::Trace;
 use crate::power::{Level, Signal};
-
-fn trace(rig: &Rig) -> Trace {
-    rig.controller().snapshot().timeline.trace("", &rig.requests.setup.plan)
-}
 
 #[test]
 fn the_state_and_the_progress_follow_a_power_cycle() {
@@ -47,13 +42,15 @@ fn one_failed_try_does_not_yet_block_a_power_down_but_two_do() {
 
 #[test]
 fn the_trace_has_each_interval_and_marks_a_late_one() {
-    let mut rig = Rig::lit(setup(P645, |config| config["board"]["vdd_fall_ms"] = json!(80)));
+    let mut rig = Rig::lit(setup(P645, |config| {
+        (config["board"]["vdd_fall_ms"], config["missed_maximum"]) = (json!(80), json!("report"))
+    }));
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);
     rig.world().quirks.modeset = ms(60);
     rig.power(Level::On);
     rig.run_until(PowerState::On);
-    let trace = trace(&rig);
+    let trace = rig.trace();
     let intervals = trace.power_up.intervals.iter().chain(&trace.power_down.intervals);
     let text: Vec<_> =
         intervals.map(|i| format!("{} {:.1}{}", i.symbol, i.measured_ms, if i.met { "" } else { "!" })).collect();
@@ -73,7 +70,7 @@ fn the_trace_has_each_interval_and_marks_a_late_one() {
 
     // Figures that a reload has lengthened show as cut, and even as reversed.
     rig.requests.retune(setup(P645, |config| config["board"]["vdd_rise_ms"] = json!(30)));
-    let t8 = &self::trace(&rig).power_up.intervals[1];
+    let t8 = &rig.trace().power_up.intervals[1];
     assert_eq!((t8.measured_ms, t8.met), (-19.0, false));
 }
 
@@ -83,7 +80,7 @@ fn local_dimming_that_comes_after_the_light_is_no_part_of_the_power_up() {
         let mut rig = Rig::lit(setup(P650, |config| config["local_dimming"] = json!(from_the_start)));
         rig.requests.choices.local_dimming = Some(true);
         rig.run(seconds(1));
-        assert_eq!(trace(&rig).moving().any(|lane| lane.name == "LD_EN"), from_the_start);
+        assert_eq!(rig.trace().moving().any(|lane| lane.name == "LD_EN"), from_the_start);
     }
 }
 

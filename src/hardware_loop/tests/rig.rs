@@ -20,8 +20,9 @@ use crate::document::Document;
 use crate::hardware_loop::Controller;
 use crate::hardware_loop::memory::Memory;
 use crate::hardware_loop::requests::{Exit, Requests};
-use crate::hardware_loop::snapshot::{Headline, PowerState};
+use crate::hardware_loop::snapshot::{Headline, PowerState, Snapshot};
 use crate::panel::brightness::Brightness;
+use crate::power::timeline::Trace;
 use crate::power::{Level, Signal};
 use crate::sim::SimBoard;
 use crate::sim::world::{Quirks, World};
@@ -112,7 +113,8 @@ impl Process {
     }
 
     fn paint(&mut self, animated: bool) {
-        let (change, cues) = self.queue.news();
+        let (cues, change) = self.queue.news();
+        let cues = cues.unwrap_or(self.cues);
         self.under_way -= std::iter::from_fn(|| self.queue.next_outcome()).count();
         let owed = change.is_some() || cues.run != self.cues.run;
         self.cues = cues;
@@ -198,6 +200,11 @@ impl Rig {
         self.process.controller.handle(event);
     }
 
+    pub fn trace(&self) -> Trace {
+        let Snapshot { timeline, misses, .. } = self.controller().snapshot();
+        timeline.trace("", &self.requests.setup.plan, &Vec::from_iter(misses.into_iter().flatten()), self.now())
+    }
+
     pub fn cues(&self) -> Cues {
         self.process.cues
     }
@@ -230,6 +237,12 @@ impl Rig {
         self.world().pass_to(restart.max(modeset));
         (self.world().steps_to_live, self.requests.temperature) = (None, None);
         self.process = Process::start(&self.world, &self.requests);
+    }
+
+    /// The process gets no processor for `span`.
+    pub fn starve(&mut self, span: Duration) {
+        let until = self.now() + span;
+        self.world().pass_to(until);
     }
 
     /// Asks for an exit, and returns how long it took.

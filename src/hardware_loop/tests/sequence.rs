@@ -46,7 +46,7 @@ fn t7_is_waited_in_full_at_start_and_counts_from_the_supplys_fall() {
 
 #[test]
 fn a_slow_modeset_is_reported_and_costs_neither_t8_nor_t3() {
-    let mut rig = Rig::new(setup(P650, |_| ()));
+    let mut rig = Rig::new(setup(P650, |config| config["missed_maximum"] = json!("report")));
     rig.world().quirks.modeset = ms(120);
     rig.run_until(PowerState::On);
     assert_eq!(rig.faults[0].detail, "t2 (VDD to LVDS) took 120.1 ms; the panel allows 0.1 to 50 ms");

@@ -10,7 +10,7 @@ use crate::display::Vblank;
 use crate::display::buffer::Buffer;
 use crate::display::frame_queue::Cues;
 use crate::hardware_loop::action::{Action, Next};
-use crate::hw::{DeviceError, Result};
+use crate::hw::DeviceError;
 use crate::power::Signal;
 
 const FLIP_PATIENCE: Duration = Duration::from_secs(1);
@@ -22,9 +22,26 @@ const MOST_FLIP_FAILURES: u32 = 20;
 impl Video {
     pub fn flipped(&mut self, vblank: Vblank) {
         let Phase::Running { picture_by, .. } = &mut self.phase else { return };
-        if self.pacer.flipped(vblank, |outcome| self.queue.report(outcome)).is_some() {
-            (*picture_by, self.overdue) = (Time::default(), None);
+        if self.pacer.flipped(vblank, |outcome| self.queue.report(outcome)) {
+            (*picture_by, self.overdue, self.flip_failures, self.restart_tried) = (Time::default(), None, 0, false);
         }
+    }
+
+    pub fn refused(&mut self, error: DeviceError, now: Time) -> Option<Action> {
+        self.overdue = None;
+        // A client's buffer is no evidence against the display.
+        if !self.is_running() || !self.pacer.refused(|outcome| self.queue.report(outcome)) {
+            return None;
+        }
+        // A modeset may cure it. If one did not, an old picture is better than endless restarts.
+        let needs_restart = self.flip_failures >= MOST_FLIP_FAILURES && !self.restart_tried;
+        if error.absent || needs_restart {
+            self.restart_tried |= !error.absent;
+            return Some(Action::Fail(Signal::VIDEO, error));
+        }
+        let pause = if self.restart_tried { FLIP_PATIENCE } else { FLIP_RETRY };
+        (self.flip_failures, self.flip_retry_at) = (self.flip_failures.saturating_add(1), now + pause);
+        (self.flip_failures == 1).then(|| Action::report(FaultKind::Display, format!("{error}; trying again")))
     }
 
     /// Since this was last asked.
@@ -33,13 +50,7 @@ impl Video {
     }
 
     /// Takes the painter's frames, and hands the one that is due to `flip`.
-    pub fn present(
-        &mut self,
-        relief: Relief,
-        is_lit: bool,
-        flip: impl FnOnce(&Buffer) -> Result<()>,
-        now: Time,
-    ) -> Next {
+    pub fn present(&mut self, relief: Relief, is_lit: bool, flip: impl FnOnce(&Buffer), now: Time) -> Next {
         let (run, picture_by) = match self.phase {
             Phase::Running { run, picture_by } => (Some(run), Some(picture_by).filter(|&by| by > now)),
             _ => (None, None),
@@ -48,43 +59,26 @@ impl Video {
             self.pacer.accept(frame, |outcome| self.queue.report(outcome));
         }
         self.pacer.recall_before(self.queue.newest_source(), |outcome| self.queue.report(outcome));
-        self.queue.cue(Cues { run, period: self.period(), relief, is_lit });
-        let next = if run.is_some() { self.flip(flip, now) } else { Next::default() };
+        let cues = Cues { run, period: self.period(), relief, is_lit };
+        if std::mem::replace(&mut self.cues, cues) != cues {
+            self.queue.cue(cues);
+        }
+        let due = run.and_then(|_| self.flip(flip, now));
         let overdue = self.check_overdue(now);
-        Next::wake_at([next.wake_at, overdue.wake_at, picture_by].into_iter().flatten().min())
-            .after(next.action.or(overdue.action))
+        Next::wake_at([due, overdue.wake_at, picture_by].into_iter().flatten().min()).after(overdue.action)
     }
 
-    fn flip(&mut self, flip: impl FnOnce(&Buffer) -> Result<()>, now: Time) -> Next {
-        let Some((frame, due)) = self.pacer.next(self.period()) else { return Next::default() };
+    /// Returns when the next frame is due, if it is not yet.
+    fn flip(&mut self, flip: impl FnOnce(&Buffer), now: Time) -> Option<Time> {
+        let (frame, due) = self.pacer.next(self.period())?;
         let due = due.max(self.flip_retry_at);
         if now < due {
-            return Next::wake_at(due);
+            return Some(due);
         }
-        let action = match flip(&frame.buffer) {
-            Ok(()) => {
-                self.pacer.flip_queued();
-                (self.overdue, self.flip_failures, self.restart_tried) = (Some((now + FLIP_PATIENCE, false)), 0, false);
-                return Next::default();
-            }
-            // A client's buffer is no evidence against the display.
-            Err(_) if frame.buffer.is_imported() => {
-                self.pacer.give_up_next(|outcome| self.queue.report(outcome));
-                None
-            }
-            Err(error) if error.absent => Some(Action::Fail(Signal::VIDEO, error)),
-            // A modeset may cure it. If one did not, an old picture is better than endless restarts.
-            Err(error) if self.flip_failures >= MOST_FLIP_FAILURES && !self.restart_tried => {
-                self.restart_tried = true;
-                Some(Action::Fail(Signal::VIDEO, error))
-            }
-            Err(error) => {
-                let pause = if self.restart_tried { FLIP_PATIENCE } else { FLIP_RETRY };
-                (self.flip_failures, self.flip_retry_at) = (self.flip_failures.saturating_add(1), now + pause);
-                (self.flip_failures == 1).then(|| Action::report(FaultKind::Display, format!("{error}; trying again")))
-            }
-        };
-        Next::wake_at(now).after(action)
+        flip(&frame.buffer);
+        self.pacer.flip_queued();
+        self.overdue = Some((now + FLIP_PATIENCE, false));
+        None
     }
 
     fn check_overdue(&mut self, now: Time) -> Next {

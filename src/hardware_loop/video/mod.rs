@@ -10,7 +10,7 @@ use crate::board::job::Job;
 use crate::common::fault::FaultKind;
 use crate::common::time::Time;
 use crate::display::buffer::{Buffer, Screen};
-use crate::display::frame_queue::{FrameQueue, ScreenChange};
+use crate::display::frame_queue::{Cues, FrameQueue, ScreenChange};
 use crate::display::pacer::{Pacer, Tally};
 use crate::display::refresh::RefreshMeter;
 use crate::display::{Description, Vblank};
@@ -31,6 +31,8 @@ enum Phase {
 
 pub struct Video {
     queue: Arc<FrameQueue>,
+    /// What the painter was last told.
+    cues: Cues,
     /// Whether a compositor's video is running. None if the video is paneld's own.
     followed: Option<bool>,
     follow_at: Time,
@@ -53,6 +55,7 @@ impl Video {
     pub fn new(queue: Arc<FrameQueue>, own: bool) -> Self {
         Self {
             queue,
+            cues: Cues::default(),
             followed: (!own).then_some(false),
             follow_at: Time::default(),
             phase: Phase::Stopped,

@@ -5,6 +5,7 @@ pub mod analyser;
 pub mod apps;
 pub mod expander;
 pub mod gadgets;
+pub mod load;
 pub mod planes;
 #[path = "../../../src/sim/rules.rs"]
 pub mod rules;
@@ -79,11 +80,29 @@ pub fn example(panel: &str) -> Value {
     serde_json::from_slice(&std::fs::read(format!("/usr/share/paneld/examples/{panel}.json")).unwrap()).unwrap()
 }
 
+fn line_folder(offset: u32) -> String {
+    let name = |file| std::fs::read_to_string(format!("{SIM_CHIP}/{file}")).unwrap().trim().to_string();
+    format!("/sys/devices/platform/{}/{}/sim_gpio{offset}", name("dev_name"), name("bank0/chip_name"))
+}
+
 /// Drives one of the simulated chip's lines from outside.
 pub fn pull(offset: u32, up: bool) {
-    let name = |file| std::fs::read_to_string(format!("{SIM_CHIP}/{file}")).unwrap().trim().to_string();
-    let path = format!("/sys/devices/platform/{}/{}/sim_gpio{offset}/pull", name("dev_name"), name("bank0/chip_name"));
-    std::fs::write(path, if up { "pull-up" } else { "pull-down" }).unwrap();
+    std::fs::write(line_folder(offset) + "/pull", if up { "pull-up" } else { "pull-down" }).unwrap();
+}
+
+/// Returns within a millisecond or two of a line's reaching a level.
+#[track_caller]
+pub fn await_line(offset: u32, high: bool) {
+    let (value, start) = (line_folder(offset) + "/value", std::time::Instant::now());
+    while std::fs::read_to_string(&value).unwrap().starts_with('1') != high {
+        assert!(start.elapsed().as_secs() < 90, "line {offset} never moved");
+        crate::support::pause(1);
+    }
+}
+
+pub fn signal_daemon(signal: nix::sys::signal::Signal, daemon: u32) {
+    assert_ne!(daemon, 0);
+    nix::sys::signal::kill(nix::unistd::Pid::from_raw(daemon as i32), signal).unwrap();
 }
 
 pub fn set_temperature(celsius: u8) {
@@ -158,7 +177,13 @@ impl Rig {
         rig
     }
 
+    /// A stall of the emulator would have a power-up repeated, so that is off unless `config` has the key. Null leaves it out.
     pub fn configure(&self, config: &Value) {
+        let mut config = config.clone();
+        let keys = config.as_object_mut().unwrap();
+        if keys.entry("missed_maximum").or_insert("report".into()).is_null() {
+            keys.remove("missed_maximum");
+        }
         std::fs::write(CONFIG, format!("{config:#}")).unwrap();
     }
 
@@ -180,8 +205,11 @@ impl Rig {
     /// Kills the daemon, and waits until its successor answers.
     pub fn kill(&self, signal: nix::sys::signal::Signal) {
         let old = pid();
-        assert_ne!(old, 0);
-        nix::sys::signal::kill(nix::unistd::Pid::from_raw(old as i32), signal).unwrap();
+        signal_daemon(signal, old);
+        self.await_successor(old);
+    }
+
+    pub fn await_successor(&self, old: u32) {
         eventually("a new process answers", || ![0, old].contains(&pid()) && !self.status().is_null());
     }
 

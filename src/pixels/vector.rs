@@ -1,4 +1,4 @@
-//! Transposing four by four pixels, in vector registers where the processor has them.
+//! What a quarter turn needs of the processor, with SSE2 or AArch64's NEON where there is one.
 
 pub type Block = [[u32; 4]; 4];
 
@@ -41,7 +41,26 @@ pub fn transpose(rows: Block) -> Block {
 }
 
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+pub use scalar_transpose as transpose;
+
+#[cfg(any(test, not(any(target_arch = "x86_64", target_arch = "aarch64"))))]
 #[inline(always)]
-pub fn transpose(rows: Block) -> Block {
+pub fn scalar_transpose(rows: Block) -> Block {
     std::array::from_fn(|column| rows.map(|row| row[column]))
+}
+
+/// Has `pixel` fetched from memory. A turn reads in short runs, which the processor's own guesses miss.
+#[inline(always)]
+#[allow(unsafe_code, unused_variables)]
+pub fn prefetch(pixel: &u32) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: it is only a hint, and every x86-64 processor has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(std::ptr::from_ref(pixel).cast(), std::arch::x86_64::_MM_HINT_T1)
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: as above.
+    unsafe {
+        std::arch::asm!("prfm pldl2keep, [{}]", in(reg) pixel, options(nostack, readonly, preserves_flags))
+    }
 }

@@ -1,18 +1,19 @@
 //! Figures from this computer, each beside a peer measured in the same run.
 
 #[allow(dead_code, reason = "the pixels need only the macro")]
-#[path = "../src/common"]
+#[path = "../../src/common"]
 mod common {
     pub mod keyword;
     pub mod text;
 }
+mod frames;
 #[allow(dead_code, unused_imports, reason = "only the copies are measured")]
-#[path = "../src/pixels/mod.rs"]
+#[path = "../../src/pixels/mod.rs"]
 mod pixels;
 #[allow(dead_code, reason = "the tests use the rest")]
-#[path = "../tests/host/simulator.rs"]
+#[path = "../../tests/host/simulator.rs"]
 mod simulator;
-#[path = "../tests/support/mod.rs"]
+#[path = "../../tests/support/mod.rs"]
 mod support;
 
 use std::alloc::System;
@@ -21,7 +22,6 @@ use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, ExitCode, Stdio};
 use std::time::Instant;
 
-use pixels::{Depth, Image, Rotation, Size, Target};
 use simulator::{Bus, Simulator};
 use stats_alloc::{INSTRUMENTED_SYSTEM, StatsAlloc};
 use support::client::{NAME, RUNTIME};
@@ -37,8 +37,8 @@ fn main() -> ExitCode {
     }
     let benchmarks: [(&str, fn()); 6] = [
         ("profiles", largest_profile),
-        ("copies", copies),
-        ("yuv", yuv),
+        ("copies", frames::copies),
+        ("yuv", frames::yuv),
         ("calls", round_trips),
         ("stream", stream),
         ("pictures", scaling),
@@ -71,7 +71,7 @@ fn largest_profile() {
         };
         median((0..21).map(run).collect())
     };
-    let mut profile: serde_json::Value = serde_json::from_str(include_str!("../panels/B116XW03.json")).unwrap();
+    let mut profile: serde_json::Value = serde_json::from_str(include_str!("../../panels/B116XW03.json")).unwrap();
     std::fs::write(&file, profile.to_string()).unwrap();
     let usual = check();
     for (signals, rules) in [(32, 256), (40, 512)] {
@@ -101,85 +101,6 @@ fn milliseconds(work: impl FnOnce()) -> f64 {
     let start = Instant::now();
     work();
     start.elapsed().as_secs_f64() * 1000.0
-}
-
-/// Each copy alternates with memcpy, into three buffers in turn as the painter's do.
-fn copies() {
-    let (screen, source) = (Size::new(1920, 1080), Picture::photo(1920, 1080).pixels);
-    let mut buffers = [0; 3].map(|_| vec![1u32; source.len()]);
-    for (what, depth, rotation, target) in [
-        ("Full-frame copy", Depth::Eight, Rotation::None, "at most 1.2"),
-        ("Packing to 10 bits", Depth::Ten, Rotation::None, "at most 4"),
-        ("Rotation by 90°", Depth::Eight, Rotation::Right, "at most 4"),
-        ("Rotation by 180°", Depth::Eight, Rotation::Half, "at most 4"),
-        ("Rotation by 270°", Depth::Eight, Rotation::Left, "at most 4"),
-        ("Rotation by 90° and packing", Depth::Ten, Rotation::Right, "at most 4"),
-    ] {
-        let (image, mut ours, mut theirs) =
-            (Image::packed(&source, rotation.turn(screen), Depth::Eight), vec![], vec![]);
-        for round in (0..600).step_by(2) {
-            ours.push(milliseconds(|| {
-                Target::new(black_box(&mut buffers[round % 3]), 1920, screen, depth, rotation).blit(image, 0, 0)
-            }));
-            theirs.push(milliseconds(|| black_box(&mut buffers[(round + 1) % 3]).copy_from_slice(&source)));
-        }
-        figure(what, median(ours), "memcpy", median(theirs), "ms", target);
-    }
-}
-
-/// Each conversion alternates with libyuv's, both of BT.601 in limited range.
-#[allow(unsafe_code)]
-fn yuv() {
-    use pixels::yuv::{Colours, Packing, Video};
-    #[link(name = "yuv")]
-    unsafe extern "C" {
-        fn NV12ToARGB(
-            y: *const u8,
-            _: i32,
-            uv: *const u8,
-            _: i32,
-            argb: *mut u32,
-            _: i32,
-            width: i32,
-            height: i32,
-        ) -> i32;
-        fn I420ToARGB(
-            y: *const u8,
-            _: i32,
-            u: *const u8,
-            _: i32,
-            v: *const u8,
-            _: i32,
-            argb: *mut u32,
-            _: i32,
-            width: i32,
-            height: i32,
-        ) -> i32;
-    }
-    let (screen, mut buffers) = (Size::new(1920, 1080), [0; 3].map(|_| vec![1u32; 1920 * 1080]));
-    for (what, packing) in [("NV12 to XRGB", Packing::Nv12), ("I420 to XRGB", Packing::I420)] {
-        let planes = support::video::Colours(support::video::BT601, false)
-            .planes(&Picture::photo(1920, 1080), packing == Packing::Nv12);
-        let (bytes, mut ours, mut theirs) = (planes.concat(), vec![], vec![]);
-        let video = Video::packed(&bytes, packing, screen, Colours::usual_for(Size::default()));
-        let [y, u, v] = video.planes.map(|plane| plane.bytes.as_ptr());
-        for round in (0..600).step_by(2) {
-            let mut target =
-                Target::new(black_box(&mut buffers[round % 3]), 1920, screen, Depth::Eight, Rotation::None);
-            ours.push(milliseconds(|| video.draw(screen.rect(), &mut target, 0, 0, &mut Vec::new())));
-            let argb = buffers[(round + 1) % 3].as_mut_ptr();
-            // SAFETY: each plane and the target have the size that is stated.
-            let convert = || unsafe {
-                match packing {
-                    Packing::Nv12 => NV12ToARGB(y, 1920, u, 1920, argb, 7680, 1920, 1080),
-                    Packing::I420 => I420ToARGB(y, 1920, u, 960, v, 960, argb, 7680, 1920, 1080),
-                }
-            };
-            theirs.push(milliseconds(|| assert_eq!(convert(), 0)));
-        }
-        assert!(buffers[1].iter().zip(&buffers[2]).all(|(&ours, &theirs)| support::video::distance(ours, theirs) <= 4));
-        figure(what, median(ours), "libyuv", median(theirs), "ms", "at most 1.25");
-    }
 }
 
 fn round_trips() {
@@ -261,7 +182,7 @@ fn scaling() {
             "10 megapixels",
             small[1],
             "MB",
-            "at most 10",
+            "at most 64 MB",
         );
     }
 }

@@ -1,0 +1,80 @@
+//! From the devices' coming to the light, in real boots. The board restarts for each, and this program with it.
+
+use std::path::Path;
+
+use crate::rig::analyser::{self, What};
+use crate::rig::rules::Wire;
+use crate::rig::{P650, Rig, example, sh};
+use crate::support::{eventually, figure, median, pause};
+
+/// The guest's job runs `booted` while this is there. It has a line for each boot so far.
+const RECORD: &str = "/root/boots";
+const CAME_AT: &str = "/run/devices-came";
+const UNIT: &str = "/etc/systemd/system/board-devices.service";
+const ROUNDS: usize = 3;
+/// t7, since nothing is known of VDD before its line is there, and then t2 to VBLON.
+const LEAST_MS: f64 = 500.0 + 470.0;
+/// As with drivers that are modules, and with drivers that are built in.
+const CASES: [(&str, &str); 2] = [
+    ("Boot, devices that come while paneld waits", "Type=exec\nEnvironment=AWAIT_PANELD=1"),
+    ("Boot, devices there before udev", "Type=oneshot"),
+];
+
+fn reboot_for(boot: usize) -> ! {
+    let order =
+        "DefaultDependencies=no\nAfter=sys-kernel-config.mount sys-kernel-tracing.mount\nBefore=systemd-udevd.service";
+    let (kind, target) = (CASES[boot % CASES.len()].1, "[Install]\nWantedBy=sysinit.target");
+    let unit = format!("[Unit]\n{order}\n[Service]\n{kind}\nExecStart=/root/program bring-devices\n{target}\n");
+    std::fs::write(UNIT, unit).unwrap();
+    sh("systemctl stop paneld; systemctl -q enable board-devices; sync; reboot -f");
+    unreachable!("the board has restarted")
+}
+
+pub fn begin() {
+    let _rig = Rig::idle(&example(P650));
+    sh(&format!("cp /host/board-up /host/i2c-stub.ko /root; : >{RECORD}"));
+    reboot_for(0)
+}
+
+/// Runs early in each boot.
+pub fn bring_devices() {
+    analyser::restart();
+    if std::env::var_os("AWAIT_PANELD").is_some() {
+        eventually("paneld runs", || Path::new("/run/paneld/relay").exists());
+        pause(1000);
+    }
+    sh("/root/board-up");
+    std::fs::write(CAME_AT, analyser::now().to_string()).unwrap();
+}
+
+pub fn booted() {
+    eventually("the devices have come", || Path::new(CAME_AT).exists());
+    let rig = Rig::attach(P650);
+    rig.wait_lit();
+    rig.assert_legal();
+    let reached = |unit: &str| {
+        sh(&format!("systemctl show -P ActiveEnterTimestampMonotonic {unit}")).parse::<f64>().unwrap() / 1000.0
+    };
+    let first = |what| analyser::times_of(what, 0.0)[0];
+    let came_at: f64 = std::fs::read_to_string(CAME_AT).unwrap().parse().unwrap();
+    eventually("the boot is over", || reached("multi-user.target") > 0.0);
+    let started = sh("systemctl show -P ExecMainStartTimestampMonotonic paneld").parse::<f64>().unwrap() / 1000.0;
+    let (taken, lit) = (first(What::Edge(Wire::VDD, false)), first(What::Edge(Wire::VBLON, true)));
+    let times = [started, taken, lit, reached("basic.target"), reached("multi-user.target")].map(|at| at - came_at);
+    let record = std::fs::read_to_string(RECORD).unwrap() + &format!("{times:?}\n");
+    std::fs::write(RECORD, &record).unwrap();
+    let boots: Vec<[f64; 5]> = record.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    if boots.len() < ROUNDS * CASES.len() {
+        reboot_for(boots.len());
+    }
+    for (case, (what, _)) in CASES.iter().enumerate() {
+        let column =
+            |which: usize| Vec::from_iter(boots.iter().skip(case).step_by(CASES.len()).map(|boot| boot[which]));
+        let [started, taken, lit, basic, all] = [0, 1, 2, 3, 4].map(|which| median(column(which)));
+        figure(what, lit, "the sheet's least", LEAST_MS, "ms", "at most 1.25");
+        println!(
+            "    Each: {:.0?}. paneld starts at {started:.0} ms and has VDD at {taken:.0}; basic.target is at {basic:.0}, multi-user.target at {all:.0}",
+            column(2)
+        );
+    }
+}

@@ -1,0 +1,59 @@
+//! Starting early, while the devices and the bus are still to come.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sd_notify::NotifyState;
+use tokio::sync::Notify;
+use tokio::time::timeout;
+
+use super::folder_watch::FolderWatch;
+use crate::api::Service;
+use crate::common::time::Time;
+use crate::common::{residence, systemd};
+use crate::hardware_loop::snapshot::{Headline, Reason};
+use crate::power::Signal;
+
+/// How long readiness waits for a late bus, or for VDD. Waiting for ever would have systemd stop the service.
+const READY_PATIENCE: Duration = Duration::from_secs(5);
+/// paneld starts long before the bus does, so this soon after boot it waits for one that is installed.
+const BOOTED_BY: Time = Time(Duration::from_secs(60));
+const BUS_CONFIGURATION: &str = "/usr/share/dbus-1/system.conf";
+/// udev writes a file here for each device that it has dealt with. Its socket is out of the sandbox's reach.
+const UDEV_DATABASE: &str = "/run/udev/data";
+const NEWS_PAUSE: Duration = Duration::from_millis(50);
+
+pub async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
+    let setup = service.setup();
+    // A compositor that is ordered after paneld must find VDD up.
+    let must_supply = !setup.owns_display() && !setup.plan.lcd_power.has(Signal::VIDEO);
+    let supplied = service.until(|headline| headline.is_powered || !must_supply);
+    let booting = if Path::new(BUS_CONFIGURATION).exists() { BOOTED_BY - Time::now() } else { Duration::ZERO };
+    let on_bus = timeout(READY_PATIENCE.max(booting), on_bus.notified());
+    let _ = tokio::join!(on_bus, timeout(READY_PATIENCE + setup.plan.rest(), supplied));
+    systemd::notify(&[NotifyState::Ready]);
+    residence::release_untimed();
+}
+
+/// While a device is missing, tells the hardware loop whenever one may have come.
+pub async fn await_devices(service: Arc<Service>) {
+    let is_lacking =
+        |headline: &Headline| !headline.is_watching || matches!(headline.reason, Some(Reason::Hardware(_)));
+    while service.until(is_lacking).await.is_ok() {
+        let tell = async {
+            let Some(watch) = FolderWatch::new(UDEV_DATABASE).or_else(|| FolderWatch::new("/dev")) else {
+                return std::future::pending().await;
+            };
+            loop {
+                watch.changed(&[""]).await;
+                service.devices_changed();
+                tokio::time::sleep(NEWS_PAUSE).await;
+            }
+        };
+        tokio::select! {
+            () = tell => {}
+            _ = service.until(|headline| !is_lacking(headline)) => {}
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! A machine whose cores are full, and a flood of calls.
+
+use futures_util::future::join_all;
+
+use super::{Undo, sh, shell, temporarily, unit_pid};
+use crate::support::Running;
+use crate::support::client::{Client, NAME, RUNTIME};
+
+/// Below all of paneld's real-time threads, and above any other.
+pub fn raise(process: u32) -> Undo {
+    temporarily(&format!("chrt -a -f -p 1 {process}"), &format!("chrt -a -o -p 0 {process}"))
+}
+
+/// Sixteen busy loops at nice -10, with this program and the bus above them.
+pub fn saturate() -> (Vec<Running>, [Undo; 2]) {
+    let raised = [std::process::id(), unit_pid("dbus")].map(raise);
+    let spin = || Running::start(&mut shell("exec nice -n -10 chrt -o 0 sh -c 'while :; do :; done'"));
+    let loops = Vec::from_iter(std::iter::repeat_with(spin).take(16));
+    crate::support::eventually("all spin", || {
+        sh("ps -eo cls=,ni=,stat=,comm= | grep -c 'TS -10 R.* sh$' || true") == "16"
+    });
+    (loops, raised)
+}
+
+/// Sixteen clients.
+pub struct Flood(Vec<Client>);
+
+impl Flood {
+    pub fn connect() -> Self {
+        Self((0..16).map(|_| Client::system()).collect())
+    }
+
+    pub fn run(&self, calls: u32) {
+        RUNTIME.block_on(join_all((0..).zip(&self.0).map(|(number, client)| flood(client, number, calls / 16))));
+    }
+}
+
+/// One client's share of the flood. Every call must be answered, and only as the interface allows.
+async fn flood(client: &Client, number: u32, calls: u32) {
+    for call in 0..calls {
+        let level = (call * 7 + number) % 100 + 1;
+        let result = match (call + number) % 8 {
+            0 | 1 => client.send(NAME, "SetBrightness", &level).await,
+            2 => client.send(NAME, "FadeBrightness", &(level, 50u32)).await,
+            3 => client.send(NAME, "SetPower", &true).await,
+            4 => client.send::<u32>(NAME, "GetBrightness", &()).await.map(drop),
+            5 => client
+                .send::<String>(NAME, if call % 64 < 8 { "GetStatus" } else { "GetDetStatus" }, &())
+                .await
+                .map(drop),
+            6 => client.send(NAME, "ClearFault", &()).await,
+            _ => match client.send::<()>(NAME, "SetBrightness", &999u32).await {
+                Err(error) if error.contains("InvalidArgs") => Ok(()),
+                other => Err(format!("a bad call got {other:?}")),
+            },
+        };
+        result.unwrap();
+    }
+}
