@@ -21,8 +21,7 @@ const CASES: [(&str, &str); 2] = [
 ];
 
 fn reboot_for(boot: usize) -> ! {
-    let order =
-        "DefaultDependencies=no\nAfter=sys-kernel-config.mount sys-kernel-tracing.mount\nBefore=systemd-udevd.service";
+    let order = "DefaultDependencies=no\nAfter=sys-kernel-config.mount sys-kernel-tracing.mount\nBefore=systemd-udevd.service local-fs.target";
     let (kind, target) = (CASES[boot % CASES.len()].1, "[Install]\nWantedBy=sysinit.target");
     let unit = format!("[Unit]\n{order}\n[Service]\n{kind}\nExecStart=/root/program bring-devices\n{target}\n");
     std::fs::write(UNIT, unit).unwrap();
@@ -52,6 +51,7 @@ pub fn booted() {
     let rig = Rig::attach(P650);
     rig.wait_lit();
     rig.assert_legal();
+    assert_eq!(rig.status()["last_fault"], serde_json::Value::Null);
     let reached = |unit: &str| {
         sh(&format!("systemctl show -P ActiveEnterTimestampMonotonic {unit}")).parse::<f64>().unwrap() / 1000.0
     };

@@ -79,11 +79,10 @@ pub fn flips() {
         let _load = saturate();
         flips_a_second()
     };
-    let (rounds, metronome) =
-        beside_a_metronome(|| [0; 3].map(|_| [loaded(), (analyser::restart(), flips_a_second()).1]));
+    let rounds = [0; 3].map(|_| [loaded(), (analyser::restart(), flips_a_second()).1]);
     let [loaded, free] = [0, 1].map(|which| median(rounds.iter().map(|round| round[which]).collect()));
     figure("Flips a second under load", loaded, "with none", free, "Hz", "at least 0.99");
-    println!("    Each round's: {rounds:?}\n{metronome}");
+    println!("    Each round's: {rounds:?}");
 }
 
 pub fn flood() {

@@ -101,16 +101,6 @@ pub fn idle() {
     println!("Idle wake-ups a second, with a thermometer: {:.2}", wake_ups_a_second());
     assert_eq!(unit_pid("paneld-wayland"), 0);
     let ours = pss_mb(pid()) + pss_mb(unit_pid("paneld-keeper"));
-    if std::env::var_os("X").is_none() {
-        for p in [pid(), unit_pid("paneld-keeper")] {
-            println!(
-                "{}",
-                sh(&format!(
-                    "awk '/^[0-9a-f]+-/{{n=$2\" \"$6}} /^Rss/{{r=$2}} /^Pss:/{{if($2>11)print r,$2,n}}' /proc/{p}/smaps"
-                ))
-            );
-        }
-    } // DEBUG
     rig.finish();
     figure(
         "Idle PSS with a picture up, keeper included",

@@ -100,6 +100,8 @@ enum Command {
     Capture,
     #[command(name = lifecycle::keeper::COMMAND, hide = true)]
     Keeper,
+    #[command(name = lifecycle::grant::COMMAND, hide = true)]
+    GrantDevices,
     /// Serve the apps that connect to the socket on standard input
     #[command(name = lifecycle::activator::COMMAND, hide = true)]
     Wayland {
@@ -205,6 +207,7 @@ impl Paneld {
                 abort_on_panic();
                 crate::wayland::run(relay, *end_with_parent)?;
             }
+            Some(Command::GrantDevices) => lifecycle::grant::run(config),
             Some(Command::Capture) => camera::run()?,
             Some(Command::DecodePicture { job }) => return Ok(picture::run_decoder(job)),
         }

@@ -10,6 +10,9 @@ use nix::time::ClockId;
 pub struct Time(pub Duration);
 
 impl Time {
+    /// paneld starts before most drivers do. Until this long after boot, a missing device is only late.
+    pub const DEVICES_DUE: Self = Self(Duration::from_secs(30));
+
     pub fn now() -> Self {
         // Linux always has this clock.
         Self(ClockId::CLOCK_MONOTONIC.now().map(Duration::from).unwrap_or_default())

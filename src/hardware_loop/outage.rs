@@ -35,6 +35,8 @@ pub struct Outage {
     /// Whether the next try is a search for a missing device, as opposed to a power cycle.
     is_searching: bool,
     hopeful_until: Time,
+    /// What keeps the first claim from working, while that is no fault yet.
+    awaited: Option<Arc<str>>,
     /// How the claim went, while the survey that follows it is under way.
     claim: Option<Result<(), Blame>>,
     /// None until the first claim.
@@ -43,7 +45,7 @@ pub struct Outage {
 
 impl Outage {
     pub fn at_start(now: Time) -> Self {
-        let (cause, failures, searches, is_searching, hopeful_until, claim, in_charge) = Default::default();
+        let (cause, failures, searches, is_searching, hopeful_until, awaited, claim, in_charge) = Default::default();
         Self {
             retry_at: Some(now),
             cause,
@@ -52,6 +54,7 @@ impl Outage {
             ended_at: now,
             is_searching,
             hopeful_until,
+            awaited,
             claim,
             in_charge,
         }
@@ -79,6 +82,10 @@ impl Outage {
         if self.is_searching && !was_hopeful {
             self.retry_at = self.retry_at.map(|at| at.min(now));
         }
+    }
+
+    pub fn awaited(&self) -> Option<&Arc<str>> {
+        self.awaited.as_ref()
     }
 
     pub fn cause(&self) -> Option<&Arc<str>> {
@@ -111,8 +118,9 @@ impl Outage {
 
     /// After a claim that failed. Quick tries do not count towards giving up on a signal that cannot be read.
     fn claim_again(&mut self, blame: Blame, now: Time) -> Option<Fault> {
-        let (searches, fault) = (self.searches, self.search_again(blame, now));
-        self.is_searching = true;
+        let is_early = now < Time::DEVICES_DUE && self.in_charge == Some(false);
+        let (searches, fault) = (self.searches, self.search_again(blame, now).filter(|_| !is_early));
+        (self.is_searching, self.awaited) = (true, self.cause.take_if(|_| is_early));
         if now < self.hopeful_until {
             (self.retry_at, self.searches) = (Some(now + QUICK_SEARCH_PAUSE), searches);
         }
@@ -134,7 +142,7 @@ impl Outage {
         wired: SignalSet,
         now: Time,
     ) -> Option<Action> {
-        self.in_charge = Some(in_charge);
+        (self.in_charge, self.awaited) = (Some(in_charge), None);
         // A panel that lacks one of its devices must come down. Any other trouble may pass, and
         // until it does a lit panel is best left alone.
         let must_act = |(_, error): &Blame| (error.absent || standing.is_stopping) && !standing.has_adopted;
@@ -182,7 +190,7 @@ impl Outage {
                 .map(|&line| Fault::new(FaultKind::Gpio, audit::lost_output(line, setup))),
         );
         match claim {
-            Ok(()) => *self = Self { retry_at: None, cause: None, searches: 0, ended_at: now, claim: None, ..*self },
+            Ok(()) => (self.retry_at, self.cause, self.searches, self.ended_at) = (None, None, 0, now),
             Err(blame) => faults.extend(self.claim_again(blame, now)),
         }
         (Some(found), faults)

@@ -37,6 +37,8 @@ pub type Stalls = Arc<[(Device, Fault)]>;
 #[derive(Clone, Debug, PartialEq)]
 pub enum Reason {
     Hardware(Arc<str>),
+    /// A device is not there yet, early in the boot.
+    Awaited(Arc<str>),
     Det(Response),
     Stopping,
     /// By a caller, or for the schedule's reason.
@@ -55,6 +57,7 @@ impl std::fmt::Display for Reason {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Hardware(cause) => f.write_str(cause),
+            Self::Awaited(cause) => write!(f, "waiting for a device: {cause}"),
             Self::Det(response) => response.fmt(f),
             Self::Stopping => f.write_str("paneld is stopping"),
             Self::Requested(None) => f.write_str("switched off by request"),

@@ -15,6 +15,9 @@ use crate::power::{Found, Level};
 /// Drivers round a pulse by up to this share of the period, and no brightness is as faint.
 const FINEST_SHARE: u64 = 1000;
 
+/// The attributes of a channel that paneld writes.
+pub const WRITTEN: [&str; 3] = ["period", "duty_cycle", "enable"];
+
 pub fn chips() -> Vec<PathBuf> {
     sysfs::entries("/sys/class/pwm", "pwmchip")
 }
@@ -89,6 +92,8 @@ impl Pwm {
         if !channel.exists() {
             sysfs::await_write_access(&chip, &["export"])?;
             match sysfs::try_write(&chip.join("export"), pwm.channel) {
+                // At boot, `paneld-devices.service` may have been quicker.
+                Err(_) if channel.exists() => {}
                 Err(error) if error.kind() == io::ErrorKind::ResourceBusy => {
                     let advice = "if it is a backlight driver, name that under backlight.device";
                     return Err(DeviceError::failed(format!("a kernel driver holds {}; {advice}", channel.display())));
@@ -96,7 +101,7 @@ impl Pwm {
                 result => result.cannot(format_args!("export {}", channel.display()))?,
             }
         }
-        sysfs::await_write_access(&channel, &["period", "duty_cycle", "enable"])?;
+        sysfs::await_write_access(&channel, &WRITTEN)?;
         Ok(Self::new(channel, frequency, pwm.inverted))
     }
 }

@@ -18,10 +18,10 @@ use crate::power::Signal;
 /// How long readiness waits for a late bus, or for VDD. Waiting for ever would have systemd stop the service.
 const READY_PATIENCE: Duration = Duration::from_secs(5);
 /// paneld starts long before the bus does, so this soon after boot it waits for one that is installed.
-const BOOTED_BY: Time = Time(Duration::from_secs(60));
+pub const BOOTED_BY: Time = Time(Duration::from_secs(60));
 const BUS_CONFIGURATION: &str = "/usr/share/dbus-1/system.conf";
-/// udev writes a file here for each device that it has dealt with. Its socket is out of the sandbox's reach.
-const UDEV_DATABASE: &str = "/run/udev/data";
+/// udev writes a file in the first for each device that it has dealt with. Its socket is out of the sandbox's reach.
+const SIGNS_OF_A_DEVICE: [&str; 2] = ["/run/udev/data", "/dev"];
 const NEWS_PAUSE: Duration = Duration::from_millis(50);
 
 pub async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
@@ -42,11 +42,12 @@ pub async fn await_devices(service: Arc<Service>) {
         |headline: &Headline| !headline.is_watching || matches!(headline.reason, Some(Reason::Hardware(_)));
     while service.until(is_lacking).await.is_ok() {
         let tell = async {
-            let Some(watch) = FolderWatch::new(UDEV_DATABASE).or_else(|| FolderWatch::new("/dev")) else {
-                return std::future::pending().await;
-            };
+            let [udev, nodes] = SIGNS_OF_A_DEVICE.map(|folder| FolderWatch::new(folder).unwrap_or_default());
             loop {
-                watch.changed(&[""]).await;
+                tokio::select! {
+                    () = udev.changed(&[""]) => {}
+                    () = nodes.changed(&[""]) => {}
+                }
                 service.devices_changed();
                 tokio::time::sleep(NEWS_PAUSE).await;
             }

@@ -53,8 +53,9 @@ pub fn run() -> io::Result<()> {
     let _ = std::fs::remove_file(channel::SOCKET);
     let (listener, mut daemon) = (UnixListener::bind(channel::SOCKET)?, None::<Channel>);
     systemd::notify(&[NotifyState::Ready]);
-    residence::release_untimed();
     loop {
+        // It may sleep for years, and shares with the daemon all that a power-down needs.
+        residence::release_untimed();
         // One daemon at a time. The next waits in the queue until this one's last words have been read.
         let caller = daemon.as_ref().map_or_else(|| wake::readable(&listener), |daemon| wake::readable(&daemon.0));
         let mut watched = [caller, wake::readable(&signals)];

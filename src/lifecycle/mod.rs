@@ -8,6 +8,7 @@ pub mod demo;
 mod fallback;
 mod first_source;
 mod folder_watch;
+pub mod grant;
 mod handover;
 mod hours;
 pub mod journal;

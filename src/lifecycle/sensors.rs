@@ -53,8 +53,11 @@ impl Sensor {
     fn run(self, service: &Service) -> ! {
         let mut last = None::<Option<f64>>;
         loop {
-            let value =
-                (self.read)(&service.setup().config).map(|value| value.map_err(|error| error.to_string().into()));
+            let value = (self.read)(&service.setup().config);
+            if last.is_none() && matches!(&value, Some(Err(error)) if error.absent) && waits_for_the_boot() {
+                continue;
+            }
+            let value = value.map(|value| value.map_err(|error| error.to_string().into()));
             let before = std::mem::replace(&mut last, value.clone().map(Result::ok));
             let is_urgent = match (before, last) {
                 (Some(Some(before)), Some(Some(latest))) => (latest - before).abs() >= self.urgent_change,
@@ -66,6 +69,13 @@ impl Sensor {
             std::thread::sleep(self.period);
         }
     }
+}
+
+/// Pauses if a device that is missing may still come.
+fn waits_for_the_boot() -> bool {
+    let is_early = Time::now() < Time::DEVICES_DUE;
+    std::thread::sleep(if is_early { Duration::from_millis(200) } else { Duration::ZERO });
+    is_early
 }
 
 /// Starts the thread of each that the configuration has come to name.
@@ -101,7 +111,9 @@ fn identify(service: &Service) {
     let setup = service.setup();
     let (Some(wiring), Some(expected)) = (&setup.config.identity, &setup.profile.eeprom) else { return };
     let powered = || service.headline().power_state == PowerState::On;
-    let trouble = match eeprom::read(wiring.i2c_bus, expected.address, powered) {
+    let mut tries = std::iter::repeat_with(|| eeprom::read(wiring.i2c_bus, expected.address, powered));
+    let Some(reading) = tries.find(|reading| reading.is_ok() || !waits_for_the_boot()) else { return };
+    let trouble = match reading {
         Ok(identity) => lock(&service.notes).identity.insert(identity).disagreement(&setup.profile),
         Err(_) if !powered() => return,
         Err(error) => Some(error.to_string()),

@@ -155,12 +155,3 @@ fn power_cycles_under_load_break_no_rule_and_hide_no_miss() {
     assert!(reported >= checker.overruns.len() as u64, "{reported} of {:?}", checker.overruns);
     crate::note(format_args!("{cycles} cycles; {} maxima missed, and {reported} reported", checker.overruns.len()));
 }
-
-#[test]
-fn the_service_waits_for_little_of_the_boot() {
-    let units = "paneld paneld-keeper paneld-state paneld-wayland.socket";
-    let after = sh(&format!("systemctl show -P After {units}"));
-    let late = ["sysinit.target", "basic.target", "sockets.target", "dbus.socket", "systemd-tmpfiles-setup.service"];
-    assert!(after.contains("local-fs.target") && !late.iter().any(|unit| after.contains(unit)), "{after}");
-    assert_eq!(sh(&format!("systemctl show -P Conflicts {units}")).matches("shutdown.target").count(), 4);
-}

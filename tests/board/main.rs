@@ -4,6 +4,7 @@
 mod access;
 mod apps;
 mod backlight;
+mod boot;
 mod bring_up;
 mod busy;
 mod content;

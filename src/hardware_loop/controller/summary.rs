@@ -105,6 +105,7 @@ impl<B: Board> Controller<B> {
             (self.intent.requests().power() == Level::Off)
                 .then(|| Reason::Requested(self.intent.requests().scheduled.map(|verdict| verdict.why))),
             self.intent.asleep_until(now).map(|_| Reason::Asleep),
+            self.outage.awaited().cloned().map(Reason::Awaited),
             self.upkeep.verdict().too_hot.then_some(if sensor_works {
                 Reason::TooHot
             } else {
@@ -139,7 +140,8 @@ impl<B: Board> Controller<B> {
             (Level::Off, _) if is_down => Progress::Reached,
             (Level::Off, _) if helpless => Progress::Blocked,
             (Level::On, None | Some(Reason::BrightnessZero | Reason::Stalled(_))) if is_up => Progress::Reached,
-            (Level::Off, _) | (Level::On, None | Some(Reason::BrightnessZero | Reason::Stalled(_))) => {
+            (Level::Off, _)
+            | (Level::On, None | Some(Reason::BrightnessZero | Reason::Stalled(_) | Reason::Awaited(_))) => {
                 Progress::UnderWay
             }
             (Level::On, Some(_)) => Progress::Blocked,

@@ -111,21 +111,3 @@ fn a_power_downs_maximum_that_outlasts_a_crash_is_judged_when_its_edge_comes() {
         assert_eq!((counts(&rig).0, rig.world().checker.overruns.len() as u64), (missed, missed), "{downtime} ms");
     }
 }
-
-#[test]
-fn a_device_that_comes_is_taken_at_once_but_news_does_not_hasten_a_power_cycle() {
-    let mut rig = Rig::new(setup(P650, |_| ()));
-    rig.world().quirks.absent[VDDB] = true;
-    rig.run(ms(3200));
-    rig.requests.device_changes += 1;
-    rig.run(ms(100));
-    rig.world().quirks.absent[VDDB] = false;
-    assert!(rig.run_while(ms(21), |rig| rig.headline().is_watching));
-
-    let mut rig = Rig::new(setup(P650, |_| ()));
-    rig.world().quirks.no_memory = true;
-    rig.run(seconds(20));
-    rig.world().quirks.no_memory = false;
-    rig.requests.device_changes += 1;
-    assert!(!rig.run_while(seconds(1), |rig| rig.headline().reason.is_none()));
-}

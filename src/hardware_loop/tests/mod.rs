@@ -1,5 +1,6 @@
 //! The controller on the simulated clock, judged by the independent checker.
 
+mod boot;
 mod care;
 mod failures;
 mod histories;

@@ -142,7 +142,11 @@ impl Process {
 
 impl Rig {
     pub fn new(setup: Arc<Setup>) -> Self {
-        let world = Arc::new(Mutex::new(World::new(&setup, Some(Time(seconds(100))))));
+        Self::after_boot(setup, seconds(100))
+    }
+
+    pub fn after_boot(setup: Arc<Setup>, uptime: Duration) -> Self {
+        let world = Arc::new(Mutex::new(World::new(&setup, Some(Time(uptime)))));
         let requests = Requests::new(setup);
         let process = Process::start(&world, &requests);
         Self { process, world, requests, faults: Vec::new(), animated: false, paints: true, celsius: None, lux: None }

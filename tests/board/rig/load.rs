@@ -2,7 +2,7 @@
 
 use futures_util::future::join_all;
 
-use super::{Undo, sh, shell, temporarily, unit_pid};
+use super::{Undo, sh, shell, temporarily};
 use crate::support::Running;
 use crate::support::client::{Client, NAME, RUNTIME};
 
@@ -13,7 +13,7 @@ pub fn raise(process: u32) -> Undo {
 
 /// Sixteen busy loops at nice -10, with this program and the bus above them.
 pub fn saturate() -> (Vec<Running>, [Undo; 2]) {
-    let raised = [std::process::id(), unit_pid("dbus")].map(raise);
+    let raised = [std::process::id(), sh("systemctl show -P MainPID dbus").parse().unwrap()].map(raise);
     let spin = || Running::start(&mut shell("exec nice -n -10 chrt -o 0 sh -c 'while :; do :; done'"));
     let loops = Vec::from_iter(std::iter::repeat_with(spin).take(16));
     crate::support::eventually("all spin", || {
