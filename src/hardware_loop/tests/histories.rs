@@ -213,8 +213,7 @@ pub fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happenin
     rig.world().quirks.failing_calls = 0..0;
     rig.world().steps_to_live.take_if(|steps| *steps > 0);
     rig.requests.fault_clearings += 1;
-    // Slow hardware has its power-up repeated twice.
-    rig.run(seconds(25));
+    rig.run(seconds(15));
     rig
 }
 
@@ -245,6 +244,8 @@ proptest! {
     fn requests_det_edges_and_slow_hardware(board in 0..SETUPS.len(), latencies in hardware(), history in history(request())) {
         let rig = live_through(Rig::new(SETUPS[board].clone()), &latencies, history);
         if latencies.is_empty() { rig.assert_legal() } else { rig.assert_no_violation() }
+        let (reported, overruns) = (rig.controller().snapshot().maxima_missed, rig.world().checker.overruns.clone());
+        assert!(reported >= overruns.len() as u64, "{reported} of {overruns:?}");
         assert_last_request_holds(&rig);
     }
 
@@ -261,7 +262,8 @@ proptest! {
         assert_last_request_holds(&rig);
         rig.power(Level::On);
         rig.fade(50, ms(0));
-        rig.run(seconds(5));
+        // Slow hardware has its power-up repeated twice.
+        rig.run(seconds(15));
         assert_last_request_holds(&rig);
         rig.assert_no_violation();
     }

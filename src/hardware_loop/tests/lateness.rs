@@ -107,7 +107,7 @@ fn a_power_downs_maximum_that_outlasts_a_crash_is_judged_when_its_edge_comes() {
         rig.power(Level::Off);
         run_to(&mut rig, VBLON, Level::Off);
         rig.crash(ms(downtime));
-        rig.run_until(PowerState::Off);
+        rig.run(seconds(2));
         assert_eq!((counts(&rig).0, rig.world().checker.overruns.len() as u64), (missed, missed), "{downtime} ms");
     }
 }
