@@ -9,7 +9,7 @@ use crate::support::{eventually, figure, median, pause};
 
 /// The guest's job runs `booted` while this is there. It has a line for each boot so far.
 const RECORD: &str = "/root/boots";
-const CAME_AT: &str = "/run/devices-came";
+const TRACING: &str = "/sys/kernel/tracing";
 const UNIT: &str = "/etc/systemd/system/board-devices.service";
 const ROUNDS: usize = 3;
 /// t7, since nothing is known of VDD before its line is there, and then t2 to VBLON.
@@ -38,16 +38,20 @@ pub fn begin() {
 /// Runs early in each boot.
 pub fn bring_devices() {
     analyser::restart();
+    // The PWM is the last device that the panel needs.
+    sh(&format!(
+        "cd {TRACING}; echo 'r:board/came pca9685_pwm_probe' >>kprobe_events; echo 1 >events/board/came/enable"
+    ));
     if std::env::var_os("AWAIT_PANELD").is_some() {
         eventually("paneld runs", || Path::new("/run/paneld/relay").exists());
         pause(1000);
     }
     sh("/root/board-up");
-    std::fs::write(CAME_AT, analyser::now().to_string()).unwrap();
 }
 
 pub fn booted() {
-    eventually("the devices have come", || Path::new(CAME_AT).exists());
+    // Until the boot is over, asking would take time from it.
+    sh("systemctl is-system-running --wait || true");
     let rig = Rig::attach(P650);
     rig.wait_lit();
     rig.assert_legal();
@@ -56,8 +60,7 @@ pub fn booted() {
         sh(&format!("systemctl show -P ActiveEnterTimestampMonotonic {unit}")).parse::<f64>().unwrap() / 1000.0
     };
     let first = |what| analyser::times_of(what, 0.0)[0];
-    let came_at: f64 = std::fs::read_to_string(CAME_AT).unwrap().parse().unwrap();
-    eventually("the boot is over", || reached("multi-user.target") > 0.0);
+    let came_at = sh(&format!("grep -oP '[0-9.]+(?=: came)' {TRACING}/trace")).parse::<f64>().unwrap() * 1000.0;
     let started = sh("systemctl show -P ExecMainStartTimestampMonotonic paneld").parse::<f64>().unwrap() / 1000.0;
     let (taken, lit) = (first(What::Edge(Wire::VDD, false)), first(What::Edge(Wire::VBLON, true)));
     let times = [started, taken, lit, reached("basic.target"), reached("multi-user.target")].map(|at| at - came_at);

@@ -70,6 +70,13 @@ pub fn is_granted() -> bool {
     IS_GRANTED.load(SeqCst)
 }
 
+/// For a child process: if memory or time is short it should lose, and not the daemon.
+pub fn step_back(nice: i32) {
+    let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
+    let _ = setrlimit(Resource::Rtprio, Rlimit { current: Some(0), maximum: Some(0) });
+    let _ = rustix::process::setpriority_process(None, nice);
+}
+
 /// The kernel adds a second to the limit each time that it is reached.
 fn limit_runs() -> io::Result<()> {
     let (maximum, wanted) = (getrlimit(Resource::Rttime).maximum, LONGEST_RUN.as_micros() as u64);

@@ -61,7 +61,8 @@ fn files(setup: &Setup) -> hw::Result<Vec<PathBuf>> {
         if !folder.exists() {
             sysfs::try_write(&chip.join("export"), channel).cannot("export the PWM")?;
         }
-        files.extend(pwm::WRITTEN.map(|name| folder.join(name)));
+        // The daemon may be waiting to export it itself.
+        files.extend(pwm::WRITTEN.map(|name| folder.join(name)).into_iter().chain([chip.join("export")]));
     }
     Ok([files, chips].concat())
 }

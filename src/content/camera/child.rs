@@ -10,7 +10,7 @@ use memmap2::Mmap;
 
 use super::Job;
 use crate::common::refusal::Refusal;
-use crate::common::{socket, wake};
+use crate::common::{realtime, socket, wake};
 use crate::display::exposure::Exposure;
 use crate::drawing::compose::{Composer, Content, Layer, Righting};
 use crate::drawing::dmabuf::{self, CpuAccess};
@@ -20,9 +20,7 @@ use crate::pixels::{Depth, Image, Rotation, Target};
 use crate::relay::{Capture, Foreign, LINEAR};
 
 pub fn run() -> io::Result<()> {
-    // If memory or time is short, this process should lose, and not the picture.
-    let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
-    let _ = rustix::process::setpriority_process(None, 0);
+    realtime::step_back(0);
     let mut line = File::from(io::stdin().as_fd().try_clone_to_owned()?);
     line.write_all(&[0])?;
     let (mut text, mut memory) = (vec![0; 4096], Vec::new());
@@ -33,7 +31,7 @@ pub fn run() -> io::Result<()> {
     let pixels = copy(&job);
     line.write_all(&[0])?;
     // Nothing waits for the rest but the caller.
-    let _ = rustix::process::setpriority_process(None, 10);
+    realtime::step_back(10);
     let verdict = pixels.and_then(|pixels| Ok(write(Image::packed(&pixels, job.size, Depth::Eight), job.raw)?));
     line.write_all(serde_json::json!(verdict).to_string().as_bytes())
 }

@@ -25,6 +25,7 @@ use nix::sys::memfd::{MFdFlags, memfd_create};
 use serde::{Deserialize, Serialize};
 
 use super::{Label, Source, SourceKind};
+use crate::common::realtime;
 use crate::common::refusal::Refusal;
 use crate::drawing::compose::Composer;
 use crate::drawing::dmabuf;
@@ -124,9 +125,7 @@ impl Source for Picture {
 
 /// The child: a file on standard input, pixels on standard output, the verdict on standard error.
 pub fn run_decoder(job: &str) -> ExitCode {
-    // If memory or time is short, this process should lose, and not the one that owns the panel.
-    let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
-    let _ = rustix::process::setpriority_process(None, 5);
+    realtime::step_back(5);
     let decode = || {
         let job: Job = serde_json::from_str(job).map_err(io::Error::from)?;
         let own = |stream: &dyn AsFd| stream.as_fd().try_clone_to_owned().map(File::from);
