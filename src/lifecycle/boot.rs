@@ -31,7 +31,8 @@ pub async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
     let supplied = service.until(|headline| headline.is_powered || !must_supply);
     let booting = if Path::new(BUS_CONFIGURATION).exists() { BOOTED_BY - Time::now() } else { Duration::ZERO };
     let on_bus = timeout(READY_PATIENCE.max(booting), on_bus.notified());
-    let _ = tokio::join!(on_bus, timeout(READY_PATIENCE + setup.plan.rest(), supplied));
+    let supplied = timeout((Time::DEVICES_DUE - Time::now()) + READY_PATIENCE + setup.plan.rest(), supplied);
+    let _ = tokio::join!(on_bus, supplied);
     systemd::notify(&[NotifyState::Ready]);
     residence::release_untimed();
 }

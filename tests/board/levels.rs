@@ -37,6 +37,8 @@ fn an_upgrade_from_the_first_release_moves_no_line() {
     for (mut config, on_expander) in [(with_own_profile, false), (expander::config(), true)] {
         config["missed_maximum"] = json!(null);
         let (rig, _traced) = expander::idle(&config);
+        // The first release's runtime folder did not outlast a stop, so it would believe what the last test left there.
+        sh("rm -rf /run/paneld");
         let upgrade = temporarily("dpkg -i /host/released.deb", "dpkg -i /root/paneld.deb");
         rig.wait_for("/version", "0.1.0");
         rig.wait_lit();
