@@ -4,13 +4,16 @@ use std::path::Path;
 
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
-use crate::rig::{P650, Rig, example, sh};
+use crate::rig::{P650, PWM_CHIP, Rig, example, sh};
 use crate::support::{eventually, figure, median, pause};
 
 /// The guest's job runs `booted` while this is there. It has a line for each boot so far.
 const RECORD: &str = "/root/boots";
 const TRACING: &str = "/sys/kernel/tracing";
 const UNIT: &str = "/etc/systemd/system/board-devices.service";
+const PEER_UNIT: &str = "/etc/systemd/system/board-bare.service";
+/// When the peer would have lit the panel.
+const PEER_RESULT: &str = "/run/bare";
 const ROUNDS: usize = 3;
 /// t7, since nothing is known of VDD before its line is there, and then t2 to VBLON.
 const LEAST_MS: f64 = 500.0 + 470.0;
@@ -25,7 +28,11 @@ fn reboot_for(boot: usize) -> ! {
     let (kind, target) = (CASES[boot % CASES.len()].1, "[Install]\nWantedBy=sysinit.target");
     let unit = format!("[Unit]\n{order}\n[Service]\n{kind}\nExecStart=/root/program bring-devices\n{target}\n");
     std::fs::write(UNIT, unit).unwrap();
-    sh("systemctl stop paneld; systemctl -q enable board-devices; sync; reboot -f");
+    let order = "DefaultDependencies=no\nAfter=local-fs.target";
+    let realtime = "CPUSchedulingPolicy=fifo\nCPUSchedulingPriority=10";
+    let unit = format!("[Unit]\n{order}\n[Service]\n{realtime}\nExecStart=/root/program bare\n{target}\n");
+    std::fs::write(PEER_UNIT, unit).unwrap();
+    sh("systemctl stop paneld; systemctl -q enable board-devices board-bare; sync; reboot -f");
     unreachable!("the board has restarted")
 }
 
@@ -49,6 +56,15 @@ pub fn bring_devices() {
     sh("/root/board-up");
 }
 
+/// The least that a real-time service can be: with no sandbox, it waits for the last device and then for the sheet's times.
+pub fn bare() {
+    while !Path::new(PWM_CHIP).exists() {
+        pause(10);
+    }
+    pause(LEAST_MS as u64);
+    std::fs::write(PEER_RESULT, analyser::now().to_string()).unwrap();
+}
+
 pub fn booted() {
     // Until the boot is over, asking would take time from it.
     sh("systemctl is-system-running --wait || true");
@@ -63,18 +79,21 @@ pub fn booted() {
     let came_at = sh(&format!("grep -oP '[0-9.]+(?=: came)' {TRACING}/trace")).parse::<f64>().unwrap() * 1000.0;
     let started = sh("systemctl show -P ExecMainStartTimestampMonotonic paneld").parse::<f64>().unwrap() / 1000.0;
     let (taken, lit) = (first(What::Edge(Wire::VDD, false)), first(What::Edge(Wire::VBLON, true)));
-    let times = [started, taken, lit, reached("basic.target"), reached("multi-user.target")].map(|at| at - came_at);
+    let bare = std::fs::read_to_string(PEER_RESULT).unwrap().parse().unwrap();
+    let times =
+        [started, taken, lit, bare, reached("basic.target"), reached("multi-user.target")].map(|at| at - came_at);
     let record = std::fs::read_to_string(RECORD).unwrap() + &format!("{times:?}\n");
     std::fs::write(RECORD, &record).unwrap();
-    let boots: Vec<[f64; 5]> = record.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let boots: Vec<[f64; 6]> = record.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     if boots.len() < ROUNDS * CASES.len() {
         reboot_for(boots.len());
     }
     for (case, (what, _)) in CASES.iter().enumerate() {
         let column =
             |which: usize| Vec::from_iter(boots.iter().skip(case).step_by(CASES.len()).map(|boot| boot[which]));
-        let [started, taken, lit, basic, all] = [0, 1, 2, 3, 4].map(|which| median(column(which)));
+        let [started, taken, lit, bare, basic, all] = [0, 1, 2, 3, 4, 5].map(|which| median(column(which)));
         figure(what, lit, "the sheet's least", LEAST_MS, "ms", "at most 1.25");
+        figure("    The same", lit, "a bare service", bare, "ms", "none");
         println!(
             "    Each: {:.0?}. paneld starts at {started:.0} ms and has VDD at {taken:.0}; basic.target is at {basic:.0}, multi-user.target at {all:.0}",
             column(2)

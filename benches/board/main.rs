@@ -28,6 +28,7 @@ fn main() {
     let only: Vec<String> = std::env::args().skip(1).collect();
     match only.first().map(String::as_str) {
         Some("bring-devices") => return boot::bring_devices(),
+        Some("bare") => return boot::bare(),
         Some("booted") => return boot::booted(),
         _ => {}
     }

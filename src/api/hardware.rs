@@ -4,6 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
+use super::inbox::Inbox;
 use crate::board::Board;
 use crate::care::wear::Wear;
 use crate::common::fault::Fault;
@@ -24,7 +25,7 @@ const MOST_FAULTS: usize = 256;
 
 /// All that passes to and from the loop.
 pub struct Hatch {
-    pub requests: Mailbox<Requests>,
+    pub requests: Inbox<Requests>,
     pub snapshots: Mailbox<Snapshot>,
     pub faults: Queue<Fault>,
     pub has_finished: AtomicBool,
@@ -34,7 +35,7 @@ pub struct Hatch {
 
 impl Hatch {
     pub fn new() -> io::Result<Self> {
-        let (requests, snapshots, has_finished) = Default::default();
+        let (requests, (snapshots, has_finished)) = (Inbox::new(), Default::default());
         Ok(Self { requests, snapshots, faults: Queue::new(MOST_FAULTS), has_finished, news: Bell::new()? })
     }
 }
@@ -42,18 +43,23 @@ impl Hatch {
 /// Runs `controller` until it has finished. Only this loop feeds systemd's watchdog.
 fn drive<B: Board>(
     controller: &mut Controller<B>,
-    requests: &Mailbox<Requests>,
+    requests: &Inbox<Requests>,
     mut publish: impl FnMut(&mut Controller<B>),
 ) {
     let (mut watchdog, mut member) = (Watchdog::find(), realtime::HARDWARE.join());
+    let mut requests = requests.reader();
     loop {
-        requests.take().into_iter().for_each(|latest| controller.request(latest));
+        let now = Time::now();
+        if let Some(latest) = requests.fetch(realtime::HARDWARE.is_short_of_time(now), now) {
+            controller.request(latest);
+        }
         let until = controller.turn();
         publish(controller);
         if controller.has_finished() {
             return;
         }
-        let until = watchdog.as_mut().map_or(until, |watchdog| watchdog.feed(Time::now()).min(until));
+        let next_feed = watchdog.as_mut().map(|watchdog| watchdog.feed(Time::now()));
+        let until = [next_feed, requests.due].into_iter().flatten().fold(until, Time::min);
         member.account();
         if let Some(event) = controller.board.wait(until) {
             controller.handle(event);
@@ -95,7 +101,7 @@ pub fn power_down<B: Board + Send + 'static>(
     // The panel must come down even if this fails.
     let _ = residence::lock();
     let run = move || {
-        drive(&mut controller, &Mailbox::default(), |_| ());
+        drive(&mut controller, &Inbox::new(), |_| ());
         controller.take_faults().collect()
     };
     wake::spawn("hardware", run)?.join().map_err(|_| io::Error::other("the hardware loop has failed"))

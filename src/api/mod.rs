@@ -4,6 +4,7 @@
 
 pub mod clock;
 mod hardware;
+mod inbox;
 mod news;
 pub mod report;
 mod screenshots;
@@ -151,8 +152,9 @@ impl Service {
     }
 
     pub fn trace(&self) -> Trace {
-        let (setup, Snapshot { timeline, misses, .. }) = (self.setup(), self.news.latest().borrow().clone());
-        timeline.trace(&setup.profile.name, &setup.plan, &Vec::from_iter(misses.into_iter().flatten()), Time::now())
+        let (setup, snapshot) = (self.setup(), self.news.latest().borrow());
+        let misses = Vec::from_iter(snapshot.misses.iter().flatten().cloned());
+        snapshot.timeline.trace(&setup.profile.name, &setup.plan, &misses, Time::now())
     }
 
     pub fn faults(&self) -> broadcast::Receiver<Fault> {
@@ -164,22 +166,22 @@ impl Service {
         let _ = self.news.faults.send(fault);
     }
 
-    /// Changes the requests, and returns them as they then stand. Unless it is `urgent`, the loop sees that at its next turn.
-    fn tell(&self, urgent: bool, change: impl FnOnce(&mut Requests)) -> Requests {
+    /// Changes the requests. Unless that is `urgent`, the loop sees it at its next turn.
+    fn tell<T>(&self, urgent: bool, change: impl FnOnce(&mut Requests) -> T) -> T {
         let mut requests = lock(&self.requests);
-        change(&mut requests);
-        self.hatch.requests.put(requests.clone());
-        if urgent {
+        let result = change(&mut requests);
+        if self.hatch.requests.put(requests.clone()) && urgent {
             self.bell.ring();
         }
-        requests.clone()
+        result
     }
 
-    /// The same, for what a caller may wait for and what may have to be saved.
+    /// The same, for what a caller may wait for and what may have to be saved. Returns the requests as they then stand.
     fn ask(&self, change: impl FnOnce(&mut Requests)) -> Requests {
         let asked = self.tell(true, |requests| {
             change(requests);
             requests.serial += 1;
+            requests.clone()
         });
         self.changed.notify_one();
         asked

@@ -137,6 +137,11 @@ impl Band {
         self.easings.load(SeqCst)
     }
 
+    /// Whether it has used a quarter of its savings, so that work that can wait should.
+    pub fn is_short_of_time(&self, now: Time) -> bool {
+        self.earned_at.load(SeqCst) > nanos(now + SAVINGS / 4)
+    }
+
     fn is_eased(&self) -> bool {
         self.eased_until.load(SeqCst) != 0
     }
@@ -206,6 +211,16 @@ mod tests {
             band.spend(Duration::from_millis(busy), Time(Duration::from_millis(ms + busy)));
         }
         (run, band.easings())
+    }
+
+    #[test]
+    fn a_band_is_short_of_time_well_before_it_loses_its_priority_and_only_until_it_has_caught_up() {
+        let (band, at) = (Band::new(1, 2), |ms| Time(Duration::from_millis(ms)));
+        band.spend(Duration::from_millis(50), at(1000));
+        assert!(!band.is_short_of_time(at(1000)));
+        band.spend(Duration::from_millis(50), at(1000));
+        assert_eq!([1000, 1100].map(|ms| band.is_short_of_time(at(ms))), [true, false]);
+        assert_eq!(band.easings(), 0);
     }
 
     #[test]

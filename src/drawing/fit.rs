@@ -74,11 +74,15 @@ impl Placement {
         filter: fast_image_resize::FilterType,
     ) -> fast_image_resize::ResizeOptions {
         let Crop { left, top, width, height } = self.crop;
-        let room = |whole: u32, start: f64, length: f64| length.min((f64::from(whole) - start).next_down());
         let options =
             fast_image_resize::ResizeOptions::new().resize_alg(fast_image_resize::ResizeAlg::Convolution(filter));
-        options.use_alpha(false).crop(left, top, room(size.width, left, width), room(size.height, top, height))
+        options.use_alpha(false).crop(left, top, inside(size.width, left, width), inside(size.height, top, height))
     }
+}
+
+/// A crop's `length`, less what rounding has put past the `whole` picture's edge.
+pub fn inside(whole: u32, start: f64, length: f64) -> f64 {
+    length.min((f64::from(whole) - start).next_down())
 }
 
 impl Fit {

@@ -110,21 +110,30 @@ impl Outage {
         (self.cause.replace(cause.as_str().into()).as_deref() != Some(&cause)).then(|| Fault::new(kind, cause))
     }
 
-    fn search_again(&mut self, (device, error): Blame, now: Time) -> Option<Fault> {
+    fn search_later(&mut self, now: Time) {
         self.retry_at = Some(now + back_off(FIRST_RETRY, self.searches, LONGEST_SEARCH_PAUSE));
-        (self.searches, self.is_searching) = (self.searches.saturating_add(1), false);
+        self.searches = self.searches.saturating_add(1);
+    }
+
+    fn survey_again(&mut self, (device, error): Blame, now: Time) -> Option<Fault> {
+        self.is_searching = false;
+        self.search_later(now);
         self.blame(device.fault_kind(), &error)
     }
 
-    /// After a claim that failed. Quick tries do not count towards giving up on a signal that cannot be read.
-    fn claim_again(&mut self, blame: Blame, now: Time) -> Option<Fault> {
-        let is_early = now < Time::DEVICES_DUE && self.in_charge == Some(false);
-        let (searches, fault) = (self.searches, self.search_again(blame, now).filter(|_| !is_early));
-        (self.is_searching, self.awaited) = (true, self.cause.take_if(|_| is_early));
+    fn claim_again(&mut self, (device, error): Blame, now: Time) -> Option<Fault> {
+        self.is_searching = true;
+        // Quick tries do not count towards giving up on a signal that cannot be read.
         if now < self.hopeful_until {
-            (self.retry_at, self.searches) = (Some(now + QUICK_SEARCH_PAUSE), searches);
+            self.retry_at = Some(now + QUICK_SEARCH_PAUSE);
+        } else {
+            self.search_later(now);
         }
-        fault
+        if now < Time::DEVICES_DUE && self.in_charge == Some(false) {
+            (self.cause, self.awaited) = (None, Some(error.to_string().into()));
+            return None;
+        }
+        self.blame(device.fault_kind(), &error)
     }
 
     /// For when the panel is down, or has not been adopted yet, and no job is under way.
@@ -176,7 +185,7 @@ impl Outage {
                 Ok(level) => level,
                 Err(error) if error.absent => Found::Off,
                 Err(error) if patient => {
-                    return (None, Vec::from_iter(self.search_again((Device::Of(signal), error), now)));
+                    return (None, Vec::from_iter(self.survey_again((Device::Of(signal), error), now)));
                 }
                 Err(error) => {
                     faults.extend(self.blame(Device::Of(signal).fault_kind(), &error));

@@ -85,25 +85,29 @@ pub struct Pwm<C = PathBuf> {
 }
 
 impl Pwm {
-    /// Exports the channel, which leaves its output as it is.
     pub fn claim(pwm: &wiring::Pwm, frequency: Frequency) -> Result<Self> {
-        let chip = locate(pwm)?;
-        let channel = chip.join(format!("pwm{}", pwm.channel));
-        if !channel.exists() {
-            sysfs::await_write_access(&chip, &["export"])?;
-            match sysfs::try_write(&chip.join("export"), pwm.channel) {
-                // At boot, `paneld-devices.service` may have been quicker.
-                Err(_) if channel.exists() => {}
-                Err(error) if error.kind() == io::ErrorKind::ResourceBusy => {
-                    let advice = "if it is a backlight driver, name that under backlight.device";
-                    return Err(DeviceError::failed(format!("a kernel driver holds {}; {advice}", channel.display())));
-                }
-                result => result.cannot(format_args!("export {}", channel.display()))?,
-            }
-        }
+        let channel = export(&locate(pwm)?, pwm.channel)?;
         sysfs::await_write_access(&channel, &WRITTEN)?;
         Ok(Self::new(channel, frequency, pwm.inverted))
     }
+}
+
+/// Returns the channel's folder. Its output stays as it is.
+pub fn export(chip: &Path, number: u32) -> Result<PathBuf> {
+    let channel = chip.join(format!("pwm{number}"));
+    if !channel.exists() {
+        sysfs::await_write_access(chip, &["export"])?;
+        match sysfs::try_write(&chip.join("export"), number) {
+            // At boot, the daemon and `paneld-devices.service` both try.
+            Err(_) if channel.exists() => {}
+            Err(error) if error.kind() == io::ErrorKind::ResourceBusy => {
+                let advice = "if it is a backlight driver, name that under backlight.device";
+                return Err(DeviceError::failed(format!("a kernel driver holds {}; {advice}", channel.display())));
+            }
+            result => result.cannot(format_args!("export {}", channel.display()))?,
+        }
+    }
+    Ok(channel)
 }
 
 impl<C: Channel> Pwm<C> {

@@ -15,7 +15,7 @@ use crate::common::time::Time;
 use crate::common::wake;
 use crate::config::Setup;
 use crate::display::locate::Location;
-use crate::hw::{self, Context, backlight, gpio_cdev, pwm, sysfs};
+use crate::hw::{self, backlight, gpio_cdev, pwm};
 
 pub const COMMAND: &str = "grant-devices";
 /// In case the kernel's announcements cannot be heard.
@@ -56,11 +56,7 @@ fn files(setup: &Setup) -> hw::Result<Vec<PathBuf>> {
     let lines = setup.lines.iter().filter(|own| own.line.sysfs.is_none());
     let chips = lines.map(|own| gpio_cdev::locate(&own.line).map(|info| info.chip)).collect::<hw::Result<Vec<_>>>()?;
     if let Some((chip, channel)) = pwm {
-        let folder = chip.join(format!("pwm{channel}"));
-        // Exporting leaves the output as it is.
-        if !folder.exists() {
-            sysfs::try_write(&chip.join("export"), channel).cannot("export the PWM")?;
-        }
+        let folder = pwm::export(&chip, channel)?;
         // The daemon may be waiting to export it itself.
         files.extend(pwm::WRITTEN.map(|name| folder.join(name)).into_iter().chain([chip.join("export")]));
     }

@@ -10,7 +10,7 @@ use fast_image_resize::{FilterType, ResizeAlg, ResizeOptions};
 use super::render::resize;
 use super::samples::Sample;
 use crate::common::refusal::Refusal;
-use crate::drawing::fit::{Crop, Placement};
+use crate::drawing::fit::{Crop, Placement, inside};
 use crate::pixels::Size;
 
 /// How far Catmull and Rom's filter reaches to either side.
@@ -96,7 +96,7 @@ impl<S: Sample> Shrinker<S> {
         let (rgb, count) = (&rgb[(rows.start - first) as usize * row_length..][..rows.len() * row_length], rows.len());
         if self.across.shrinks() {
             let options = ResizeOptions::new().resize_alg(ResizeAlg::Convolution(FilterType::CatmullRom));
-            let options = options.crop(start, 0.0, length.min((f64::from(whole) - start).next_down()), count as f64);
+            let options = options.crop(start, 0.0, inside(whole, start, length), count as f64);
             let narrow = resize(rgb, Size::new(whole, count as u32), Size::new(wanted, count as u32), &options)?;
             rows.zip(narrow.chunks(wanted as usize * 3)).for_each(|(y, row)| self.add_row(y, row));
         } else {
