@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
-use crate::rig::{P650, PWM_CHIP, Rig, example, sh};
+use crate::rig::{P650, PWM_CHIP, Rig, example, pid, sh};
 use crate::support::{eventually, figure, median, pause};
 
 /// The guest's job runs `booted` while this is there. It has a line for each boot so far.
@@ -45,10 +45,9 @@ pub fn begin() {
 /// Runs early in each boot.
 pub fn bring_devices() {
     analyser::restart();
-    // The PWM is the last device that the panel needs.
-    sh(&format!(
-        "cd {TRACING}; echo 'r:board/came pca9685_pwm_probe' >>kprobe_events; echo 1 >events/board/came/enable"
-    ));
+    // The PWM is the last device that the panel needs. It can be used before its driver's probe has returned.
+    sh(&format!("cd {TRACING}; echo 'p:board/came __pwmchip_add' >>kprobe_events; echo 1 >events/board/came/enable"));
+    sh(&format!("cd {TRACING}/events/sched/sched_process_exec; echo 1 >enable"));
     if std::env::var_os("AWAIT_PANELD").is_some() {
         eventually("paneld runs", || Path::new("/run/paneld/relay").exists());
         pause(1000);
@@ -76,27 +75,32 @@ pub fn booted() {
         sh(&format!("systemctl show -P ActiveEnterTimestampMonotonic {unit}")).parse::<f64>().unwrap() / 1000.0
     };
     let first = |what| analyser::times_of(what, 0.0)[0];
-    let came_at = sh(&format!("grep -oP '[0-9.]+(?=: came)' {TRACING}/trace")).parse::<f64>().unwrap() * 1000.0;
-    let started = sh("systemctl show -P ExecMainStartTimestampMonotonic paneld").parse::<f64>().unwrap() / 1000.0;
+    let traced = |event: &str| {
+        sh(&format!("grep -oP '[0-9.]+(?=: {event})' {TRACING}/trace || true")).parse::<f64>().ok().map(|s| s * 1000.0)
+    };
+    let came_at = traced("came").unwrap();
+    let forked = sh("systemctl show -P ExecMainStartTimestampMonotonic paneld").parse::<f64>().unwrap() / 1000.0;
+    // Where the devices come late, paneld may be running before the trace is.
+    let started = traced(&format!("sched_process_exec.* pid={} ", pid())).unwrap_or(forked);
     let (taken, lit) = (first(What::Edge(Wire::VDD, false)), first(What::Edge(Wire::VBLON, true)));
     let bare = std::fs::read_to_string(PEER_RESULT).unwrap().parse().unwrap();
-    let times =
-        [started, taken, lit, bare, reached("basic.target"), reached("multi-user.target")].map(|at| at - came_at);
+    let times = [forked, started, taken, lit, bare, reached("basic.target"), reached("multi-user.target")];
+    let times = times.map(|at| at - came_at);
     let record = std::fs::read_to_string(RECORD).unwrap() + &format!("{times:?}\n");
     std::fs::write(RECORD, &record).unwrap();
-    let boots: Vec<[f64; 6]> = record.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let boots: Vec<[f64; 7]> = record.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     if boots.len() < ROUNDS * CASES.len() {
         reboot_for(boots.len());
     }
     for (case, (what, _)) in CASES.iter().enumerate() {
         let column =
             |which: usize| Vec::from_iter(boots.iter().skip(case).step_by(CASES.len()).map(|boot| boot[which]));
-        let [started, taken, lit, bare, basic, all] = [0, 1, 2, 3, 4, 5].map(|which| median(column(which)));
+        let [forked, started, taken, lit, bare, basic, all] = std::array::from_fn(|which| median(column(which)));
         figure(what, lit, "the sheet's least", LEAST_MS, "ms", "at most 1.25");
         figure("    The same", lit, "a bare service", bare, "ms", "none");
+        println!("    Each: {:.0?}. basic.target is at {basic:.0} ms, multi-user.target at {all:.0}", column(3));
         println!(
-            "    Each: {:.0?}. paneld starts at {started:.0} ms and has VDD at {taken:.0}; basic.target is at {basic:.0}, multi-user.target at {all:.0}",
-            column(2)
+            "    systemd begins the sandbox at {forked:.0} ms; paneld starts at {started:.0} and has VDD at {taken:.0}"
         );
     }
 }
