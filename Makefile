@@ -1,6 +1,9 @@
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
+# paneld finds its helpers by this path from its own folder.
+HELPERDIR = $(abspath $(BINDIR)/../libexec/paneld)
 DATADIR ?= $(PREFIX)/share
+DOCDIR ?= $(DATADIR)/doc/paneld
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
 UDEVDIR ?= $(PREFIX)/lib/udev/rules.d
@@ -18,6 +21,7 @@ ARCH ?= $(shell dpkg --print-architecture)
 # How many virtual boards share the tests, which mostly wait.
 BOARDS ?= 2
 MINUTES ?= 30
+HELPERS = paneld-devices paneld-image paneld-keeper paneld-tools paneld-wayland
 TEST_TOOLS = dbus-daemon dbus-bin systemd python3-dbus procps tzdata
 
 .PHONY: all install test test-board test-board-quick test-board-full test-dts test-device-tree-board test-toolkits test-arm fuzz lint bench deb check-deb generate
@@ -29,9 +33,11 @@ all:
 # It builds first, unless BUILT is given or there is no cargo, as is usual under sudo.
 install: $(if $(and $(filter file,$(origin BUILT)),$(shell command -v $(CARGO))),all)
 	install -D -m 755 -t $(DESTDIR)$(BINDIR) $(BUILT)/paneld $(BUILT)/panelctl
+	install -D -m 755 -t $(DESTDIR)$(HELPERDIR) $(addprefix $(BUILT)/,$(HELPERS))
 	install -d $(DESTDIR)$(UNITDIR)/sleep.target.wants
 	for unit in systemd/*.service systemd/*.socket; do \
-		sed -e 's|@BINDIR@|$(BINDIR)|g' -e '/@SANDBOX@/{r systemd/sandbox.conf' -e 'd}' \
+		sed -e 's|@BINDIR@|$(BINDIR)|g' -e 's|@HELPERDIR@|$(HELPERDIR)|g' \
+			-e '/@SANDBOX@/{r systemd/sandbox.conf' -e 'd}' \
 			-e '/@HARDWARE@/{r systemd/hardware.conf' -e 'd}' $$unit | \
 			install -m 644 /dev/stdin $(DESTDIR)$(UNITDIR)/$${unit##*/} || exit; \
 	done
@@ -44,6 +50,9 @@ install: $(if $(and $(filter file,$(origin BUILT)),$(shell command -v $(CARGO)))
 	install -D -m 644 -t $(DESTDIR)$(DATADIR)/paneld/schemas generated/*.schema.json
 	install -D -m 644 -t $(DESTDIR)$(DATADIR)/man/man1 generated/panelctl.1
 	install -D -m 644 -t $(DESTDIR)$(DATADIR)/man/man8 generated/paneld.8
+	install -D -m 644 -t $(DESTDIR)$(DOCDIR) README.md
+	install -D -m 644 -t $(DESTDIR)$(DOCDIR)/docs docs/*.md
+	install -D -m 644 -t $(DESTDIR)$(DOCDIR)/docs/images docs/images/*
 	for program in paneld panelctl; do \
 		install -D -m 644 generated/$$program.bash $(DESTDIR)$(DATADIR)/bash-completion/completions/$$program && \
 		install -D -m 644 generated/$$program.zsh $(DESTDIR)$(DATADIR)/zsh/vendor-completions/_$$program && \
@@ -53,7 +62,7 @@ install: $(if $(and $(filter file,$(origin BUILT)),$(shell command -v $(CARGO)))
 
 test:
 	@scripts/need $(TEST_TOOLS) libgbm-dev
-	$(CARGO) test --locked --features gbm
+	$(CARGO) test --locked --workspace --features gbm
 
 test-board: deb
 	BOARDS=$(BOARDS) tests/board/run $(ARCH) test $(ONLY)
@@ -106,4 +115,4 @@ check-deb: deb
 
 # Rewrites generated/ and the docs' computed pictures, which tests hold against the code.
 generate:
-	GENERATE=1 $(CARGO) test --locked --lib up_to_date
+	GENERATE=1 $(CARGO) test --locked --workspace --features gbm --lib up_to_date

@@ -1,35 +1,27 @@
-//! The two programs of paneld. The library has no interface but their entry points: to control a
-//! panel from Rust, use D-Bus.
+//! The entry points of paneld's command lines. To control a panel from Rust, use D-Bus.
 //!
-//! `docs/architecture.md` says what each module is for.
+//! The code is in the private crates under `crates/`, and each file in `src/bin/` makes one program of them.
+//! `docs/architecture.md` says what each program and crate is for.
 
-mod api;
-mod board;
-mod bus;
-mod care;
-mod cli;
-mod common;
-mod config;
-mod content;
-mod custody;
-mod device_tree;
-mod display;
-mod doctor;
-mod document;
-mod drawing;
-mod hardware_loop;
-mod hw;
-mod import;
-mod lifecycle;
-mod panel;
-mod pixels;
-mod power;
-mod printouts;
-mod relay;
-mod schedule;
-mod sim;
-mod transmitter;
-mod wayland;
+use std::process::ExitCode;
 
-pub use cli::panelctl::main as panelctl_main;
-pub use cli::paneld::main as paneld_main;
+use paneld_os::programs::{self, Program};
+
+/// Runs the command line of `paneld`, for a program that is installed without paneld's helpers.
+///
+/// Such a program contains every helper, and starts itself again in their place. The `paneld` that this package builds
+/// does not use this function, and contains only the daemon.
+pub fn paneld_main() -> ExitCode {
+    match programs::use_own_executable() {
+        Some(Program::Keeper) => paneld_hardware::keeper::main(),
+        Some(Program::Devices) => paneld_hardware::device_access::main(),
+        Some(Program::Wayland) => paneld_compositor::main(),
+        Some(Program::Image) => paneld_image::main(),
+        Some(Program::Tools) | None => paneld_tools::cli::paneld::main(),
+    }
+}
+
+/// Runs the command line of `panelctl`.
+pub fn panelctl_main() -> ExitCode {
+    paneld_tools::cli::panelctl::main()
+}

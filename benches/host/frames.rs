@@ -2,8 +2,10 @@
 
 use std::hint::black_box;
 
+use paneld_base::geometry::{Depth, Rotation, Size};
+use paneld_graphics::pixels::{self, Image, Target};
+
 use crate::milliseconds;
-use crate::pixels::{self, Depth, Image, Rotation, Size, Target};
 use crate::support::pictures::Picture;
 use crate::support::{self, figure, median};
 

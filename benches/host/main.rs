@@ -1,15 +1,6 @@
 //! Figures from this computer, each beside a peer measured in the same run.
 
-#[allow(dead_code, reason = "the pixels need only the macro")]
-#[path = "../../src/common"]
-mod common {
-    pub mod keyword;
-    pub mod text;
-}
 mod frames;
-#[allow(dead_code, unused_imports, reason = "only the copies are measured")]
-#[path = "../../src/pixels/mod.rs"]
-mod pixels;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/host/simulator.rs"]
 mod simulator;
@@ -22,8 +13,9 @@ use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, ExitCode, Stdio};
 use std::time::Instant;
 
-use simulator::{Bus, Simulator};
 use stats_alloc::{INSTRUMENTED_SYSTEM, StatsAlloc};
+
+use simulator::{Bus, Simulator};
 use support::client::{NAME, RUNTIME};
 use support::pictures::{Picture, file_of};
 use support::{figure, median, pause};

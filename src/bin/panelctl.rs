@@ -1,3 +1,5 @@
+//! The command-line client of the daemon.
+
 fn main() -> std::process::ExitCode {
     paneld::panelctl_main()
 }

@@ -1,3 +1,5 @@
+//! The daemon.
+
 fn main() -> std::process::ExitCode {
-    paneld::paneld_main()
+    paneld_daemon::program::main()
 }

@@ -48,7 +48,9 @@ fn a_stop_that_has_to_kill_the_daemon() {
 #[test]
 fn a_configuration_that_is_refused_with_none_to_fall_back_on() {
     let (rig, _traced) = expander::lit();
-    sh(&format!("echo '{{' >{CONFIG}; rm /run/paneld/setup.json; systemctl kill -s KILL paneld"));
+    // The next daemon does not see its checkpoint, and so has no earlier configuration.
+    let _blind = drop_in("ExecStart=\\nExecStart=env -u LISTEN_FDS -u NOTIFY_SOCKET paneld");
+    sh(&format!("echo '{{' >{CONFIG}; systemctl kill -s KILL paneld"));
     assert_goes_down_in_order(&rig, ENDED);
     assert_eq!(try_sh("systemctl show -P ExecMainStatus paneld").1, "78");
 }

@@ -5,7 +5,7 @@
 mod analyser;
 mod board;
 #[allow(dead_code, reason = "this board has only some of the wires")]
-#[path = "../../src/sim/rules.rs"]
+#[path = "../../crates/sim/src/rules.rs"]
 mod rules;
 #[path = "../board/rig/sheets.rs"]
 mod sheets;

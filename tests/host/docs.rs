@@ -70,32 +70,3 @@ fn every_link_leads_somewhere() {
         }
     }
 }
-
-#[test]
-fn each_module_is_listed_and_depends_only_on_those_above_it() {
-    let page = read(&in_tree("docs/architecture.md"));
-    let table = page.split("\n## ").find(|section| section.starts_with("Modules")).unwrap();
-    let first_cells = table.lines().filter_map(|row| row.split('|').nth(1));
-    let order: Vec<&str> = first_cells.flat_map(|cell| cell.split('`').skip(1).step_by(2)).collect();
-    let rank = |module: &str| order.iter().position(|&listed| listed == module).expect(module);
-    for file in files_under(&in_tree("src")) {
-        let module = file.strip_prefix(in_tree("src")).unwrap().iter().next().unwrap().to_str().unwrap();
-        if ["lib.rs", "bin"].contains(&module) || file.to_str().unwrap().ends_with("tests.rs") {
-            continue;
-        }
-        for path in read(&file).split("crate::").skip(1) {
-            let names = match path.strip_prefix('{') {
-                Some(list) => list.split('}').next(),
-                None => path.split([':', ';', ')']).next(),
-            };
-            for used in names.unwrap().split(", ") {
-                assert!(
-                    used != "wayland" || ["wayland", "cli"].contains(&module),
-                    "{} is the daemon's",
-                    file.display()
-                );
-                assert!(rank(used) <= rank(module.trim_end_matches(".rs")), "{} uses {used}", file.display());
-            }
-        }
-    }
-}

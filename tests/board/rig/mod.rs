@@ -7,7 +7,7 @@ pub mod expander;
 pub mod gadgets;
 pub mod load;
 pub mod planes;
-#[path = "../../../src/sim/rules.rs"]
+#[path = "../../../crates/sim/src/rules.rs"]
 pub mod rules;
 pub mod scanout;
 pub mod sheets;

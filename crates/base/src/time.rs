@@ -1,0 +1,78 @@
+//! Moments on the monotonic clock, which DRM and Wayland timestamps share.
+
+use std::ops::{Add, Sub};
+use std::time::Duration;
+
+use nix::time::ClockId;
+
+/// A moment, as the time since the monotonic clock began. It stands still during suspend.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+pub struct Time(pub Duration);
+
+impl Time {
+    /// paneld starts before most drivers do. Until this long after boot, a missing device is only late.
+    pub const DEVICES_DUE: Self = Self(Duration::from_secs(30));
+
+    /// By this time after boot the bus has started, and udev has dealt with every device.
+    pub const BOOTED_BY: Self = Self(Duration::from_secs(60));
+
+    pub fn now() -> Self {
+        // Linux always has this clock.
+        Self(ClockId::CLOCK_MONOTONIC.now().map(Duration::from).unwrap_or_default())
+    }
+}
+
+impl Add<Duration> for Time {
+    type Output = Self;
+
+    fn add(self, span: Duration) -> Self {
+        Self(self.0.saturating_add(span))
+    }
+}
+
+impl Sub for Time {
+    type Output = Duration;
+
+    /// The time from `earlier` to `self`, or zero if `earlier` is later.
+    fn sub(self, earlier: Self) -> Duration {
+        self.0.saturating_sub(earlier.0)
+    }
+}
+
+/// The time within which something happened.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Window {
+    pub earliest: Time,
+    pub latest: Time,
+}
+
+impl From<Time> for Window {
+    fn from(at: Time) -> Self {
+        Self { earliest: at, latest: at }
+    }
+}
+
+/// A datasheet's or a configuration's milliseconds, rounded up so that no minimum is cut.
+pub fn from_ms(ms: f64) -> Duration {
+    Duration::from_nanos((ms * 1e6).ceil() as u64)
+}
+
+pub fn to_ms(span: Duration) -> f64 {
+    span.as_nanos() as f64 / 1e6
+}
+
+/// Delays that double from `first` up to `longest`.
+pub fn back_off(first: Duration, failures: u32, longest: Duration) -> Duration {
+    first.saturating_mul(1 << failures.min(20)).min(longest)
+}
+
+/// The processor time that the calling thread has used.
+pub fn thread_time() -> Duration {
+    ClockId::CLOCK_THREAD_CPUTIME_ID.now().map(Duration::from).unwrap_or_default()
+}
+
+/// Runs `work`, and also returns the processor time that it took.
+pub fn with_cost<T>(work: impl FnOnce() -> T) -> (T, Duration) {
+    let before = thread_time();
+    (work(), thread_time().saturating_sub(before))
+}

@@ -1,0 +1,120 @@
+//! Turns a configuration file into a [`Setup`], following its reference to a profile.
+
+use std::io;
+use std::path::Path;
+
+use super::{Config, DEFAULT_PATH, FORMAT, Setup, unworkable, validate};
+use crate::document::{Document, Error, Mistakes, SIZE_LIMIT};
+use crate::panel::builtin;
+use crate::panel::profile::Profile;
+
+/// How strictly a configuration is checked.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scrutiny {
+    /// The daemon accepts a value that breaks only its own feature, so that such a value never costs the picture.
+    Runnable,
+    /// `paneld check` refuses those values too.
+    Workable,
+}
+
+#[derive(Clone, Copy)]
+pub struct Loader {
+    /// Reads a file, up to a number of bytes. It is passed in because this crate does no I/O.
+    pub read: fn(&Path, usize) -> io::Result<Vec<u8>>,
+}
+
+impl Loader {
+    /// Loads a configuration as the daemon does.
+    pub fn load(self, path: &Path) -> Result<Setup, Error> {
+        self.setup_in_file(path, &self.document(path)?, Scrutiny::Runnable)
+    }
+
+    /// Loads a file as `paneld check` does. That takes a profile too, and wires all of its signals.
+    pub fn check(self, path: &Path) -> Result<Setup, Error> {
+        let document = self.document(path)?;
+        if Profile::is_in(&document) {
+            Setup::with_all_of(&path.to_string_lossy(), Profile::from_document(&document)?)
+        } else {
+            self.setup_in_file(path, &document, Scrutiny::Workable)
+        }
+    }
+
+    /// Finds a profile by a built-in name or a path, as it is given on the command line.
+    pub fn profile(self, panel: &str) -> Result<Profile, Error> {
+        self.find_profile(panel, Path::new(""))?.ok_or_else(|| {
+            Error(format!("{panel:?} is neither a file nor a built-in panel; there is {}", builtin::names()))
+        })
+    }
+
+    /// Makes up a board on which every signal of `panel` is wired.
+    pub fn fully_wired(self, panel: &str) -> Result<Setup, Error> {
+        Setup::with_all_of(panel, self.profile(panel)?)
+    }
+
+    /// Relative paths in the document start from `folder`.
+    pub fn setup_in(self, document: &Document, folder: &Path, scrutiny: Scrutiny) -> Result<Setup, Error> {
+        document.format(FORMAT)?;
+        let mut mistakes = Mistakes::default();
+        let Some(mut config) = document.decode::<Config>(&mut mistakes) else {
+            return document.conclude(None, mistakes);
+        };
+        validate::alone(&config, &mut mistakes);
+        if scrutiny == Scrutiny::Workable {
+            unworkable::find(&config, &mut mistakes);
+        }
+        config.schema = None;
+        let fallback = config.fallback.as_mut().and_then(|fallback| fallback.0.picture.as_mut());
+        for path in config.splash.iter_mut().chain(fallback) {
+            *path = folder.join(&path);
+        }
+        match self.find_profile(&config.panel, folder) {
+            Ok(Some(profile)) => document.conclude(Some(Setup::derive(config, profile, &mut mistakes)), mistakes),
+            Ok(None) => {
+                mistakes.add("panel", format_args!("it must be a profile's path or one of {}", builtin::names()));
+                document.conclude(None, mistakes)
+            }
+            Err(Error(in_profile)) => match document.conclude(Some(()), mistakes) {
+                Ok(()) => Err(Error(in_profile)),
+                Err(Error(in_config)) => Err(Error(format!("{in_config}\n{in_profile}"))),
+            },
+        }
+    }
+
+    fn setup_in_file(self, path: &Path, document: &Document, scrutiny: Scrutiny) -> Result<Setup, Error> {
+        let path = std::path::absolute(path).unwrap_or_default();
+        self.setup_in(document, path.parent().unwrap_or(&path), scrutiny)
+    }
+
+    /// Reads one byte more than a document may have, so that one that is too large is noticed.
+    fn content(self, path: &Path) -> io::Result<Vec<u8>> {
+        (self.read)(path, SIZE_LIMIT + 1)
+    }
+
+    fn document(self, path: &Path) -> Result<Document, Error> {
+        match self.content(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound && path == Path::new(DEFAULT_PATH) => {
+                let advice = "`paneld doctor` looks at the board and prints a configuration to start from";
+                Err(Error(format!("{DEFAULT_PATH} does not exist, so no hardware was touched; {advice}")))
+            }
+            content => Document::from_file(path, content),
+        }
+    }
+
+    /// Returns None if `panel` is neither a built-in panel nor a file. A name with a slash is always taken as a path.
+    fn find_profile(self, panel: &str, folder: &Path) -> Result<Option<Profile>, Error> {
+        use io::ErrorKind::{InvalidFilename, InvalidInput, IsADirectory, NotFound};
+        let is_path = panel.contains('/');
+        if !is_path && let Some((profile, _)) = builtin::find(panel) {
+            return Ok(Some(profile));
+        }
+        let file = folder.join(panel);
+        match self.content(&file) {
+            Err(error)
+                if !is_path && matches!(error.kind(), NotFound | IsADirectory | InvalidFilename | InvalidInput) =>
+            {
+                Ok(None)
+            }
+            content => Profile::from_document(&Document::from_file(&file, content)?).map(Some),
+        }
+    }
+}

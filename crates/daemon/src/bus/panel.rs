@@ -1,0 +1,186 @@
+//! `org.paneld.Panel1`. `dbus/org.paneld.Panel1.xml` documents it, and a test holds the two together.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use paneld_base::text::quote;
+use paneld_core::care::liveness::Health;
+use paneld_core::power::Level;
+use zbus::message::Header;
+use zbus::object_server::SignalEmitter;
+use zbus::{OwnedFd, fdo};
+
+use super::options::{self, Options};
+use crate::content::monitor::Condition;
+use crate::refusal::Refusal;
+use crate::service::Service;
+
+/// The state of a feature that is not configured.
+const UNUSED: &str = "unused";
+
+pub struct Panel(pub Arc<Service>);
+
+#[zbus::interface(name = "org.paneld.Panel1", introspection_docs = false)]
+impl Panel {
+    async fn set_power(&self, on: bool) -> Result<(), Refusal> {
+        self.0.set_power(on.into()).await
+    }
+
+    #[zbus(name = "SetBrightness")]
+    async fn change_brightness(&self, level: u32) -> Result<(), Refusal> {
+        self.0.fade(level, Duration::ZERO).await
+    }
+
+    async fn fade_brightness(&self, level: u32, ms: u32) -> Result<(), Refusal> {
+        self.0.fade(level, Duration::from_millis(ms.into())).await
+    }
+
+    async fn step_brightness(&self, by: i32, ms: u32) -> Result<u32, Refusal> {
+        self.0
+            .change_brightness(|brightness| brightness.step(by), Duration::from_millis(ms.into()))
+            .await
+            .map(u32::from)
+    }
+
+    fn get_brightness(&self) -> u32 {
+        self.brightness()
+    }
+
+    fn get_power_state(&self) -> &'static str {
+        self.power_state()
+    }
+
+    fn get_det_status(&self) -> &'static str {
+        self.det_status()
+    }
+
+    fn get_status(&self) -> String {
+        serde_json::json!(self.0.report()).to_string()
+    }
+
+    fn get_trace(&self) -> String {
+        serde_json::json!(self.0.trace()).to_string()
+    }
+
+    async fn clear_fault(&self) -> Result<(), Refusal> {
+        self.0.clear_fault().await
+    }
+
+    async fn set_local_dimming(&self, enabled: bool) -> Result<(), Refusal> {
+        self.0.set_local_dimming(enabled).await
+    }
+
+    async fn reset_wear(&self) -> Result<(), Refusal> {
+        self.0.reset_wear().await
+    }
+
+    async fn prepare_for_sleep(&self, sleeping: bool) -> Result<(), Refusal> {
+        self.0.prepare_for_sleep(sleeping).await
+    }
+
+    async fn show_pattern(&self, name: &str) -> Result<(), Refusal> {
+        let pattern = name
+            .parse()
+            .map_err(|expected| Refusal::InvalidArgs(format!("there is no pattern {}; {expected}", quote(name))))?;
+        self.0.show_pattern(self.0.reserve()?, pattern).await
+    }
+
+    async fn show_image(&self, file: OwnedFd, options: Options) -> Result<(), Refusal> {
+        let fit = options::for_image(&options)?;
+        self.0.show_image(self.0.reserve()?, file.into(), fit).await
+    }
+
+    async fn play_stream(
+        &self,
+        frames: OwnedFd,
+        options: Options,
+        #[zbus(header)] header: Header<'_>,
+        #[zbus(signal_emitter)] emitter: SignalEmitter<'_>,
+    ) -> Result<(), Refusal> {
+        let ended = self.0.play(frames.into(), options::for_stream(&options)?)?;
+        if let Some(caller) = header.sender() {
+            let emitter = emitter.into_owned().set_destination(caller.to_owned().into());
+            tokio::spawn(async move {
+                let (ending, detail) = ended.await.ok()?;
+                Self::stream_ended(&emitter, ending.word(), &detail).await.ok()
+            });
+        }
+        Ok(())
+    }
+
+    async fn show_app(&self) -> Result<(), Refusal> {
+        self.0.show_app().await
+    }
+
+    async fn screenshot(&self) -> Result<OwnedFd, Refusal> {
+        Ok(std::os::fd::OwnedFd::from(self.0.screenshot().await?).into())
+    }
+
+    #[zbus(property)]
+    fn brightness(&self) -> u32 {
+        self.0.headline().brightness.into()
+    }
+
+    #[zbus(property)]
+    async fn set_brightness(&self, level: u32) -> fdo::Result<()> {
+        self.change_brightness(level).await.map_err(|refusal| match refusal {
+            Refusal::InvalidArgs(detail) => fdo::Error::InvalidArgs(detail),
+            other => fdo::Error::Failed(other.detail().into()),
+        })
+    }
+
+    #[zbus(property)]
+    fn power_state(&self) -> &'static str {
+        self.0.headline().power_state.word()
+    }
+
+    #[zbus(property)]
+    fn det_status(&self) -> &'static str {
+        self.0.headline().det_status.word()
+    }
+
+    #[zbus(property)]
+    fn reason(&self) -> String {
+        self.0.headline().reason_text()
+    }
+
+    #[zbus(property)]
+    fn local_dimming(&self) -> bool {
+        self.0.headline().local_dimming == Level::On
+    }
+
+    #[zbus(property)]
+    fn schedule_state(&self) -> &'static str {
+        self.0.headline().scheduled.map_or(UNUSED, |verdict| verdict.why.word())
+    }
+
+    #[zbus(property)]
+    fn next_change(&self) -> i64 {
+        self.0.headline().scheduled.and_then(|verdict| verdict.next_change).map_or(0, |at| at.as_second())
+    }
+
+    #[zbus(property)]
+    fn ambient_light(&self) -> f64 {
+        self.0.headline().ambient_level.unwrap_or(-1.0)
+    }
+
+    #[zbus(property)]
+    fn content_state(&self) -> &'static str {
+        match *self.0.easel.condition.borrow() {
+            None => UNUSED,
+            Some(Condition { health: Health::Normal, is_black: true, .. }) => "black",
+            Some(condition) => condition.health.word(),
+        }
+    }
+
+    #[zbus(property)]
+    fn touch_state(&self) -> &'static str {
+        self.0.touchscreen.borrow().map_or(UNUSED, |is_there| if is_there { "connected" } else { "absent" })
+    }
+
+    #[zbus(signal)]
+    async fn fault(emitter: &SignalEmitter<'_>, kind: &str, detail: &str) -> zbus::Result<()>;
+
+    #[zbus(signal)]
+    async fn stream_ended(emitter: &SignalEmitter<'_>, how: &str, detail: &str) -> zbus::Result<()>;
+}

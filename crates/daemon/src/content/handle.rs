@@ -1,0 +1,164 @@
+//! Where new sources are left for the painter. It holds one: the newest.
+
+use std::os::fd::OwnedFd;
+use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
+
+use paneld_base::geometry::Affine;
+use paneld_hardware::display::frame_queue::FrameQueue;
+use paneld_os::wake::lock;
+use paneld_protocol::relay::Axes;
+use tokio::sync::watch;
+
+use super::apps::{Door, Presence};
+use super::monitor::{Condition, Orders};
+use super::screenshot::Pose;
+use super::{Label, Source};
+use crate::refusal::Refusal;
+
+pub enum Offer {
+    Source(Box<dyn Source>),
+    /// The newest Wayland window, or else the one that was shown last.
+    App {
+        newest: bool,
+    },
+    /// Whatever an earlier process left on screen.
+    Inherited,
+}
+
+/// Work for the painter that is no source.
+pub enum Errand {
+    Watch(Option<Orders>),
+    MapTouch(Option<Affine>),
+    /// It is closed at once if there is no Wayland process to hand it to.
+    HandOver(Option<(OwnedFd, Axes)>),
+    Pose(mpsc::Sender<Result<Pose, Refusal>>),
+    /// The Wayland process's screenshot of this number is over.
+    Captured(u32, bool),
+}
+
+/// The newest source.
+#[derive(Clone, Default)]
+pub struct Showing {
+    pub serial: u64,
+    pub label: Option<Label>,
+    /// Whether its last frame went to the plane without a copy.
+    pub direct: bool,
+}
+
+#[derive(Default)]
+struct State {
+    issued: u64,
+    waiting: Option<Offer>,
+    showing: Showing,
+    door: Option<Door>,
+    /// The place in line of the app that an earlier process showed.
+    resumed: Option<u64>,
+    presence: Presence,
+    errands: Vec<Errand>,
+    comparing: Duration,
+}
+
+pub struct Easel {
+    state: Mutex<State>,
+    pub queue: Arc<FrameQueue>,
+    /// None unless the configuration asks for it.
+    pub condition: watch::Sender<Option<Condition>>,
+    /// Changes whenever a Wayland process has greeted.
+    pub arrivals: watch::Sender<()>,
+    /// Held for each screenshot.
+    pub(super) camera: Mutex<()>,
+    pub screenshots: AtomicU64,
+}
+
+impl Easel {
+    pub fn new(queue: Arc<FrameQueue>) -> Self {
+        let (state, condition, arrivals, camera, screenshots) = Default::default();
+        Self { state, queue, condition, arrivals, camera, screenshots }
+    }
+
+    pub fn send(&self, errand: Errand) {
+        lock(&self.state).errands.push(errand);
+        self.queue.painter.ring();
+    }
+
+    pub(super) fn take_errands(&self) -> Vec<Errand> {
+        std::mem::take(&mut lock(&self.state).errands)
+    }
+
+    /// The processor time that both processes have spent on comparing pixels.
+    pub fn comparing(&self) -> Duration {
+        lock(&self.state).comparing
+    }
+
+    pub(super) fn count_comparing(&self, cost: Duration) {
+        let comparing = &mut lock(&self.state).comparing;
+        *comparing = comparing.saturating_add(cost);
+    }
+
+    /// A source's place in line, taken when it is asked for and not when it is ready.
+    pub fn reserve(&self) -> u64 {
+        let mut state = lock(&self.state);
+        state.issued += 1;
+        state.issued
+    }
+
+    /// Returns false if a later source is there already.
+    pub fn offer(&self, serial: u64, offer: Offer) -> bool {
+        let mut state = lock(&self.state);
+        if serial < state.showing.serial {
+            return false;
+        }
+        let label = if let Offer::Source(source) = &offer { source.label() } else { Label::held() };
+        state.showing = Showing { serial, label: Some(label), direct: false };
+        let passed = state.waiting.replace(offer);
+        drop((state, passed));
+        self.queue.painter.ring();
+        true
+    }
+
+    pub fn newest(&self) -> u64 {
+        lock(&self.state).showing.serial
+    }
+
+    pub fn showing(&self) -> Showing {
+        lock(&self.state).showing.clone()
+    }
+
+    pub fn presence(&self) -> Presence {
+        lock(&self.state).presence.clone()
+    }
+
+    pub fn open_door(&self, door: Door) {
+        let (resumed, mut state) = (self.reserve(), lock(&self.state));
+        (state.door, state.resumed) = (Some(door), Some(resumed));
+        self.queue.painter.ring();
+    }
+
+    pub(super) fn take_door(&self) -> Option<Door> {
+        lock(&self.state).door.take()
+    }
+
+    /// It follows the first source, and gives way to all that callers have asked for since.
+    pub(super) fn resume_app(&self) {
+        let resumed = lock(&self.state).resumed.take();
+        resumed.inspect(|&serial| _ = self.offer(serial, Offer::App { newest: false }));
+    }
+
+    pub(super) fn take(&self) -> Option<(u64, Offer)> {
+        let mut state = lock(&self.state);
+        Some((state.showing.serial, state.waiting.take()?))
+    }
+
+    pub(super) fn update(&self, serial: u64, change: impl FnOnce(&mut Showing)) {
+        let showing = &mut lock(&self.state).showing;
+        if showing.serial == serial {
+            change(showing);
+        }
+    }
+
+    pub(super) fn set_presence(&self, presence: Presence) {
+        lock(&self.state).presence = presence;
+    }
+}

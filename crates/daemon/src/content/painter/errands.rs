@@ -1,0 +1,68 @@
+//! The painter's part in screenshots, touch and reloads.
+
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+
+use paneld_os::wake;
+use paneld_protocol::relay::{Capture, ToWayland};
+
+use super::Painter;
+use crate::content::handle::Errand;
+use crate::content::screenshot::{self, Pose};
+use crate::refusal::Refusal;
+
+impl Painter {
+    pub(super) fn run_errand(&mut self, errand: Errand) {
+        match errand {
+            Errand::Watch(orders) => {
+                self.sentry.take_orders(orders);
+                if self.shows_fallback {
+                    self.redraw_all(false);
+                    self.shows_fallback = self.sentry.fallback().is_some();
+                }
+            }
+            Errand::MapTouch(map) => {
+                self.touch_map = map;
+                self.tell_peer(ToWayland::TouchMap(map));
+            }
+            Errand::HandOver(touchscreen) => {
+                if let Some(peer) = self.peer() {
+                    peer.hand_over(touchscreen);
+                }
+            }
+            Errand::Pose(reply) => drop(reply.send(self.pose())),
+            Errand::Captured(number, succeeded) => {
+                self.captures_for_app = false;
+                self.tell_peer(ToWayland::Captured(number, succeeded));
+            }
+        }
+    }
+
+    fn tell_peer(&mut self, message: ToWayland) {
+        if let Some(peer) = self.peer() {
+            peer.tell(message);
+        }
+    }
+
+    fn pose(&mut self) -> Result<Pose, Refusal> {
+        let shown = self.screen.as_ref().zip(self.on_screen.as_ref()).filter(|_| self.cues.is_running());
+        let (screen, buffer) = shown.ok_or_else(|| Refusal::Fault("the panel shows nothing".into()))?;
+        let (layers, held) = (screen.expose(buffer)?, Arc::new(buffer.clone()));
+        if buffer.is_imported() {
+            self.posing = Arc::downgrade(&held);
+        }
+        Ok(Pose { layers, size: self.size, held })
+    }
+
+    /// One at a time.
+    pub(super) fn capture_for_app(&mut self, number: u32, capture: Capture, file: OwnedFd) {
+        let easel = self.easel.clone();
+        let shoot =
+            move || easel.send(Errand::Captured(number, screenshot::shoot(&easel, file, Some(capture)).is_ok()));
+        if !self.captures_for_app && wake::spawn("camera", shoot).is_ok() {
+            self.captures_for_app = true;
+        } else {
+            self.tell_peer(ToWayland::Captured(number, false));
+        }
+    }
+}

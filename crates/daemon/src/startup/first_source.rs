@@ -1,0 +1,55 @@
+//! What is on screen before any caller has asked for something.
+
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+
+use paneld_core::fault::FaultKind;
+use paneld_graphics::drawing::fit::Fit;
+
+use crate::content::handle::Offer;
+use crate::content::pattern::PatternSource;
+use crate::content::picture::Picture;
+use crate::content::{Label, SourceKind};
+use crate::refusal::Refusal;
+use crate::service::Service;
+
+fn blank() -> Offer {
+    Offer::Source(Box::new(PatternSource::blank()))
+}
+
+/// Shows the splash, or black.
+pub fn show_splash(service: &Arc<Service>) {
+    let Ok(serial) = service.reserve_for_splash() else { return };
+    let (service, setup) = (service.clone(), service.setup());
+    service.end_trouble(FaultKind::Content, "splash ");
+    tokio::spawn(async move {
+        if let Some(splash) = &setup.config.splash {
+            let shown = async { service.show_image(serial, std::fs::File::open(splash)?.into(), Fit::Whole).await };
+            match shown.await {
+                Ok(()) | Err(Refusal::Superseded(_)) => return Ok(()),
+                Err(refusal) => service.set_trouble(
+                    FaultKind::Content,
+                    Some(format!("splash {}: {}", splash.display(), refusal.detail())),
+                ),
+            }
+        }
+        service.show(serial, blank()).await
+    });
+}
+
+/// Brings back the source that an earlier process showed.
+pub fn show_again(service: &Arc<Service>, Label { kind, name }: Label, is_splash: bool, picture: Option<OwnedFd>) {
+    let Ok(serial) = (if is_splash { service.reserve_for_splash() } else { service.reserve() }) else { return };
+    let (service, setup) = (service.clone(), service.setup());
+    tokio::spawn(async move {
+        let picture = picture.and_then(|pixels| {
+            Picture::adopt(pixels, name.clone(), setup.hardware.display.picture_size(), setup.config.display.depth)
+        });
+        match (kind, name.parse(), picture) {
+            (SourceKind::Pattern, ..) if is_splash => service.show(serial, blank()).await,
+            (SourceKind::Pattern, Ok(pattern), _) => service.show_pattern(serial, pattern).await,
+            (SourceKind::Image, _, Some(picture)) => service.show_picture(serial, picture).await,
+            _ => service.show(serial, Offer::Inherited).await,
+        }
+    });
+}

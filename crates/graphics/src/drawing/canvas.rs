@@ -1,0 +1,62 @@
+//! The memory of a buffer that the display can show.
+
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+
+use memmap2::MmapMut;
+use paneld_base::geometry::{Depth, Rect, Rotation, Size};
+use serde::{Deserialize, Serialize};
+
+use super::{dmabuf, guard};
+use crate::pixels::Target;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Layout {
+    /// In memory.
+    pub size: Size,
+    /// The part of that which is drawn on. The rest stays black.
+    pub visible: Rect,
+    pub depth: Depth,
+    /// The turn that is left to software.
+    pub rotation: Rotation,
+}
+
+/// How a canvas lies in its memory.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Shape {
+    pub layout: Layout,
+    /// In bytes; often more than four times the width.
+    pub pitch: u32,
+    /// Whether the processor's caches must be told of each use.
+    pub is_cached: bool,
+}
+
+impl Shape {
+    pub fn length(&self) -> usize {
+        self.pitch as usize * self.layout.size.height as usize
+    }
+}
+
+pub struct Canvas {
+    pub memory: MmapMut,
+    pub shape: Shape,
+    /// What another process can map. None if the driver will not export it.
+    pub shared: Option<OwnedFd>,
+}
+
+impl Canvas {
+    pub fn map(shared: OwnedFd, shape: Shape) -> io::Result<Self> {
+        Ok(Self { memory: dmabuf::map_own(shared.as_fd(), 0, shape.length())?, shape, shared: Some(shared) })
+    }
+
+    /// Returns None if one of the `sources` that `draw` reads has vanished, which leaves it mapped as zeros.
+    pub fn draw<T>(&mut self, sources: &[guard::Span], draw: impl FnOnce(&mut Target) -> T) -> Option<T> {
+        let cached = self.shared.as_ref().filter(|_| self.shape.is_cached);
+        let _access = cached.map(|fd| dmabuf::CpuAccess::begin(fd, dmabuf::WRITE));
+        let (Layout { visible, depth, rotation, .. }, stride) = (self.shape.layout, self.shape.pitch as usize / 4);
+        let own = guard::Span::of(&self.memory);
+        let pixels: &mut [u32] = bytemuck::try_cast_slice_mut(&mut self.memory).unwrap_or_default();
+        let pixels = pixels.get_mut(visible.top as usize * stride + visible.left as usize..).unwrap_or_default();
+        guard::guarded(own, sources, || draw(&mut Target::new(pixels, stride, visible.size(), depth, rotation)))
+    }
+}

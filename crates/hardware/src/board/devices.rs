@@ -1,0 +1,180 @@
+//! The real board's devices, as its workers use them.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
+
+use paneld_base::time::{Time, Window};
+use paneld_core::config::HardwarePlan;
+use paneld_core::panel::brightness::Duty;
+use paneld_core::power::{Found, Level, Signal};
+use paneld_os::realtime;
+use paneld_os::wake::lock;
+use paneld_protocol::checkpoint::Checkpoint;
+
+use super::card::CardHold;
+use super::dimming::DimmingDevice;
+use super::job::{Blame, Claim, DetReading, Device, Devices};
+use super::levels;
+use super::lines::Lines;
+use crate::device::{DeviceError, Result};
+use crate::display::buffer::{Buffer, Screen};
+use crate::display::locate::Location;
+use crate::display::output::Output;
+use crate::fd_store::FdStore;
+
+/// Allocates the display's buffers. It is passed in so that the keeper, which never needs any, does not link libgbm.
+pub type AllocateFn = fn(&Arc<Output>, &HardwarePlan) -> Result<Screen>;
+
+pub struct LinuxDevices {
+    hardware: Arc<HardwarePlan>,
+    store: Arc<FdStore>,
+    allocate: AllocateFn,
+    pub lines: Lines,
+    dimming: Mutex<Option<DimmingDevice>>,
+    card: Mutex<CardHold>,
+    /// Unlike the two above, these two are never locked across a call, so the hardware loop may look.
+    output: Mutex<Option<Arc<Output>>>,
+    followed: Mutex<Option<Arc<Location>>>,
+    in_charge: AtomicBool,
+}
+
+impl LinuxDevices {
+    pub fn new(
+        hardware: Arc<HardwarePlan>,
+        store: Arc<FdStore>,
+        checkpoint: &Arc<Checkpoint>,
+        allocate: AllocateFn,
+    ) -> Self {
+        let lines = Lines::new(&hardware.lines, &store, checkpoint);
+        // The card alone says nothing: it is opened before any line is claimed.
+        let in_charge = lines.0.iter().any(|line| line.held().is_some()).into();
+        let (card, (dimming, output, followed)) = (CardHold::new(&store).into(), Default::default());
+        Self { hardware, store, allocate, lines, dimming, card, output, followed, in_charge }
+    }
+
+    pub fn output(&self) -> Result<Arc<Output>> {
+        lock(&self.output).clone().ok_or_else(|| DeviceError::absent("the card has gone"))
+    }
+
+    pub fn compositor_has_video(&self) -> Result<bool> {
+        let followed = lock(&self.followed).clone();
+        followed.ok_or_else(|| DeviceError::absent("the card has gone"))?.is_active()
+    }
+
+    fn claim_display(&self) -> Result<()> {
+        if !self.hardware.display.is_owned {
+            let location = Location::find(&self.hardware.display.section)?;
+            *lock(&self.followed) = Some(location.into());
+            return Ok(());
+        }
+        let mut card = lock(&self.card);
+        let claimed = card.claim(&self.hardware, &self.store);
+        // Closed only after the lock has been given back.
+        let _earlier = std::mem::replace(&mut *lock(&self.output), card.output.clone());
+        claimed
+    }
+
+    fn claim_dimming(&self) -> Result<()> {
+        let mut dimming = lock(&self.dimming);
+        if dimming.as_ref().is_none_or(|device| device.read().is_err()) {
+            *dimming = None;
+            *dimming = DimmingDevice::claim(&self.hardware)?;
+        }
+        Ok(())
+    }
+
+    fn with_dimming<T>(&self, operation: impl FnOnce(&mut DimmingDevice) -> Result<T>) -> Result<T> {
+        operation(
+            lock(&self.dimming).as_mut().ok_or_else(|| DeviceError::absent("the dimming signal's device has gone"))?,
+        )
+    }
+}
+
+/// A driver switches the link last, after delays of its own. Only with real-time priority does the call's end show when.
+fn modeset(commit: impl FnOnce() -> Result<()>) -> Result<Window> {
+    let begun = Time::now();
+    commit()?;
+    let latest = Time::now();
+    Ok(Window { earliest: if realtime::is_granted() { latest } else { begun }, latest })
+}
+
+impl Devices for LinuxDevices {
+    fn now(&self) -> Time {
+        Time::now()
+    }
+
+    fn order(&self) -> &[Signal] {
+        &self.hardware.power.order
+    }
+
+    fn claim(&self, turn_to: &dyn Fn(Device)) -> Claim {
+        let in_charge = self.in_charge.load(Relaxed);
+        let mut failure: Option<Blame> = None;
+        let mut step = |device, step: &dyn Fn() -> Result<()>| {
+            // Once in charge, whatever is still there is needed to power the panel down.
+            if failure.is_none() || in_charge {
+                turn_to(device);
+                let blame = step().err().map(|error| (device, error));
+                failure = failure.take().or(blame);
+            }
+        };
+        // DET is needed only at first, where its absence is most likely a wrong name.
+        let needed = self.lines.0.iter().filter(|line| line.connection.signal.is_some() || !in_charge);
+        let needed = needed.map(|line| (line.connection.signal.map_or(Device::Det, Device::Of), line));
+        // Everything is looked for before anything is taken.
+        needed.clone().for_each(|(device, line)| step(device, &|| line.locate()));
+        step(Device::DIMMING, &|| DimmingDevice::locate(&self.hardware));
+        step(Device::DISPLAY, &|| self.claim_display());
+        step(Device::DIMMING, &|| self.claim_dimming());
+        needed.for_each(|(device, line)| step(device, &|| line.claim()));
+        let in_charge = in_charge || failure.is_none();
+        self.in_charge.store(in_charge, Relaxed);
+        let card_released = std::mem::take(&mut lock(&self.card).released);
+        Claim { result: failure.map_or(Ok(()), Err), in_charge, card_released }
+    }
+
+    fn look(&self, signal: Signal) -> Result<Found> {
+        match signal {
+            Signal::VIDEO if self.hardware.display.is_owned => self.output()?.read(),
+            Signal::VIDEO => Ok(Level::from(self.compositor_has_video()?).into()),
+            Signal::DIMMING => self.with_dimming(|device| device.read()),
+            line => self.with_output(line, |line| line.look()),
+        }
+    }
+
+    fn with_output<T>(&self, line: Signal, operation: impl FnOnce(levels::Output) -> Result<T>) -> Result<T> {
+        self.lines.of(Some(line))?.with_output(operation)
+    }
+
+    fn set_duty(&self, duty: Duty) -> Result<()> {
+        self.with_dimming(|device| device.set(duty))
+    }
+
+    fn read_det(&self) -> Result<DetReading> {
+        // Losing DET is no cause to go dark, so it is claimed again on its own.
+        let det = self.lines.of(None)?;
+        det.claim()?;
+        det.with(|line| {
+            line.acknowledge()?;
+            Ok(DetReading { level: line.get()?, has_edges: line.has_edges() })
+        })
+    }
+
+    fn allocate(&self) -> Result<Screen> {
+        (self.allocate)(&self.output()?, &self.hardware)
+    }
+
+    fn test_video(&self, buffer: &Buffer) -> Result<()> {
+        self.output()?.test(buffer)
+    }
+
+    /// Only a blocking commit says that the whole link is up; its event can come before the encoder starts.
+    fn start_video(&self, buffer: &Buffer) -> Result<Window> {
+        modeset(|| self.output()?.start(buffer))
+    }
+
+    fn stop_video(&self) -> Result<Window> {
+        modeset(|| self.output()?.stop())
+    }
+}

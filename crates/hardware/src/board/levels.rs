@@ -1,0 +1,130 @@
+//! The record of what each line was driven to, and how far its pin bears that out.
+//!
+//! Many controllers read an output as low, whatever it drives. So a level is known from the record,
+//! and a pin is believed only where it reads high, or has been seen to echo that very level.
+
+use paneld_base::time::Time;
+use paneld_core::power::{Found, Level};
+
+use crate::device::gpio::Pad;
+use crate::device::{DeviceError, Result};
+
+/// How often a pin that used to echo is given another chance, a pause apart.
+const TRIES: u32 = 5;
+
+/// One line's byte of the record. A byte is written whole or not at all, whenever the process dies.
+pub trait Slot {
+    fn load(&self) -> u8;
+    fn store(&self, byte: u8);
+    /// Waits a moment, for a pin with a load to follow.
+    fn pause(&self);
+    fn now(&self) -> Time;
+}
+
+/// By the byte's low three bits. The next release must read these too.
+const STATES: [Found; 5] = [Found::Foreign, Found::Unsettled, Found::Off, Found::On, Found::Unknown];
+const STATE_BITS: u8 = 0x07;
+
+fn echo_bit(level: Level) -> u8 {
+    match level {
+        Level::Off => 0x10,
+        Level::On => 0x20,
+    }
+}
+
+/// The byte of a line whose pin has yet to echo.
+pub fn byte_for(state: Found) -> u8 {
+    STATES.iter().position(|&listed| listed == state).unwrap_or_default() as u8
+}
+
+pub struct Output<'a> {
+    pub pad: &'a dyn Pad,
+    pub slot: &'a dyn Slot,
+}
+
+impl Output<'_> {
+    fn state(&self) -> Found {
+        STATES.get(usize::from(self.slot.load() & STATE_BITS)).copied().unwrap_or(Found::Unknown)
+    }
+
+    fn echoes(&self, level: Level) -> bool {
+        self.slot.load() & echo_bit(level) != 0
+    }
+
+    fn record(&self, state: Found, echoed: Option<Level>) {
+        let old = self.slot.load();
+        let new = (old & !STATE_BITS) | byte_for(state) | echoed.map_or(0, echo_bit);
+        if new != old {
+            self.slot.store(new);
+        }
+    }
+
+    /// A pin that has stopped echoing must earn belief again, or it could keep the panel dark.
+    fn lose(&self) {
+        self.slot.store(byte_for(Found::Unknown));
+    }
+
+    /// Returns the time by which the line had its level.
+    pub fn drive(&self, level: Level) -> Result<Time> {
+        if matches!(self.state(), Found::Off | Found::On) {
+            self.record(Found::Unsettled, None);
+        }
+        self.write(level).inspect_err(|_| self.record(Found::Unknown, None))
+    }
+
+    fn write(&self, level: Level) -> Result<Time> {
+        for attempt in 0..TRIES {
+            self.pad.set(level)?;
+            let at = self.slot.now();
+            // Even where its value means nothing, the read shows whether the chip answers.
+            let echoed = self.pad.get()? == level;
+            let is_proof = echoed && (level == self.pad.high() || self.echoes(self.pad.high()));
+            // A pin that proves nothing gets one more write, in case the first was lost unreported.
+            if is_proof || (attempt > 0 && (echoed || !self.echoes(level))) {
+                self.record(level.into(), echoed.then_some(level));
+                return Ok(at);
+            }
+            if attempt > 0 {
+                self.slot.pause();
+            }
+        }
+        self.lose();
+        Err(DeviceError::failed(format!("it was switched {level}, but its pin does not follow")))
+    }
+
+    /// Writes an "off" again, for the driver's cache may hold another level than a reset chip does.
+    pub fn reaffirm(&self) -> Result<()> {
+        if self.state() == Found::Off { self.pad.set(Level::Off) } else { Ok(()) }
+    }
+
+    /// An expander that was reset has inputs, although its driver goes on calling them outputs.
+    pub fn arm(&self) -> Result<()> {
+        if self.state() == Found::Off { self.pad.make_output(Level::Off) } else { Ok(()) }
+    }
+
+    pub fn look(&self) -> Result<Found> {
+        let seen = self.pad.get()?;
+        match self.state() {
+            Found::Foreign | Found::Unsettled if seen == self.pad.high() => self.record(seen.into(), Some(seen)),
+            Found::Off if seen == Level::On => self.doubt(Level::Off)?,
+            Found::On if seen == Level::Off => self.doubt(Level::On)?,
+            state @ (Found::Off | Found::On) => self.record(state, Some(seen)),
+            _ => {}
+        }
+        Ok(self.state())
+    }
+
+    fn doubt(&self, driven: Level) -> Result<()> {
+        if !self.echoes(driven) {
+            return Ok(());
+        }
+        for _ in 1..TRIES {
+            self.slot.pause();
+            if self.pad.get()? == driven {
+                return Ok(());
+            }
+        }
+        self.lose();
+        Ok(())
+    }
+}

@@ -1,0 +1,193 @@
+//! The real board, as the hardware loop sees it.
+
+use std::io;
+use std::os::fd::AsFd;
+use std::sync::Arc;
+
+use nix::poll::{PollFd, PollFlags};
+use paneld_base::time::Time;
+use paneld_core::config::HardwarePlan;
+use paneld_core::config::connections::Connection;
+use paneld_core::panel::signals::MOST_SIGNALS;
+use paneld_os::wake::{self, Bell};
+use paneld_protocol::checkpoint::{self, Checkpoint, Section};
+
+use super::crew::Crew;
+use super::devices::{AllocateFn, LinuxDevices};
+use super::dimming::DimmingDevice;
+use super::flips::FlipEvents;
+use super::job::{Claim, DetReading, Device, Done, Job};
+use super::{Board, Event, card, lines};
+use crate::device::{DeviceError, Result};
+use crate::display::Vblank;
+use crate::display::buffer::Buffer;
+use crate::display::locate::Location;
+use crate::display::output::Output;
+use crate::fd_store::FdStore;
+
+pub struct LinuxBoard {
+    devices: Arc<LinuxDevices>,
+    crew: Crew,
+    bell: Arc<Bell>,
+    flips: FlipEvents,
+    checkpoint: Arc<Checkpoint>,
+    /// DET fires until its worker has read it, and so is not watched meanwhile.
+    det_is_watched: bool,
+}
+
+/// Checks that all the devices of `hardware` exist, and touches none.
+pub fn locate(hardware: &HardwarePlan) -> Result<()> {
+    Location::find(&hardware.display.section)?;
+    hardware.lines.iter().try_for_each(lines::locate)?;
+    DimmingDevice::locate(hardware)
+}
+
+/// Lets go of the lines that `old` had and `new` cannot use.
+pub fn disown_moved_lines(old: &HardwarePlan, new: &HardwarePlan, store: &FdStore, checkpoint: &Checkpoint) {
+    let stays = |line: &&Connection| {
+        new.lines.iter().any(|kept| (&kept.key, &kept.line, kept.slot) == (&line.key, &line.line, line.slot))
+    };
+    old.lines.iter().filter(|line| !stays(line)).for_each(|line| lines::disown(store, checkpoint, line));
+}
+
+/// The names in the descriptor store of the card and the lines.
+fn device_names(hardware: &HardwarePlan) -> impl Iterator<Item = String> {
+    let lines = hardware.lines.iter().flat_map(lines::stored_names).map(|(_, name)| name);
+    lines.chain(hardware.display.is_owned.then(|| card::STORED_NAME.into()))
+}
+
+/// Whether a board for `hardware` has a use for the descriptor of that name.
+pub fn uses(hardware: &HardwarePlan, name: &str) -> bool {
+    name == checkpoint::STORED_NAME || device_names(hardware).any(|own| own == name)
+}
+
+pub fn holds_a_device(hardware: &HardwarePlan, store: &FdStore) -> bool {
+    device_names(hardware).any(|name| store.has(&name))
+}
+
+/// With nothing held, the wiring never got as far as a line, unless it had none to hold.
+pub fn may_have_switched(hardware: &HardwarePlan, store: &FdStore) -> bool {
+    holds_a_device(hardware, store) || !hardware.display.is_owned
+}
+
+impl LinuxBoard {
+    pub fn new(
+        hardware: Arc<HardwarePlan>,
+        bell: Arc<Bell>,
+        store: Arc<FdStore>,
+        checkpoint: Arc<Checkpoint>,
+    ) -> io::Result<Self> {
+        Self::with_allocator(hardware, bell, store, checkpoint, Output::allocate)
+    }
+
+    /// Makes a board that cannot allocate buffers, which a power-down does not need.
+    pub fn for_power_down(
+        hardware: Arc<HardwarePlan>,
+        bell: Arc<Bell>,
+        store: Arc<FdStore>,
+        checkpoint: Arc<Checkpoint>,
+    ) -> io::Result<Self> {
+        Self::with_allocator(hardware, bell, store, checkpoint, |_, _| {
+            Err(DeviceError::failed("a power-down allocates no buffers"))
+        })
+    }
+
+    fn with_allocator(
+        hardware: Arc<HardwarePlan>,
+        bell: Arc<Bell>,
+        store: Arc<FdStore>,
+        checkpoint: Arc<Checkpoint>,
+        allocate: AllocateFn,
+    ) -> io::Result<Self> {
+        let (plan, det) = (hardware.power.clone(), hardware.det_line().map(|_| Device::Det));
+        let devices = Arc::new(LinuxDevices::new(hardware, store, &checkpoint, allocate));
+        let crew = Crew::new(&devices, &plan.signals, plan.wired.iter().map(Device::Of).chain(det), &bell)?;
+        Ok(Self { devices, crew, bell, flips: FlipEvents::default(), checkpoint, det_is_watched: true })
+    }
+
+    fn next_result(&mut self) -> Option<Event> {
+        let event = self.crew.next_event()?;
+        match &event {
+            // A line that cannot be read may never stop firing.
+            Event::Done(_, Done::ReadDet(reading)) => {
+                self.det_is_watched = matches!(reading, Ok(DetReading { has_edges: true, .. }))
+            }
+            Event::Done(_, Done::Claimed(Claim { card_released: true, .. })) => self.flips = FlipEvents::default(),
+            _ => {}
+        }
+        Some(event)
+    }
+}
+
+impl Board for LinuxBoard {
+    fn now(&self) -> Time {
+        Time::now()
+    }
+
+    fn begin(&mut self, job: Job) {
+        self.crew.begin(job);
+    }
+
+    fn inspected(&self) -> Device {
+        self.crew.inspected()
+    }
+
+    fn flip(&mut self, buffer: &Buffer) {
+        self.crew.flip(buffer.clone());
+    }
+
+    fn last_vblank(&mut self) -> Option<Vblank> {
+        self.devices.output().ok()?.last_vblank()
+    }
+
+    fn compositor_has_video(&mut self) -> Result<bool> {
+        self.devices.compositor_has_video()
+    }
+
+    fn remember(&mut self, text: &[u8]) {
+        // The section's memory was allocated at the start, and the text is far shorter than that.
+        let _ = self.checkpoint.write(Section::Controller, text);
+    }
+
+    fn wait(&mut self, until: Time) -> Option<Event> {
+        const BELL: usize = 0;
+        const CARD: usize = 1;
+        const LINES: usize = 2;
+        const MOST_LINES: usize = MOST_SIGNALS + 1;
+        if let Some(event) = self.next_result() {
+            return Some(event);
+        }
+        let output = self.devices.output().ok();
+        let lines = &self.devices.lines.0;
+        let held: [_; MOST_LINES] = std::array::from_fn(|index| lines.get(index)?.held());
+        // A slot with nothing to watch watches the bell for no event.
+        let idle = || PollFd::new(self.bell.as_fd(), PollFlags::empty());
+        let mut watched: [_; LINES + MOST_LINES] = std::array::from_fn(|slot| match slot {
+            BELL => wake::readable(&*self.bell),
+            CARD => output.as_ref().map_or_else(idle, |output| wake::readable(&*output.card)),
+            _ => {
+                let edges = || lines[slot - LINES].connection.signal.is_none() && self.det_is_watched;
+                held[slot - LINES].as_ref().and_then(|line| line.pollable(edges())).unwrap_or_else(idle)
+            }
+        });
+        let until = self.flips.deadline().map_or(until, |deadline| deadline.min(until));
+        wake::sleep(&mut watched[..LINES + lines.len()], Some(until));
+        let fired = watched.map(|slot| slot.revents().unwrap_or(PollFlags::empty()));
+
+        if !fired[BELL].is_empty() {
+            self.bell.silence();
+        }
+        if let Some(vblank) = self.flips.next(output.as_deref().filter(|_| !fired[CARD].is_empty())) {
+            return Some(Event::Flipped(vblank));
+        }
+        let Some((line, events)) = lines.iter().zip(&fired[LINES..]).find(|(_, events)| !events.is_empty()) else {
+            return self.next_result();
+        };
+        if events.contains(PollFlags::POLLHUP) {
+            line.give_up();
+        }
+        let is_det = line.connection.signal.is_none();
+        self.det_is_watched &= !is_det;
+        Some(if is_det { Event::DetEdge } else { Event::Unplugged })
+    }
+}

@@ -1,0 +1,119 @@
+//! Finding the connector through sysfs. No card is opened, since opening one can make paneld its
+//! master, and closing it can start the fbdev console's video.
+
+use std::path::{Path, PathBuf};
+
+use paneld_core::config::display::Display;
+
+use crate::device::{DeviceError, Result, cmdline, sysfs};
+
+const CLASS: &str = "/sys/class/drm";
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Location {
+    /// Such as card1.
+    pub card: String,
+    /// Such as LVDS-1.
+    pub connector: String,
+}
+
+/// A connector by its card's parent device, its type, and its place among those of that type.
+#[derive(PartialEq)]
+pub struct Slot(PathBuf, String, usize);
+
+impl Location {
+    pub fn all() -> Vec<Self> {
+        let split = |path: PathBuf| {
+            let name = sysfs::name(&path);
+            let (card, connector) = name.split_once('-')?;
+            Some(Self { card: card.into(), connector: connector.into() })
+        };
+        let all = sysfs::entries(CLASS, "card").into_iter().filter_map(split);
+        all.filter(|location| !location.connector.starts_with("Writeback")).collect()
+    }
+
+    pub fn find(display: &Display) -> Result<Self> {
+        let all = Self::all();
+        let wanted = |location: &&Self| {
+            let connector = match &display.connector {
+                Some(name) => location.connector.eq_ignore_ascii_case(name),
+                None => location.is_lvds(),
+            };
+            connector && display.card.as_ref().is_none_or(|card| location.is_on(card))
+        };
+        let list = |locations: &[&Self]| sysfs::listing(locations.iter().map(ToString::to_string));
+        let kind = display.connector.as_deref().unwrap_or("LVDS");
+        match all.iter().filter(wanted).collect::<Vec<_>>()[..] {
+            [only] => Ok(only.clone()),
+            [] => {
+                let on = display.card.as_ref().map(|card| format!(" on {card}")).unwrap_or_default();
+                Err(DeviceError::absent(format!(
+                    "there is no {kind} connector{on}; {}",
+                    list(&all.iter().collect::<Vec<_>>())
+                )))
+            }
+            ref several => {
+                Err(DeviceError::failed(format!("{}; choose with display.connector or display.card", list(several))))
+            }
+        }
+    }
+
+    pub fn slot(&self) -> Option<Slot> {
+        let kind = |location: &Self| Some(location.connector.rsplit_once('-')?.0.to_string());
+        let mut alike = Self::all().into_iter().filter(|other| other.card == self.card && kind(other) == kind(self));
+        Some(Slot(
+            self.card_folder().join("device").canonicalize().ok()?,
+            kind(self)?,
+            alike.position(|other| other == *self)?,
+        ))
+    }
+
+    pub fn is_lvds(&self) -> bool {
+        self.connector.starts_with("LVDS-")
+    }
+
+    fn is_on(&self, card: &str) -> bool {
+        sysfs::is_named(&self.card_folder(), card) || self.driver() == card || self.node() == Path::new(card)
+    }
+
+    pub fn node(&self) -> PathBuf {
+        Path::new("/dev/dri").join(&self.card)
+    }
+
+    pub fn card_folder(&self) -> PathBuf {
+        Path::new(CLASS).join(&self.card)
+    }
+
+    pub fn folder(&self) -> PathBuf {
+        Path::new(CLASS).join(format!("{}-{}", self.card, self.connector))
+    }
+
+    /// The parent device's driver, or its name where it has none.
+    pub fn driver(&self) -> String {
+        let device = self.card_folder().join("device");
+        sysfs::link_name(&device.join("driver")).or_else(|| sysfs::link_name(&device)).unwrap_or_default()
+    }
+
+    /// Whether anyone is sending video through the connector.
+    pub fn is_active(&self) -> Result<bool> {
+        let says = |attribute, word| Ok(sysfs::read::<String>(&self.folder().join(attribute))? == word);
+        Ok(says("enabled", "enabled")? && says("dpms", "On")?)
+    }
+
+    /// Whether the kernel's console has a framebuffer on this card.
+    pub fn has_fbdev(&self) -> bool {
+        // A kernel without FB_DEVICE shows no device for it, and only root can read the switch.
+        let switch = Path::new("/sys/module/drm_kms_helper/parameters/fbdev_emulation");
+        let switched_on = match sysfs::read::<char>(switch) {
+            Ok(state) => state == 'Y',
+            Err(error) => !error.absent && !cmdline::switches_off("drm_kms_helper.fbdev_emulation"),
+        };
+        switched_on || !sysfs::entries(self.card_folder().join("device/graphics"), "fb").is_empty()
+    }
+}
+
+impl std::fmt::Display for Location {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} on {} ({})", self.connector, self.card, self.driver())
+    }
+}

@@ -1,0 +1,168 @@
+//! What the parts add up to. Nothing here changes any of them.
+
+use paneld_base::time::Time;
+use paneld_core::panel::brightness::Duty;
+use paneld_core::power::det::Response;
+use paneld_core::power::plan::Stage;
+use paneld_core::power::sequencer::Goal;
+use paneld_core::power::{Level, Signal};
+
+use super::Controller;
+use crate::board::Board;
+use crate::board::job::Worker;
+use crate::hardware_loop::intent::Circumstances;
+use crate::hardware_loop::memory::Memory;
+use crate::hardware_loop::requests::Exit;
+use crate::hardware_loop::snapshot::{Headline, PowerState, Progress, Reason, Snapshot};
+
+impl<B: Board> Controller<B> {
+    pub(super) fn goal(&self, now: Time) -> Goal {
+        let circumstances = Circumstances {
+            must_be_down: self.upkeep.verdict().too_hot || self.outage.is_on(),
+            followed_video: self.video.followed(),
+            backlight_is_faulty: self.det.hold().is_some(),
+            wants_light: self.backlight.dimmer().wants_light(now),
+        };
+        Goal {
+            stage: self.intent.stage(circumstances, now),
+            local_dimming: self.intent.requests().local_dimming(),
+            has_picture: self.video.has_picture(now),
+            has_ceiling: self.upkeep.has_ceiling(now),
+        }
+    }
+
+    /// The dimming signal's level, if its duty may be written now.
+    pub(super) fn settled_dimming(&self, now: Time) -> Option<Level> {
+        let is_ours = self.switching.plan().wired.has(Signal::DIMMING)
+            && !self.outage.is_on()
+            && self.jobs.is_free(Signal::DIMMING);
+        let on = (self.switching.is_on(Signal::DIMMING) && self.upkeep.has_ceiling(now)).then_some(Level::On);
+        on.or(self.switching.is_off(Signal::DIMMING).then_some(Level::Off)).filter(|_| is_ours)
+    }
+
+    pub(super) fn memory(&self) -> Memory {
+        Memory {
+            choices: Some(self.intent.requests().choices),
+            dimmer: Some(*self.backlight.dimmer()),
+            heat: self.upkeep.verdict(),
+            ambient_level: self.ambient_level(),
+            det: self.det.retries(),
+            still: Default::default(),
+            maxima: self.switching.lateness().record(&self.switching, self.board.now()),
+        }
+    }
+
+    fn ambient_level(&self) -> Option<f64> {
+        self.upkeep.ambient()?.level
+    }
+
+    /// Whether the process may end now.
+    pub fn has_finished(&self) -> bool {
+        let now = self.board.now();
+        let inspector_hangs =
+            || self.jobs.hanging(now, || self.board.inspected()).iter().any(|&(worker, _)| worker == Worker::Inspector);
+        match self.intent.requests().exit {
+            None => false,
+            Some(Exit::HandOver) => !self.switching.is_racing_a_maximum() || self.intent.has_lost_patience(now),
+            Some(Exit::PowerDown) if self.switching.has_adopted() => self.switching.is_unwound(self.goal(now)),
+            Some(Exit::PowerDown) => self.outage.has_nothing_to_switch() || inspector_hangs(),
+        }
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        let duty =
+            || if self.switching.is_off(Signal::DIMMING) { Duty::ZERO } else { self.backlight.duty(self.board.now()) };
+        Snapshot {
+            headline: self.headline(),
+            lit: self.switching.is_lit(),
+            should_be_lit: self.intent.asks_for_light(self.board.now()),
+            levels: enum_map::EnumMap::from_fn(|level| {
+                if self.switching.has_adopted() { self.switching.at(level) } else { Default::default() }
+            }),
+            duty: self.switching.plan().wired.has(Signal::DIMMING).then(duty),
+            display: self.video.description().cloned(),
+            measured_hz: self.video.measured_hz(),
+            refresh_deviates: self.video.deviating_refresh().is_some(),
+            frames: self.video.tally(),
+            heat: self.upkeep.heat().cloned(),
+            ambient: self.upkeep.ambient().cloned(),
+            still: self.upkeep.stillness().times(),
+            wear: self.upkeep.wear(),
+            timeline: *self.switching.timeline(),
+            maxima_missed: self.switching.lateness().missed(),
+            misses: self.switching.lateness().latest(),
+            stalls: self.jobs.stalls().clone(),
+        }
+    }
+
+    fn reason(&self, goal: Goal, now: Time) -> Option<Reason> {
+        let resting = self.det.hold().filter(|hold| matches!(hold, Response::Rest { .. }));
+        let sensor_works = self.upkeep.heat().is_some_and(|heat| heat.failure.is_none());
+        let stalls = self.jobs.stalls();
+        let candidates = [
+            self.outage.cause().cloned().map(Reason::Hardware),
+            resting.map(Reason::Det),
+            self.intent.is_stopping().then_some(Reason::Stopping),
+            (self.intent.requests().power() == Level::Off)
+                .then(|| Reason::Requested(self.intent.requests().scheduled.map(|verdict| verdict.why))),
+            self.intent.asleep_until(now).map(|_| Reason::Asleep),
+            self.outage.awaited().cloned().map(Reason::Awaited),
+            self.upkeep.verdict().too_hot.then_some(if sensor_works {
+                Reason::TooHot
+            } else {
+                Reason::HotAndUnwatched
+            }),
+            (self.switching.has_adopted() && self.video.followed() == Some(false)).then_some(Reason::NoVideo),
+            self.det.hold().map(Reason::Det),
+            (goal.stage == Stage::Dark).then_some(Reason::BrightnessZero),
+            (!stalls.is_empty() && !self.switching.is_lit()).then(|| Reason::Stalled(stalls.clone())),
+        ];
+        candidates.into_iter().flatten().next()
+    }
+
+    pub fn headline(&self) -> Headline {
+        let (now, requests, has_adopted) = (self.board.now(), self.intent.requests(), self.switching.has_adopted());
+        let goal = self.goal(now);
+        let (reason, is_up, is_down) =
+            (self.reason(goal, now), self.switching.is_up(), has_adopted && self.switching.is_unwound(goal));
+        let power_state = match reason {
+            Some(
+                Reason::Hardware(_) | Reason::Det(Response::Rest { .. }) | Reason::TooHot | Reason::HotAndUnwatched,
+            ) => PowerState::Fault,
+            Some(Reason::Stopping | Reason::Requested(_) | Reason::Asleep) if is_down || !has_adopted => {
+                PowerState::Off
+            }
+            Some(Reason::Stopping | Reason::Requested(_) | Reason::Asleep) => PowerState::PoweringOff,
+            _ if is_up => PowerState::On,
+            _ => PowerState::PoweringOn,
+        };
+        let helpless = self.switching.stuck().is_some() || (!has_adopted && self.outage.cause().is_some());
+        let progress = match (requests.power(), &reason) {
+            (Level::Off, _) if is_down => Progress::Reached,
+            (Level::Off, _) if helpless => Progress::Blocked,
+            (Level::On, None | Some(Reason::BrightnessZero | Reason::Stalled(_))) if is_up => Progress::Reached,
+            (Level::Off, _)
+            | (Level::On, None | Some(Reason::BrightnessZero | Reason::Stalled(_) | Reason::Awaited(_))) => {
+                Progress::UnderWay
+            }
+            (Level::On, Some(_)) => Progress::Blocked,
+        };
+        Headline {
+            served: requests.serial,
+            power_changes: requests.power_changes,
+            progress,
+            power_state,
+            reason,
+            det_status: self.det.status(),
+            brightness: requests.brightness(),
+            local_dimming: requests.local_dimming(),
+            is_down,
+            is_powered: self.switching.is_powered(),
+            is_watching: has_adopted,
+            is_flipping: self.video.is_running() && self.video.description().is_some(),
+            source_on_screen: self.video.tally().source,
+            scheduled: requests.scheduled,
+            ambient_level: self.ambient_level(),
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! What the controller tells the rest of the daemon. Making one allocates nothing.
+
+use std::sync::Arc;
+
+use enum_map::EnumMap;
+use paneld_base::keyword::keywords;
+use paneld_core::care::ambient::Ambient;
+use paneld_core::care::heat::Heat;
+use paneld_core::care::stillness::StillTimes;
+use paneld_core::care::wear::Wear;
+use paneld_core::fault::Fault;
+use paneld_core::panel::brightness::{Brightness, Duty};
+use paneld_core::power::det::{DetStatus, Response};
+use paneld_core::power::timeline::Timeline;
+use paneld_core::power::{Level, SignalSet};
+use paneld_core::schedule::{Verdict, Why};
+
+use super::lateness::Misses;
+use crate::board::job::Device;
+use crate::display::Description;
+use crate::display::pacer::Tally;
+
+keywords! {
+    pub enum PowerState {
+        Off = "off",
+        PoweringOn = "powering-on",
+        On = "on",
+        PoweringOff = "powering-off",
+        Fault = "fault",
+    }
+}
+
+/// The devices that are not answering.
+pub type Stalls = Arc<[(Device, Fault)]>;
+
+/// Why the panel is not lit.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Reason {
+    Hardware(Arc<str>),
+    /// A device is not there yet, early in the boot.
+    Awaited(Arc<str>),
+    Det(Response),
+    Stopping,
+    /// By a caller, or for the schedule's reason.
+    Requested(Option<Why>),
+    Asleep,
+    TooHot,
+    /// Too hot at the last reading that the sensor gave.
+    HotAndUnwatched,
+    NoVideo,
+    BrightnessZero,
+    /// The sequence waits for the first of these devices.
+    Stalled(Stalls),
+}
+
+impl std::fmt::Display for Reason {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Hardware(cause) => f.write_str(cause),
+            Self::Awaited(cause) => write!(f, "waiting for a device: {cause}"),
+            Self::Det(response) => response.fmt(f),
+            Self::Stopping => f.write_str("paneld is stopping"),
+            Self::Requested(None) => f.write_str("switched off by request"),
+            Self::Requested(Some(Why::Closed)) => f.write_str("outside the schedule's opening hours"),
+            Self::Requested(Some(Why::ClosedDate)) => f.write_str("today is one of the schedule's closed dates"),
+            Self::Requested(Some(_)) => f.write_str("switched off by request, until the schedule's next change"),
+            Self::Asleep => f.write_str("the system is suspending"),
+            Self::TooHot => f.write_str("too hot; the panel comes on again when it has cooled"),
+            Self::HotAndUnwatched => {
+                f.write_str("too hot when the temperature sensor failed; ClearFault relights the panel, unwatched")
+            }
+            Self::Stalled(stalls) => f.write_str(stalls.first().map_or("", |(_, fault)| &fault.detail)),
+            Self::NoVideo => f.write_str("waiting for the compositor's video"),
+            Self::BrightnessZero => f.write_str("the brightness is 0"),
+        }
+    }
+}
+
+/// How far the request for power on or off has come.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Progress {
+    UnderWay,
+    Reached,
+    Blocked,
+}
+
+/// The part whose changes others wait for.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Headline {
+    /// The serial of the latest request that has been seen.
+    pub served: u64,
+    pub power_changes: u64,
+    pub progress: Progress,
+    pub power_state: PowerState,
+    pub reason: Option<Reason>,
+    pub det_status: DetStatus,
+    pub brightness: Brightness,
+    pub local_dimming: Level,
+    /// Whether the panel is as far down as paneld takes it.
+    pub is_down: bool,
+    pub is_powered: bool,
+    /// Whether this process has taken the panel over.
+    pub is_watching: bool,
+    pub is_flipping: bool,
+    pub source_on_screen: u64,
+    pub scheduled: Option<Verdict>,
+    /// In lux.
+    pub ambient_level: Option<f64>,
+}
+
+impl Headline {
+    pub fn reason_text(&self) -> String {
+        self.reason.as_ref().map(Reason::to_string).unwrap_or_default()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Snapshot {
+    pub headline: Headline,
+    pub lit: bool,
+    /// By the requests and the schedule, whatever stands in the way.
+    pub should_be_lit: bool,
+    /// The signals that are known to have each level.
+    pub levels: EnumMap<Level, SignalSet>,
+    pub duty: Option<Duty>,
+    pub display: Option<Arc<Description>>,
+    pub measured_hz: Option<f64>,
+    pub refresh_deviates: bool,
+    pub frames: Tally,
+    pub heat: Option<Heat>,
+    pub ambient: Option<Ambient>,
+    pub still: StillTimes,
+    pub wear: Wear,
+    pub timeline: Timeline,
+    pub maxima_missed: u64,
+    pub misses: Misses,
+    pub stalls: Stalls,
+}

@@ -1,0 +1,47 @@
+//! A setup in the checker's terms: the profile's own rows, and none of the plan's.
+
+use paneld_base::time::to_ms;
+use paneld_core::config::{DimmingMethod, Setup};
+use paneld_core::panel::rules::{Edge, Rule};
+use paneld_core::panel::signals::Role;
+use paneld_core::power::{Level, Signal};
+
+use crate::rules::{Datasheet, Interval, Kind, Wire, WireFacts};
+
+pub fn wire(signal: Signal) -> Wire {
+    Wire(signal.index())
+}
+
+pub fn datasheet(setup: &Setup) -> Datasheet {
+    let (signals, wiring) = (&setup.profile.signals, &setup.hardware.power.wiring);
+    let facts = |signal: Signal| WireFacts {
+        name: signals.name(signal).into(),
+        kind: match signals[signal].role {
+            _ if signals[signal].selects.is_some() => Kind::Optional,
+            Role::LcdSupply => Kind::LcdSupply,
+            Role::Video | Role::Pin => Kind::Lcd,
+            Role::BacklightSupply | Role::Dimming => Kind::Backlight,
+            Role::Light => Kind::Enable,
+        },
+        rise: to_ms(wiring.ramps[signal][Level::On]),
+        fall: to_ms(wiring.ramps[signal][Level::Off]),
+    };
+    let edge = |edge: Edge| (wire(edge.signal), edge.level == Level::On);
+    let interval = |rule: &Rule| {
+        Interval::new(
+            &rule.symbol,
+            edge(rule.from),
+            edge(rule.to),
+            rule.limit.min,
+            rule.limit.max.unwrap_or(f64::INFINITY),
+        )
+    };
+    let pdim = setup.hardware.backlight.pdim.filter(|_| setup.hardware.backlight.method == DimmingMethod::Pdim);
+    Datasheet {
+        wires: signals.all().iter().map(facts).collect(),
+        intervals: setup.profile.rules.iter().map(interval).collect(),
+        duty: (pdim.map_or(0.0, |pdim| pdim.least_duty_percent / 100.0), 1.0),
+        pwm_hz: pdim.map(|pdim| pdim.frequency_hz).unwrap_or_default().limits(),
+        unseen: signals.all().iter().filter(|&signal| wiring.driver[signal].is_none()).map(wire).collect(),
+    }
+}

@@ -1,0 +1,163 @@
+//! What each job does to the simulated hardware.
+
+use std::cell::RefCell;
+use std::fs::File;
+use std::sync::{Arc, Mutex};
+
+use nix::fcntl::{F_ADD_SEALS, SealFlag, fcntl};
+use nix::sys::memfd::{MFdFlags, memfd_create};
+use paneld_base::time::{Time, Window};
+use paneld_core::config::HardwarePlan;
+use paneld_core::panel::brightness::Duty;
+use paneld_core::power::{Found, Level, Signal};
+use paneld_graphics::drawing::canvas::{Canvas, Shape};
+use paneld_hardware::board::job::{Claim, DetReading, Device, Devices};
+use paneld_hardware::board::levels::{self, Output};
+use paneld_hardware::device::pwm::Pwm;
+use paneld_hardware::device::{Context, DeviceError, Result};
+use paneld_hardware::display::Description;
+use paneld_hardware::display::buffer::{Buffer, CANVASES, Framebuffer, Screen};
+use paneld_os::wake::lock;
+
+use crate::chips::{Pin, PwmChannel};
+use crate::world::World;
+
+pub struct SimDevices {
+    pub world: Arc<Mutex<World>>,
+    hardware: Arc<HardwarePlan>,
+    /// None for a backlight device.
+    pwm: Option<RefCell<Pwm<PwmChannel>>>,
+}
+
+impl SimDevices {
+    pub fn new(world: Arc<Mutex<World>>, hardware: Arc<HardwarePlan>) -> Self {
+        let pwm = hardware.backlight.pwm.as_ref().map(|(wiring, frequency)| {
+            let channel = PwmChannel { world: world.clone(), board_inverts: wiring.inverted };
+            Pwm::new(channel, frequency.clone(), wiring.inverted).into()
+        });
+        Self { world, hardware, pwm }
+    }
+}
+
+fn framebuffer(id: u32) -> Buffer {
+    Arc::new(Framebuffer { id, screen: 0, view: None, _registration: Box::new(()) })
+}
+
+fn canvas(world: &mut World) -> std::io::Result<(Buffer, Canvas)> {
+    let shape = Shape { layout: world.layout, pitch: world.pitch(), is_cached: false };
+    let file = File::from(memfd_create("scanout", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING)?);
+    file.set_len(shape.length() as u64)?;
+    // Like a real buffer, it keeps its size whoever it is lent to.
+    fcntl(&file, F_ADD_SEALS(SealFlag::F_SEAL_SHRINK | SealFlag::F_SEAL_GROW | SealFlag::F_SEAL_SEAL))?;
+    let canvas = Canvas::map(file.try_clone()?.into(), shape)?;
+    let id = world.buffers.keys().max().map_or(1, |last| last + 1);
+    world.buffers.insert(id, file);
+    Ok((framebuffer(id), canvas))
+}
+
+impl Devices for SimDevices {
+    fn now(&self) -> Time {
+        lock(&self.world).now()
+    }
+
+    fn order(&self) -> &[Signal] {
+        &self.hardware.power.order
+    }
+
+    fn claim(&self, _: &dyn Fn(Device)) -> Claim {
+        let mut world = lock(&self.world);
+        let missing = self.order().iter().copied().find(|&signal| world.quirks.absent[signal]).map(Device::Of);
+        let held = world.quirks.claim_refused.then(|| DeviceError::failed("another program holds a device"));
+        let result = world.call(missing, |_| ()).and(held.map_or(Ok(()), Err));
+        let result = result.map_err(|error| (missing.unwrap_or(Device::Det), error));
+        world.is_claimed |= result.is_ok();
+        Claim { result, in_charge: world.is_claimed, card_released: false }
+    }
+
+    fn look(&self, signal: Signal) -> Result<Found> {
+        let level =
+            || lock(&self.world).call(Some(Device::Of(signal)), |world| Level::from(world.is_on(signal)).into());
+        match (signal, &self.pwm) {
+            (Signal::DIMMING, Some(pwm)) => level().and_then(|_| pwm.borrow().read()),
+            (Signal::DIMMING | Signal::VIDEO, _) => level(),
+            (line, _) => self.with_output(line, |line| line.look()),
+        }
+    }
+
+    fn with_output<T>(&self, line: Signal, operation: impl FnOnce(Output) -> Result<T>) -> Result<T> {
+        let active_low = self.hardware.lines.iter().any(|own| own.signal == Some(line) && own.line.active_low);
+        let pin = Pin { world: &self.world, line, active_low };
+        operation(Output { pad: &pin, slot: &pin }).inspect_err(|error| {
+            if error.absent {
+                // The driver that comes back with the chip reads its registers anew.
+                let mut world = lock(&self.world);
+                (world.record[line], world.latches[line]) = (levels::byte_for(Found::Foreign), world.is_on(line));
+            }
+        })
+    }
+
+    fn set_duty(&self, duty: Duty) -> Result<()> {
+        let Some(pwm) = &self.pwm else {
+            return lock(&self.world).switch(Signal::DIMMING, |world| world.set_duty(duty));
+        };
+        let mut takes_effect = false;
+        let called = lock(&self.world).switch(Signal::DIMMING, |_| takes_effect = true);
+        if takes_effect { pwm.borrow_mut().set(duty).and(called) } else { called }
+    }
+
+    fn read_det(&self) -> Result<DetReading> {
+        let read = |world: &mut World| DetReading {
+            level: world.backlight_broken.into(),
+            has_edges: !world.quirks.det_polled,
+        };
+        lock(&self.world).call(Some(Device::Det), read)
+    }
+
+    fn allocate(&self) -> Result<Screen> {
+        let mut world = lock(&self.world);
+        world.call(Some(Device::DISPLAY), |_| ())?;
+        if world.quirks.no_memory {
+            return Err(nix::Error::ENOMEM).cannot("allocate a buffer");
+        }
+        let visible = world.on_screen;
+        world.buffers.retain(|&id, _| Some(id) == visible);
+        let canvases =
+            (0..CANVASES).map(|_| canvas(&mut world)).collect::<std::io::Result<_>>().cannot("allocate a buffer")?;
+        let description = Description {
+            card: "simulator".into(),
+            driver: "simulator".into(),
+            connector: "LVDS-1".into(),
+            mode: self.hardware.display.mode.timing,
+            mode_offered: false,
+            atomic: true,
+            rotated_by_plane: false,
+        };
+        Ok(Screen {
+            description: description.into(),
+            canvases,
+            inherited: visible.map(framebuffer),
+            planes: None,
+            output: None,
+            devices: None,
+        })
+    }
+
+    fn test_video(&self, _: &Buffer) -> Result<()> {
+        lock(&self.world).call(Some(Device::DISPLAY), |_| ())
+    }
+
+    fn start_video(&self, buffer: &Buffer) -> Result<Window> {
+        lock(&self.world).switch(Signal::VIDEO, |world| {
+            world.on_screen = Some(buffer.id);
+            (*world.video_from.insert(world.now() + world.quirks.modeset)).into()
+        })
+    }
+
+    fn stop_video(&self) -> Result<Window> {
+        lock(&self.world).switch(Signal::VIDEO, |world| {
+            world.drive(Signal::VIDEO, false);
+            world.on_screen = None;
+            world.now().into()
+        })
+    }
+}

@@ -1,0 +1,270 @@
+//! Random histories: whatever happens and whenever, no rule is broken and the last request holds.
+
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use paneld_core::config::Setup;
+use paneld_core::power::{Found, Level, Signal};
+use paneld_hardware::board::job::Device;
+use paneld_hardware::board::levels::byte_for;
+use paneld_hardware::hardware_loop::requests::Exit;
+use paneld_hardware::hardware_loop::snapshot::PowerState;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+use serde_json::Value;
+
+use super::rig::{PANELS, Rig, ms, seconds, setup};
+use crate::world::Quirks;
+
+/// Each panel fully wired, several times over, and with each mixture of signals left out.
+static SETUPS: LazyLock<Vec<Arc<Setup>>> = LazyLock::new(|| {
+    let optional = ["/gpio/vdd", "/gpio/vddb", "/gpio/vblon", "/backlight/pwm"];
+    let leave_out = |config: &mut Value, mask: u32| {
+        (0..)
+            .zip(optional)
+            .filter(|(bit, _)| mask >> bit & 1 == 1)
+            .for_each(|(_, key)| *config.pointer_mut(key).unwrap() = Value::Null);
+    };
+    let masks = || (0..16).chain([0; 16]);
+    PANELS.iter().flat_map(|panel| masks().map(|mask| setup(panel, |config| leave_out(config, mask)))).collect()
+});
+
+#[derive(Clone, Debug)]
+pub enum Happening {
+    Power(bool),
+    Fade(u32, u64),
+    Det(bool),
+    ClearFault,
+    LocalDimming(bool),
+    Crash(u64),
+    FailingCalls {
+        after: u64,
+        count: u64,
+        take_effect: bool,
+    },
+    /// After so many more calls and writes to the record.
+    CrashInMidStep(u32),
+    /// A crash, the keeper's power-down, the release of all lines, and a new start.
+    StopAfterCrash,
+    /// A restart that finds no record, as after release 0.1.0.
+    Upgrade,
+    BrownOut,
+    LostWrite,
+    Block(usize, u64),
+}
+
+pub fn request() -> impl Strategy<Value = Happening> {
+    prop_oneof![
+        5 => any::<bool>().prop_map(Happening::Power),
+        3 => (prop_oneof![Just(0), Just(1), 0..=100u32], prop_oneof![Just(0), 0..600u64]).prop_map(|(level, length)| Happening::Fade(level, length)),
+        2 => any::<bool>().prop_map(Happening::Det),
+        1 => Just(Happening::ClearFault),
+    ]
+}
+
+pub fn mishap() -> impl Strategy<Value = Happening> {
+    prop_oneof![
+        any::<bool>().prop_map(Happening::LocalDimming),
+        (0..300u64).prop_map(Happening::Crash),
+        (0..20u64, 1..12u64, any::<bool>()).prop_map(|(after, count, take_effect)| Happening::FailingCalls {
+            after,
+            count,
+            take_effect
+        }),
+    ]
+}
+
+fn real_mishap() -> impl Strategy<Value = Happening> {
+    prop_oneof![
+        3 => (1..25u32).prop_map(Happening::CrashInMidStep),
+        1 => Just(Happening::StopAfterCrash),
+        2 => Just(Happening::Upgrade),
+        2 => Just(Happening::BrownOut),
+        1 => Just(Happening::LostWrite),
+        2 => (0..7usize, 0..5000u64).prop_map(|(device, length)| Happening::Block(device, length)),
+    ]
+}
+
+/// How one real board differs from the ideal one.
+#[derive(Clone, Debug)]
+struct Ways {
+    /// An index into [`REAL_SETUPS`].
+    setup: usize,
+    pins_read_low: bool,
+    pwm_rounds: bool,
+    pwm_refuses_zero: bool,
+    /// A bit for each signal that a bootloader or a driver left on.
+    left_on: u8,
+}
+
+/// Each panel with each mixture of inverted lines, and of a PWM, an inverted one and a backlight device.
+static REAL_SETUPS: LazyLock<Vec<Arc<Setup>>> = LazyLock::new(|| {
+    let vary = |config: &mut Value, variant: u32| {
+        for (bit, line) in (0..).zip(["vdd", "vddb", "vblon"]) {
+            config["gpio"][line]["active_low"] = (variant >> bit & 1 == 1).into();
+        }
+        match (variant >> 3, config["backlight"]["pwm"].is_null()) {
+            (1, false) => config["backlight"]["pwm"]["inverted"] = true.into(),
+            (2, false) => config["backlight"] = "pwm-backlight".into(),
+            _ => {}
+        }
+    };
+    PANELS.iter().flat_map(|panel| (0..24).map(|variant| setup(panel, |config| vary(config, variant)))).collect()
+});
+
+fn ways() -> impl Strategy<Value = Ways> {
+    (0..REAL_SETUPS.len(), any::<[bool; 3]>(), prop_oneof![Just(0), Just(0xff), any::<u8>()]).prop_map(
+        |(setup, [pins_read_low, pwm_rounds, pwm_refuses_zero], left_on)| Ways {
+            setup,
+            pins_read_low,
+            pwm_rounds,
+            pwm_refuses_zero,
+            left_on,
+        },
+    )
+}
+
+fn real_board(ways: &Ways) -> Rig {
+    let (setup, rig) = (&REAL_SETUPS[ways.setup], Rig::new(REAL_SETUPS[ways.setup].clone()));
+    let mut world = rig.world();
+    (world.quirks.pins_read_low, world.quirks.pwm_refuses_zero) = (ways.pins_read_low, ways.pwm_refuses_zero);
+    world.quirks.pwm_period_step = if ways.pwm_rounds { 163_840 } else { 0 };
+    let left_on: Vec<_> =
+        setup.hardware.power.order.iter().copied().filter(|&signal| ways.left_on >> signal.index() & 1 == 1).collect();
+    world.boot_with(setup, &left_on);
+    drop(world);
+    rig
+}
+
+/// Pauses in microseconds, on the scales of all the sequence's delays.
+pub fn history(happening: impl Strategy<Value = Happening>) -> impl Strategy<Value = Vec<(u64, Happening)>> {
+    let pause = prop_oneof![0..2_000u64, 0..60_000u64, 0..1_200_000u64, 499_000..530_000u64];
+    proptest::collection::vec((pause, happening), 1..14)
+}
+
+/// The calls' latencies and the modeset's, in microseconds. Empty is fast hardware.
+pub fn hardware() -> impl Strategy<Value = Vec<u64>> {
+    prop_oneof![Just(vec![]), proptest::collection::vec(prop_oneof![0..500u64, 0..80_000u64], 1..6)]
+}
+
+/// Only a lit panel on pins that echo can be seen to have lost its outputs.
+fn brown_out(rig: &mut Rig) {
+    let settled = |rig: &Rig| rig.controller().snapshot().lit && rig.headline().power_state == PowerState::On;
+    let is_readable = !rig.world().quirks.pins_read_low;
+    if is_readable && settled(rig) && !rig.run_while(seconds(8), |rig| !settled(rig)) {
+        rig.world().brown_out();
+        assert!(rig.run_while(seconds(9), |rig| !rig.is_on(Signal::VIDEO)), "the loss went unnoticed");
+    }
+}
+
+pub fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happening)>) -> Rig {
+    if let Some(&first) = latencies.first() {
+        rig.world().quirks.modeset = Duration::from_micros(3 * first);
+        rig.world().quirks.latencies = latencies.iter().map(|&latency| Duration::from_micros(latency)).collect();
+    }
+    for (pause, happening) in history {
+        rig.run(Duration::from_micros(pause));
+        match happening {
+            Happening::Power(on) => rig.power(on.into()),
+            Happening::Fade(level, length) => rig.fade(level, ms(length)),
+            Happening::Det(broken) => rig.world().break_backlight(broken),
+            Happening::ClearFault => rig.requests.fault_clearings += 1,
+            Happening::LocalDimming(on) => rig.requests.choices.local_dimming = Some(on),
+            Happening::Crash(downtime) => rig.crash(ms(downtime)),
+            Happening::FailingCalls { after, count, take_effect } => {
+                let mut world = rig.world();
+                let first = world.calls + after;
+                (world.quirks.failing_calls, world.quirks.failures_take_effect) = (first..first + count, take_effect);
+            }
+            Happening::CrashInMidStep(steps) => rig.world().steps_to_live = Some(steps),
+            Happening::StopAfterCrash => {
+                rig.crash(ms(50));
+                rig.exit(Exit::PowerDown);
+                // What a bootloader left is not paneld's until it has been able to claim it.
+                if rig.world().is_claimed {
+                    rig.assert_all_off();
+                }
+                rig.world().release();
+                rig.crash(ms(50));
+            }
+            Happening::Upgrade => {
+                let is_known = |&byte: &u8| ![Found::Foreign, Found::Unknown].map(byte_for).contains(&(byte & 7));
+                let mut world = rig.world();
+                world
+                    .record
+                    .values_mut()
+                    .filter(|byte| is_known(byte))
+                    .for_each(|byte| *byte = byte_for(Found::Unsettled));
+                drop(world);
+                rig.crash(ms(100));
+            }
+            Happening::BrownOut => brown_out(&mut rig),
+            Happening::LostWrite => rig.world().quirks.lost_writes = 1,
+            Happening::Block(device, length) => {
+                let until = rig.now() + ms(length);
+                let device =
+                    rig.requests.hardware.power.order.get(device).map_or(Device::Det, |&signal| Device::Of(signal));
+                rig.world().quirks.blocked_until[device] = until;
+            }
+        }
+    }
+    rig.world().break_backlight(false);
+    rig.run(seconds(1));
+    rig.world().quirks.failing_calls = 0..0;
+    rig.world().steps_to_live.take_if(|steps| *steps > 0);
+    rig.requests.fault_clearings += 1;
+    rig.run(seconds(15));
+    rig
+}
+
+fn assert_last_request_holds(rig: &Rig) {
+    let (requests, plan) = (&rig.requests, &rig.requests.hardware.power);
+    if requests.power() == Level::Off {
+        assert_eq!(rig.headline().power_state, PowerState::Off);
+        return rig.assert_all_off();
+    }
+    assert_eq!(rig.headline().power_state, PowerState::On, "{:?}", rig.faults);
+    let lit = requests.brightness().level() > 0.0;
+    assert!(rig.is_on(Signal::VIDEO) && plan.lights.iter().all(|light| rig.is_on(light) == lit));
+    assert!(plan.local_dimming.iter().all(|pin| rig.is_on(pin) == (requests.local_dimming() == Level::On)));
+    if lit && plan.wired.has(Signal::DIMMING) {
+        let wanted =
+            requests.hardware.backlight.range.duty(requests.hardware.backlight.curve, requests.brightness().level());
+        // A driver that rounds, or refuses an empty pulse on an inverting board, comes only close.
+        let Quirks { pwm_refuses_zero, pwm_period_step, .. } = rig.world().quirks;
+        let tolerance = if pwm_refuses_zero || pwm_period_step > 0 { 1.1e-3 } else { 0.0 };
+        assert!((rig.world().duty.fraction() - wanted.fraction()).abs() <= tolerance, "{:?}", rig.headline());
+    }
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 10_000, rng_seed: RngSeed::Fixed(65), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn requests_det_edges_and_slow_hardware(board in 0..SETUPS.len(), latencies in hardware(), history in history(request())) {
+        let rig = live_through(Rig::new(SETUPS[board].clone()), &latencies, history);
+        if latencies.is_empty() { rig.assert_legal() } else { rig.assert_no_violation() }
+        let (reported, overruns) = (rig.controller().snapshot().maxima_missed, rig.world().checker.overruns.clone());
+        assert!(reported >= overruns.len() as u64, "{reported} of {overruns:?}");
+        assert_last_request_holds(&rig);
+    }
+
+    #[test]
+    fn the_same_with_crashes_and_failing_calls(board in 0..SETUPS.len(), latencies in hardware(), history in history(prop_oneof![request(), mishap()])) {
+        let rig = live_through(Rig::new(SETUPS[board].clone()), &latencies, history);
+        rig.assert_no_violation();
+        assert_last_request_holds(&rig);
+    }
+
+    #[test]
+    fn the_same_with_the_ways_of_real_boards(ways in ways(), latencies in hardware(), history in history(prop_oneof![2 => request(), 1 => mishap(), 3 => real_mishap()])) {
+        let mut rig = live_through(real_board(&ways), &latencies, history);
+        assert_last_request_holds(&rig);
+        rig.power(Level::On);
+        rig.fade(50, ms(0));
+        // Slow hardware has its power-up repeated twice.
+        rig.run(seconds(15));
+        assert_last_request_holds(&rig);
+        rig.assert_no_violation();
+    }
+}

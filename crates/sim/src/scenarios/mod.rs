@@ -1,0 +1,18 @@
+//! The controller on the simulated clock, judged by the independent checker.
+
+mod boot;
+mod care;
+mod failures;
+mod histories;
+mod lateness;
+mod levels;
+mod memory;
+mod profiles;
+mod random_profiles;
+mod recovery;
+mod reloads;
+mod reports;
+mod rig;
+mod schedule_year;
+mod sequence;
+mod stalls;

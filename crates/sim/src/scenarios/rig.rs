@@ -1,0 +1,366 @@
+//! A controller, a simulated board, and the least painter that will do.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
+
+use paneld_base::time::Time;
+use paneld_core::care::ambient;
+use paneld_core::care::reading::Reading;
+use paneld_core::care::wear::Wear;
+use paneld_core::config::{Loader, Scrutiny, Setup, StoredSetup};
+use paneld_core::document::Document;
+use paneld_core::fault::{Fault, FaultKind};
+use paneld_core::panel::brightness::Brightness;
+use paneld_core::power::timeline::Trace;
+use paneld_core::power::{Level, Signal};
+use paneld_hardware::board::{Board, Event};
+use paneld_hardware::display::buffer::Buffer;
+use paneld_hardware::display::frame_queue::{Cues, Frame, FrameQueue, ScreenChange};
+use paneld_hardware::hardware_loop::Controller;
+use paneld_hardware::hardware_loop::memory::Memory;
+use paneld_hardware::hardware_loop::requests::{Exit, Requests};
+use paneld_hardware::hardware_loop::snapshot::{Headline, PowerState, Snapshot};
+use paneld_os::wake::{Bell, lock};
+use serde_json::{Value, json};
+
+use crate::SimBoard;
+use crate::world::{Quirks, World};
+
+pub const P645: &str = "P645HW04";
+pub const P650: &str = "P650HVN05.1";
+pub const V645: &str = "V645H1-LE1";
+pub const PANELS: [&str; 3] = [P645, P650, V645];
+pub const B116: &str = "B116XW03";
+pub const HSD: &str = "HSD123KPW2-D10";
+pub const HV150: &str = "HV150UX2-100";
+pub const LP097: &str = "LP097X02-SLQ1";
+pub const ALL_PANELS: [&str; 7] = [P645, P650, V645, B116, HSD, HV150, LP097];
+
+// The signals of the first three panels, of which none has both pins.
+pub const VDD: Signal = Signal::at(2);
+pub const VDDB: Signal = Signal::at(3);
+pub const VBLON: Signal = Signal::at(4);
+pub const LD_EN: Signal = Signal::at(5);
+pub const LVDSORD: Signal = Signal::at(5);
+
+pub fn ms(ms: u64) -> Duration {
+    Duration::from_millis(ms)
+}
+
+const LOADER: Loader = Loader { read: paneld_os::files::read_up_to };
+
+pub fn seconds(seconds: u64) -> Duration {
+    Duration::from_secs(seconds)
+}
+
+/// A fully wired board without a thermometer, as changed by `edit`.
+pub fn setup(panel: &str, edit: impl FnOnce(&mut Value)) -> Arc<Setup> {
+    let mut config = json!(LOADER.fully_wired(panel).unwrap().config);
+    config["thermal"] = Value::Null;
+    config.as_object_mut().unwrap().remove("format");
+    if PANELS.contains(&panel) {
+        config["board"] = json!({ "vdd_rise_ms": 1, "vddb_rise_ms": config["board"]["rise_ms"]["VDDB"] });
+    }
+    if panel == P645 {
+        config["display"]["mapping"] = json!("vesa");
+    }
+    edit(&mut config);
+    let document = Document::parse("test", config.to_string().as_bytes()).unwrap();
+    LOADER.setup_in(&document, Path::new("."), Scrutiny::Workable).unwrap().into()
+}
+
+/// A board for a profile that is not built in: fully wired, and then changed by `edit`.
+pub fn setup_for(profile: Value, edit: impl FnOnce(&mut Value)) -> Result<Arc<Setup>, String> {
+    let parsed = serde_json::from_value(profile.clone()).map_err(|error| error.to_string())?;
+    let mut config = json!(Setup::with_all_of("test", parsed).map_err(|error| error.0)?.config);
+    edit(&mut config);
+    let stored = serde_json::from_value::<StoredSetup>(json!({ "config": config, "profile": profile }));
+    stored.map_err(|error| error.to_string())?.restore().map(Arc::new).map_err(|mistakes| mistakes.to_string())
+}
+
+struct Process {
+    controller: Controller<SimBoard>,
+    queue: Arc<FrameQueue>,
+    bell: Arc<Bell>,
+    buffer: Option<Buffer>,
+    cues: Cues,
+    under_way: usize,
+}
+
+pub struct Rig {
+    world: Arc<Mutex<World>>,
+    process: Process,
+    pub setup: Arc<Setup>,
+    pub requests: Requests,
+    pub faults: Vec<Fault>,
+    /// Whether the painter sends a new picture for every vblank.
+    pub animated: bool,
+    /// Whether it sends any at all.
+    pub paints: bool,
+    /// What a working thermometer reads.
+    pub celsius: Option<f64>,
+    /// The same for a light sensor, which is read as often as the daemon does.
+    pub lux: Option<f64>,
+}
+
+impl Process {
+    fn start(world: &Arc<Mutex<World>>, requests: &Requests) -> Self {
+        let bell = Arc::new(Bell::new().unwrap());
+        let queue = Arc::new(FrameQueue::new(bell.clone()).unwrap());
+        let board = SimBoard::new(world.clone(), requests.hardware.clone(), bell.clone());
+        let memory = Memory::parse(&lock(world).notebook);
+        let controller = Controller::new(board, requests.clone(), &memory, queue.clone(), Wear::default());
+        Self { controller, queue, bell, buffer: None, cues: Cues::default(), under_way: 0 }
+    }
+
+    fn paint(&mut self, animated: bool) {
+        let (cues, change) = self.queue.news();
+        let cues = cues.unwrap_or(self.cues);
+        self.under_way -= std::iter::from_fn(|| self.queue.next_outcome()).count();
+        let owed = change.is_some() || cues.run != self.cues.run;
+        self.cues = cues;
+        if let Some(ScreenChange::Came(screen)) = change {
+            self.buffer = screen.first_buffer();
+        }
+        if let Some(buffer) =
+            self.buffer.clone().filter(|_| cues.run.is_some() && (owed || (animated && self.under_way < 2)))
+        {
+            self.queue.submit(Frame {
+                buffer,
+                ticket: 0,
+                source: 1,
+                after: (!owed).then_some(1),
+                novel: animated,
+                skipped: 0,
+            });
+            self.under_way += 1;
+            if animated {
+                self.queue.note_motion();
+            }
+        }
+    }
+}
+
+impl Rig {
+    pub fn new(setup: Arc<Setup>) -> Self {
+        Self::after_boot(setup, seconds(100))
+    }
+
+    pub fn after_boot(setup: Arc<Setup>, uptime: Duration) -> Self {
+        let world = Arc::new(Mutex::new(World::new(&setup, Some(Time(uptime)))));
+        let requests = Requests::new(setup.hardware.clone());
+        let process = Process::start(&world, &requests);
+        Self {
+            process,
+            world,
+            setup,
+            requests,
+            faults: Vec::new(),
+            animated: false,
+            paints: true,
+            celsius: None,
+            lux: None,
+        }
+    }
+
+    /// Applies a changed configuration, as a reload does.
+    pub fn retune(&mut self, setup: Arc<Setup>) {
+        self.requests.retune(setup.hardware.clone());
+        self.setup = setup;
+    }
+
+    pub fn lit(setup: Arc<Setup>) -> Self {
+        Self::lit_with(setup, |_| ())
+    }
+
+    pub fn lit_with(setup: Arc<Setup>, quirks: impl FnOnce(&mut Quirks)) -> Self {
+        let mut rig = Self::new(setup);
+        quirks(&mut rig.world().quirks);
+        rig.run_until(PowerState::On);
+        rig.run(seconds(2));
+        rig
+    }
+
+    pub fn edges(&self) -> u64 {
+        self.world().checker.edges
+    }
+
+    /// The duty, while the backlight burns.
+    pub fn light(&self) -> f64 {
+        if self.is_on(VBLON) && self.is_on(VDDB) { self.world().duty.fraction() } else { 0.0 }
+    }
+
+    pub fn details(&self) -> Vec<&str> {
+        self.faults.iter().map(|fault| fault.detail.as_str()).collect()
+    }
+
+    pub fn measured(&self, symbol: &str) -> f64 {
+        let world = self.world();
+        let measurement = world.checker.measurements().find(|(interval, _)| interval.symbol == symbol);
+        (measurement.unwrap().1 * 1000.0).round() / 1000.0
+    }
+
+    pub fn world(&self) -> MutexGuard<'_, World> {
+        lock(&self.world)
+    }
+
+    pub fn now(&self) -> Time {
+        self.world().now()
+    }
+
+    pub fn controller(&self) -> &Controller<SimBoard> {
+        &self.process.controller
+    }
+
+    pub fn submit(&mut self, frame: impl FnOnce(u32) -> Frame) {
+        self.process.queue.submit(frame(self.process.buffer.as_ref().unwrap().id));
+        self.process.under_way += 1;
+    }
+
+    pub fn handle(&mut self, event: Event) {
+        self.process.controller.handle(event);
+    }
+
+    pub fn trace(&self) -> Trace {
+        let Snapshot { timeline, misses, .. } = self.controller().snapshot();
+        timeline.trace("", &self.requests.hardware.power, &Vec::from_iter(misses.into_iter().flatten()), self.now())
+    }
+
+    pub fn cues(&self) -> Cues {
+        self.process.cues
+    }
+
+    pub fn headline(&self) -> Headline {
+        self.controller().headline()
+    }
+
+    pub fn is_on(&self, signal: Signal) -> bool {
+        self.world().is_on(signal)
+    }
+
+    pub fn fault_kinds(&self) -> Vec<FaultKind> {
+        self.faults.iter().map(|fault| fault.kind).collect()
+    }
+
+    pub fn power(&mut self, level: Level) {
+        self.requests.set_power(level);
+    }
+
+    pub fn fade(&mut self, level: u32, length: Duration) {
+        self.requests.fade_to(Brightness::try_from(level).unwrap(), length);
+    }
+
+    /// Kills the process where it stands. The next starts after `downtime`, with the same requests.
+    pub fn crash(&mut self, downtime: Duration) {
+        let restart = self.now() + downtime;
+        // A process ends only once its modeset has.
+        let modeset = self.now() + self.world().quirks.modeset;
+        self.world().pass_to(restart.max(modeset));
+        (self.world().steps_to_live, self.requests.temperature) = (None, None);
+        self.process = Process::start(&self.world, &self.requests);
+    }
+
+    /// The process gets no processor for `span`.
+    pub fn starve(&mut self, span: Duration) {
+        let until = self.now() + span;
+        self.world().pass_to(until);
+    }
+
+    /// Asks for an exit, and returns how long it took.
+    #[track_caller]
+    pub fn exit(&mut self, exit: Exit) -> Duration {
+        let start = self.now();
+        self.requests.exit = Some(exit);
+        assert!(self.run_while(seconds(30), |rig| rig.controller().has_finished()), "{:?}", self.headline());
+        self.requests.exit = None;
+        self.now() - start
+    }
+
+    /// One turn of the hardware loop, sleeping no further than `limit`.
+    pub fn turn(&mut self, limit: Time) {
+        let until = self.act();
+        self.sleep(until.min(limit));
+    }
+
+    fn act(&mut self) -> Time {
+        if self.world().steps_to_live == Some(0) {
+            self.crash(ms(100));
+        }
+        if let Some(celsius) = self.celsius {
+            self.requests.temperature = Some(Reading { at: self.now(), value: Ok(celsius) });
+        }
+        let is_due = self.requests.light.as_ref().is_none_or(|last| self.now() - last.at >= ambient::PERIOD);
+        if let Some(lux) = self.lux.filter(|_| is_due) {
+            self.requests.light = Some(Reading { at: self.now(), value: Ok(lux) });
+        }
+        let controller = &mut self.process.controller;
+        controller.request(self.requests.clone());
+        let until = controller.turn();
+        self.faults.extend(controller.take_faults());
+        if self.paints {
+            self.process.paint(self.animated);
+        }
+        if self.process.bell.silence() { Time::default() } else { until }
+    }
+
+    fn sleep(&mut self, until: Time) {
+        let controller = &mut self.process.controller;
+        if let Some(event) = controller.board.wait(until) {
+            controller.handle(event);
+        }
+        self.faults.extend(controller.take_faults());
+    }
+
+    /// Runs until `done`, or for `span`. Returns whether it was `done`.
+    pub fn run_while(&mut self, span: Duration, mut done: impl FnMut(&Self) -> bool) -> bool {
+        let (end, mut spins) = (self.now() + span, 0);
+        loop {
+            let before = self.now();
+            let until = self.act();
+            if done(self) {
+                return true;
+            }
+            self.sleep(until.min(end));
+            spins = if self.now() == before { spins + 1 } else { 0 };
+            assert!(spins < 100, "the loop spins without sleeping: {:?}", self.headline());
+            if done(self) {
+                return true;
+            }
+            if before >= end {
+                return false;
+            }
+        }
+    }
+
+    pub fn run(&mut self, span: Duration) {
+        self.run_while(span, |_| false);
+    }
+
+    #[track_caller]
+    pub fn run_until(&mut self, state: PowerState) {
+        let reached = self.run_while(seconds(90), |rig| rig.headline().power_state == state);
+        assert!(reached, "never {state}: {:?}, after {:?}", self.headline(), self.faults);
+    }
+
+    #[track_caller]
+    pub fn assert_no_violation(&self) {
+        assert_eq!(self.world().checker.violations, [""; 0]);
+    }
+
+    /// The maxima too.
+    #[track_caller]
+    pub fn assert_legal(&self) {
+        self.assert_no_violation();
+        assert_eq!(self.world().checker.overruns, [""; 0]);
+    }
+
+    #[track_caller]
+    pub fn assert_all_off(&self) {
+        assert_eq!(self.high_wires(), "");
+    }
+
+    pub fn high_wires(&self) -> String {
+        self.world().checker.high_wires().collect::<Vec<_>>().join(" ")
+    }
+}

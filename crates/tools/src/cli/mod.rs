@@ -1,0 +1,8 @@
+//! The two command lines.
+
+#[cfg(test)]
+mod generated;
+pub mod panelctl;
+pub mod paneld;
+mod proxy;
+mod remote;

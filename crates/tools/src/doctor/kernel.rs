@@ -1,0 +1,112 @@
+//! What the running kernel must have for a device tree's panel: its drivers, and contiguous memory.
+
+use std::path::Path;
+
+use paneld_core::config::Setup;
+use paneld_hardware::display::buffer::CANVASES;
+use paneld_hardware::display::locate::Location;
+
+use super::{Diagnosis, Severity};
+use crate::transmitter::Transmitter;
+
+const PANEL_LVDS: [&str; 3] = ["panel-lvds", "panel-lvds", "DRM_PANEL_LVDS"];
+const MIB: u64 = 1 << 20;
+
+/// `root` is / outside tests.
+fn has_driver(root: &Path, [name, module, _]: [&str; 3]) -> bool {
+    let read = |path: &str| std::fs::read_to_string(root.join(path)).unwrap_or_default();
+    let modules = read(&format!("lib/modules/{}/modules.dep", read("proc/sys/kernel/osrelease").trim()));
+    let is_loaded = |bus| root.join(format!("sys/bus/{bus}/drivers/{name}")).exists();
+    is_loaded("platform") || is_loaded("i2c") || modules.contains(&format!("/{module}.ko"))
+}
+
+pub fn drivers(root: &Path, transmitter: Option<Transmitter>, has_connector: bool, diagnosis: &mut Diagnosis) {
+    for driver @ [name, _, option] in [PANEL_LVDS].into_iter().chain(transmitter.and_then(|own| own.facts().driver)) {
+        if has_driver(root, driver) {
+            diagnosis.ok("kernel", format!("it has the {name} driver"));
+        } else {
+            // A connector shows that some other driver does the work.
+            let severity = if has_connector { Severity::Warning } else { Severity::Problem };
+            let advice = format!("Build it with CONFIG_{option}. A distribution's stock kernel may lack it.");
+            diagnosis.add(severity, "kernel", format!("it has no {name} driver"), advice);
+        }
+    }
+}
+
+/// Without an IOMMU or memory of its own, a SoC's display controller scans out of CMA.
+pub fn needs_cma(connector: Option<&Location>, transmitter: Option<Transmitter>) -> bool {
+    let Some(device) = connector.map(|location| location.card_folder().join("device")) else {
+        return !matches!(transmitter, Some(Transmitter::Rk3288 | Transmitter::Rk356x));
+    };
+    let has = |entry: &str| device.join(entry).exists();
+    // Rockchip's IOMMU belongs to the VOP, and not to the card's own device.
+    let has_iommu = has("iommu_group") || connector.is_some_and(|location| location.driver().starts_with("rockchip"));
+    has("of_node") && !has("of_node/memory-region") && !has_iommu
+}
+
+pub fn cma(root: &Path, setup: &Setup, diagnosis: &mut Diagnosis) {
+    let memory = std::fs::read_to_string(root.join("proc/meminfo")).unwrap_or_default();
+    let kib = memory.lines().find_map(|line| line.strip_prefix("CmaTotal:")?.split_whitespace().next()?.parse().ok());
+    let (total, size) = (kib.unwrap_or(0) * 1024u64, setup.hardware.display.panel_size);
+    // CMA aligns a large buffer to 1 MiB.
+    let buffer = (u64::from(size.width) * u64::from(size.height) * 4).next_multiple_of(MIB);
+    // A restart allocates while the last picture is still on screen.
+    let (least, enough) = (buffer * CANVASES as u64, buffer * (CANVASES as u64 + 1));
+    let state = format!("it has {} MiB of CMA, and paneld's buffers take {} MiB", total / MIB, enough / MIB);
+    let advice =
+        format!("Add cma={}M to the kernel's arguments, with CONFIG_DMA_CMA.", (2 * enough / MIB).next_power_of_two());
+    match total {
+        _ if total >= enough => diagnosis.ok("cma", state),
+        _ if total >= least => diagnosis.add(Severity::Warning, "cma", format!("{state} during a restart"), advice),
+        _ => diagnosis.problem("cma", state, advice),
+    }
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::*;
+
+    pub fn system(files: &[(&str, &str)]) -> tempfile::TempDir {
+        let root = tempfile::tempdir().unwrap();
+        for (path, content) in files {
+            let path = root.path().join(path);
+            std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+            std::fs::write(path, content).unwrap();
+        }
+        root
+    }
+
+    #[test]
+    fn a_driver_counts_if_it_is_loaded_or_a_module_of_this_kernel() {
+        let root = system(&[
+            ("proc/sys/kernel/osrelease", "6.12.1\n"),
+            ("lib/modules/6.12.1/modules.dep", "kernel/drivers/gpu/drm/bridge/fsl-ldb.ko.xz: kernel/drm.ko.xz\n"),
+            ("lib/modules/6.1.0/modules.dep", "kernel/drivers/gpu/drm/panel/panel-lvds.ko:\n"),
+            ("sys/bus/i2c/drivers/sn65dsi83/bind", ""),
+        ]);
+        for (transmitter, found) in
+            [(Transmitter::Imx8mp, true), (Transmitter::Sn65dsi84, true), (Transmitter::Imx6, false)]
+        {
+            let mut diagnosis = Diagnosis::default();
+            drivers(root.path(), Some(transmitter), false, &mut diagnosis);
+            assert_eq!(diagnosis.findings[0].message, "it has no panel-lvds driver");
+            assert_eq!(diagnosis.problems, 2 - usize::from(found), "{transmitter}");
+        }
+    }
+
+    #[test]
+    fn full_hd_takes_32_mib_of_cma() {
+        let setup = paneld_daemon::program::LOADER.fully_wired("P650HVN05.1").unwrap();
+        for (line, severity) in [
+            ("", Severity::Problem),
+            ("CmaTotal:   16384 kB", Severity::Problem),
+            ("CmaTotal:   24576 kB", Severity::Warning),
+            ("CmaTotal:   32768 kB", Severity::Ok),
+        ] {
+            let mut diagnosis = Diagnosis::default();
+            cma(system(&[("proc/meminfo", &format!("MemTotal: 9 kB\n{line}\n"))]).path(), &setup, &mut diagnosis);
+            assert_eq!(diagnosis.findings[0].severity, severity, "{line}");
+            assert!(severity == Severity::Ok || diagnosis.findings[0].advice.contains("cma=64M"));
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! Whether the transmitter can carry the panel.
+
+use paneld_core::config::Setup;
+
+use super::device_tree::BY_EYE;
+use super::{Diagnosis, Severity};
+use crate::device_tree::Node;
+use crate::printouts::dts::data_mapping;
+use crate::transmitter::{Transmitter, Verdict};
+
+const CHECK: &str = "transmitter";
+
+pub fn examine(
+    setup: &Setup,
+    found: Option<(Transmitter, Option<Node>)>,
+    has_connector: bool,
+    diagnosis: &mut Diagnosis,
+) {
+    let Some((transmitter, node)) = found else {
+        let advice = "Hold its datasheet against the links and the clock that `paneld check` prints.";
+        return diagnosis.add(Severity::Note, CHECK, "the device tree has none that paneld knows", advice);
+    };
+    let (title, links, mhz) = (
+        transmitter.facts().title,
+        setup.profile.channels,
+        f64::from(setup.hardware.display.mode.timing.clock_khz) / 1000.0,
+    );
+    let load = format!("{} at {mhz} MHz", if links == 2 { "two links" } else { "one link" });
+    match transmitter.judge(setup) {
+        Verdict::Cannot(why) => {
+            return diagnosis.problem(CHECK, why, "Use another panel, or a bridge such as the SN65DSI84.");
+        }
+        Verdict::NoDriver if has_connector => {
+            let message = format!(
+                "Linux 6.12 has no LVDS driver for {title}, so paneld cannot tell whether this one carries {load}"
+            );
+            return diagnosis.add(Severity::Warning, CHECK, message, BY_EYE);
+        }
+        Verdict::NoDriver => {
+            return diagnosis.problem(
+                CHECK,
+                format!("Linux 6.12 has no LVDS driver for {title}"),
+                "Use the vendor's kernel, or a later one.",
+            );
+        }
+        Verdict::Fits if matches!(transmitter, Transmitter::Encoder | Transmitter::Stm32mp1) => diagnosis.add(
+            Severity::Note,
+            CHECK,
+            format!("{title} is in use, and the kernel does not know the encoder chip's limits"),
+            format!("See in the chip's datasheet that it can send {load}, as {}.", data_mapping(setup)),
+        ),
+        Verdict::Fits => diagnosis.ok(CHECK, format!("{title} can carry {load}")),
+    }
+    if node.is_some_and(|node| !node.is_enabled()) {
+        diagnosis.problem(
+            CHECK,
+            format!("{title} is disabled"),
+            format!("Include `paneld dts --transmitter {transmitter}`."),
+        );
+    }
+    if data_mapping(setup).ends_with("30") {
+        let message = format!(
+            "in Linux 6.12, {title} sends at most 24 bits, and the configuration needs {}",
+            data_mapping(setup)
+        );
+        diagnosis.add(Severity::Warning, CHECK, message, "Use display.depth 8 with the JEIDA mapping.");
+    }
+    if matches!(transmitter, Transmitter::Sn65dsi83 | Transmitter::Sn65dsi84) {
+        let message =
+            "its driver sleeps for over 20 ms in each modeset, and that counts against the time from VDD to video";
+        diagnosis.add(Severity::Note, CHECK, message, "See that `panelctl trace` shows no missed maximum.");
+    }
+}

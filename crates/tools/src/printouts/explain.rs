@@ -1,0 +1,205 @@
+//! `paneld check`: what a configuration will make paneld do.
+
+use paneld_base::text::plain;
+use paneld_base::time::Time;
+use paneld_core::config::{DimmingMethod, Setup};
+use paneld_core::panel::profile::Mapping;
+use paneld_core::panel::range::rounded;
+use paneld_core::panel::rules::{Rule, Source};
+use paneld_core::panel::signals::Role;
+use paneld_core::power::det::Policy;
+use paneld_core::power::plan::{Plan, Stage};
+use paneld_core::power::sequencer::{Goal, Sequencer, Step};
+use paneld_core::power::timeline::{Interval, Sequence};
+use paneld_core::power::{Level, Signal};
+use paneld_core::schedule::Clock;
+
+use super::unattended;
+
+pub fn text(setup: &Setup, clock: &Clock) -> String {
+    let profile = &setup.profile;
+    let assumed = profile.assumed.iter().map(|(key, why)| format!("{key}: {why}")).collect();
+    let (up, down) = rehearse(setup);
+    let sections = [
+        (format!("Panel: {}", profile.title()), wiring(setup)),
+        (
+            format!("Mode, unless the connector offers one that fits: {}", setup.hardware.display.mode.timing),
+            mode(setup),
+        ),
+        ("Where the timing's rows disagree".into(), profile.timing.remarks.clone()),
+        ("Power-up, on hardware that takes no time".into(), timeline(&up, Level::On)),
+        ("Power-down".into(), timeline(&down, Level::Off)),
+        ("Left open by the profile, and chosen by paneld".into(), implied(&setup.hardware.power)),
+        ("Care".into(), care(setup)),
+        ("Unattended".into(), unattended::features(setup)),
+        (
+            format!("The coming week, in {}", clock.zone_name()),
+            setup.schedule.as_ref().map(|schedule| unattended::coming_week(schedule, clock)).unwrap_or_default(),
+        ),
+        ("Not enforced on this board".into(), setup.hardware.power.unenforced.clone()),
+        ("Assumed, because the datasheet does not give it".into(), assumed),
+    ];
+    let filled = sections.into_iter().filter(|(_, rows)| !rows.is_empty());
+    let written = filled.map(|(title, rows)| {
+        format!("{title}\n{}\n", super::lines(rows.iter().map(|row| format!("  {}", plain(row)))))
+    });
+    written.collect::<String>() + &super::lines(profile.notes.iter().map(|note| plain(note)))
+}
+
+fn implied(plan: &Plan) -> Vec<String> {
+    let describe = |rule: &Rule| match (rule.phase(), plan.name(rule.from.signal), plan.name(rule.to.signal)) {
+        (Some(level), first, then) => format!("{then} goes {level} after {first}, with no delay"),
+        (None, _, supply) => format!("{supply} stays off for {}", rule.limit),
+    };
+    plan.rules.iter().filter(|rule| rule.source == Source::Implied && rule.assumed).map(describe).collect()
+}
+
+fn wiring(setup: &Setup) -> Vec<String> {
+    let config = &setup.config;
+    let inverted = |is: bool, words: &'static str| if is { words } else { "" };
+    let lines = setup.hardware.lines.iter().map(|connection| {
+        let (name, line) =
+            (connection.signal.map_or("DET".into(), |signal| setup.hardware.power.name(signal)), &connection.line);
+        format!("{name:<8} {line}{}", inverted(line.active_low, ", active low"))
+    });
+    let (method, range) = (setup.hardware.backlight.method, setup.hardware.backlight.range);
+    let duty = |level| range.duty(config.backlight.curve, level).fraction() * 100.0;
+    let device = match (setup.hardware.backlight.pwm_and_hz(), &config.backlight.device) {
+        (Some((pwm, hz)), _) => format!(
+            "{method} on channel {} of {} at {hz} Hz{}",
+            pwm.channel,
+            pwm.chip,
+            inverted(pwm.inverted, ", inverted")
+        ),
+        (_, device) => format!("backlight device {}", device.as_deref().unwrap_or_default()),
+    };
+    let dimming = match method {
+        DimmingMethod::OnOff => "on/off only: brightness 0 is dark, and any other is full".into(),
+        _ => {
+            format!("{device}; brightness 1, 50, 100 is {:.1}, {:.1}, {:.1} % duty", duty(1.0), duty(50.0), duty(100.0))
+        }
+    };
+    lines.chain([format!("Dimming  {dimming}")]).collect()
+}
+
+fn mode(setup: &Setup) -> Vec<String> {
+    let (profile, display) = (&setup.profile, &setup.config.display);
+    let (window, mode) = (&profile.timing, setup.hardware.display.mode);
+    let mark = if profile.is_assumed("timing") { ", assumed" } else { "" };
+    let mut rows: Vec<_> = window
+        .rows(&mode)
+        .map(|row| {
+            format!("{:<17}{:>8} {:<8}{}{mark}", row.name, rounded(row.value), row.unit, row.range.describe(row.unit))
+        })
+        .collect();
+    rows.extend((profile.channels > 1).then(|| format!("The rows are for one of {} LVDS channels.", profile.channels)));
+    let polarities =
+        [("Hsync", mode.hsync), ("Vsync", mode.vsync), ("DE", window.de_active), ("the clock", window.pixelclk_active)];
+    let polarities: Vec<_> =
+        polarities.into_iter().filter_map(|(name, polarity)| Some(format!("{name} {}", polarity?))).collect();
+    rows.extend((!polarities.is_empty()).then(|| format!("Active: {}.", polarities.join(", "))));
+    let visible = setup.hardware.display.visible;
+    rows.extend(
+        display.visible.map(|_| format!("{} can be seen, from {}, {}.", visible.size(), visible.left, visible.top)),
+    );
+    let needs = if setup.hardware.display.mapping == Mapping::Vesa && profile.bits == 10 {
+        ", which needs a 30-bit transmitter"
+    } else {
+        ""
+    };
+    rows.push(format!(
+        "{} buffers of {} bits, turned {}°; {} mapping{needs}.",
+        display.buffers, display.depth as u32, display.rotation as u32, setup.hardware.display.mapping
+    ));
+    rows
+}
+
+/// Runs the real sequencer up and down on an ideal board.
+fn rehearse(setup: &Setup) -> (Sequence, Sequence) {
+    let mut now = Time::default();
+    let mut sequencer = Sequencer::new(setup.hardware.power.clone(), now);
+    // Twice, so that the second power-up has a rest before it.
+    for stage in [Stage::Lit, Stage::Off, Stage::Lit, Stage::Off] {
+        let goal = Goal::at(stage, setup.config.local_dimming.into());
+        loop {
+            match sequencer.next(goal, now) {
+                Step::Switch(signal, level) => {
+                    sequencer.started(signal, level, goal);
+                    sequencer.finished(signal, level, now);
+                }
+                Step::WaitUntil(at) => now = at,
+                Step::Idle => break,
+            }
+        }
+    }
+    let trace = sequencer.timeline().trace(&setup.profile.name, sequencer.plan(), &[], now);
+    (trace.power_up, trace.power_down)
+}
+
+fn timeline(sequence: &Sequence, level: Level) -> Vec<String> {
+    let describe = |interval: &Interval| {
+        let (limit, mark) = (interval.limit_ms, if interval.assumed { ", assumed" } else { "" });
+        let symbol = if interval.symbol.is_empty() { String::new() } else { format!("{}: ", interval.symbol) };
+        let before = Level::from(level == Level::Off);
+        let after = match interval.from_before {
+            true => format!("{} went {before}", interval.from),
+            false if interval.reaches_back() => format!("it went {before}"),
+            false => interval.from.clone(),
+        };
+        format!("{symbol}{limit} after {after}{mark}")
+    };
+    let width = sequence.edges.iter().map(|edge| edge.signal.len()).fold(7, usize::max);
+    let rules = |signal: &str| {
+        sequence.intervals.iter().filter(|interval| interval.to == signal).map(describe).collect::<Vec<_>>().join("; ")
+    };
+    let rows = sequence
+        .edges
+        .iter()
+        .map(|edge| format!("{:>7.1} ms  {:<width$} {level:<5}{}", edge.at_ms, edge.signal, rules(&edge.signal)));
+    rows.map(|row| row.trim_end().into()).collect()
+}
+
+fn care(setup: &Setup) -> Vec<String> {
+    let (config, det) = (&setup.config, setup.hardware.det);
+    let response = match det.policy {
+        Policy::Retry => format!("switches the backlight off, with {} retries from {:?}", det.retries, det.retry_delay),
+        Policy::Report => "is only reported".into(),
+    };
+    let heat = setup.hardware.care.heat.zip(config.thermal.as_ref()).map(|(limits, thermal)| {
+        let (dims, off, back) = (limits.hot - limits.derate, limits.hot, limits.hot - limits.hysteresis);
+        format!(
+            "Heat, from {} ({}): dims from {dims} °C, off above {off} °C, on again at {back} °C.",
+            thermal.sensor, thermal.kind
+        )
+    });
+    let plan = &setup.hardware.power;
+    let enables = plan.signals.with_role(Role::Light);
+    let light = enables.iter().chain(plan.strikers.iter()).next().map_or("the video".into(), |light| plan.name(light));
+    let also_off = plan.signals.in_order((plan.stages[Stage::Lit] - plan.stages[Stage::Dark]) - plan.lights);
+    let dark =
+        match (also_off.contains(&Signal::VIDEO), also_off.iter().map(|&signal| plan.name(signal)).collect::<Vec<_>>())
+        {
+            (true, _) => {
+                Some("Brightness 0 takes the whole panel down, since the sheet ties the video to the light.".into())
+            }
+            (false, names) => (!names.is_empty()).then(|| {
+                format!("Brightness 0 takes {} off too, since the sheet ties that to the light.", names.join(" and "))
+            }),
+        };
+    let open = enables.iter().filter(|&enable| plan.signals[enable].open == Some(Level::On));
+    [
+        setup
+            .hardware
+            .det_line()
+            .map(|_| format!("DET counts from {:?} after {light}. A fault {response}.", det.settle)),
+        heat,
+        setup.hardware.display.is_owned.then(|| format!("Image sticking: {}.", config.image_sticking)),
+        dark,
+    ]
+    .into_iter()
+    .flatten()
+    .chain(open.map(|enable| {
+        format!("An open {} lights this backlight: the board must pull it low.", plan.signals.name(enable))
+    }))
+    .collect()
+}

@@ -1,0 +1,91 @@
+//! `paneld --simulate` and `paneld demo`: the daemon's own service, on the simulated board and the session bus.
+
+mod bus;
+pub mod demo;
+
+use std::io;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use paneld_core::config::Setup;
+use paneld_core::config::care::OnMiss;
+use paneld_core::fault::FaultKind;
+use paneld_daemon::program::FatalError;
+use paneld_daemon::service::{Service, Started};
+use paneld_daemon::signals::{self, Signals};
+use paneld_daemon::startup::{first_source, folder_from};
+use paneld_daemon::state::saved::{Saved, Store};
+use paneld_daemon::state::writer::StateWriter;
+use paneld_daemon::state::{self, Restored};
+use paneld_daemon::tasks::Attendants;
+use paneld_daemon::tasks::sensors::Sensor;
+use paneld_daemon::wayland_socket;
+use paneld_hardware::device::Context;
+use paneld_os::systemd;
+use paneld_os::wake::lock;
+use paneld_sim::SimBoard;
+use paneld_sim::world::World;
+use sd_notify::NotifyState;
+use zbus::connection::Builder;
+
+use bus::Simulator;
+
+/// Runs the simulator until it is told to stop. A reload reads `config` again.
+pub async fn run(setup: Setup, config: Option<&Path>) -> Result<(), FatalError> {
+    let signals = Signals::new()?;
+    let mut disk = folder_from("STATE_DIRECTORY").map(Store::new);
+    let (saved, state_warning) = disk.as_mut().map_or((Saved::default(), None), Store::load);
+    let (started, simulator) = start(setup, &state::restore(None, &saved))?;
+
+    let service = &started.service;
+    service.set_trouble(FaultKind::State, state_warning);
+    first_source::show_splash(service);
+    let tasks = start_tasks(&simulator);
+    if let Some(folder) = folder_from("XDG_RUNTIME_DIR") {
+        wayland_socket::admit(service, &folder.join("paneld-relay"), Some(&folder.join("wayland-paneld")));
+    }
+    let served = simulator.clone();
+    let session_bus = move || Builder::session().serve_at(paneld_daemon::bus::PATH, served.clone());
+    let connection = paneld_daemon::bus::connect(service, session_bus()).await.map_err(no_session_bus)?;
+    let report_ready = || systemd::notify(&[NotifyState::Ready]);
+    tokio::spawn(paneld_daemon::bus::serve(service.clone(), session_bus, Some(connection), report_ready));
+    let writer = StateWriter::start(service.clone(), disk.map(|disk| (disk, saved)), None);
+    signals::handle(started, signals, config, None, writer, tasks).await;
+
+    let checker = &lock(&simulator.world).checker;
+    checker.violations.iter().for_each(|violation| tracing::error!("violation: {violation}"));
+    let left_on = checker.high_wires().count();
+    tracing::info!("the simulated panel saw {} violations, and has {left_on} signals on", checker.violations.len());
+    Ok(())
+}
+
+fn no_session_bus(error: zbus::Error) -> io::Error {
+    let advice = match error {
+        zbus::Error::NameTaken => "another simulator is running",
+        _ => "if there is none, start a shell with `dbus-run-session bash`",
+    };
+    io::Error::other(format!("cannot serve on the session bus: {error}; {advice}"))
+}
+
+fn start(Setup { mut config, profile, .. }: Setup, restored: &Restored) -> io::Result<(Started, Simulator)> {
+    // A busy development machine makes edges late, and that says nothing about the board.
+    config.missed_maximum.get_or_insert(OnMiss::Report);
+    let setup = Arc::new(Setup::new(config, profile).map_err(|mistakes| io::Error::other(mistakes.to_string()))?);
+    let world = Arc::new(Mutex::new(World::new(&setup, None)));
+    let board = |bell| Ok(SimBoard::new(world.clone(), setup.hardware.clone(), bell));
+    let started = Service::start(setup.clone(), restored, board)?;
+    let service = started.service.clone();
+    Ok((started, Simulator { world, service, touchscreen: Arc::default() }))
+}
+
+/// Starts the daemon's background tasks with simulated sensors and a simulated touchscreen.
+fn start_tasks(simulator: &Simulator) -> Attendants {
+    let world = simulator.world.clone();
+    let thermometer = Sensor::thermometer(move |_, _| Ok(lock(&world).celsius));
+    let world = simulator.world.clone();
+    let light_sensor = Sensor::for_light(move |_| Ok(lock(&world).lux));
+    let Simulator { service, touchscreen, .. } = simulator.clone();
+    let open_touchscreen =
+        move |_: &str| touchscreen.open(service.setup().hardware.display.panel_size).cannot("simulate a touchscreen");
+    Attendants::start(&simulator.service, vec![thermometer, light_sensor], Arc::new(open_touchscreen))
+}

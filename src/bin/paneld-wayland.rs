@@ -1,0 +1,5 @@
+//! The Wayland server.
+
+fn main() -> std::process::ExitCode {
+    paneld_compositor::main()
+}
