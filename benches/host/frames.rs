@@ -3,7 +3,7 @@
 use std::hint::black_box;
 
 use paneld_base::geometry::{Depth, Rotation, Size};
-use paneld_graphics::pixels::{self, Image, Target};
+use paneld_graphics::pixels::{self, Image, RenderTarget};
 
 use crate::milliseconds;
 use crate::support::pictures::Picture;
@@ -53,7 +53,11 @@ pub fn copies() {
         for turn in 0..900 {
             let (from, to) = (&sources[turn % FRAMES], black_box(&mut targets[turn % FRAMES]));
             times[turn % 3].push(milliseconds(|| match turn % 3 {
-                0 => Target::new(to, 1920, screen, depth, rotation).blit(Image::packed(from, size, Depth::Eight), 0, 0),
+                0 => RenderTarget::new(to, 1920, screen, depth, rotation).blit(
+                    Image::packed(from, size, Depth::Eight),
+                    0,
+                    0,
+                ),
                 1 => libyuv(from, to, size, rotation, depth),
                 _ => to.copy_from_slice(from),
             }));
@@ -104,7 +108,7 @@ pub fn yuv() {
         let [y, u, v] = video.planes.map(|plane| plane.bytes.as_ptr());
         for round in (0..600).step_by(2) {
             let mut target =
-                Target::new(black_box(&mut buffers[round % 3]), 1920, screen, Depth::Eight, Rotation::None);
+                RenderTarget::new(black_box(&mut buffers[round % 3]), 1920, screen, Depth::Eight, Rotation::None);
             ours.push(milliseconds(|| video.draw(screen.rect(), &mut target, 0, 0, &mut Vec::new())));
             let argb = buffers[(round + 1) % 3].as_mut_ptr();
             // SAFETY: each plane and the target have the size that is stated.

@@ -41,12 +41,12 @@ impl Sub for Time {
 
 /// The time within which something happened.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Window {
+pub struct TimeBounds {
     pub earliest: Time,
     pub latest: Time,
 }
 
-impl From<Time> for Window {
+impl From<Time> for TimeBounds {
     fn from(at: Time) -> Self {
         Self { earliest: at, latest: at }
     }

@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use crate::time::Time;
 
-pub struct Allowance {
+pub struct TokenBucket {
     each: Duration,
     savings: Duration,
     /// When all that has been spent will have been earned.
     earned_at: Time,
 }
 
-impl Allowance {
+impl TokenBucket {
     /// One unit is earned in `each`, and `burst` of them can be saved.
     pub fn new(each: Duration, burst: u32) -> Self {
         Self { each, savings: each * burst.saturating_sub(1), earned_at: Time::default() }
@@ -44,7 +44,7 @@ mod tests {
 
     #[test]
     fn a_burst_passes_and_then_only_the_rate() {
-        let (mut allowance, at) = (Allowance::new(Duration::from_secs(1), 3), |s| Time(Duration::from_secs(s)));
+        let (mut allowance, at) = (TokenBucket::new(Duration::from_secs(1), 3), |s| Time(Duration::from_secs(s)));
         assert_eq!([0, 0, 0, 0, 1, 1].map(|s| allowance.take(at(s))), [true, true, true, false, true, false]);
         assert_eq!([99; 4].map(|s| allowance.take(at(s))), [true, true, true, false]);
         allowance.spend(5, at(99));

@@ -1,6 +1,6 @@
 //! color-representation: the matrix and range of a surface's YUV.
 
-use paneld_graphics::pixels::yuv::{Colours, Matrix, Range};
+use paneld_graphics::pixels::yuv::{SampleRange, YuvEncoding, YuvMatrix};
 use wayland_protocols::wp::color_representation::v1::server::wp_color_representation_manager_v1::{
     self as manager, WpColorRepresentationManagerV1,
 };
@@ -14,15 +14,15 @@ use crate::State;
 use crate::client::{Caller, Object};
 
 /// None is RGB.
-fn supported() -> impl Iterator<Item = (Coefficients, protocol::Range, Option<Colours>)> {
+fn supported() -> impl Iterator<Item = (Coefficients, protocol::Range, Option<YuvEncoding>)> {
     let matrices = [
-        (Coefficients::Bt601, Matrix::Bt601),
-        (Coefficients::Bt709, Matrix::Bt709),
-        (Coefficients::Bt2020, Matrix::Bt2020),
+        (Coefficients::Bt601, YuvMatrix::Bt601),
+        (Coefficients::Bt709, YuvMatrix::Bt709),
+        (Coefficients::Bt2020, YuvMatrix::Bt2020),
     ];
-    let ranges = [(protocol::Range::Limited, Range::Limited), (protocol::Range::Full, Range::Full)];
+    let ranges = [(protocol::Range::Limited, SampleRange::Limited), (protocol::Range::Full, SampleRange::Full)];
     let yuv = matrices.into_iter().flat_map(move |(coefficients, matrix)| {
-        ranges.map(|(named, range)| (coefficients, named, Some(Colours { matrix, range })))
+        ranges.map(|(named, range)| (coefficients, named, Some(YuvEncoding { matrix, range })))
     });
     yuv.chain([(Coefficients::Identity, protocol::Range::Full, None)])
 }

@@ -5,7 +5,7 @@ use std::io::{Seek, SeekFrom};
 use std::sync::{Arc, Mutex};
 
 use paneld_os::wake::lock;
-use paneld_protocol::relay::{Format, LINEAR};
+use paneld_protocol::relay::{DrmFormat, LINEAR};
 use wayland_protocols::wp::linux_dmabuf::zv1::server::zwp_linux_buffer_params_v1::{
     self as params, Error, Flags, ZwpLinuxBufferParamsV1,
 };
@@ -22,7 +22,7 @@ impl Object for ZwpLinuxDmabufV1 {
     type Value = ();
 
     fn bound(&self, state: &mut State) {
-        for Format { fourcc, modifier } in state.offer.general() {
+        for DrmFormat { fourcc, modifier } in state.offer.general() {
             match self.version() {
                 ..3 if modifier == LINEAR => self.format(fourcc),
                 3 => self.modifier(fourcc, (modifier >> 32) as u32, modifier as u32),
@@ -71,7 +71,7 @@ fn pixels(
     let count = added.iter().rposition(Option::is_some)? + 1;
     let (planes, modifiers): (Vec<_>, Vec<_>) =
         added.into_iter().take(count).map(Option::flatten).collect::<Option<_>>()?;
-    let format = Format { fourcc, modifier: *modifiers.first()? };
+    let format = DrmFormat { fourcc, modifier: *modifiers.first()? };
     let is_plain =
         flags == WEnum::Value(Flags::empty()) && modifiers.iter().all(|&modifier| modifier == format.modifier);
     let pixels = Pixels::new(planes, format, width, height).filter(|_| is_plain && state.offer.has(format))?;

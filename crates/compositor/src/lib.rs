@@ -34,7 +34,7 @@ use std::process::ExitCode;
 
 use paneld_graphics::drawing::guard;
 use paneld_os::{logging, programs};
-use paneld_protocol::relay::Monitor;
+use paneld_protocol::relay::OutputInfo;
 use rustix::process::{Resource, Rlimit, Signal};
 use wayland_protocols::xdg::xdg_output::zv1::server::zxdg_output_v1::ZxdgOutputV1;
 use wayland_server::backend::ObjectId;
@@ -45,7 +45,7 @@ use surface::Surface;
 /// What the protocol handlers share.
 #[derive(Default)]
 pub struct State {
-    monitor: Monitor,
+    monitor: OutputInfo,
     outputs: Vec<WlOutput>,
     xdg_outputs: Vec<ZxdgOutputV1>,
     offer: formats::Offer,

@@ -1,7 +1,7 @@
 //! wl_output and xdg-output, which describe the panel.
 
 use paneld_base::text::plain;
-use paneld_protocol::relay::Monitor;
+use paneld_protocol::relay::OutputInfo;
 use wayland_protocols::xdg::xdg_output::zv1::server::zxdg_output_manager_v1::{Request, ZxdgOutputManagerV1};
 use wayland_protocols::xdg::xdg_output::zv1::server::zxdg_output_v1::ZxdgOutputV1;
 use wayland_server::Resource;
@@ -13,7 +13,7 @@ use crate::client::{Caller, Object};
 const NAME: &str = "panel";
 
 /// A turned panel is announced as an upright one of the turned size, so clients need not care.
-fn describe(output: &WlOutput, Monitor { maker, model, size, millimetres, refresh_hz }: &Monitor) {
+fn describe(output: &WlOutput, OutputInfo { maker, model, size, millimetres, refresh_hz }: &OutputInfo) {
     let (maker, model) = (plain(maker), plain(model));
     if output.version() >= 4 {
         output.description(format!("{maker} {model}"));
@@ -32,7 +32,7 @@ fn describe(output: &WlOutput, Monitor { maker, model, size, millimetres, refres
     }
 }
 
-fn place(output: &ZxdgOutputV1, Monitor { size, .. }: &Monitor) {
+fn place(output: &ZxdgOutputV1, OutputInfo { size, .. }: &OutputInfo) {
     output.logical_position(0, 0);
     output.logical_size(size.width as i32, size.height as i32);
     output.done();
@@ -40,7 +40,7 @@ fn place(output: &ZxdgOutputV1, Monitor { size, .. }: &Monitor) {
 
 impl State {
     /// A new daemon may have another rotation, or another panel.
-    pub(super) fn change_monitor(&mut self, monitor: Monitor) {
+    pub(super) fn change_monitor(&mut self, monitor: OutputInfo) {
         let old = std::mem::replace(&mut self.monitor, monitor);
         if old != self.monitor {
             self.outputs.iter().for_each(|output| describe(output, &self.monitor));

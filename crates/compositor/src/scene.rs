@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use memmap2::Mmap;
 use paneld_base::geometry::{Depth, Rect, Rotation, Size};
-use paneld_graphics::drawing::compose::{Content, Layer, Righting};
+use paneld_graphics::drawing::compose::{BufferTransform, Layer, LayerPixels};
 use paneld_graphics::drawing::fit::{Crop, Fit, Placement};
 use paneld_graphics::pixels::Image;
-use paneld_graphics::pixels::yuv::{Colours, Plane, Video};
-use paneld_protocol::relay::Format;
+use paneld_graphics::pixels::yuv::{YuvEncoding, YuvImage, YuvPlane};
+use paneld_protocol::relay::DrmFormat;
 use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
 
@@ -21,16 +21,16 @@ use crate::surface::{Role, Surface, SurfaceState};
 const MOST_SCREENFULS: u64 = 16;
 
 /// Which surface lies where, and how it is read.
-pub type Layout = Vec<(ObjectId, Placement, Righting, Format, Size, Option<Colours>)>;
+pub type Layout = Vec<(ObjectId, Placement, BufferTransform, DrmFormat, Size, Option<YuvEncoding>)>;
 
 pub struct Part {
     pub surface: ObjectId,
     pub held: Arc<Held>,
     /// The crop is of the buffer once it is upright.
     pub placement: Placement,
-    righting: Righting,
+    righting: BufferTransform,
     /// None for RGB.
-    pub colours: Option<Colours>,
+    pub colours: Option<YuvEncoding>,
     /// In the buffer's pixels, or None if they are not the surface's.
     damage: Option<Rect>,
     damaged: bool,
@@ -49,7 +49,7 @@ impl Part {
         let (held, SurfaceState { update, shape }) = (surface.buffer()?.clone(), &surface.current);
         // The transform is what the client has applied, anticlockwise.
         let code = u32::from(shape.transform);
-        let righting = Righting { turn: Rotation::ALL[code as usize % 4], mirrored: code >= 4 };
+        let righting = BufferTransform { turn: Rotation::ALL[code as usize % 4], mirrored: code >= 4 };
         let (whole, scale) = (Crop::whole(righting.turn.turn(held.pixels.size)), f64::from(shape.scale));
         // A crop past the buffer's edge is the client's mistake, but no reason to drop its picture.
         let crop = shape.source.map_or(whole, |source| {
@@ -64,9 +64,10 @@ impl Part {
         });
         let natural = |length: f64| ((length / scale).round() as u32).max(1);
         let size = shape.destination.unwrap_or(Size::new(natural(crop.width), natural(crop.height)));
-        let colours =
-            formats::is_yuv(held.pixels.format).then(|| shape.colours.unwrap_or(Colours::usual_for(held.pixels.size)));
-        let plain = righting == Righting::default() && crop == whole && size == held.pixels.size && colours.is_none();
+        let colours = formats::is_yuv(held.pixels.format)
+            .then(|| shape.colours.unwrap_or(YuvEncoding::usual_for(held.pixels.size)));
+        let plain =
+            righting == BufferTransform::default() && crop == whole && size == held.pixels.size && colours.is_none();
         let damage = update.surface_damage.join(update.buffer_damage);
         Some(Self {
             surface: surface.resource.id(),
@@ -83,7 +84,7 @@ impl Part {
     pub fn suits_a_plane(&self, is_alone: bool) -> bool {
         let pixels = &self.held.pixels;
         let is_costly = self.colours.is_some() || pixels.planes.iter().any(|plane| plane.memory.is_dmabuf);
-        self.righting == Righting::default() && (is_alone || (is_costly && !pixels.is_translucent()))
+        self.righting == BufferTransform::default() && (is_alone || (is_costly && !pixels.is_translucent()))
     }
 
     /// `mapped` has each of the buffer's planes.
@@ -91,16 +92,16 @@ impl Part {
         let pixels = &self.held.pixels;
         let planes: [_; 3] = std::array::from_fn(|index| {
             let both = mapped.get(index).zip(pixels.planes.get(index));
-            both.map(|(bytes, plane)| Plane { bytes: &bytes[plane.lead() as usize..], stride: plane.pitch })
+            both.map(|(bytes, plane)| YuvPlane { bytes: &bytes[plane.lead() as usize..], stride: plane.pitch })
                 .unwrap_or_default()
         });
         let content = match pixels.encoding? {
             Encoding::Rgb => {
                 let words = bytemuck::try_cast_slice(planes[0].bytes).ok()?;
-                Content::Rgb(Image::new(words, planes[0].stride as usize / 4, pixels.size, Depth::Eight))
+                LayerPixels::Rgb(Image::new(words, planes[0].stride as usize / 4, pixels.size, Depth::Eight))
             }
             Encoding::Yuv(packing) => {
-                Content::Video(Video { packing, planes, size: pixels.size, colours: self.colours? })
+                LayerPixels::Video(YuvImage { packing, planes, size: pixels.size, colours: self.colours? })
             }
         };
         Some(Layer {

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use paneld_base::geometry::Rect;
 use paneld_base::time::Time;
-use paneld_protocol::relay::{Capture, Line, ToDaemon};
+use paneld_protocol::relay::{CaptureRegion, RelaySocket, ToDaemon};
 use wayland_protocols_wlr::screencopy::v1::server::zwlr_screencopy_frame_v1::{
     self, Error, Flags, ZwlrScreencopyFrameV1,
 };
@@ -32,14 +32,14 @@ pub struct Captures {
 }
 
 impl Captures {
-    pub fn ask(&mut self, line: &mut Line) {
+    pub fn ask(&mut self, line: &mut RelaySocket) {
         self.waiting.retain(|(frame, ..)| frame.is_alive());
         if self.under_way.is_none()
             && let Some((frame, region, pixels)) = self.waiting.pop_front()
             && let [Plane { memory, offset, pitch, .. }] = &pixels.planes[..]
         {
             (self.under_way, self.number) = (Some(frame), self.number.wrapping_add(1));
-            let capture = Capture { region, offset: *offset, pitch: *pitch };
+            let capture = CaptureRegion { region, offset: *offset, pitch: *pitch };
             line.post_with(&ToDaemon::Capture(self.number, capture), &[memory.file.as_fd()]);
         }
     }

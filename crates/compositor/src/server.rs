@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use paneld_base::time::{Time, back_off};
 use paneld_os::{systemd, wake};
-use paneld_protocol::relay::{Claim, Greeting, Line, ToDaemon, ToWayland};
+use paneld_protocol::relay::{PeerVersion, RelaySocket, ScreenClaim, ToDaemon, ToWayland};
 use sd_notify::NotifyState;
 use wayland_protocols::wp::linux_dmabuf::zv1::server::zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1;
 use wayland_server::Display;
@@ -20,8 +20,8 @@ use crate::touch::Touch;
 /// With no app, and none's last frame to look after.
 const IDLE_LIMIT: Duration = Duration::from_secs(10);
 /// The first apps wait for the daemon, and then for its display, so that they are told all at once.
-const DAEMON_PATIENCE: Duration = Duration::from_secs(20);
-const SCREEN_PATIENCE: Duration = Duration::from_secs(2);
+const DAEMON_TIMEOUT: Duration = Duration::from_secs(20);
+const SCREEN_TIMEOUT: Duration = Duration::from_secs(2);
 /// However fast a client makes windows, the daemon is not flooded.
 const ANNOUNCEMENT_GAP: Duration = Duration::from_millis(10);
 const WATCHDOG_GAP: Duration = Duration::from_secs(10);
@@ -33,11 +33,11 @@ pub struct Server {
     presenter: Presenter,
     touch: Touch,
     relay: PathBuf,
-    line: Option<Line>,
+    line: Option<RelaySocket>,
     /// When to connect again, and how many attempts have failed.
     retry: (Time, u32),
     /// From the last daemon that answered.
-    daemon: Option<Greeting>,
+    daemon: Option<PeerVersion>,
     opens_at: Time,
     /// The count of windows that the daemon knows.
     announced: Option<usize>,
@@ -63,7 +63,7 @@ impl Server {
             line: None,
             retry: (now, 0),
             daemon: None,
-            opens_at: now + DAEMON_PATIENCE,
+            opens_at: now + DAEMON_TIMEOUT,
             announced: None,
             announce_at: now,
             has_claimed: false,
@@ -131,7 +131,7 @@ impl Server {
 
     /// An older version makes way as soon as its apps have gone.
     fn exit_at(&mut self, now: Time) -> Option<Time> {
-        let is_older = || self.daemon.as_ref().is_some_and(|daemon| Greeting::own().is_older_than(daemon));
+        let is_older = || self.daemon.as_ref().is_some_and(|daemon| PeerVersion::own().is_older_than(daemon));
         let minds_a_frame = self.line.is_some() && self.presenter.has_picture();
         if !self.connections.is_empty() || now < self.opens_at || (minds_a_frame && !is_older()) {
             self.idle_since = Time(Duration::MAX);
@@ -153,8 +153,8 @@ impl Server {
         let Some(line) = &mut self.line else { return self.state.captures.fail_all() };
         self.state.captures.ask(line);
         if is_due {
-            let resumed = (self.announced.is_none() && self.presenter.has_the_screen()).then_some(Claim::Resumed);
-            let claim = std::mem::take(&mut self.state.has_new_window).then_some(Claim::NewWindow);
+            let resumed = (self.announced.is_none() && self.presenter.has_the_screen()).then_some(ScreenClaim::Resumed);
+            let claim = std::mem::take(&mut self.state.has_new_window).then_some(ScreenClaim::NewWindow);
             line.post(&ToDaemon::Windows(self.state.windows.len() as u32, claim.or(resumed)));
             self.has_claimed |= claim.is_some();
             (self.announced, self.announce_at) = (Some(self.state.windows.len()), now + ANNOUNCEMENT_GAP);
@@ -170,8 +170,8 @@ impl Server {
         // A restart takes a second or so, and the app should not stand still for much longer.
         let pause = back_off(Duration::from_millis(20), self.retry.1 / 32, Duration::from_secs(1));
         self.retry = (now + pause, self.retry.1.saturating_add(1));
-        self.line = Line::connect(&self.relay).ok();
-        self.line.iter_mut().for_each(|line| line.post(&ToDaemon::Hello(Greeting::own())));
+        self.line = RelaySocket::connect(&self.relay).ok();
+        self.line.iter_mut().for_each(|line| line.post(&ToDaemon::Hello(PeerVersion::own())));
         // The greeting and the claim go together, or the daemon would hide the app in between.
         (self.announced, self.announce_at) = (None, now);
     }
@@ -192,7 +192,7 @@ impl Server {
                 ToWayland::Hello(greeting) => (self.daemon, self.retry.1) = (Some(greeting), 0),
                 ToWayland::Monitor(monitor) => {
                     self.state.change_monitor(monitor);
-                    self.opens_at = self.opens_at.min(now + SCREEN_PATIENCE);
+                    self.opens_at = self.opens_at.min(now + SCREEN_TIMEOUT);
                 }
                 ToWayland::Screen(screen) => {
                     if let Some(devices) = screen.as_ref().and_then(|screen| screen.devices.clone()) {

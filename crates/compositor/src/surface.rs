@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use paneld_base::geometry::{Rect, Size};
 use paneld_graphics::drawing::fit::Crop;
-use paneld_graphics::pixels::yuv::Colours;
+use paneld_graphics::pixels::yuv::YuvEncoding;
 use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
 use wayland_server::protocol::wl_callback::WlCallback;
@@ -29,7 +29,7 @@ pub struct Shape {
     pub source: Option<Crop>,
     pub destination: Option<Size>,
     /// None leaves it to the size.
-    pub colours: Option<Colours>,
+    pub colours: Option<YuvEncoding>,
     /// The part that is the window, without its shadows.
     pub geometry: Option<Rect>,
     /// The part that takes touches. None is all of it.

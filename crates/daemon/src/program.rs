@@ -22,7 +22,7 @@ pub const LOADER: Loader = Loader { read: files::read_up_to };
 #[derive(Debug, thiserror::Error)]
 pub enum FatalError {
     #[error(transparent)]
-    Config(#[from] document::Error),
+    Config(#[from] document::DocumentError),
     #[error(transparent)]
     System(#[from] std::io::Error),
 }
@@ -31,7 +31,7 @@ impl FatalError {
     /// Prints the error, and returns its exit code.
     pub fn report(self) -> ExitCode {
         match self {
-            Self::Config(document::Error(mistakes)) => {
+            Self::Config(document::DocumentError(mistakes)) => {
                 mistakes.lines().for_each(|mistake| programs::print_error("paneld", mistake));
                 ExitCode::from(BAD_CONFIGURATION)
             }

@@ -6,20 +6,20 @@ use paneld_hardware::hardware_loop::requests::Exit;
 use paneld_protocol::keeper::DaemonState;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
-use crate::service::Started;
+use crate::service::StartedService;
 use crate::startup::configuration;
 use crate::state::Handover;
 use crate::state::writer::StateWriter;
-use crate::tasks::{Attendants, journal};
+use crate::tasks::{BackgroundTasks, journal};
 
-pub struct Signals {
+pub struct UnixSignals {
     terminate: Signal,
     interrupt: Signal,
     restart: Signal,
     reload: Signal,
 }
 
-impl Signals {
+impl UnixSignals {
     pub fn new() -> std::io::Result<Self> {
         Ok(Self {
             terminate: signal(SignalKind::terminate())?,
@@ -33,14 +33,14 @@ impl Signals {
 
 /// Follows signals until the hardware loop has finished.
 pub async fn handle(
-    started: Started,
-    mut signals: Signals,
+    started: StartedService,
+    mut signals: UnixSignals,
     config: Option<&Path>,
     handover: Option<&Handover>,
     writer: StateWriter,
-    mut attendants: Attendants,
+    mut tasks: BackgroundTasks,
 ) {
-    let Started { service, faults, mut finished } = started;
+    let StartedService { service, faults, mut finished } = started;
     journal::start(service.clone(), faults);
     let mut exit = None;
     loop {
@@ -52,7 +52,7 @@ pub async fn handle(
             _ = signals.reload.recv() => {
                 if let Some(config) = config {
                     configuration::reload(&service, config, handover);
-                    attendants.follow_setup();
+                    tasks.follow_setup();
                 }
                 continue;
             }

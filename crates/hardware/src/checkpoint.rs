@@ -8,7 +8,7 @@ use std::path::Path;
 
 use paneld_core::config::connections::FIXED_SLOTS;
 use paneld_core::config::{Setup, StoredSetup};
-use paneld_core::power::Found;
+use paneld_core::power::ObservedLevel;
 use paneld_os::files::read_up_to;
 use paneld_protocol::checkpoint::legacy::{self, LegacyRecords};
 use paneld_protocol::checkpoint::{Checkpoint, STORED_NAME, Section};
@@ -32,7 +32,7 @@ pub fn open(store: &FdStore, runtime_folder: Option<&Path>) -> io::Result<Checkp
         Some(stored) => Checkpoint::open(stored.into())?,
         None => {
             // Release 0.1.0 drove its lines without recording their levels.
-            let found = if records.is_some() { Found::Unsettled } else { Found::Foreign };
+            let found = if records.is_some() { ObservedLevel::Unsettled } else { ObservedLevel::Foreign };
             let checkpoint = Checkpoint::create(&[levels::byte_for(found); FIXED_SLOTS])?;
             store.keep(STORED_NAME, &checkpoint)?;
             checkpoint

@@ -17,7 +17,7 @@ use paneld_os::programs::{self, Program};
 use paneld_os::wake;
 
 use crate::device::{self, backlight, gpio_cdev, pwm};
-use crate::display::locate::Location;
+use crate::display::locate::ConnectorLocation;
 
 /// In case the kernel's announcements cannot be heard.
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
@@ -61,7 +61,7 @@ fn announcements() -> nix::Result<OwnedFd> {
 
 /// Fails while a device is missing. The GPIO chips come last, since a change in /dev is what wakes the daemon.
 fn files(setup: &Setup) -> device::Result<Vec<PathBuf>> {
-    let card = Location::find(&setup.config.display)?.node();
+    let card = ConnectorLocation::find(&setup.config.display)?.node();
     let mut files = Vec::from_iter(setup.hardware.display.is_owned.then_some(card));
     let class = setup.config.backlight.device.as_deref().map(backlight::locate).transpose()?;
     files.extend(class.iter().flat_map(|device| ["brightness", "bl_power"].map(|name| device.join(name))));

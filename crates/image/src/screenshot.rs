@@ -8,13 +8,13 @@ use std::os::unix::fs::FileExt;
 use drm::buffer::DrmFourcc;
 use memmap2::Mmap;
 use paneld_base::geometry::{Depth, Rotation};
-use paneld_graphics::drawing::compose::{Composer, Content, Layer, Righting};
+use paneld_graphics::drawing::compose::{BufferTransform, Composer, Layer, LayerPixels};
 use paneld_graphics::drawing::dmabuf::{self, CpuAccess};
-use paneld_graphics::pixels::yuv::{Colours, Packing, Plane, Video};
-use paneld_graphics::pixels::{Image, Target};
+use paneld_graphics::pixels::yuv::{YuvEncoding, YuvImage, YuvLayout, YuvPlane};
+use paneld_graphics::pixels::{Image, RenderTarget};
 use paneld_os::{realtime, socket, wake};
 use paneld_protocol::image::{self, ImageError, ScreenLayer, ScreenshotJob};
-use paneld_protocol::relay::{Capture, Foreign, LINEAR};
+use paneld_protocol::relay::{CaptureRegion, DmabufLayout, LINEAR};
 
 use crate::png_encoder::{Compression, encode};
 
@@ -49,25 +49,25 @@ fn copy(job: &ScreenshotJob) -> Result<Vec<u32>, ImageError> {
     let layers: Vec<Layer> =
         job.layers.iter().map(|exposure| layer(exposure, &mut mapped)).collect::<Result<_, _>>()?;
     let mut pixels = vec![0; job.size.area() as usize];
-    let mut target = Target::new(&mut pixels, job.size.width as usize, job.size, Depth::Eight, Rotation::None);
+    let mut target = RenderTarget::new(&mut pixels, job.size.width as usize, job.size, Depth::Eight, Rotation::None);
     Composer::default().draw(&layers, &mut target, job.size.rect());
     Ok(pixels)
 }
 
 fn layer<'a>(exposure: &ScreenLayer, mapped: &mut impl Iterator<Item = &'a Mmap>) -> Result<Layer<'a>, ImageError> {
-    let (Foreign { format, size, planes: extents }, mut planes) = (&exposure.buffer, [Plane::default(); 3]);
+    let (DmabufLayout { format, size, planes: extents }, mut planes) = (&exposure.buffer, [YuvPlane::default(); 3]);
     for ((&(offset, stride), bytes), plane) in extents.iter().zip(mapped).zip(&mut planes) {
-        *plane = Plane { bytes: bytes.get(offset as usize..).unwrap_or_default(), stride };
+        *plane = YuvPlane { bytes: bytes.get(offset as usize..).unwrap_or_default(), stride };
     }
     let words = bytemuck::try_cast_slice(planes[0].bytes).unwrap_or_default();
-    let rgb = |depth| Content::Rgb(Image::new(words, planes[0].stride as usize / 4, *size, depth));
-    let colours = exposure.colours.unwrap_or(Colours::usual_for(*size));
-    let video = |packing| Content::Video(Video { packing, planes, size: *size, colours });
+    let rgb = |depth| LayerPixels::Rgb(Image::new(words, planes[0].stride as usize / 4, *size, depth));
+    let colours = exposure.colours.unwrap_or(YuvEncoding::usual_for(*size));
+    let video = |packing| LayerPixels::Video(YuvImage { packing, planes, size: *size, colours });
     let content = match (DrmFourcc::try_from(format.fourcc), format.modifier) {
         (Ok(DrmFourcc::Xrgb8888 | DrmFourcc::Argb8888), LINEAR) => rgb(Depth::Eight),
         (Ok(DrmFourcc::Xrgb2101010 | DrmFourcc::Argb2101010), LINEAR) => rgb(Depth::Ten),
-        (Ok(DrmFourcc::Nv12), LINEAR) => video(Packing::Nv12),
-        (Ok(DrmFourcc::Yuv420), LINEAR) => video(Packing::I420),
+        (Ok(DrmFourcc::Nv12), LINEAR) => video(YuvLayout::Nv12),
+        (Ok(DrmFourcc::Yuv420), LINEAR) => video(YuvLayout::I420),
         (_, modifier) => {
             let name = format.fourcc.to_le_bytes().escape_ascii().to_string();
             let why =
@@ -75,13 +75,13 @@ fn layer<'a>(exposure: &ScreenLayer, mapped: &mut impl Iterator<Item = &'a Mmap>
             return Err(ImageError::NotSupported(why));
         }
     };
-    let righting = Righting { turn: exposure.turn, mirrored: false };
+    let righting = BufferTransform { turn: exposure.turn, mirrored: false };
     Ok(Layer { content, righting, placement: exposure.placement, translucent: false })
 }
 
-fn write(screen: Image, raw: Option<Capture>) -> io::Result<()> {
+fn write(screen: Image, raw: Option<CaptureRegion>) -> io::Result<()> {
     let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
-    let Some(Capture { region, offset, pitch }) = raw else {
+    let Some(CaptureRegion { region, offset, pitch }) = raw else {
         return encode(screen, Compression::Fast, io::BufWriter::new(file));
     };
     if region.is_empty() || !screen.size.rect().covers(region) {

@@ -39,12 +39,12 @@ impl<T> Mailbox<T> {
 }
 
 /// Holds values in order. The standard channels spin on a sender that was preempted, which starves it.
-pub struct Queue<T> {
+pub struct BoundedQueue<T> {
     senders: Mutex<rtrb::Producer<T>>,
     receivers: Mutex<rtrb::Consumer<T>>,
 }
 
-impl<T> Queue<T> {
+impl<T> BoundedQueue<T> {
     pub fn new(capacity: usize) -> Self {
         let (senders, receivers) = rtrb::RingBuffer::new(capacity);
         Self { senders: senders.into(), receivers: receivers.into() }

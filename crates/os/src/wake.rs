@@ -8,25 +8,25 @@ use nix::sys::eventfd::{EfdFlags, EventFd};
 use paneld_base::time::Time;
 
 /// Wakes a thread that sleeps in `poll`. Ringing never blocks, and rings coalesce.
-pub struct Bell(EventFd);
+pub struct Waker(EventFd);
 
-impl Bell {
+impl Waker {
     pub fn new() -> std::io::Result<Self> {
         Ok(Self(EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?))
     }
 
-    pub fn ring(&self) {
+    pub fn wake(&self) {
         // It fails only when the counter is full, and then the bell is ringing already.
         let _ = self.0.write(1);
     }
 
     /// Returns whether it was ringing.
-    pub fn silence(&self) -> bool {
+    pub fn reset(&self) -> bool {
         self.0.read().is_ok()
     }
 }
 
-impl AsFd for Bell {
+impl AsFd for Waker {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
     }

@@ -10,10 +10,10 @@ use std::os::fd::OwnedFd;
 
 use paneld_base::geometry::{Depth, Rotation, Size};
 use paneld_graphics::drawing::fit::{Fit, Placement};
-use paneld_graphics::pixels::yuv::Colours;
+use paneld_graphics::pixels::yuv::YuvEncoding;
 use serde::{Deserialize, Serialize};
 
-use crate::relay::{Capture, Foreign};
+use crate::relay::{CaptureRegion, DmabufLayout};
 
 pub const DECODE_COMMAND: &str = "decode";
 pub const SCREENSHOT_COMMAND: &str = "screenshot";
@@ -76,17 +76,17 @@ pub struct ScreenshotJob {
     pub layers: Vec<ScreenLayer>,
     pub size: Size,
     /// A region to write as raw pixels. Without it, the whole screen is written as a PNG.
-    pub raw: Option<Capture>,
+    pub raw: Option<CaptureRegion>,
 }
 
 /// One buffer that is on screen.
 #[derive(Serialize, Deserialize)]
 pub struct ScreenLayer {
-    pub buffer: Foreign,
+    pub buffer: DmabufLayout,
     /// The rotation that makes the buffer upright. The placement's crop applies to the result.
     pub turn: Rotation,
     pub placement: Placement,
-    pub colours: Option<Colours>,
+    pub colours: Option<YuvEncoding>,
     /// A descriptor for each plane of the buffer. These travel beside the JSON.
     #[serde(skip)]
     pub memory: Vec<OwnedFd>,

@@ -6,19 +6,19 @@ use std::sync::{Arc, Mutex};
 use paneld_base::time::Time;
 use paneld_core::config::HardwarePlan;
 use paneld_core::power::{Signal, SignalSet};
-use paneld_hardware::board::job::{Device, Done, Job, Worker};
-use paneld_hardware::board::{Board, Event};
+use paneld_hardware::board::job::{BoardDevice, Job, JobResult, Worker};
+use paneld_hardware::board::{Board, BoardEvent};
 use paneld_hardware::device::{Context, DeviceError, Result};
 use paneld_hardware::display::Vblank;
 use paneld_hardware::display::buffer::Buffer;
-use paneld_os::wake::{self, Bell, lock};
+use paneld_os::wake::{self, Waker, lock};
 
 use crate::devices::SimDevices;
 use crate::world::World;
 
 enum Task {
     ToDo(Job),
-    ToReport(Done),
+    ToReport(JobResult),
 }
 
 /// A worker that has something to do.
@@ -31,25 +31,26 @@ struct Desk {
 
 pub struct SimBoard {
     devices: SimDevices,
-    bell: Arc<Bell>,
+    waker: Arc<Waker>,
     desks: Vec<Desk>,
     refusal: Option<DeviceError>,
 }
 
 /// The device that keeps `job` waiting longest, and until when.
-fn blocker(job: &Job, world: &World) -> (Device, Time) {
+fn blocker(job: &Job, world: &World) -> (BoardDevice, Time) {
     let (signals, own) = match (job, job.worker()) {
         (_, Worker::For(device)) => (SignalSet::NONE, Some(device)),
         (Job::Survey(signals) | Job::Patrol(signals) | Job::Arm(signals), _) => (*signals, None),
         _ => (SignalSet::NONE, None),
     };
-    let blocked = signals.iter().map(Device::Of).chain(own).map(|device| (device, world.quirks.blocked_until[device]));
-    blocked.max_by_key(|&(_, until)| until).unwrap_or((Device::DISPLAY, Time::default()))
+    let blocked =
+        signals.iter().map(BoardDevice::Of).chain(own).map(|device| (device, world.quirks.blocked_until[device]));
+    blocked.max_by_key(|&(_, until)| until).unwrap_or((BoardDevice::DISPLAY, Time::default()))
 }
 
 impl SimBoard {
-    pub fn new(world: Arc<Mutex<World>>, hardware: Arc<HardwarePlan>, bell: Arc<Bell>) -> Self {
-        Self { devices: SimDevices::new(world, hardware), bell, desks: Vec::new(), refusal: None }
+    pub fn new(world: Arc<Mutex<World>>, hardware: Arc<HardwarePlan>, waker: Arc<Waker>) -> Self {
+        Self { devices: SimDevices::new(world, hardware), waker, desks: Vec::new(), refusal: None }
     }
 
     fn next_task(&self, world: &World) -> Option<(usize, Time)> {
@@ -60,9 +61,9 @@ impl SimBoard {
         due.min_by_key(|&(_, at)| at)
     }
 
-    fn due_event(&mut self) -> Option<Event> {
+    fn due_event(&mut self) -> Option<BoardEvent> {
         if let Some(error) = self.refusal.take() {
-            return Some(Event::FlipRefused(error));
+            return Some(BoardEvent::FlipRefused(error));
         }
         let shared = self.devices.world.clone();
         loop {
@@ -70,10 +71,11 @@ impl SimBoard {
             let now = world.now();
             world.pass_to(now);
             if let Some((_, vblank)) = world.flip.take_if(|(_, vblank)| vblank.at <= now) {
-                return Some(Event::Flipped(vblank));
+                return Some(BoardEvent::Flipped(vblank));
             }
             let Some((place, _)) = self.next_task(&world).filter(|&(_, at)| at <= now) else {
-                return (std::mem::take(&mut world.det_moved) && !world.quirks.det_polled).then_some(Event::DetEdge);
+                return (std::mem::take(&mut world.det_moved) && !world.quirks.det_polled)
+                    .then_some(BoardEvent::DetEdge);
             };
             let desk = &mut self.desks[place];
             desk.due = now + world.next_latency();
@@ -82,12 +84,12 @@ impl SimBoard {
                 Task::ToReport(done) => {
                     let worker = desk.worker;
                     self.desks.retain(|desk| !desk.tasks.is_empty());
-                    return Some(Event::Done(worker, done));
+                    return Some(BoardEvent::Done(worker, done));
                 }
                 Task::ToDo(job) => {
                     let done = job.perform(&self.devices, &|_| ());
                     // A modeset blocks until it is over, even one that then gives an error.
-                    if let Done::Switched(Signal::VIDEO, ..) = done {
+                    if let JobResult::Switched(Signal::VIDEO, ..) = done {
                         desk.due = desk.due.max(lock(&shared).video_from.unwrap_or_default());
                     }
                     desk.tasks.push_front(Task::ToReport(done));
@@ -114,10 +116,10 @@ impl Board for SimBoard {
         }
     }
 
-    fn inspected(&self) -> Device {
+    fn inspected(&self) -> BoardDevice {
         match self.desks.iter().find(|desk| desk.worker == Worker::Inspector).and_then(|desk| desk.tasks.front()) {
             Some(Task::ToDo(job)) => blocker(job, &lock(&self.devices.world)).0,
-            _ => Device::DISPLAY,
+            _ => BoardDevice::DISPLAY,
         }
     }
 
@@ -127,7 +129,7 @@ impl Board for SimBoard {
             self.refusal = Err::<(), _>(nix::Error::ENOMEM).cannot("flip").err();
             return;
         }
-        let queued = world.call(Some(Device::DISPLAY), |world| {
+        let queued = world.call(Some(BoardDevice::DISPLAY), |world| {
             let lands = !world.quirks.loses_flips && !world.quirks.vblanks_stalled;
             world.flip = lands.then(|| (buffer.id, world.vblank_before(world.now() + world.real_period())));
         });
@@ -140,7 +142,7 @@ impl Board for SimBoard {
     }
 
     fn compositor_has_video(&mut self) -> Result<bool> {
-        lock(&self.devices.world).call(Some(Device::DISPLAY), |world| world.is_on(Signal::VIDEO))
+        lock(&self.devices.world).call(Some(BoardDevice::DISPLAY), |world| world.is_on(Signal::VIDEO))
     }
 
     fn remember(&mut self, text: &[u8]) {
@@ -150,7 +152,7 @@ impl Board for SimBoard {
         }
     }
 
-    fn wait(&mut self, until: Time) -> Option<Event> {
+    fn wait(&mut self, until: Time) -> Option<BoardEvent> {
         if let Some(event) = self.due_event() {
             return Some(event);
         }
@@ -162,8 +164,8 @@ impl Board for SimBoard {
             drop(world);
         } else {
             drop(world);
-            wake::sleep(&mut [wake::readable(&*self.bell)], Some(until));
-            self.bell.silence();
+            wake::sleep(&mut [wake::readable(&*self.waker)], Some(until));
+            self.waker.reset();
         }
         self.due_event()
     }

@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex};
 use paneld_base::time::Time;
 use paneld_core::panel::brightness::Duty;
 use paneld_core::power::{Level, Signal};
-use paneld_hardware::board::job::Device;
-use paneld_hardware::board::levels::Slot;
-use paneld_hardware::device::gpio::Pad;
+use paneld_hardware::board::job::BoardDevice;
+use paneld_hardware::board::levels::LevelRecord;
+use paneld_hardware::device::gpio::GpioPin;
 use paneld_hardware::device::{Result, pwm};
 use paneld_os::wake::lock;
 
@@ -20,11 +20,11 @@ pub struct Pin<'a> {
     pub active_low: bool,
 }
 
-impl Pad for Pin<'_> {
+impl GpioPin for Pin<'_> {
     fn get(&self) -> Result<Level> {
         let read =
             |world: &mut World| if world.quirks.pins_read_low { self.active_low } else { world.is_on(self.line) };
-        lock(self.world).call(Some(Device::Of(self.line)), read).map(Level::from)
+        lock(self.world).call(Some(BoardDevice::Of(self.line)), read).map(Level::from)
     }
 
     fn set(&self, level: Level) -> Result<()> {
@@ -51,7 +51,7 @@ impl Pad for Pin<'_> {
     }
 }
 
-impl Slot for Pin<'_> {
+impl LevelRecord for Pin<'_> {
     fn load(&self) -> u8 {
         lock(self.world).record[self.line]
     }
@@ -71,7 +71,7 @@ impl Slot for Pin<'_> {
     }
 }
 
-pub struct PwmChannel {
+pub struct SimPwmChannel {
     pub world: Arc<Mutex<World>>,
     pub board_inverts: bool,
 }
@@ -82,8 +82,8 @@ impl World {
     }
 }
 
-impl pwm::Channel for PwmChannel {
-    fn state(&self) -> Result<pwm::State> {
+impl pwm::PwmChannel for SimPwmChannel {
+    fn state(&self) -> Result<pwm::PwmState> {
         Ok(lock(&self.world).pwm)
     }
 

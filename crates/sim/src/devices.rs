@@ -6,33 +6,33 @@ use std::sync::{Arc, Mutex};
 
 use nix::fcntl::{F_ADD_SEALS, SealFlag, fcntl};
 use nix::sys::memfd::{MFdFlags, memfd_create};
-use paneld_base::time::{Time, Window};
+use paneld_base::time::{Time, TimeBounds};
 use paneld_core::config::HardwarePlan;
 use paneld_core::panel::brightness::Duty;
-use paneld_core::power::{Found, Level, Signal};
-use paneld_graphics::drawing::canvas::{Canvas, Shape};
-use paneld_hardware::board::job::{Claim, DetReading, Device, Devices};
-use paneld_hardware::board::levels::{self, Output};
+use paneld_core::power::{Level, ObservedLevel, Signal};
+use paneld_graphics::drawing::canvas::{Canvas, CanvasFormat};
+use paneld_hardware::board::job::{BoardDevice, BoardDevices, ClaimResult, DetReading};
+use paneld_hardware::board::levels::{self, OutputLine};
 use paneld_hardware::device::pwm::Pwm;
 use paneld_hardware::device::{Context, DeviceError, Result};
-use paneld_hardware::display::Description;
+use paneld_hardware::display::OutputDescription;
 use paneld_hardware::display::buffer::{Buffer, CANVASES, Framebuffer, Screen};
 use paneld_os::wake::lock;
 
-use crate::chips::{Pin, PwmChannel};
+use crate::chips::{Pin, SimPwmChannel};
 use crate::world::World;
 
 pub struct SimDevices {
     pub world: Arc<Mutex<World>>,
     hardware: Arc<HardwarePlan>,
     /// None for a backlight device.
-    pwm: Option<RefCell<Pwm<PwmChannel>>>,
+    pwm: Option<RefCell<Pwm<SimPwmChannel>>>,
 }
 
 impl SimDevices {
     pub fn new(world: Arc<Mutex<World>>, hardware: Arc<HardwarePlan>) -> Self {
         let pwm = hardware.backlight.pwm.as_ref().map(|(wiring, frequency)| {
-            let channel = PwmChannel { world: world.clone(), board_inverts: wiring.inverted };
+            let channel = SimPwmChannel { world: world.clone(), board_inverts: wiring.inverted };
             Pwm::new(channel, frequency.clone(), wiring.inverted).into()
         });
         Self { world, hardware, pwm }
@@ -44,7 +44,7 @@ fn framebuffer(id: u32) -> Buffer {
 }
 
 fn canvas(world: &mut World) -> std::io::Result<(Buffer, Canvas)> {
-    let shape = Shape { layout: world.layout, pitch: world.pitch(), is_cached: false };
+    let shape = CanvasFormat { layout: world.layout, pitch: world.pitch(), is_cached: false };
     let file = File::from(memfd_create("scanout", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING)?);
     file.set_len(shape.length() as u64)?;
     // Like a real buffer, it keeps its size whoever it is lent to.
@@ -55,7 +55,7 @@ fn canvas(world: &mut World) -> std::io::Result<(Buffer, Canvas)> {
     Ok((framebuffer(id), canvas))
 }
 
-impl Devices for SimDevices {
+impl BoardDevices for SimDevices {
     fn now(&self) -> Time {
         lock(&self.world).now()
     }
@@ -64,19 +64,19 @@ impl Devices for SimDevices {
         &self.hardware.power.order
     }
 
-    fn claim(&self, _: &dyn Fn(Device)) -> Claim {
+    fn claim(&self, _: &dyn Fn(BoardDevice)) -> ClaimResult {
         let mut world = lock(&self.world);
-        let missing = self.order().iter().copied().find(|&signal| world.quirks.absent[signal]).map(Device::Of);
+        let missing = self.order().iter().copied().find(|&signal| world.quirks.absent[signal]).map(BoardDevice::Of);
         let held = world.quirks.claim_refused.then(|| DeviceError::failed("another program holds a device"));
         let result = world.call(missing, |_| ()).and(held.map_or(Ok(()), Err));
-        let result = result.map_err(|error| (missing.unwrap_or(Device::Det), error));
+        let result = result.map_err(|error| (missing.unwrap_or(BoardDevice::Det), error));
         world.is_claimed |= result.is_ok();
-        Claim { result, in_charge: world.is_claimed, card_released: false }
+        ClaimResult { result, in_charge: world.is_claimed, card_released: false }
     }
 
-    fn look(&self, signal: Signal) -> Result<Found> {
+    fn look(&self, signal: Signal) -> Result<ObservedLevel> {
         let level =
-            || lock(&self.world).call(Some(Device::Of(signal)), |world| Level::from(world.is_on(signal)).into());
+            || lock(&self.world).call(Some(BoardDevice::Of(signal)), |world| Level::from(world.is_on(signal)).into());
         match (signal, &self.pwm) {
             (Signal::DIMMING, Some(pwm)) => level().and_then(|_| pwm.borrow().read()),
             (Signal::DIMMING | Signal::VIDEO, _) => level(),
@@ -84,14 +84,15 @@ impl Devices for SimDevices {
         }
     }
 
-    fn with_output<T>(&self, line: Signal, operation: impl FnOnce(Output) -> Result<T>) -> Result<T> {
+    fn with_output<T>(&self, line: Signal, operation: impl FnOnce(OutputLine) -> Result<T>) -> Result<T> {
         let active_low = self.hardware.lines.iter().any(|own| own.signal == Some(line) && own.line.active_low);
         let pin = Pin { world: &self.world, line, active_low };
-        operation(Output { pad: &pin, slot: &pin }).inspect_err(|error| {
+        operation(OutputLine { pad: &pin, slot: &pin }).inspect_err(|error| {
             if error.absent {
                 // The driver that comes back with the chip reads its registers anew.
                 let mut world = lock(&self.world);
-                (world.record[line], world.latches[line]) = (levels::byte_for(Found::Foreign), world.is_on(line));
+                (world.record[line], world.latches[line]) =
+                    (levels::byte_for(ObservedLevel::Foreign), world.is_on(line));
             }
         })
     }
@@ -110,12 +111,12 @@ impl Devices for SimDevices {
             level: world.backlight_broken.into(),
             has_edges: !world.quirks.det_polled,
         };
-        lock(&self.world).call(Some(Device::Det), read)
+        lock(&self.world).call(Some(BoardDevice::Det), read)
     }
 
     fn allocate(&self) -> Result<Screen> {
         let mut world = lock(&self.world);
-        world.call(Some(Device::DISPLAY), |_| ())?;
+        world.call(Some(BoardDevice::DISPLAY), |_| ())?;
         if world.quirks.no_memory {
             return Err(nix::Error::ENOMEM).cannot("allocate a buffer");
         }
@@ -123,7 +124,7 @@ impl Devices for SimDevices {
         world.buffers.retain(|&id, _| Some(id) == visible);
         let canvases =
             (0..CANVASES).map(|_| canvas(&mut world)).collect::<std::io::Result<_>>().cannot("allocate a buffer")?;
-        let description = Description {
+        let description = OutputDescription {
             card: "simulator".into(),
             driver: "simulator".into(),
             connector: "LVDS-1".into(),
@@ -143,17 +144,17 @@ impl Devices for SimDevices {
     }
 
     fn test_video(&self, _: &Buffer) -> Result<()> {
-        lock(&self.world).call(Some(Device::DISPLAY), |_| ())
+        lock(&self.world).call(Some(BoardDevice::DISPLAY), |_| ())
     }
 
-    fn start_video(&self, buffer: &Buffer) -> Result<Window> {
+    fn start_video(&self, buffer: &Buffer) -> Result<TimeBounds> {
         lock(&self.world).switch(Signal::VIDEO, |world| {
             world.on_screen = Some(buffer.id);
             (*world.video_from.insert(world.now() + world.quirks.modeset)).into()
         })
     }
 
-    fn stop_video(&self) -> Result<Window> {
+    fn stop_video(&self) -> Result<TimeBounds> {
         lock(&self.world).switch(Signal::VIDEO, |world| {
             world.drive(Signal::VIDEO, false);
             world.on_screen = None;

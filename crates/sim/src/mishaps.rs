@@ -20,7 +20,7 @@ impl World {
             if let Some((wiring, hz)) = setup.hardware.backlight.pwm_and_hz() {
                 let period = self.rounded((1e9 / hz).round() as u64);
                 let duty_cycle = if wiring.inverted { 1 } else { period };
-                self.pwm = pwm::State { period, duty_cycle, enabled: true, inversed: false };
+                self.pwm = pwm::PwmState { period, duty_cycle, enabled: true, inversed: false };
             }
         }
     }

@@ -141,7 +141,7 @@ pub struct Checker {
     intervals: Vec<Interval>,
     enables: Vec<Wire>,
     /// The wires whose rise may be seen as light.
-    strikers: Vec<Wire>,
+    light_enables: Vec<Wire>,
     high: Vec<bool>,
     /// When each wire last fell and rose, unless that was before the record.
     moved_at: Vec<[Option<f64>; 2]>,
@@ -164,7 +164,7 @@ impl Checker {
         let (intervals, enables) = (sheet.as_seen(), sheet.seen(|kind| kind == Kind::Enable));
         let is_before_pwm =
             |&wire: &Wire| intervals.iter().any(|own| (own.from, own.to) == ((wire, true), (Wire::DIMMING, true)));
-        let strikers = match enables.is_empty() {
+        let light_enables = match enables.is_empty() {
             true => sheet.seen(|kind| kind == Kind::Backlight),
             false => enables.iter().map(|enable| if is_before_pwm(enable) { Wire::DIMMING } else { *enable }).collect(),
         };
@@ -177,7 +177,7 @@ impl Checker {
             sheet,
             intervals,
             enables,
-            strikers,
+            light_enables,
             edges: 0,
             violations: Vec::new(),
             overruns: Vec::new(),
@@ -247,7 +247,7 @@ impl Checker {
                     self.look_back(place, at);
                 }
             }
-            if high && self.strikers.contains(&wire) && !self.framed {
+            if high && self.light_enables.contains(&wire) && !self.framed {
                 self.violations.push(format!("frame: {} rose before any frame, at {at:.3} ms", self.name(wire)));
             }
             self.framed &= wire != Wire::VIDEO;
@@ -279,11 +279,13 @@ impl Checker {
         let is_out_of_a_sequence = match level {
             // An optional pin's maximum is for the power-up. Later, it may be switched at any time.
             true => {
-                is_optional(to) && (has_fallen_since(to) || self.strikers.iter().any(|&wire| has_risen_since(wire)))
+                is_optional(to)
+                    && (has_fallen_since(to) || self.light_enables.iter().any(|&wire| has_risen_since(wire)))
             }
             // A power-up that was called off before `from` rose has no such edge to count from.
             false => {
-                has_risen_since(to) || (is_optional(from) && self.strikers.iter().any(|&wire| has_fallen_since(wire)))
+                has_risen_since(to)
+                    || (is_optional(from) && self.light_enables.iter().any(|&wire| has_fallen_since(wire)))
             }
         };
         let finding = || format!("{symbol}: {} to {} took {ms:.3} ms, at {at:.3} ms", self.name(from), self.name(to));

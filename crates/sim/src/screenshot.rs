@@ -3,7 +3,7 @@
 use std::io;
 use std::os::unix::fs::FileExt;
 
-use paneld_graphics::drawing::canvas::Layout;
+use paneld_graphics::drawing::canvas::CanvasGeometry;
 use paneld_graphics::pixels::Image;
 
 use crate::world::World;
@@ -11,7 +11,7 @@ use crate::world::World;
 pub struct Screenshot {
     pixels: Vec<u32>,
     stride: usize,
-    layout: Layout,
+    layout: CanvasGeometry,
 }
 
 impl Screenshot {

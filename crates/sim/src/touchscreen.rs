@@ -10,7 +10,7 @@ use input_linux::{EventKind, InputEvent};
 use nix::fcntl::OFlag;
 use paneld_base::geometry::Size;
 use paneld_os::wake::lock;
-use paneld_protocol::relay::Axes;
+use paneld_protocol::relay::TouchAxes;
 
 pub const FINGERS: u32 = 10;
 
@@ -18,10 +18,10 @@ pub const FINGERS: u32 = 10;
 pub struct Touchscreen(Mutex<Option<File>>);
 
 impl Touchscreen {
-    pub fn open(&self, panel: Size) -> io::Result<(OwnedFd, Axes)> {
+    pub fn open(&self, panel: Size) -> io::Result<(OwnedFd, TouchAxes)> {
         let (reader, writer) = nix::unistd::pipe2(OFlag::O_CLOEXEC | OFlag::O_NONBLOCK)?;
         *lock(&self.0) = Some(writer.into());
-        Ok((reader, Axes { x: (0, panel.width as i32 - 1), y: (0, panel.height as i32 - 1), has_slots: true }))
+        Ok((reader, TouchAxes { x: (0, panel.width as i32 - 1), y: (0, panel.height as i32 - 1), has_slots: true }))
     }
 
     /// None lifts the finger. Like a real touch, it is lost if nobody listens.

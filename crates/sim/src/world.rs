@@ -10,10 +10,10 @@ use paneld_base::geometry::Size;
 use paneld_base::time::{Time, to_ms};
 use paneld_core::config::Setup;
 use paneld_core::panel::brightness::Duty;
-use paneld_core::power::plan::{Plan, Stage};
+use paneld_core::power::plan::{PowerPlan, PowerStage};
 use paneld_core::power::{BySignal, Signal};
-use paneld_graphics::drawing::canvas::Layout;
-use paneld_hardware::board::job::Device;
+use paneld_graphics::drawing::canvas::CanvasGeometry;
+use paneld_hardware::board::job::BoardDevice;
 use paneld_hardware::device::{DeviceError, Result, pwm};
 use paneld_hardware::display::Vblank;
 
@@ -33,11 +33,11 @@ pub struct Quirks {
     pub jammed: BySignal<bool>,
     pub absent: BySignal<bool>,
     /// The devices that give an error at every call.
-    pub failing: EnumMap<Device, bool>,
+    pub failing: EnumMap<BoardDevice, bool>,
     /// Another program holds one of the devices.
     pub claim_refused: bool,
     /// Until when a call to each device sleeps.
-    pub blocked_until: EnumMap<Device, Time>,
+    pub blocked_until: EnumMap<BoardDevice, Time>,
     pub no_memory: bool,
     pub refuses_flips: bool,
     pub loses_flips: bool,
@@ -60,12 +60,12 @@ pub struct Quirks {
 pub struct World {
     /// None follows the real clock.
     virtual_time: Option<Time>,
-    pub(super) plan: Arc<Plan>,
+    pub(super) plan: Arc<PowerPlan>,
     pub quirks: Quirks,
     pub checker: Checker,
     pub calls: u64,
     pub duty: Duty,
-    pub pwm: pwm::State,
+    pub pwm: pwm::PwmState,
     pub(super) pwm_hz: f64,
     /// What the GPIO driver last wrote, and whether the chip has forgotten that its pins are outputs.
     pub(super) latches: BySignal<bool>,
@@ -83,7 +83,7 @@ pub struct World {
     pub(super) det_moved: bool,
     /// When LVDS will come up, or did.
     pub(super) video_from: Option<Time>,
-    pub(super) layout: Layout,
+    pub(super) layout: CanvasGeometry,
     pub(super) buffers: HashMap<u32, File>,
     pub(super) on_screen: Option<u32>,
     pub(super) flip: Option<(u32, Vblank)>,
@@ -106,7 +106,7 @@ impl World {
             checker: Checker::new(datasheet(setup), &[]),
             calls: 0,
             duty: Duty::ZERO,
-            pwm: pwm::State::default(),
+            pwm: pwm::PwmState::default(),
             pwm_hz: setup.hardware.backlight.pwm_and_hz().map_or(0.0, |(_, hz)| hz),
             latches: BySignal::default(),
             outputs_lost: false,
@@ -120,7 +120,7 @@ impl World {
             lux: 10_000.0,
             det_moved: false,
             video_from: None,
-            layout: Layout { size, visible, depth: display.depth, rotation: display.rotation },
+            layout: CanvasGeometry { size, visible, depth: display.depth, rotation: display.rotation },
             buffers: HashMap::new(),
             on_screen: None,
             flip: None,
@@ -128,7 +128,7 @@ impl World {
         // The simulated compositor has been running since the start.
         if !setup.hardware.display.is_owned && virtual_time.is_none() {
             let running =
-                (setup.hardware.power.stages[Stage::Supplied] & setup.hardware.power.lcd_power) | Signal::VIDEO;
+                (setup.hardware.power.stages[PowerStage::Supplied] & setup.hardware.power.lcd_power) | Signal::VIDEO;
             world.checker = Checker::new(
                 datasheet(setup),
                 &running.iter().flat_map(|signal| world.wires_of(signal)).collect::<Vec<_>>(),
@@ -175,14 +175,14 @@ impl World {
     }
 
     /// One call into the device that is named, which may fail.
-    pub(super) fn call<T>(&mut self, device: Option<Device>, effect: impl FnOnce(&mut Self) -> T) -> Result<T> {
+    pub(super) fn call<T>(&mut self, device: Option<BoardDevice>, effect: impl FnOnce(&mut Self) -> T) -> Result<T> {
         if !self.step() {
             return Err(DeviceError::failed("the process is dead"));
         }
         let fails =
             self.quirks.failing_calls.contains(&self.calls) || device.is_some_and(|device| self.quirks.failing[device]);
         self.calls += 1;
-        if let Some(Device::Of(signal)) = device
+        if let Some(BoardDevice::Of(signal)) = device
             && self.quirks.absent[signal]
         {
             return Err(DeviceError::absent(format!("the device of {} is absent", self.plan.name(signal))));
@@ -196,7 +196,7 @@ impl World {
         if self.quirks.jammed[signal] {
             return Err(DeviceError::failed(format!("{} is jammed", self.plan.name(signal))));
         }
-        self.call(Some(Device::Of(signal)), effect)
+        self.call(Some(BoardDevice::Of(signal)), effect)
     }
 
     pub fn is_on(&self, signal: Signal) -> bool {

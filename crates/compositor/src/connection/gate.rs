@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use nix::poll::{PollFd, PollFlags};
 use paneld_base::time::Time;
-use paneld_base::token_bucket::Allowance;
+use paneld_base::token_bucket::TokenBucket;
 use paneld_os::socket;
 
 use super::grammar::{Grammar, LONGEST_REQUEST};
@@ -71,7 +71,7 @@ pub struct Gate {
     grammar: Grammar,
     requests: Backlog,
     events: Backlog,
-    allowance: Allowance,
+    allowance: TokenBucket,
 }
 
 impl Gate {
@@ -81,7 +81,7 @@ impl Gate {
         library.set_nonblocking(true)?;
         let (grammar, requests, events) = Default::default();
         Ok((
-            Self { client, library, grammar, requests, events, allowance: Allowance::new(REQUEST_GAP, BURST) },
+            Self { client, library, grammar, requests, events, allowance: TokenBucket::new(REQUEST_GAP, BURST) },
             other_end,
         ))
     }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use nix::poll::PollFd;
 use paneld_base::text::tame;
 use paneld_base::time::Time;
-use paneld_base::token_bucket::Allowance;
+use paneld_base::token_bucket::TokenBucket;
 use paneld_os::{socket, wake};
 use wayland_server::backend::DisconnectReason;
 use wayland_server::{Client, Display, Resource};
@@ -47,14 +47,14 @@ impl Connection {
 pub struct Connections {
     listener: OwnedFd,
     open: Vec<Connection>,
-    arrivals: Allowance,
-    complaints: Allowance,
+    arrivals: TokenBucket,
+    complaints: TokenBucket,
 }
 
 impl Connections {
     pub fn new(listener: OwnedFd) -> Self {
-        let arrivals = Allowance::new(Duration::from_millis(2), 100);
-        Self { listener, open: Vec::new(), arrivals, complaints: Allowance::for_log() }
+        let arrivals = TokenBucket::new(Duration::from_millis(2), 100);
+        Self { listener, open: Vec::new(), arrivals, complaints: TokenBucket::for_log() }
     }
 
     pub fn is_empty(&self) -> bool {

@@ -5,11 +5,11 @@ use std::os::fd::OwnedFd;
 
 use memmap2::Mmap;
 use paneld_base::geometry::{Rect, Size};
-use paneld_graphics::drawing::canvas::{Canvas, Shape};
+use paneld_graphics::drawing::canvas::{Canvas, CanvasFormat};
 use paneld_graphics::drawing::compose::{Composer, Layer};
-use paneld_graphics::drawing::guard::{self, Span};
-use paneld_graphics::pixels::print::{Grain, Print};
-use paneld_protocol::relay::Turn;
+use paneld_graphics::drawing::guard::{self, GuardedRange};
+use paneld_graphics::pixels::fingerprint::{Fingerprint, Sampling};
+use paneld_protocol::relay::FrameRequest;
 
 use super::cache::Cache;
 use crate::scene::{self, Layout, Part};
@@ -28,7 +28,7 @@ pub struct Drawer {
 }
 
 impl Drawer {
-    pub fn new(shapes: Vec<Shape>, fds: impl Iterator<Item = OwnedFd>) -> std::io::Result<Self> {
+    pub fn new(shapes: Vec<CanvasFormat>, fds: impl Iterator<Item = OwnedFd>) -> std::io::Result<Self> {
         let canvases = shapes.into_iter().zip(fds).map(|(shape, fd)| Ok((Canvas::map(fd, shape)?, Rect::default())));
         Ok(Self { canvases: canvases.collect::<std::io::Result<_>>()?, ..Self::default() })
     }
@@ -46,7 +46,7 @@ impl Drawer {
         (self.layout, self.mappings, self.composer) = Default::default();
     }
 
-    pub fn note_turn(&mut self, turn: Turn, screen: Size) {
+    pub fn note_turn(&mut self, turn: FrameRequest, screen: Size) {
         if let Some((_, stale)) = self.canvases.get_mut(usize::from(turn.canvas)).filter(|_| turn.is_stale) {
             *stale = screen.rect();
         }
@@ -69,17 +69,17 @@ impl Drawer {
     }
 
     /// None if only a plane can read one of them. An error is the client's fault.
-    pub fn print(&mut self, parts: &[Part], grain: Grain) -> Result<Option<Print>, String> {
+    pub fn print(&mut self, parts: &[Part], grain: Sampling) -> Result<Option<Fingerprint>, String> {
         if !parts.iter().all(|part| part.held.pixels.is_readable()) {
             return Ok(None);
         }
         self.map(parts)?;
         // The same buffers in other places are another picture.
         let layout = BuildHasherDefault::<DefaultHasher>::default().hash_one(format!("{:?}", scene::layout(parts)));
-        let mut print = Print { sum: layout, ..Print::EMPTY };
+        let mut print = Fingerprint { sum: layout, ..Fingerprint::EMPTY };
         let read = read(&self.mappings, parts, |layers, spans| {
             let add = |layer: &Layer| layer.content.add_to(&mut print, layer.translucent, grain);
-            guard::guarded(Span::NONE, spans, || layers.iter().for_each(add))
+            guard::guarded(GuardedRange::NONE, spans, || layers.iter().for_each(add))
         });
         read.inspect_err(|_| self.put_away()).map(|()| Some(print))
     }
@@ -109,10 +109,10 @@ impl Drawer {
 fn read(
     mappings: &Cache<Vec<Mmap>>,
     parts: &[Part],
-    work: impl FnOnce(&[Layer], &[Span]) -> Option<()>,
+    work: impl FnOnce(&[Layer], &[GuardedRange]) -> Option<()>,
 ) -> Result<(), String> {
     let mapped = || parts.iter().filter_map(|part| Some((part, mappings.get(&part.held.pixels)?)));
-    let spans = Vec::from_iter(mapped().flat_map(|(_, planes)| planes).map(|plane| Span::of(plane)));
+    let spans = Vec::from_iter(mapped().flat_map(|(_, planes)| planes).map(|plane| GuardedRange::of(plane)));
     let layers: Vec<Layer> = mapped().filter_map(|(part, planes)| part.layer(planes)).collect();
     let _access = Vec::from_iter(scene::memory(parts).filter_map(|memory| memory.begin_reading()));
     work(&layers, &spans).ok_or_else(|| "a buffer's memory shrank while paneld was reading it".into())

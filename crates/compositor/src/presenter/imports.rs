@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use nix::fcntl::{F_GET_SEALS, FallocateFlags, SealFlag, fallocate, fcntl};
 use paneld_graphics::drawing::dmabuf::{self, CpuAccess};
-use paneld_protocol::relay::{Foreign, Format, Line, MOST_IMPORTS, OnPlane, ToDaemon};
+use paneld_protocol::relay::{DmabufLayout, DrmFormat, MOST_IMPORTS, PlaneRequest, RelaySocket, ToDaemon};
 
 use super::cache::Cache;
 use crate::buffer::Pixels;
@@ -17,7 +17,7 @@ struct Import {
     id: u32,
     /// The dma-buf that was made of an shm buffer.
     wrapper: Option<OwnedFd>,
-    refused: Option<OnPlane>,
+    refused: Option<PlaneRequest>,
 }
 
 #[derive(Default)]
@@ -28,7 +28,7 @@ pub struct Imports {
     pub udmabuf: Option<OwnedFd>,
 }
 
-fn forget(line: &mut Line) -> impl FnMut(Option<Import>) {
+fn forget(line: &mut RelaySocket) -> impl FnMut(Option<Import>) {
     |import| import.into_iter().for_each(|import| line.post(&ToDaemon::Forget(import.id)))
 }
 
@@ -38,7 +38,13 @@ fn is_sealed(file: &File) -> bool {
 
 impl Imports {
     /// How to ask for `part` on a plane, unless that is known to fail.
-    pub fn wish(&mut self, part: &Part, is_alone: bool, formats: &[Format], line: &mut Line) -> Option<OnPlane> {
+    pub fn wish(
+        &mut self,
+        part: &Part,
+        is_alone: bool,
+        formats: &[DrmFormat],
+        line: &mut RelaySocket,
+    ) -> Option<PlaneRequest> {
         let pixels = &part.held.pixels;
         // Over black, premultiplied alpha changes nothing.
         let format =
@@ -49,7 +55,7 @@ impl Imports {
             self.cache.insert(pixels, import);
         }
         let import = self.cache.refresh(pixels)?.as_ref()?;
-        let wish = OnPlane { import: import.id, placement: part.placement, colours: part.colours, is_alone };
+        let wish = PlaneRequest { import: import.id, placement: part.placement, colours: part.colours, is_alone };
         (import.refused != Some(wish)).then(|| {
             // The client drew through the processor's caches, which the display may not see.
             import.wrapper.iter().for_each(dmabuf::publish);
@@ -57,7 +63,7 @@ impl Imports {
         })
     }
 
-    fn import(&mut self, pixels: &Arc<Pixels>, format: Format, line: &mut Line) -> Option<Import> {
+    fn import(&mut self, pixels: &Arc<Pixels>, format: DrmFormat, line: &mut RelaySocket) -> Option<Import> {
         let (first, last) = (pixels.planes.first()?, pixels.planes.last()?);
         let (page, mut start, mut wrapper) = (rustix::param::page_size() as u64, 0, None);
         if !first.memory.is_dmabuf {
@@ -77,13 +83,13 @@ impl Imports {
         let planes = pixels.planes.iter().map(|plane| (plane.offset - start as u32, plane.pitch)).collect();
         self.issued = self.issued.wrapping_add(1);
         line.post_with(
-            &ToDaemon::Import(self.issued, Foreign { format, size: pixels.size, planes }),
+            &ToDaemon::Import(self.issued, DmabufLayout { format, size: pixels.size, planes }),
             &Vec::from_iter(fds),
         );
         Some(Import { id: self.issued, wrapper, refused: None })
     }
 
-    pub fn note_refusal(&mut self, wish: OnPlane) {
+    pub fn note_refusal(&mut self, wish: PlaneRequest) {
         self.cache
             .values()
             .flatten()
@@ -91,7 +97,7 @@ impl Imports {
             .for_each(|import| import.refused = Some(wish));
     }
 
-    pub fn prune(&mut self, line: &mut Line) {
+    pub fn prune(&mut self, line: &mut RelaySocket) {
         self.cache.prune(forget(line));
     }
 }

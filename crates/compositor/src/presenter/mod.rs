@@ -10,9 +10,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use paneld_base::time::{Time, with_cost};
-use paneld_graphics::drawing::canvas::Shape;
-use paneld_graphics::drawing::motion::Motion;
-use paneld_protocol::relay::{Cue, Frame, Line, OnPlane, Outcome, Stage, ToDaemon, Turn};
+use paneld_graphics::drawing::canvas::CanvasFormat;
+use paneld_graphics::drawing::motion::MotionDetector;
+use paneld_protocol::relay::{
+    DisplayState, FrameFeedback, FrameRequest, PlaneRequest, RelaySocket, RenderedFrame, ToDaemon, Visibility,
+};
 use wayland_server::DisplayHandle;
 
 use crate::State;
@@ -25,7 +27,7 @@ use imports::Imports;
 
 /// How soon a commit that makes no frame gets its callbacks.
 const CALLBACK_DELAY: Duration = Duration::from_millis(20);
-const RESUME_PATIENCE: Duration = Duration::from_secs(1);
+const RESUME_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// What the next frame stands for.
 #[derive(Default)]
@@ -38,19 +40,19 @@ struct Debt {
 pub struct Presenter {
     drawer: Drawer,
     imports: Imports,
-    cue: Cue,
+    cue: DisplayState,
     /// The cue's, until there is new content.
     shift: (i64, i64),
-    turn: Option<Turn>,
+    turn: Option<FrameRequest>,
     /// It outlives its app, so that the last frame can still be shifted.
     scene: Option<Scene>,
     /// None while the daemon has the scene.
     owed: Option<Debt>,
-    motion: Motion,
+    motion: MotionDetector,
     /// What the daemon was last told.
     has_app: bool,
     /// The frame under way, and its wish for a plane.
-    under_way: Option<(Debt, Option<OnPlane>)>,
+    under_way: Option<(Debt, Option<PlaneRequest>)>,
     /// After a refusal, so that a client with a new buffer for every frame is shown at all.
     must_compose: bool,
     named: Option<String>,
@@ -67,7 +69,7 @@ pub struct Presenter {
 
 impl Presenter {
     pub fn has_the_screen(&self) -> bool {
-        self.cue.stage != Stage::Hidden
+        self.cue.stage != Visibility::Hidden
     }
 
     pub fn has_picture(&self) -> bool {
@@ -88,7 +90,7 @@ impl Presenter {
     }
 
     pub fn reach(&self, state: &State) -> Reach {
-        let is_seen = self.cue.stage == Stage::Showing && self.cue.is_lit && self.scene.is_some();
+        let is_seen = self.cue.stage == Visibility::Showing && self.cue.is_lit && self.scene.is_some();
         state.front.clone().filter(|_| is_seen).map(|window| (window, self.shift))
     }
 
@@ -103,7 +105,7 @@ impl Presenter {
         self.motion.note_cut();
     }
 
-    pub fn change_screen(&mut self, shapes: Vec<Shape>, mut fds: Vec<OwnedFd>) {
+    pub fn change_screen(&mut self, shapes: Vec<CanvasFormat>, mut fds: Vec<OwnedFd>) {
         self.give_up_frame();
         (self.turn, self.awaited, self.imports) = Default::default();
         self.imports.udmabuf = (fds.len() > shapes.len()).then(|| fds.pop()).flatten();
@@ -124,46 +126,46 @@ impl Presenter {
         self.waiters.discard(self.ticket);
     }
 
-    pub fn follow(&mut self, cue: Cue, state: &mut State, line: &mut Line) {
+    pub fn follow(&mut self, cue: DisplayState, state: &mut State, line: &mut RelaySocket) {
         let old = std::mem::replace(&mut self.cue, cue);
         if cue.stage != old.stage || (cue.shift != old.shift && cue.shift != self.shift) {
             (self.shift, self.answer_at) = (cue.shift, None);
             self.drawer.start_afresh();
             self.owe(Debt::default());
         }
-        if let Some(turn) = self.turn.take_if(|_| cue.stage != Stage::Showing) {
+        if let Some(turn) = self.turn.take_if(|_| cue.stage != Visibility::Showing) {
             line.post(&ToDaemon::Pass(turn.number));
         }
         // A hidden window gets no frame callbacks, and so idles.
-        if cue.stage == Stage::Hidden {
+        if cue.stage == Visibility::Hidden {
             (state.front, self.scene, self.awaited, self.motion) = Default::default();
             self.drawer.put_away();
-        } else if cue.newest || old.stage == Stage::Hidden {
+        } else if cue.newest || old.stage == Visibility::Hidden {
             (state.front, state.commits) = (state.windows.last().cloned(), 1);
             self.owe(Debt { novel: true, skipped: 0 });
             self.motion.note_cut();
         }
     }
 
-    pub fn take_turn(&mut self, turn: Turn, state: &State) {
+    pub fn take_turn(&mut self, turn: FrameRequest, state: &State) {
         self.drawer.note_turn(turn, state.monitor.size);
         self.turn = Some(turn);
     }
 
-    pub fn resolve(&mut self, outcome: Outcome, state: &State) {
+    pub fn resolve(&mut self, outcome: FrameFeedback, state: &State) {
         let Some((debt, wish)) = self.under_way.take() else { return };
         match outcome {
-            Outcome::Shown { sequence, at, period } => {
+            FrameFeedback::Shown { sequence, at, period } => {
                 // Before the frame callbacks, so that a client with two buffers has one to draw in.
                 self.lent.retain(|&(ticket, _)| ticket >= self.ticket);
                 return self.waiters.present(self.ticket, sequence, at, period, &state.outputs);
             }
-            Outcome::Refused => {
+            FrameFeedback::Refused => {
                 wish.into_iter().for_each(|wish| self.imports.note_refusal(wish));
                 self.lent.retain(|&(ticket, _)| ticket != self.ticket);
                 self.must_compose = true;
             }
-            Outcome::Dropped => {
+            FrameFeedback::Dropped => {
                 self.drawer.start_afresh();
                 self.waiters.discard(self.ticket);
             }
@@ -176,7 +178,7 @@ impl Presenter {
     }
 
     /// A window that `has_claimed` the screen counts, or the last app's frame would be shown again before it.
-    pub fn report_vacancy(&mut self, state: &State, has_claimed: bool, line: &mut Line) {
+    pub fn report_vacancy(&mut self, state: &State, has_claimed: bool, line: &mut RelaySocket) {
         let has_app =
             if self.has_the_screen() && !has_claimed { state.front.is_some() } else { !state.windows.is_empty() };
         if std::mem::replace(&mut self.has_app, has_app) != has_app {
@@ -185,18 +187,18 @@ impl Presenter {
     }
 
     /// Sends a frame, if one is owed and it is this process's turn.
-    pub fn present(&mut self, state: &mut State, line: &mut Line, display: &DisplayHandle, now: Time) {
+    pub fn present(&mut self, state: &mut State, line: &mut RelaySocket, display: &DisplayHandle, now: Time) {
         if self.answer_at.take_if(|at| *at <= now).is_some() {
             self.waiters.give_up(now);
         }
         self.awaited = None;
-        let is_paused = self.cue.stage == Stage::Paused;
+        let is_paused = self.cue.stage == Visibility::Paused;
         let turn = self.turn.filter(|_| self.under_way.is_none() && self.drawer.is_set_up());
         let is_new = (turn.is_some() || (is_paused && self.answer_at.is_none())) && self.take_scene(state);
         let has_moved = self.look(line, display, now);
         // The frame that was under way as the pause began is owed its callbacks too. One that has moved is about to be shown.
         if is_paused && self.answer_at.is_none() && (is_new || !self.waiters.is_empty()) {
-            self.answer_at = Some(now + if has_moved { RESUME_PATIENCE } else { CALLBACK_DELAY });
+            self.answer_at = Some(now + if has_moved { RESUME_TIMEOUT } else { CALLBACK_DELAY });
         }
         if let Some((turn, debt)) = turn.and_then(|turn| Some((turn, self.owed.take()?))) {
             self.send_frame(turn, debt, state, line, display, now);
@@ -206,7 +208,7 @@ impl Presenter {
     }
 
     /// Returns whether the pixels have moved.
-    fn look(&mut self, line: &mut Line, display: &DisplayHandle, now: Time) -> bool {
+    fn look(&mut self, line: &mut RelaySocket, display: &DisplayHandle, now: Time) -> bool {
         let Some(scene) = self.scene.as_ref().filter(|_| self.look_at().is_some_and(|at| at <= now)) else {
             return false;
         };
@@ -253,10 +255,10 @@ impl Presenter {
 
     fn send_frame(
         &mut self,
-        turn: Turn,
+        turn: FrameRequest,
         debt: Debt,
         state: &mut State,
-        line: &mut Line,
+        line: &mut RelaySocket,
         display: &DisplayHandle,
         now: Time,
     ) {
@@ -289,7 +291,7 @@ impl Presenter {
         if self.named.as_ref() != Some(&scene.name) {
             line.post(&ToDaemon::Name(self.named.insert(scene.name.clone()).clone()));
         }
-        line.post(&ToDaemon::Frame(Frame {
+        line.post(&ToDaemon::Frame(RenderedFrame {
             turn: turn.number,
             drew,
             on_plane,

@@ -6,7 +6,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use input_linux::sys::{EV_SYN, SYN_DROPPED};
 use input_linux::{AbsoluteAxis, EvdevHandle, InputEvent};
 use paneld_os::socket::would_block;
-use paneld_protocol::relay::Axes;
+use paneld_protocol::relay::TouchAxes;
 
 use super::fingers::{Fingers, MOST_FINGERS, Stroke};
 
@@ -14,12 +14,12 @@ const BATCH: usize = 256;
 
 pub struct Device {
     handle: EvdevHandle<OwnedFd>,
-    axes: Axes,
+    axes: TouchAxes,
     fingers: Fingers,
 }
 
 /// Where the kernel has the fingers now.
-fn present_state(handle: &EvdevHandle<OwnedFd>, axes: Axes) -> Fingers {
+fn present_state(handle: &EvdevHandle<OwnedFd>, axes: TouchAxes) -> Fingers {
     let value = |axis| handle.absolute_info(axis).map_or(0, |info| info.value);
     let positions = |of_slots, single| {
         let mut values = [value(single); MOST_FINGERS];
@@ -34,7 +34,7 @@ fn present_state(handle: &EvdevHandle<OwnedFd>, axes: Axes) -> Fingers {
 }
 
 impl Device {
-    pub fn new(device: OwnedFd, axes: Axes) -> Self {
+    pub fn new(device: OwnedFd, axes: TouchAxes) -> Self {
         let handle = EvdevHandle::new(device);
         Self { fingers: present_state(&handle, axes), handle, axes }
     }

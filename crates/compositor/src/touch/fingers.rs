@@ -4,7 +4,7 @@ use input_linux::sys::{
     ABS_MT_POSITION_X, ABS_MT_POSITION_Y, ABS_MT_SLOT, ABS_MT_TRACKING_ID, ABS_X, ABS_Y, BTN_LEFT, BTN_TOUCH, EV_ABS,
     EV_KEY, EV_SYN, SYN_REPORT,
 };
-use paneld_protocol::relay::Axes;
+use paneld_protocol::relay::TouchAxes;
 
 pub const MOST_FINGERS: usize = 64;
 
@@ -25,7 +25,7 @@ struct Slot {
 }
 
 pub struct Fingers {
-    axes: Axes,
+    axes: TouchAxes,
     current: usize,
     /// Each as it is, and as it was last reported.
     slots: [[Slot; 2]; MOST_FINGERS],
@@ -34,7 +34,7 @@ pub struct Fingers {
 impl Fingers {
     /// The kernel sends only what changes, so this needs the `current` slot and each one's last position.
     /// A finger that is down already counts for nothing.
-    pub fn new(axes: Axes, current: i32, xs: [i32; MOST_FINGERS], ys: [i32; MOST_FINGERS]) -> Self {
+    pub fn new(axes: TouchAxes, current: i32, xs: [i32; MOST_FINGERS], ys: [i32; MOST_FINGERS]) -> Self {
         let slots = std::array::from_fn(|slot| [Slot { contact: None, at: (xs[slot], ys[slot]) }; 2]);
         Self { axes, current: current as usize, slots }
     }
@@ -80,7 +80,7 @@ mod tests {
     use super::*;
 
     fn play(has_slots: bool, reports: &[&[(i32, i32)]]) -> Vec<Stroke> {
-        let axes = Axes { x: (-2, 2), y: (0, 4), has_slots };
+        let axes = TouchAxes { x: (-2, 2), y: (0, 4), has_slots };
         let (mut fingers, mut strokes) = (Fingers::new(axes, 0, [2; MOST_FINGERS], [0; MOST_FINGERS]), Vec::new());
         for &report in reports {
             for &(code, value) in report {

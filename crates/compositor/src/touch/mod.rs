@@ -7,7 +7,7 @@ use std::os::fd::OwnedFd;
 
 use paneld_base::geometry::Affine;
 use paneld_base::time::Time;
-use paneld_protocol::relay::Axes;
+use paneld_protocol::relay::TouchAxes;
 use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
 use wayland_server::protocol::wl_touch::WlTouch;
@@ -63,7 +63,7 @@ impl Touch {
         state.seat.offer_touch(map.is_some());
     }
 
-    pub fn change_device(&mut self, device: Option<(OwnedFd, Axes)>, state: &State) {
+    pub fn change_device(&mut self, device: Option<(OwnedFd, TouchAxes)>, state: &State) {
         self.cancel(state);
         self.device = device.map(|(device, axes)| Device::new(device, axes));
     }

@@ -10,7 +10,7 @@ use paneld_base::time::Time;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::reading::{FIRST_READING_PATIENCE, Reading};
+use super::reading::{FIRST_READING_TIMEOUT, SensorReading};
 use crate::fault::{Fault, FaultKind};
 
 pub const PERIOD: Duration = Duration::from_secs(3);
@@ -19,22 +19,25 @@ const WINDOW: usize = 6;
 const BAND: f64 = 1.2;
 const NOISE_LUX: f64 = 1.0;
 /// For this long without a good reading, the level stands.
-const FAILURE_PATIENCE: Duration = Duration::from_secs(15);
+const FAILURE_TIMEOUT: Duration = Duration::from_secs(15);
 pub const BRIGHTEST_LUX: f64 = 1e6;
 
 /// At this much light, the panel has this share of the brightness that was asked for.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Point {
+pub struct CurvePoint {
     pub lux: f64,
     pub percent: f64,
 }
 
-pub const USUAL_CURVE: [Point; 3] =
-    [Point { lux: 1.0, percent: 20.0 }, Point { lux: 100.0, percent: 60.0 }, Point { lux: 1000.0, percent: 100.0 }];
+pub const USUAL_CURVE: [CurvePoint; 3] = [
+    CurvePoint { lux: 1.0, percent: 20.0 },
+    CurvePoint { lux: 100.0, percent: 60.0 },
+    CurvePoint { lux: 1000.0, percent: 100.0 },
+];
 
 /// Straight between the points on a logarithmic scale, as the eye has, and level beyond the ends.
-fn share_at(curve: &[Point], lux: f64) -> f64 {
+fn share_at(curve: &[CurvePoint], lux: f64) -> f64 {
     let above = curve.partition_point(|point| point.lux < lux);
     let percent = match (curve[..above].last(), curve.get(above)) {
         (Some(low), Some(high)) => {
@@ -47,8 +50,8 @@ fn share_at(curve: &[Point], lux: f64) -> f64 {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Ambient {
-    pub curve: Arc<[Point]>,
+pub struct AmbientFilter {
+    pub curve: Arc<[CurvePoint]>,
     /// The last readings, newest first.
     recent: [f64; WINDOW],
     /// The light that the brightness follows. None leaves the brightness as it was asked for.
@@ -59,9 +62,9 @@ pub struct Ambient {
     read_at: Time,
 }
 
-impl Ambient {
+impl AmbientFilter {
     /// `level` is what an earlier process followed.
-    pub fn new(curve: Arc<[Point]>, level: Option<f64>, now: Time) -> Self {
+    pub fn new(curve: Arc<[CurvePoint]>, level: Option<f64>, now: Time) -> Self {
         Self { curve, recent: [level.unwrap_or_default(); WINDOW], level, lux: None, failure: None, read_at: now }
     }
 
@@ -71,13 +74,13 @@ impl Ambient {
 
     /// Until when new light waits for the first reading, if it still does.
     pub fn awaited_until(&self, now: Time) -> Option<Time> {
-        let until = self.read_at + FIRST_READING_PATIENCE;
+        let until = self.read_at + FIRST_READING_TIMEOUT;
         (self.level.is_none() && self.failure.is_none() && now < until).then_some(until)
     }
 
     /// Takes the latest reading, which may be one that it has seen before.
-    pub fn update(&mut self, reading: Option<&Reading>, now: Time) -> Option<Fault> {
-        let is_overdue = now - self.read_at > FAILURE_PATIENCE;
+    pub fn update(&mut self, reading: Option<&SensorReading>, now: Time) -> Option<Fault> {
+        let is_overdue = now - self.read_at > FAILURE_TIMEOUT;
         let why = match reading.map(|reading| (reading.at, &reading.value)) {
             Some((at, &Ok(lux))) if (0.0..=BRIGHTEST_LUX).contains(&lux) && (at > self.read_at || self.is_new()) => {
                 self.take(lux, at);
@@ -87,7 +90,7 @@ impl Ambient {
             Some((_, Ok(lux))) if !(0.0..=BRIGHTEST_LUX).contains(lux) => {
                 format!("the light sensor reads {lux} lux, which cannot be right").into()
             }
-            _ if is_overdue => format!("the light sensor has not answered for {FAILURE_PATIENCE:?}").into(),
+            _ if is_overdue => format!("the light sensor has not answered for {FAILURE_TIMEOUT:?}").into(),
             _ => return None,
         };
         // A sign that is dim by day is as good as dark.
@@ -125,10 +128,11 @@ mod tests {
 
     /// The share after each reading. `sensor` gets the reading's number and the share before it.
     fn run(readings: u32, mut sensor: impl FnMut(u32, f64) -> Option<Result<f64, Arc<str>>>) -> (Vec<f64>, usize) {
-        let (mut ambient, mut latest, mut faults) = (Ambient::new(USUAL_CURVE.into(), None, Time::default()), None, 0);
+        let (mut ambient, mut latest, mut faults) =
+            (AmbientFilter::new(USUAL_CURVE.into(), None, Time::default()), None, 0);
         let step = |number| {
             let now = Time(PERIOD * number);
-            latest = sensor(number, ambient.share()).map(|value| Reading { at: now, value }).or(latest.take());
+            latest = sensor(number, ambient.share()).map(|value| SensorReading { at: now, value }).or(latest.take());
             // The hardware loop hands over each reading many times.
             (0..3).for_each(|_| faults += usize::from(ambient.update(latest.as_ref(), now).is_some()));
             ambient.share()

@@ -6,7 +6,7 @@ use std::time::Duration;
 use paneld_base::time::Time;
 use serde::{Deserialize, Serialize};
 
-use super::reading::{FIRST_READING_PATIENCE, Reading};
+use super::reading::{FIRST_READING_TIMEOUT, SensorReading};
 use crate::fault::{Fault, FaultKind};
 
 /// A sensor that hangs has failed too.
@@ -17,7 +17,7 @@ const COLD_HYSTERESIS_C: f64 = 2.0;
 
 /// In degrees Celsius.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Limits {
+pub struct HeatLimits {
     pub cold: f64,
     pub hot: f64,
     pub derate: f64,
@@ -26,53 +26,53 @@ pub struct Limits {
 
 /// What the readings so far have decided.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Verdict {
+pub struct HeatState {
     pub too_hot: bool,
     pub too_cold: bool,
     /// The highest brightness allowed, from 1 to 100.
     pub ceiling: f64,
 }
 
-impl Default for Verdict {
+impl Default for HeatState {
     fn default() -> Self {
         Self { too_hot: false, too_cold: false, ceiling: 100.0 }
     }
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Heat {
-    pub limits: Limits,
+pub struct HeatMonitor {
+    pub limits: HeatLimits,
     heard_at: Time,
     /// None before the first reading, and while the sensor has failed.
     pub celsius: Option<f64>,
     pub failure: Option<Arc<str>>,
-    pub verdict: Verdict,
+    pub verdict: HeatState,
 }
 
-impl Heat {
-    pub fn new(limits: Limits, verdict: Verdict, now: Time) -> Self {
+impl HeatMonitor {
+    pub fn new(limits: HeatLimits, verdict: HeatState, now: Time) -> Self {
         Self { limits, heard_at: now, celsius: None, failure: None, verdict }
     }
 
     /// Until when the first reading is waited for, if it still is.
     pub fn awaited_until(&self, now: Time) -> Option<Time> {
-        let until = self.heard_at + FIRST_READING_PATIENCE;
+        let until = self.heard_at + FIRST_READING_TIMEOUT;
         (self.celsius.is_none() && self.failure.is_none() && now < until).then_some(until)
     }
 
     /// Drops a verdict that no reading can lift any more.
     pub fn clear(&mut self) {
         if self.failure.is_some() {
-            self.verdict = Verdict::default();
+            self.verdict = HeatState::default();
         }
     }
 
-    pub fn within(self, limits: Limits) -> Self {
+    pub fn within(self, limits: HeatLimits) -> Self {
         Self { limits, ..self }
     }
 
     /// Takes the latest reading, which may be one that it has seen before.
-    pub fn update(&mut self, reading: Option<&Reading>, now: Time) -> Option<Fault> {
+    pub fn update(&mut self, reading: Option<&SensorReading>, now: Time) -> Option<Fault> {
         self.heard_at = self.heard_at.max(reading.map(|reading| reading.at).unwrap_or_default());
         if now - self.heard_at > SILENCE_LIMIT {
             return self.fail(format!("the temperature sensor has not answered for {SILENCE_LIMIT:?}").into());
@@ -94,7 +94,7 @@ impl Heat {
     }
 
     fn judge(&mut self, celsius: f64) -> Option<Fault> {
-        let Limits { cold, hot, derate, hysteresis } = self.limits;
+        let HeatLimits { cold, hot, derate, hysteresis } = self.limits;
         let (was_hot, was_cold) = (self.verdict.too_hot, self.verdict.too_cold);
         (self.celsius, self.failure) = (Some(celsius), None);
         self.verdict.too_hot = celsius > if was_hot { hot - hysteresis } else { hot };
@@ -116,12 +116,16 @@ impl Heat {
 mod tests {
     use super::*;
 
-    fn ambient() -> Heat {
-        Heat::new(Limits { cold: 0.0, hot: 50.0, derate: 5.0, hysteresis: 5.0 }, Verdict::default(), Time::default())
+    fn ambient() -> HeatMonitor {
+        HeatMonitor::new(
+            HeatLimits { cold: 0.0, hot: 50.0, derate: 5.0, hysteresis: 5.0 },
+            HeatState::default(),
+            Time::default(),
+        )
     }
 
-    fn read(heat: &mut Heat, celsius: Result<f64, &str>) -> Option<FaultKind> {
-        let reading = Reading { at: Time::default(), value: celsius.map_err(Arc::from) };
+    fn read(heat: &mut HeatMonitor, celsius: Result<f64, &str>) -> Option<FaultKind> {
+        let reading = SensorReading { at: Time::default(), value: celsius.map_err(Arc::from) };
         heat.update(Some(&reading), Time::default()).map(|fault| fault.kind)
     }
 

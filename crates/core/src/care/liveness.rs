@@ -8,17 +8,17 @@ use paneld_base::time::Time;
 /// Longer than a fade between two clips.
 const BLACK_AFTER: Duration = Duration::from_secs(5);
 /// How long the first app may take, unless `frozen_s` is set.
-const START_PATIENCE: Duration = Duration::from_secs(60);
+const START_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Limits {
+pub struct LivenessLimits {
     pub frozen: Option<Duration>,
     pub gone: Duration,
 }
 
 /// What has the screen.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Holder {
+pub enum ContentOwner {
     /// The black that stands for no splash.
     #[default]
     Nothing,
@@ -32,7 +32,7 @@ pub enum Holder {
 
 keywords! {
     #[derive(Default)]
-    pub enum Health {
+    pub enum ContentHealth {
         #[default]
         Normal = "normal",
         Frozen = "frozen",
@@ -42,59 +42,59 @@ keywords! {
 
 #[derive(Default)]
 pub struct Liveness {
-    holder: Holder,
+    holder: ContentOwner,
     /// The last motion, or change of holder. None while the video is off, when apps cannot draw.
     quiet_since: Option<Time>,
     black_since: Option<Time>,
-    health: Health,
+    health: ContentHealth,
     is_black: bool,
 }
 
 impl Liveness {
     pub fn moved(&mut self) {
-        (self.quiet_since, self.health) = (None, Health::Normal);
+        (self.quiet_since, self.health) = (None, ContentHealth::Normal);
     }
 
     /// For new limits, which may allow what the old did not.
     pub fn reconsider(&mut self) {
-        self.health = Health::Normal;
+        self.health = ContentHealth::Normal;
     }
 
     /// `looks_black` is of what is on screen. Returns when to come back.
     pub fn update(
         &mut self,
-        limits: Limits,
-        holder: Holder,
+        limits: LivenessLimits,
+        holder: ContentOwner,
         looks_black: bool,
         is_running: bool,
         now: Time,
     ) -> Option<Time> {
         match (std::mem::replace(&mut self.holder, holder), holder) {
             (old, new) if old == new => {}
-            (_, Holder::Gone) if self.health == Health::Frozen => self.health = Health::Gone,
-            (_, Holder::Gone) => self.quiet_since = None,
+            (_, ContentOwner::Gone) if self.health == ContentHealth::Frozen => self.health = ContentHealth::Gone,
+            (_, ContentOwner::Gone) => self.quiet_since = None,
             _ => self.moved(),
         }
         self.quiet_since = is_running.then(|| self.quiet_since.unwrap_or(now));
         self.black_since = (is_running && looks_black).then(|| self.black_since.unwrap_or(now));
         let (patience, after) = match holder {
-            Holder::Nothing => (Some(limits.frozen.unwrap_or(START_PATIENCE)), Health::Gone),
-            Holder::Fixed => (None, Health::Normal),
-            Holder::Live => (limits.frozen, Health::Frozen),
-            Holder::Gone => (Some(limits.gone), Health::Gone),
+            ContentOwner::Nothing => (Some(limits.frozen.unwrap_or(START_TIMEOUT)), ContentHealth::Gone),
+            ContentOwner::Fixed => (None, ContentHealth::Normal),
+            ContentOwner::Live => (limits.frozen, ContentHealth::Frozen),
+            ContentOwner::Gone => (Some(limits.gone), ContentHealth::Gone),
         };
         let due = self.quiet_since.zip(patience).map(|(since, patience)| since + patience);
         if due.is_some_and(|due| due <= now) {
             self.health = after;
         } else if patience.is_none() {
-            self.health = Health::Normal;
+            self.health = ContentHealth::Normal;
         }
         let black_due = self.black_since.map(|since| since + BLACK_AFTER);
         self.is_black = black_due.is_some_and(|due| due <= now);
         [due, black_due].into_iter().flatten().filter(|&due| due > now).min()
     }
 
-    pub fn health(&self) -> Health {
+    pub fn health(&self) -> ContentHealth {
         self.health
     }
 
@@ -109,14 +109,14 @@ mod tests {
 
     /// A letter for each second. In: Nothing, Fixed, Live, Moving, Gone, or '-' while the video is off. Out: frozen, gone or '.'.
     fn play(frozen: Option<u64>, script: &str) -> String {
-        let limits = Limits { frozen: frozen.map(Duration::from_secs), gone: Duration::from_secs(2) };
+        let limits = LivenessLimits { frozen: frozen.map(Duration::from_secs), gone: Duration::from_secs(2) };
         let mut liveness = Liveness::default();
         let step = |(second, letter)| {
             let holder = match letter {
-                'N' => Holder::Nothing,
-                'F' => Holder::Fixed,
-                'G' => Holder::Gone,
-                _ => Holder::Live,
+                'N' => ContentOwner::Nothing,
+                'F' => ContentOwner::Fixed,
+                'G' => ContentOwner::Gone,
+                _ => ContentOwner::Live,
             };
             (letter == 'M').then(|| liveness.moved());
             liveness.update(limits, holder, false, letter != '-', Time(Duration::from_secs(second)));
@@ -143,9 +143,9 @@ mod tests {
 
     #[test]
     fn black_counts_once_it_has_lasted() {
-        let (mut liveness, limits) = (Liveness::default(), Limits { frozen: None, gone: Duration::ZERO });
+        let (mut liveness, limits) = (Liveness::default(), LivenessLimits { frozen: None, gone: Duration::ZERO });
         let mut at = |second, is_black| {
-            let due = liveness.update(limits, Holder::Live, is_black, true, Time(Duration::from_secs(second)));
+            let due = liveness.update(limits, ContentOwner::Live, is_black, true, Time(Duration::from_secs(second)));
             (liveness.is_black(), due.map(|due| due.0.as_secs()))
         };
         let seen = [at(0, true), at(4, false), at(6, true), at(11, true), at(12, false)];

@@ -18,7 +18,7 @@ const USUAL_RULE: StillRule = StillRule { minutes: 5.0, motion_seconds: 10.0, ho
 
 keywords! {
     #[derive(Default)]
-    pub enum Remedy {
+    pub enum StickingPolicy {
         #[default]
         Report = "report",
         Motion = "motion",
@@ -28,7 +28,7 @@ keywords! {
 
 /// What the painter should do against sticking.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Relief {
+pub struct StickingAction {
     /// Show motion in place of the content. Each interlude is known by its end.
     pub interlude: Option<Time>,
     /// How many steps the content has gone along its orbit.
@@ -53,9 +53,9 @@ pub struct StillDay {
     too_much: bool,
 }
 
-pub struct Stillness {
+pub struct StillnessMonitor {
     pub rule: Option<StillRule>,
-    pub remedy: Remedy,
+    pub remedy: StickingPolicy,
     /// Since when the picture has stood, while the LCD runs.
     since: Option<Time>,
     counted_to: Time,
@@ -63,12 +63,12 @@ pub struct Stillness {
     /// Still time in each of the last day's quarter hours, as a ring.
     quarters: [Duration; QUARTERS_A_DAY],
     quarter: u64,
-    relief: Relief,
+    relief: StickingAction,
     times: StillTimes,
 }
 
-impl Stillness {
-    pub fn new(rule: Option<StillRule>, remedy: Remedy, day: StillDay) -> Self {
+impl StillnessMonitor {
+    pub fn new(rule: Option<StillRule>, remedy: StickingPolicy, day: StillDay) -> Self {
         let (since, counted_to, relieved_at, relief) = Default::default();
         let quarters = std::array::from_fn(|quarter| Duration::from_secs(day.seconds.as_flattened()[quarter].into()));
         let times = StillTimes { last_day: quarters.iter().sum(), too_much: day.too_much, ..StillTimes::default() };
@@ -85,7 +85,7 @@ impl Stillness {
 
     pub fn picture_changed(&mut self, now: Time) {
         self.count(now);
-        (self.since, self.relief) = (Some(now), Relief::default());
+        (self.since, self.relief) = (Some(now), StickingAction::default());
     }
 
     fn count(&mut self, now: Time) {
@@ -105,14 +105,14 @@ impl Stillness {
         if !lcd_running || self.relief.interlude.is_some_and(|end| now >= end) {
             self.relief.interlude = None;
         }
-        if self.remedy != Remedy::Shift {
+        if self.remedy != StickingPolicy::Shift {
             self.relief.shifts = 0;
         }
         let standing = lcd_running && self.relief.interlude.is_none();
         self.since = standing.then(|| self.since.unwrap_or(now));
         if self.relief_due().is_some_and(|due| now >= due) {
             self.relieved_at = now;
-            if self.remedy == Remedy::Motion {
+            if self.remedy == StickingPolicy::Motion {
                 let motion = Duration::from_secs_f64(self.rule.unwrap_or(USUAL_RULE).motion_seconds);
                 (self.since, self.relief.interlude) = (None, Some(now + motion));
             } else {
@@ -128,7 +128,7 @@ impl Stillness {
             (self.since.map(|since| now - since).unwrap_or_default(), self.quarters.iter().sum());
         self.times = StillTimes { now: standing, last_day, too_long: false, too_much: false };
         let StillRule { minutes, motion_seconds, hours_a_day } = self.rule?;
-        self.times.too_long = self.remedy == Remedy::Report && standing.as_secs_f64() > minutes * 60.0;
+        self.times.too_long = self.remedy == StickingPolicy::Report && standing.as_secs_f64() > minutes * 60.0;
         // The oldest quarter hour leaves all at once, which must not raise the warning anew.
         let slack = if before.too_much { QUARTER_HOUR } else { Duration::ZERO };
         self.times.too_much = (last_day + slack).as_secs_f64() > hours_a_day * 3600.0;
@@ -147,7 +147,7 @@ impl Stillness {
     }
 
     fn relief_due(&self) -> Option<Time> {
-        let since = self.since.filter(|_| self.remedy != Remedy::Report)?;
+        let since = self.since.filter(|_| self.remedy != StickingPolicy::Report)?;
         Some(since.max(self.relieved_at) + Duration::from_secs_f64(self.rule.unwrap_or(USUAL_RULE).minutes * 60.0))
     }
 
@@ -155,7 +155,7 @@ impl Stillness {
         self.relief.interlude.or(self.relief_due())
     }
 
-    pub fn relief(&self) -> Relief {
+    pub fn relief(&self) -> StickingAction {
         self.relief
     }
 

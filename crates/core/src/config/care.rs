@@ -4,13 +4,13 @@ use paneld_base::keyword::keywords;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::power::det::Policy;
+use crate::power::det::DetPolicy;
 
 /// What to do about a backlight fault.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Det {
-    pub policy: Policy,
+pub struct DetConfig {
+    pub policy: DetPolicy,
     pub retries: u32,
     /// The pause before the first retry. Each later one is twice as long.
     pub retry_delay_ms: f64,
@@ -19,15 +19,15 @@ pub struct Det {
     pub debounce_ms: f64,
 }
 
-impl Default for Det {
+impl Default for DetConfig {
     fn default() -> Self {
-        Self { policy: Policy::default(), retries: 3, retry_delay_ms: 1000.0, settle_ms: None, debounce_ms: 20.0 }
+        Self { policy: DetPolicy::default(), retries: 3, retry_delay_ms: 1000.0, settle_ms: None, debounce_ms: 20.0 }
     }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Thermal {
+pub struct ThermalConfig {
     /// A hwmon device's name or parent device, or a thermal zone's type or thermal_zoneN.
     pub sensor: String,
     /// The N of hwmon's tempN_input.
@@ -53,7 +53,7 @@ fn five_degrees() -> f64 {
     5.0
 }
 
-impl From<String> for Thermal {
+impl From<String> for ThermalConfig {
     fn from(sensor: String) -> Self {
         Self {
             sensor,
@@ -78,7 +78,7 @@ keywords! {
 
 keywords! {
     #[derive(Default)]
-    pub enum OnMiss {
+    pub enum MissedMaximumPolicy {
         /// Report it, power down in order as far as is needed, and come up again.
         #[default]
         Repeat = "repeat",

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::display::Owner;
-use super::wiring::Line;
+use super::display::DisplayOwner;
+use super::wiring::LineConfig;
 use super::{Config, ramps};
 use crate::document::{Mistakes, unknown_key};
 use crate::panel::profile::{Mapping, Profile};
 use crate::panel::signals::{Role, Selection, Signals};
-use crate::power::plan::{Plan, Wiring};
+use crate::power::plan::{PowerPlan, Wiring};
 use crate::power::{BySignal, Signal};
 
 pub const FIXED_SLOTS: usize = 6;
@@ -17,17 +17,17 @@ const FIXED_KEYS: [&str; FIXED_SLOTS] = ["vblon", "vddb", "ld_en", "lvdsord", "v
 
 /// One GPIO line, and what it is for.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Connection {
+pub struct LineAssignment {
     /// In the `gpio` section.
     pub key: String,
-    pub line: Line,
+    pub line: LineConfig,
     /// None for DET.
     pub signal: Option<Signal>,
     /// Its byte in the record of levels. This depends on the keys alone, so a new profile moves none.
     pub slot: usize,
 }
 
-impl Connection {
+impl LineAssignment {
     /// Its name in the descriptor store, which must not be that of any other descriptor.
     pub fn stored_name(&self) -> String {
         if self.slot < FIXED_SLOTS { self.key.clone() } else { format!("gpio-{}", self.key) }
@@ -73,8 +73,8 @@ pub(super) fn refuse_key(section: &str, key: &str, profile: &Profile, mistakes: 
 }
 
 /// Every key's line, the light's first: left open, it may light the backlight.
-fn lines(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> Vec<Connection> {
-    let (mut lines, mut free_slots) = (Vec::<Connection>::new(), FIXED_SLOTS..);
+fn lines(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> Vec<LineAssignment> {
+    let (mut lines, mut free_slots) = (Vec::<LineAssignment>::new(), FIXED_SLOTS..);
     for (key, line) in &config.gpio.0 {
         let signal = signal_for(key, &profile.signals).filter(|signal| signal.is_line());
         if signal.is_none() && key != "det" {
@@ -84,7 +84,7 @@ fn lines(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> Vec<Con
         } else {
             let slot =
                 FIXED_KEYS.iter().position(|fixed| fixed == key).or_else(|| free_slots.next()).unwrap_or_default();
-            lines.push(Connection { key: key.clone(), line: line.clone(), signal, slot });
+            lines.push(LineAssignment { key: key.clone(), line: line.clone(), signal, slot });
         }
     }
     lines.sort_by_key(|line| (std::cmp::Reverse(line.signal.map(|signal| profile.signals[signal].role)), line.signal));
@@ -92,10 +92,10 @@ fn lines(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> Vec<Con
 }
 
 /// Leaves one connection for each line, and returns which signal is switched to move each.
-fn share(lines: &mut Vec<Connection>, signals: &Signals, mistakes: &mut Mistakes) -> BySignal<Option<Signal>> {
+fn share(lines: &mut Vec<LineAssignment>, signals: &Signals, mistakes: &mut Mistakes) -> BySignal<Option<Signal>> {
     let mut driver = BySignal::default();
     // The line goes by the signal whose stage decides it: the light, else what the LCD needs.
-    let rank = |line: &Connection| {
+    let rank = |line: &LineAssignment| {
         line.signal.map(|signal| (signals[signal].role != Role::Light, signals[signal].role, signal))
     };
     let has_enable = lines.iter().any(|line| line.signal.is_some_and(|signal| signals[signal].role == Role::Light));
@@ -132,7 +132,7 @@ fn share(lines: &mut Vec<Connection>, signals: &Signals, mistakes: &mut Mistakes
     driver
 }
 
-pub fn connect(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> (Vec<Connection>, Plan) {
+pub fn connect(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> (Vec<LineAssignment>, PowerPlan) {
     let (signals, backlight) = (&profile.signals, &config.backlight);
     let mut lines = lines(config, profile, mistakes);
     let keys: BTreeMap<_, _> = lines.iter().map(|line| (line.signal, line.key.clone())).collect();
@@ -146,9 +146,9 @@ pub fn connect(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> (
         driver,
         ramps,
         mapping: mapping(config, profile),
-        foreign_video: config.display.owner != Owner::Paneld,
+        foreign_video: config.display.owner != DisplayOwner::Paneld,
     };
-    let (plan, contradictions) = Plan::new(profile, wiring);
+    let (plan, contradictions) = PowerPlan::new(profile, wiring);
     for contradiction in contradictions {
         let involves = |signal: Signal| contradiction.rules.iter().any(|rule| rule.touches(signal));
         let sharing = signals

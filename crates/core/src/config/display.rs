@@ -9,12 +9,12 @@ use crate::panel::profile::Mapping;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Display {
+pub struct DisplayConfig {
     /// A connector of any type, such as LVDS-1. By default, the only LVDS connector.
     pub connector: Option<String>,
     /// Where several cards have that connector: a driver's or parent device's name, or cardN.
     pub card: Option<String>,
-    pub buffers: Buffers,
+    pub buffers: BufferKind,
     /// Bits for each colour: 8 or 10.
     #[schemars(with = "u32")]
     pub depth: Depth,
@@ -28,15 +28,15 @@ pub struct Display {
     /// The transmitter's data mapping. It sets the panel's pin for that, and what the device tree should say.
     pub mapping: Option<Mapping>,
     /// The part of a cut or covered panel that can be seen.
-    pub visible: Option<Area>,
-    pub kms: Kms,
-    pub owner: Owner,
+    pub visible: Option<VisibleArea>,
+    pub kms: KmsApi,
+    pub owner: DisplayOwner,
 }
 
 /// In the panel's own pixels, before any rotation.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Area {
+pub struct VisibleArea {
     #[serde(default)]
     pub x: u16,
     #[serde(default)]
@@ -57,7 +57,7 @@ pub struct ExactTiming {
 
 keywords! {
     #[derive(Default)]
-    pub enum Buffers {
+    pub enum BufferKind {
         #[default]
         Dumb = "dumb",
         Gbm = "gbm",
@@ -66,7 +66,7 @@ keywords! {
 
 keywords! {
     #[derive(Default)]
-    pub enum Kms {
+    pub enum KmsApi {
         /// Atomic where the driver has it.
         #[default]
         Auto = "auto",
@@ -77,7 +77,7 @@ keywords! {
 keywords! {
     /// Who is DRM master.
     #[derive(Default)]
-    pub enum Owner {
+    pub enum DisplayOwner {
         #[default]
         Paneld = "paneld",
         Compositor = "compositor",

@@ -7,20 +7,20 @@ use paneld_base::keyword::keywords;
 use paneld_base::time::from_ms;
 
 use super::Config;
-use super::care::{OnMiss, SensorKind};
-use super::connections::{self, Connection};
-use super::display::{Display, Owner};
-use super::wiring::{Frequency, Pwm};
-use crate::care::ambient::Point;
+use super::care::{MissedMaximumPolicy, SensorKind};
+use super::connections::{self, LineAssignment};
+use super::display::{DisplayConfig, DisplayOwner};
+use super::wiring::{PwmConfig, PwmFrequency};
+use crate::care::ambient::CurvePoint;
 use crate::care::heat;
-use crate::care::stillness::Remedy;
+use crate::care::stillness::StickingPolicy;
 use crate::document::Mistakes;
 use crate::panel::brightness::{Brightness, Curve, DimmingRange};
-use crate::panel::mode::{Mode, Wanted};
-use crate::panel::profile::{Driver, Mapping, Pdim, Profile, StillRule};
+use crate::panel::mode::{Mode, ModeRequest};
+use crate::panel::profile::{LedDriver, Mapping, Pdim, Profile, StillRule};
 use crate::panel::range::Range;
 use crate::power::det;
-use crate::power::plan::Plan;
+use crate::power::plan::PowerPlan;
 
 /// The least duty for an LED driver on the board, about which the panel's datasheet says nothing.
 const BOARD_DRIVERS_LEAST_DUTY_PERCENT: f64 = 5.0;
@@ -29,14 +29,14 @@ const VDIM_FREQUENCY_HZ: f64 = 1500.0;
 
 #[derive(Debug, PartialEq)]
 pub struct HardwarePlan {
-    pub power: Arc<Plan>,
+    pub power: Arc<PowerPlan>,
     /// The GPIO lines, in the order in which they are claimed.
-    pub lines: Vec<Connection>,
+    pub lines: Vec<LineAssignment>,
     pub display: DisplayPlan,
     pub backlight: BacklightPlan,
-    pub det: det::Settings,
+    pub det: det::DetSettings,
     pub care: CarePlan,
-    pub missed_maximum: OnMiss,
+    pub missed_maximum: MissedMaximumPolicy,
 }
 
 impl HardwarePlan {
@@ -47,7 +47,7 @@ impl HardwarePlan {
             lines,
             display: DisplayPlan::new(config, profile),
             backlight: BacklightPlan::new(config, profile),
-            det: det::Settings {
+            det: det::DetSettings {
                 policy: config.det.policy,
                 retries: config.det.retries,
                 retry_delay: from_ms(config.det.retry_delay_ms),
@@ -59,7 +59,7 @@ impl HardwarePlan {
         }
     }
 
-    pub fn det_line(&self) -> Option<&Connection> {
+    pub fn det_line(&self) -> Option<&LineAssignment> {
         self.lines.iter().find(|connection| connection.signal.is_none())
     }
 }
@@ -67,7 +67,7 @@ impl HardwarePlan {
 #[derive(Debug, PartialEq)]
 pub struct DisplayPlan {
     /// The `display` section, which says where the panel is connected and how buffers are made.
-    pub section: Display,
+    pub section: DisplayConfig,
     /// Whether paneld is DRM master. Otherwise a compositor is, and paneld follows its video.
     pub is_owned: bool,
     pub mapping: Mapping,
@@ -76,7 +76,7 @@ pub struct DisplayPlan {
     pub visible: Rect,
     /// The mode to set if the connector offers none that is acceptable.
     pub mode: Mode,
-    pub(super) wanted: Wanted,
+    pub(super) wanted: ModeRequest,
     /// Its timing table decides which of the connector's modes are acceptable.
     profile: Profile,
 }
@@ -92,12 +92,14 @@ impl DisplayPlan {
             Rect { left, top, right: end(left, area.width, whole.right), bottom: end(top, area.height, whole.bottom) }
         });
         let wanted = match (section.timing, section.refresh_hz) {
-            (Some(exact), _) => Wanted::Exactly(profile.timing.timing(exact.clock_khz, exact.htotal, exact.vtotal)),
-            (None, Some(hz)) => Wanted::Refresh(hz),
-            (None, None) => Wanted::Any,
+            (Some(exact), _) => {
+                ModeRequest::Exactly(profile.timing.timing(exact.clock_khz, exact.htotal, exact.vtotal))
+            }
+            (None, Some(hz)) => ModeRequest::Refresh(hz),
+            (None, None) => ModeRequest::Any,
         };
         Self {
-            is_owned: section.owner == Owner::Paneld,
+            is_owned: section.owner == DisplayOwner::Paneld,
             mapping: connections::mapping(config, profile),
             mode: profile.timing.mode(wanted.build(profile).unwrap_or(profile.timing.typical)),
             profile: profile.clone(),
@@ -142,7 +144,7 @@ pub struct BacklightPlan {
     /// The PWM input of the LED driver, if it has one, whether the driver is on the panel or on the board.
     pub pdim: Option<Pdim>,
     /// The PWM that carries the dimming signal.
-    pub pwm: Option<(Pwm, Frequency)>,
+    pub pwm: Option<(PwmConfig, PwmFrequency)>,
     /// The name of the backlight-class device that does so instead.
     pub device: Option<String>,
 }
@@ -151,7 +153,7 @@ impl BacklightPlan {
     fn new(config: &Config, profile: &Profile) -> Self {
         let section = &config.backlight;
         let on_board = Pdim { frequency_hz: Range::default(), least_duty_percent: BOARD_DRIVERS_LEAST_DUTY_PERCENT };
-        let pdim = profile.backlight.pdim.or((profile.backlight.driver == Driver::Board).then_some(on_board));
+        let pdim = profile.backlight.pdim.or((profile.backlight.driver == LedDriver::Board).then_some(on_board));
         let (method, range) = match (pdim, &profile.backlight.vdim) {
             (_, Some(vdim)) if section.vdim.is_some() => {
                 let full_duty = vdim.full_volts / section.vdim_rail_volts.unwrap_or(vdim.full_volts);
@@ -183,40 +185,40 @@ impl BacklightPlan {
     }
 
     /// Returns the PWM with the frequency that is asked of it, in hertz.
-    pub fn pwm_and_hz(&self) -> Option<(&Pwm, f64)> {
+    pub fn pwm_and_hz(&self) -> Option<(&PwmConfig, f64)> {
         self.pwm.as_ref().map(|(pwm, frequency)| (pwm, frequency.wanted_hz))
     }
 }
 
 /// Returns None if neither the configuration nor the profile gives a frequency.
-fn pdim_frequency(pwm: &Pwm, pdim: Pdim) -> Option<Frequency> {
+fn pdim_frequency(pwm: &PwmConfig, pdim: Pdim) -> Option<PwmFrequency> {
     let wanted_hz = pwm.frequency_hz.or(pdim.frequency_hz.nominal())?;
     // A driver may round a frequency at the edge of the datasheet's range to just outside it.
     let lowest = pdim.frequency_hz.min.unwrap_or(wanted_hz).min(wanted_hz * 0.98);
     let highest = pdim.frequency_hz.max.unwrap_or(wanted_hz).max(wanted_hz * 1.02);
-    Some(Frequency { wanted_hz, legal_hz: lowest..=highest })
+    Some(PwmFrequency { wanted_hz, legal_hz: lowest..=highest })
 }
 
 /// VDIM sees only the filtered voltage, so the frequency may be well off.
-fn vdim_frequency(pwm: &Pwm) -> Frequency {
+fn vdim_frequency(pwm: &PwmConfig) -> PwmFrequency {
     let wanted_hz = pwm.frequency_hz.unwrap_or(VDIM_FREQUENCY_HZ);
-    Frequency { wanted_hz, legal_hz: wanted_hz * 0.75..=wanted_hz * 1.25 }
+    PwmFrequency { wanted_hz, legal_hz: wanted_hz * 0.75..=wanted_hz * 1.25 }
 }
 
 #[derive(Debug, PartialEq)]
 pub struct CarePlan {
     /// This is None without a thermometer.
-    pub heat: Option<heat::Limits>,
+    pub heat: Option<heat::HeatLimits>,
     /// This is None without a light sensor.
-    pub ambient_curve: Option<Vec<Point>>,
+    pub ambient_curve: Option<Vec<CurvePoint>>,
     pub still_rule: Option<StillRule>,
-    pub image_sticking: Remedy,
+    pub image_sticking: StickingPolicy,
 }
 
 impl CarePlan {
     fn new(config: &Config, profile: &Profile) -> Self {
         let heat = config.thermal.as_deref().and_then(|thermal| {
-            Some(heat::Limits {
+            Some(heat::HeatLimits {
                 cold: profile.care.ambient_min_c.unwrap_or(f64::NEG_INFINITY),
                 hot: thermal.limit_c.or(rated_limit_c(profile, thermal.kind))?,
                 derate: thermal.derate_c,

@@ -4,13 +4,13 @@ use std::io;
 use std::path::Path;
 
 use super::{Config, DEFAULT_PATH, FORMAT, Setup, unworkable, validate};
-use crate::document::{Document, Error, Mistakes, SIZE_LIMIT};
+use crate::document::{Document, DocumentError, Mistakes, SIZE_LIMIT};
 use crate::panel::builtin;
 use crate::panel::profile::Profile;
 
 /// How strictly a configuration is checked.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Scrutiny {
+pub enum Strictness {
     /// The daemon accepts a value that breaks only its own feature, so that such a value never costs the picture.
     Runnable,
     /// `paneld check` refuses those values too.
@@ -25,41 +25,41 @@ pub struct Loader {
 
 impl Loader {
     /// Loads a configuration as the daemon does.
-    pub fn load(self, path: &Path) -> Result<Setup, Error> {
-        self.setup_in_file(path, &self.document(path)?, Scrutiny::Runnable)
+    pub fn load(self, path: &Path) -> Result<Setup, DocumentError> {
+        self.setup_in_file(path, &self.document(path)?, Strictness::Runnable)
     }
 
     /// Loads a file as `paneld check` does. That takes a profile too, and wires all of its signals.
-    pub fn check(self, path: &Path) -> Result<Setup, Error> {
+    pub fn check(self, path: &Path) -> Result<Setup, DocumentError> {
         let document = self.document(path)?;
         if Profile::is_in(&document) {
             Setup::with_all_of(&path.to_string_lossy(), Profile::from_document(&document)?)
         } else {
-            self.setup_in_file(path, &document, Scrutiny::Workable)
+            self.setup_in_file(path, &document, Strictness::Workable)
         }
     }
 
     /// Finds a profile by a built-in name or a path, as it is given on the command line.
-    pub fn profile(self, panel: &str) -> Result<Profile, Error> {
+    pub fn profile(self, panel: &str) -> Result<Profile, DocumentError> {
         self.find_profile(panel, Path::new(""))?.ok_or_else(|| {
-            Error(format!("{panel:?} is neither a file nor a built-in panel; there is {}", builtin::names()))
+            DocumentError(format!("{panel:?} is neither a file nor a built-in panel; there is {}", builtin::names()))
         })
     }
 
     /// Makes up a board on which every signal of `panel` is wired.
-    pub fn fully_wired(self, panel: &str) -> Result<Setup, Error> {
+    pub fn fully_wired(self, panel: &str) -> Result<Setup, DocumentError> {
         Setup::with_all_of(panel, self.profile(panel)?)
     }
 
     /// Relative paths in the document start from `folder`.
-    pub fn setup_in(self, document: &Document, folder: &Path, scrutiny: Scrutiny) -> Result<Setup, Error> {
+    pub fn setup_in(self, document: &Document, folder: &Path, strictness: Strictness) -> Result<Setup, DocumentError> {
         document.format(FORMAT)?;
         let mut mistakes = Mistakes::default();
         let Some(mut config) = document.decode::<Config>(&mut mistakes) else {
             return document.conclude(None, mistakes);
         };
         validate::alone(&config, &mut mistakes);
-        if scrutiny == Scrutiny::Workable {
+        if strictness == Strictness::Workable {
             unworkable::find(&config, &mut mistakes);
         }
         config.schema = None;
@@ -73,16 +73,16 @@ impl Loader {
                 mistakes.add("panel", format_args!("it must be a profile's path or one of {}", builtin::names()));
                 document.conclude(None, mistakes)
             }
-            Err(Error(in_profile)) => match document.conclude(Some(()), mistakes) {
-                Ok(()) => Err(Error(in_profile)),
-                Err(Error(in_config)) => Err(Error(format!("{in_config}\n{in_profile}"))),
+            Err(DocumentError(in_profile)) => match document.conclude(Some(()), mistakes) {
+                Ok(()) => Err(DocumentError(in_profile)),
+                Err(DocumentError(in_config)) => Err(DocumentError(format!("{in_config}\n{in_profile}"))),
             },
         }
     }
 
-    fn setup_in_file(self, path: &Path, document: &Document, scrutiny: Scrutiny) -> Result<Setup, Error> {
+    fn setup_in_file(self, path: &Path, document: &Document, strictness: Strictness) -> Result<Setup, DocumentError> {
         let path = std::path::absolute(path).unwrap_or_default();
-        self.setup_in(document, path.parent().unwrap_or(&path), scrutiny)
+        self.setup_in(document, path.parent().unwrap_or(&path), strictness)
     }
 
     /// Reads one byte more than a document may have, so that one that is too large is noticed.
@@ -90,18 +90,18 @@ impl Loader {
         (self.read)(path, SIZE_LIMIT + 1)
     }
 
-    fn document(self, path: &Path) -> Result<Document, Error> {
+    fn document(self, path: &Path) -> Result<Document, DocumentError> {
         match self.content(path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound && path == Path::new(DEFAULT_PATH) => {
                 let advice = "`paneld doctor` looks at the board and prints a configuration to start from";
-                Err(Error(format!("{DEFAULT_PATH} does not exist, so no hardware was touched; {advice}")))
+                Err(DocumentError(format!("{DEFAULT_PATH} does not exist, so no hardware was touched; {advice}")))
             }
             content => Document::from_file(path, content),
         }
     }
 
     /// Returns None if `panel` is neither a built-in panel nor a file. A name with a slash is always taken as a path.
-    fn find_profile(self, panel: &str, folder: &Path) -> Result<Option<Profile>, Error> {
+    fn find_profile(self, panel: &str, folder: &Path) -> Result<Option<Profile>, DocumentError> {
         use io::ErrorKind::{InvalidFilename, InvalidInput, IsADirectory, NotFound};
         let is_path = panel.contains('/');
         if !is_path && let Some((profile, _)) = builtin::find(panel) {

@@ -29,7 +29,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::document::NameOr;
 pub use hardware_plan::{DimmingMethod, HardwarePlan};
-pub use load::{Loader, Scrutiny};
+pub use load::{Loader, Strictness};
 pub use setup::Setup;
 pub use stored::StoredSetup;
 
@@ -48,31 +48,31 @@ pub struct Config {
     /// A built-in profile's name, or the path of a profile file.
     pub panel: String,
     #[serde(default)]
-    pub display: display::Display,
+    pub display: display::DisplayConfig,
     #[serde(default)]
-    pub board: wiring::Supplies,
+    pub board: wiring::BoardConfig,
     #[serde(default)]
-    pub gpio: wiring::Lines,
+    pub gpio: wiring::GpioConfig,
     #[serde(default)]
-    pub backlight: NameOr<wiring::Backlight>,
+    pub backlight: NameOr<wiring::BacklightConfig>,
     #[serde(default)]
-    pub det: care::Det,
+    pub det: care::DetConfig,
     /// Whether the panel's pin for local dimming goes on, until it is switched over the bus.
     #[serde(default)]
     pub local_dimming: bool,
     /// A picture to show before the backlight first comes on.
     pub splash: Option<PathBuf>,
-    pub thermal: Option<NameOr<care::Thermal>>,
+    pub thermal: Option<NameOr<care::ThermalConfig>>,
     /// What is done when a power-up misses one of the datasheet's maxima. By default, it is repeated.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub missed_maximum: Option<care::OnMiss>,
+    pub missed_maximum: Option<care::MissedMaximumPolicy>,
     #[serde(default)]
-    pub image_sticking: crate::care::stillness::Remedy,
-    pub identity: Option<wiring::Identity>,
-    pub schedule: Option<unattended::Hours>,
-    pub ambient_light: Option<NameOr<unattended::AmbientLight>>,
-    pub fallback: Option<NameOr<unattended::Fallback>>,
-    pub touch: Option<NameOr<unattended::Touch>>,
+    pub image_sticking: crate::care::stillness::StickingPolicy,
+    pub identity: Option<wiring::IdentityConfig>,
+    pub schedule: Option<unattended::ScheduleConfig>,
+    pub ambient_light: Option<NameOr<unattended::AmbientLightConfig>>,
+    pub fallback: Option<NameOr<unattended::FallbackConfig>>,
+    pub touch: Option<NameOr<unattended::TouchConfig>>,
 }
 
 impl Config {

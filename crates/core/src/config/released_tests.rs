@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use paneld_base::time::to_ms;
 use serde_json::{Value, json};
 
-use super::Scrutiny;
+use super::Strictness;
 use super::tests::LOADER;
 use crate::document::Document;
 use crate::power::Level;
@@ -51,7 +51,7 @@ fn a_key_that_is_left_out_keeps_its_released_default() {
         json!({ "panel": "P650HVN05.1", "gpio": { "vdd": "VDD" }, "backlight": { "pwm": "pwm" }, "thermal": "lm75" });
     let document = Document::parse("least", least.to_string().as_bytes()).unwrap();
     for release in releases() {
-        let setup = LOADER.setup_in(&document, &release, Scrutiny::Runnable).unwrap();
+        let setup = LOADER.setup_in(&document, &release, Strictness::Runnable).unwrap();
         let ramp = |name, level| {
             to_ms(setup.hardware.power.wiring.ramps[setup.hardware.power.signals.named(name).unwrap()][level])
         };

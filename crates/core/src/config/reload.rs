@@ -1,13 +1,13 @@
 //! What of a new configuration can be applied under a lit panel.
 
 use super::Setup;
-use super::wiring::Pwm;
+use super::wiring::PwmConfig;
 use crate::panel::profile::Profile;
 
 impl Setup {
     /// What a reload makes of `self` under a panel that runs with `old`, and the sections that must wait.
     pub fn reloaded_over(&self, old: &Self) -> (Self, Vec<String>) {
-        let (rewired, mut config) = (old.rewired_in(self), self.config.clone());
+        let (rewired, mut config) = (old.changes_needing_power_cycle(self), self.config.clone());
         if rewired.contains(&"display") {
             config.display = old.config.display.clone();
         }
@@ -15,14 +15,15 @@ impl Setup {
         if rewired.contains(&"backlight") {
             let (curve, default_brightness) = (config.backlight.curve, config.backlight.default_brightness);
             config.backlight.0 =
-                super::wiring::Backlight { curve, default_brightness, ..old.config.backlight.0.clone() };
+                super::wiring::BacklightConfig { curve, default_brightness, ..old.config.backlight.0.clone() };
         }
         // The profile's own figures may decide the mode or the PWM's frequency. And the other keys were
         // checked against the new panel and the new wiring, so they may not suit the old.
         let mut candidates = [&self.profile, &old.profile]
             .into_iter()
             .filter_map(|profile| Self::new(config.clone(), profile.clone()).ok());
-        let applied = candidates.find(|candidate| !rewired.contains(&"panel") && old.rewired_in(candidate).is_empty());
+        let applied = candidates
+            .find(|candidate| !rewired.contains(&"panel") && old.changes_needing_power_cycle(candidate).is_empty());
         let applied = applied.unwrap_or_else(|| old.clone());
         let [wanted, got] = [&self.config, &applied.config].map(|config| serde_json::json!(config));
         let keys = wanted.as_object().into_iter().flat_map(|sections| sections.keys());
@@ -36,9 +37,9 @@ impl Setup {
     }
 
     /// The sections in which `other` differs in a way that needs the panel powered down.
-    pub fn rewired_in(&self, other: &Self) -> Vec<&'static str> {
+    pub fn changes_needing_power_cycle(&self, other: &Self) -> Vec<&'static str> {
         let (old, new) = (&self.config, &other.config);
-        let display = |setup: &Self| super::display::Display {
+        let display = |setup: &Self| super::display::DisplayConfig {
             refresh_hz: None,
             timing: None,
             mapping: Some(setup.hardware.display.mapping),
@@ -46,7 +47,11 @@ impl Setup {
         };
         let backlight = |setup: &Self| {
             (
-                setup.hardware.backlight.pwm_and_hz().map(|(pwm, hz)| Pwm { frequency_hz: Some(hz), ..pwm.clone() }),
+                setup
+                    .hardware
+                    .backlight
+                    .pwm_and_hz()
+                    .map(|(pwm, hz)| PwmConfig { frequency_hz: Some(hz), ..pwm.clone() }),
                 setup.config.backlight.device.clone(),
                 setup.hardware.backlight.method,
             )

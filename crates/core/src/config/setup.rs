@@ -6,8 +6,8 @@ use paneld_base::geometry::Affine;
 
 use super::hardware_plan::HardwarePlan;
 use super::{Config, validate};
-use crate::document::{Error, Mistakes};
-use crate::panel::profile::{Driver, Profile};
+use crate::document::{DocumentError, Mistakes};
+use crate::panel::profile::{LedDriver, Profile};
 use crate::panel::signals::{Role, Selection};
 use crate::schedule::Schedule;
 
@@ -37,7 +37,7 @@ impl Setup {
     }
 
     /// Makes up a board on which every signal of `profile` is wired, as the simulator has. `panel` names it in errors.
-    pub fn with_all_of(panel: &str, profile: Profile) -> Result<Self, Error> {
+    pub fn with_all_of(panel: &str, profile: Profile) -> Result<Self, DocumentError> {
         let signals = &profile.signals;
         let mut config = serde_json::json!({ "panel": panel, "gpio": { "det": "DET" } });
         for signal in signals.all().iter().filter(|signal| signal.is_line()) {
@@ -56,13 +56,14 @@ impl Setup {
         }
         match (&profile.backlight.pdim, profile.backlight.driver) {
             (Some(_), _) => config["backlight"]["pwm"] = "simulator".into(),
-            (None, Driver::Board) => {
+            (None, LedDriver::Board) => {
                 config["backlight"]["pwm"] = serde_json::json!({ "chip": "simulator", "frequency_hz": 1000 })
             }
-            (None, Driver::Panel) => {}
+            (None, LedDriver::Panel) => {}
         }
-        let config = serde_json::from_value(config).map_err(|error| Error(error.to_string()))?;
-        Self::new(config, profile).map_err(|mistakes| Error(format!("{panel}, with every signal wired: {mistakes}")))
+        let config = serde_json::from_value(config).map_err(|error| DocumentError(error.to_string()))?;
+        Self::new(config, profile)
+            .map_err(|mistakes| DocumentError(format!("{panel}, with every signal wired: {mistakes}")))
     }
 
     /// Maps a touchscreen's range of 0 to 1 to the picture's pixels. Returns None if no touchscreen is configured.

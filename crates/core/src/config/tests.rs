@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::json;
 
-use super::{Loader, Scrutiny, Setup, StoredSetup};
+use super::{Loader, Setup, StoredSetup, Strictness};
 use crate::document::{Document, SIZE_LIMIT};
 use crate::panel::builtin;
 use crate::panel::profile::Profile;
@@ -14,7 +14,7 @@ const CLEAN: &str = include_str!("../../../../examples/P650HVN05.1.json");
 
 fn read(bytes: impl AsRef<[u8]>) -> Result<Setup, String> {
     let document = Document::parse("f", bytes.as_ref()).map_err(|error| error.0)?;
-    LOADER.setup_in(&document, Path::new("/nowhere"), Scrutiny::Workable).map_err(|error| error.0)
+    LOADER.setup_in(&document, Path::new("/nowhere"), Strictness::Workable).map_err(|error| error.0)
 }
 
 fn read_profile(bytes: impl AsRef<[u8]>) -> Result<Profile, String> {
@@ -228,7 +228,7 @@ fn what_no_board_could_have_is_refused_by_check_but_keeps_no_panel_dark() {
     ] {
         let text = CLEAN.replacen(right, wrong, 1);
         assert!(read(&text).unwrap_err().ends_with(message), "{:?}", read(&text).err());
-        LOADER.setup_in(&Document::parse("f", text.as_bytes()).unwrap(), Path::new("/"), Scrutiny::Runnable).unwrap();
+        LOADER.setup_in(&Document::parse("f", text.as_bytes()).unwrap(), Path::new("/"), Strictness::Runnable).unwrap();
     }
 }
 
@@ -329,8 +329,9 @@ fn a_fourth_panel_is_a_file_beside_the_configuration() {
 
 #[test]
 fn only_a_change_of_wiring_needs_a_power_cycle() {
-    let rewired =
-        |right: &str, other: &str| read(CLEAN).unwrap().rewired_in(&read(CLEAN.replacen(right, other, 1)).unwrap());
+    let rewired = |right: &str, other: &str| {
+        read(CLEAN).unwrap().changes_needing_power_cycle(&read(CLEAN.replacen(right, other, 1)).unwrap())
+    };
     for (right, harmless) in [
         ("true", "false"),
         ("\"P650HVN05.1\"", "\"p650hvn05.1\""),

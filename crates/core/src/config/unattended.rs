@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Config;
 use super::validate::name;
-use crate::care::ambient::{BRIGHTEST_LUX, Point, USUAL_CURVE};
-use crate::care::liveness::Limits;
+use crate::care::ambient::{BRIGHTEST_LUX, CurvePoint, USUAL_CURVE};
+use crate::care::liveness::LivenessLimits;
 use crate::document::Mistakes;
-use crate::schedule::{Dates, Schedule, Window};
+use crate::schedule::{Dates, OpeningPeriod, Schedule};
 
 const MOST_WINDOWS: usize = 100;
 const MOST_DATES: usize = 1000;
@@ -21,7 +21,7 @@ const WEEK_S: f64 = 604_800.0;
 /// Opening hours, in local time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Hours {
+pub struct ScheduleConfig {
     /// Weekly windows, such as "Mon-Fri 07:00-22:00". By default, all day.
     pub on: Option<Vec<String>>,
     /// Days on which no window starts: "2027-12-25", "*-01-01", "2027-08-02 to 2027-08-15".
@@ -29,7 +29,7 @@ pub struct Hours {
     pub closed: Vec<String>,
 }
 
-impl Hours {
+impl ScheduleConfig {
     pub fn read(&self, mistakes: &mut Mistakes) -> Schedule {
         fn each<T>(
             key: &str,
@@ -43,7 +43,7 @@ impl Hours {
             texts.iter().enumerate().filter_map(one).collect()
         }
         let on = self.on.as_deref();
-        let windows = each("schedule.on", on.unwrap_or_default(), Window::parse, mistakes).concat();
+        let windows = each("schedule.on", on.unwrap_or_default(), OpeningPeriod::parse, mistakes).concat();
         let closed = each("schedule.closed", &self.closed, Dates::parse, mistakes);
         mistakes.require(on != Some(&[]), "schedule.on", "it is empty, so the sign would never be lit");
         mistakes.require(on.is_some() || !self.closed.is_empty(), "schedule", "it needs \"on\" or \"closed\"");
@@ -63,19 +63,19 @@ impl Hours {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct AmbientLight {
+pub struct AmbientLightConfig {
     /// An IIO device's name, label or parent device.
     pub sensor: String,
     /// From the dark to the light.
     #[serde(default = "usual_curve")]
-    pub curve: Vec<Point>,
+    pub curve: Vec<CurvePoint>,
 }
 
-fn usual_curve() -> Vec<Point> {
+fn usual_curve() -> Vec<CurvePoint> {
     USUAL_CURVE.into()
 }
 
-impl From<String> for AmbientLight {
+impl From<String> for AmbientLightConfig {
     fn from(sensor: String) -> Self {
         Self { sensor, curve: usual_curve() }
     }
@@ -83,7 +83,7 @@ impl From<String> for AmbientLight {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Fallback {
+pub struct FallbackConfig {
     /// Shown when the app or stream has gone or frozen. Without it, that is only reported.
     pub picture: Option<PathBuf>,
     /// For how long its pixels may stay the same. By default, for ever.
@@ -97,35 +97,35 @@ fn two_seconds() -> f64 {
     2.0
 }
 
-impl From<String> for Fallback {
+impl From<String> for FallbackConfig {
     fn from(picture: String) -> Self {
         Self { picture: Some(picture.into()), frozen_s: None, gone_s: two_seconds() }
     }
 }
 
-impl Fallback {
-    pub fn limits(&self) -> Limits {
+impl FallbackConfig {
+    pub fn limits(&self) -> LivenessLimits {
         let span = |seconds| Duration::try_from_secs_f64(seconds).unwrap_or_default();
-        Limits { frozen: self.frozen_s.map(span), gone: span(self.gone_s) }
+        LivenessLimits { frozen: self.frozen_s.map(span), gone: span(self.gone_s) }
     }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Touch {
+pub struct TouchConfig {
     /// The touchscreen's name in evdev.
     pub device: String,
     /// Six numbers, as in libinput's matrix, from the device's range of 0 to 1 to the whole panel's before any rotation.
     pub calibration: Option<Vec<f64>>,
 }
 
-impl From<String> for Touch {
+impl From<String> for TouchConfig {
     fn from(device: String) -> Self {
         Self { device, calibration: None }
     }
 }
 
-impl Touch {
+impl TouchConfig {
     pub fn matrix(&self) -> [f64; 6] {
         self.calibration
             .as_deref()
@@ -135,7 +135,7 @@ impl Touch {
 }
 
 pub(super) fn validate(config: &Config, mistakes: &mut Mistakes) {
-    if let Some(AmbientLight { sensor, curve }) = config.ambient_light.as_deref() {
+    if let Some(AmbientLightConfig { sensor, curve }) = config.ambient_light.as_deref() {
         name("ambient_light.sensor", Some(sensor), mistakes);
         validate_curve(curve, mistakes);
     }
@@ -158,7 +158,7 @@ pub(super) fn validate(config: &Config, mistakes: &mut Mistakes) {
     }
 }
 
-fn validate_curve(curve: &[Point], mistakes: &mut Mistakes) {
+fn validate_curve(curve: &[CurvePoint], mistakes: &mut Mistakes) {
     let is_sized = (2..=MOST_POINTS).contains(&curve.len());
     mistakes.require(is_sized, "ambient_light.curve", format_args!("it must have 2 to {MOST_POINTS} points"));
     for (index, point) in curve.iter().enumerate().filter(|_| is_sized) {

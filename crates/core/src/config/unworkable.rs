@@ -2,7 +2,7 @@
 //! the device as missing, so that a file which once lit a panel always will.
 
 use super::Config;
-use super::wiring::Pwm;
+use super::wiring::PwmConfig;
 use crate::document::Mistakes;
 
 /// The kernel's names for connectors.
@@ -46,7 +46,7 @@ fn connector(name: &str, mistakes: &mut Mistakes) {
     );
 }
 
-fn pwm(key: &str, pwm: Option<&Pwm>, mistakes: &mut Mistakes) {
+fn pwm(key: &str, pwm: Option<&PwmConfig>, mistakes: &mut Mistakes) {
     mistakes.within(&format!("{key}.channel"), pwm.map(|pwm| f64::from(pwm.channel)), 0.0, MOST_CHANNELS);
     device(&format!("{key}.chip"), pwm.map(|pwm| &*pwm.chip), mistakes);
 }

@@ -2,10 +2,10 @@
 
 use paneld_base::geometry::Depth;
 
-use super::display::{Buffers, Owner};
-use super::wiring::Line;
+use super::display::{BufferKind, DisplayOwner};
+use super::wiring::LineConfig;
 use super::{Config, Setup};
-use crate::care::stillness::Remedy;
+use crate::care::stillness::StickingPolicy;
 use crate::document::Mistakes;
 use crate::panel::signals::Selection;
 
@@ -23,7 +23,7 @@ pub fn alone(config: &Config, mistakes: &mut Mistakes) {
     name("display.card", display.card.as_deref(), mistakes);
     let one_mode = display.timing.is_none() || display.refresh_hz.is_none();
     mistakes.require(one_mode, "display.refresh_hz", "display.timing sets the rate too; keep one of them");
-    let has_buffers = cfg!(feature = "gbm") || display.buffers == Buffers::Dumb;
+    let has_buffers = cfg!(feature = "gbm") || display.buffers == BufferKind::Dumb;
     mistakes.require(
         has_buffers,
         "display.buffers",
@@ -31,14 +31,14 @@ pub fn alone(config: &Config, mistakes: &mut Mistakes) {
     );
     let draws = [
         ("splash", config.splash.is_some()),
-        ("image_sticking", config.image_sticking != Remedy::Report),
+        ("image_sticking", config.image_sticking != StickingPolicy::Report),
         ("display.visible", display.visible.is_some()),
         ("fallback", config.fallback.is_some()),
         ("touch", config.touch.is_some()),
     ];
     for (key, is_set) in draws {
         mistakes.require(
-            !is_set || display.owner == Owner::Paneld,
+            !is_set || display.owner == DisplayOwner::Paneld,
             key,
             "paneld draws nothing while display.owner is \"compositor\"",
         );
@@ -84,7 +84,7 @@ pub fn alone(config: &Config, mistakes: &mut Mistakes) {
     super::unattended::validate(config, mistakes);
 }
 
-fn line(key: &str, Line { name: label, chip, offset, sysfs, bias, .. }: &Line, mistakes: &mut Mistakes) {
+fn line(key: &str, LineConfig { name: label, chip, offset, sysfs, bias, .. }: &LineConfig, mistakes: &mut Mistakes) {
     let one_form = matches!(
         (label, chip, offset, sysfs),
         (Some(_), _, None, None) | (None, Some(_), Some(_), None) | (None, None, None, Some(_))

@@ -12,7 +12,7 @@ use crate::panel::brightness::{Brightness, Curve};
 /// How long the board's supplies take to follow their enable lines. What is left out is taken from the profile.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Supplies {
+pub struct BoardConfig {
     /// For each LCD supply that rise_ms does not name.
     pub vdd_rise_ms: Option<f64>,
     /// For each LCD supply that fall_ms does not name.
@@ -28,11 +28,11 @@ pub struct Supplies {
 /// that is left out is hard-wired, or the kernel's.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(from = "WrittenLines")]
-pub struct Lines(pub BTreeMap<String, Line>);
+pub struct GpioConfig(pub BTreeMap<String, LineConfig>);
 
-type WrittenLines = BTreeMap<String, Option<NameOr<Line>>>;
+type WrittenLines = BTreeMap<String, Option<NameOr<LineConfig>>>;
 
-impl From<WrittenLines> for Lines {
+impl From<WrittenLines> for GpioConfig {
     fn from(written: WrittenLines) -> Self {
         Self(written.into_iter().filter_map(|(key, line)| Some((key.to_lowercase(), line?.0))).collect())
     }
@@ -41,7 +41,7 @@ impl From<WrittenLines> for Lines {
 /// A GPIO line: by name, by chip and offset, or by sysfs number.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Line {
+pub struct LineConfig {
     pub name: Option<String>,
     /// A chip's label, gpiochipN, or a path under /dev.
     pub chip: Option<String>,
@@ -52,19 +52,19 @@ pub struct Line {
     pub bias: Option<Bias>,
 }
 
-impl From<String> for Line {
+impl From<String> for LineConfig {
     fn from(name: String) -> Self {
         Self { name: Some(name), ..Self::default() }
     }
 }
 
-impl Line {
+impl LineConfig {
     pub fn is_same_as(&self, other: &Self) -> bool {
         (&self.name, &self.chip, self.offset, self.sysfs) == (&other.name, &other.chip, other.offset, other.sysfs)
     }
 }
 
-impl std::fmt::Display for Line {
+impl std::fmt::Display for LineConfig {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let chip = self.chip.as_deref().map(|chip| format!(" of {}", chip.escape_debug())).unwrap_or_default();
         match (&self.name, self.offset, self.sysfs) {
@@ -86,11 +86,11 @@ keywords! {
 /// At most one of pwm, vdim and device. With none, the backlight is only on or off.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Backlight {
+pub struct BacklightConfig {
     /// A PWM on the panel's PDIM input.
-    pub pwm: Option<NameOr<Pwm>>,
+    pub pwm: Option<NameOr<PwmConfig>>,
     /// A filtered PWM on the panel's VDIM input.
-    pub vdim: Option<NameOr<Pwm>>,
+    pub vdim: Option<NameOr<PwmConfig>>,
     /// The voltage that the filter gives at full duty. By default, VDIM's full voltage.
     pub vdim_rail_volts: Option<f64>,
     /// A device in /sys/class/backlight.
@@ -101,7 +101,7 @@ pub struct Backlight {
     pub default_brightness: Brightness,
 }
 
-impl Default for Backlight {
+impl Default for BacklightConfig {
     fn default() -> Self {
         Self {
             pwm: None,
@@ -114,7 +114,7 @@ impl Default for Backlight {
     }
 }
 
-impl From<String> for Backlight {
+impl From<String> for BacklightConfig {
     fn from(device: String) -> Self {
         Self { device: Some(device), ..Self::default() }
     }
@@ -122,7 +122,7 @@ impl From<String> for Backlight {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Pwm {
+pub struct PwmConfig {
     /// The chip's parent device, by name or path, or pwmchipN.
     pub chip: String,
     #[serde(default)]
@@ -135,12 +135,12 @@ pub struct Pwm {
 
 /// The frequency to ask a PWM for, and those that will do if its driver or a bootloader has made another.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Frequency {
+pub struct PwmFrequency {
     pub wanted_hz: f64,
     pub legal_hz: std::ops::RangeInclusive<f64>,
 }
 
-impl From<String> for Pwm {
+impl From<String> for PwmConfig {
     fn from(chip: String) -> Self {
         Self { chip, ..Self::default() }
     }
@@ -149,7 +149,7 @@ impl From<String> for Pwm {
 /// Where the panel's EEPROM is.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Identity {
+pub struct IdentityConfig {
     /// The N of /dev/i2c-N.
     pub i2c_bus: u32,
 }

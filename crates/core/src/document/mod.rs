@@ -30,10 +30,10 @@ const MOST_MISTAKES_SHOWN: usize = 50;
 /// What is wrong with a file, in words for its author: a line for each mistake.
 #[derive(Debug, thiserror::Error)]
 #[error("{}", .0.replace('\n', "; "))]
-pub struct Error(pub String);
+pub struct DocumentError(pub String);
 
 /// Where a key stands in the file, and its value as a message shows it.
-struct Place {
+struct KeyLocation {
     line: usize,
     shown: String,
 }
@@ -42,21 +42,21 @@ pub struct Document {
     origin: String,
     value: Value,
     /// By key, in lower case.
-    places: HashMap<String, Place>,
+    places: HashMap<String, KeyLocation>,
     /// What is wrong whatever the file is for, by line.
     flaws: Vec<(usize, String)>,
 }
 
 impl Document {
     /// Takes the result of reading the file at `path`.
-    pub fn from_file(path: &Path, content: std::io::Result<Vec<u8>>) -> Result<Self, Error> {
-        let bytes = content.map_err(|error| Error(format!("cannot read {}: {error}", path.display())))?;
+    pub fn from_file(path: &Path, content: std::io::Result<Vec<u8>>) -> Result<Self, DocumentError> {
+        let bytes = content.map_err(|error| DocumentError(format!("cannot read {}: {error}", path.display())))?;
         Self::parse(path.display(), &bytes)
     }
 
-    pub fn parse(origin: impl Display, bytes: &[u8]) -> Result<Self, Error> {
+    pub fn parse(origin: impl Display, bytes: &[u8]) -> Result<Self, DocumentError> {
         if bytes.len() > SIZE_LIMIT {
-            return Err(Error(format!("{origin}: larger than the limit of {} KiB", SIZE_LIMIT / 1024)));
+            return Err(DocumentError(format!("{origin}: larger than the limit of {} KiB", SIZE_LIMIT / 1024)));
         }
         let text = text::decode(bytes);
         let mut document =
@@ -71,10 +71,10 @@ impl Document {
             let before = text.get(..error.range().start).unwrap_or_default().trim_end_matches([' ', ',']);
             let is_in_a_figure = before.ends_with(|c: char| c.is_ascii_digit());
             let advice = if is_in_a_figure { "; a figure with a unit or a decimal comma needs quotes" } else { "" };
-            Error(document.at_line(error.line_display(), format!("not JSON: {}{advice}", error.kind())))
+            DocumentError(document.at_line(error.line_display(), format!("not JSON: {}{advice}", error.kind())))
         })?;
         let Some(root @ ast::Value::Object(_)) = tree.value else {
-            return Err(Error(document.at_line(1, "expected one JSON object, in { and }")));
+            return Err(DocumentError(document.at_line(1, "expected one JSON object, in { and }")));
         };
         let line_ends: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
         let line_of = |offset| line_ends.partition_point(|&end| end < offset) + 1;
@@ -126,7 +126,7 @@ impl Document {
             Value::Object(_) => "an object".into(),
             plain => plain.to_string(),
         };
-        self.places.insert(key.into(), Place { line, shown });
+        self.places.insert(key.into(), KeyLocation { line, shown });
         value
     }
 
@@ -136,7 +136,7 @@ impl Document {
 
     /// The `format` that the file gives. One that is later than `latest` is refused before all else,
     /// because its keys would be taken for typing mistakes.
-    pub fn format(&self, latest: u32) -> Result<Option<u32>, Error> {
+    pub fn format(&self, latest: u32) -> Result<Option<u32>, DocumentError> {
         let given = self.places.get("format").and_then(|place| place.shown.trim_matches('"').parse::<f64>().ok());
         let known = given.and_then(|given| (1..=latest).find(|&known| f64::from(known) == given));
         let mut mistakes = Mistakes::default();
@@ -163,7 +163,7 @@ impl Document {
     }
 
     /// Passes `result` on, unless the file has any mistake.
-    pub fn conclude<T>(&self, result: Option<T>, mistakes: Mistakes) -> Result<T, Error> {
+    pub fn conclude<T>(&self, result: Option<T>, mistakes: Mistakes) -> Result<T, DocumentError> {
         let mut all = self.flaws.clone();
         all.extend(mistakes.found.into_iter().map(|(key, wording)| {
             let lower = key.to_lowercase();
@@ -180,7 +180,7 @@ impl Document {
         let mut lines: Vec<_> =
             all.iter().take(MOST_MISTAKES_SHOWN).map(|(line, problem)| self.at_line(*line, problem)).collect();
         lines.extend((all.len() > lines.len()).then(|| format!("{}: and more after that", self.origin)));
-        result.filter(|_| lines.is_empty()).ok_or_else(|| Error(lines.join("\n")))
+        result.filter(|_| lines.is_empty()).ok_or_else(|| DocumentError(lines.join("\n")))
     }
 
     fn at_line(&self, line: usize, problem: impl Display) -> String {

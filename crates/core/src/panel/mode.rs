@@ -121,13 +121,13 @@ impl std::fmt::Display for Timing {
 
 /// What the configuration asks of the mode.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Wanted {
+pub enum ModeRequest {
     Any,
     Refresh(f64),
     Exactly(Timing),
 }
 
-impl Wanted {
+impl ModeRequest {
     /// The mode to set when the connector offers none that will do.
     pub fn build(self, profile: &Profile) -> Result<Timing, String> {
         let typical = profile.timing.typical;
@@ -174,7 +174,8 @@ mod tests {
         assert_eq!(typical.horizontal, Blanking { front: 260, sync: 320, back: 480 });
         assert_eq!((typical.vertical, typical.vsync), (Blanking { front: 16, sync: 10, back: 6 }, Some(Polarity::Low)));
         assert!(
-            Wanted::Any.accepts(&profile, typical) && !Wanted::Any.accepts(&profile, Mode { hsync: None, ..typical })
+            ModeRequest::Any.accepts(&profile, typical)
+                && !ModeRequest::Any.accepts(&profile, Mode { hsync: None, ..typical })
         );
         let refusal = |mode: Mode| mode.check(&profile).unwrap_err();
         assert!(refusal(Mode { hsync: Some(Polarity::High), ..typical }).starts_with("its Hsync is active high"));
@@ -230,11 +231,11 @@ mod tests {
     fn an_offered_mode_must_be_legal_and_at_the_rate_asked_for() {
         let profile = p650();
         let ntsc = mode(&profile, 148_352, 2200, 1125);
-        assert!(Wanted::Any.accepts(&profile, ntsc));
-        assert!(Wanted::Refresh(59.94).accepts(&profile, ntsc));
-        assert!(!Wanted::Refresh(60.0).accepts(&profile, ntsc));
+        assert!(ModeRequest::Any.accepts(&profile, ntsc));
+        assert!(ModeRequest::Refresh(59.94).accepts(&profile, ntsc));
+        assert!(!ModeRequest::Refresh(60.0).accepts(&profile, ntsc));
         // Television's 1080p50 has too slow a line rate for these panels.
-        assert!(!Wanted::Refresh(50.0).accepts(&profile, mode(&profile, 148_500, 2640, 1125)));
-        assert!(!Wanted::Any.accepts(&profile, Mode { timing: Timing { width: 1024, ..ntsc.timing }, ..ntsc }));
+        assert!(!ModeRequest::Refresh(50.0).accepts(&profile, mode(&profile, 148_500, 2640, 1125)));
+        assert!(!ModeRequest::Any.accepts(&profile, Mode { timing: Timing { width: 1024, ..ntsc.timing }, ..ntsc }));
     }
 }

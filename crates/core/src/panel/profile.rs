@@ -7,15 +7,15 @@ use paneld_base::keyword::keywords;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::file::Written;
+use super::file::ProfileFile;
 use super::range::Range;
 use super::rules::Rule;
 use super::signals::Signals;
-use super::window::Window;
+use super::window::TimingTable;
 
 /// It is stored as it was written, and checked anew when it is read back.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(into = "Written", try_from = "Written")]
+#[serde(into = "ProfileFile", try_from = "ProfileFile")]
 pub struct Profile {
     pub name: String,
     pub aliases: Vec<String>,
@@ -27,17 +27,17 @@ pub struct Profile {
     /// The default first.
     pub mappings: Vec<Mapping>,
     pub data_mirror: bool,
-    pub timing: Window,
+    pub timing: TimingTable,
     pub signals: Signals,
     /// Without ramps, which are the board's.
     pub rules: Vec<Rule>,
-    pub backlight: Backlight,
-    pub care: Care,
+    pub backlight: BacklightSpec,
+    pub care: CareSpec,
     pub eeprom: Option<Eeprom>,
     /// The keys whose figures the datasheet does not give, each with the reason.
     pub assumed: BTreeMap<String, String>,
     pub notes: Vec<String>,
-    pub(super) written: Arc<Written>,
+    pub(super) written: Arc<ProfileFile>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -58,7 +58,7 @@ keywords! {
 keywords! {
     /// Whose LED driver it is.
     #[derive(Default)]
-    pub enum Driver {
+    pub enum LedDriver {
         #[default]
         Panel = "panel",
         /// The panel has bare LED strings.
@@ -67,8 +67,8 @@ keywords! {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Backlight {
-    pub driver: Driver,
+pub struct BacklightSpec {
+    pub driver: LedDriver,
     pub pdim: Option<Pdim>,
     pub vdim: Option<Vdim>,
     pub det_settle_ms: f64,
@@ -91,7 +91,7 @@ pub struct Vdim {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Care {
+pub struct CareSpec {
     pub ambient_min_c: Option<f64>,
     pub ambient_max_c: Option<f64>,
     pub surface_max_c: Option<f64>,

@@ -43,7 +43,7 @@ pub struct Edge {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Source {
+pub enum RuleOrigin {
     Figure,
     /// The profile gives the order, without a time.
     Order,
@@ -61,7 +61,7 @@ pub struct Rule {
     /// A supply's rise or fall, which comes between the first switch and the start of the interval.
     pub ramp: Duration,
     pub assumed: bool,
-    pub source: Source,
+    pub source: RuleOrigin,
 }
 
 pub fn span(ms: f64) -> Duration {

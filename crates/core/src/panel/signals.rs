@@ -73,7 +73,7 @@ pub struct Ramp {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Traits {
+pub struct SignalSpec {
     pub role: Role,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rise_ms: Option<Ramp>,
@@ -90,13 +90,13 @@ pub struct Traits {
     pub selects: Option<Selection>,
 }
 
-impl From<Role> for Traits {
+impl From<Role> for SignalSpec {
     fn from(role: Role) -> Self {
         Self { role, rise_ms: None, fall_ms: None, dip_ms: None, open: None, selects: None }
     }
 }
 
-impl Traits {
+impl SignalSpec {
     pub fn ramp(&self, level: Level) -> Option<&Ramp> {
         if level == Level::On { self.rise_ms.as_ref() } else { self.fall_ms.as_ref() }
     }
@@ -219,11 +219,11 @@ impl<T: Into<Self>> Sub<T> for SignalSet {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Signals(Vec<(String, Traits)>);
+pub struct Signals(Vec<(String, SignalSpec)>);
 
 impl Signals {
     /// Numbers the signals by role and name, so that their order in the file means nothing.
-    pub fn new(mut named: Vec<(String, Traits)>) -> Self {
+    pub fn new(mut named: Vec<(String, SignalSpec)>) -> Self {
         for (name, role) in [("LVDS", Role::Video), ("DIM", Role::Dimming)] {
             if !named.iter().any(|(_, traits)| traits.role == role) {
                 named.push((name.into(), role.into()));
@@ -265,9 +265,9 @@ impl Signals {
 }
 
 impl Index<Signal> for Signals {
-    type Output = Traits;
+    type Output = SignalSpec;
 
-    fn index(&self, signal: Signal) -> &Traits {
+    fn index(&self, signal: Signal) -> &SignalSpec {
         &self.0[signal.index()].1
     }
 }

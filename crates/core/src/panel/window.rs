@@ -21,7 +21,7 @@ keywords! {
 
 /// The rows of one direction.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Axis {
+pub struct TimingAxis {
     /// As DRM counts it.
     pub active: u16,
     /// DRM's pixels or lines for each of the table's.
@@ -33,7 +33,7 @@ pub struct Axis {
     pub sync_active: Option<Polarity>,
 }
 
-impl Axis {
+impl TimingAxis {
     /// A row's limits in DRM's whole numbers.
     pub fn limits(&self, row: Range) -> (f64, f64) {
         let (min, max) = row.closed().limits();
@@ -86,7 +86,7 @@ impl Axis {
         names: [&'static str; 4],
         unit: &'static str,
         blanking: Blanking,
-    ) -> impl Iterator<Item = Row> {
+    ) -> impl Iterator<Item = TimingRow> {
         let Blanking { front, sync, back } = blanking;
         let values = [front + sync + back, front, sync, back].map(f64::from);
         let ranges = [self.blank, self.parts[0], self.parts[1], self.parts[2]];
@@ -94,19 +94,19 @@ impl Axis {
         (0..4).filter(move |&at| ranges[at].is_given()).map(row)
     }
 
-    fn row(&self, name: &'static str, unit: &'static str, value: f64, range: Range) -> Row {
+    fn row(&self, name: &'static str, unit: &'static str, value: f64, range: Range) -> TimingRow {
         let (least, most) = self.limits(range);
-        Row { name, unit, value: value / self.scale, range, holds: (least..=most).contains(&value) }
+        TimingRow { name, unit, value: value / self.scale, range, holds: (least..=most).contains(&value) }
     }
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Window {
+pub struct TimingTable {
     pub clock_mhz: Range,
     pub line_khz: Range,
     pub frame_hz: Range,
-    pub horizontal: Axis,
-    pub vertical: Axis,
+    pub horizontal: TimingAxis,
+    pub vertical: TimingAxis,
     pub de_active: Option<Polarity>,
     pub pixelclk_active: Option<Polarity>,
     /// The legal mode that is nearest to the typical figures.
@@ -116,7 +116,7 @@ pub struct Window {
 }
 
 /// One row of the table, with a mode's value for it.
-pub struct Row {
+pub struct TimingRow {
     pub name: &'static str,
     pub unit: &'static str,
     pub value: f64,
@@ -124,7 +124,7 @@ pub struct Row {
     pub holds: bool,
 }
 
-impl Row {
+impl TimingRow {
     pub fn breach(&self, panel: &str) -> String {
         let (allowed, verb) = (
             self.range.describe(self.unit),
@@ -134,7 +134,7 @@ impl Row {
     }
 }
 
-impl Window {
+impl TimingTable {
     pub fn timing(&self, clock_khz: u32, htotal: u16, vtotal: u16) -> Timing {
         Timing { width: self.horizontal.active, height: self.vertical.active, clock_khz, htotal, vtotal }
     }
@@ -149,13 +149,14 @@ impl Window {
     }
 
     /// The rates follow from the other rows, so their typical figures are no limits.
-    fn main_rows(&self, timing: Timing) -> [Row; 5] {
+    fn main_rows(&self, timing: Timing) -> [TimingRow; 5] {
         let (clock_khz, htotal, (least, most)) =
             (f64::from(timing.clock_khz), f64::from(timing.htotal), self.clock_limits());
-        let rate = |name, unit, value, range: Range| Row { name, unit, value, range, holds: range.contains(value) };
+        let rate =
+            |name, unit, value, range: Range| TimingRow { name, unit, value, range, holds: range.contains(value) };
         let clock = rate("clock", "MHz", clock_khz / 1000.0 / self.horizontal.scale, self.clock_mhz);
         [
-            Row { holds: (least..=most).contains(&clock_khz), ..clock },
+            TimingRow { holds: (least..=most).contains(&clock_khz), ..clock },
             self.horizontal.row("line period Th", "clocks", htotal, self.horizontal.total),
             self.vertical.row("frame period Tv", "lines", timing.vtotal.into(), self.vertical.total),
             rate("line rate", "kHz", clock_khz / htotal, self.line_khz),
@@ -163,7 +164,7 @@ impl Window {
         ]
     }
 
-    pub fn rows(&self, mode: &Mode) -> impl Iterator<Item = Row> {
+    pub fn rows(&self, mode: &Mode) -> impl Iterator<Item = TimingRow> {
         let across = ["line blanking", "line front porch", "line sync", "line back porch"];
         let down = ["frame blanking", "frame front porch", "frame sync", "frame back porch"];
         let rows = self.main_rows(mode.timing).into_iter().chain(self.horizontal.blanking_rows(

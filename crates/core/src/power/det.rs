@@ -28,7 +28,7 @@ keywords! {
 
 keywords! {
     #[derive(Default)]
-    pub enum Policy {
+    pub enum DetPolicy {
         /// Switch the backlight off, try again a few times, then rest.
         #[default]
         Retry = "retry",
@@ -37,8 +37,8 @@ keywords! {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Settings {
-    pub policy: Policy,
+pub struct DetSettings {
+    pub policy: DetPolicy,
     pub retries: u32,
     pub retry_delay: Duration,
     pub settle: Duration,
@@ -47,13 +47,13 @@ pub struct Settings {
 
 /// What is done about a fault.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Response {
+pub enum DetResponse {
     Reported,
     Retry { attempt: u32, of: u32, after: Duration },
     Rest { retries: u32 },
 }
 
-impl std::fmt::Display for Response {
+impl std::fmt::Display for DetResponse {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("DET reports a backlight fault; ")?;
         match self {
@@ -68,14 +68,14 @@ impl std::fmt::Display for Response {
 
 /// What the faults so far have led to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Retries {
+pub struct DetRetries {
     used: u32,
     /// Why the backlight is kept off, and until when.
-    hold: Option<(Response, Option<Time>)>,
+    hold: Option<(DetResponse, Option<Time>)>,
 }
 
-pub struct DetWatch {
-    settings: Settings,
+pub struct DetMonitor {
+    settings: DetSettings,
     status: DetStatus,
     /// From when DET counts, while the light is on.
     judged_from: Option<Time>,
@@ -83,29 +83,29 @@ pub struct DetWatch {
     verdict: Option<(Level, Time)>,
     /// A reading that differs from the verdict, and since when.
     candidate: Option<(Level, Time)>,
-    retries: Retries,
+    retries: DetRetries,
 }
 
-impl DetWatch {
-    pub fn new(settings: Settings, wired: bool, earlier: Retries) -> Self {
+impl DetMonitor {
+    pub fn new(settings: DetSettings, wired: bool, earlier: DetRetries) -> Self {
         let (status, retries) = match (wired, earlier.hold) {
-            (false, _) => (DetStatus::Unwired, Retries::default()),
+            (false, _) => (DetStatus::Unwired, DetRetries::default()),
             (true, None) => (DetStatus::Unknown, earlier),
             (true, Some(_)) => (DetStatus::Fault, earlier),
         };
         let mut watch = Self { settings, status, judged_from: None, verdict: None, candidate: None, retries };
-        watch.retune(settings);
+        watch.reconfigure(settings);
         watch
     }
 
-    pub fn retune(&mut self, settings: Settings) {
+    pub fn reconfigure(&mut self, settings: DetSettings) {
         self.settings = settings;
-        if settings.policy == Policy::Report {
+        if settings.policy == DetPolicy::Report {
             self.clear();
         }
     }
 
-    pub fn retries(&self) -> Retries {
+    pub fn retries(&self) -> DetRetries {
         self.retries
     }
 
@@ -114,7 +114,7 @@ impl DetWatch {
     }
 
     /// Why the backlight must be off, if it must.
-    pub fn hold(&self) -> Option<Response> {
+    pub fn hold(&self) -> Option<DetResponse> {
         self.retries.hold.map(|(response, _)| response)
     }
 
@@ -166,7 +166,7 @@ impl DetWatch {
     }
 
     /// Takes a reading, where on means fault. Returns the response if that makes a new fault.
-    pub fn sample(&mut self, level: Level, now: Time) -> Option<Response> {
+    pub fn sample(&mut self, level: Level, now: Time) -> Option<DetResponse> {
         if self.verdict.is_some_and(|(verdict, _)| verdict == level) {
             self.candidate = None;
             return None;
@@ -181,23 +181,23 @@ impl DetWatch {
         (level == Level::On).then(|| self.respond(now))
     }
 
-    fn respond(&mut self, now: Time) -> Response {
-        let Settings { policy, retries, retry_delay, .. } = self.settings;
-        if policy == Policy::Report {
-            return Response::Reported;
+    fn respond(&mut self, now: Time) -> DetResponse {
+        let DetSettings { policy, retries, retry_delay, .. } = self.settings;
+        if policy == DetPolicy::Report {
+            return DetResponse::Reported;
         }
         let (response, until) = if self.retries.used < retries {
             let after = back_off(retry_delay, self.retries.used, LONGEST_RETRY);
             self.retries.used += 1;
-            (Response::Retry { attempt: self.retries.used, of: retries, after }, Some(now + after))
+            (DetResponse::Retry { attempt: self.retries.used, of: retries, after }, Some(now + after))
         } else {
-            (Response::Rest { retries }, None)
+            (DetResponse::Rest { retries }, None)
         };
         self.retries.hold = Some((response, until));
         response
     }
 
     pub fn clear(&mut self) {
-        self.retries = Retries::default();
+        self.retries = DetRetries::default();
     }
 }

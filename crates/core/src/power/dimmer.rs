@@ -15,14 +15,14 @@ const CEILING_SLEW: Duration = Duration::from_secs(2);
 const SHARE_SLEW: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-struct Ramp {
+struct Fade {
     from: f64,
     to: f64,
     start: Time,
     length: Duration,
 }
 
-impl Ramp {
+impl Fade {
     fn steady(level: f64) -> Self {
         Self { from: level, to: level, start: Time::default(), length: Duration::ZERO }
     }
@@ -46,21 +46,21 @@ impl Ramp {
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Dimmer {
-    user: Ramp,
-    ceiling: Ramp,
+    user: Fade,
+    ceiling: Fade,
     #[serde(default = "all_of_it")]
-    share: Ramp,
+    share: Fade,
 }
 
-fn all_of_it() -> Ramp {
-    Ramp::steady(1.0)
+fn all_of_it() -> Fade {
+    Fade::steady(1.0)
 }
 
 impl Dimmer {
     pub fn new(brightness: Brightness) -> Self {
         Self {
-            user: Ramp::steady(brightness.level()),
-            ceiling: Ramp::steady(Brightness::FULL.level()),
+            user: Fade::steady(brightness.level()),
+            ceiling: Fade::steady(Brightness::FULL.level()),
             share: all_of_it(),
         }
     }
@@ -72,12 +72,12 @@ impl Dimmer {
 
     /// Keeps a fade that is on its way to `brightness`, and otherwise goes there at once.
     pub fn resume(self, brightness: Brightness) -> Self {
-        if self.user.to == brightness.level() { self } else { Self { user: Ramp::steady(brightness.level()), ..self } }
+        if self.user.to == brightness.level() { self } else { Self { user: Fade::steady(brightness.level()), ..self } }
     }
 
     /// For a ceiling that was due all along, and has only now become known.
     pub fn cap_at_once(&mut self, ceiling: f64, now: Time) {
-        self.ceiling = Ramp::steady(ceiling.min(self.ceiling.at(now)));
+        self.ceiling = Fade::steady(ceiling.min(self.ceiling.at(now)));
     }
 
     pub fn limit_to(&mut self, ceiling: f64, now: Time) {

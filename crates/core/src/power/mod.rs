@@ -26,7 +26,7 @@ pub use crate::panel::signals::{BySignal, Level, Signal, SignalSet};
 
 /// What is known of a signal.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Found {
+pub enum ObservedLevel {
     #[default]
     Off,
     On,
@@ -38,7 +38,7 @@ pub enum Found {
     Foreign,
 }
 
-impl From<Level> for Found {
+impl From<Level> for ObservedLevel {
     fn from(level: Level) -> Self {
         match level {
             Level::Off => Self::Off,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use paneld_base::time::Time;
 
-use super::plan::Plan;
+use super::plan::PowerPlan;
 use super::{BySignal, Level, Signal, SignalSet};
 use crate::panel::rules::{self, Edge};
 
@@ -13,7 +13,7 @@ const LEAST_WAIT: Duration = Duration::from_millis(1);
 
 /// Where the sequence stands.
 pub struct Position<'a> {
-    pub plan: &'a Plan,
+    pub plan: &'a PowerPlan,
     pub now: Time,
     pub level: Level,
     /// The signals that are to reach `level`, and those that are there.

@@ -9,15 +9,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use enum_map::EnumMap;
-use paneld_base::time::{Time, Window, back_off};
+use paneld_base::time::{Time, TimeBounds, back_off};
 
 use super::adoption::{self, Start};
-use super::maxima::{Miss, Race};
-use super::plan::{Plan, Stage};
+use super::maxima::{MissedMaximum, RunningMaximum};
+use super::plan::{PowerPlan, PowerStage};
 use super::schedule::Position;
 use super::timeline::Timeline;
-use super::{BySignal, Found, Level, Signal, SignalSet};
-use crate::panel::rules::{Edge, Rule, Source};
+use super::{BySignal, Level, ObservedLevel, Signal, SignalSet};
+use crate::panel::rules::{Edge, Rule, RuleOrigin};
 
 /// Paneld's own rule, so that a flood of requests cannot strike the lamps at the caller's pace.
 const LEAST_DARK: Duration = Duration::from_millis(100);
@@ -29,7 +29,7 @@ const LONGEST_QUICK_RETRY: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Goal {
-    pub stage: Stage,
+    pub stage: PowerStage,
     pub local_dimming: Level,
     /// False puts off any new light, and leaves alone one that burns.
     pub has_picture: bool,
@@ -38,11 +38,11 @@ pub struct Goal {
 }
 
 impl Goal {
-    pub const fn at(stage: Stage, local_dimming: Level) -> Self {
+    pub const fn at(stage: PowerStage, local_dimming: Level) -> Self {
         Self { stage, local_dimming, has_picture: true, has_ceiling: true }
     }
 
-    pub fn signals(self, plan: &Plan) -> SignalSet {
+    pub fn signals(self, plan: &PowerPlan) -> SignalSet {
         plan.stages[self.stage] - if self.local_dimming == Level::On { SignalSet::NONE } else { plan.local_dimming }
     }
 }
@@ -84,26 +84,26 @@ struct History {
 }
 
 pub struct Sequencer {
-    plan: Arc<Plan>,
+    plan: Arc<PowerPlan>,
     states: EnumMap<State, SignalSet>,
     histories: BySignal<History>,
     /// These must all be off before any of them goes on again.
-    condemned: SignalSet,
+    must_power_off: SignalSet,
     /// The signals that no longer count as about to go off.
     given_up: SignalSet,
     timeline: Timeline,
 }
 
 impl Sequencer {
-    pub fn new(plan: Arc<Plan>, now: Time) -> Self {
+    pub fn new(plan: Arc<PowerPlan>, now: Time) -> Self {
         let states = EnumMap::from_fn(|state| if state == State::Off { plan.signals.all() } else { SignalSet::NONE });
         let histories = BySignal::from_fn(|_| History { last: EnumMap::from_fn(|_| now), ..History::default() });
-        let (condemned, given_up, timeline) = Default::default();
-        Self { plan, states, histories, condemned, given_up, timeline }
+        let (must_power_off, given_up, timeline) = Default::default();
+        Self { plan, states, histories, must_power_off, given_up, timeline }
     }
 
     /// Carries on from the levels that a bootloader, an earlier process or a fault left.
-    pub fn adopt(&mut self, found: BySignal<Found>, goal: Goal, now: Time) {
+    pub fn adopt(&mut self, found: BySignal<ObservedLevel>, goal: Goal, now: Time) {
         *self = Self { timeline: self.timeline, ..Self::new(self.plan.clone(), now) };
         let starts = adoption::starts(&self.plan, found);
         for signal in self.plan.wired.iter() {
@@ -115,7 +115,7 @@ impl Sequencer {
             };
             self.enter(signal, state);
         }
-        self.condemned = adoption::condemned(&self.plan, &starts, goal);
+        self.must_power_off = adoption::must_power_off(&self.plan, &starts, goal);
     }
 
     fn enter(&mut self, signal: Signal, state: State) {
@@ -148,7 +148,7 @@ impl Sequencer {
                     && heading.iter().all(|signal| self.histories[signal].failures == 0),
             };
             let own = |signal: Signal| match level {
-                Level::On if plan.strikers.has(signal) => self.histories[signal].last[Level::Off] + LEAST_DARK,
+                Level::On if plan.light_enables.has(signal) => self.histories[signal].last[Level::Off] + LEAST_DARK,
                 _ => self.histories[signal].retry_at,
             };
             position
@@ -170,7 +170,7 @@ impl Sequencer {
     fn relied_on(&self) -> SignalSet {
         let rising = self.states[State::Rising] - self.given_up;
         let given =
-            self.plan.rules.iter().filter(|rule| rule.phase() == Some(Level::On) && rule.source != Source::Implied);
+            self.plan.rules.iter().filter(|rule| rule.phase() == Some(Level::On) && rule.source != RuleOrigin::Implied);
         if rising.is_empty() {
             rising
         } else {
@@ -179,17 +179,17 @@ impl Sequencer {
     }
 
     fn wanted(&self, goal: Goal) -> SignalSet {
-        goal.signals(&self.plan) - self.condemned
+        goal.signals(&self.plan) - self.must_power_off
     }
 
     /// A power-up that is called off half way cannot resume within its maxima.
     fn drop_what_is_called_off(&mut self, goal: Goal) {
         for signal in (self.awaited() & (self.at(Level::Off) - self.wanted(goal))).iter() {
             let owed_to = std::mem::take(&mut self.histories[signal].owed_to);
-            self.condemned |= self.plan.fallout_of((owed_to - goal.signals(&self.plan)) | signal);
+            self.must_power_off |= self.plan.fallout_of((owed_to - goal.signals(&self.plan)) | signal);
         }
-        if (self.condemned - self.at(Level::Off)).is_empty() {
-            self.condemned = SignalSet::NONE;
+        if (self.must_power_off - self.at(Level::Off)).is_empty() {
+            self.must_power_off = SignalSet::NONE;
         }
         for signal in (self.awaited() & self.at(Level::On) & self.wanted(goal)).iter() {
             self.histories[signal].owed_to = SignalSet::NONE;
@@ -203,7 +203,7 @@ impl Sequencer {
             self.timeline.begin_power_up();
         }
         if level == Level::Off {
-            self.condemned |= self.plan.fallout[signal];
+            self.must_power_off |= self.plan.reset_group[signal];
         }
         let is_edge = self.is_on(signal) || self.is_off(signal);
         let heading =
@@ -218,9 +218,9 @@ impl Sequencer {
     }
 
     /// Records when a switch happened. Returns the maxima that it missed.
-    pub fn finished(&mut self, signal: Signal, level: Level, window: impl Into<Window>) -> Vec<Miss> {
-        let Window { earliest, latest } = window.into();
-        let ends_here = |race: &Race| self.plan.rules[race.rule].to == Edge { signal, level };
+    pub fn finished(&mut self, signal: Signal, level: Level, window: impl Into<TimeBounds>) -> Vec<MissedMaximum> {
+        let TimeBounds { earliest, latest } = window.into();
+        let ends_here = |race: &RunningMaximum| self.plan.rules[race.rule].to == Edge { signal, level };
         let misses = self.races(latest).filter(ends_here).filter_map(|race| race.judge(&self.plan, latest)).collect();
         let History { mut last, failures, is_edge, .. } = self.histories[signal];
         // Putting a level beyond doubt is no part of a sequence.
@@ -235,24 +235,24 @@ impl Sequencer {
     }
 
     /// A first edge that is still under way counts from `now`.
-    pub fn races(&self, now: Time) -> impl Iterator<Item = Race> {
+    pub fn races(&self, now: Time) -> impl Iterator<Item = RunningMaximum> {
         let rules = if self.is_racing_a_maximum() { &self.plan.rules[..] } else { &[] };
         rules.iter().enumerate().filter_map(move |(place, Rule { from, to, limit, .. })| {
             let is_owed = limit.max.is_some() && self.histories[to.signal].owed_to.has(from.signal);
             let is_under_way = self.states[if from.level == Level::On { State::Rising } else { State::Falling }];
             let has_come = self.at(from.level).has(from.signal).then_some(self.histories[from.signal].not_before);
             let since = has_come.or(is_under_way.has(from.signal).then_some(now));
-            since.filter(|_| is_owed).map(|since| Race { rule: place, since })
+            since.filter(|_| is_owed).map(|since| RunningMaximum { rule: place, since })
         })
     }
 
     /// Has both ends of a power-up's interval go off, with all that depends on them, before they go on again.
     pub fn take_back(&mut self, rule: &Rule) {
-        self.condemned |= self.plan.fallout_of(SignalSet::from(rule.from.signal) | rule.to.signal);
+        self.must_power_off |= self.plan.fallout_of(SignalSet::from(rule.from.signal) | rule.to.signal);
     }
 
     pub fn is_condemned(&self, signal: Signal) -> bool {
-        self.condemned.has(signal)
+        self.must_power_off.has(signal)
     }
 
     /// Records that `signal` may or may not be on. Whatever it depends on stays up until it has
@@ -288,7 +288,7 @@ impl Sequencer {
 
     fn unwind_for(&mut self, signal: Signal) {
         self.histories[signal].owed_to = SignalSet::NONE;
-        self.condemned |= self.plan.above_the_floor() | self.plan.fallout[signal];
+        self.must_power_off |= self.plan.above_the_floor() | self.plan.reset_group[signal];
     }
 
     /// A signal that refuses to be switched off.
@@ -362,16 +362,16 @@ impl Sequencer {
         let wanted = goal.signals(&self.plan);
         self.at(Level::On) == wanted
             && (self.plan.wired - wanted - self.at(Level::Off)).is_empty()
-            && !wanted.meets(self.condemned)
+            && !wanted.meets(self.must_power_off)
     }
 
     /// Takes new figures for the same signals and wiring.
-    pub fn retune(&mut self, plan: Arc<Plan>) {
-        self.condemned = plan.fallout_of(self.condemned);
+    pub fn reconfigure(&mut self, plan: Arc<PowerPlan>) {
+        self.must_power_off = plan.fallout_of(self.must_power_off);
         self.plan = plan;
     }
 
-    pub fn plan(&self) -> &Plan {
+    pub fn plan(&self) -> &PowerPlan {
         &self.plan
     }
 

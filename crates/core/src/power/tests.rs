@@ -5,15 +5,15 @@ use std::time::Duration;
 
 use paneld_base::time::Time;
 
-use super::Found::{self, Foreign, Off, On, Unknown, Unsettled};
+use super::ObservedLevel::{self, Foreign, Off, On, Unknown, Unsettled};
 use super::adoption::{self, Start};
-use super::plan::{Plan, Stage, Wiring};
+use super::plan::{PowerPlan, PowerStage, Wiring};
 use super::sequencer::{Goal, Sequencer, Step};
 use super::{BySignal, Level, Signal};
 use crate::panel::builtin;
 use crate::panel::profile::Mapping;
 
-const LIT: Goal = Goal::at(Stage::Lit, Level::On);
+const LIT: Goal = Goal::at(PowerStage::Lit, Level::On);
 const VIDEO: Signal = Signal::VIDEO;
 const DIMMING: Signal = Signal::DIMMING;
 const VDD: Signal = Signal::at(2);
@@ -21,13 +21,13 @@ const VDDB: Signal = Signal::at(3);
 const VBLON: Signal = Signal::at(4);
 const LD_EN: Signal = Signal::at(5);
 
-fn plan(foreign_video: bool) -> Arc<Plan> {
+fn plan(foreign_video: bool) -> Arc<PowerPlan> {
     let (driver, ramps) = (BySignal::from_fn(Some), BySignal::default());
     let wiring = Wiring { driver, ramps, mapping: Mapping::Jeida, foreign_video };
-    Plan::new(&builtin::find("P650HVN05.1").unwrap().0, wiring).0.into()
+    PowerPlan::new(&builtin::find("P650HVN05.1").unwrap().0, wiring).0.into()
 }
 
-fn found(levels: &[(Signal, Found)]) -> BySignal<Found> {
+fn found(levels: &[(Signal, ObservedLevel)]) -> BySignal<ObservedLevel> {
     BySignal::from_fn(|signal| levels.iter().find(|(own, _)| *own == signal).map_or(Off, |&(_, found)| found))
 }
 
@@ -84,6 +84,6 @@ fn a_maximum_may_be_met_exactly() {
 fn a_maximum_counts_from_the_earliest_that_its_first_edge_can_have_been() {
     let (mut sequencer, at) = (Sequencer::new(plan(false), Time::default()), |ms| Time(Duration::from_millis(ms)));
     sequencer.started(VDD, Level::On, LIT);
-    sequencer.finished(VDD, Level::On, paneld_base::time::Window { earliest: at(600), latest: at(700) });
+    sequencer.finished(VDD, Level::On, paneld_base::time::TimeBounds { earliest: at(600), latest: at(700) });
     assert_eq!(sequencer.finished(VIDEO, Level::On, at(710))[0].ms, 110.0);
 }

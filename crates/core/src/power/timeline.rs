@@ -3,11 +3,11 @@
 use paneld_base::time::{Time, to_ms};
 use serde::{Deserialize, Serialize};
 
-use super::maxima::Miss;
-use super::plan::{Plan, followers};
+use super::maxima::MissedMaximum;
+use super::plan::{PowerPlan, followers};
 use super::{BySignal, Level, Signal};
-use crate::panel::rules::{Limit, Rule, Source};
-use crate::panel::signals::{Role, Selection, Traits};
+use crate::panel::rules::{Limit, Rule, RuleOrigin};
+use crate::panel::signals::{Role, Selection, SignalSpec};
 
 type Edges = BySignal<Option<Time>>;
 
@@ -28,22 +28,22 @@ pub struct Timeline {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Trace {
     pub panel: String,
-    pub power_up: Sequence,
-    pub power_down: Sequence,
+    pub power_up: TracedSequence,
+    pub power_down: TracedSequence,
     /// In the order in which they are drawn.
     #[serde(default = "signals_of_format_1")]
     pub signals: Vec<Lane>,
     /// The last few maxima that were missed, in these sequences or in earlier ones.
     #[serde(default)]
-    pub missed: Vec<Missed>,
+    pub missed: Vec<TracedMiss>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Missed {
+pub struct TracedMiss {
     pub in_power_up: bool,
     pub seconds_ago: u64,
     #[serde(flatten)]
-    pub interval: Interval,
+    pub interval: TracedInterval,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -54,7 +54,7 @@ pub struct Lane {
 
 /// A daemon that knows only format 1 does not list its signals.
 pub fn signals_of_format_1() -> Vec<Lane> {
-    let pin = |selects| Traits { selects: Some(selects), ..Role::Pin.into() };
+    let pin = |selects| SignalSpec { selects: Some(selects), ..Role::Pin.into() };
     let all = [
         ("VDD", Role::LcdSupply.into()),
         ("LVDS", Role::Video.into()),
@@ -68,7 +68,7 @@ pub fn signals_of_format_1() -> Vec<Lane> {
 }
 
 impl Lane {
-    fn new(name: String, traits: &Traits) -> Self {
+    fn new(name: String, traits: &SignalSpec) -> Self {
         let purpose = match (traits.role, traits.selects) {
             (_, Some(Selection::LocalDimming)) => "local dimming",
             (_, Some(_)) => "data mapping",
@@ -84,14 +84,14 @@ impl Lane {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Sequence {
+pub struct TracedSequence {
     /// In order of time. Empty if this process has not run such a sequence.
-    pub edges: Vec<Edge>,
-    pub intervals: Vec<Interval>,
+    pub edges: Vec<TracedEdge>,
+    pub intervals: Vec<TracedInterval>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Edge {
+pub struct TracedEdge {
     pub signal: String,
     /// From the sequence's first edge.
     pub at_ms: f64,
@@ -100,7 +100,7 @@ pub struct Edge {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Interval {
+pub struct TracedInterval {
     pub symbol: String,
     pub from: String,
     pub to: String,
@@ -113,7 +113,7 @@ pub struct Interval {
     pub from_before: bool,
 }
 
-impl Interval {
+impl TracedInterval {
     /// Whether it began in the sequence before this one, as a rest does.
     pub fn reaches_back(&self) -> bool {
         self.from_before || self.from == self.to
@@ -133,7 +133,7 @@ impl Timeline {
         self.is_beginning = true;
     }
 
-    pub fn record(&mut self, plan: &Plan, signal: Signal, level: Level, at: Time) {
+    pub fn record(&mut self, plan: &PowerPlan, signal: Signal, level: Level, at: Time) {
         if level == Level::Off {
             self.falling[signal] = Some(at);
             if plan.lcd_power.iter().any(|supply| self.falling[supply].is_some()) {
@@ -147,8 +147,8 @@ impl Timeline {
         }
         // Local dimming that follows the light is no part of the power-up, and neither is what was taken back before it.
         let has_been_lit = !plan.lights.is_empty() && plan.lights.iter().all(|light| self.up[light].is_some());
-        let taken_back =
-            (plan.fallout[signal] - plan.local_dimming).filter(|other| !has_been_lit && self.falling[other].is_some());
+        let taken_back = (plan.reset_group[signal] - plan.local_dimming)
+            .filter(|other| !has_been_lit && self.falling[other].is_some());
         let is_afterthought = has_been_lit && plan.local_dimming.has(signal);
         if self.up.values().any(Option::is_some) && !is_afterthought {
             taken_back.iter().for_each(|other| self.up[other] = None);
@@ -162,7 +162,7 @@ impl Timeline {
         ended.map(|rule| rule.from.signal).chain([signal]).for_each(|each| self.falling[each] = None);
     }
 
-    pub fn trace(&self, panel: &str, plan: &Plan, misses: &[Miss], now: Time) -> Trace {
+    pub fn trace(&self, panel: &str, plan: &PowerPlan, misses: &[MissedMaximum], now: Time) -> Trace {
         let misses = || misses.iter().filter_map(|miss| Some((miss, miss.race.rule(plan)?)));
         // A missed maximum is shown as it was judged.
         let measure = |rule: &Rule, starts: &Edges, ends: &Edges| {
@@ -171,12 +171,12 @@ impl Timeline {
             Some(interval(plan, rule, miss.map_or(to_ms(end - start) - to_ms(start - end), |(miss, _)| miss.ms)))
         };
         let sequence = |level: Level, own: &Edges, before: &Edges| {
-            let given = plan.rules.iter().filter(|rule| rule.to.level == level && rule.source != Source::Implied);
+            let given = plan.rules.iter().filter(|rule| rule.to.level == level && rule.source != RuleOrigin::Implied);
             let mut intervals: Vec<_> = given
                 .filter_map(|rule| measure(rule, if rule.phase().is_some() { own } else { before }, own))
                 .collect();
-            intervals.sort_by_key(Interval::reaches_back);
-            Sequence { edges: edges(plan, own, level), intervals }
+            intervals.sort_by_key(TracedInterval::reaches_back);
+            TracedSequence { edges: edges(plan, own, level), intervals }
         };
         // A power-up that came later is not the one that this power-down ended.
         let first = |edges: &Edges| edges.values().flatten().min().copied();
@@ -187,7 +187,7 @@ impl Timeline {
             power_up: sequence(Level::On, &self.up, &self.rested_from),
             power_down: sequence(Level::Off, &self.down, &up_before),
             signals: plan.order.iter().map(|&signal| Lane::new(plan.name(signal), &plan.signals[signal])).collect(),
-            missed: Vec::from_iter(misses().map(|(miss, rule)| Missed {
+            missed: Vec::from_iter(misses().map(|(miss, rule)| TracedMiss {
                 in_power_up: rule.to.level == Level::On,
                 seconds_ago: (now - miss.at).as_secs(),
                 interval: interval(plan, rule, miss.ms),
@@ -196,10 +196,10 @@ impl Timeline {
     }
 }
 
-fn edges(plan: &Plan, times: &Edges, level: Level) -> Vec<Edge> {
+fn edges(plan: &PowerPlan, times: &Edges, level: Level) -> Vec<TracedEdge> {
     let start = times.values().flatten().min().copied().unwrap_or_default();
     let edge = |&signal: &Signal| {
-        Some(Edge {
+        Some(TracedEdge {
             signal: plan.name(signal),
             at_ms: to_ms(times[signal]? - start),
             ramp_ms: to_ms(plan.wiring.ramps[signal][level]),
@@ -224,8 +224,8 @@ fn edges(plan: &Plan, times: &Edges, level: Level) -> Vec<Edge> {
     order.iter().filter_map(edge).collect()
 }
 
-fn interval(plan: &Plan, rule: &Rule, measured_ms: f64) -> Interval {
-    Interval {
+fn interval(plan: &PowerPlan, rule: &Rule, measured_ms: f64) -> TracedInterval {
+    TracedInterval {
         symbol: rule.symbol.clone(),
         from: plan.name(rule.from.signal),
         to: plan.name(rule.to.signal),

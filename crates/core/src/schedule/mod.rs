@@ -15,7 +15,7 @@ use jiff::civil::{Date, DateTime, date};
 use jiff::tz::{AmbiguousOffset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 use paneld_base::keyword::keywords;
-pub use windows::Window;
+pub use windows::OpeningPeriod;
 
 /// A player without a battery starts in 1970, or on the day on which its systemd was built.
 const PLAUSIBLE: Range<Date> = date(2026, 1, 1)..date(2100, 1, 1);
@@ -24,7 +24,7 @@ const HORIZON: SignedDuration = SignedDuration::from_hours(800 * 24);
 const DAY: SignedDuration = SignedDuration::from_hours(24);
 
 keywords! {
-    pub enum Why {
+    pub enum ScheduleState {
         Open = "open",
         Closed = "closed",
         ClosedDate = "closed-date",
@@ -34,12 +34,12 @@ keywords! {
 }
 
 #[derive(Clone)]
-pub struct Clock {
+pub struct LocalTime {
     pub now: Timestamp,
     pub zone: TimeZone,
 }
 
-impl Clock {
+impl LocalTime {
     pub fn is_plausible(&self) -> bool {
         PLAUSIBLE.contains(&self.date())
     }
@@ -71,16 +71,16 @@ impl Clock {
 
 /// A `SetPower` under a schedule.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Override {
+pub struct PowerOverride {
     pub on: bool,
     /// By the clock as it then was, right or wrong.
     pub asked_at: Timestamp,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Verdict {
+pub struct ScheduleStatus {
     pub on: bool,
-    pub why: Why,
+    pub why: ScheduleState,
     /// When the schedule itself next switches, which also ends an override.
     pub next_change: Option<Timestamp>,
 }
@@ -88,14 +88,14 @@ pub struct Verdict {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Schedule {
     /// By their start.
-    windows: Vec<Window>,
+    windows: Vec<OpeningPeriod>,
     closed: Vec<Dates>,
 }
 
 impl Schedule {
     /// Without windows, it is on all day.
-    pub fn new(mut windows: Vec<Window>, closed: Vec<Dates>) -> Self {
-        windows.extend(windows.is_empty().then_some(Window::ALWAYS));
+    pub fn new(mut windows: Vec<OpeningPeriod>, closed: Vec<Dates>) -> Self {
+        windows.extend(windows.is_empty().then_some(OpeningPeriod::ALWAYS));
         windows.sort_by_key(|window| window.minutes.start);
         Self { windows, closed }
     }
@@ -105,7 +105,7 @@ impl Schedule {
     }
 
     /// The times for which it is on, from the day before `from` until after `until`. None touches the next.
-    fn spans(&self, clock: &Clock, from: Timestamp, until: Timestamp) -> impl Iterator<Item = Range<Timestamp>> {
+    fn spans(&self, clock: &LocalTime, from: Timestamp, until: Timestamp) -> impl Iterator<Item = Range<Timestamp>> {
         let [first, last] = [from - DAY * 2, until + DAY].map(|moment| clock.zone.to_datetime(moment).date());
         let days = std::iter::successors(Some(first), |day| day.tomorrow().ok()).take_while(move |&day| day <= last);
         let of_day = move |day: Date| {
@@ -127,34 +127,46 @@ impl Schedule {
     }
 
     /// Each switch after `from` and up to `until`, and whether it is on from then.
-    pub fn changes(&self, clock: &Clock, from: Timestamp, until: Timestamp) -> impl Iterator<Item = (Timestamp, bool)> {
+    pub fn changes(
+        &self,
+        clock: &LocalTime,
+        from: Timestamp,
+        until: Timestamp,
+    ) -> impl Iterator<Item = (Timestamp, bool)> {
         let edges = self.spans(clock, from, until).flat_map(|span| [(span.start, true), (span.end, false)]);
         edges.skip_while(move |&(at, _)| at <= from).take_while(move |&(at, _)| at <= until)
     }
 
     /// Returns the override too, as it is to be kept. It ends once a change lies between it and now, in either direction.
-    pub fn decide(&self, clock: &Clock, wish: Option<Override>) -> (Verdict, Option<Override>) {
+    pub fn decide(&self, clock: &LocalTime, wish: Option<PowerOverride>) -> (ScheduleStatus, Option<PowerOverride>) {
         let now = clock.now;
-        let is_dated = |wish: &Override| Clock { now: wish.asked_at, ..clock.clone() }.is_plausible();
+        let is_dated = |wish: &PowerOverride| LocalTime { now: wish.asked_at, ..clock.clone() }.is_plausible();
         if !clock.is_plausible() {
             // One from before the clock was lost may have run out.
             let on = wish.is_none_or(|wish| wish.on || is_dated(&wish));
-            return (Verdict { on, why: if on { Why::ClockWrong } else { Why::Overridden }, next_change: None }, wish);
+            return (
+                ScheduleStatus {
+                    on,
+                    why: if on { ScheduleState::ClockWrong } else { ScheduleState::Overridden },
+                    next_change: None,
+                },
+                wish,
+            );
         }
         let on = self.spans(clock, now, now).any(|span| span.contains(&now));
-        let wish = wish.map(|wish| if is_dated(&wish) { wish } else { Override { asked_at: now, ..wish } });
-        let holds = |wish: &Override| {
+        let wish = wish.map(|wish| if is_dated(&wish) { wish } else { PowerOverride { asked_at: now, ..wish } });
+        let holds = |wish: &PowerOverride| {
             wish.on != on && self.changes(clock, wish.asked_at.min(now), wish.asked_at.max(now)).next().is_none()
         };
         let wish = wish.filter(holds);
         let why = match (wish, on) {
-            (Some(_), _) => Why::Overridden,
-            (None, true) => Why::Open,
-            (None, false) if self.is_closed_on(clock.date()) => Why::ClosedDate,
-            (None, false) => Why::Closed,
+            (Some(_), _) => ScheduleState::Overridden,
+            (None, true) => ScheduleState::Open,
+            (None, false) if self.is_closed_on(clock.date()) => ScheduleState::ClosedDate,
+            (None, false) => ScheduleState::Closed,
         };
         let next_change = self.changes(clock, now, now + HORIZON).next().map(|(at, _)| at);
-        (Verdict { on: wish.map_or(on, |wish| wish.on), why, next_change }, wish)
+        (ScheduleStatus { on: wish.map_or(on, |wish| wish.on), why, next_change }, wish)
     }
 }
 

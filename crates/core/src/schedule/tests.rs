@@ -2,22 +2,22 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use proptest::prelude::*;
 
-use super::{Clock, Dates, Override, Schedule, Why, Window};
+use super::{Dates, LocalTime, OpeningPeriod, PowerOverride, Schedule, ScheduleState};
 
 pub fn schedule(on: &[&str], closed: &[&str]) -> Schedule {
-    let windows = on.iter().flat_map(|text| Window::parse(text).unwrap());
+    let windows = on.iter().flat_map(|text| OpeningPeriod::parse(text).unwrap());
     Schedule::new(windows.collect(), closed.iter().map(|text| Dates::parse(text).unwrap()).collect())
 }
 
-fn berlin(moment: &str) -> Clock {
-    Clock { now: moment.parse().unwrap(), zone: TimeZone::get("Europe/Berlin").expect("tzdata is installed") }
+fn berlin(moment: &str) -> LocalTime {
+    LocalTime { now: moment.parse().unwrap(), zone: TimeZone::get("Europe/Berlin").expect("tzdata is installed") }
 }
 
 #[test]
 fn a_window_may_be_typed_in_many_ways() {
     let same = |usual: &str, others: &[&str]| {
-        others.iter().for_each(|other| assert_eq!(Window::parse(other), Window::parse(usual), "{other}"));
-        assert!(Window::parse(usual).is_ok());
+        others.iter().for_each(|other| assert_eq!(OpeningPeriod::parse(other), OpeningPeriod::parse(usual), "{other}"));
+        assert!(OpeningPeriod::parse(usual).is_ok());
     };
     same(
         "Mon-Fri 07:00-22:00",
@@ -35,8 +35,11 @@ fn a_window_may_be_typed_in_many_ways() {
     );
     same("Sat,Sun,Mon 12:00-24:00", &["Sat-Mon noon-midnight", "weekend and Mon 12pm-0:00"]);
     same("Mon-Sun 00:00-24:00", &["all day", "Every day 0-24", "daily 24 hours"]);
-    assert_eq!(Window::parse("Sat 9:00-12:00, 14:00-1:00"), Ok(schedule(&["Sat 9-12", "Sat 14-01"], &[]).windows));
-    assert_eq!(Window::parse("Sat 09:30-01:00").unwrap()[0].minutes, 570..1500);
+    assert_eq!(
+        OpeningPeriod::parse("Sat 9:00-12:00, 14:00-1:00"),
+        Ok(schedule(&["Sat 9-12", "Sat 14-01"], &[]).windows)
+    );
+    assert_eq!(OpeningPeriod::parse("Sat 09:30-01:00").unwrap()[0].minutes, 570..1500);
 }
 
 #[test]
@@ -58,7 +61,7 @@ fn a_window_or_a_date_with_no_meaning_or_two_is_refused_with_the_cause() {
         ("Mon 24:00-2:00", "cannot start at 24:00"),
         ("Mon 7:00-7:00", "ends when it starts"),
     ] {
-        assert!(Window::parse(text).unwrap_err().contains(cause), "{text}: {:?}", Window::parse(text));
+        assert!(OpeningPeriod::parse(text).unwrap_err().contains(cause), "{text}: {:?}", OpeningPeriod::parse(text));
     }
     for (text, cause) in [
         ("25.12.2027", "year first"),
@@ -103,7 +106,7 @@ fn a_closed_date_takes_the_windows_that_start_on_it() {
     let why = |moment| hours.decide(&berlin(moment), None).0.why;
     assert_eq!(
         ["2027-12-25T01:00+01", "2027-12-25T21:00+01", "2027-12-26T01:00+01", "2027-12-26T21:00+01"].map(why),
-        [Why::Open, Why::ClosedDate, Why::Closed, Why::Open]
+        [ScheduleState::Open, ScheduleState::ClosedDate, ScheduleState::Closed, ScheduleState::Open]
     );
     let always = schedule(&[], &["2027-12-25"]).decide(&berlin("2027-01-01T12:00Z"), None).0;
     assert_eq!((always.on, always.next_change), (true, Some(berlin("2027-12-25T00:00+01").now)));
@@ -113,7 +116,7 @@ fn a_closed_date_takes_the_windows_that_start_on_it() {
 #[test]
 fn an_override_ends_when_the_clock_is_stepped_past_a_change_in_either_direction() {
     let hours = schedule(&["07:00-22:00"], &[]);
-    let wish = Some(Override { on: false, asked_at: berlin("2027-06-02T12:00+02").now });
+    let wish = Some(PowerOverride { on: false, asked_at: berlin("2027-06-02T12:00+02").now });
     for (moment, holds) in [("02T07:00", true), ("02T21:59", true), ("01T12:00", false), ("03T12:00", false)] {
         let (verdict, kept) = hours.decide(&berlin(&format!("2027-06-{moment}+02")), wish);
         assert_eq!((verdict.on, kept), (!holds, wish.filter(|_| holds)), "{moment}");
@@ -123,11 +126,11 @@ fn an_override_ends_when_the_clock_is_stepped_past_a_change_in_either_direction(
 #[test]
 fn with_a_wrong_date_the_sign_is_lit_unless_it_was_switched_off_since() {
     let (hours, noon) = (schedule(&["07:00-22:00"], &[]), berlin("2027-06-02T12:00+02"));
-    let off = |asked_at: Timestamp| Some(Override { on: false, asked_at });
+    let off = |asked_at: Timestamp| Some(PowerOverride { on: false, asked_at });
     for wrong in ["1970-01-01T00:00Z", "2025-06-26T23:00Z", "2106-02-07T01:00Z"].map(berlin) {
         for wish in [None, off(noon.now)] {
             let (verdict, kept) = hours.decide(&wrong, wish);
-            assert_eq!((verdict.on, verdict.why, kept), (true, Why::ClockWrong, wish));
+            assert_eq!((verdict.on, verdict.why, kept), (true, ScheduleState::ClockWrong, wish));
         }
         assert!(!hours.decide(&wrong, off(wrong.now)).0.on);
         assert_eq!(hours.decide(&noon, off(wrong.now)).1, off(noon.now), "it counts from when the clock is set");
@@ -140,7 +143,7 @@ proptest! {
     #[test]
     fn whatever_is_taken_for_a_window_lasts_a_day_at_most(text in "(Mon|sa|é|[-–,.:h *]|am|pm|[0-9]{1,5}|٣|noon){0,12}") {
         let _ = Dates::parse(&text);
-        for Window { minutes, .. } in Window::parse(&text).unwrap_or_default() {
+        for OpeningPeriod { minutes, .. } in OpeningPeriod::parse(&text).unwrap_or_default() {
             prop_assert!(minutes.start < 1440 && (1..=1440).contains(&minutes.len()));
         }
     }

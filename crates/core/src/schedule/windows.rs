@@ -13,14 +13,14 @@ const MIDNIGHT: u16 = 24 * 60;
 const EXAMPLE: &str = "a window is written as \"Mon-Fri 07:00-22:00\"";
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Window {
+pub struct OpeningPeriod {
     /// A bit for each, from Monday.
     days: u8,
     /// From the midnight that begins its day.
     pub(super) minutes: Range<u16>,
 }
 
-impl Window {
+impl OpeningPeriod {
     pub(super) const ALWAYS: Self = Self { days: EVERY_DAY, minutes: 0..MIDNIGHT };
 
     pub(super) fn starts_on(&self, day: Weekday) -> bool {

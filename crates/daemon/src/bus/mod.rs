@@ -14,7 +14,7 @@ use zbus::{Connection, Result};
 
 use crate::service::Service;
 use log_control::{LOG_CONTROL_PATH, LogControl};
-use panel::{Panel, PanelSignals};
+use panel::{PanelInterface, PanelInterfaceSignals};
 
 pub const NAME: &str = "org.paneld.Panel1";
 pub const PATH: &str = "/org/paneld/Panel1";
@@ -24,7 +24,8 @@ const CONNECT_LIMIT: Duration = Duration::from_secs(30);
 
 /// Serves paneld's objects under its name, on the bus that `builder` is for.
 pub async fn connect(service: &Arc<Service>, builder: Builder<'static>) -> Result<Connection> {
-    let builder = builder.serve_at(PATH, Panel(service.clone())).serve_at(LOG_CONTROL_PATH, LogControl).name(NAME);
+    let builder =
+        builder.serve_at(PATH, PanelInterface(service.clone())).serve_at(LOG_CONTROL_PATH, LogControl).name(NAME);
     let building = builder.allow_name_replacements(false).replace_existing_names(false).build();
     tokio::time::timeout(CONNECT_LIMIT, building)
         .await
@@ -70,15 +71,15 @@ pub async fn serve(
 
 /// Emits the signals, until the connection fails.
 async fn announce(service: &Service, connection: &Connection) -> Result<()> {
-    let object = connection.object_server().interface::<_, Panel>(PATH).await?;
-    let (mut snapshots, mut faults, mut old) = (service.watch(), service.faults(), service.headline());
-    let (mut conditions, mut touchscreens) = (service.easel.condition.subscribe(), service.touchscreen.subscribe());
+    let object = connection.object_server().interface::<_, PanelInterface>(PATH).await?;
+    let (mut snapshots, mut faults, mut old) = (service.watch(), service.faults(), service.status());
+    let (mut conditions, mut touchscreens) = (service.render.condition.subscribe(), service.touchscreen.subscribe());
     loop {
         tokio::select! {
             // A property changes before the fault that explains it is sent.
             biased;
             Ok(()) = snapshots.changed() => {
-                let (new, panel, emitter) = (service.headline(), object.get().await, object.signal_emitter());
+                let (new, panel, emitter) = (service.status(), object.get().await, object.signal_emitter());
                 if new.det_status != old.det_status {
                     panel.det_status_changed(emitter).await?;
                 }
@@ -94,11 +95,11 @@ async fn announce(service: &Service, connection: &Connection) -> Result<()> {
                 if new.local_dimming != old.local_dimming {
                     panel.local_dimming_changed(emitter).await?;
                 }
-                let [why, was] = [&new, &old].map(|headline| headline.scheduled.map(|verdict| verdict.why));
+                let [why, was] = [&new, &old].map(|status| status.scheduled.map(|verdict| verdict.why));
                 if why != was {
                     panel.schedule_state_changed(emitter).await?;
                 }
-                let [due, was] = [&new, &old].map(|headline| headline.scheduled.and_then(|verdict| verdict.next_change));
+                let [due, was] = [&new, &old].map(|status| status.scheduled.and_then(|verdict| verdict.next_change));
                 if due != was {
                     panel.next_change_changed(emitter).await?;
                 }

@@ -7,7 +7,7 @@ use paneld_base::text::quote;
 use paneld_graphics::drawing::fit::Fit;
 use zbus::{OwnedVariant, Variant};
 
-use crate::content::stream::{self, Format, LONGEST_SIDE, RATES};
+use crate::content::stream::{self, LONGEST_SIDE, RATES, StreamFormat};
 use crate::refusal::Refusal;
 
 pub type Options = HashMap<String, OwnedVariant>;
@@ -17,16 +17,16 @@ pub fn for_image(options: &Options) -> Result<Fit, Refusal> {
     word(options, "fit", Fit::parse).map(Option::unwrap_or_default)
 }
 
-pub fn for_stream(options: &Options) -> Result<stream::Options, Refusal> {
+pub fn for_stream(options: &Options) -> Result<stream::StreamOptions, Refusal> {
     only(options, &["width", "height", "fps", "format", "fit", "matrix", "range"])?;
     let side = |key| {
         let allowed = |length: &f64| length.fract() == 0.0 && (1.0..=LONGEST_SIDE.into()).contains(length);
         number(options, key, allowed, &format!("a whole number from 1 to {LONGEST_SIDE}")).map(|length| length as u32)
     };
     let size = Size::new(side("width")?, side("height")?);
-    let format = word(options, "format", Format::parse)?.unwrap_or_default();
+    let format = word(options, "format", StreamFormat::parse)?.unwrap_or_default();
     let (matrix, range) = (word(options, "matrix", str::parse)?, word(options, "range", str::parse)?);
-    Ok(stream::Options {
+    Ok(stream::StreamOptions {
         size,
         fps: number(
             options,

@@ -4,24 +4,24 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use paneld_base::text::quote;
-use paneld_core::care::liveness::Health;
+use paneld_core::care::liveness::ContentHealth;
 use paneld_core::power::Level;
 use zbus::message::Header;
 use zbus::object_server::SignalEmitter;
 use zbus::{OwnedFd, fdo};
 
 use super::options::{self, Options};
-use crate::content::monitor::Condition;
+use crate::content::monitor::ContentCondition;
 use crate::refusal::Refusal;
 use crate::service::Service;
 
 /// The state of a feature that is not configured.
 const UNUSED: &str = "unused";
 
-pub struct Panel(pub Arc<Service>);
+pub struct PanelInterface(pub Arc<Service>);
 
 #[zbus::interface(name = "org.paneld.Panel1", introspection_docs = false)]
-impl Panel {
+impl PanelInterface {
     async fn set_power(&self, on: bool) -> Result<(), Refusal> {
         self.0.set_power(on.into()).await
     }
@@ -118,7 +118,7 @@ impl Panel {
 
     #[zbus(property)]
     fn brightness(&self) -> u32 {
-        self.0.headline().brightness.into()
+        self.0.status().brightness.into()
     }
 
     #[zbus(property)]
@@ -131,44 +131,44 @@ impl Panel {
 
     #[zbus(property)]
     fn power_state(&self) -> &'static str {
-        self.0.headline().power_state.word()
+        self.0.status().power_state.word()
     }
 
     #[zbus(property)]
     fn det_status(&self) -> &'static str {
-        self.0.headline().det_status.word()
+        self.0.status().det_status.word()
     }
 
     #[zbus(property)]
     fn reason(&self) -> String {
-        self.0.headline().reason_text()
+        self.0.status().reason_text()
     }
 
     #[zbus(property)]
     fn local_dimming(&self) -> bool {
-        self.0.headline().local_dimming == Level::On
+        self.0.status().local_dimming == Level::On
     }
 
     #[zbus(property)]
     fn schedule_state(&self) -> &'static str {
-        self.0.headline().scheduled.map_or(UNUSED, |verdict| verdict.why.word())
+        self.0.status().scheduled.map_or(UNUSED, |verdict| verdict.why.word())
     }
 
     #[zbus(property)]
     fn next_change(&self) -> i64 {
-        self.0.headline().scheduled.and_then(|verdict| verdict.next_change).map_or(0, |at| at.as_second())
+        self.0.status().scheduled.and_then(|verdict| verdict.next_change).map_or(0, |at| at.as_second())
     }
 
     #[zbus(property)]
     fn ambient_light(&self) -> f64 {
-        self.0.headline().ambient_level.unwrap_or(-1.0)
+        self.0.status().ambient_level.unwrap_or(-1.0)
     }
 
     #[zbus(property)]
     fn content_state(&self) -> &'static str {
-        match *self.0.easel.condition.borrow() {
+        match *self.0.render.condition.borrow() {
             None => UNUSED,
-            Some(Condition { health: Health::Normal, is_black: true, .. }) => "black",
+            Some(ContentCondition { health: ContentHealth::Normal, is_black: true, .. }) => "black",
             Some(condition) => condition.health.word(),
         }
     }

@@ -8,17 +8,17 @@ use std::time::Duration;
 use paneld_base::geometry::Affine;
 use paneld_hardware::display::frame_queue::FrameQueue;
 use paneld_os::wake::lock;
-use paneld_protocol::relay::Axes;
+use paneld_protocol::relay::TouchAxes;
 use tokio::sync::watch;
 
-use super::apps::{Door, Presence};
-use super::monitor::{Condition, Orders};
-use super::screenshot::Pose;
-use super::{Label, Source};
+use super::apps::{RelayListener, WaylandPresence};
+use super::monitor::{ContentCondition, MonitorSettings};
+use super::screenshot::ScreenshotSource;
+use super::{FrameSource, SourceLabel};
 use crate::refusal::Refusal;
 
-pub enum Offer {
-    Source(Box<dyn Source>),
+pub enum SourceOffer {
+    Source(Box<dyn FrameSource>),
     /// The newest Wayland window, or else the one that was shown last.
     App {
         newest: bool,
@@ -28,21 +28,21 @@ pub enum Offer {
 }
 
 /// Work for the painter that is no source.
-pub enum Errand {
-    Watch(Option<Orders>),
+pub enum RenderCommand {
+    Watch(Option<MonitorSettings>),
     MapTouch(Option<Affine>),
     /// It is closed at once if there is no Wayland process to hand it to.
-    HandOver(Option<(OwnedFd, Axes)>),
-    Pose(mpsc::Sender<Result<Pose, Refusal>>),
+    HandOver(Option<(OwnedFd, TouchAxes)>),
+    Pose(mpsc::Sender<Result<ScreenshotSource, Refusal>>),
     /// The Wayland process's screenshot of this number is over.
     Captured(u32, bool),
 }
 
 /// The newest source.
 #[derive(Clone, Default)]
-pub struct Showing {
+pub struct CurrentSource {
     pub serial: u64,
-    pub label: Option<Label>,
+    pub label: Option<SourceLabel>,
     /// Whether its last frame went to the plane without a copy.
     pub direct: bool,
 }
@@ -50,21 +50,21 @@ pub struct Showing {
 #[derive(Default)]
 struct State {
     issued: u64,
-    waiting: Option<Offer>,
-    showing: Showing,
-    door: Option<Door>,
+    waiting: Option<SourceOffer>,
+    showing: CurrentSource,
+    door: Option<RelayListener>,
     /// The place in line of the app that an earlier process showed.
     resumed: Option<u64>,
-    presence: Presence,
-    errands: Vec<Errand>,
+    presence: WaylandPresence,
+    commands: Vec<RenderCommand>,
     comparing: Duration,
 }
 
-pub struct Easel {
+pub struct RenderHandle {
     state: Mutex<State>,
     pub queue: Arc<FrameQueue>,
     /// None unless the configuration asks for it.
-    pub condition: watch::Sender<Option<Condition>>,
+    pub condition: watch::Sender<Option<ContentCondition>>,
     /// Changes whenever a Wayland process has greeted.
     pub arrivals: watch::Sender<()>,
     /// Held for each screenshot.
@@ -72,19 +72,19 @@ pub struct Easel {
     pub screenshots: AtomicU64,
 }
 
-impl Easel {
+impl RenderHandle {
     pub fn new(queue: Arc<FrameQueue>) -> Self {
         let (state, condition, arrivals, camera, screenshots) = Default::default();
         Self { state, queue, condition, arrivals, camera, screenshots }
     }
 
-    pub fn send(&self, errand: Errand) {
-        lock(&self.state).errands.push(errand);
-        self.queue.painter.ring();
+    pub fn send(&self, command: RenderCommand) {
+        lock(&self.state).commands.push(command);
+        self.queue.painter.wake();
     }
 
-    pub(super) fn take_errands(&self) -> Vec<Errand> {
-        std::mem::take(&mut lock(&self.state).errands)
+    pub(super) fn take_commands(&self) -> Vec<RenderCommand> {
+        std::mem::take(&mut lock(&self.state).commands)
     }
 
     /// The processor time that both processes have spent on comparing pixels.
@@ -105,16 +105,16 @@ impl Easel {
     }
 
     /// Returns false if a later source is there already.
-    pub fn offer(&self, serial: u64, offer: Offer) -> bool {
+    pub fn offer(&self, serial: u64, offer: SourceOffer) -> bool {
         let mut state = lock(&self.state);
         if serial < state.showing.serial {
             return false;
         }
-        let label = if let Offer::Source(source) = &offer { source.label() } else { Label::held() };
-        state.showing = Showing { serial, label: Some(label), direct: false };
+        let label = if let SourceOffer::Source(source) = &offer { source.label() } else { SourceLabel::held() };
+        state.showing = CurrentSource { serial, label: Some(label), direct: false };
         let passed = state.waiting.replace(offer);
         drop((state, passed));
-        self.queue.painter.ring();
+        self.queue.painter.wake();
         true
     }
 
@@ -122,43 +122,43 @@ impl Easel {
         lock(&self.state).showing.serial
     }
 
-    pub fn showing(&self) -> Showing {
+    pub fn showing(&self) -> CurrentSource {
         lock(&self.state).showing.clone()
     }
 
-    pub fn presence(&self) -> Presence {
+    pub fn presence(&self) -> WaylandPresence {
         lock(&self.state).presence.clone()
     }
 
-    pub fn open_door(&self, door: Door) {
+    pub fn open_door(&self, door: RelayListener) {
         let (resumed, mut state) = (self.reserve(), lock(&self.state));
         (state.door, state.resumed) = (Some(door), Some(resumed));
-        self.queue.painter.ring();
+        self.queue.painter.wake();
     }
 
-    pub(super) fn take_door(&self) -> Option<Door> {
+    pub(super) fn take_door(&self) -> Option<RelayListener> {
         lock(&self.state).door.take()
     }
 
     /// It follows the first source, and gives way to all that callers have asked for since.
     pub(super) fn resume_app(&self) {
         let resumed = lock(&self.state).resumed.take();
-        resumed.inspect(|&serial| _ = self.offer(serial, Offer::App { newest: false }));
+        resumed.inspect(|&serial| _ = self.offer(serial, SourceOffer::App { newest: false }));
     }
 
-    pub(super) fn take(&self) -> Option<(u64, Offer)> {
+    pub(super) fn take(&self) -> Option<(u64, SourceOffer)> {
         let mut state = lock(&self.state);
         Some((state.showing.serial, state.waiting.take()?))
     }
 
-    pub(super) fn update(&self, serial: u64, change: impl FnOnce(&mut Showing)) {
+    pub(super) fn update(&self, serial: u64, change: impl FnOnce(&mut CurrentSource)) {
         let showing = &mut lock(&self.state).showing;
         if showing.serial == serial {
             change(showing);
         }
     }
 
-    pub(super) fn set_presence(&self, presence: Presence) {
+    pub(super) fn set_presence(&self, presence: WaylandPresence) {
         lock(&self.state).presence = presence;
     }
 }

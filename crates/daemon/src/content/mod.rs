@@ -16,10 +16,10 @@ use std::time::Duration;
 
 use paneld_base::geometry::{Rect, Size};
 use paneld_base::keyword::keywords;
-use paneld_core::care::liveness::Holder;
+use paneld_core::care::liveness::ContentOwner;
 use paneld_graphics::drawing::compose::Composer;
-use paneld_graphics::pixels::Target;
-use paneld_graphics::pixels::print::{Grain, Print};
+use paneld_graphics::pixels::RenderTarget;
+use paneld_graphics::pixels::fingerprint::{Fingerprint, Sampling};
 use serde::{Deserialize, Serialize};
 
 keywords! {
@@ -34,12 +34,12 @@ keywords! {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Label {
+pub struct SourceLabel {
     pub kind: SourceKind,
     pub name: String,
 }
 
-impl Label {
+impl SourceLabel {
     fn held() -> Self {
         Self { kind: SourceKind::Held, name: "last frame".into() }
     }
@@ -53,8 +53,8 @@ pub struct Change {
     pub skipped: u32,
 }
 
-pub trait Source: Send {
-    fn label(&self) -> Label;
+pub trait FrameSource: Send {
+    fn label(&self) -> SourceLabel;
 
     /// Moves on to the next picture, if there is one. `period` is the time between vblanks.
     fn advance(&mut self, _screen: Size, _period: Duration) -> Option<Change> {
@@ -62,13 +62,13 @@ pub trait Source: Send {
     }
 
     /// Draws the present picture. Only `region` need be right afterwards; the rest already is.
-    fn draw(&mut self, target: &mut Target, region: Rect, composer: &mut Composer) -> std::io::Result<()>;
+    fn draw(&mut self, target: &mut RenderTarget, region: Rect, composer: &mut Composer) -> std::io::Result<()>;
 
     /// Of the present picture.
-    fn print(&self, grain: Grain) -> Option<Print>;
+    fn print(&self, grain: Sampling) -> Option<Fingerprint>;
 
-    fn holder(&self) -> Holder {
-        Holder::Fixed
+    fn holder(&self) -> ContentOwner {
+        ContentOwner::Fixed
     }
 
     /// Every frame so far has been shown.

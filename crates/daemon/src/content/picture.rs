@@ -13,12 +13,12 @@ use nix::sys::memfd::{MFdFlags, memfd_create};
 use paneld_base::geometry::{Depth, Rect, Size};
 use paneld_graphics::drawing::compose::Composer;
 use paneld_graphics::drawing::dmabuf;
-use paneld_graphics::pixels::print::{Grain, Print};
-use paneld_graphics::pixels::{Image, Target};
+use paneld_graphics::pixels::fingerprint::{Fingerprint, Sampling};
+use paneld_graphics::pixels::{Image, RenderTarget};
 use paneld_os::programs::Program;
 use paneld_protocol::image::{DECODE_COMMAND, DecodeAnswer, DecodeJob, ImageError, encode_job};
 
-use super::{Label, Source, SourceKind};
+use super::{FrameSource, SourceKind, SourceLabel};
 use crate::refusal::Refusal;
 
 const DECODE_LIMIT: Duration = Duration::from_secs(120);
@@ -76,17 +76,17 @@ impl Picture {
     }
 }
 
-impl Source for Picture {
-    fn label(&self) -> Label {
-        Label { kind: SourceKind::Image, name: self.name.clone() }
+impl FrameSource for Picture {
+    fn label(&self) -> SourceLabel {
+        SourceLabel { kind: SourceKind::Image, name: self.name.clone() }
     }
 
-    fn print(&self, grain: Grain) -> Option<Print> {
-        let mut print = Print::EMPTY;
+    fn print(&self, grain: Sampling) -> Option<Fingerprint> {
+        let mut print = Fingerprint::EMPTY;
         self.read(|image| print.add_image(image, false, grain)).ok().map(|()| print)
     }
 
-    fn draw(&mut self, target: &mut Target, _: Rect, _: &mut Composer) -> io::Result<()> {
+    fn draw(&mut self, target: &mut RenderTarget, _: Rect, _: &mut Composer) -> io::Result<()> {
         target.clear_around(self.screen.rect());
         self.read(|image| target.blit(image, 0, 0))
     }

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
-use paneld_core::schedule::Clock;
+use paneld_core::schedule::LocalTime;
 use paneld_os::wake::lock;
 
 pub const ZONE_FILE: &str = "/etc/localtime";
@@ -44,9 +44,9 @@ impl WallClock {
         lock(&self.zone).get_or_insert_with(local_zone).clone()
     }
 
-    pub fn read(&self) -> Clock {
+    pub fn read(&self) -> LocalTime {
         let now = Timestamp::now();
-        Clock { now: now.checked_add(self.lead()).unwrap_or(now), zone: self.zone().unwrap_or(TimeZone::UTC) }
+        LocalTime { now: now.checked_add(self.lead()).unwrap_or(now), zone: self.zone().unwrap_or(TimeZone::UTC) }
     }
 
     pub fn lead(&self) -> SignedDuration {

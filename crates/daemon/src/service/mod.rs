@@ -13,29 +13,29 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use paneld_base::time::Time;
-use paneld_core::care::reading::Reading;
+use paneld_core::care::reading::SensorReading;
 use paneld_core::care::wear::Wear;
 use paneld_core::config::Setup;
 use paneld_core::fault::Fault;
 use paneld_core::panel::brightness::Brightness;
 use paneld_core::power::Level;
 use paneld_core::power::timeline::Trace;
-use paneld_core::schedule::Verdict;
+use paneld_core::schedule::ScheduleStatus;
 use paneld_hardware::board::Board;
 use paneld_hardware::display::frame_queue::FrameQueue;
 use paneld_hardware::hardware_loop::Controller;
-use paneld_hardware::hardware_loop::requests::{Choices, Exit, Requests, Ruling};
-use paneld_hardware::hardware_loop::snapshot::{Headline, Progress, Snapshot};
-use paneld_hardware::hardware_loop::thread::{self, Hatch};
-use paneld_os::wake::{Bell, lock};
+use paneld_hardware::hardware_loop::requests::{Exit, Requests, ScheduleDecision, UserChoices};
+use paneld_hardware::hardware_loop::snapshot::{PanelStatus, PowerProgress, Snapshot};
+use paneld_hardware::hardware_loop::thread::{self, LoopChannels};
+use paneld_os::wake::{Waker, lock};
 use tokio::sync::{Notify, Semaphore, broadcast, oneshot, watch};
 
-use crate::content::handle::Easel;
+use crate::content::handle::RenderHandle;
 use crate::content::painter::Painter;
 use crate::refusal::Refusal;
 use crate::state::Restored;
 use clock::WallClock;
-use news::News;
+use news::SnapshotFeed;
 
 pub const LONGEST_FADE: Duration = Duration::from_secs(3600);
 /// Calls that wait for the hardware at one time.
@@ -47,12 +47,12 @@ pub struct Service {
     setup: Mutex<Arc<Setup>>,
     /// The hardware loop gets copies, through the hatch.
     requests: Mutex<Requests>,
-    hatch: Arc<Hatch>,
-    pub bell: Arc<Bell>,
-    news: Arc<News>,
+    channels: Arc<LoopChannels>,
+    pub waker: Arc<Waker>,
+    news: Arc<SnapshotFeed>,
     /// Rung when there is something new to save.
     pub changed: Notify,
-    pub easel: Arc<Easel>,
+    pub render: Arc<RenderHandle>,
     waiters: Semaphore,
     sources: sources::Limits,
     screenshots: Semaphore,
@@ -64,7 +64,7 @@ pub struct Service {
     pub notes: Mutex<report::Notes>,
 }
 
-pub struct Started {
+pub struct StartedService {
     pub service: Arc<Service>,
     /// Subscribed before the hardware loop's first turn.
     pub faults: broadcast::Receiver<Fault>,
@@ -76,16 +76,16 @@ impl Service {
     pub fn start<B: Board + Send + 'static>(
         setup: Arc<Setup>,
         restored: &Restored,
-        board: impl FnOnce(Arc<Bell>) -> io::Result<B>,
-    ) -> io::Result<Started> {
-        let bell = Arc::new(Bell::new()?);
-        let queue = Arc::new(FrameQueue::new(bell.clone())?);
-        let easel = Arc::new(Easel::new(queue.clone()));
+        board: impl FnOnce(Arc<Waker>) -> io::Result<B>,
+    ) -> io::Result<StartedService> {
+        let waker = Arc::new(Waker::new()?);
+        let queue = Arc::new(FrameQueue::new(waker.clone())?);
+        let render = Arc::new(RenderHandle::new(queue.clone()));
         if setup.hardware.display.is_owned {
-            Painter::start(easel.clone(), setup.hardware.display.picture_size())?;
+            Painter::start(render.clone(), setup.hardware.display.picture_size())?;
         }
         let Restored { controller: memory, session } = restored;
-        let board = board(bell.clone())?;
+        let board = board(waker.clone())?;
         let mut requests = Requests {
             choices: memory.choices.unwrap_or_default(),
             asleep_until: session.asleep.then(|| Time::now() + SLEEP_LAPSES_AFTER),
@@ -93,20 +93,20 @@ impl Service {
         };
         // Before the first turn, so that a start at night lights nothing.
         let clock = WallClock::default();
-        requests.follow(Ruling::new(setup.schedule.as_ref(), requests.choices, None, || clock.read()), None);
+        requests.follow(ScheduleDecision::new(setup.schedule.as_ref(), requests.choices, None, || clock.read()), None);
         let controller = Controller::new(board, requests.clone(), memory, queue, session.wear);
-        let hatch = Arc::new(Hatch::new()?);
-        let (news, finished) = News::follow(hatch.clone(), controller.snapshot())?;
+        let channels = Arc::new(LoopChannels::new()?);
+        let (news, finished) = SnapshotFeed::follow(channels.clone(), controller.snapshot())?;
         let faults = news.faults.subscribe();
-        thread::start(controller, hatch.clone())?;
+        thread::start(controller, channels.clone())?;
         let service = Self {
             setup: setup.into(),
             requests: requests.into(),
-            hatch,
-            bell,
+            channels,
+            waker,
             news,
             changed: Notify::new(),
-            easel,
+            render,
             waiters: Semaphore::new(MOST_WAITERS),
             sources: sources::Limits::default(),
             screenshots: Semaphore::new(screenshots::MOST_WAITING),
@@ -115,7 +115,7 @@ impl Service {
             touchscreen: watch::Sender::default(),
             notes: Mutex::default(),
         };
-        Ok(Started { service: service.into(), faults, finished })
+        Ok(StartedService { service: service.into(), faults, finished })
     }
 
     pub fn setup(&self) -> Arc<Setup> {
@@ -126,11 +126,11 @@ impl Service {
         self.news.latest().clone()
     }
 
-    pub fn headline(&self) -> Headline {
-        self.news.latest().borrow().headline.clone()
+    pub fn status(&self) -> PanelStatus {
+        self.news.latest().borrow().status.clone()
     }
 
-    pub fn choices(&self) -> Choices {
+    pub fn choices(&self) -> UserChoices {
         lock(&self.requests).choices
     }
 
@@ -165,8 +165,8 @@ impl Service {
     fn tell<T>(&self, urgent: bool, change: impl FnOnce(&mut Requests) -> T) -> T {
         let mut requests = lock(&self.requests);
         let result = change(&mut requests);
-        if self.hatch.requests.put(requests.clone()) && urgent {
-            self.bell.ring();
+        if self.channels.requests.put(requests.clone()) && urgent {
+            self.waker.wake();
         }
         result
     }
@@ -182,10 +182,10 @@ impl Service {
         asked
     }
 
-    pub async fn until(&self, condition: impl Fn(&Headline) -> bool) -> Result<Headline, Refusal> {
+    pub async fn until(&self, condition: impl Fn(&PanelStatus) -> bool) -> Result<PanelStatus, Refusal> {
         let mut snapshot = self.watch();
-        let reached = snapshot.wait_for(|snapshot| condition(&snapshot.headline)).await;
-        Ok(reached.map_err(|_| Refusal::Fault("paneld is stopping".into()))?.headline.clone())
+        let reached = snapshot.wait_for(|snapshot| condition(&snapshot.status)).await;
+        Ok(reached.map_err(|_| Refusal::Fault("paneld is stopping".into()))?.status.clone())
     }
 
     fn admit(&self) -> Result<impl Sized, Refusal> {
@@ -198,18 +198,18 @@ impl Service {
     async fn request(&self, change: impl FnOnce(&mut Requests)) -> Result<Requests, Refusal> {
         let _place = self.admit()?;
         let asked = self.ask(change);
-        self.until(|headline| headline.served >= asked.serial).await?;
+        self.until(|status| status.served >= asked.serial).await?;
         Ok(asked)
     }
 
     /// Only the runtime's one thread changes the choices, so they still stand when the ruling is followed.
-    fn ruling(&self, setup: &Setup, asked: Option<Level>) -> Ruling {
+    fn ruling(&self, setup: &Setup, asked: Option<Level>) -> ScheduleDecision {
         let choices = lock(&self.requests).choices;
-        Ruling::new(setup.schedule.as_ref(), choices, asked, || self.clock.read())
+        ScheduleDecision::new(setup.schedule.as_ref(), choices, asked, || self.clock.read())
     }
 
     /// Brings the schedule up to the clock, and returns its verdict.
-    pub fn keep_schedule(&self) -> Option<Verdict> {
+    pub fn keep_schedule(&self) -> Option<ScheduleStatus> {
         let ruling = self.ruling(&self.setup(), None);
         self.ask(|requests| requests.follow(ruling, None)).scheduled
     }
@@ -219,15 +219,15 @@ impl Service {
         let _place = self.admit()?;
         let ruling = self.ruling(&self.setup(), Some(power));
         let asked = self.ask(|requests| requests.follow(ruling, Some(power)));
-        let superseded = |headline: &Headline| headline.power_changes != asked.power_changes;
-        let over = |headline: &Headline| {
-            headline.served >= asked.serial && (superseded(headline) || headline.progress != Progress::UnderWay)
+        let superseded = |status: &PanelStatus| status.power_changes != asked.power_changes;
+        let over = |status: &PanelStatus| {
+            status.served >= asked.serial && (superseded(status) || status.progress != PowerProgress::UnderWay)
         };
         match self.until(over).await? {
-            headline if superseded(&headline) => {
+            status if superseded(&status) => {
                 Err(Refusal::Superseded(format!("a later request replaced this one for power {power}")))
             }
-            Headline { progress: Progress::Blocked, reason: Some(reason), .. } => {
+            PanelStatus { progress: PowerProgress::Blocked, reason: Some(reason), .. } => {
                 Err(Refusal::Fault(reason.to_string()))
             }
             _ => Ok(()),
@@ -272,26 +272,31 @@ impl Service {
 
     /// Going to sleep returns once the panel is down, or has failed.
     pub async fn prepare_for_sleep(&self, asleep: bool) -> Result<(), Refusal> {
-        const PATIENCE: Duration = Duration::from_secs(20);
+        const TIMEOUT: Duration = Duration::from_secs(20);
         // A panel that wakes after closing time must not light on the way.
         self.keep_schedule();
         self.request(|requests| requests.asleep_until = asleep.then(|| Time::now() + SLEEP_LAPSES_AFTER)).await?;
-        let down = tokio::time::timeout(PATIENCE, self.until(|headline| headline.is_down || !asleep));
+        let down = tokio::time::timeout(TIMEOUT, self.until(|status| status.is_down || !asleep));
         down.await.map_err(|_| Refusal::TimedOut("the panel did not power down".into()))?.map(drop)
     }
 
     /// Takes a setup with the same wiring.
-    pub fn retune(&self, setup: Arc<Setup>) {
+    pub fn reconfigure(&self, setup: Arc<Setup>) {
         let ruling = self.ruling(&setup, None);
         *lock(&self.setup) = setup.clone();
         self.ask(|requests| {
-            requests.retune(setup.hardware.clone());
+            requests.reconfigure(setup.hardware.clone());
             requests.follow(ruling, None);
         });
         self.rescheduled.notify_one();
     }
 
-    pub fn take_reading(&self, slot: fn(&mut Requests) -> &mut Option<Reading>, reading: Reading, urgent: bool) {
+    pub fn take_reading(
+        &self,
+        slot: fn(&mut Requests) -> &mut Option<SensorReading>,
+        reading: SensorReading,
+        urgent: bool,
+    ) {
         self.tell(urgent, |requests| *slot(requests) = Some(reading));
     }
 

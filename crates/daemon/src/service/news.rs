@@ -7,30 +7,30 @@ use std::sync::{Arc, Mutex};
 
 use paneld_core::fault::Fault;
 use paneld_hardware::hardware_loop::snapshot::Snapshot;
-use paneld_hardware::hardware_loop::thread::Hatch;
+use paneld_hardware::hardware_loop::thread::LoopChannels;
 use paneld_os::wake::lock;
 use tokio::sync::{broadcast, oneshot, watch};
 
 use crate::async_fd;
 
-pub struct News {
-    hatch: Arc<Hatch>,
+pub struct SnapshotFeed {
+    channels: Arc<LoopChannels>,
     /// None once the loop has finished, which ends every wait.
     publisher: Mutex<Option<watch::Sender<Snapshot>>>,
     snapshot: watch::Receiver<Snapshot>,
     pub faults: broadcast::Sender<Fault>,
 }
 
-impl News {
+impl SnapshotFeed {
     /// The receiver resolves when the loop has finished.
-    pub fn follow(hatch: Arc<Hatch>, first: Snapshot) -> io::Result<(Arc<Self>, oneshot::Receiver<()>)> {
-        let bell = async_fd::readable(hatch.news.as_fd().try_clone_to_owned()?)?;
+    pub fn follow(channels: Arc<LoopChannels>, first: Snapshot) -> io::Result<(Arc<Self>, oneshot::Receiver<()>)> {
+        let waker = async_fd::readable(channels.news.as_fd().try_clone_to_owned()?)?;
         let ((publisher, snapshot), (done, finished)) = (watch::channel(first), oneshot::channel());
         let faults = broadcast::Sender::new(64);
-        let news = Arc::new(Self { hatch, publisher: Some(publisher).into(), snapshot, faults });
+        let news = Arc::new(Self { channels, publisher: Some(publisher).into(), snapshot, faults });
         let own = news.clone();
         tokio::spawn(async move {
-            while bell.readable().await.map(|mut ready| ready.clear_ready()).is_ok() && own.pass_on() {}
+            while waker.readable().await.map(|mut ready| ready.clear_ready()).is_ok() && own.pass_on() {}
             lock(&own.publisher).take();
             let _ = done.send(());
         });
@@ -39,10 +39,10 @@ impl News {
 
     /// Returns whether there may be more.
     fn pass_on(&self) -> bool {
-        self.hatch.news.silence();
+        self.channels.news.reset();
         // Read in the reverse of the loop's order, so that a fault is never ahead of the snapshot that shows it.
-        let has_finished = self.hatch.has_finished.load(SeqCst);
-        let faults = Vec::from_iter(std::iter::from_fn(|| self.hatch.faults.pop()));
+        let has_finished = self.channels.has_finished.load(SeqCst);
+        let faults = Vec::from_iter(std::iter::from_fn(|| self.channels.faults.pop()));
         self.latest();
         faults.into_iter().for_each(|fault| drop(self.faults.send(fault)));
         !has_finished
@@ -51,8 +51,8 @@ impl News {
     /// Its waiters wake only for a new headline.
     pub fn latest(&self) -> &watch::Receiver<Snapshot> {
         let publisher = lock(&self.publisher);
-        if let Some((publisher, new)) = publisher.as_ref().zip(self.hatch.snapshots.take()) {
-            publisher.send_if_modified(|old| std::mem::replace(old, new).headline != old.headline);
+        if let Some((publisher, new)) = publisher.as_ref().zip(self.channels.snapshots.take()) {
+            publisher.send_if_modified(|old| std::mem::replace(old, new).status != old.status);
         }
         &self.snapshot
     }

@@ -5,33 +5,33 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use paneld_base::geometry::{Depth, Rotation};
 use paneld_base::time::Time;
-use paneld_core::care::liveness::Health;
+use paneld_core::care::liveness::ContentHealth;
 use paneld_core::config::DimmingMethod;
 use paneld_core::config::care::SensorKind;
-use paneld_core::config::display::Buffers;
+use paneld_core::config::display::BufferKind;
 use paneld_core::fault::{Fault, FaultKind};
 use paneld_core::panel::signals::Role;
 use paneld_core::power::Level;
 use paneld_core::power::det::DetStatus;
-use paneld_core::schedule::{Clock, Verdict, Why};
-use paneld_hardware::device::eeprom::Identity;
-use paneld_hardware::display::Description;
+use paneld_core::schedule::{LocalTime, ScheduleState, ScheduleStatus};
+use paneld_hardware::device::eeprom::PanelIdentity;
+use paneld_hardware::display::OutputDescription;
 use paneld_hardware::display::pacer::FrameCounts;
 use paneld_hardware::hardware_loop::snapshot::{PowerState, Snapshot};
 use paneld_os::realtime;
 use paneld_os::wake::lock;
-use paneld_protocol::relay::Greeting;
+use paneld_protocol::relay::PeerVersion;
 use serde::{Deserialize, Serialize};
 
 use super::Service;
-use crate::content::Label;
-use crate::content::apps::Presence;
+use crate::content::SourceLabel;
+use crate::content::apps::WaylandPresence;
 
 /// What the daemon knows beyond the hardware loop's snapshot.
 #[derive(Default)]
 pub struct Notes {
     pub last_fault: Option<(Fault, Time)>,
-    pub identity: Option<Identity>,
+    pub identity: Option<PanelIdentity>,
     pub memory_is_locked: bool,
     /// Troubles that last until something is mended.
     pub standing: BTreeMap<FaultKind, String>,
@@ -56,7 +56,7 @@ pub struct Report {
     pub still: Option<StillReport>,
     pub temperature: Option<TemperatureReport>,
     pub wear: WearReport,
-    pub identity: Option<Identity>,
+    pub identity: Option<PanelIdentity>,
     pub last_fault: Option<LastFault>,
     pub warnings: Vec<Fault>,
     pub unenforced: Vec<String>,
@@ -99,7 +99,7 @@ pub struct TimingReport {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ScheduleReport {
-    pub state: Why,
+    pub state: ScheduleState,
     pub on: bool,
     pub reason: String,
     pub zone: String,
@@ -127,7 +127,7 @@ pub struct AmbientReport {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ContentReport {
-    pub state: Health,
+    pub state: ContentHealth,
     pub black: bool,
     pub shows_fallback: bool,
 }
@@ -165,10 +165,10 @@ pub struct BacklightReport {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct DisplayReport {
     #[serde(flatten)]
-    pub output: Description,
+    pub output: OutputDescription,
     pub refresh_hz: f64,
     pub measured_refresh_hz: Option<f64>,
-    pub buffers: Buffers,
+    pub buffers: BufferKind,
     pub depth: Depth,
     pub rotation: Rotation,
 }
@@ -176,7 +176,7 @@ pub struct DisplayReport {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct SourceReport {
     #[serde(flatten)]
-    pub label: Label,
+    pub label: SourceLabel,
     pub direct: bool,
     pub frames: FrameCounts,
 }
@@ -252,16 +252,16 @@ fn warnings(snapshot: &Snapshot) -> impl Iterator<Item = Fault> {
     .chain(snapshot.stalls.iter().map(|(_, fault)| fault.clone()))
 }
 
-fn schedule_report(Verdict { on, why, next_change }: Verdict, clock: &Clock) -> ScheduleReport {
+fn schedule_report(ScheduleStatus { on, why, next_change }: ScheduleStatus, clock: &LocalTime) -> ScheduleReport {
     let reason = match why {
-        Why::Open => "within the opening hours",
-        Why::Closed => "outside the opening hours",
-        Why::ClosedDate => "today is a closed date",
-        Why::Overridden => "by request, until the next change",
-        Why::ClockWrong => "the date is plainly wrong",
+        ScheduleState::Open => "within the opening hours",
+        ScheduleState::Closed => "outside the opening hours",
+        ScheduleState::ClosedDate => "today is a closed date",
+        ScheduleState::Overridden => "by request, until the next change",
+        ScheduleState::ClockWrong => "the date is plainly wrong",
     };
     let next_change = next_change.map(|at| ChangeReport {
-        on: on == (why == Why::Overridden),
+        on: on == (why == ScheduleState::Overridden),
         at: at.display_with_offset(clock.zone.to_offset(at)).to_string(),
         unix_seconds: at.as_second(),
         local: clock.describe(at),
@@ -271,7 +271,7 @@ fn schedule_report(Verdict { on, why, next_change }: Verdict, clock: &Clock) -> 
 
 impl Service {
     /// Sets or ends a lasting trouble. A new one is also reported as a fault.
-    pub fn set_trouble(&self, kind: FaultKind, detail: Option<String>) {
+    pub fn set_warning(&self, kind: FaultKind, detail: Option<String>) {
         let standing = &mut lock(&self.notes).standing;
         match detail {
             Some(detail) if standing.insert(kind, detail.clone()).as_ref() != Some(&detail) => {
@@ -283,17 +283,17 @@ impl Service {
     }
 
     /// Ends a lasting trouble only if its detail has this start.
-    pub fn end_trouble(&self, kind: FaultKind, start: &str) {
+    pub fn clear_warning(&self, kind: FaultKind, start: &str) {
         lock(&self.notes).standing.retain(|&standing, detail| standing != kind || !detail.starts_with(start));
     }
 
     pub fn report(&self) -> Report {
-        let (setup, snapshot, showing) = (self.setup(), self.news.latest().borrow().clone(), self.easel.showing());
+        let (setup, snapshot, showing) = (self.setup(), self.news.latest().borrow().clone(), self.render.showing());
         let (notes, plan) = (lock(&self.notes), &setup.hardware.power);
-        let (headline, wear, display) = (&snapshot.headline, snapshot.wear, &setup.config.display);
+        let (status, wear, display) = (&snapshot.status, snapshot.wear, &setup.config.display);
         let (backlight_hours, rated_hours) = (wear.backlight_seconds / 3600.0, setup.profile.care.life_hours);
-        let Presence { greeting, windows } = self.easel.presence();
-        let condition = *self.easel.condition.borrow();
+        let WaylandPresence { greeting, windows } = self.render.presence();
+        let condition = *self.render.condition.borrow();
         Report {
             timing: Some(TimingReport {
                 realtime: realtime::is_granted(),
@@ -301,9 +301,9 @@ impl Service {
                 maxima_missed: snapshot.maxima_missed,
                 over_budget: realtime::HARDWARE.easings(),
             }),
-            screenshots: self.easel.screenshots.load(Relaxed),
+            screenshots: self.render.screenshots.load(Relaxed),
             should_be_lit: snapshot.should_be_lit,
-            schedule: headline.scheduled.map(|verdict| schedule_report(verdict, &self.clock.read())),
+            schedule: status.scheduled.map(|verdict| schedule_report(verdict, &self.clock.read())),
             ambient_light: snapshot
                 .ambient
                 .as_ref()
@@ -318,18 +318,18 @@ impl Service {
                 connected: *self.touchscreen.borrow() == Some(true),
             }),
             wayland: greeting.map(|greeting| WaylandReport {
-                older: greeting.is_older_than(&Greeting::own()),
+                older: greeting.is_older_than(&PeerVersion::own()),
                 version: greeting.version,
                 windows,
             }),
             version: env!("CARGO_PKG_VERSION").into(),
             panel: setup.profile.name.clone(),
-            power_state: headline.power_state,
+            power_state: status.power_state,
             lit: snapshot.lit,
-            reason: headline.reason_text(),
-            brightness: headline.brightness.into(),
-            det_status: headline.det_status,
-            local_dimming: (!plan.local_dimming.is_empty()).then_some(headline.local_dimming == Level::On),
+            reason: status.reason_text(),
+            brightness: status.brightness.into(),
+            det_status: status.det_status,
+            local_dimming: (!plan.local_dimming.is_empty()).then_some(status.local_dimming == Level::On),
             backlight: BacklightReport {
                 dimming: setup.hardware.backlight.method,
                 duty_percent: snapshot.duty.map(|duty| duty.of(1_000_000) as f64 / 1e4),
@@ -356,7 +356,7 @@ impl Service {
             still: setup.hardware.display.is_owned.then(|| StillReport {
                 seconds: snapshot.still.now.as_secs(),
                 hours_in_last_day: snapshot.still.last_day.as_secs_f64() / 3600.0,
-                comparing_cpu_seconds: self.easel.comparing().as_secs_f64(),
+                comparing_cpu_seconds: self.render.comparing().as_secs_f64(),
             }),
             temperature: snapshot.heat.as_ref().zip(setup.config.thermal.as_ref()).map(|(heat, thermal)| {
                 TemperatureReport { celsius: heat.celsius, kind: thermal.kind, limit_celsius: heat.limits.hot }

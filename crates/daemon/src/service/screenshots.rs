@@ -18,9 +18,9 @@ impl Service {
         let busy = |_| Refusal::Busy(format!("{MOST_WAITING} screenshots are being taken already"));
         let _place = self.screenshots.try_acquire().map_err(busy)?;
         let mut file = File::from(memfd_create("screenshot", MFdFlags::MFD_CLOEXEC).map_err(io::Error::from)?);
-        let (easel, output) = (self.easel.clone(), file.try_clone()?);
-        let shot = tokio::task::spawn_blocking(move || screenshot::shoot(&easel, output.into(), None));
-        match (shot.await.map_err(io::Error::from)?, self.headline().reason) {
+        let (render, output) = (self.render.clone(), file.try_clone()?);
+        let shot = tokio::task::spawn_blocking(move || screenshot::shoot(&render, output.into(), None));
+        match (shot.await.map_err(io::Error::from)?, self.status().reason) {
             (Err(Refusal::Fault(what)), Some(reason)) => Err(Refusal::Fault(format!("{what}: {reason}"))),
             (result, _) => result.and_then(|()| Ok(file.rewind()?)).map(|()| file),
         }

@@ -12,22 +12,22 @@ use paneld_protocol::image::DecodeJob;
 use tokio::sync::{Semaphore, oneshot};
 
 use super::Service;
-use crate::content::handle::Offer;
+use crate::content::handle::SourceOffer;
 use crate::content::pattern::{Pattern, PatternSource};
 use crate::content::picture::Picture;
-use crate::content::stream::{self, Channel, Ending};
+use crate::content::stream::{self, StreamChannel, StreamEnd};
 use crate::refusal::Refusal;
 
 const MOST_DECODERS: usize = 4;
 /// One plays and one waits for its first frame; the others are readers stuck in a file system.
 const MOST_STREAMS: usize = 8;
 /// How long a call waits to see its source on screen. The source stands either way.
-const SCREEN_PATIENCE: Duration = Duration::from_secs(5);
+const SCREEN_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct Limits {
     decoders: Semaphore,
     streams: Arc<Semaphore>,
-    last_stream: Mutex<(u64, Weak<Channel>)>,
+    last_stream: Mutex<(u64, Weak<StreamChannel>)>,
     /// The newest picture, for whoever saves it against a crash.
     picture: Mutex<Option<(u64, Picture)>>,
     /// The serial of the splash, or of the black that stands for none.
@@ -65,7 +65,7 @@ impl Service {
 
     /// Takes a place in line for a source, which a later one can overtake.
     pub fn reserve(&self) -> Result<u64, Refusal> {
-        self.check_drawing().map(|()| self.easel.reserve())
+        self.check_drawing().map(|()| self.render.reserve())
     }
 
     pub fn reserve_for_splash(&self) -> Result<u64, Refusal> {
@@ -74,31 +74,31 @@ impl Service {
 
     /// Whether no caller's source has taken the screen yet.
     pub fn shows_splash(&self) -> bool {
-        lock(&self.sources.splash).is_some_and(|serial| self.easel.newest() <= serial)
+        lock(&self.sources.splash).is_some_and(|serial| self.render.newest() <= serial)
     }
 
     /// Returns once the source is on screen, or at once while there is no video.
-    pub async fn show(&self, serial: u64, offer: Offer) -> Result<(), Refusal> {
+    pub async fn show(&self, serial: u64, offer: SourceOffer) -> Result<(), Refusal> {
         let _place = self.admit()?;
-        if !self.easel.offer(serial, offer) {
+        if !self.render.offer(serial, offer) {
             return Err(Refusal::Superseded("a later source took the screen first".into()));
         }
         self.changed.notify_one();
-        let shown = self.until(|headline| headline.source_on_screen >= serial || !headline.is_flipping);
-        let _ = tokio::time::timeout(SCREEN_PATIENCE, shown).await;
+        let shown = self.until(|status| status.source_on_screen >= serial || !status.is_flipping);
+        let _ = tokio::time::timeout(SCREEN_TIMEOUT, shown).await;
         Ok(())
     }
 
     pub async fn show_pattern(&self, serial: u64, pattern: Pattern) -> Result<(), Refusal> {
-        self.show(serial, Offer::Source(Box::new(PatternSource::new(pattern)))).await
+        self.show(serial, SourceOffer::Source(Box::new(PatternSource::new(pattern)))).await
     }
 
     pub async fn show_app(&self) -> Result<(), Refusal> {
         let serial = self.reserve()?;
-        if self.easel.presence().windows == 0 {
+        if self.render.presence().windows == 0 {
             return Err(Refusal::NotSupported("no Wayland app has a window".into()));
         }
-        self.show(serial, Offer::App { newest: true }).await
+        self.show(serial, SourceOffer::App { newest: true }).await
     }
 
     pub async fn show_image(&self, serial: u64, input: OwnedFd, fit: Fit) -> Result<(), Refusal> {
@@ -116,16 +116,16 @@ impl Service {
     }
 
     pub async fn show_picture(&self, serial: u64, picture: Picture) -> Result<(), Refusal> {
-        if serial >= self.easel.newest() {
+        if serial >= self.render.newest() {
             *lock(&self.sources.picture) = Some((serial, picture.clone()));
         }
-        self.show(serial, Offer::Source(Box::new(picture))).await
+        self.show(serial, SourceOffer::Source(Box::new(picture))).await
     }
 
     /// The picture that is the newest source, with its serial. An older one is let go.
     pub fn picture(&self) -> Option<(u64, Picture)> {
         let mut picture = lock(&self.sources.picture);
-        picture.take_if(|(serial, _)| *serial != self.easel.newest());
+        picture.take_if(|(serial, _)| *serial != self.render.newest());
         picture.clone()
     }
 
@@ -133,19 +133,19 @@ impl Service {
     pub fn play(
         &self,
         input: OwnedFd,
-        options: stream::Options,
-    ) -> Result<oneshot::Receiver<(Ending, String)>, Refusal> {
+        options: stream::StreamOptions,
+    ) -> Result<oneshot::Receiver<(StreamEnd, String)>, Refusal> {
         self.check_drawing()?;
         check_readable(&input)?;
         let busy = |_| Refusal::Busy(format!("{MOST_STREAMS} streams are being read already"));
         let permit = self.sources.streams.clone().try_acquire_owned().map_err(busy)?;
-        let started = stream::play(File::from(input), options, self.easel.clone(), permit)?;
+        let started = stream::play(File::from(input), options, self.render.clone(), permit)?;
         let (serial, earlier) = std::mem::replace(
             &mut *lock(&self.sources.last_stream),
             (started.serial, Arc::downgrade(&started.channel)),
         );
         // One that is playing goes on until the new one has a frame; one that never began gives way.
-        if let Some(earlier) = earlier.upgrade().filter(|_| serial != self.easel.newest()) {
+        if let Some(earlier) = earlier.upgrade().filter(|_| serial != self.render.newest()) {
             earlier.cancel();
         }
         Ok(started.ended)

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use paneld_base::time::Time;
 use paneld_core::power::Signal;
-use paneld_hardware::hardware_loop::snapshot::{Headline, Reason};
+use paneld_hardware::hardware_loop::snapshot::{PanelStatus, Reason};
 use paneld_os::systemd;
 use sd_notify::NotifyState;
 use tokio::sync::Notify;
@@ -16,7 +16,7 @@ use crate::service::Service;
 use crate::tasks::folder_watch::FolderWatch;
 
 /// How long readiness waits for a late bus, or for VDD. Waiting for ever would have systemd stop the service.
-const READY_PATIENCE: Duration = Duration::from_secs(5);
+const READY_TIMEOUT: Duration = Duration::from_secs(5);
 const BUS_CONFIGURATION: &str = "/usr/share/dbus-1/system.conf";
 /// udev writes a file in the first for each device that it has dealt with. Its socket is out of the sandbox's reach.
 const SIGNS_OF_A_DEVICE: [&str; 2] = ["/run/udev/data", "/dev"];
@@ -26,18 +26,17 @@ pub async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
     let setup = service.setup();
     // A compositor that is ordered after paneld must find VDD up.
     let must_supply = !setup.hardware.display.is_owned && !setup.hardware.power.lcd_power.has(Signal::VIDEO);
-    let supplied = service.until(|headline| headline.is_powered || !must_supply);
+    let supplied = service.until(|status| status.is_powered || !must_supply);
     let booting = if Path::new(BUS_CONFIGURATION).exists() { Time::BOOTED_BY - Time::now() } else { Duration::ZERO };
-    let on_bus = timeout(READY_PATIENCE.max(booting), on_bus.notified());
-    let supplied = timeout((Time::DEVICES_DUE - Time::now()) + READY_PATIENCE + setup.hardware.power.rest(), supplied);
+    let on_bus = timeout(READY_TIMEOUT.max(booting), on_bus.notified());
+    let supplied = timeout((Time::DEVICES_DUE - Time::now()) + READY_TIMEOUT + setup.hardware.power.rest(), supplied);
     let _ = tokio::join!(on_bus, supplied);
     systemd::notify(&[NotifyState::Ready]);
 }
 
 /// While a device is missing, tells the hardware loop whenever one may have come.
 pub async fn await_devices(service: Arc<Service>) {
-    let is_lacking =
-        |headline: &Headline| !headline.is_watching || matches!(headline.reason, Some(Reason::Hardware(_)));
+    let is_lacking = |status: &PanelStatus| !status.is_watching || matches!(status.reason, Some(Reason::Hardware(_)));
     while service.until(is_lacking).await.is_ok() {
         let tell = async {
             let [udev, nodes] = SIGNS_OF_A_DEVICE.map(|folder| FolderWatch::new(folder).unwrap_or_default());
@@ -52,7 +51,7 @@ pub async fn await_devices(service: Arc<Service>) {
         };
         tokio::select! {
             () = tell => {}
-            _ = service.until(|headline| !is_lacking(headline)) => {}
+            _ = service.until(|status| !is_lacking(status)) => {}
         }
     }
 }

@@ -50,7 +50,7 @@ fn change_over(
     handover: &Handover,
 ) -> io::Result<(Setup, Option<String>)> {
     let Handover { store, checkpoint } = handover;
-    let changed = previous.rewired_in(&new);
+    let changed = previous.changes_needing_power_cycle(&new);
     if changed.is_empty() {
         return Ok((new, None));
     }
@@ -76,16 +76,16 @@ pub fn reload(service: &Arc<Service>, config: &Path, handover: Option<&Handover>
     let old = service.setup();
     let (new, waiting) = match LOADER.load(config) {
         Ok(wanted) => wanted.reloaded_over(&old),
-        Err(error) => return service.set_trouble(FaultKind::Config, keeping_the_previous(error)),
+        Err(error) => return service.set_warning(FaultKind::Config, keeping_the_previous(error)),
     };
     let warning = (!waiting.is_empty())
         .then(|| format!("the change to {} needs a power cycle: systemctl restart paneld", waiting.join(" and ")));
-    service.set_trouble(FaultKind::Config, warning);
+    service.set_warning(FaultKind::Config, warning);
     if let Some(handover) = handover {
         handover.save_setup(&new);
     }
     let new = Arc::new(new);
-    service.retune(new.clone());
+    service.reconfigure(new.clone());
     if new.config.splash != old.config.splash && service.shows_splash() {
         first_source::show_splash(service);
     }

@@ -6,28 +6,28 @@ use std::sync::Arc;
 use paneld_core::fault::FaultKind;
 use paneld_graphics::drawing::fit::Fit;
 
-use crate::content::handle::Offer;
+use crate::content::handle::SourceOffer;
 use crate::content::pattern::PatternSource;
 use crate::content::picture::Picture;
-use crate::content::{Label, SourceKind};
+use crate::content::{SourceKind, SourceLabel};
 use crate::refusal::Refusal;
 use crate::service::Service;
 
-fn blank() -> Offer {
-    Offer::Source(Box::new(PatternSource::blank()))
+fn blank() -> SourceOffer {
+    SourceOffer::Source(Box::new(PatternSource::blank()))
 }
 
 /// Shows the splash, or black.
 pub fn show_splash(service: &Arc<Service>) {
     let Ok(serial) = service.reserve_for_splash() else { return };
     let (service, setup) = (service.clone(), service.setup());
-    service.end_trouble(FaultKind::Content, "splash ");
+    service.clear_warning(FaultKind::Content, "splash ");
     tokio::spawn(async move {
         if let Some(splash) = &setup.config.splash {
             let shown = async { service.show_image(serial, std::fs::File::open(splash)?.into(), Fit::Whole).await };
             match shown.await {
                 Ok(()) | Err(Refusal::Superseded(_)) => return Ok(()),
-                Err(refusal) => service.set_trouble(
+                Err(refusal) => service.set_warning(
                     FaultKind::Content,
                     Some(format!("splash {}: {}", splash.display(), refusal.detail())),
                 ),
@@ -38,7 +38,12 @@ pub fn show_splash(service: &Arc<Service>) {
 }
 
 /// Brings back the source that an earlier process showed.
-pub fn show_again(service: &Arc<Service>, Label { kind, name }: Label, is_splash: bool, picture: Option<OwnedFd>) {
+pub fn show_again(
+    service: &Arc<Service>,
+    SourceLabel { kind, name }: SourceLabel,
+    is_splash: bool,
+    picture: Option<OwnedFd>,
+) {
     let Ok(serial) = (if is_splash { service.reserve_for_splash() } else { service.reserve() }) else { return };
     let (service, setup) = (service.clone(), service.setup());
     tokio::spawn(async move {
@@ -49,7 +54,7 @@ pub fn show_again(service: &Arc<Service>, Label { kind, name }: Label, is_splash
             (SourceKind::Pattern, ..) if is_splash => service.show(serial, blank()).await,
             (SourceKind::Pattern, Ok(pattern), _) => service.show_pattern(serial, pattern).await,
             (SourceKind::Image, _, Some(picture)) => service.show_picture(serial, picture).await,
-            _ => service.show(serial, Offer::Inherited).await,
+            _ => service.show(serial, SourceOffer::Inherited).await,
         }
     });
 }

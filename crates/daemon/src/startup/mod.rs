@@ -20,11 +20,11 @@ use zbus::connection::Builder;
 
 use crate::program::FatalError;
 use crate::service::Service;
-use crate::signals::{self, Signals};
-use crate::state::saved::Store;
+use crate::signals::{self, UnixSignals};
+use crate::state::saved::StateFile;
 use crate::state::writer::StateWriter;
 use crate::state::{self, Handover};
-use crate::tasks::{Attendants, sensors};
+use crate::tasks::{BackgroundTasks, sensors};
 use crate::{bus, wayland_socket};
 
 /// The unit sets this variable to say that systemd listens on the apps' socket.
@@ -37,7 +37,7 @@ pub fn folder_from(variable: &str) -> Option<PathBuf> {
 
 /// Runs the daemon until it is told to stop.
 pub async fn run(config: &Path) -> Result<(), FatalError> {
-    let signals = Signals::new()?;
+    let signals = UnixSignals::new()?;
     priority::ask();
     let runtime_folder = folder_from("RUNTIME_DIRECTORY");
     let mut inherited = systemd::inherit();
@@ -49,18 +49,18 @@ pub async fn run(config: &Path) -> Result<(), FatalError> {
     });
     let (setup, config_warning) = configuration::choose(config, previous.as_ref(), &handover)?;
 
-    let mut disk = Store::new(folder_from("STATE_DIRECTORY").unwrap_or_else(|| "/var/lib/paneld".into()));
+    let mut disk = StateFile::new(folder_from("STATE_DIRECTORY").unwrap_or_else(|| "/var/lib/paneld".into()));
     let (saved, state_warning) = disk.load();
     let restored = state::restore(Some(&handover.checkpoint), &saved);
-    let started = Service::start(setup.clone(), &restored, |bell| {
-        LinuxBoard::new(setup.hardware.clone(), bell, handover.store.clone(), handover.checkpoint.clone())
+    let started = Service::start(setup.clone(), &restored, |waker| {
+        LinuxBoard::new(setup.hardware.clone(), waker, handover.store.clone(), handover.checkpoint.clone())
     })?;
 
     let service = &started.service;
     priority::lock_memory(service);
     tokio::spawn(boot::await_devices(service.clone()));
-    service.set_trouble(FaultKind::Config, config_warning);
-    service.set_trouble(FaultKind::State, state_warning);
+    service.set_warning(FaultKind::Config, config_warning);
+    service.set_warning(FaultKind::State, state_warning);
     let picture_format = |setup: &Setup| (setup.hardware.display.picture_size(), setup.config.display.depth);
     let picture = picture.filter(|_| previous.as_ref().is_none_or(|old| picture_format(old) == picture_format(&setup)));
     let has_new_splash = previous.is_some_and(|old| old.config.splash != setup.config.splash);
@@ -71,7 +71,7 @@ pub async fn run(config: &Path) -> Result<(), FatalError> {
         }
         _ => first_source::show_splash(service),
     }
-    let tasks = Attendants::real(service);
+    let tasks = BackgroundTasks::real(service);
     let folder = runtime_folder.unwrap_or_else(|| "/run/paneld".into());
     let own_socket = std::env::var_os(SOCKET_UNIT).is_none().then(|| folder.join("wayland-0"));
     wayland_socket::admit(service, &folder.join("relay"), own_socket.as_deref());
@@ -103,7 +103,7 @@ fn take_over(inherited: NamedFds, runtime_folder: Option<&Path>) -> std::io::Res
 }
 
 async fn tell_keeper_once_watching(service: Arc<Service>, store: Arc<FdStore>) {
-    if service.until(|headline| headline.is_watching).await.is_ok() {
+    if service.until(|status| status.is_watching).await.is_ok() {
         store.tell_keeper(DaemonState::Watching);
     }
 }

@@ -14,13 +14,13 @@ use paneld_core::care::wear::Wear;
 use paneld_core::config::Setup;
 use paneld_hardware::checkpoint;
 use paneld_hardware::fd_store::FdStore;
-use paneld_hardware::hardware_loop::memory::Memory;
+use paneld_hardware::hardware_loop::state::ControllerState;
 use paneld_os::systemd;
 use paneld_protocol::checkpoint::{Checkpoint, Section};
 use serde::{Deserialize, Serialize};
 
-use crate::content::Label;
-use saved::Saved;
+use crate::content::SourceLabel;
+use saved::SavedState;
 
 /// The name of the decoded picture in systemd's descriptor store. The keeper has no use for it, and gets no copy.
 pub const PICTURE: &str = "picture";
@@ -29,7 +29,7 @@ pub const PICTURE: &str = "picture";
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Session {
     pub wear: Wear,
-    pub source: Option<Label>,
+    pub source: Option<SourceLabel>,
     /// Whether the source is still the one that the configuration starts with.
     pub shows_splash: bool,
     /// Whether the panel is being kept off for a suspend.
@@ -39,14 +39,14 @@ pub struct Session {
 /// The state that a new process starts from.
 #[derive(Default)]
 pub struct Restored {
-    pub controller: Memory,
+    pub controller: ControllerState,
     pub session: Session,
 }
 
 /// Takes each value from the checkpoint if that has it, and otherwise from the saved state. A choice that is in neither
 /// has the configuration's default.
-pub fn restore(checkpoint: Option<&Checkpoint>, saved: &Saved) -> Restored {
-    let mut controller = checkpoint.map(Memory::in_checkpoint).unwrap_or_default();
+pub fn restore(checkpoint: Option<&Checkpoint>, saved: &SavedState) -> Restored {
+    let mut controller = checkpoint.map(ControllerState::in_checkpoint).unwrap_or_default();
     controller.choices.get_or_insert(saved.choices);
     let session = checkpoint.and_then(|checkpoint| serde_json::from_slice(&checkpoint.read(Section::Session)?).ok());
     let session = session.unwrap_or(Session { wear: saved.wear, ..Session::default() });

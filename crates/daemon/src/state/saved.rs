@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use paneld_core::care::wear::Wear;
-use paneld_hardware::hardware_loop::requests::Choices;
+use paneld_hardware::hardware_loop::requests::UserChoices;
 use paneld_os::files::read_up_to;
 use serde::{Deserialize, Serialize};
 
@@ -15,26 +15,26 @@ const MOST_SET_ASIDE: u32 = 100;
 
 /// Unknown keys are passed over, so that a release may add some without a new format.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Saved {
+pub struct SavedState {
     pub format: u32,
     #[serde(flatten)]
-    pub choices: Choices,
+    pub choices: UserChoices,
     pub wear: Wear,
 }
 
-impl Saved {
-    pub fn new(choices: Choices, wear: Wear) -> Self {
+impl SavedState {
+    pub fn new(choices: UserChoices, wear: Wear) -> Self {
         Self { format: FORMAT, choices, wear }
     }
 }
 
-impl Default for Saved {
+impl Default for SavedState {
     fn default() -> Self {
-        Self::new(Choices::default(), Wear::default())
+        Self::new(UserChoices::default(), Wear::default())
     }
 }
 
-fn read_json(path: &Path) -> io::Result<Saved> {
+fn read_json(path: &Path) -> io::Result<SavedState> {
     Ok(serde_json::from_slice(&read_up_to(path, SIZE_LIMIT)?)?)
 }
 
@@ -49,20 +49,20 @@ fn write_json(path: &Path, value: &impl Serialize) -> io::Result<()> {
     File::open(folder)?.sync_all()
 }
 
-pub struct Store {
+pub struct StateFile {
     path: PathBuf,
     /// The file could not be read, and has yet to be moved out of harm's way.
     damaged: bool,
 }
 
-impl Store {
+impl StateFile {
     pub fn new(folder: PathBuf) -> Self {
         Self { path: folder.join("state.json"), damaged: false }
     }
 
     /// Always gives a state to run with, and says what was wrong if it is a fresh one.
-    pub fn load(&mut self) -> (Saved, Option<String>) {
-        let fresh = Saved::default();
+    pub fn load(&mut self) -> (SavedState, Option<String>) {
+        let fresh = SavedState::default();
         let problem = match read_json(&self.path) {
             Ok(saved) if saved.format == FORMAT => return (saved, None),
             Err(error) if error.kind() == io::ErrorKind::NotFound => return (fresh, None),
@@ -85,7 +85,7 @@ impl Store {
         Ok(free)
     }
 
-    pub fn save(&mut self, saved: &Saved) -> Result<(), String> {
+    pub fn save(&mut self, saved: &SavedState) -> Result<(), String> {
         let cleared = if self.damaged && self.path.exists() { self.set_aside().map(drop) } else { Ok(()) };
         let folder = self.path.parent().map_or(Ok(()), std::fs::create_dir_all);
         let written = cleared.and(folder).and_then(|()| write_json(&self.path, saved));
@@ -105,8 +105,8 @@ mod tests {
         for length in 0..RELEASED.trim_end().len() {
             let folder = tempfile::tempdir().unwrap();
             std::fs::write(folder.path().join("state.json"), &RELEASED[..length]).unwrap();
-            let (saved, trouble) = Store::new(folder.path().into()).load();
-            assert_eq!(saved.choices, Choices::default());
+            let (saved, trouble) = StateFile::new(folder.path().into()).load();
+            assert_eq!(saved.choices, UserChoices::default());
             assert!(trouble.unwrap().contains("set aside"));
             assert_eq!(
                 std::fs::read_to_string(folder.path().join("state.json.damaged-1")).unwrap(),
@@ -121,7 +121,7 @@ mod tests {
         let later = RELEASED.replace("\"format\": 1", "\"format\": 2");
         std::fs::write(folder.path().join("state.json.damaged-1"), "first").unwrap();
         std::fs::write(folder.path().join("state.json"), &later).unwrap();
-        let mut store = Store::new(folder.path().into());
+        let mut store = StateFile::new(folder.path().into());
         let (fresh, trouble) = store.load();
         assert!(trouble.unwrap().contains("format 2"));
         store.save(&fresh).unwrap();

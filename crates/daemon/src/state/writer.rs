@@ -6,14 +6,14 @@ use std::time::Duration;
 use paneld_base::time::Time;
 use paneld_core::care::wear::Wear;
 use paneld_core::fault::FaultKind;
-use paneld_hardware::hardware_loop::requests::Choices;
+use paneld_hardware::hardware_loop::requests::UserChoices;
 use paneld_os::systemd;
 use paneld_os::wake::lock;
 use paneld_protocol::checkpoint::{Checkpoint, Section};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::saved::{Saved, Store};
+use super::saved::{SavedState, StateFile};
 use super::{PICTURE, Session};
 use crate::service::Service;
 
@@ -30,7 +30,7 @@ const LAST_WRITE_TIMEOUT: Duration = Duration::from_secs(3);
 /// The values whose change is written to disk without waiting for the hour.
 #[derive(Clone, Copy, Default, PartialEq)]
 struct UserChanges {
-    choices: Choices,
+    choices: UserChoices,
     wear_resets: u64,
 }
 
@@ -38,12 +38,16 @@ struct UserChanges {
 pub struct StateWriter {
     service: Arc<Service>,
     /// The file, and what it holds now. The simulator may have none.
-    disk: Option<Arc<Mutex<(Store, Saved)>>>,
+    disk: Option<Arc<Mutex<(StateFile, SavedState)>>>,
     checkpoint: Option<Arc<Checkpoint>>,
 }
 
 impl StateWriter {
-    pub fn start(service: Arc<Service>, disk: Option<(Store, Saved)>, checkpoint: Option<Arc<Checkpoint>>) -> Self {
+    pub fn start(
+        service: Arc<Service>,
+        disk: Option<(StateFile, SavedState)>,
+        checkpoint: Option<Arc<Checkpoint>>,
+    ) -> Self {
         let choices = disk.as_ref().map(|(_, saved)| saved.choices).unwrap_or_default();
         let (sender, receiver) = watch::channel(UserChanges { choices, wear_resets: 0 });
         let writer = Self { service, disk: disk.map(|disk| Mutex::new(disk).into()), checkpoint };
@@ -63,7 +67,7 @@ impl StateWriter {
     fn session(&self) -> Session {
         Session {
             wear: self.service.wear(),
-            source: self.service.easel.showing().label,
+            source: self.service.render.showing().label,
             shows_splash: self.service.shows_splash(),
             asleep: self.service.is_asleep(),
         }
@@ -127,7 +131,7 @@ impl StateWriter {
     /// Returns whether the disk is up to date. A failure becomes a warning in the status.
     async fn write_disk(&self) -> bool {
         let Some(disk) = self.disk.clone() else { return true };
-        let latest = Saved::new(self.service.choices(), self.service.wear());
+        let latest = SavedState::new(self.service.choices(), self.service.wear());
         let write = move || {
             let (file, on_disk) = &mut *lock(&disk);
             if latest != *on_disk {
@@ -139,7 +143,7 @@ impl StateWriter {
         };
         let failure = tokio::task::spawn_blocking(write).await.ok().and_then(Result::err);
         let is_current = failure.is_none();
-        self.service.set_trouble(FaultKind::State, failure);
+        self.service.set_warning(FaultKind::State, failure);
         is_current
     }
 }

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use paneld_core::care::liveness::Health;
+use paneld_core::care::liveness::ContentHealth;
 use paneld_core::fault::FaultKind;
 use paneld_graphics::drawing::fit::Fit;
 use paneld_protocol::image::DecodeJob;
 use tokio::sync::watch;
 
-use crate::content::handle::Errand;
-use crate::content::monitor::Orders;
+use crate::content::handle::RenderCommand;
+use crate::content::monitor::MonitorSettings;
 use crate::content::picture::Picture;
 use crate::service::Service;
 
@@ -30,13 +30,13 @@ pub async fn supply(service: Arc<Service>, mut reloads: watch::Receiver<()>) {
             },
             None => picture = None,
         }
-        service.set_trouble(FaultKind::Fallback, trouble);
+        service.set_warning(FaultKind::Fallback, trouble);
         let orders = setup
             .config
             .fallback
             .as_ref()
-            .map(|fallback| Orders { limits: fallback.limits(), picture: picture.clone() });
-        service.easel.send(Errand::Watch(orders));
+            .map(|fallback| MonitorSettings { limits: fallback.limits(), picture: picture.clone() });
+        service.render.send(RenderCommand::Watch(orders));
         if reloads.changed().await.is_err() {
             return;
         }
@@ -44,20 +44,20 @@ pub async fn supply(service: Arc<Service>, mut reloads: watch::Receiver<()>) {
 }
 
 pub async fn report(service: Arc<Service>) {
-    let mut conditions = service.easel.condition.subscribe();
+    let mut conditions = service.render.condition.subscribe();
     loop {
         let condition = conditions.borrow_and_update().unwrap_or_default();
         let remedy = if condition.shows_fallback { "; the fallback is shown" } else { "" };
         for (kind, applies, what) in [
             (
                 FaultKind::Frozen,
-                condition.health == Health::Frozen,
+                condition.health == ContentHealth::Frozen,
                 "the content is frozen: its pixels have not changed for fallback.frozen_s",
             ),
-            (FaultKind::Gone, condition.health == Health::Gone, "the app or stream has gone, or never came"),
+            (FaultKind::Gone, condition.health == ContentHealth::Gone, "the app or stream has gone, or never came"),
             (FaultKind::Black, condition.is_black, "the whole screen is black"),
         ] {
-            service.set_trouble(kind, applies.then(|| format!("{what}{remedy}")));
+            service.set_warning(kind, applies.then(|| format!("{what}{remedy}")));
         }
         if conditions.changed().await.is_err() {
             return;

@@ -82,10 +82,9 @@ async fn log_faults(service: Arc<Service>, mut faults: broadcast::Receiver<Fault
 async fn log_power(service: Arc<Service>) {
     let (mut snapshots, mut throttle, mut last) = (service.watch(), Throttle::default(), String::new());
     loop {
-        let headline = service.headline();
-        let state = headline.power_state;
-        let line =
-            headline.reason.map_or_else(|| format!("power {state}"), |reason| format!("power {state}: {reason}"));
+        let status = service.status();
+        let state = status.power_state;
+        let line = status.reason.map_or_else(|| format!("power {state}"), |reason| format!("power {state}: {reason}"));
         if line != last {
             systemd::notify(&[NotifyState::Status(&line.replace('\n', " "))]);
             let settled = !matches!(state, PowerState::PoweringOn | PowerState::PoweringOff);

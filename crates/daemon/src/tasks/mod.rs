@@ -12,40 +12,40 @@ use std::sync::Arc;
 use paneld_hardware::device;
 use tokio::sync::watch;
 
-use crate::content::handle::Errand;
+use crate::content::handle::RenderCommand;
 use crate::service::Service;
-use sensors::Sensor;
+use sensors::SensorTask;
 
-pub struct Attendants {
+pub struct BackgroundTasks {
     service: Arc<Service>,
     /// Those that no configuration has named yet.
-    sensors: Vec<Sensor>,
+    sensors: Vec<SensorTask>,
     reloads: watch::Sender<()>,
 }
 
-impl Attendants {
+impl BackgroundTasks {
     pub fn real(service: &Arc<Service>) -> Self {
-        let sensors = [Sensor::thermometer(device::sensor::read), Sensor::for_light(device::light::read)];
+        let sensors = [SensorTask::thermometer(device::sensor::read), SensorTask::for_light(device::light::read)];
         Self::start(service, sensors.into(), Arc::new(touch::open_real))
     }
 
-    pub fn start(service: &Arc<Service>, sensors: Vec<Sensor>, open: touch::Open) -> Self {
-        let mut attendants = Self { service: service.clone(), sensors, reloads: watch::Sender::default() };
-        attendants.follow_setup();
+    pub fn start(service: &Arc<Service>, sensors: Vec<SensorTask>, open: touch::Open) -> Self {
+        let mut tasks = Self { service: service.clone(), sensors, reloads: watch::Sender::default() };
+        tasks.follow_setup();
         tokio::spawn(schedule::keep(service.clone()));
         if service.setup().hardware.display.is_owned {
-            tokio::spawn(touch::follow(service.clone(), open, attendants.reloads.subscribe()));
-            tokio::spawn(fallback::supply(service.clone(), attendants.reloads.subscribe()));
+            tokio::spawn(touch::follow(service.clone(), open, tasks.reloads.subscribe()));
+            tokio::spawn(fallback::supply(service.clone(), tasks.reloads.subscribe()));
             tokio::spawn(fallback::report(service.clone()));
         }
-        attendants
+        tasks
     }
 
     pub fn follow_setup(&mut self) {
         sensors::start_wanted(&mut self.sensors, &self.service);
         let setup = self.service.setup();
         if setup.hardware.display.is_owned {
-            self.service.easel.send(Errand::MapTouch(setup.touch_map()));
+            self.service.render.send(RenderCommand::MapTouch(setup.touch_map()));
         }
         self.reloads.send_replace(());
     }

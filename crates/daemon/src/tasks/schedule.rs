@@ -45,7 +45,7 @@ impl Alarm {
 pub async fn keep(service: Arc<Service>) {
     loop {
         if service.setup().schedule.is_none() {
-            service.set_trouble(FaultKind::Clock, None);
+            service.set_warning(FaultKind::Clock, None);
             service.rescheduled.notified().await;
             continue;
         }
@@ -63,7 +63,7 @@ pub async fn keep(service: Arc<Service>) {
             }
             zone => zone.err().map(|why| format!("{why}; the schedule runs on UTC")),
         };
-        service.set_trouble(FaultKind::Clock, trouble);
+        service.set_warning(FaultKind::Clock, trouble);
         tokio::select! {
             () = Alarm::rung(any_step) => {}
             () = Alarm::rung(Alarm::at(due)) => {}

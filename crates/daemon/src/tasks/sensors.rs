@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use paneld_base::time::Time;
 use paneld_core::care::ambient;
-use paneld_core::care::reading::Reading;
+use paneld_core::care::reading::SensorReading;
 use paneld_core::config::Config;
 use paneld_core::fault::FaultKind;
 use paneld_hardware::device::{self, eeprom};
@@ -18,17 +18,17 @@ use crate::service::Service;
 /// Gives None while the configuration has no such sensor.
 type Read = Box<dyn Fn(&Config) -> Option<device::Result<f64>> + Send>;
 
-pub struct Sensor {
+pub struct SensorTask {
     name: &'static str,
     period: Duration,
     /// A smaller one waits for the hardware loop's next turn.
     urgent_change: f64,
     is_wanted: fn(&Config) -> bool,
     read: Read,
-    slot: fn(&mut Requests) -> &mut Option<Reading>,
+    slot: fn(&mut Requests) -> &mut Option<SensorReading>,
 }
 
-impl Sensor {
+impl SensorTask {
     pub fn thermometer(read: impl Fn(&str, u32) -> device::Result<f64> + Send + 'static) -> Self {
         Self {
             name: "thermometer",
@@ -65,7 +65,7 @@ impl Sensor {
                 (before, latest) => before != latest,
             };
             if let Some(value) = value {
-                service.take_reading(self.slot, Reading { at: Time::now(), value }, is_urgent);
+                service.take_reading(self.slot, SensorReading { at: Time::now(), value }, is_urgent);
             }
             std::thread::sleep(self.period);
         }
@@ -80,7 +80,7 @@ fn waits_for_the_boot() -> bool {
 }
 
 /// Starts the thread of each that the configuration has come to name.
-pub fn start_wanted(sensors: &mut Vec<Sensor>, service: &Arc<Service>) {
+pub fn start_wanted(sensors: &mut Vec<SensorTask>, service: &Arc<Service>) {
     for sensor in sensors.extract_if(.., |sensor| (sensor.is_wanted)(&service.setup().config)) {
         let service = service.clone();
         // Should the thread not start, the sensor's silence is reported as its failure.
@@ -91,12 +91,12 @@ pub fn start_wanted(sensors: &mut Vec<Sensor>, service: &Arc<Service>) {
 /// Reads the EEPROM each time the panel has come on, since that is what powers it.
 pub fn watch_identity(service: Arc<Service>) {
     tokio::spawn(async move {
-        while service.until(|headline| headline.power_state == PowerState::On).await.is_ok() {
+        while service.until(|status| status.power_state == PowerState::On).await.is_ok() {
             let reader = service.clone();
             if service.setup().config.identity.is_some() {
                 let _ = tokio::task::spawn_blocking(move || identify(&reader)).await;
             }
-            let _ = service.until(|headline| headline.power_state != PowerState::On).await;
+            let _ = service.until(|status| status.power_state != PowerState::On).await;
         }
     });
 }
@@ -104,14 +104,14 @@ pub fn watch_identity(service: Arc<Service>) {
 /// For a changed configuration. A panel that is off is read when it next comes on.
 pub fn identify_anew(service: Arc<Service>) {
     lock(&service.notes).identity = None;
-    service.set_trouble(FaultKind::Identity, None);
+    service.set_warning(FaultKind::Identity, None);
     tokio::task::spawn_blocking(move || identify(&service));
 }
 
 fn identify(service: &Service) {
     let setup = service.setup();
     let (Some(wiring), Some(expected)) = (&setup.config.identity, &setup.profile.eeprom) else { return };
-    let powered = || service.headline().power_state == PowerState::On;
+    let powered = || service.status().power_state == PowerState::On;
     let mut tries = std::iter::repeat_with(|| eeprom::read(wiring.i2c_bus, expected.address, powered));
     let Some(reading) = tries.find(|reading| reading.is_ok() || !waits_for_the_boot()) else { return };
     let trouble = match reading {
@@ -119,5 +119,5 @@ fn identify(service: &Service) {
         Err(_) if !powered() => return,
         Err(error) => Some(error.to_string()),
     };
-    service.set_trouble(FaultKind::Identity, trouble);
+    service.set_warning(FaultKind::Identity, trouble);
 }

@@ -6,27 +6,27 @@ use std::sync::Arc;
 
 use paneld_base::time::Time;
 use paneld_core::fault::FaultKind;
-use paneld_hardware::device::sysfs::UDEV_PATIENCE;
+use paneld_hardware::device::sysfs::UDEV_TIMEOUT;
 use paneld_hardware::device::{self, touchscreen};
-use paneld_protocol::relay::Axes;
+use paneld_protocol::relay::TouchAxes;
 use tokio::sync::watch;
 
 use super::folder_watch::FolderWatch;
-use crate::content::handle::Errand;
+use crate::content::handle::RenderCommand;
 use crate::service::Service;
 
-pub type Open = Arc<dyn Fn(&str) -> device::Result<(OwnedFd, Axes)> + Send + Sync>;
+pub type Open = Arc<dyn Fn(&str) -> device::Result<(OwnedFd, TouchAxes)> + Send + Sync>;
 
-pub fn open_real(name: &str) -> device::Result<(OwnedFd, Axes)> {
+pub fn open_real(name: &str) -> device::Result<(OwnedFd, TouchAxes)> {
     touchscreen::open(name).map(|(device, axes)| (device.into(), axes))
 }
 
 /// A device that has only just come is not paneld's yet.
-fn open_patiently(open: &Open, name: &str) -> device::Result<(OwnedFd, Axes)> {
-    let until = Time::now() + UDEV_PATIENCE;
+fn open_patiently(open: &Open, name: &str) -> device::Result<(OwnedFd, TouchAxes)> {
+    let until = Time::now() + UDEV_TIMEOUT;
     loop {
         match open(name) {
-            Err(error) if !error.absent && Time::now() < until => std::thread::sleep(UDEV_PATIENCE / 25),
+            Err(error) if !error.absent && Time::now() < until => std::thread::sleep(UDEV_TIMEOUT / 25),
             opened => return opened,
         }
     }
@@ -38,7 +38,7 @@ fn watch_nodes() -> FolderWatch {
 }
 
 pub async fn follow(service: Arc<Service>, open: Open, mut reloads: watch::Receiver<()>) {
-    let mut arrivals = service.easel.arrivals.subscribe();
+    let mut arrivals = service.render.arrivals.subscribe();
     // The node that the Wayland process has. Handing it over again would cancel its touches.
     let mut handed = None;
     loop {
@@ -50,14 +50,14 @@ pub async fn follow(service: Arc<Service>, open: Open, mut reloads: watch::Recei
             (None, _) => None,
         };
         service.touchscreen.send_if_modified(|old| std::mem::replace(old, found.as_ref().map(Result::is_ok)) != *old);
-        service.set_trouble(
+        service.set_warning(
             FaultKind::Touch,
             found.as_ref().and_then(|found| found.as_ref().err()).map(ToString::to_string),
         );
         let found = found.and_then(Result::ok).map(|(device, axes)| (std::fs::File::from(device), axes));
         let node = found.as_ref().and_then(|(device, _)| Some(device.metadata().ok()?.ino()));
         if std::mem::replace(&mut handed, node) != node {
-            service.easel.send(Errand::HandOver(found.map(|(device, axes)| (device.into(), axes))));
+            service.render.send(RenderCommand::HandOver(found.map(|(device, axes)| (device.into(), axes))));
         } else {
             drop(found);
         }

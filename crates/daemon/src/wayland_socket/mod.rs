@@ -8,9 +8,9 @@ use std::path::Path;
 use paneld_base::geometry::Size;
 use paneld_core::config::Setup;
 use paneld_core::fault::FaultKind;
-use paneld_protocol::relay::{self, Monitor};
+use paneld_protocol::relay::{self, OutputInfo};
 
-use crate::content::apps::Door;
+use crate::content::apps::RelayListener;
 use crate::service::Service;
 
 /// Lets the Wayland process in at `relay`. With `apps`, also starts that process for apps that connect there.
@@ -19,7 +19,7 @@ pub fn admit(service: &Service, relay: &Path, apps: Option<&Path>) {
     let setup = service.setup();
     let open = || {
         relay.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-        service.easel.open_door(Door { listener: relay::listen(relay)?, monitor: monitor(&setup) });
+        service.render.open_door(RelayListener { listener: relay::listen(relay)?, monitor: monitor(&setup) });
         let Some(apps) = apps else { return Ok(()) };
         activator::start(apps, relay.into())?;
         tracing::info!("Wayland apps can connect at {}", apps.display());
@@ -27,11 +27,11 @@ pub fn admit(service: &Service, relay: &Path, apps: Option<&Path>) {
     };
     if let Some(Err(error)) = setup.hardware.display.is_owned.then(open) {
         let trouble = format!("Wayland apps cannot connect at {}: {error}", apps.unwrap_or(relay).display());
-        service.set_trouble(FaultKind::Content, Some(trouble));
+        service.set_warning(FaultKind::Content, Some(trouble));
     }
 }
 
-fn monitor(setup: &Setup) -> Monitor {
+fn monitor(setup: &Setup) -> OutputInfo {
     let (profile, whole, visible) =
         (&setup.profile, setup.hardware.display.panel_size, setup.hardware.display.visible.size());
     let part = |mm: f64, visible: u32, whole: u32| (mm * f64::from(visible) / f64::from(whole)) as u32;
@@ -39,7 +39,7 @@ fn monitor(setup: &Setup) -> Monitor {
         part(profile.size_mm.width, visible.width, whole.width),
         part(profile.size_mm.height, visible.height, whole.height),
     );
-    Monitor {
+    OutputInfo {
         maker: profile.maker.clone(),
         model: profile.name.clone(),
         size: setup.hardware.display.picture_size(),

@@ -8,10 +8,10 @@ use paneld_base::geometry::{Depth, Rect, Rotation, Size};
 use serde::{Deserialize, Serialize};
 
 use super::{dmabuf, guard};
-use crate::pixels::Target;
+use crate::pixels::RenderTarget;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Layout {
+pub struct CanvasGeometry {
     /// In memory.
     pub size: Size,
     /// The part of that which is drawn on. The rest stays black.
@@ -23,15 +23,15 @@ pub struct Layout {
 
 /// How a canvas lies in its memory.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Shape {
-    pub layout: Layout,
+pub struct CanvasFormat {
+    pub layout: CanvasGeometry,
     /// In bytes; often more than four times the width.
     pub pitch: u32,
     /// Whether the processor's caches must be told of each use.
     pub is_cached: bool,
 }
 
-impl Shape {
+impl CanvasFormat {
     pub fn length(&self) -> usize {
         self.pitch as usize * self.layout.size.height as usize
     }
@@ -39,24 +39,25 @@ impl Shape {
 
 pub struct Canvas {
     pub memory: MmapMut,
-    pub shape: Shape,
+    pub shape: CanvasFormat,
     /// What another process can map. None if the driver will not export it.
     pub shared: Option<OwnedFd>,
 }
 
 impl Canvas {
-    pub fn map(shared: OwnedFd, shape: Shape) -> io::Result<Self> {
+    pub fn map(shared: OwnedFd, shape: CanvasFormat) -> io::Result<Self> {
         Ok(Self { memory: dmabuf::map_own(shared.as_fd(), 0, shape.length())?, shape, shared: Some(shared) })
     }
 
     /// Returns None if one of the `sources` that `draw` reads has vanished, which leaves it mapped as zeros.
-    pub fn draw<T>(&mut self, sources: &[guard::Span], draw: impl FnOnce(&mut Target) -> T) -> Option<T> {
+    pub fn draw<T>(&mut self, sources: &[guard::GuardedRange], draw: impl FnOnce(&mut RenderTarget) -> T) -> Option<T> {
         let cached = self.shared.as_ref().filter(|_| self.shape.is_cached);
         let _access = cached.map(|fd| dmabuf::CpuAccess::begin(fd, dmabuf::WRITE));
-        let (Layout { visible, depth, rotation, .. }, stride) = (self.shape.layout, self.shape.pitch as usize / 4);
-        let own = guard::Span::of(&self.memory);
+        let (CanvasGeometry { visible, depth, rotation, .. }, stride) =
+            (self.shape.layout, self.shape.pitch as usize / 4);
+        let own = guard::GuardedRange::of(&self.memory);
         let pixels: &mut [u32] = bytemuck::try_cast_slice_mut(&mut self.memory).unwrap_or_default();
         let pixels = pixels.get_mut(visible.top as usize * stride + visible.left as usize..).unwrap_or_default();
-        guard::guarded(own, sources, || draw(&mut Target::new(pixels, stride, visible.size(), depth, rotation)))
+        guard::guarded(own, sources, || draw(&mut RenderTarget::new(pixels, stride, visible.size(), depth, rotation)))
     }
 }

@@ -6,18 +6,18 @@ use fast_image_resize::{FilterType, Resizer};
 use paneld_base::geometry::{Depth, Rect, Rotation, Size};
 
 use super::fit::Placement;
-use crate::pixels::print::{Grain, Print};
-use crate::pixels::yuv::Video;
-use crate::pixels::{Image, Target};
+use crate::pixels::fingerprint::{Fingerprint, Sampling};
+use crate::pixels::yuv::YuvImage;
+use crate::pixels::{Image, RenderTarget};
 
 #[derive(Clone, Copy)]
-pub enum Content<'a> {
+pub enum LayerPixels<'a> {
     Rgb(Image<'a>),
-    Video(Video<'a>),
+    Video(YuvImage<'a>),
 }
 
-impl Content<'_> {
-    pub fn add_to(self, print: &mut Print, has_alpha: bool, grain: Grain) {
+impl LayerPixels<'_> {
+    pub fn add_to(self, print: &mut Fingerprint, has_alpha: bool, grain: Sampling) {
         match self {
             Self::Rgb(image) => print.add_image(image, has_alpha, grain),
             Self::Video(video) => print.add_video(&video, grain),
@@ -27,14 +27,14 @@ impl Content<'_> {
 
 /// What makes a layer upright: a clockwise turn, and then a mirroring.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Righting {
+pub struct BufferTransform {
     pub turn: Rotation,
     pub mirrored: bool,
 }
 
 pub struct Layer<'a> {
-    pub content: Content<'a>,
-    pub righting: Righting,
+    pub content: LayerPixels<'a>,
+    pub righting: BufferTransform,
     /// Within the screen. The crop is of the content once it is upright.
     pub placement: Placement,
     /// Whether the top byte is premultiplied alpha.
@@ -50,7 +50,7 @@ pub struct Composer {
 
 impl Composer {
     /// `layers` go from the bottom up. Nothing outside `region` is touched, but for the edge that a shift uncovers.
-    pub fn draw(&mut self, layers: &[Layer], target: &mut Target, region: Rect) {
+    pub fn draw(&mut self, layers: &[Layer], target: &mut RenderTarget, region: Rect) {
         let region = region.clip(target.size.rect());
         if region.is_empty() {
             return;
@@ -67,7 +67,7 @@ impl Composer {
         self.blended.resize(size.area() as usize, 0);
         for (index, layer) in layers.iter().enumerate() {
             if index == 0 || !layer.translucent {
-                let mut below = Target::new(&mut self.blended, width, size, Depth::Eight, Rotation::None);
+                let mut below = RenderTarget::new(&mut self.blended, width, size, Depth::Eight, Rotation::None);
                 self.preparer.copy(layer, region, &mut below, (region.left, region.top));
                 continue;
             }
@@ -101,11 +101,11 @@ struct Preparer {
 
 impl Preparer {
     /// Copies what `layer` has in `region` to a target whose top left corner is at `origin` of the screen.
-    fn copy(&mut self, layer: &Layer, region: Rect, target: &mut Target, origin: (i64, i64)) {
+    fn copy(&mut self, layer: &Layer, region: Rect, target: &mut RenderTarget, origin: (i64, i64)) {
         let (to, at) = (layer.placement.to, layer.placement.to.clip(region));
         let (x, y) = (at.left - origin.0, at.top - origin.1);
         match (layer.content, layer.placement.unscaled()) {
-            (Content::Video(video), Some(from)) if layer.righting == Righting::default() => {
+            (LayerPixels::Video(video), Some(from)) if layer.righting == BufferTransform::default() => {
                 video.draw(at.moved(from.left - to.left, from.top - to.top), target, x, y, &mut self.strip)
             }
             _ => target.blit(self.part(layer, region).0, x, y),
@@ -121,8 +121,8 @@ impl Preparer {
         let unscaled = layer.placement.unscaled();
         let is_scalable = |image: &Image| image.contiguous().is_some() && image.depth == Depth::Eight;
         let image = match layer.content {
-            Content::Rgb(image)
-                if layer.righting == Righting::default() && (unscaled.is_some() || is_scalable(&image)) =>
+            LayerPixels::Rgb(image)
+                if layer.righting == BufferTransform::default() && (unscaled.is_some() || is_scalable(&image)) =>
             {
                 image
             }
@@ -137,16 +137,21 @@ impl Preparer {
 }
 
 /// All of `content`, upright and packed.
-fn right<'a>(content: Content, righting: Righting, pixels: &'a mut Vec<u32>, strip: &mut Vec<u32>) -> Image<'a> {
+fn right<'a>(
+    content: LayerPixels,
+    righting: BufferTransform,
+    pixels: &'a mut Vec<u32>,
+    strip: &mut Vec<u32>,
+) -> Image<'a> {
     let size = righting.turn.turn(match content {
-        Content::Rgb(image) => image.size,
-        Content::Video(video) => video.size,
+        LayerPixels::Rgb(image) => image.size,
+        LayerPixels::Video(video) => video.size,
     });
     pixels.resize(size.area() as usize, 0);
-    let mut target = Target::new(pixels, size.width as usize, size, Depth::Eight, righting.turn);
+    let mut target = RenderTarget::new(pixels, size.width as usize, size, Depth::Eight, righting.turn);
     match content {
-        Content::Rgb(image) => target.blit(image, 0, 0),
-        Content::Video(video) => video.draw(video.size.rect(), &mut target, 0, 0, strip),
+        LayerPixels::Rgb(image) => target.blit(image, 0, 0),
+        LayerPixels::Video(video) => video.draw(video.size.rect(), &mut target, 0, 0, strip),
     }
     if righting.mirrored {
         pixels.chunks_mut(size.width.max(1) as usize).for_each(<[u32]>::reverse);

@@ -13,12 +13,12 @@ use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction
 
 /// The pages of one mapping of pixels.
 #[derive(Clone, Copy)]
-pub struct Span {
+pub struct GuardedRange {
     start: usize,
     end: usize,
 }
 
-impl Span {
+impl GuardedRange {
     /// For work that writes to no mapping.
     pub const NONE: Self = Self { start: 0, end: 0 };
 
@@ -35,7 +35,7 @@ impl Span {
 
 thread_local! {
     /// The target and the sources of the work under way.
-    static GUARDED: Cell<Option<(Span, *const [Span])>> = const { Cell::new(None) };
+    static GUARDED: Cell<Option<(GuardedRange, *const [GuardedRange])>> = const { Cell::new(None) };
     static LOST_A_SOURCE: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -46,7 +46,7 @@ pub fn install() -> nix::Result<()> {
 }
 
 /// Runs `work`, in which vanished memory turns to zeros. Returns None if that befell one of the `sources`.
-pub fn guarded<T>(target: Span, sources: &[Span], work: impl FnOnce() -> T) -> Option<T> {
+pub fn guarded<T>(target: GuardedRange, sources: &[GuardedRange], work: impl FnOnce() -> T) -> Option<T> {
     GUARDED.set(Some((target, sources)));
     compiler_fence(Ordering::SeqCst);
     let result = work();

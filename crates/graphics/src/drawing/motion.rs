@@ -8,7 +8,7 @@ use std::time::Duration;
 use paneld_base::time::Time;
 use serde::{Deserialize, Serialize};
 
-use crate::pixels::print::{Grain, Print};
+use crate::pixels::fingerprint::{Fingerprint, Sampling};
 
 /// Uneven, so that nothing that blinks keeps step with the looks.
 const GAPS_MS: [u64; 7] = [730, 510, 790, 610, 870, 550, 670];
@@ -18,16 +18,16 @@ const DOUBTING_GAPS_MS: [u64; 5] = [0, 30, 70, 130, 290];
 const LATELY: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Sight {
+pub struct MotionSample {
     pub has_moved: bool,
     pub is_black: bool,
 }
 
 #[derive(Default)]
-pub struct Motion {
-    coarse: Option<Print>,
+pub struct MotionDetector {
+    coarse: Option<Fingerprint>,
     /// None if the last look did without.
-    fine: Option<Print>,
+    fine: Option<Fingerprint>,
     has_news: bool,
     moved_at: Option<Time>,
     due: Time,
@@ -36,7 +36,7 @@ pub struct Motion {
     still_looks: usize,
 }
 
-impl Motion {
+impl MotionDetector {
     pub fn note_frame(&mut self) {
         self.has_news = true;
     }
@@ -51,13 +51,13 @@ impl Motion {
     }
 
     /// Looks if that is due. `read` gives None for pixels that cannot be read, whose every frame counts as motion.
-    pub fn look(&mut self, now: Time, mut read: impl FnMut(Grain) -> Option<Print>) -> Option<Sight> {
+    pub fn look(&mut self, now: Time, mut read: impl FnMut(Sampling) -> Option<Fingerprint>) -> Option<MotionSample> {
         self.due().filter(|&due| due <= now)?;
         let is_moving = self.moved_at.is_some_and(|at| now - at <= LATELY);
-        let coarse = read(Grain::Coarse);
+        let coarse = read(Sampling::Coarse);
         let differs = std::mem::replace(&mut self.coarse, coarse) != coarse || coarse.is_none();
         let is_enough = coarse.is_none_or(|coarse| differs && is_moving && !coarse.is_black);
-        let fine = if is_enough { None } else { read(Grain::Fine) };
+        let fine = if is_enough { None } else { read(Sampling::Fine) };
         // With nothing to hold it against, a picture that has just stopped has not moved, and one that comes later may have.
         let has_moved = std::mem::replace(&mut self.fine, fine).map_or(!is_moving, |old| Some(old) != fine) || differs;
         self.moved_at = if has_moved { Some(now) } else { self.moved_at };
@@ -65,7 +65,7 @@ impl Motion {
         self.still_looks = if has_moved { 0 } else { self.still_looks.saturating_add(1) };
         let doubting = self.still_looks.checked_sub(2).and_then(|doubts| DOUBTING_GAPS_MS.get(doubts));
         self.due = now + Duration::from_millis(*doubting.unwrap_or(&GAPS_MS[self.looks]));
-        Some(Sight { has_moved, is_black: fine.is_some_and(|fine| fine.is_black) })
+        Some(MotionSample { has_moved, is_black: fine.is_some_and(|fine| fine.is_black) })
     }
 }
 
@@ -75,16 +75,16 @@ mod tests {
 
     /// `picture` gives the coarse and the fine rows at each millisecond. Returns when motion was seen, and how often all rows were read.
     fn watch(frame_ms: u64, picture: impl Fn(u64) -> (u64, u64)) -> (Vec<u64>, u32) {
-        let (mut motion, mut full_reads, mut shown) = (Motion::default(), 0, (0, 0));
+        let (mut motion, mut full_reads, mut shown) = (MotionDetector::default(), 0, (0, 0));
         let moves = (0..60_000).filter(|&ms| {
             if ms % frame_ms == 0 {
                 shown = picture(ms);
                 motion.note_frame();
             }
             let read = |grain| {
-                full_reads += u32::from(grain == Grain::Fine);
-                Some(Print {
-                    sum: if grain == Grain::Fine { shown.0 << 32 | shown.1 } else { shown.0 },
+                full_reads += u32::from(grain == Sampling::Fine);
+                Some(Fingerprint {
+                    sum: if grain == Sampling::Fine { shown.0 << 32 | shown.1 } else { shown.0 },
                     is_black: false,
                 })
             };
@@ -112,10 +112,10 @@ mod tests {
 
     #[test]
     fn a_small_change_long_after_video_is_not_missed() {
-        let (mut motion, at) = (Motion::default(), |second| Time(Duration::from_secs(second)));
+        let (mut motion, at) = (MotionDetector::default(), |second| Time(Duration::from_secs(second)));
         let mut look = |second, coarse| {
             motion.note_frame();
-            motion.look(at(second), |_| Some(Print { sum: coarse, is_black: false })).unwrap().has_moved
+            motion.look(at(second), |_| Some(Fingerprint { sum: coarse, is_black: false })).unwrap().has_moved
         };
         assert_eq!([look(0, 0), look(1, 1), look(50, 1), look(60, 1)], [true, true, true, false]);
     }

@@ -53,7 +53,7 @@ impl<'a> Image<'a> {
 }
 
 /// Pixels to draw on, addressed as the viewer sees them.
-pub struct Target<'a> {
+pub struct RenderTarget<'a> {
     pixels: &'a mut [u32],
     stride: usize,
     /// As the viewer sees it.
@@ -64,7 +64,7 @@ pub struct Target<'a> {
     pub shift: (i64, i64),
 }
 
-impl<'a> Target<'a> {
+impl<'a> RenderTarget<'a> {
     /// `stored` is the size of `pixels`, in which the picture lies turned by `rotation`.
     pub fn new(pixels: &'a mut [u32], stride: usize, stored: Size, depth: Depth, rotation: Rotation) -> Self {
         let size = rotation.turn(Image::new(pixels, stride, stored, depth).size);

@@ -1,13 +1,13 @@
 //! Rectangles of 32-bit pixels, and copying between them with rotation and a change of depth.
 
 mod blit;
-pub mod print;
+pub mod fingerprint;
 #[cfg(test)]
 mod tests;
 mod vector;
 pub mod yuv;
 
-pub use blit::{Image, Target};
+pub use blit::{Image, RenderTarget};
 
 /// An XRGB2101010 pixel, from three values of 0 to 1023.
 pub const fn rgb10(red: u32, green: u32, blue: u32) -> u32 {

@@ -29,7 +29,7 @@ proptest! {
         let source: Vec<u32> = (1..=stride as u32 * height).map(|index| index.wrapping_mul(0x9e37_79b9) >> 2).collect();
         let mut stored = vec![u32::MAX; stored_stride * stored_height as usize];
         let mut expected = stored.clone();
-        let mut target = Target::new(&mut stored, stored_stride, Size::new(stored_width, stored_height), depths[1], Rotation::ALL[turn]);
+        let mut target = RenderTarget::new(&mut stored, stored_stride, Size::new(stored_width, stored_height), depths[1], Rotation::ALL[turn]);
         target.blit(Image::new(&source, stride, Size::new(width, height), depths[0]), x, y);
 
         let (right, bottom) = (i64::from(stored_width) - 1, i64::from(stored_height) - 1);

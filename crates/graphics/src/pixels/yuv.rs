@@ -4,7 +4,7 @@ use paneld_base::geometry::{Depth, Rect, Size};
 use paneld_base::keyword::keywords;
 use yuv::{YuvBiPlanarImage, YuvConversionMode, YuvPlanarImage, YuvRange, YuvStandardMatrix};
 
-use super::{Image, Target};
+use super::{Image, RenderTarget};
 
 /// Rows that are converted at a time, where they cannot go straight to the target.
 const STRIP: i64 = 128;
@@ -12,7 +12,7 @@ const STRIP: i64 = 128;
 const STEP: i64 = 64;
 
 keywords! {
-    pub enum Matrix {
+    pub enum YuvMatrix {
         Bt601 = "bt601",
         Bt709 = "bt709",
         Bt2020 = "bt2020",
@@ -21,7 +21,7 @@ keywords! {
 
 keywords! {
     #[derive(Default)]
-    pub enum Range {
+    pub enum SampleRange {
         #[default]
         Limited = "limited",
         Full = "full",
@@ -29,27 +29,30 @@ keywords! {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
-pub struct Colours {
-    pub matrix: Matrix,
-    pub range: Range,
+pub struct YuvEncoding {
+    pub matrix: YuvMatrix,
+    pub range: SampleRange,
 }
 
-impl Colours {
+impl YuvEncoding {
     /// What players assume of video that does not say.
     pub fn usual_for(size: Size) -> Self {
-        Self { matrix: if size.height > 576 { Matrix::Bt709 } else { Matrix::Bt601 }, range: Range::Limited }
+        Self {
+            matrix: if size.height > 576 { YuvMatrix::Bt709 } else { YuvMatrix::Bt601 },
+            range: SampleRange::Limited,
+        }
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Packing {
+pub enum YuvLayout {
     /// Luma, then pairs of blue and red difference.
     Nv12,
     /// Luma, then blue difference, then red difference.
     I420,
 }
 
-impl Packing {
+impl YuvLayout {
     /// The bytes in a row, and the rows, of each plane.
     pub fn planes(self, size: Size) -> impl Iterator<Item = Size> {
         let half = Size::new(size.width.div_ceil(2), size.height.div_ceil(2));
@@ -62,32 +65,32 @@ impl Packing {
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Plane<'a> {
+pub struct YuvPlane<'a> {
     pub bytes: &'a [u8],
     pub stride: u32,
 }
 
 #[derive(Clone, Copy)]
-pub struct Video<'a> {
-    pub packing: Packing,
-    pub planes: [Plane<'a>; 3],
+pub struct YuvImage<'a> {
+    pub packing: YuvLayout,
+    pub planes: [YuvPlane<'a>; 3],
     pub size: Size,
-    pub colours: Colours,
+    pub colours: YuvEncoding,
 }
 
-impl<'a> Video<'a> {
+impl<'a> YuvImage<'a> {
     /// With no gaps between rows or planes, as FFmpeg writes it.
-    pub fn packed(mut bytes: &'a [u8], packing: Packing, size: Size, colours: Colours) -> Self {
-        let mut planes = [Plane::default(); 3];
+    pub fn packed(mut bytes: &'a [u8], packing: YuvLayout, size: Size, colours: YuvEncoding) -> Self {
+        let mut planes = [YuvPlane::default(); 3];
         for (plane, extent) in planes.iter_mut().zip(packing.planes(size)) {
             let (own, rest) = bytes.split_at_checked(extent.area() as usize).unwrap_or_default();
-            (*plane, bytes) = (Plane { bytes: own, stride: extent.width }, rest);
+            (*plane, bytes) = (YuvPlane { bytes: own, stride: extent.width }, rest);
         }
         Self { packing, planes, size, colours }
     }
 
     /// Draws `part` of the video with its top left corner at `x`, `y`.
-    pub fn draw(&self, part: Rect, target: &mut Target, x: i64, y: i64, scratch: &mut Vec<u32>) {
+    pub fn draw(&self, part: Rect, target: &mut RenderTarget, x: i64, y: i64, scratch: &mut Vec<u32>) {
         let (across, down) = (x - part.left, y - part.top);
         let part = part.clip(self.size.rect());
         if part.is_empty() {
@@ -146,7 +149,7 @@ impl<'a> Video<'a> {
             }
         }
         let (width, mut converted) = (size.width as usize, vec![0; size.area() as usize]);
-        Video::packed(&bytes, self.packing, size, self.colours).convert_whole(&mut converted, width);
+        YuvImage::packed(&bytes, self.packing, size, self.colours).convert_whole(&mut converted, width);
         let rows = pixels.chunks_mut(stride).skip((last.top - part.top) as usize);
         rows.zip(converted.chunks(width)).for_each(|(row, converted)| row[..width].copy_from_slice(converted));
     }
@@ -155,23 +158,23 @@ impl<'a> Video<'a> {
     fn convert_whole(&self, pixels: &mut [u32], stride: usize) {
         let (Size { width, height }, [luma, first, second]) = (self.size, self.planes);
         let range = match self.colours.range {
-            Range::Limited => YuvRange::Limited,
-            Range::Full => YuvRange::Full,
+            SampleRange::Limited => YuvRange::Limited,
+            SampleRange::Full => YuvRange::Full,
         };
         let matrix = match self.colours.matrix {
-            Matrix::Bt601 => YuvStandardMatrix::Bt601,
-            Matrix::Bt709 => YuvStandardMatrix::Bt709,
-            Matrix::Bt2020 => YuvStandardMatrix::Bt2020,
+            YuvMatrix::Bt601 => YuvStandardMatrix::Bt601,
+            YuvMatrix::Bt709 => YuvStandardMatrix::Bt709,
+            YuvMatrix::Bt2020 => YuvStandardMatrix::Bt2020,
         };
         let (y_plane, y_stride) = (luma.bytes, luma.stride);
         let (bytes, pitch) = (bytemuck::cast_slice_mut(pixels), stride as u32 * 4);
         let _ = match self.packing {
-            Packing::Nv12 => {
+            YuvLayout::Nv12 => {
                 let (uv_plane, uv_stride) = (first.bytes, first.stride);
                 let image = YuvBiPlanarImage { y_plane, y_stride, uv_plane, uv_stride, width, height };
                 yuv::yuv_nv12_to_bgra(&image, bytes, pitch, range, matrix, YuvConversionMode::Balanced)
             }
-            Packing::I420 => {
+            YuvLayout::I420 => {
                 let (u_plane, u_stride) = (first.bytes, first.stride);
                 let (v_plane, v_stride) = (second.bytes, second.stride);
                 let image = YuvPlanarImage { y_plane, y_stride, u_plane, u_stride, v_plane, v_stride, width, height };

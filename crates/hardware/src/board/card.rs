@@ -6,7 +6,7 @@ use paneld_core::config::HardwarePlan;
 
 use crate::device::{Context, DeviceError, Result};
 use crate::display::card::Card;
-use crate::display::locate::{Location, Slot};
+use crate::display::locate::{ConnectorLocation, ConnectorSlot};
 use crate::display::output::Output;
 use crate::fd_store::FdStore;
 
@@ -14,20 +14,20 @@ use crate::fd_store::FdStore;
 pub const STORED_NAME: &str = "drm";
 
 #[derive(Default)]
-pub struct CardHold {
+pub struct ClaimedCard {
     card: Option<Arc<Card>>,
     pub output: Option<Arc<Output>>,
     pub released: bool,
-    last_seen: Option<Slot>,
+    last_seen: Option<ConnectorSlot>,
 }
 
-impl CardHold {
+impl ClaimedCard {
     pub fn new(store: &FdStore) -> Self {
         Self { card: store.get(STORED_NAME).map(|fd| Card(fd.into()).into()), ..Self::default() }
     }
 
     pub fn claim(&mut self, hardware: &HardwarePlan, store: &FdStore) -> Result<()> {
-        let location = Location::find(&hardware.display.section).or_else(|error| self.returned().ok_or(error));
+        let location = ConnectorLocation::find(&hardware.display.section).or_else(|error| self.returned().ok_or(error));
         let is_ours = |card: &Card| {
             card.is_master() && card.is_plugged_in() && location.iter().all(|location| card.is_at(location))
         };
@@ -60,7 +60,9 @@ impl CardHold {
     }
 
     /// A card that comes back before its old self was closed gets new connector numbers.
-    fn returned(&self) -> Option<Location> {
-        Location::all().into_iter().find(|location| self.last_seen.is_some() && location.slot() == self.last_seen)
+    fn returned(&self) -> Option<ConnectorLocation> {
+        ConnectorLocation::all()
+            .into_iter()
+            .find(|location| self.last_seen.is_some() && location.slot() == self.last_seen)
     }
 }

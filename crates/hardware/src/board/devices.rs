@@ -4,22 +4,22 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-use paneld_base::time::{Time, Window};
+use paneld_base::time::{Time, TimeBounds};
 use paneld_core::config::HardwarePlan;
 use paneld_core::panel::brightness::Duty;
-use paneld_core::power::{Found, Level, Signal};
+use paneld_core::power::{Level, ObservedLevel, Signal};
 use paneld_os::realtime;
 use paneld_os::wake::lock;
 use paneld_protocol::checkpoint::Checkpoint;
 
-use super::card::CardHold;
+use super::card::ClaimedCard;
 use super::dimming::DimmingDevice;
-use super::job::{Blame, Claim, DetReading, Device, Devices};
+use super::job::{BoardDevice, BoardDevices, ClaimResult, DetReading, DeviceFailure};
 use super::levels;
-use super::lines::Lines;
+use super::lines::GpioLines;
 use crate::device::{DeviceError, Result};
 use crate::display::buffer::{Buffer, Screen};
-use crate::display::locate::Location;
+use crate::display::locate::ConnectorLocation;
 use crate::display::output::Output;
 use crate::fd_store::FdStore;
 
@@ -30,12 +30,12 @@ pub struct LinuxDevices {
     hardware: Arc<HardwarePlan>,
     store: Arc<FdStore>,
     allocate: AllocateFn,
-    pub lines: Lines,
+    pub lines: GpioLines,
     dimming: Mutex<Option<DimmingDevice>>,
-    card: Mutex<CardHold>,
+    card: Mutex<ClaimedCard>,
     /// Unlike the two above, these two are never locked across a call, so the hardware loop may look.
     output: Mutex<Option<Arc<Output>>>,
-    followed: Mutex<Option<Arc<Location>>>,
+    followed: Mutex<Option<Arc<ConnectorLocation>>>,
     in_charge: AtomicBool,
 }
 
@@ -46,10 +46,10 @@ impl LinuxDevices {
         checkpoint: &Arc<Checkpoint>,
         allocate: AllocateFn,
     ) -> Self {
-        let lines = Lines::new(&hardware.lines, &store, checkpoint);
+        let lines = GpioLines::new(&hardware.lines, &store, checkpoint);
         // The card alone says nothing: it is opened before any line is claimed.
         let in_charge = lines.0.iter().any(|line| line.held().is_some()).into();
-        let (card, (dimming, output, followed)) = (CardHold::new(&store).into(), Default::default());
+        let (card, (dimming, output, followed)) = (ClaimedCard::new(&store).into(), Default::default());
         Self { hardware, store, allocate, lines, dimming, card, output, followed, in_charge }
     }
 
@@ -64,7 +64,7 @@ impl LinuxDevices {
 
     fn claim_display(&self) -> Result<()> {
         if !self.hardware.display.is_owned {
-            let location = Location::find(&self.hardware.display.section)?;
+            let location = ConnectorLocation::find(&self.hardware.display.section)?;
             *lock(&self.followed) = Some(location.into());
             return Ok(());
         }
@@ -92,14 +92,14 @@ impl LinuxDevices {
 }
 
 /// A driver switches the link last, after delays of its own. Only with real-time priority does the call's end show when.
-fn modeset(commit: impl FnOnce() -> Result<()>) -> Result<Window> {
+fn modeset(commit: impl FnOnce() -> Result<()>) -> Result<TimeBounds> {
     let begun = Time::now();
     commit()?;
     let latest = Time::now();
-    Ok(Window { earliest: if realtime::is_granted() { latest } else { begun }, latest })
+    Ok(TimeBounds { earliest: if realtime::is_granted() { latest } else { begun }, latest })
 }
 
-impl Devices for LinuxDevices {
+impl BoardDevices for LinuxDevices {
     fn now(&self) -> Time {
         Time::now()
     }
@@ -108,9 +108,9 @@ impl Devices for LinuxDevices {
         &self.hardware.power.order
     }
 
-    fn claim(&self, turn_to: &dyn Fn(Device)) -> Claim {
+    fn claim(&self, turn_to: &dyn Fn(BoardDevice)) -> ClaimResult {
         let in_charge = self.in_charge.load(Relaxed);
-        let mut failure: Option<Blame> = None;
+        let mut failure: Option<DeviceFailure> = None;
         let mut step = |device, step: &dyn Fn() -> Result<()>| {
             // Once in charge, whatever is still there is needed to power the panel down.
             if failure.is_none() || in_charge {
@@ -121,20 +121,20 @@ impl Devices for LinuxDevices {
         };
         // DET is needed only at first, where its absence is most likely a wrong name.
         let needed = self.lines.0.iter().filter(|line| line.connection.signal.is_some() || !in_charge);
-        let needed = needed.map(|line| (line.connection.signal.map_or(Device::Det, Device::Of), line));
+        let needed = needed.map(|line| (line.connection.signal.map_or(BoardDevice::Det, BoardDevice::Of), line));
         // Everything is looked for before anything is taken.
         needed.clone().for_each(|(device, line)| step(device, &|| line.locate()));
-        step(Device::DIMMING, &|| DimmingDevice::locate(&self.hardware));
-        step(Device::DISPLAY, &|| self.claim_display());
-        step(Device::DIMMING, &|| self.claim_dimming());
+        step(BoardDevice::DIMMING, &|| DimmingDevice::locate(&self.hardware));
+        step(BoardDevice::DISPLAY, &|| self.claim_display());
+        step(BoardDevice::DIMMING, &|| self.claim_dimming());
         needed.for_each(|(device, line)| step(device, &|| line.claim()));
         let in_charge = in_charge || failure.is_none();
         self.in_charge.store(in_charge, Relaxed);
         let card_released = std::mem::take(&mut lock(&self.card).released);
-        Claim { result: failure.map_or(Ok(()), Err), in_charge, card_released }
+        ClaimResult { result: failure.map_or(Ok(()), Err), in_charge, card_released }
     }
 
-    fn look(&self, signal: Signal) -> Result<Found> {
+    fn look(&self, signal: Signal) -> Result<ObservedLevel> {
         match signal {
             Signal::VIDEO if self.hardware.display.is_owned => self.output()?.read(),
             Signal::VIDEO => Ok(Level::from(self.compositor_has_video()?).into()),
@@ -143,7 +143,7 @@ impl Devices for LinuxDevices {
         }
     }
 
-    fn with_output<T>(&self, line: Signal, operation: impl FnOnce(levels::Output) -> Result<T>) -> Result<T> {
+    fn with_output<T>(&self, line: Signal, operation: impl FnOnce(levels::OutputLine) -> Result<T>) -> Result<T> {
         self.lines.of(Some(line))?.with_output(operation)
     }
 
@@ -170,11 +170,11 @@ impl Devices for LinuxDevices {
     }
 
     /// Only a blocking commit says that the whole link is up; its event can come before the encoder starts.
-    fn start_video(&self, buffer: &Buffer) -> Result<Window> {
+    fn start_video(&self, buffer: &Buffer) -> Result<TimeBounds> {
         modeset(|| self.output()?.start(buffer))
     }
 
-    fn stop_video(&self) -> Result<Window> {
+    fn stop_video(&self) -> Result<TimeBounds> {
         modeset(|| self.output()?.stop())
     }
 }

@@ -2,15 +2,15 @@
 
 use paneld_core::config::HardwarePlan;
 use paneld_core::panel::brightness::Duty;
-use paneld_core::power::Found;
+use paneld_core::power::ObservedLevel;
 
 use crate::device::Result;
-use crate::device::backlight::{self, Backlight};
+use crate::device::backlight::{self, BacklightDevice};
 use crate::device::pwm::{self, Pwm};
 
 pub enum DimmingDevice {
     Pwm(Pwm),
-    Class(Backlight),
+    Class(BacklightDevice),
 }
 
 impl DimmingDevice {
@@ -23,12 +23,12 @@ impl DimmingDevice {
     pub fn claim(hardware: &HardwarePlan) -> Result<Option<Self>> {
         Ok(match (hardware.backlight.pwm.as_ref(), &hardware.backlight.device) {
             (Some((wiring, frequency)), _) => Some(Self::Pwm(Pwm::claim(wiring, frequency.clone())?)),
-            (None, Some(name)) => Some(Self::Class(Backlight::claim(backlight::locate(name)?)?)),
+            (None, Some(name)) => Some(Self::Class(BacklightDevice::claim(backlight::locate(name)?)?)),
             (None, None) => None,
         })
     }
 
-    pub fn read(&self) -> Result<Found> {
+    pub fn read(&self) -> Result<ObservedLevel> {
         match self {
             Self::Pwm(pwm) => pwm.read(),
             Self::Class(backlight) => backlight.read(),

@@ -1,22 +1,22 @@
 //! The calls that may wait for a device. Each device has its own worker, so none waits for another.
 
-use paneld_base::time::{Time, Window};
+use paneld_base::time::{Time, TimeBounds};
 use paneld_core::config::HardwarePlan;
 use paneld_core::fault::FaultKind;
 use paneld_core::panel::brightness::Duty;
-use paneld_core::power::{Found, Level, Signal, SignalSet};
+use paneld_core::power::{Level, ObservedLevel, Signal, SignalSet};
 
-use super::levels::Output;
+use super::levels::OutputLine;
 use crate::device::{DeviceError, Result};
 use crate::display::buffer::{Buffer, Screen};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, enum_map::Enum)]
-pub enum Device {
+pub enum BoardDevice {
     Of(Signal),
     Det,
 }
 
-impl Device {
+impl BoardDevice {
     pub const DISPLAY: Self = Self::Of(Signal::VIDEO);
     pub const DIMMING: Self = Self::Of(Signal::DIMMING);
 
@@ -43,7 +43,7 @@ impl Device {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Worker {
-    For(Device),
+    For(BoardDevice),
     /// Does the jobs that go from one device to the next.
     Inspector,
 }
@@ -69,12 +69,12 @@ pub enum Job {
     StopVideo,
 }
 
-pub type Blame = (Device, DeviceError);
+pub type DeviceFailure = (BoardDevice, DeviceError);
 /// In the order of switching on.
-pub type Survey = Vec<(Signal, Result<Found>)>;
+pub type Survey = Vec<(Signal, Result<ObservedLevel>)>;
 
-pub struct Claim {
-    pub result: std::result::Result<(), Blame>,
+pub struct ClaimResult {
+    pub result: std::result::Result<(), DeviceFailure>,
     /// Whether the panel is in paneld's hands, even if some device has gone since.
     pub in_charge: bool,
     /// The card has been let go of, and its buffers must be too.
@@ -87,12 +87,12 @@ pub struct DetReading {
     pub has_edges: bool,
 }
 
-pub enum Done {
-    Claimed(Claim),
+pub enum JobResult {
+    Claimed(ClaimResult),
     Surveyed(Survey),
     Armed(Option<(Signal, DeviceError)>),
     /// With the time within which the edge happened.
-    Switched(Signal, Level, Result<Window>),
+    Switched(Signal, Level, Result<TimeBounds>),
     Dimmed(Result<()>),
     ReadDet(Result<DetReading>),
     Allocated(Result<Screen>),
@@ -100,71 +100,73 @@ pub enum Done {
 }
 
 /// Any of these may block, and they are called from several threads.
-pub trait Devices {
+pub trait BoardDevices {
     fn now(&self) -> Time;
     /// The wired signals, in the order of switching on.
     fn order(&self) -> &[Signal];
     /// Calls `turn_to` before it touches a device.
-    fn claim(&self, turn_to: &dyn Fn(Device)) -> Claim;
-    fn look(&self, signal: Signal) -> Result<Found>;
-    fn with_output<T>(&self, line: Signal, operation: impl FnOnce(Output) -> Result<T>) -> Result<T>;
+    fn claim(&self, turn_to: &dyn Fn(BoardDevice)) -> ClaimResult;
+    fn look(&self, signal: Signal) -> Result<ObservedLevel>;
+    fn with_output<T>(&self, line: Signal, operation: impl FnOnce(OutputLine) -> Result<T>) -> Result<T>;
     /// Writes nothing if the duty is set already.
     fn set_duty(&self, duty: Duty) -> Result<()>;
     fn read_det(&self) -> Result<DetReading>;
     fn allocate(&self) -> Result<Screen>;
     fn test_video(&self, buffer: &Buffer) -> Result<()>;
-    fn start_video(&self, buffer: &Buffer) -> Result<Window>;
-    fn stop_video(&self) -> Result<Window>;
+    fn start_video(&self, buffer: &Buffer) -> Result<TimeBounds>;
+    fn stop_video(&self) -> Result<TimeBounds>;
 }
 
 impl Job {
     pub fn worker(&self) -> Worker {
         match self {
             Self::Claim | Self::Survey(_) | Self::Patrol(_) | Self::Arm(_) => Worker::Inspector,
-            Self::SetLine(signal, _) => Worker::For(Device::Of(*signal)),
-            Self::SwitchDimming(_) | Self::Dim(_) => Worker::For(Device::DIMMING),
-            Self::ReadDet => Worker::For(Device::Det),
-            Self::Allocate | Self::TestVideo(_) | Self::StartVideo(_) | Self::StopVideo => Worker::For(Device::DISPLAY),
+            Self::SetLine(signal, _) => Worker::For(BoardDevice::Of(*signal)),
+            Self::SwitchDimming(_) | Self::Dim(_) => Worker::For(BoardDevice::DIMMING),
+            Self::ReadDet => Worker::For(BoardDevice::Det),
+            Self::Allocate | Self::TestVideo(_) | Self::StartVideo(_) | Self::StopVideo => {
+                Worker::For(BoardDevice::DISPLAY)
+            }
         }
     }
 
-    pub fn perform(self, devices: &impl Devices, turn_to: &dyn Fn(Device)) -> Done {
+    pub fn perform(self, devices: &impl BoardDevices, turn_to: &dyn Fn(BoardDevice)) -> JobResult {
         let among = |signals: SignalSet| {
             devices
                 .order()
                 .iter()
                 .copied()
                 .filter(move |&signal| signals.has(signal))
-                .inspect(|&signal| turn_to(Device::Of(signal)))
+                .inspect(|&signal| turn_to(BoardDevice::Of(signal)))
         };
         // The worker may lose the processor on either side of the edge.
         let earliest = devices.now();
-        let by = |latest| Window { earliest, latest };
+        let by = |latest| TimeBounds { earliest, latest };
         match self {
-            Self::Claim => Done::Claimed(devices.claim(turn_to)),
+            Self::Claim => JobResult::Claimed(devices.claim(turn_to)),
             Self::Survey(signals) | Self::Patrol(signals) => {
-                Done::Surveyed(among(signals).map(|signal| (signal, devices.look(signal))).collect())
+                JobResult::Surveyed(among(signals).map(|signal| (signal, devices.look(signal))).collect())
             }
             Self::Arm(lines) => {
-                let for_each_line = |step: fn(Output) -> Result<()>| {
+                let for_each_line = |step: fn(OutputLine) -> Result<()>| {
                     among(lines).rev().find_map(|line| Some((line, devices.with_output(line, step).err()?)))
                 };
                 // All levels first, since one line's direction may bring back its whole chip.
-                Done::Armed(for_each_line(|line| line.reaffirm()).or_else(|| for_each_line(|line| line.arm())))
+                JobResult::Armed(for_each_line(|line| line.reaffirm()).or_else(|| for_each_line(|line| line.arm())))
             }
             Self::SetLine(line, level) => {
-                Done::Switched(line, level, devices.with_output(line, |line| line.drive(level)).map(by))
+                JobResult::Switched(line, level, devices.with_output(line, |line| line.drive(level)).map(by))
             }
             Self::SwitchDimming(duty) => {
                 let window = devices.set_duty(duty).map(|()| by(devices.now()));
-                Done::Switched(Signal::DIMMING, (duty != Duty::ZERO).into(), window)
+                JobResult::Switched(Signal::DIMMING, (duty != Duty::ZERO).into(), window)
             }
-            Self::Dim(duty) => Done::Dimmed(devices.set_duty(duty)),
-            Self::ReadDet => Done::ReadDet(devices.read_det()),
-            Self::Allocate => Done::Allocated(devices.allocate()),
-            Self::TestVideo(buffer) => Done::Tested(devices.test_video(&buffer)),
-            Self::StartVideo(buffer) => Done::Switched(Signal::VIDEO, Level::On, devices.start_video(&buffer)),
-            Self::StopVideo => Done::Switched(Signal::VIDEO, Level::Off, devices.stop_video()),
+            Self::Dim(duty) => JobResult::Dimmed(devices.set_duty(duty)),
+            Self::ReadDet => JobResult::ReadDet(devices.read_det()),
+            Self::Allocate => JobResult::Allocated(devices.allocate()),
+            Self::TestVideo(buffer) => JobResult::Tested(devices.test_video(&buffer)),
+            Self::StartVideo(buffer) => JobResult::Switched(Signal::VIDEO, Level::On, devices.start_video(&buffer)),
+            Self::StopVideo => JobResult::Switched(Signal::VIDEO, Level::Off, devices.stop_video()),
         }
     }
 }

@@ -4,16 +4,16 @@
 //! and a pin is believed only where it reads high, or has been seen to echo that very level.
 
 use paneld_base::time::Time;
-use paneld_core::power::{Found, Level};
+use paneld_core::power::{Level, ObservedLevel};
 
-use crate::device::gpio::Pad;
+use crate::device::gpio::GpioPin;
 use crate::device::{DeviceError, Result};
 
 /// How often a pin that used to echo is given another chance, a pause apart.
 const TRIES: u32 = 5;
 
 /// One line's byte of the record. A byte is written whole or not at all, whenever the process dies.
-pub trait Slot {
+pub trait LevelRecord {
     fn load(&self) -> u8;
     fn store(&self, byte: u8);
     /// Waits a moment, for a pin with a load to follow.
@@ -22,7 +22,8 @@ pub trait Slot {
 }
 
 /// By the byte's low three bits. The next release must read these too.
-const STATES: [Found; 5] = [Found::Foreign, Found::Unsettled, Found::Off, Found::On, Found::Unknown];
+const STATES: [ObservedLevel; 5] =
+    [ObservedLevel::Foreign, ObservedLevel::Unsettled, ObservedLevel::Off, ObservedLevel::On, ObservedLevel::Unknown];
 const STATE_BITS: u8 = 0x07;
 
 fn echo_bit(level: Level) -> u8 {
@@ -33,25 +34,25 @@ fn echo_bit(level: Level) -> u8 {
 }
 
 /// The byte of a line whose pin has yet to echo.
-pub fn byte_for(state: Found) -> u8 {
+pub fn byte_for(state: ObservedLevel) -> u8 {
     STATES.iter().position(|&listed| listed == state).unwrap_or_default() as u8
 }
 
-pub struct Output<'a> {
-    pub pad: &'a dyn Pad,
-    pub slot: &'a dyn Slot,
+pub struct OutputLine<'a> {
+    pub pad: &'a dyn GpioPin,
+    pub slot: &'a dyn LevelRecord,
 }
 
-impl Output<'_> {
-    fn state(&self) -> Found {
-        STATES.get(usize::from(self.slot.load() & STATE_BITS)).copied().unwrap_or(Found::Unknown)
+impl OutputLine<'_> {
+    fn state(&self) -> ObservedLevel {
+        STATES.get(usize::from(self.slot.load() & STATE_BITS)).copied().unwrap_or(ObservedLevel::Unknown)
     }
 
     fn echoes(&self, level: Level) -> bool {
         self.slot.load() & echo_bit(level) != 0
     }
 
-    fn record(&self, state: Found, echoed: Option<Level>) {
+    fn record(&self, state: ObservedLevel, echoed: Option<Level>) {
         let old = self.slot.load();
         let new = (old & !STATE_BITS) | byte_for(state) | echoed.map_or(0, echo_bit);
         if new != old {
@@ -61,15 +62,15 @@ impl Output<'_> {
 
     /// A pin that has stopped echoing must earn belief again, or it could keep the panel dark.
     fn lose(&self) {
-        self.slot.store(byte_for(Found::Unknown));
+        self.slot.store(byte_for(ObservedLevel::Unknown));
     }
 
     /// Returns the time by which the line had its level.
     pub fn drive(&self, level: Level) -> Result<Time> {
-        if matches!(self.state(), Found::Off | Found::On) {
-            self.record(Found::Unsettled, None);
+        if matches!(self.state(), ObservedLevel::Off | ObservedLevel::On) {
+            self.record(ObservedLevel::Unsettled, None);
         }
-        self.write(level).inspect_err(|_| self.record(Found::Unknown, None))
+        self.write(level).inspect_err(|_| self.record(ObservedLevel::Unknown, None))
     }
 
     fn write(&self, level: Level) -> Result<Time> {
@@ -94,21 +95,23 @@ impl Output<'_> {
 
     /// Writes an "off" again, for the driver's cache may hold another level than a reset chip does.
     pub fn reaffirm(&self) -> Result<()> {
-        if self.state() == Found::Off { self.pad.set(Level::Off) } else { Ok(()) }
+        if self.state() == ObservedLevel::Off { self.pad.set(Level::Off) } else { Ok(()) }
     }
 
     /// An expander that was reset has inputs, although its driver goes on calling them outputs.
     pub fn arm(&self) -> Result<()> {
-        if self.state() == Found::Off { self.pad.make_output(Level::Off) } else { Ok(()) }
+        if self.state() == ObservedLevel::Off { self.pad.make_output(Level::Off) } else { Ok(()) }
     }
 
-    pub fn look(&self) -> Result<Found> {
+    pub fn look(&self) -> Result<ObservedLevel> {
         let seen = self.pad.get()?;
         match self.state() {
-            Found::Foreign | Found::Unsettled if seen == self.pad.high() => self.record(seen.into(), Some(seen)),
-            Found::Off if seen == Level::On => self.doubt(Level::Off)?,
-            Found::On if seen == Level::Off => self.doubt(Level::On)?,
-            state @ (Found::Off | Found::On) => self.record(state, Some(seen)),
+            ObservedLevel::Foreign | ObservedLevel::Unsettled if seen == self.pad.high() => {
+                self.record(seen.into(), Some(seen))
+            }
+            ObservedLevel::Off if seen == Level::On => self.doubt(Level::Off)?,
+            ObservedLevel::On if seen == Level::Off => self.doubt(Level::On)?,
+            state @ (ObservedLevel::Off | ObservedLevel::On) => self.record(state, Some(seen)),
             _ => {}
         }
         Ok(self.state())

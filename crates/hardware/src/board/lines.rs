@@ -4,46 +4,46 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use paneld_base::time::Time;
-use paneld_core::config::connections::Connection;
-use paneld_core::power::{Found, Signal};
+use paneld_core::config::connections::LineAssignment;
+use paneld_core::power::{ObservedLevel, Signal};
 use paneld_os::wake::lock;
 use paneld_protocol::checkpoint::Checkpoint;
 
-use super::levels::{self, Output, Slot};
+use super::levels::{self, LevelRecord, OutputLine};
 use crate::device::gpio::{self, Gpio};
 use crate::device::{Context, DeviceError, Result};
 use crate::fd_store::FdStore;
 
 /// A line's name in the descriptor store. It also tells a later process whether DET has an interrupt.
-fn stored_name(connection: &Connection, has_edges: bool) -> String {
+fn stored_name(connection: &LineAssignment, has_edges: bool) -> String {
     connection.stored_name() + if has_edges { "-edges" } else { "" }
 }
 
-pub fn stored_names(connection: &Connection) -> impl Iterator<Item = (bool, String)> {
+pub fn stored_names(connection: &LineAssignment) -> impl Iterator<Item = (bool, String)> {
     let ways = [false, true].into_iter().filter(|&has_edges| !has_edges || connection.signal.is_none());
     ways.map(|has_edges| (has_edges, stored_name(connection, has_edges)))
 }
 
-fn blame(connection: &Connection) -> impl Fn(DeviceError) -> DeviceError {
+fn blame(connection: &LineAssignment) -> impl Fn(DeviceError) -> DeviceError {
     |error| error.of(format_args!("gpio.{}", connection.key))
 }
 
-pub fn locate(connection: &Connection) -> Result<()> {
+pub fn locate(connection: &LineAssignment) -> Result<()> {
     gpio::locate(&connection.line).map_err(blame(connection))
 }
 
 /// Releases a line for good, and records that its level is no longer paneld's.
-pub fn disown(store: &FdStore, checkpoint: &Checkpoint, connection: &Connection) {
-    RecordSlot(checkpoint, connection.slot).store(levels::byte_for(Found::Foreign));
+pub fn disown(store: &FdStore, checkpoint: &Checkpoint, connection: &LineAssignment) {
+    RecordSlot(checkpoint, connection.slot).store(levels::byte_for(ObservedLevel::Foreign));
     stored_names(connection).for_each(|(_, name)| store.forget(&name));
 }
 
 struct RecordSlot<'a>(&'a Checkpoint, usize);
 
 /// The checkpoint is memory that was allocated at the start, so neither call can fail.
-impl Slot for RecordSlot<'_> {
+impl LevelRecord for RecordSlot<'_> {
     fn load(&self) -> u8 {
-        self.0.level(self.1).unwrap_or(levels::byte_for(Found::Unknown))
+        self.0.level(self.1).unwrap_or(levels::byte_for(ObservedLevel::Unknown))
     }
 
     fn store(&self, byte: u8) {
@@ -60,8 +60,8 @@ impl Slot for RecordSlot<'_> {
 }
 
 /// One configured line.
-pub struct Line {
-    pub connection: Connection,
+pub struct GpioLine {
+    pub connection: LineAssignment,
     store: Arc<FdStore>,
     checkpoint: Arc<Checkpoint>,
     /// Never locked across a call to a chip, so the hardware loop may look.
@@ -72,15 +72,15 @@ pub struct Line {
     in_use: Mutex<()>,
 }
 
-pub struct Lines(pub Vec<Line>);
+pub struct GpioLines(pub Vec<GpioLine>);
 
-impl Lines {
-    pub fn new(connections: &[Connection], store: &Arc<FdStore>, checkpoint: &Arc<Checkpoint>) -> Self {
-        let line = |connection: &Connection| {
+impl GpioLines {
+    pub fn new(connections: &[LineAssignment], store: &Arc<FdStore>, checkpoint: &Arc<Checkpoint>) -> Self {
+        let line = |connection: &LineAssignment| {
             let adopt =
                 |(has_edges, name): (_, String)| Some(gpio::adopt(&connection.line, store.get(&name)?, has_edges));
             let held = stored_names(connection).find_map(adopt).into();
-            Line {
+            GpioLine {
                 connection: connection.clone(),
                 store: store.clone(),
                 checkpoint: checkpoint.clone(),
@@ -93,7 +93,7 @@ impl Lines {
     }
 
     /// None stands for DET.
-    pub fn of(&self, signal: Option<Signal>) -> Result<&Line> {
+    pub fn of(&self, signal: Option<Signal>) -> Result<&GpioLine> {
         self.0
             .iter()
             .find(|line| line.connection.signal == signal)
@@ -101,7 +101,7 @@ impl Lines {
     }
 }
 
-impl Line {
+impl GpioLine {
     fn slot(&self) -> RecordSlot<'_> {
         RecordSlot(&self.checkpoint, self.connection.slot)
     }
@@ -120,7 +120,7 @@ impl Line {
         let claim = if connection.signal.is_some() { gpio::claim_output } else { gpio::claim_input };
         let claimed = claim(&connection.line).map_err(blame(connection))?;
         if !claimed.was_held() {
-            self.slot().store(levels::byte_for(Found::Foreign));
+            self.slot().store(levels::byte_for(ObservedLevel::Foreign));
         }
         if let Some(request) = claimed.request() {
             let name = stored_name(connection, claimed.has_edges());
@@ -145,8 +145,8 @@ impl Line {
         result.map_err(blame(&self.connection))
     }
 
-    pub fn with_output<T>(&self, operation: impl FnOnce(Output) -> Result<T>) -> Result<T> {
-        self.with(|pad| operation(Output { pad, slot: &self.slot() }))
+    pub fn with_output<T>(&self, operation: impl FnOnce(OutputLine) -> Result<T>) -> Result<T> {
+        self.with(|pad| operation(OutputLine { pad, slot: &self.slot() }))
     }
 
     /// The hardware loop's part in letting go. The line's next job does the rest, which may wait for systemd.

@@ -7,28 +7,28 @@ use std::sync::Arc;
 use nix::poll::{PollFd, PollFlags};
 use paneld_base::time::Time;
 use paneld_core::config::HardwarePlan;
-use paneld_core::config::connections::Connection;
+use paneld_core::config::connections::LineAssignment;
 use paneld_core::panel::signals::MOST_SIGNALS;
-use paneld_os::wake::{self, Bell};
+use paneld_os::wake::{self, Waker};
 use paneld_protocol::checkpoint::{self, Checkpoint, Section};
 
-use super::crew::Crew;
 use super::devices::{AllocateFn, LinuxDevices};
 use super::dimming::DimmingDevice;
 use super::flips::FlipEvents;
-use super::job::{Claim, DetReading, Device, Done, Job};
-use super::{Board, Event, card, lines};
+use super::job::{BoardDevice, ClaimResult, DetReading, Job, JobResult};
+use super::workers::WorkerPool;
+use super::{Board, BoardEvent, card, lines};
 use crate::device::{DeviceError, Result};
 use crate::display::Vblank;
 use crate::display::buffer::Buffer;
-use crate::display::locate::Location;
+use crate::display::locate::ConnectorLocation;
 use crate::display::output::Output;
 use crate::fd_store::FdStore;
 
 pub struct LinuxBoard {
     devices: Arc<LinuxDevices>,
-    crew: Crew,
-    bell: Arc<Bell>,
+    workers: WorkerPool,
+    waker: Arc<Waker>,
     flips: FlipEvents,
     checkpoint: Arc<Checkpoint>,
     /// DET fires until its worker has read it, and so is not watched meanwhile.
@@ -37,14 +37,14 @@ pub struct LinuxBoard {
 
 /// Checks that all the devices of `hardware` exist, and touches none.
 pub fn locate(hardware: &HardwarePlan) -> Result<()> {
-    Location::find(&hardware.display.section)?;
+    ConnectorLocation::find(&hardware.display.section)?;
     hardware.lines.iter().try_for_each(lines::locate)?;
     DimmingDevice::locate(hardware)
 }
 
 /// Lets go of the lines that `old` had and `new` cannot use.
 pub fn disown_moved_lines(old: &HardwarePlan, new: &HardwarePlan, store: &FdStore, checkpoint: &Checkpoint) {
-    let stays = |line: &&Connection| {
+    let stays = |line: &&LineAssignment| {
         new.lines.iter().any(|kept| (&kept.key, &kept.line, kept.slot) == (&line.key, &line.line, line.slot))
     };
     old.lines.iter().filter(|line| !stays(line)).for_each(|line| lines::disown(store, checkpoint, line));
@@ -73,46 +73,49 @@ pub fn may_have_switched(hardware: &HardwarePlan, store: &FdStore) -> bool {
 impl LinuxBoard {
     pub fn new(
         hardware: Arc<HardwarePlan>,
-        bell: Arc<Bell>,
+        waker: Arc<Waker>,
         store: Arc<FdStore>,
         checkpoint: Arc<Checkpoint>,
     ) -> io::Result<Self> {
-        Self::with_allocator(hardware, bell, store, checkpoint, Output::allocate)
+        Self::with_allocator(hardware, waker, store, checkpoint, Output::allocate)
     }
 
     /// Makes a board that cannot allocate buffers, which a power-down does not need.
     pub fn for_power_down(
         hardware: Arc<HardwarePlan>,
-        bell: Arc<Bell>,
+        waker: Arc<Waker>,
         store: Arc<FdStore>,
         checkpoint: Arc<Checkpoint>,
     ) -> io::Result<Self> {
-        Self::with_allocator(hardware, bell, store, checkpoint, |_, _| {
+        Self::with_allocator(hardware, waker, store, checkpoint, |_, _| {
             Err(DeviceError::failed("a power-down allocates no buffers"))
         })
     }
 
     fn with_allocator(
         hardware: Arc<HardwarePlan>,
-        bell: Arc<Bell>,
+        waker: Arc<Waker>,
         store: Arc<FdStore>,
         checkpoint: Arc<Checkpoint>,
         allocate: AllocateFn,
     ) -> io::Result<Self> {
-        let (plan, det) = (hardware.power.clone(), hardware.det_line().map(|_| Device::Det));
+        let (plan, det) = (hardware.power.clone(), hardware.det_line().map(|_| BoardDevice::Det));
         let devices = Arc::new(LinuxDevices::new(hardware, store, &checkpoint, allocate));
-        let crew = Crew::new(&devices, &plan.signals, plan.wired.iter().map(Device::Of).chain(det), &bell)?;
-        Ok(Self { devices, crew, bell, flips: FlipEvents::default(), checkpoint, det_is_watched: true })
+        let workers =
+            WorkerPool::new(&devices, &plan.signals, plan.wired.iter().map(BoardDevice::Of).chain(det), &waker)?;
+        Ok(Self { devices, workers, waker, flips: FlipEvents::default(), checkpoint, det_is_watched: true })
     }
 
-    fn next_result(&mut self) -> Option<Event> {
-        let event = self.crew.next_event()?;
+    fn next_result(&mut self) -> Option<BoardEvent> {
+        let event = self.workers.next_event()?;
         match &event {
             // A line that cannot be read may never stop firing.
-            Event::Done(_, Done::ReadDet(reading)) => {
+            BoardEvent::Done(_, JobResult::ReadDet(reading)) => {
                 self.det_is_watched = matches!(reading, Ok(DetReading { has_edges: true, .. }))
             }
-            Event::Done(_, Done::Claimed(Claim { card_released: true, .. })) => self.flips = FlipEvents::default(),
+            BoardEvent::Done(_, JobResult::Claimed(ClaimResult { card_released: true, .. })) => {
+                self.flips = FlipEvents::default()
+            }
             _ => {}
         }
         Some(event)
@@ -125,15 +128,15 @@ impl Board for LinuxBoard {
     }
 
     fn begin(&mut self, job: Job) {
-        self.crew.begin(job);
+        self.workers.begin(job);
     }
 
-    fn inspected(&self) -> Device {
-        self.crew.inspected()
+    fn inspected(&self) -> BoardDevice {
+        self.workers.inspected()
     }
 
     fn flip(&mut self, buffer: &Buffer) {
-        self.crew.flip(buffer.clone());
+        self.workers.flip(buffer.clone());
     }
 
     fn last_vblank(&mut self) -> Option<Vblank> {
@@ -149,8 +152,8 @@ impl Board for LinuxBoard {
         let _ = self.checkpoint.write(Section::Controller, text);
     }
 
-    fn wait(&mut self, until: Time) -> Option<Event> {
-        const BELL: usize = 0;
+    fn wait(&mut self, until: Time) -> Option<BoardEvent> {
+        const WAKER: usize = 0;
         const CARD: usize = 1;
         const LINES: usize = 2;
         const MOST_LINES: usize = MOST_SIGNALS + 1;
@@ -161,9 +164,9 @@ impl Board for LinuxBoard {
         let lines = &self.devices.lines.0;
         let held: [_; MOST_LINES] = std::array::from_fn(|index| lines.get(index)?.held());
         // A slot with nothing to watch watches the bell for no event.
-        let idle = || PollFd::new(self.bell.as_fd(), PollFlags::empty());
+        let idle = || PollFd::new(self.waker.as_fd(), PollFlags::empty());
         let mut watched: [_; LINES + MOST_LINES] = std::array::from_fn(|slot| match slot {
-            BELL => wake::readable(&*self.bell),
+            WAKER => wake::readable(&*self.waker),
             CARD => output.as_ref().map_or_else(idle, |output| wake::readable(&*output.card)),
             _ => {
                 let edges = || lines[slot - LINES].connection.signal.is_none() && self.det_is_watched;
@@ -174,11 +177,11 @@ impl Board for LinuxBoard {
         wake::sleep(&mut watched[..LINES + lines.len()], Some(until));
         let fired = watched.map(|slot| slot.revents().unwrap_or(PollFlags::empty()));
 
-        if !fired[BELL].is_empty() {
-            self.bell.silence();
+        if !fired[WAKER].is_empty() {
+            self.waker.reset();
         }
         if let Some(vblank) = self.flips.next(output.as_deref().filter(|_| !fired[CARD].is_empty())) {
-            return Some(Event::Flipped(vblank));
+            return Some(BoardEvent::Flipped(vblank));
         }
         let Some((line, events)) = lines.iter().zip(&fired[LINES..]).find(|(_, events)| !events.is_empty()) else {
             return self.next_result();
@@ -188,6 +191,6 @@ impl Board for LinuxBoard {
         }
         let is_det = line.connection.signal.is_none();
         self.det_is_watched &= !is_det;
-        Some(if is_det { Event::DetEdge } else { Event::Unplugged })
+        Some(if is_det { BoardEvent::DetEdge } else { BoardEvent::Unplugged })
     }
 }

@@ -1,7 +1,6 @@
 //! Everything that the controller can do to hardware. Linux and the simulator both implement it.
 
 mod card;
-mod crew;
 mod devices;
 mod dimming;
 mod flips;
@@ -9,16 +8,17 @@ pub mod job;
 pub mod levels;
 mod lines;
 pub mod linux;
+mod workers;
 
 use paneld_base::time::Time;
 
 use crate::device::{DeviceError, Result};
 use crate::display::Vblank;
 use crate::display::buffer::Buffer;
-use job::{Device, Done, Job, Worker};
+use job::{BoardDevice, Job, JobResult, Worker};
 
-pub enum Event {
-    Done(Worker, Done),
+pub enum BoardEvent {
+    Done(Worker, JobResult),
     Flipped(Vblank),
     FlipRefused(DeviceError),
     DetEdge,
@@ -30,13 +30,13 @@ pub enum Event {
 pub trait Board {
     fn now(&self) -> Time;
 
-    /// Hands a job to its worker, which does its jobs in order. [`Event::Done`] follows.
+    /// Hands a job to its worker, which does its jobs in order. [`BoardEvent::Done`] follows.
     fn begin(&mut self, job: Job);
 
     /// The device that the inspector has come to.
-    fn inspected(&self) -> Device;
+    fn inspected(&self) -> BoardDevice;
 
-    /// [`Event::Flipped`] or [`Event::FlipRefused`] follows.
+    /// [`BoardEvent::Flipped`] or [`BoardEvent::FlipRefused`] follows.
     fn flip(&mut self, buffer: &Buffer);
 
     /// None if the driver has no vblanks.
@@ -48,5 +48,5 @@ pub trait Board {
     fn remember(&mut self, text: &[u8]);
 
     /// Sleeps until something happens, the loop's bell rings, or `until` has come.
-    fn wait(&mut self, until: Time) -> Option<Event>;
+    fn wait(&mut self, until: Time) -> Option<BoardEvent>;
 }

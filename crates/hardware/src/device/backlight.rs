@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use paneld_core::panel::brightness::{Duty, lightness};
-use paneld_core::power::Found;
+use paneld_core::power::ObservedLevel;
 
 use super::{DeviceError, Result, sysfs};
 
@@ -22,7 +22,7 @@ pub fn locate(name: &str) -> Result<PathBuf> {
     })
 }
 
-pub struct Backlight {
+pub struct BacklightDevice {
     folder: PathBuf,
     most: u64,
     /// The driver applies a curve of its own, taken to be CIE lightness as pwm-backlight's is.
@@ -31,21 +31,21 @@ pub struct Backlight {
     left_at: Option<u64>,
 }
 
-impl Backlight {
+impl BacklightDevice {
     pub fn claim(folder: PathBuf) -> Result<Self> {
         sysfs::await_write_access(&folder, &["brightness", "bl_power"])?;
         let curved = sysfs::read::<String>(&folder.join("scale")).is_ok_and(|scale| scale == "non-linear");
         Ok(Self { most: sysfs::read(&folder.join("max_brightness"))?, folder, curved, left_at: None })
     }
 
-    pub fn read(&self) -> Result<Found> {
+    pub fn read(&self) -> Result<ObservedLevel> {
         let powered = sysfs::read::<u32>(&self.folder.join("bl_power"))? == POWER_ON;
         Ok(match (sysfs::read::<u64>(&self.folder.join("brightness"))?, powered) {
-            (level, _) if self.left_at.is_some_and(|left| left != level) => Found::Unknown,
-            (0, _) => Found::Off,
-            (_, true) => Found::On,
+            (level, _) if self.left_at.is_some_and(|left| left != level) => ObservedLevel::Unknown,
+            (0, _) => ObservedLevel::Off,
+            (_, true) => ObservedLevel::On,
             // A kernel panel driver would power it with the video, before t3.
-            (_, false) => Found::Unknown,
+            (_, false) => ObservedLevel::Unknown,
         })
     }
 
@@ -76,10 +76,10 @@ mod tests {
             {
                 std::fs::write(folder.path().join(name), value).unwrap();
             }
-            let mut backlight = Backlight::claim(folder.path().into()).unwrap();
+            let mut backlight = BacklightDevice::claim(folder.path().into()).unwrap();
             backlight.set(Duty::from_fraction(0.05)).unwrap();
             assert_eq!(sysfs::read(&folder.path().join("brightness")), Ok(expected), "{scale}");
-            assert_eq!(backlight.read(), Ok(Found::On));
+            assert_eq!(backlight.read(), Ok(ObservedLevel::On));
         }
     }
 }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{Context, DeviceError, Result};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Identity {
+pub struct PanelIdentity {
     pub part_number: String,
     /// 2 is Chimei Innolux.
     pub vendor: u8,
@@ -25,7 +25,7 @@ pub struct Identity {
 }
 
 /// Reads the identity, for as long as the panel stays `powered`.
-pub fn read(bus: u32, address: u8, powered: impl Fn() -> bool) -> Result<Identity> {
+pub fn read(bus: u32, address: u8, powered: impl Fn() -> bool) -> Result<PanelIdentity> {
     let path = format!("/dev/i2c-{bus}");
     let mut device =
         LinuxI2CDevice::new(&path, address.into()).cannot(format_args!("open {path} for address {address:#x}"))?;
@@ -38,7 +38,7 @@ pub fn read(bus: u32, address: u8, powered: impl Fn() -> bool) -> Result<Identit
     };
     let (head, name) = (bytes(0x00..0x08)?, bytes(0xe0..0xf0)?);
     let name = name.split(|&byte| byte == 0).next().unwrap_or_default();
-    Ok(Identity {
+    Ok(PanelIdentity {
         part_number: name.trim_ascii().escape_ascii().to_string(),
         vendor: head[0],
         inches: head[1],
@@ -49,7 +49,7 @@ pub fn read(bus: u32, address: u8, powered: impl Fn() -> bool) -> Result<Identit
     })
 }
 
-impl Identity {
+impl PanelIdentity {
     /// How the EEPROM and the profile disagree, if they do.
     pub fn disagreement(&self, profile: &Profile) -> Option<String> {
         let describe = |part: &str, width, height, bits| format!("{part}, {width}x{height}, {bits} bits");

@@ -6,13 +6,13 @@ use std::os::fd::{BorrowedFd, OwnedFd};
 use std::sync::Arc;
 
 use nix::poll::PollFd;
-use paneld_core::config::wiring::Line;
+use paneld_core::config::wiring::LineConfig;
 use paneld_core::power::Level;
 
 use super::{Result, gpio_cdev, gpio_sysfs};
 
 /// What driving a line takes. The simulator has these too.
-pub trait Pad {
+pub trait GpioPin {
     /// What the pin's receiver sees. Many see nothing of an output, and then read low.
     fn get(&self) -> Result<Level>;
 
@@ -27,7 +27,7 @@ pub trait Pad {
     fn high(&self) -> Level;
 }
 
-pub trait Gpio: Pad + Send + Sync {
+pub trait Gpio: GpioPin + Send + Sync {
     /// False if the line has been let go of since paneld last drove it.
     fn was_held(&self) -> bool;
 
@@ -45,7 +45,7 @@ pub trait Gpio: Pad + Send + Sync {
 }
 
 /// Checks that a line exists, and moves nothing.
-pub fn locate(line: &Line) -> Result<()> {
+pub fn locate(line: &LineConfig) -> Result<()> {
     match line.sysfs {
         Some(number) => gpio_sysfs::locate(number),
         None => gpio_cdev::locate(line).map(drop),
@@ -53,14 +53,14 @@ pub fn locate(line: &Line) -> Result<()> {
 }
 
 /// The line keeps its direction and its level until it is set.
-pub fn claim_output(line: &Line) -> Result<Arc<dyn Gpio>> {
+pub fn claim_output(line: &LineConfig) -> Result<Arc<dyn Gpio>> {
     Ok(match line.sysfs {
         Some(number) => Arc::new(gpio_sysfs::Exported::as_it_is(number, line.active_low)?),
         None => Arc::new(gpio_cdev::Request::as_it_is(line)?),
     })
 }
 
-pub fn claim_input(line: &Line) -> Result<Arc<dyn Gpio>> {
+pub fn claim_input(line: &LineConfig) -> Result<Arc<dyn Gpio>> {
     Ok(match line.sysfs {
         Some(number) => Arc::new(gpio_sysfs::Exported::input(number, line.active_low)?),
         None => Arc::new(gpio_cdev::Request::input(line)?),
@@ -68,6 +68,6 @@ pub fn claim_input(line: &Line) -> Result<Arc<dyn Gpio>> {
 }
 
 /// Takes over a line that an earlier process claimed.
-pub fn adopt(line: &Line, request: OwnedFd, has_edges: bool) -> Arc<dyn Gpio> {
+pub fn adopt(line: &LineConfig, request: OwnedFd, has_edges: bool) -> Arc<dyn Gpio> {
     Arc::new(gpio_cdev::Request::adopt(line, request.into(), has_edges))
 }

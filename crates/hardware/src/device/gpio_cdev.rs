@@ -7,15 +7,15 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use gpiocdev_uapi::v2::{self, LineConfig, LineFlags, LineRequest, LineValues, Offsets};
+use gpiocdev_uapi::v2::{self, LineFlags, LineRequest, LineValues, Offsets};
 use nix::poll::{PollFd, PollFlags};
 use paneld_base::text::nearest;
 use paneld_base::time::Time;
-use paneld_core::config::wiring::{Bias, Line};
+use paneld_core::config::wiring::{Bias, LineConfig};
 use paneld_core::power::Level;
 use paneld_os::wake;
 
-use super::gpio::{Gpio, Pad};
+use super::gpio::{Gpio, GpioPin};
 use super::{Context, DeviceError, Result, sysfs};
 
 /// What the kernel shows as the holder of paneld's lines.
@@ -79,7 +79,7 @@ impl Chip {
     }
 }
 
-pub fn locate(line: &Line) -> Result<LineInfo> {
+pub fn locate(line: &LineConfig) -> Result<LineInfo> {
     let (mut chips, mut unreadable) = (Vec::new(), None);
     for chip in Chip::all() {
         match chip {
@@ -116,27 +116,27 @@ pub fn locate(line: &Line) -> Result<LineInfo> {
 /// One requested line. When the last copy of its descriptor closes, most controllers drive on.
 pub struct Request {
     file: File,
-    line: Line,
+    line: LineConfig,
     has_edges: bool,
     was_held: bool,
 }
 
 impl Request {
-    pub fn adopt(line: &Line, file: File, has_edges: bool) -> Self {
+    pub fn adopt(line: &LineConfig, file: File, has_edges: bool) -> Self {
         Self { file, line: line.clone(), has_edges, was_held: true }
     }
 
-    pub fn as_it_is(line: &Line) -> Result<Self> {
+    pub fn as_it_is(line: &LineConfig) -> Result<Self> {
         Self::open(line, polarity(line))
     }
 
-    pub fn input(line: &Line) -> Result<Self> {
+    pub fn input(line: &LineConfig) -> Result<Self> {
         let flags = LineFlags::INPUT | polarity(line) | bias(line);
         // A line without an interrupt refuses edges, with an error that varies by driver.
         Self::open(line, flags | LineFlags::EDGE_RISING | LineFlags::EDGE_FALLING).or_else(|_| Self::open(line, flags))
     }
 
-    fn open(line: &Line, flags: LineFlags) -> Result<Self> {
+    fn open(line: &LineConfig, flags: LineFlags) -> Result<Self> {
         let info = locate(line)?;
         if let Some(holder) = &info.holder {
             let advice = "if that is the kernel's driver for it, leave the signal out of the configuration";
@@ -145,7 +145,7 @@ impl Request {
         let request = LineRequest {
             offsets: Offsets::from_slice(&[info.offset]),
             consumer: v2::Name::from_bytes(CONSUMER.as_bytes()),
-            config: LineConfig { flags, ..Default::default() },
+            config: v2::LineConfig { flags, ..Default::default() },
             num_lines: 1,
             ..Default::default()
         };
@@ -155,11 +155,11 @@ impl Request {
     }
 }
 
-fn polarity(line: &Line) -> LineFlags {
+fn polarity(line: &LineConfig) -> LineFlags {
     if line.active_low { LineFlags::ACTIVE_LOW } else { LineFlags::empty() }
 }
 
-fn bias(line: &Line) -> LineFlags {
+fn bias(line: &LineConfig) -> LineFlags {
     match line.bias {
         None => LineFlags::empty(),
         Some(Bias::PullUp) => LineFlags::BIAS_PULL_UP,
@@ -168,7 +168,7 @@ fn bias(line: &Line) -> LineFlags {
     }
 }
 
-impl Pad for Request {
+impl GpioPin for Request {
     fn get(&self) -> Result<Level> {
         let mut values = LineValues { bits: 0, mask: 1 };
         v2::get_line_values(&self.file, &mut values).map_err(io_error).cannot(format_args!("read {}", self.line))?;
@@ -186,7 +186,8 @@ impl Pad for Request {
 
     fn make_output(&self, level: Level) -> Result<()> {
         let line = &self.line;
-        let mut config = LineConfig { flags: LineFlags::OUTPUT | polarity(line) | bias(line), ..Default::default() };
+        let mut config =
+            v2::LineConfig { flags: LineFlags::OUTPUT | polarity(line) | bias(line), ..Default::default() };
         config.add_values(&LineValues::from_slice(&[level == Level::On]));
         v2::set_line_config(&self.file, config).map_err(io_error).cannot(format_args!("make {line} an output"))
     }

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use nix::poll::{PollFd, PollFlags};
 use paneld_core::power::Level;
 
-use super::gpio::{Gpio, Pad};
+use super::gpio::{Gpio, GpioPin};
 use super::{Context, DeviceError, Result, sysfs};
 
 pub const CLASS: &str = "/sys/class/gpio";
@@ -82,7 +82,7 @@ impl Exported {
     }
 }
 
-impl Pad for Exported {
+impl GpioPin for Exported {
     fn get(&self) -> Result<Level> {
         let mut digit = [0];
         self.value.read_exact_at(&mut digit, 0).cannot(format_args!("read {}", self.folder.display()))?;

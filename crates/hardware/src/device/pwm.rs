@@ -7,9 +7,9 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use paneld_core::config::wiring::{self, Frequency};
+use paneld_core::config::wiring::{self, PwmFrequency};
 use paneld_core::panel::brightness::Duty;
-use paneld_core::power::{Found, Level};
+use paneld_core::power::{Level, ObservedLevel};
 
 use super::{Context, DeviceError, Result, sysfs};
 
@@ -29,7 +29,7 @@ pub fn stable_name(chip: &Path) -> String {
 }
 
 /// Finds the chip's folder, and moves nothing.
-pub fn locate(pwm: &wiring::Pwm) -> Result<PathBuf> {
+pub fn locate(pwm: &wiring::PwmConfig) -> Result<PathBuf> {
     let chips = chips();
     let Some(chip) = chips.iter().find(|chip| sysfs::is_named(chip, &pwm.chip)) else {
         let known = sysfs::listing(chips.iter().map(|chip| stable_name(chip)));
@@ -47,7 +47,7 @@ pub fn locate(pwm: &wiring::Pwm) -> Result<PathBuf> {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct State {
+pub struct PwmState {
     pub period: u64,
     pub duty_cycle: u64,
     pub enabled: bool,
@@ -55,14 +55,14 @@ pub struct State {
 }
 
 /// A channel's attributes. The simulator puts drivers with other quirks behind this.
-pub trait Channel {
-    fn state(&self) -> Result<State>;
+pub trait PwmChannel {
+    fn state(&self) -> Result<PwmState>;
     fn write(&mut self, attribute: &str, value: u64) -> io::Result<()>;
 }
 
-impl Channel for PathBuf {
-    fn state(&self) -> Result<State> {
-        Ok(State {
+impl PwmChannel for PathBuf {
+    fn state(&self) -> Result<PwmState> {
+        Ok(PwmState {
             period: sysfs::read(&self.join("period"))?,
             duty_cycle: sysfs::read(&self.join("duty_cycle"))?,
             enabled: sysfs::read::<u8>(&self.join("enable"))? == 1,
@@ -77,16 +77,16 @@ impl Channel for PathBuf {
 
 pub struct Pwm<C = PathBuf> {
     channel: C,
-    frequency: Frequency,
+    frequency: PwmFrequency,
     board_inverts: bool,
     /// What the driver made of the period, once it has been asked for it.
     granted_period: Option<u64>,
     /// The last duty that was set, and what the driver made of it.
-    left: Option<(Duty, State)>,
+    left: Option<(Duty, PwmState)>,
 }
 
 impl Pwm {
-    pub fn claim(pwm: &wiring::Pwm, frequency: Frequency) -> Result<Self> {
+    pub fn claim(pwm: &wiring::PwmConfig, frequency: PwmFrequency) -> Result<Self> {
         let channel = export(&locate(pwm)?, pwm.channel)?;
         sysfs::await_write_access(&channel, &WRITTEN)?;
         Ok(Self::new(channel, frequency, pwm.inverted))
@@ -111,13 +111,13 @@ pub fn export(chip: &Path, number: u32) -> Result<PathBuf> {
     Ok(channel)
 }
 
-impl<C: Channel> Pwm<C> {
-    pub fn new(channel: C, frequency: Frequency, board_inverts: bool) -> Self {
+impl<C: PwmChannel> Pwm<C> {
+    pub fn new(channel: C, frequency: PwmFrequency, board_inverts: bool) -> Self {
         Self { channel, frequency, board_inverts, granted_period: None, left: None }
     }
 
     /// Between the time for which the panel sees the signal active and `duty_cycle`, either way.
-    fn translate(&self, state: State, ns: u64, period: u64) -> u64 {
+    fn translate(&self, state: PwmState, ns: u64, period: u64) -> u64 {
         if self.board_inverts == state.inversed { ns } else { period.saturating_sub(ns) }
     }
 
@@ -125,21 +125,21 @@ impl<C: Channel> Pwm<C> {
         (1e9 / self.frequency.wanted_hz).round() as u64
     }
 
-    fn runs_legally(&self, state: State) -> bool {
+    fn runs_legally(&self, state: PwmState) -> bool {
         state.enabled && self.frequency.legal_hz.contains(&(1e9 / state.period as f64))
     }
 
     /// Whether the signal is too faint to be any brightness.
-    fn is_quiet(&self, state: State) -> bool {
+    fn is_quiet(&self, state: PwmState) -> bool {
         self.translate(state, state.duty_cycle, state.period) <= state.period / FINEST_SHARE
     }
 
-    pub fn read(&self) -> Result<Found> {
+    pub fn read(&self) -> Result<ObservedLevel> {
         let state = self.channel.state()?;
         Ok(match self.left {
             Some((duty, left)) if left == state => Level::from(duty != Duty::ZERO).into(),
             None if self.runs_legally(state) => Level::from(!self.is_quiet(state)).into(),
-            _ => Found::Unknown,
+            _ => ObservedLevel::Unknown,
         })
     }
 
@@ -165,7 +165,7 @@ impl<C: Channel> Pwm<C> {
     }
 
     /// Leaves a legal period alone for as long as the signal is on.
-    fn set_period(&mut self, state: State) -> Result<State> {
+    fn set_period(&mut self, state: PwmState) -> Result<PwmState> {
         let wanted = self.wanted_period();
         let is_right = state.period == wanted || Some(state.period) == self.granted_period;
         if is_right || (self.runs_legally(state) && !self.is_quiet(state)) {
@@ -188,7 +188,7 @@ impl<C: Channel> Pwm<C> {
         Ok(state)
     }
 
-    fn set_pulse(&mut self, mut state: State, duty: Duty) -> Result<()> {
+    fn set_pulse(&mut self, mut state: PwmState, duty: Duty) -> Result<()> {
         let period = state.period;
         let mut pulse = self.translate(state, duty.of(period), period);
         loop {
@@ -222,13 +222,13 @@ mod tests {
 
     /// The kernel's checks, with a driver that refuses pulses shorter than `shortest`.
     struct Driver {
-        state: State,
+        state: PwmState,
         shortest: u64,
         writes: usize,
     }
 
-    impl Channel for Driver {
-        fn state(&self) -> Result<State> {
+    impl PwmChannel for Driver {
+        fn state(&self) -> Result<PwmState> {
             Ok(self.state)
         }
 
@@ -247,8 +247,8 @@ mod tests {
         }
     }
 
-    fn pwm(state: State, board_inverts: bool, shortest: u64) -> Pwm<Driver> {
-        let frequency = Frequency { wanted_hz: 200.0, legal_hz: 140.0..=240.0 };
+    fn pwm(state: PwmState, board_inverts: bool, shortest: u64) -> Pwm<Driver> {
+        let frequency = PwmFrequency { wanted_hz: 200.0, legal_hz: 140.0..=240.0 };
         Pwm::new(Driver { state, shortest, writes: 0 }, frequency, board_inverts)
     }
 
@@ -258,36 +258,36 @@ mod tests {
             [(0, 0, false), (PERIOD, 7, true), (9 * PERIOD, 8 * PERIOD, true), (1000, 1000, true), (1000, 500, false)];
         for (period, duty_cycle, enabled) in left {
             for (inversed, board_inverts) in [(false, false), (false, true), (true, false), (true, true)] {
-                let mut pwm = pwm(State { period, duty_cycle, enabled, inversed }, board_inverts, 0);
+                let mut pwm = pwm(PwmState { period, duty_cycle, enabled, inversed }, board_inverts, 0);
                 pwm.set(Duty::ZERO).unwrap();
-                assert_eq!(pwm.read(), Ok(Found::Off));
+                assert_eq!(pwm.read(), Ok(ObservedLevel::Off));
                 pwm.set(Duty::from_fraction(0.2)).unwrap();
                 let duty_cycle = if inversed == board_inverts { 1_000_000 } else { 4_000_000 };
-                assert_eq!(pwm.channel.state, State { period: PERIOD, duty_cycle, enabled: true, inversed });
-                assert_eq!(pwm.read(), Ok(Found::On));
+                assert_eq!(pwm.channel.state, PwmState { period: PERIOD, duty_cycle, enabled: true, inversed });
+                assert_eq!(pwm.read(), Ok(ObservedLevel::On));
             }
         }
     }
 
     #[test]
     fn the_same_duty_again_writes_nothing() {
-        let mut pwm = pwm(State { period: PERIOD, duty_cycle: PERIOD, enabled: true, inversed: false }, false, 0);
+        let mut pwm = pwm(PwmState { period: PERIOD, duty_cycle: PERIOD, enabled: true, inversed: false }, false, 0);
         pwm.set(Duty::from_fraction(1.0)).unwrap();
         assert_eq!(pwm.channel.writes, 0);
     }
 
     #[test]
     fn a_duty_below_the_drivers_resolution_is_rounded_up() {
-        let mut pwm = pwm(State::default(), false, 300_000);
+        let mut pwm = pwm(PwmState::default(), false, 300_000);
         pwm.set(Duty::from_fraction(0.05)).unwrap();
         assert_eq!((pwm.channel.state.duty_cycle, pwm.channel.state.enabled), (312_500, true));
         pwm.set(Duty::ZERO).unwrap();
-        assert_eq!((pwm.channel.state.enabled, pwm.read()), (false, Ok(Found::Off)));
+        assert_eq!((pwm.channel.state.enabled, pwm.read()), (false, Ok(ObservedLevel::Off)));
     }
 
     #[test]
     fn an_inverting_board_gets_full_brightness_from_a_driver_that_refuses_an_empty_pulse() {
-        let mut pwm = pwm(State::default(), true, 4900);
+        let mut pwm = pwm(PwmState::default(), true, 4900);
         pwm.set(Duty::from_fraction(1.0)).unwrap();
         assert_eq!((pwm.channel.state.duty_cycle, pwm.channel.state.enabled), (5000, true));
         pwm.set(Duty::ZERO).unwrap();
@@ -296,31 +296,31 @@ mod tests {
 
     #[test]
     fn an_empty_pulse_that_the_driver_reports_but_refuses_does_not_block_the_period() {
-        let mut pwm = pwm(State { period: 163_840, duty_cycle: 0, enabled: true, inversed: false }, false, 1);
+        let mut pwm = pwm(PwmState { period: 163_840, duty_cycle: 0, enabled: true, inversed: false }, false, 1);
         pwm.set(Duty::from_fraction(1.0)).unwrap();
-        assert_eq!(pwm.channel.state, State { period: PERIOD, duty_cycle: PERIOD, enabled: true, inversed: false });
+        assert_eq!(pwm.channel.state, PwmState { period: PERIOD, duty_cycle: PERIOD, enabled: true, inversed: false });
     }
 
     #[test]
     fn a_rounded_period_is_adopted_and_stays_until_the_signal_has_been_off() {
         // What a PCA9685 makes of half of 5 ms.
-        let rounded = State { period: 5_079_040, duty_cycle: 2_538_280, enabled: true, inversed: false };
+        let rounded = PwmState { period: 5_079_040, duty_cycle: 2_538_280, enabled: true, inversed: false };
         let mut pwm = pwm(rounded, false, 0);
-        assert_eq!(pwm.read(), Ok(Found::On));
+        assert_eq!(pwm.read(), Ok(ObservedLevel::On));
         pwm.set(Duty::from_fraction(0.5)).unwrap();
         assert_eq!(pwm.channel.writes, 0);
         pwm.set(Duty::from_fraction(1.0)).unwrap();
-        assert_eq!(pwm.channel.state, State { duty_cycle: rounded.period, ..rounded });
+        assert_eq!(pwm.channel.state, PwmState { duty_cycle: rounded.period, ..rounded });
         pwm.set(Duty::ZERO).unwrap();
         pwm.set(Duty::from_fraction(1.0)).unwrap();
-        assert_eq!(pwm.channel.state, State { period: PERIOD, duty_cycle: PERIOD, ..rounded });
+        assert_eq!(pwm.channel.state, PwmState { period: PERIOD, duty_cycle: PERIOD, ..rounded });
     }
 
     #[test]
     fn a_change_by_someone_else_is_seen() {
-        let mut pwm = pwm(State::default(), false, 0);
+        let mut pwm = pwm(PwmState::default(), false, 0);
         pwm.set(Duty::from_fraction(0.5)).unwrap();
         pwm.channel.state.duty_cycle += 1;
-        assert_eq!(pwm.read(), Ok(Found::Unknown));
+        assert_eq!(pwm.read(), Ok(ObservedLevel::Unknown));
     }
 }

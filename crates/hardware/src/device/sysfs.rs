@@ -11,7 +11,7 @@ use nix::unistd::{AccessFlags, access};
 use super::{Context, Result};
 
 /// How long udev may take to hand over what was just exported.
-pub const UDEV_PATIENCE: Duration = Duration::from_millis(2500);
+pub const UDEV_TIMEOUT: Duration = Duration::from_millis(2500);
 
 pub fn read<T: FromStr>(path: &Path) -> Result<T> {
     let parse = |text: String| text.trim().parse().map_err(|_| io::Error::other(format!("it holds {:?}", text.trim())));
@@ -62,7 +62,7 @@ pub fn await_write_access(folder: &Path, attributes: &[&str]) -> Result<()> {
     const PAUSE: Duration = Duration::from_millis(5);
     let mut waited = Duration::ZERO;
     attributes.iter().map(|attribute| folder.join(attribute)).try_for_each(|path| {
-        while access(&path, AccessFlags::W_OK) == Err(nix::Error::EACCES) && waited < UDEV_PATIENCE {
+        while access(&path, AccessFlags::W_OK) == Err(nix::Error::EACCES) && waited < UDEV_TIMEOUT {
             std::thread::sleep(PAUSE);
             waited += PAUSE;
         }

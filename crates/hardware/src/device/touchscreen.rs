@@ -5,7 +5,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use input_linux::{AbsoluteAxis, EvdevHandle};
-use paneld_protocol::relay::Axes;
+use paneld_protocol::relay::TouchAxes;
 
 use super::{Context, DeviceError, Result, sysfs};
 
@@ -20,7 +20,7 @@ pub fn all() -> impl Iterator<Item = (String, PathBuf)> {
 }
 
 /// A controller often has a second device of the same name, which stands in for a mouse.
-pub fn open(name: &str) -> Result<(File, Axes)> {
+pub fn open(name: &str) -> Result<(File, TouchAxes)> {
     let opened = all().filter(|(own, _)| own == name).map(|(_, node)| open_node(&node));
     let best = opened.max_by_key(|opened| opened.as_ref().ok().map(|(_, axes)| axes.has_slots));
     best.unwrap_or_else(|| {
@@ -29,7 +29,7 @@ pub fn open(name: &str) -> Result<(File, Axes)> {
     })
 }
 
-fn open_node(node: &Path) -> Result<(File, Axes)> {
+fn open_node(node: &Path) -> Result<(File, TouchAxes)> {
     let opened = File::options().read(true).custom_flags(nix::libc::O_NONBLOCK).open(node);
     let device = EvdevHandle::new(opened.cannot(format_args!("open {} as a touchscreen", node.display()))?);
     let present = device.absolute_bits().cannot(format_args!("read the axes of {}", node.display()))?;
@@ -37,7 +37,7 @@ fn open_node(node: &Path) -> Result<(File, Axes)> {
         let info = device.absolute_info(axis).ok().filter(|info| present.get(axis) && info.minimum < info.maximum)?;
         Some((info.minimum, info.maximum))
     };
-    let both = |x, y, has_slots| Some(Axes { x: range(x)?, y: range(y)?, has_slots });
+    let both = |x, y, has_slots| Some(TouchAxes { x: range(x)?, y: range(y)?, has_slots });
     let fingers = both(AbsoluteAxis::MultitouchPositionX, AbsoluteAxis::MultitouchPositionY, true);
     let axes =
         fingers.filter(|_| present.get(AbsoluteAxis::MultitouchSlot)).or(both(AbsoluteAxis::X, AbsoluteAxis::Y, false));

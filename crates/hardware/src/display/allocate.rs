@@ -9,10 +9,10 @@ use std::sync::{Arc, Weak};
 use drm::buffer::DrmFourcc;
 use drm::control::Device as _;
 use paneld_base::geometry::{Depth, Size};
-use paneld_core::config::display::Buffers;
-use paneld_graphics::drawing::canvas::{Canvas, Layout, Shape};
+use paneld_core::config::display::BufferKind;
+use paneld_graphics::drawing::canvas::{Canvas, CanvasFormat, CanvasGeometry};
 use paneld_graphics::drawing::dmabuf;
-use paneld_protocol::relay::{Foreign, Format, LINEAR};
+use paneld_protocol::relay::{DmabufLayout, DrmFormat, LINEAR};
 
 use super::buffer::{Buffer, Framebuffer};
 use super::card::{Card, uninterrupted};
@@ -42,21 +42,21 @@ pub(super) fn fourcc(depth: Depth) -> DrmFourcc {
 }
 
 impl Allocator {
-    pub fn canvases(&self, kind: Buffers, layout: Layout, count: usize) -> Result<Vec<(Buffer, Canvas)>> {
+    pub fn canvases(&self, kind: BufferKind, layout: CanvasGeometry, count: usize) -> Result<Vec<(Buffer, Canvas)>> {
         match kind {
             #[cfg(feature = "gbm")]
-            Buffers::Gbm => {
+            BufferKind::Gbm => {
                 let device = gbm::Device::new(self.card.as_fd()).cannot("start GBM on the card")?;
                 (0..count).map(|_| self.gbm_canvas(&device, layout)).collect()
             }
             #[cfg(not(feature = "gbm"))]
-            Buffers::Gbm => Err(crate::device::DeviceError::failed("this paneld was built without GBM")),
-            Buffers::Dumb => (0..count).map(|_| self.dumb_canvas(layout)).collect(),
+            BufferKind::Gbm => Err(crate::device::DeviceError::failed("this paneld was built without GBM")),
+            BufferKind::Dumb => (0..count).map(|_| self.dumb_canvas(layout)).collect(),
         }
     }
 
     /// The kernel hands these out cleared.
-    fn dumb_canvas(&self, layout: Layout) -> Result<(Buffer, Canvas)> {
+    fn dumb_canvas(&self, layout: CanvasGeometry) -> Result<(Buffer, Canvas)> {
         let (fd, Size { width, height }) = (self.card.as_fd(), layout.size);
         let dumb = uninterrupted(|| drm_ffi::mode::dumbbuffer::create(fd, width, height, 32, 0));
         let dumb = dumb.cannot(format_args!("allocate a {} buffer", layout.size))?;
@@ -64,7 +64,7 @@ impl Allocator {
         let memory = mapping.and_then(|map| dmabuf::map_own(fd, map.offset, dumb.pitch as usize * height as usize));
         let (buffer, shared) = (self.register_canvas(dumb.handle, layout, dumb.pitch), self.export(dumb.handle).ok());
         let _ = drm_ffi::gem::close(fd, dumb.handle);
-        let shape = Shape { layout, pitch: dumb.pitch, is_cached: false };
+        let shape = CanvasFormat { layout, pitch: dumb.pitch, is_cached: false };
         Ok((buffer?, Canvas { memory: memory.cannot("map a buffer")?, shape, shared }))
     }
 
@@ -75,7 +75,11 @@ impl Allocator {
 
     /// Mapped once through its dma-buf: `gbm_bo_map` would fault every page in for every frame.
     #[cfg(feature = "gbm")]
-    fn gbm_canvas(&self, device: &gbm::Device<std::os::fd::BorrowedFd>, layout: Layout) -> Result<(Buffer, Canvas)> {
+    fn gbm_canvas(
+        &self,
+        device: &gbm::Device<std::os::fd::BorrowedFd>,
+        layout: CanvasGeometry,
+    ) -> Result<(Buffer, Canvas)> {
         let usage = gbm::BufferObjectFlags::SCANOUT | gbm::BufferObjectFlags::LINEAR;
         let object =
             device.create_buffer_object::<()>(layout.size.width, layout.size.height, fourcc(layout.depth), usage);
@@ -84,16 +88,16 @@ impl Allocator {
         #[allow(unsafe_code)]
         // SAFETY: on a DRM device, this member of the union is the one that is set.
         let handle = unsafe { object.handle().u32_ };
-        let shape = Shape { layout, pitch: object.stride(), is_cached: true };
+        let shape = CanvasFormat { layout, pitch: object.stride(), is_cached: true };
         let buffer = self.register_canvas(handle, layout, shape.pitch)?;
-        let whole = Shape { layout: Layout { visible: layout.size.rect(), ..layout }, ..shape };
+        let whole = CanvasFormat { layout: CanvasGeometry { visible: layout.size.rect(), ..layout }, ..shape };
         let exported = self.export(handle).cannot("export a GBM buffer")?;
         let mut canvas = Canvas::map(exported, whole).cannot("map a GBM buffer")?;
         canvas.draw(&[], |target| target.fill(target.size.rect(), 0));
         Ok((buffer, Canvas { shape, ..canvas }))
     }
 
-    pub fn import(&self, foreign: &Foreign, dmabufs: &[OwnedFd]) -> std::io::Result<Buffer> {
+    pub fn import(&self, foreign: &DmabufLayout, dmabufs: &[OwnedFd]) -> std::io::Result<Buffer> {
         let handles = Vec::from_iter(dmabufs.iter().map(|dmabuf| self.card.prime_fd_to_buffer(dmabuf.as_fd())));
         let mut opened = Vec::from_iter(handles.iter().flatten().map(|&handle| u32::from(handle)));
         let failure = handles.into_iter().find_map(|handle| handle.err());
@@ -105,13 +109,22 @@ impl Allocator {
         buffer
     }
 
-    fn register_canvas(&self, handle: u32, Layout { size, depth, .. }: Layout, pitch: u32) -> Result<Buffer> {
-        let format = Format { fourcc: fourcc(depth) as u32, modifier: LINEAR };
-        self.register(&[handle], &Foreign { format, size, planes: vec![(0, pitch)] })
+    fn register_canvas(
+        &self,
+        handle: u32,
+        CanvasGeometry { size, depth, .. }: CanvasGeometry,
+        pitch: u32,
+    ) -> Result<Buffer> {
+        let format = DrmFormat { fourcc: fourcc(depth) as u32, modifier: LINEAR };
+        self.register(&[handle], &DmabufLayout { format, size, planes: vec![(0, pitch)] })
             .cannot(format_args!("make a {size} framebuffer of {} bits a colour (see display.depth)", depth as u32))
     }
 
-    fn register(&self, handles: &[u32], Foreign { format, size, planes }: &Foreign) -> std::io::Result<Buffer> {
+    fn register(
+        &self,
+        handles: &[u32],
+        DmabufLayout { format, size, planes }: &DmabufLayout,
+    ) -> std::io::Result<Buffer> {
         let each = |value: &dyn Fn(usize) -> Option<u32>| std::array::from_fn(|plane| value(plane).unwrap_or(0));
         let handles = each(&|plane| handles.get(plane).copied());
         let (offsets, pitches) = (each(&|plane| Some(planes.get(plane)?.0)), each(&|plane| Some(planes.get(plane)?.1)));

@@ -6,9 +6,9 @@ use std::os::fd::AsFd;
 use drm::control::atomic::AtomicModeReq;
 use drm::control::{AtomicCommitFlags, Device as _, Mode, PlaneType, connector, crtc};
 
-use super::buffer::{Buffer, View};
+use super::buffer::{Buffer, PlaneState};
 use super::card::{Card, uninterrupted};
-use super::object::{Object, Plane};
+use super::object::{KmsObject, KmsPlane};
 use crate::device::{Context, DeviceError, Result};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,12 +26,12 @@ fn choose_primary<T: Copy>(primaries: &[(T, Usage)], crtc_index: Option<usize>) 
 }
 
 pub struct Atomic {
-    connector: Object,
-    crtc: Object,
-    pub primary: Plane,
+    connector: KmsObject,
+    crtc: KmsObject,
+    pub primary: KmsPlane,
     /// Those that can go on this CRTC, and any other plane that an earlier program left there.
-    pub others: Vec<Plane>,
-    stray_connectors: Vec<Object>,
+    pub others: Vec<KmsPlane>,
+    stray_connectors: Vec<KmsObject>,
 }
 
 impl Atomic {
@@ -46,7 +46,7 @@ impl Atomic {
                 None if resources.filter_crtcs(info.possible_crtcs()).contains(&crtc) => Usage::Free,
                 _ => Usage::Unavailable,
             };
-            planes.push((Plane::read(card, &info)?, usage));
+            planes.push((KmsPlane::read(card, &info)?, usage));
         }
         let primaries = planes.iter().enumerate().filter(|(_, (plane, _))| plane.is(PlaneType::Primary));
         let primaries = Vec::from_iter(primaries.map(|(index, &(_, usage))| (index, usage)));
@@ -55,11 +55,11 @@ impl Atomic {
         let (primary, _) = planes.remove(chosen.ok_or_else(|| DeviceError::failed("the CRTC has no primary plane"))?);
         planes.retain(|&(_, usage)| usage != Usage::Unavailable);
         let others = resources.connectors().iter().filter(|&&other| other != connector);
-        let mut stray_connectors = others.map(|&other| Object::read(card, other)).collect::<Result<Vec<_>>>()?;
+        let mut stray_connectors = others.map(|&other| KmsObject::read(card, other)).collect::<Result<Vec<_>>>()?;
         stray_connectors.retain(|other| other.value("CRTC_ID") == crtc_id);
         Ok(Self {
-            connector: Object::read(card, connector)?,
-            crtc: Object::read(card, crtc)?,
+            connector: KmsObject::read(card, connector)?,
+            crtc: KmsObject::read(card, crtc)?,
             primary,
             others: planes.into_iter().map(|(plane, _)| plane).collect(),
             stray_connectors,
@@ -67,12 +67,16 @@ impl Atomic {
     }
 
     /// The planes that lie over the primary one, and are not the cursor's.
-    pub fn overlays(&self) -> impl Iterator<Item = &Plane> {
+    pub fn overlays(&self) -> impl Iterator<Item = &KmsPlane> {
         self.others.iter().filter(|plane| plane.is(PlaneType::Overlay) && plane.depth() > self.primary.depth())
     }
 
     /// The planes that `buffer` takes, each with its framebuffer and its view. `whole` is a canvas's.
-    fn uses<'a>(&'a self, buffer: &'a Buffer, whole: View) -> impl Iterator<Item = (&'a Plane, u32, View)> {
+    fn uses<'a>(
+        &'a self,
+        buffer: &'a Buffer,
+        whole: PlaneState,
+    ) -> impl Iterator<Item = (&'a KmsPlane, u32, PlaneState)> {
         let (view, beneath) = buffer.view.as_ref().map_or((whole, None), |(view, beneath)| (*view, Some(beneath)));
         let overlay = self.others.iter().find(|plane| plane.id() == view.plane);
         let beneath = overlay.and(beneath).map(|beneath| (&self.primary, beneath.id, whole));
@@ -80,7 +84,7 @@ impl Atomic {
     }
 
     /// Puts `buffer` on the screen, with nothing left over it and no colour changed.
-    pub fn show(&self, buffer: &Buffer, whole: View) -> AtomicModeReq {
+    pub fn show(&self, buffer: &Buffer, whole: PlaneState) -> AtomicModeReq {
         let mut request = AtomicModeReq::new();
         self.others.iter().for_each(|plane| plane.hide(&mut request));
         for (plane, framebuffer, view) in self.uses(buffer, whole) {
@@ -120,7 +124,7 @@ impl Atomic {
     /// Changes only the framebuffers, and allocates nothing.
     pub fn swap(&self, card: &Card, buffer: &Buffer, flags: AtomicCommitFlags) -> io::Result<()> {
         let (mut objects, mut properties, mut values, mut count) = ([0; 2], [0; 2], [0; 2], 0);
-        for (plane, framebuffer, _) in self.uses(buffer, View::default()) {
+        for (plane, framebuffer, _) in self.uses(buffer, PlaneState::default()) {
             let property = plane.framebuffer_property().ok_or(io::ErrorKind::Unsupported)?;
             (objects[count], properties[count], values[count]) = (plane.id(), property, framebuffer.into());
             count += 1;

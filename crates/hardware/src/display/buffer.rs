@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use paneld_graphics::drawing::canvas::Canvas;
-use paneld_protocol::relay::Devices;
+use paneld_protocol::relay::DrmDevices;
 
-use super::Description;
+use super::OutputDescription;
 use super::output::Output;
 use super::planes::Planes;
 
@@ -21,13 +21,13 @@ pub struct Framebuffer {
     /// Which [`Screen`] it belongs to. A card that comes back makes a new one.
     pub screen: u64,
     /// For a client's memory: where it is shown, and the canvas beneath it. A canvas fills the primary plane.
-    pub view: Option<(View, Buffer)>,
+    pub view: Option<(PlaneState, Buffer)>,
     /// Removes it from the device when dropped.
     pub _registration: Box<dyn Send + Sync>,
 }
 
 impl Framebuffer {
-    pub fn viewed(buffer: &Buffer, view: View, beneath: &Buffer) -> Buffer {
+    pub fn viewed(buffer: &Buffer, view: PlaneState, beneath: &Buffer) -> Buffer {
         let (view, _registration) = (Some((view, beneath.clone())), Box::new(buffer.clone()));
         Arc::new(Self { id: buffer.id, screen: buffer.screen, view, _registration })
     }
@@ -48,7 +48,7 @@ pub fn is_free(buffer: &Buffer) -> bool {
 
 /// A plane, and the values of its properties.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct View {
+pub struct PlaneState {
     pub plane: u32,
     /// Left, top, width and height, in 65536ths of the buffer's pixels, and then in the screen's.
     pub source: [u64; 4],
@@ -60,7 +60,7 @@ pub struct View {
 
 /// All that the painter needs of one display.
 pub struct Screen {
-    pub description: Arc<Description>,
+    pub description: Arc<OutputDescription>,
     /// Black to begin with.
     pub canvases: Vec<(Buffer, Canvas)>,
     /// The picture that an earlier paneld left up.
@@ -70,7 +70,7 @@ pub struct Screen {
     /// For reading buffers that are not canvases.
     pub output: Option<Arc<Output>>,
     /// For Wayland clients that allocate on them.
-    pub devices: Option<Devices>,
+    pub devices: Option<DrmDevices>,
 }
 
 impl Screen {

@@ -10,7 +10,7 @@ use drm::control::{Device as _, Mode, ModeFlags, ResourceHandle, connector, prop
 use paneld_core::panel::mode::{self, Blanking, Timing};
 use paneld_core::panel::window::Polarity;
 
-use super::locate::Location;
+use super::locate::ConnectorLocation;
 use crate::device::{Context, DeviceError, Result};
 
 pub struct Card(pub File);
@@ -29,7 +29,7 @@ pub type Properties = HashMap<String, (property::Handle, u64)>;
 
 impl Card {
     /// Whoever opens a card that has no master becomes its master.
-    pub fn open(location: &Location) -> Result<Self> {
+    pub fn open(location: &ConnectorLocation) -> Result<Self> {
         let node = location.node();
         let file = File::options().read(true).write(true).custom_flags(nix::libc::O_NONBLOCK).open(&node);
         Ok(Self(file.cannot(format_args!("open {}", node.display()))?))
@@ -43,7 +43,7 @@ impl Card {
         !self.resource_handles().is_err_and(|error| error.raw_os_error() == Some(nix::libc::ENODEV))
     }
 
-    pub fn is_at(&self, location: &Location) -> bool {
+    pub fn is_at(&self, location: &ConnectorLocation) -> bool {
         location.node().metadata().is_ok_and(|node| node.rdev() == self.device())
     }
 

@@ -5,18 +5,18 @@ use std::os::fd::{AsFd, OwnedFd};
 
 use drm::control::{Device as _, from_u32};
 use paneld_base::geometry::{Rect, Size};
-use paneld_graphics::drawing::canvas::Layout;
+use paneld_graphics::drawing::canvas::CanvasGeometry;
 use paneld_graphics::drawing::fit::{Crop, Placement};
-use paneld_graphics::pixels::yuv::Colours;
+use paneld_graphics::pixels::yuv::YuvEncoding;
 use paneld_protocol::image::ScreenLayer;
-use paneld_protocol::relay::{Foreign, Format, LINEAR};
+use paneld_protocol::relay::{DmabufLayout, DrmFormat, LINEAR};
 
 use super::allocate::fourcc;
-use super::buffer::{Buffer, Screen, View, canvas_of};
+use super::buffer::{Buffer, PlaneState, Screen, canvas_of};
 use super::output::Output;
 
 /// Describes a buffer that fills the screen.
-fn full_screen_layer(buffer: Foreign, memory: Vec<OwnedFd>, layout: Layout) -> ScreenLayer {
+fn full_screen_layer(buffer: DmabufLayout, memory: Vec<OwnedFd>, layout: CanvasGeometry) -> ScreenLayer {
     let turn = layout.rotation.undone();
     let visible = turn.place(layout.visible, layout.size);
     let crop = Crop { left: visible.left as f64, top: visible.top as f64, ..Crop::whole(visible.size()) };
@@ -27,19 +27,19 @@ impl Screen {
     /// From the bottom up.
     pub fn expose(&self, shown: &Buffer) -> io::Result<Vec<ScreenLayer>> {
         let output = self.output.as_deref();
-        let takes_the_primary = |view: &View| output.is_some_and(|output| output.whole().plane == view.plane);
+        let takes_the_primary = |view: &PlaneState| output.is_some_and(|output| output.whole().plane == view.plane);
         let beneath = shown.view.as_ref().is_none_or(|(view, _)| !takes_the_primary(view));
         let above = shown.view.as_ref().map(|&(view, _)| (shown.id, Some(view)));
         let buffers = beneath.then(|| (canvas_of(shown).id, None)).into_iter().chain(above);
         buffers.map(|(id, view)| self.expose_one(id, view)).collect()
     }
 
-    fn expose_one(&self, id: u32, view: Option<View>) -> io::Result<ScreenLayer> {
+    fn expose_one(&self, id: u32, view: Option<PlaneState>) -> io::Result<ScreenLayer> {
         let unreadable = || io::Error::other(format!("{} will not export its buffers", self.description.driver));
         if let Some((_, canvas)) = self.canvases.iter().find(|(buffer, _)| buffer.id == id) {
             let (layout, memory) = (canvas.shape.layout, canvas.shared.as_ref().ok_or_else(unreadable)?.try_clone()?);
-            let format = Format { fourcc: fourcc(layout.depth) as u32, modifier: LINEAR };
-            let buffer = Foreign { format, size: layout.size, planes: vec![(0, canvas.shape.pitch)] };
+            let format = DrmFormat { fourcc: fourcc(layout.depth) as u32, modifier: LINEAR };
+            let buffer = DmabufLayout { format, size: layout.size, planes: vec![(0, canvas.shape.pitch)] };
             return Ok(full_screen_layer(buffer, vec![memory], layout));
         }
         let (output, (_, canvas)) = self.output.as_ref().zip(self.canvases.first()).ok_or_else(unreadable)?;
@@ -51,7 +51,7 @@ impl Screen {
 }
 
 impl Output {
-    fn export(&self, id: u32) -> io::Result<(Foreign, Vec<OwnedFd>)> {
+    fn export(&self, id: u32) -> io::Result<(DmabufLayout, Vec<OwnedFd>)> {
         let info = self.card.get_planar_framebuffer(from_u32(id).ok_or(io::ErrorKind::InvalidInput)?);
         let info = info.map_err(io::Error::other)?;
         let mut handles = Vec::from_iter(info.buffers().into_iter().flatten());
@@ -62,18 +62,19 @@ impl Output {
         handles.sort_by_key(|&handle| u32::from(handle));
         handles.dedup();
         handles.into_iter().for_each(|handle| drop(drm_ffi::gem::close(self.card.as_fd(), handle.into())));
-        let format = Format { fourcc: info.pixel_format() as u32, modifier: info.modifier().map_or(LINEAR, u64::from) };
-        Ok((Foreign { format, size: Size::new(info.size().0, info.size().1), planes }, memory?))
+        let format =
+            DrmFormat { fourcc: info.pixel_format() as u32, modifier: info.modifier().map_or(LINEAR, u64::from) };
+        Ok((DmabufLayout { format, size: Size::new(info.size().0, info.size().1), planes }, memory?))
     }
 
-    fn placement(&self, view: View) -> Placement {
+    fn placement(&self, view: PlaneState) -> Placement {
         let [left, top, width, height] = view.source.map(|part| part as f64 / 65536.0);
         let [x, y, across, down] = view.screen.map(|pixels| pixels as i64);
         let to = self.plane_rotation().undone().place(Rect::new(x, y, across, down), self.size());
         Placement { crop: Crop { left, top, width, height }, to }
     }
 
-    fn colours(&self, view: View) -> Option<Colours> {
+    fn colours(&self, view: PlaneState) -> Option<YuvEncoding> {
         let atomic = self.atomic.as_ref()?;
         let plane = atomic.overlays().find(|plane| plane.id() == view.plane).unwrap_or(&atomic.primary);
         Some(plane.colours(&self.card, view))

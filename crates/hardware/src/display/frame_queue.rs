@@ -5,9 +5,9 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
-use paneld_core::care::stillness::Relief;
-use paneld_os::mailbox::{Mailbox, Queue};
-use paneld_os::wake::Bell;
+use paneld_core::care::stillness::StickingAction;
+use paneld_os::mailbox::{BoundedQueue, Mailbox};
+use paneld_os::wake::Waker;
 
 use super::Vblank;
 use super::buffer::{Buffer, Screen};
@@ -29,7 +29,7 @@ pub struct Frame {
 
 /// What became of a frame.
 #[derive(Clone, Copy)]
-pub struct Outcome {
+pub struct FrameOutcome {
     pub ticket: u64,
     /// None if it was never shown.
     pub shown: Option<Vblank>,
@@ -39,15 +39,15 @@ pub struct Outcome {
 
 /// What the painter is told.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Cues {
+pub struct RenderHints {
     /// Set while video runs, and different each time it starts. Each start asks for a frame.
     pub run: Option<u64>,
     pub period: Duration,
-    pub relief: Relief,
+    pub relief: StickingAction,
     pub is_lit: bool,
 }
 
-impl Cues {
+impl RenderHints {
     /// The period is known only once there is a screen, which may come after the video.
     pub fn is_running(&self) -> bool {
         self.run.is_some() && !self.period.is_zero()
@@ -64,32 +64,32 @@ const MOST_FRAMES: usize = 32;
 
 pub struct FrameQueue {
     screen: Mailbox<ScreenChange>,
-    cues: Mailbox<Cues>,
+    cues: Mailbox<RenderHints>,
     newest_source: AtomicU64,
     has_moved: AtomicBool,
-    frames: Queue<Frame>,
-    outcomes: Queue<Outcome>,
-    pub painter: Bell,
-    hardware: Arc<Bell>,
+    frames: BoundedQueue<Frame>,
+    outcomes: BoundedQueue<FrameOutcome>,
+    pub painter: Waker,
+    hardware: Arc<Waker>,
 }
 
 impl FrameQueue {
-    pub fn new(hardware: Arc<Bell>) -> std::io::Result<Self> {
+    pub fn new(hardware: Arc<Waker>) -> std::io::Result<Self> {
         let (screen, cues, newest_source, has_moved) = Default::default();
-        let (frames, outcomes) = (Queue::new(MOST_FRAMES), Queue::new(MOST_FRAMES));
-        Ok(Self { screen, cues, newest_source, has_moved, frames, outcomes, painter: Bell::new()?, hardware })
+        let (frames, outcomes) = (BoundedQueue::new(MOST_FRAMES), BoundedQueue::new(MOST_FRAMES));
+        Ok(Self { screen, cues, newest_source, has_moved, frames, outcomes, painter: Waker::new()?, hardware })
     }
 
     // The hardware loop's side.
 
     pub fn change_screen(&self, change: ScreenChange) {
         self.screen.put(change);
-        self.painter.ring();
+        self.painter.wake();
     }
 
-    pub fn cue(&self, cues: Cues) {
+    pub fn cue(&self, cues: RenderHints) {
         self.cues.put(cues);
-        self.painter.ring();
+        self.painter.wake();
     }
 
     pub fn next_frame(&self) -> Option<Frame> {
@@ -104,36 +104,36 @@ impl FrameQueue {
         self.has_moved.swap(false, SeqCst)
     }
 
-    pub fn report(&self, outcome: Outcome) {
+    pub fn report(&self, outcome: FrameOutcome) {
         self.outcomes.push(outcome);
-        self.painter.ring();
+        self.painter.wake();
     }
 
     // The painter's side.
 
     /// The cues are read first, so that they are never newer than the screen.
-    pub fn news(&self) -> (Option<Cues>, Option<ScreenChange>) {
+    pub fn news(&self) -> (Option<RenderHints>, Option<ScreenChange>) {
         (self.cues.take(), self.screen.take())
     }
 
     pub fn submit(&self, frame: Frame) {
         self.frames.push(frame);
-        self.hardware.ring();
+        self.hardware.wake();
     }
 
     /// The pixels on screen have changed.
     pub fn note_motion(&self) {
         self.has_moved.store(true, SeqCst);
-        self.hardware.ring();
+        self.hardware.wake();
     }
 
     /// Gives up the waiting frames of earlier sources, which frees their canvases.
     pub fn recall_before(&self, source: u64) {
         self.newest_source.store(source, SeqCst);
-        self.hardware.ring();
+        self.hardware.wake();
     }
 
-    pub fn next_outcome(&self) -> Option<Outcome> {
+    pub fn next_outcome(&self) -> Option<FrameOutcome> {
         self.outcomes.pop()
     }
 }

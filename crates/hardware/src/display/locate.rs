@@ -3,14 +3,14 @@
 
 use std::path::{Path, PathBuf};
 
-use paneld_core::config::display::Display;
+use paneld_core::config::display::DisplayConfig;
 
 use crate::device::{DeviceError, Result, cmdline, sysfs};
 
 const CLASS: &str = "/sys/class/drm";
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Location {
+pub struct ConnectorLocation {
     /// Such as card1.
     pub card: String,
     /// Such as LVDS-1.
@@ -19,9 +19,9 @@ pub struct Location {
 
 /// A connector by its card's parent device, its type, and its place among those of that type.
 #[derive(PartialEq)]
-pub struct Slot(PathBuf, String, usize);
+pub struct ConnectorSlot(PathBuf, String, usize);
 
-impl Location {
+impl ConnectorLocation {
     pub fn all() -> Vec<Self> {
         let split = |path: PathBuf| {
             let name = sysfs::name(&path);
@@ -32,7 +32,7 @@ impl Location {
         all.filter(|location| !location.connector.starts_with("Writeback")).collect()
     }
 
-    pub fn find(display: &Display) -> Result<Self> {
+    pub fn find(display: &DisplayConfig) -> Result<Self> {
         let all = Self::all();
         let wanted = |location: &&Self| {
             let connector = match &display.connector {
@@ -58,10 +58,10 @@ impl Location {
         }
     }
 
-    pub fn slot(&self) -> Option<Slot> {
+    pub fn slot(&self) -> Option<ConnectorSlot> {
         let kind = |location: &Self| Some(location.connector.rsplit_once('-')?.0.to_string());
         let mut alike = Self::all().into_iter().filter(|other| other.card == self.card && kind(other) == kind(self));
-        Some(Slot(
+        Some(ConnectorSlot(
             self.card_folder().join("device").canonicalize().ok()?,
             kind(self)?,
             alike.position(|other| other == *self)?,
@@ -112,7 +112,7 @@ impl Location {
     }
 }
 
-impl std::fmt::Display for Location {
+impl std::fmt::Display for ConnectorLocation {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{} on {} ({})", self.connector, self.card, self.driver())
     }

@@ -46,7 +46,7 @@ impl Vblank {
 
 /// How the panel is driven.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Description {
+pub struct OutputDescription {
     pub card: String,
     pub driver: String,
     pub connector: String,

@@ -7,10 +7,10 @@ use drm::control::atomic::AtomicModeReq;
 use drm::control::{Device as _, PlaneType, RawResourceHandle, ResourceHandle, plane};
 use paneld_base::geometry::Rotation;
 use paneld_graphics::drawing::fit::{Crop, Placement};
-use paneld_graphics::pixels::yuv::{Colours, Matrix, Range};
-use paneld_protocol::relay::Format;
+use paneld_graphics::pixels::yuv::{SampleRange, YuvEncoding, YuvMatrix};
+use paneld_protocol::relay::DrmFormat;
 
-use super::buffer::View;
+use super::buffer::PlaneState;
 use super::card::{Card, Properties};
 use super::planes;
 use crate::device::Result;
@@ -22,12 +22,12 @@ const UPRIGHT: u64 = drm_ffi::DRM_MODE_ROTATE_0 as u64;
 /// Stands for the colours of RGB, which leaves those properties alone: a plane may lack any one value.
 const UNSET: [u64; 2] = [u64::MAX; 2];
 
-pub struct Object {
+pub struct KmsObject {
     pub id: RawResourceHandle,
     properties: Properties,
 }
 
-impl Object {
+impl KmsObject {
     pub fn read(card: &Card, handle: impl ResourceHandle) -> Result<Self> {
         Ok(Self { id: handle.into(), properties: card.properties(handle)? })
     }
@@ -47,16 +47,16 @@ impl Object {
     }
 }
 
-pub struct Plane {
-    object: Object,
-    pub formats: Vec<Format>,
+pub struct KmsPlane {
+    object: KmsObject,
+    pub formats: Vec<DrmFormat>,
     /// Planes that nobody has used are left out of every request.
     was_used: AtomicBool,
 }
 
-impl Plane {
+impl KmsPlane {
     pub fn read(card: &Card, info: &plane::Info) -> Result<Self> {
-        let object = Object::read(card, info.handle())?;
+        let object = KmsObject::read(card, info.handle())?;
         let blob = object.value("IN_FORMATS").and_then(|blob| card.get_property_blob(blob).ok());
         let was_used = info.crtc().is_some().into();
         Ok(Self { formats: planes::formats(info.formats(), blob.as_deref()), object, was_used })
@@ -84,7 +84,7 @@ impl Plane {
     }
 
     /// `placement.to` is on the screen as the CRTC has it. None if the plane lacks a property for it.
-    pub fn view(&self, placement: Placement, rotation: Rotation, colours: Option<Colours>) -> Option<View> {
+    pub fn view(&self, placement: Placement, rotation: Rotation, colours: Option<YuvEncoding>) -> Option<PlaneState> {
         let (Crop { left, top, width, height }, to) = (placement.crop, placement.to);
         // DRM's angles run anticlockwise.
         let angle = match rotation {
@@ -93,18 +93,18 @@ impl Plane {
             Rotation::Half => drm_ffi::DRM_MODE_ROTATE_180,
             Rotation::Left => drm_ffi::DRM_MODE_ROTATE_90,
         };
-        let values = colours.map_or(UNSET, |Colours { matrix, range }| {
+        let values = colours.map_or(UNSET, |YuvEncoding { matrix, range }| {
             let matrix = match matrix {
-                Matrix::Bt601 => 0,
-                Matrix::Bt709 => 1,
-                Matrix::Bt2020 => 2,
+                YuvMatrix::Bt601 => 0,
+                YuvMatrix::Bt709 => 1,
+                YuvMatrix::Bt2020 => 2,
             };
-            [matrix, u64::from(range == Range::Full)]
+            [matrix, u64::from(range == SampleRange::Full)]
         });
         // A plane that cannot be told is taken to do the kernel's default: BT.601, limited.
         let has_colours =
             COLOURS.iter().zip(values).all(|(name, value)| self.object.value(name).is_some() || value == 0);
-        ((has_colours || colours.is_none()) && (rotation == Rotation::None || self.can_rotate())).then(|| View {
+        ((has_colours || colours.is_none()) && (rotation == Rotation::None || self.can_rotate())).then(|| PlaneState {
             plane: self.id(),
             source: [left, top, width, height].map(|pixels| (pixels * 65536.0) as u64),
             screen: [to.left as u64, to.top as u64, to.size().width.into(), to.size().height.into()],
@@ -114,10 +114,10 @@ impl Plane {
     }
 
     /// What it shows at present.
-    pub fn visible(&self, card: &Card) -> Result<Option<(u32, View)>> {
-        let now = Object::read(card, plane::Handle::from(self.object.id))?;
+    pub fn visible(&self, card: &Card) -> Result<Option<(u32, PlaneState)>> {
+        let now = KmsObject::read(card, plane::Handle::from(self.object.id))?;
         let value = |name| now.value(name).unwrap_or_default();
-        let view = View {
+        let view = PlaneState {
             plane: self.id(),
             source: SOURCE.map(value),
             screen: SCREEN.map(value),
@@ -128,15 +128,15 @@ impl Plane {
     }
 
     /// The opposite of [`Self::view`]. A view that was found on screen has the colours that the plane has now.
-    pub fn colours(&self, card: &Card, view: View) -> Colours {
-        let now = || Object::read(card, plane::Handle::from(self.object.id)).ok();
+    pub fn colours(&self, card: &Card, view: PlaneState) -> YuvEncoding {
+        let now = || KmsObject::read(card, plane::Handle::from(self.object.id)).ok();
         let found = || now().map_or([0; 2], |now| COLOURS.map(|name| now.value(name).unwrap_or(0)));
         let [matrix, range] = if view.colours == UNSET { found() } else { view.colours };
-        let matrix = Matrix::ALL.get(matrix as usize).copied().unwrap_or(Matrix::Bt601);
-        Colours { matrix, range: if range == 1 { Range::Full } else { Range::Limited } }
+        let matrix = YuvMatrix::ALL.get(matrix as usize).copied().unwrap_or(YuvMatrix::Bt601);
+        YuvEncoding { matrix, range: if range == 1 { SampleRange::Full } else { SampleRange::Limited } }
     }
 
-    pub fn show(&self, request: &mut AtomicModeReq, crtc: u32, framebuffer: u32, view: View) {
+    pub fn show(&self, request: &mut AtomicModeReq, crtc: u32, framebuffer: u32, view: PlaneState) {
         self.was_used.store(true, Relaxed);
         let fixed =
             [("FB_ID", framebuffer.into()), ("CRTC_ID", crtc.into()), ("rotation", view.angle), ("alpha", 0xffff)];

@@ -11,22 +11,22 @@ use drm::{ClientCapability, Device as _, VblankWaitFlags, VblankWaitTarget};
 use paneld_base::geometry::{Rotation, Size};
 use paneld_base::time::Time;
 use paneld_core::config::HardwarePlan;
-use paneld_core::config::display::Kms;
+use paneld_core::config::display::KmsApi;
 use paneld_core::panel::mode::Timing;
-use paneld_core::power::Found;
-use paneld_graphics::drawing::canvas::{Canvas, Layout};
+use paneld_core::power::ObservedLevel;
+use paneld_graphics::drawing::canvas::{Canvas, CanvasGeometry};
 use paneld_graphics::drawing::fit::{Crop, Placement};
 use paneld_os::realtime;
 use paneld_os::wake::lock;
-use paneld_protocol::relay::{Devices, Format, OnPlane};
+use paneld_protocol::relay::{DrmDevices, DrmFormat, PlaneRequest};
 
 use super::allocate::Allocator;
 use super::atomic::{self, Atomic};
-use super::buffer::{Buffer, CANVASES, Framebuffer, Screen, View, canvas_of};
+use super::buffer::{Buffer, CANVASES, Framebuffer, PlaneState, Screen, canvas_of};
 use super::card::{Card, from_drm, to_drm, uninterrupted};
-use super::locate::Location;
+use super::locate::ConnectorLocation;
 use super::planes::Planes;
-use super::{Description, Vblank, legacy, renderer};
+use super::{OutputDescription, Vblank, legacy, renderer};
 use crate::device::{Context, DeviceError, Result};
 
 /// Most drivers leave a commit that does not block to a kernel thread of the usual priority, which a
@@ -37,11 +37,11 @@ fn flip_flags() -> AtomicCommitFlags {
 }
 
 /// A framebuffer on a plane.
-type Shown = (u32, View);
+type Shown = (u32, PlaneState);
 
 pub struct Output {
     pub card: Arc<Card>,
-    location: Location,
+    location: ConnectorLocation,
     connector: connector::Handle,
     dpms: Option<property::Handle>,
     crtc: crtc::Handle,
@@ -54,13 +54,14 @@ pub struct Output {
     rotation: Rotation,
     rotated_by_plane: AtomicBool,
     /// How the planes were last set up in full, with the default for a canvas. A flip that keeps it need only name its buffers.
-    arranged: Mutex<Option<View>>,
+    arranged: Mutex<Option<PlaneState>>,
 }
 
 impl Output {
-    pub fn new(card: Arc<Card>, location: Location, hardware: &HardwarePlan) -> Result<Self> {
+    pub fn new(card: Arc<Card>, location: ConnectorLocation, hardware: &HardwarePlan) -> Result<Self> {
         let display = &hardware.display.section;
-        let has_atomic = display.kms == Kms::Auto && card.set_client_capability(ClientCapability::Atomic, true).is_ok();
+        let has_atomic =
+            display.kms == KmsApi::Auto && card.set_client_capability(ClientCapability::Atomic, true).is_ok();
         let info = card.connector(&location.connector, true)?;
         let (crtc, crtc_index) = choose_crtc(&card, &info)?;
         // The running mode comes first, so that a lit panel can be adopted as it is.
@@ -115,7 +116,7 @@ impl Output {
             }
             (alone, ..) => alone.map(|(buffer, _)| buffer),
         };
-        let description = Description {
+        let description = OutputDescription {
             card: self.location.card.clone(),
             driver: self.card.get_driver().map(|driver| driver.name().to_string_lossy().into()).unwrap_or_default(),
             connector: self.location.connector.clone(),
@@ -129,7 +130,8 @@ impl Output {
         let atomic = self.atomic.as_ref().filter(|_| upright);
         let planes = atomic.iter().flat_map(|atomic| atomic.overlays().chain([&atomic.primary]));
         let formats = Vec::from_iter(BTreeSet::from_iter(planes.flat_map(|plane| plane.formats.iter().copied())));
-        let devices = Some(Devices { card: self.card.device(), renderer: renderer::find(self.card.device()), formats });
+        let devices =
+            Some(DrmDevices { card: self.card.device(), renderer: renderer::find(self.card.device()), formats });
         let planes = atomic.map(|_| Planes { output: self.clone(), allocator });
         Ok(Screen { description: description.into(), canvases, inherited, planes, output: Some(self.clone()), devices })
     }
@@ -147,7 +149,11 @@ impl Output {
     fn canvases(&self, allocator: &Allocator, hardware: &HardwarePlan) -> Result<Vec<(Buffer, Canvas)>> {
         let display = &hardware.display.section;
         let allocate = |size, visible, rotation| {
-            allocator.canvases(display.buffers, Layout { size, visible, depth: display.depth, rotation }, CANVASES)
+            allocator.canvases(
+                display.buffers,
+                CanvasGeometry { size, visible, depth: display.depth, rotation },
+                CANVASES,
+            )
         };
         let is_whole = hardware.display.visible == self.size().rect();
         if is_whole
@@ -170,14 +176,14 @@ impl Output {
     }
 
     /// How a canvas is shown.
-    pub(super) fn whole(&self) -> View {
+    pub(super) fn whole(&self) -> PlaneState {
         let rotation = self.plane_rotation();
         let placement = Placement { crop: Crop::whole(rotation.turn(self.size())), to: self.size().rect() };
         self.atomic.as_ref().and_then(|atomic| atomic.primary.view(placement, rotation, None)).unwrap_or_default()
     }
 
     /// The ways in which the planes might show a client's buffer, best first.
-    pub(super) fn views(&self, format: Format, wish: &OnPlane) -> Vec<View> {
+    pub(super) fn views(&self, format: DrmFormat, wish: &PlaneRequest) -> Vec<PlaneState> {
         let (Some(atomic), rotation) = (&self.atomic, self.plane_rotation()) else { return Vec::new() };
         let placement =
             Placement { to: rotation.place(wish.placement.to, rotation.turn(self.size())), ..wish.placement };
@@ -212,7 +218,7 @@ impl Output {
             }
             None => legacy::start(&self.card, self.crtc, self.connector, self.mode, buffer.id),
         };
-        *lock(&self.arranged) = started.is_ok().then(View::default);
+        *lock(&self.arranged) = started.is_ok().then(PlaneState::default);
         started.cannot(format_args!("start {} on {}", self.timing, self.location.connector))
     }
 
@@ -227,7 +233,7 @@ impl Output {
 
     /// It may block until the vblank. `finished_flip` tells when it is done.
     pub fn flip(&self, buffer: &Buffer) -> Result<()> {
-        let view = Some(buffer.view.as_ref().map_or(View::default(), |&(view, _)| view));
+        let view = Some(buffer.view.as_ref().map_or(PlaneState::default(), |&(view, _)| view));
         let is_arranged = *lock(&self.arranged) == view;
         let queued = match (&self.atomic, from_u32(buffer.id)) {
             (Some(atomic), _) if is_arranged => atomic.swap(&self.card, buffer, flip_flags()),
@@ -262,16 +268,16 @@ impl Output {
     }
 
     /// What the connector is sending.
-    pub fn read(&self) -> Result<Found> {
+    pub fn read(&self) -> Result<ObservedLevel> {
         let info =
             self.card.get_connector(self.connector, false).cannot(format_args!("read {}", self.location.connector))?;
-        let Some(crtc) = routed_crtc(&self.card, &info) else { return Ok(Found::Off) };
+        let Some(crtc) = routed_crtc(&self.card, &info) else { return Ok(ObservedLevel::Off) };
         let values = self.card.get_properties(self.connector).cannot("read the connector's power state")?;
         let asleep = values.iter().any(|(&property, &value)| Some(property) == self.dpms && value != 0);
         Ok(match self.card.get_crtc(crtc).cannot("read the CRTC")?.mode().filter(|_| !asleep) {
-            None => Found::Off,
-            Some(mode) if crtc == self.crtc && from_drm(&mode) == from_drm(&self.mode) => Found::On,
-            Some(_) => Found::Unknown,
+            None => ObservedLevel::Off,
+            Some(mode) if crtc == self.crtc && from_drm(&mode) == from_drm(&self.mode) => ObservedLevel::On,
+            Some(_) => ObservedLevel::Unknown,
         })
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Vblank;
 use super::buffer::Buffer;
-use super::frame_queue::{Frame, Outcome};
+use super::frame_queue::{Frame, FrameOutcome};
 
 /// A cadence that is this many vblanks behind catches up. Further behind, it starts afresh.
 const LONGEST_DEBT: u32 = 4;
@@ -60,7 +60,7 @@ impl Pacer {
         self.front = buffer;
     }
 
-    pub fn accept(&mut self, frame: Frame, mut report: impl FnMut(Outcome)) {
+    pub fn accept(&mut self, frame: Frame, mut report: impl FnMut(FrameOutcome)) {
         if self.front.as_ref().is_none_or(|front| front.screen != frame.buffer.screen) {
             return discard(frame, report);
         }
@@ -75,7 +75,7 @@ impl Pacer {
         self.queue.push_back(frame);
     }
 
-    pub fn recall_before(&mut self, source: u64, mut report: impl FnMut(Outcome)) {
+    pub fn recall_before(&mut self, source: u64, mut report: impl FnMut(FrameOutcome)) {
         while self.queue.front().is_some_and(|frame| frame.source < source) {
             self.queue.pop_front().into_iter().for_each(|frame| discard(frame, &mut report));
         }
@@ -97,19 +97,19 @@ impl Pacer {
     }
 
     /// A client's buffer is given up. Returns whether it was a canvas, which is tried again.
-    pub fn refused(&mut self, mut report: impl FnMut(Outcome)) -> bool {
+    pub fn refused(&mut self, mut report: impl FnMut(FrameOutcome)) -> bool {
         let Some(frame) = self.in_flight.take() else { return false };
         if !frame.buffer.is_imported() {
             self.queue.push_front(frame);
             return true;
         }
         self.tally.count(frame.source, |counts| counts.dropped += 1);
-        discard(frame, |outcome| report(Outcome { refused: true, ..outcome }));
+        discard(frame, |outcome| report(FrameOutcome { refused: true, ..outcome }));
         false
     }
 
     /// Returns whether a flip was awaited.
-    pub fn flipped(&mut self, vblank: Vblank, mut report: impl FnMut(Outcome)) -> bool {
+    pub fn flipped(&mut self, vblank: Vblank, mut report: impl FnMut(FrameOutcome)) -> bool {
         let Some(Frame { buffer, ticket, source, after, skipped, .. }) = self.in_flight.take() else { return false };
         let late = match (after, self.last.replace(vblank)) {
             (Some(after), Some(last)) => {
@@ -135,12 +135,12 @@ impl Pacer {
         });
         // Before the report, so that the painter finds the old buffer free when it wakes.
         self.front = Some(buffer);
-        report(Outcome { ticket, shown: Some(vblank), refused: false });
+        report(FrameOutcome { ticket, shown: Some(vblank), refused: false });
         true
     }
 
     /// Lets go of all but the front buffer, once video has stopped.
-    pub fn halt(&mut self, mut report: impl FnMut(Outcome)) {
+    pub fn halt(&mut self, mut report: impl FnMut(FrameOutcome)) {
         self.last = None;
         for frame in self.in_flight.take().into_iter().chain(self.queue.drain(..)) {
             discard(frame, &mut report);
@@ -148,10 +148,10 @@ impl Pacer {
     }
 }
 
-fn discard(frame: Frame, mut report: impl FnMut(Outcome)) {
+fn discard(frame: Frame, mut report: impl FnMut(FrameOutcome)) {
     let ticket = frame.ticket;
     drop(frame);
-    report(Outcome { ticket, shown: None, refused: false });
+    report(FrameOutcome { ticket, shown: None, refused: false });
 }
 
 #[cfg(test)]

@@ -3,10 +3,10 @@
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
-use paneld_protocol::relay::{Foreign, Format, LINEAR, OnPlane};
+use paneld_protocol::relay::{DmabufLayout, DrmFormat, LINEAR, PlaneRequest};
 
 use super::allocate::Allocator;
-use super::buffer::{Buffer, Framebuffer, View};
+use super::buffer::{Buffer, Framebuffer, PlaneState};
 use super::output::Output;
 
 pub struct Planes {
@@ -15,24 +15,30 @@ pub struct Planes {
 }
 
 impl Planes {
-    pub fn import(&self, foreign: &Foreign, dmabufs: &[OwnedFd]) -> Option<Buffer> {
+    pub fn import(&self, foreign: &DmabufLayout, dmabufs: &[OwnedFd]) -> Option<Buffer> {
         self.allocator.import(foreign, dmabufs).ok()
     }
 
     /// How the first plane that can do so would show `buffer`.
-    pub fn arrange(&self, buffer: &Buffer, format: Format, wish: &OnPlane, beneath: &Buffer) -> Option<View> {
+    pub fn arrange(
+        &self,
+        buffer: &Buffer,
+        format: DrmFormat,
+        wish: &PlaneRequest,
+        beneath: &Buffer,
+    ) -> Option<PlaneState> {
         let mut views = self.output.views(format, wish).into_iter();
         views.find(|&view| self.output.can_flip_to(&Framebuffer::viewed(buffer, view, beneath)))
     }
 }
 
 /// What a plane takes, from its `IN_FORMATS` blob. A plane without one takes its formats linear.
-pub fn formats(fourccs: &[u32], blob: Option<&[u8]>) -> Vec<Format> {
-    let linear = || fourccs.iter().map(|&fourcc| Format { fourcc, modifier: LINEAR }).collect();
+pub fn formats(fourccs: &[u32], blob: Option<&[u8]>) -> Vec<DrmFormat> {
+    let linear = || fourccs.iter().map(|&fourcc| DrmFormat { fourcc, modifier: LINEAR }).collect();
     blob.and_then(listed_formats).filter(|listed| !listed.is_empty()).unwrap_or_else(linear)
 }
 
-fn listed_formats(blob: &[u8]) -> Option<Vec<Format>> {
+fn listed_formats(blob: &[u8]) -> Option<Vec<DrmFormat>> {
     let word = |at: usize| Some(u32::from_ne_bytes(*blob.get(at..)?.first_chunk()?));
     let long = |at: usize| Some(u64::from_ne_bytes(*blob.get(at..)?.first_chunk()?));
     let (formats_at, count, modifiers_at) = (word(12)? as usize, word(16)? as usize, word(20)? as usize);
@@ -41,7 +47,7 @@ fn listed_formats(blob: &[u8]) -> Option<Vec<Format>> {
     for entry in (modifiers_at..).step_by(24).take(count) {
         let (mask, first, modifier) = (long(entry)?, word(entry + 8)? as usize, long(entry + 16)?);
         for bit in (0..64).filter(|bit| mask >> bit & 1 == 1) {
-            listed.push(Format { fourcc: word(formats_at + (first + bit) * 4)?, modifier });
+            listed.push(DrmFormat { fourcc: word(formats_at + (first + bit) * 4)?, modifier });
         }
     }
     Some(listed)

@@ -23,7 +23,7 @@ const GPUS: [&str; 17] = [
     "xe",
 ];
 
-struct Node {
+struct RenderNode {
     number: u64,
     driver: String,
     is_the_cards: bool,
@@ -38,19 +38,19 @@ pub fn find(card: u64) -> u64 {
     choose(nodes.filter_map(|entry| read(&entry.path(), own.as_deref().ok()))).unwrap_or(card)
 }
 
-fn read(folder: &Path, card: Option<&Path>) -> Option<Node> {
+fn read(folder: &Path, card: Option<&Path>) -> Option<RenderNode> {
     let number = std::fs::read_to_string(folder.join("dev")).ok()?;
     let (major, minor) = number.trim().split_once(':')?;
     // vgem has no driver, and renders nothing.
     let driver = std::fs::read_link(folder.join("device/driver")).ok()?;
-    Some(Node {
+    Some(RenderNode {
         number: nix::libc::makedev(major.parse().ok()?, minor.parse().ok()?),
         driver: driver.file_name()?.to_string_lossy().into(),
         is_the_cards: std::fs::canonicalize(folder.join("device")).ok().as_deref() == card,
     })
 }
 
-fn choose(nodes: impl Iterator<Item = Node>) -> Option<u64> {
+fn choose(nodes: impl Iterator<Item = RenderNode>) -> Option<u64> {
     nodes
         .min_by_key(|node| (!GPUS.contains(&node.driver.as_str()), !node.is_the_cards, node.number))
         .map(|node| node.number)
@@ -64,7 +64,7 @@ mod tests {
     fn a_gpu_comes_before_the_cards_own_node_and_that_before_a_stranger() {
         let chosen = |nodes: &[(&str, bool)]| {
             let numbered = nodes.iter().zip(128..);
-            choose(numbered.map(|(&(driver, is_the_cards), number)| Node {
+            choose(numbered.map(|(&(driver, is_the_cards), number)| RenderNode {
                 number,
                 driver: driver.into(),
                 is_the_cards,

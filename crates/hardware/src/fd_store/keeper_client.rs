@@ -78,7 +78,7 @@ impl FdStore {
         let keeper_version = connection.send(DaemonState::Starting, &NamedFds::new())?;
         tracing::debug!("connected to a keeper of protocol version {keeper_version}");
         loop {
-            self.changed.silence();
+            self.changed.reset();
             let (state, revision, mut descriptors) = self.copy_for_keeper()?;
             if keeper_version < 2 {
                 add_legacy_setup(&mut descriptors)?;

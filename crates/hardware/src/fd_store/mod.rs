@@ -11,7 +11,7 @@ use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
 use paneld_os::systemd::{self, NamedFds};
-use paneld_os::wake::{Bell, lock};
+use paneld_os::wake::{Waker, lock};
 use paneld_protocol::keeper::DaemonState;
 
 /// How long [`FdStore::barrier`] waits for the keeper.
@@ -29,7 +29,7 @@ struct StoreContents {
 pub struct FdStore {
     contents: Mutex<StoreContents>,
     /// Wakes the thread that talks to the keeper.
-    changed: Bell,
+    changed: Waker,
     acknowledged: Condvar,
 }
 
@@ -38,7 +38,7 @@ impl FdStore {
     pub fn new(descriptors: NamedFds) -> io::Result<Self> {
         let contents =
             StoreContents { descriptors, daemon_state: DaemonState::Starting, revision: 1, acknowledged: None };
-        Ok(Self { contents: contents.into(), changed: Bell::new()?, acknowledged: Condvar::new() })
+        Ok(Self { contents: contents.into(), changed: Waker::new()?, acknowledged: Condvar::new() })
     }
 
     pub fn names(&self) -> Vec<String> {
@@ -92,6 +92,6 @@ impl FdStore {
         contents.revision += 1;
         drop(contents);
         drop(displaced);
-        self.changed.ring();
+        self.changed.wake();
     }
 }

@@ -5,10 +5,10 @@ use std::time::Duration;
 use paneld_base::time::Time;
 use paneld_core::config::HardwarePlan;
 use paneld_core::power::sequencer::Sequencer;
-use paneld_core::power::{Found, Signal, SignalSet};
+use paneld_core::power::{ObservedLevel, Signal, SignalSet};
 
 use super::action::Action;
-use crate::board::job::Device;
+use crate::board::job::BoardDevice;
 use crate::device::{DeviceError, Result};
 
 /// The loop's idle heartbeat. It is shorter than the five seconds after which the kernel stops
@@ -21,14 +21,14 @@ pub struct Audit {
     unreadable: SignalSet,
 }
 
-pub enum Finding {
+pub enum AuditFinding {
     Trouble(Action),
     /// Setting it again is enough.
     DutyHasStrayed,
 }
 
 pub fn lost_output(line: Signal, hardware: &HardwarePlan) -> String {
-    format!("{} has lost its output, as after a reset or a brown-out", Device::Of(line).describe(hardware))
+    format!("{} has lost its output, as after a reset or a brown-out", BoardDevice::Of(line).describe(hardware))
 }
 
 impl Audit {
@@ -53,30 +53,30 @@ impl Audit {
     pub fn judge(
         &mut self,
         signal: Signal,
-        reading: Result<Found>,
+        reading: Result<ObservedLevel>,
         sequencer: &Sequencer,
         hardware: &HardwarePlan,
-    ) -> Option<Finding> {
+    ) -> Option<AuditFinding> {
         let was_unreadable = self.unreadable.has(signal);
         self.unreadable.set(signal, reading.is_err());
         let (on, off) = (sequencer.is_on(signal), sequencer.is_off(signal));
         let has_strayed = match reading {
-            Err(error) if error.absent => return Some(Finding::Trouble(Action::Suspect(signal, error))),
+            Err(error) if error.absent => return Some(AuditFinding::Trouble(Action::Suspect(signal, error))),
             Err(error) => {
                 return (!was_unreadable)
-                    .then(|| Finding::Trouble(Action::report(Device::Of(signal).fault_kind(), error)));
+                    .then(|| AuditFinding::Trouble(Action::report(BoardDevice::Of(signal).fault_kind(), error)));
             }
-            Ok(Found::Off) => on,
-            Ok(Found::On) => off,
-            Ok(Found::Unknown) => on || off,
-            Ok(Found::Unsettled | Found::Foreign) => false,
+            Ok(ObservedLevel::Off) => on,
+            Ok(ObservedLevel::On) => off,
+            Ok(ObservedLevel::Unknown) => on || off,
+            Ok(ObservedLevel::Unsettled | ObservedLevel::Foreign) => false,
         };
         let complaint = match signal {
             _ if !has_strayed => return None,
-            Signal::DIMMING => return Some(Finding::DutyHasStrayed),
+            Signal::DIMMING => return Some(AuditFinding::DutyHasStrayed),
             Signal::VIDEO => "the video was stopped or changed by something else".into(),
             line => lost_output(line, hardware),
         };
-        Some(Finding::Trouble(Action::Fail(signal, DeviceError::failed(complaint))))
+        Some(AuditFinding::Trouble(Action::Fail(signal, DeviceError::failed(complaint))))
     }
 }

@@ -10,14 +10,14 @@ use paneld_core::power::dimmer::{self, Dimmer};
 use paneld_core::power::{Level, Signal};
 
 use super::action::{Action, Next};
+use super::care::Ceiling;
 use super::requests::Requests;
-use super::upkeep::Ceiling;
 use crate::board::job::Job;
 use crate::device::Result;
 
 const LONGEST_RETRY: Duration = Duration::from_secs(10);
 
-pub struct Backlight {
+pub struct BacklightControl {
     dimmer: Dimmer,
     range: DimmingRange,
     curve: Curve,
@@ -27,7 +27,7 @@ pub struct Backlight {
     failures: u32,
 }
 
-impl Backlight {
+impl BacklightControl {
     pub fn new(requests: &Requests, earlier: Option<Dimmer>) -> Self {
         let (range, curve) = (requests.hardware.backlight.range, requests.hardware.backlight.curve);
         Self {
@@ -40,7 +40,7 @@ impl Backlight {
         }
     }
 
-    pub fn retune(&mut self, hardware: &HardwarePlan) {
+    pub fn reconfigure(&mut self, hardware: &HardwarePlan) {
         (self.range, self.curve) = (hardware.backlight.range, hardware.backlight.curve);
     }
 

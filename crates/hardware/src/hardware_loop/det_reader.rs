@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use paneld_base::time::Time;
 use paneld_core::fault::FaultKind;
-use paneld_core::power::det::{self, DetWatch};
+use paneld_core::power::det::{self, DetMonitor};
 
 use super::action::{Action, Next};
 use super::audit;
@@ -15,7 +15,7 @@ use crate::device::Result;
 const CHECK_PERIOD: Duration = Duration::from_secs(10);
 
 pub struct DetReader {
-    watch: DetWatch,
+    watch: DetMonitor,
     /// None while a reading is under way.
     read_at: Option<Time>,
     is_unreadable: bool,
@@ -23,20 +23,20 @@ pub struct DetReader {
 
 /// To be read. It is changed only through the methods here.
 impl std::ops::Deref for DetReader {
-    type Target = DetWatch;
+    type Target = DetMonitor;
 
-    fn deref(&self) -> &DetWatch {
+    fn deref(&self) -> &DetMonitor {
         &self.watch
     }
 }
 
 impl DetReader {
-    pub fn new(watch: DetWatch) -> Self {
+    pub fn new(watch: DetMonitor) -> Self {
         Self { watch, read_at: None, is_unreadable: false }
     }
 
-    pub fn retune(&mut self, settings: det::Settings) {
-        self.watch.retune(settings);
+    pub fn reconfigure(&mut self, settings: det::DetSettings) {
+        self.watch.reconfigure(settings);
     }
 
     pub fn clear(&mut self) {

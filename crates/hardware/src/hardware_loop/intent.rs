@@ -5,12 +5,12 @@ use std::time::Duration;
 use paneld_base::time::Time;
 use paneld_core::panel::brightness::Brightness;
 use paneld_core::power::Level;
-use paneld_core::power::plan::Stage;
+use paneld_core::power::plan::PowerStage;
 
 use super::requests::{Exit, Requests};
 
 /// How long an exit waits for a signal that does not follow.
-const STOP_PATIENCE: Duration = Duration::from_secs(3);
+const STOP_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub struct Intent {
     requests: Requests,
@@ -62,7 +62,7 @@ impl Intent {
     }
 
     pub fn has_lost_patience(&self, now: Time) -> bool {
-        self.exiting_since.is_some_and(|since| now - since >= STOP_PATIENCE)
+        self.exiting_since.is_some_and(|since| now - since >= STOP_TIMEOUT)
     }
 
     pub fn asleep_until(&self, now: Time) -> Option<Time> {
@@ -77,15 +77,15 @@ impl Intent {
         !self.is_asked_down(now) && self.requests.brightness() != Brightness::DARK
     }
 
-    pub fn stage(&self, circumstances: Circumstances, now: Time) -> Stage {
+    pub fn stage(&self, circumstances: Circumstances, now: Time) -> PowerStage {
         match (self.is_asked_down(now) || circumstances.must_be_down, circumstances.followed_video) {
-            (true, None) => Stage::Off,
-            (true, Some(false)) if self.is_stopping() => Stage::Off,
+            (true, None) => PowerStage::Off,
+            (true, Some(false)) if self.is_stopping() => PowerStage::Off,
             // A compositor may start its video at any moment, and must find the panel powered.
-            (true, Some(_)) | (false, Some(false)) => Stage::Supplied,
-            _ if circumstances.backlight_is_faulty => Stage::Lcd,
-            _ if circumstances.wants_light => Stage::Lit,
-            _ => Stage::Dark,
+            (true, Some(_)) | (false, Some(false)) => PowerStage::Supplied,
+            _ if circumstances.backlight_is_faulty => PowerStage::Lcd,
+            _ if circumstances.wants_light => PowerStage::Lit,
+            _ => PowerStage::Dark,
         }
     }
 }

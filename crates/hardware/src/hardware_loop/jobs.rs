@@ -9,12 +9,12 @@ use paneld_core::fault::Fault;
 use paneld_core::power::{Signal, SignalSet};
 
 use super::audit;
-use crate::board::job::{Device, Job, Worker};
+use crate::board::job::{BoardDevice, Job, Worker};
 
 /// After this, a device is named in the status.
-const PATIENCE: Duration = Duration::from_secs(1);
+const TIMEOUT: Duration = Duration::from_secs(1);
 /// The same for what is slow by nature: a modeset, an allocation, or waiting for udev.
-const LONG_PATIENCE: Duration = Duration::from_secs(3);
+const LONG_TIMEOUT: Duration = Duration::from_secs(3);
 /// After this, a job that the sequence depends on counts as failed.
 pub const HANG: Duration = Duration::from_secs(10);
 
@@ -28,7 +28,7 @@ struct Load {
 }
 
 impl Load {
-    fn device(&self, inspected: impl Fn() -> Device) -> Device {
+    fn device(&self, inspected: impl Fn() -> BoardDevice) -> BoardDevice {
         if let Worker::For(device) = self.worker { device } else { inspected() }
     }
 }
@@ -38,17 +38,17 @@ pub struct Jobs {
     loads: Vec<Load>,
     touched: SignalSet,
     is_calm: bool,
-    stalls: Arc<[(Device, Fault)]>,
+    stalls: Arc<[(BoardDevice, Fault)]>,
 }
 
 impl Jobs {
     pub fn began(&mut self, job: &Job, now: Time) {
         let worker = job.worker();
         let patience = match (job, worker) {
-            (Job::Claim, _) | (_, Worker::For(Device::DISPLAY)) => LONG_PATIENCE,
+            (Job::Claim, _) | (_, Worker::For(BoardDevice::DISPLAY)) => LONG_TIMEOUT,
             // Its end may wake nobody, so it is looked for when the next one is due.
             (Job::Patrol(_), _) => audit::PERIOD,
-            _ => PATIENCE,
+            _ => TIMEOUT,
         };
         self.is_calm = matches!(job, Job::Survey(_) | Job::Patrol(_));
         match self.loads.iter_mut().find(|load| load.worker == worker) {
@@ -57,7 +57,7 @@ impl Jobs {
         }
         match (job, worker) {
             (Job::Survey(_) | Job::Patrol(_), _) => self.touched = SignalSet::NONE,
-            (_, Worker::For(Device::Of(signal))) => self.touched |= signal,
+            (_, Worker::For(BoardDevice::Of(signal))) => self.touched |= signal,
             _ => {}
         }
     }
@@ -80,12 +80,12 @@ impl Jobs {
     }
 
     pub fn is_free(&self, signal: Signal) -> bool {
-        self.is_idle(Worker::For(Device::Of(signal)))
+        self.is_idle(Worker::For(BoardDevice::Of(signal)))
     }
 
     /// DET's reader may be at work all the same.
     pub fn is_quiet(&self) -> bool {
-        self.loads.iter().all(|load| load.worker == Worker::For(Device::Det))
+        self.loads.iter().all(|load| load.worker == Worker::For(BoardDevice::Det))
     }
 
     /// The signals that have had a job since the last survey began, so that its word on them is stale.
@@ -102,12 +102,17 @@ impl Jobs {
             .min()
     }
 
-    pub fn stalls(&self) -> &Arc<[(Device, Fault)]> {
+    pub fn stalls(&self) -> &Arc<[(BoardDevice, Fault)]> {
         &self.stalls
     }
 
     /// Returns a fault for each device that has only now been slow for too long.
-    pub fn new_stalls(&mut self, now: Time, inspected: impl Fn() -> Device, hardware: &HardwarePlan) -> Vec<Fault> {
+    pub fn new_stalls(
+        &mut self,
+        now: Time,
+        inspected: impl Fn() -> BoardDevice,
+        hardware: &HardwarePlan,
+    ) -> Vec<Fault> {
         let slow = self.loads.iter().filter(|load| now - load.since >= load.patience);
         let mut stalled: Vec<_> = slow.map(|load| load.device(&inspected)).collect();
         stalled.sort();
@@ -115,14 +120,14 @@ impl Jobs {
         if stalled.iter().eq(self.stalls.iter().map(|(device, _)| device)) {
             return Vec::new();
         }
-        let stall = |device: Device| {
+        let stall = |device: BoardDevice| {
             (device, Fault::new(device.fault_kind(), format!("{} is not answering", device.describe(hardware))))
         };
         let before = std::mem::replace(&mut self.stalls, stalled.into_iter().map(stall).collect());
         self.stalls.iter().filter(|stall| !before.contains(stall)).map(|(_, fault)| fault.clone()).collect()
     }
 
-    pub fn hanging(&self, now: Time, inspected: impl Fn() -> Device) -> Vec<(Worker, Device)> {
+    pub fn hanging(&self, now: Time, inspected: impl Fn() -> BoardDevice) -> Vec<(Worker, BoardDevice)> {
         self.loads
             .iter()
             .filter(|load| now - load.since >= HANG)

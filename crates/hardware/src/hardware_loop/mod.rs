@@ -10,20 +10,20 @@
 mod action;
 mod audit;
 mod backlight;
+mod care;
 mod controller;
 mod det_reader;
 pub mod inbox;
 mod intent;
 mod jobs;
-mod lateness;
-pub mod memory;
-mod outage;
-mod readiness;
+mod maxima;
+mod preflight;
+mod recovery;
 pub mod requests;
 pub mod snapshot;
+pub mod state;
 mod switching;
 pub mod thread;
-mod upkeep;
 mod video;
 
 pub use controller::Controller;

@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use paneld_base::time::Time;
-use paneld_core::care::reading::Reading;
+use paneld_core::care::reading::SensorReading;
 use paneld_core::config::HardwarePlan;
 use paneld_core::panel::brightness::Brightness;
 use paneld_core::power::Level;
-use paneld_core::schedule::{Clock, Override, Schedule, Verdict};
+use paneld_core::schedule::{LocalTime, PowerOverride, Schedule, ScheduleStatus};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,7 +22,7 @@ pub enum Exit {
 
 /// What the user last asked for. None leaves it to the configuration.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Choices {
+pub struct UserChoices {
     pub power: Option<Level>,
     pub brightness: Option<Brightness>,
     pub local_dimming: Option<bool>,
@@ -31,26 +31,29 @@ pub struct Choices {
     pub power_asked_at: Option<i64>,
 }
 
-impl Choices {
-    fn as_override(&self) -> Option<Override> {
-        Some(Override { on: self.power? == Level::On, asked_at: Timestamp::from_second(self.power_asked_at?).ok()? })
+impl UserChoices {
+    fn as_override(&self) -> Option<PowerOverride> {
+        Some(PowerOverride {
+            on: self.power? == Level::On,
+            asked_at: Timestamp::from_second(self.power_asked_at?).ok()?,
+        })
     }
 }
 
 /// What the schedule makes of the request for power. It takes long enough to be worked out apart from the requests.
-pub struct Ruling(Option<(Verdict, Option<Override>)>);
+pub struct ScheduleDecision(Option<(ScheduleStatus, Option<PowerOverride>)>);
 
-impl Ruling {
+impl ScheduleDecision {
     /// `asked` is a request that is being made now.
     pub fn new(
         schedule: Option<&Schedule>,
-        choices: Choices,
+        choices: UserChoices,
         asked: Option<Level>,
-        clock: impl FnOnce() -> Clock,
+        clock: impl FnOnce() -> LocalTime,
     ) -> Self {
         Self(schedule.map(|schedule| {
             let clock = clock();
-            let asked = asked.map(|power| Override { on: power == Level::On, asked_at: clock.now });
+            let asked = asked.map(|power| PowerOverride { on: power == Level::On, asked_at: clock.now });
             schedule.decide(&clock, asked.or(choices.as_override()))
         }))
     }
@@ -61,7 +64,7 @@ pub struct Requests {
     /// Rises with every request, so that a caller can tell when its own has been seen.
     pub serial: u64,
     pub hardware: Arc<HardwarePlan>,
-    pub choices: Choices,
+    pub choices: UserChoices,
     pub power_changes: u64,
     pub fade: Duration,
     pub brightness_changes: u64,
@@ -71,9 +74,9 @@ pub struct Requests {
     pub device_changes: u64,
     /// Keeps the panel off for a suspend. It lapses, so that a lost wake-up cannot leave it dark.
     pub asleep_until: Option<Time>,
-    pub scheduled: Option<Verdict>,
-    pub temperature: Option<Reading>,
-    pub light: Option<Reading>,
+    pub scheduled: Option<ScheduleStatus>,
+    pub temperature: Option<SensorReading>,
+    pub light: Option<SensorReading>,
     pub exit: Option<Exit>,
 }
 
@@ -83,7 +86,7 @@ impl Requests {
         Self {
             serial: 0,
             hardware,
-            choices: Choices::default(),
+            choices: UserChoices::default(),
             power_changes: 0,
             fade: Duration::ZERO,
             brightness_changes: 0,
@@ -112,10 +115,10 @@ impl Requests {
 
     /// Asks for power where there is no schedule.
     pub fn set_power(&mut self, power: Level) {
-        self.follow(Ruling(None), Some(power));
+        self.follow(ScheduleDecision(None), Some(power));
     }
 
-    pub fn follow(&mut self, Ruling(ruling): Ruling, asked: Option<Level>) {
+    pub fn follow(&mut self, ScheduleDecision(ruling): ScheduleDecision, asked: Option<Level>) {
         let before = self.power();
         (self.choices.power, self.choices.power_asked_at) = match ruling {
             Some((_, wish)) => wish.map(|wish| (wish.on.into(), wish.asked_at.as_second())).unzip(),
@@ -132,7 +135,7 @@ impl Requests {
     }
 
     /// Takes a setup with the same wiring. A change of `local_dimming` overrides the bus's choice.
-    pub fn retune(&mut self, hardware: Arc<HardwarePlan>) {
+    pub fn reconfigure(&mut self, hardware: Arc<HardwarePlan>) {
         if hardware.backlight.default_local_dimming != self.hardware.backlight.default_local_dimming {
             self.choices.local_dimming = None;
         }

@@ -4,20 +4,20 @@ use std::sync::Arc;
 
 use enum_map::EnumMap;
 use paneld_base::keyword::keywords;
-use paneld_core::care::ambient::Ambient;
-use paneld_core::care::heat::Heat;
+use paneld_core::care::ambient::AmbientFilter;
+use paneld_core::care::heat::HeatMonitor;
 use paneld_core::care::stillness::StillTimes;
 use paneld_core::care::wear::Wear;
 use paneld_core::fault::Fault;
 use paneld_core::panel::brightness::{Brightness, Duty};
-use paneld_core::power::det::{DetStatus, Response};
+use paneld_core::power::det::{DetResponse, DetStatus};
 use paneld_core::power::timeline::Timeline;
 use paneld_core::power::{Level, SignalSet};
-use paneld_core::schedule::{Verdict, Why};
+use paneld_core::schedule::{ScheduleState, ScheduleStatus};
 
-use super::lateness::Misses;
-use crate::board::job::Device;
-use crate::display::Description;
+use super::maxima::Misses;
+use crate::board::job::BoardDevice;
+use crate::display::OutputDescription;
 use crate::display::pacer::Tally;
 
 keywords! {
@@ -31,7 +31,7 @@ keywords! {
 }
 
 /// The devices that are not answering.
-pub type Stalls = Arc<[(Device, Fault)]>;
+pub type Stalls = Arc<[(BoardDevice, Fault)]>;
 
 /// Why the panel is not lit.
 #[derive(Clone, Debug, PartialEq)]
@@ -39,10 +39,10 @@ pub enum Reason {
     Hardware(Arc<str>),
     /// A device is not there yet, early in the boot.
     Awaited(Arc<str>),
-    Det(Response),
+    Det(DetResponse),
     Stopping,
     /// By a caller, or for the schedule's reason.
-    Requested(Option<Why>),
+    Requested(Option<ScheduleState>),
     Asleep,
     TooHot,
     /// Too hot at the last reading that the sensor gave.
@@ -61,8 +61,10 @@ impl std::fmt::Display for Reason {
             Self::Det(response) => response.fmt(f),
             Self::Stopping => f.write_str("paneld is stopping"),
             Self::Requested(None) => f.write_str("switched off by request"),
-            Self::Requested(Some(Why::Closed)) => f.write_str("outside the schedule's opening hours"),
-            Self::Requested(Some(Why::ClosedDate)) => f.write_str("today is one of the schedule's closed dates"),
+            Self::Requested(Some(ScheduleState::Closed)) => f.write_str("outside the schedule's opening hours"),
+            Self::Requested(Some(ScheduleState::ClosedDate)) => {
+                f.write_str("today is one of the schedule's closed dates")
+            }
             Self::Requested(Some(_)) => f.write_str("switched off by request, until the schedule's next change"),
             Self::Asleep => f.write_str("the system is suspending"),
             Self::TooHot => f.write_str("too hot; the panel comes on again when it has cooled"),
@@ -78,7 +80,7 @@ impl std::fmt::Display for Reason {
 
 /// How far the request for power on or off has come.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Progress {
+pub enum PowerProgress {
     UnderWay,
     Reached,
     Blocked,
@@ -86,11 +88,11 @@ pub enum Progress {
 
 /// The part whose changes others wait for.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Headline {
+pub struct PanelStatus {
     /// The serial of the latest request that has been seen.
     pub served: u64,
     pub power_changes: u64,
-    pub progress: Progress,
+    pub progress: PowerProgress,
     pub power_state: PowerState,
     pub reason: Option<Reason>,
     pub det_status: DetStatus,
@@ -103,12 +105,12 @@ pub struct Headline {
     pub is_watching: bool,
     pub is_flipping: bool,
     pub source_on_screen: u64,
-    pub scheduled: Option<Verdict>,
+    pub scheduled: Option<ScheduleStatus>,
     /// In lux.
     pub ambient_level: Option<f64>,
 }
 
-impl Headline {
+impl PanelStatus {
     pub fn reason_text(&self) -> String {
         self.reason.as_ref().map(Reason::to_string).unwrap_or_default()
     }
@@ -116,19 +118,19 @@ impl Headline {
 
 #[derive(Clone, Debug)]
 pub struct Snapshot {
-    pub headline: Headline,
+    pub status: PanelStatus,
     pub lit: bool,
     /// By the requests and the schedule, whatever stands in the way.
     pub should_be_lit: bool,
     /// The signals that are known to have each level.
     pub levels: EnumMap<Level, SignalSet>,
     pub duty: Option<Duty>,
-    pub display: Option<Arc<Description>>,
+    pub display: Option<Arc<OutputDescription>>,
     pub measured_hz: Option<f64>,
     pub refresh_deviates: bool,
     pub frames: Tally,
-    pub heat: Option<Heat>,
-    pub ambient: Option<Ambient>,
+    pub heat: Option<HeatMonitor>,
+    pub ambient: Option<AmbientFilter>,
     pub still: StillTimes,
     pub wear: Wear,
     pub timeline: Timeline,

@@ -2,22 +2,22 @@
 
 use std::sync::Arc;
 
-use paneld_base::time::{Time, Window};
-use paneld_core::config::care::OnMiss;
+use paneld_base::time::{Time, TimeBounds};
+use paneld_core::config::care::MissedMaximumPolicy;
 use paneld_core::fault::Fault;
 use paneld_core::panel::rules::Edge;
 use paneld_core::panel::signals::Role;
-use paneld_core::power::plan::{Plan, Stage};
+use paneld_core::power::plan::{PowerPlan, PowerStage};
 use paneld_core::power::sequencer::{Goal, Sequencer, Step};
-use paneld_core::power::{BySignal, Found, Level, Signal};
+use paneld_core::power::{BySignal, Level, ObservedLevel, Signal};
 
-use super::lateness::{Lateness, Record};
-use crate::board::job::Device;
+use super::maxima::{MaximaMonitor, MaximaRecord};
+use crate::board::job::BoardDevice;
 use crate::device::DeviceError;
 
 pub struct Switching {
     sequencer: Sequencer,
-    lateness: Lateness,
+    maxima: MaximaMonitor,
     /// Whether the sequencer has been told the signals' levels. Until then nothing is switched.
     has_adopted: bool,
     /// Whether the power-up is over. Brightness 0 and back is not a new one.
@@ -35,13 +35,13 @@ impl std::ops::Deref for Switching {
 }
 
 impl Switching {
-    pub fn new(plan: Arc<Plan>, record: Record, now: Time) -> Self {
-        let (sequencer, lateness) = (Sequencer::new(plan, now), Lateness::new(record));
-        Self { sequencer, lateness, has_adopted: false, is_up: false, light_was_stuck: false }
+    pub fn new(plan: Arc<PowerPlan>, record: MaximaRecord, now: Time) -> Self {
+        let (sequencer, maxima) = (Sequencer::new(plan, now), MaximaMonitor::new(record));
+        Self { sequencer, maxima, has_adopted: false, is_up: false, light_was_stuck: false }
     }
 
-    pub fn lateness(&self) -> &Lateness {
-        &self.lateness
+    pub fn maxima(&self) -> &MaximaMonitor {
+        &self.maxima
     }
 
     pub fn has_adopted(&self) -> bool {
@@ -52,14 +52,14 @@ impl Switching {
         self.is_up
     }
 
-    pub fn adopt(&mut self, found: BySignal<Found>, goal: Goal, now: Time) -> Vec<Fault> {
+    pub fn adopt(&mut self, found: BySignal<ObservedLevel>, goal: Goal, now: Time) -> Vec<Fault> {
         self.has_adopted = true;
         self.sequencer.adopt(found, goal, now);
-        self.lateness.adopt(&found, self.sequencer.plan(), now)
+        self.maxima.adopt(&found, self.sequencer.plan(), now)
     }
 
-    pub fn retune(&mut self, plan: Arc<Plan>) {
-        self.sequencer.retune(plan);
+    pub fn reconfigure(&mut self, plan: Arc<PowerPlan>) {
+        self.sequencer.reconfigure(plan);
     }
 
     /// Also returns whether the step would begin a power-up.
@@ -69,9 +69,9 @@ impl Switching {
     }
 
     pub fn note_progress(&mut self, goal: Goal) {
-        self.is_up = goal.stage >= Stage::Dark && self.has_adopted && (self.is_up || self.has_reached(goal));
+        self.is_up = goal.stage >= PowerStage::Dark && self.has_adopted && (self.is_up || self.has_reached(goal));
         if self.has_reached(goal) {
-            self.lateness.goal_is_reached();
+            self.maxima.goal_is_reached();
         }
     }
 
@@ -79,15 +79,15 @@ impl Switching {
     pub fn started(&mut self, signal: Signal, level: Level, goal: Goal) -> bool {
         let is_powering_up = self.sequencer.started(signal, level, goal);
         if is_powering_up {
-            self.lateness.power_up_begins();
+            self.maxima.power_up_begins();
         }
         is_powering_up
     }
 
-    pub fn finished(&mut self, edge: Edge, window: Window, policy: OnMiss) -> Vec<Fault> {
-        let mut faults = self.lateness.switched(edge, self.sequencer.plan(), window.latest);
+    pub fn finished(&mut self, edge: Edge, window: TimeBounds, policy: MissedMaximumPolicy) -> Vec<Fault> {
+        let mut faults = self.maxima.switched(edge, self.sequencer.plan(), window.latest);
         let misses = self.sequencer.finished(edge.signal, edge.level, window);
-        faults.extend(misses.into_iter().filter_map(|miss| self.lateness.answer(miss, policy, &mut self.sequencer)));
+        faults.extend(misses.into_iter().filter_map(|miss| self.maxima.answer(miss, policy, &mut self.sequencer)));
         faults
     }
 
@@ -106,7 +106,7 @@ impl Switching {
         let Some(signal) = self.stuck() else { return [None, None] };
         let plan = self.plan();
         let fault = |remedy: &str| {
-            Fault::new(Device::Of(signal).fault_kind(), format!("{} will not go off; {remedy}", plan.name(signal)))
+            Fault::new(BoardDevice::Of(signal).fault_kind(), format!("{} will not go off; {remedy}", plan.name(signal)))
         };
         let cut = (light_is_stuck && !was_stuck).then(|| {
             let supplies = plan.signals.with_role(Role::BacklightSupply);

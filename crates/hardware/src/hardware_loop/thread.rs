@@ -9,9 +9,9 @@ use paneld_base::time::Time;
 use paneld_core::care::wear::Wear;
 use paneld_core::config::HardwarePlan;
 use paneld_core::fault::Fault;
-use paneld_os::mailbox::{Mailbox, Queue};
+use paneld_os::mailbox::{BoundedQueue, Mailbox};
 use paneld_os::systemd::Watchdog;
-use paneld_os::wake::{self, Bell};
+use paneld_os::wake::{self, Waker};
 use paneld_os::{memory_lock, realtime};
 use paneld_protocol::checkpoint::Checkpoint;
 
@@ -21,27 +21,27 @@ use crate::board::linux::LinuxBoard;
 use crate::display::frame_queue::FrameQueue;
 use crate::fd_store::FdStore;
 use crate::hardware_loop::Controller;
-use crate::hardware_loop::memory::Memory;
 use crate::hardware_loop::requests::{Exit, Requests};
 use crate::hardware_loop::snapshot::Snapshot;
+use crate::hardware_loop::state::ControllerState;
 
 /// That wait to be fetched.
 const MOST_FAULTS: usize = 256;
 
 /// All that passes to and from the loop.
-pub struct Hatch {
+pub struct LoopChannels {
     pub requests: Inbox<Requests>,
     pub snapshots: Mailbox<Snapshot>,
-    pub faults: Queue<Fault>,
+    pub faults: BoundedQueue<Fault>,
     pub has_finished: AtomicBool,
     /// Rung for a new headline, a fault or the end. Counters change with every frame, and wake nobody.
-    pub news: Bell,
+    pub news: Waker,
 }
 
-impl Hatch {
+impl LoopChannels {
     pub fn new() -> io::Result<Self> {
         let (requests, (snapshots, has_finished)) = (Inbox::new(), Default::default());
-        Ok(Self { requests, snapshots, faults: Queue::new(MOST_FAULTS), has_finished, news: Bell::new()? })
+        Ok(Self { requests, snapshots, faults: BoundedQueue::new(MOST_FAULTS), has_finished, news: Waker::new()? })
     }
 }
 
@@ -72,22 +72,22 @@ fn drive<B: Board>(
     }
 }
 
-pub fn start<B: Board + Send + 'static>(mut controller: Controller<B>, hatch: Arc<Hatch>) -> io::Result<()> {
-    let mut told = controller.headline();
+pub fn start<B: Board + Send + 'static>(mut controller: Controller<B>, channels: Arc<LoopChannels>) -> io::Result<()> {
+    let mut told = controller.status();
     let run = move || {
-        drive(&mut controller, &hatch.requests, |controller| {
+        drive(&mut controller, &channels.requests, |controller| {
             let snapshot = controller.snapshot();
-            let has_changed = std::mem::replace(&mut told, snapshot.headline.clone()) != told;
-            hatch.snapshots.put(snapshot);
-            let faults = controller.take_faults().map(|fault| hatch.faults.push(fault)).count();
+            let has_changed = std::mem::replace(&mut told, snapshot.status.clone()) != told;
+            channels.snapshots.put(snapshot);
+            let faults = controller.take_faults().map(|fault| channels.faults.push(fault)).count();
             if has_changed || faults > 0 {
-                hatch.news.ring();
+                channels.news.wake();
             }
         });
         // Dropping it would remove the framebuffer that the next process is to adopt.
         std::mem::forget(controller);
-        hatch.has_finished.store(true, SeqCst);
-        hatch.news.ring();
+        channels.has_finished.store(true, SeqCst);
+        channels.news.wake();
     };
     wake::spawn("hardware", run).map(drop)
 }
@@ -98,11 +98,12 @@ pub fn power_down(
     store: Arc<FdStore>,
     checkpoint: Arc<Checkpoint>,
 ) -> io::Result<Vec<Fault>> {
-    let bell = Arc::new(Bell::new()?);
-    let memory = Memory::in_checkpoint(&checkpoint);
-    let board = LinuxBoard::for_power_down(hardware.clone(), bell.clone(), store, checkpoint)?;
+    let waker = Arc::new(Waker::new()?);
+    let memory = ControllerState::in_checkpoint(&checkpoint);
+    let board = LinuxBoard::for_power_down(hardware.clone(), waker.clone(), store, checkpoint)?;
     let usual = Requests { choices: memory.choices.unwrap_or_default(), ..Requests::new(hardware) };
-    let mut controller = Controller::new(board, usual.clone(), &memory, FrameQueue::new(bell)?.into(), Wear::default());
+    let mut controller =
+        Controller::new(board, usual.clone(), &memory, FrameQueue::new(waker)?.into(), Wear::default());
     controller.request(Requests { exit: Some(Exit::PowerDown), ..usual });
     // The panel must come down even if this fails.
     let _ = memory_lock::lock();

@@ -4,7 +4,7 @@ use fast_image_resize::images::{TypedImage, TypedImageRef};
 use fast_image_resize::{FilterType, ResizeOptions, Resizer};
 use paneld_base::geometry::{Depth, Size};
 use paneld_graphics::drawing::fit::Placement;
-use paneld_graphics::pixels::{Image, Target, rgb10};
+use paneld_graphics::pixels::{Image, RenderTarget, rgb10};
 use paneld_protocol::image::{DecodeJob, ImageError};
 
 use super::colour;
@@ -36,7 +36,7 @@ pub fn render(decoded: Decoded, job: DecodeJob) -> Result<Vec<u32>, ImageError> 
         pixels.chunks_mut(scaled.width as usize).for_each(<[u32]>::reverse);
     }
     let mut screen = vec![0; job.screen.area() as usize];
-    let mut target = Target::new(&mut screen, job.screen.width as usize, job.screen, job.depth, orientation.turn);
+    let mut target = RenderTarget::new(&mut screen, job.screen.width as usize, job.screen, job.depth, orientation.turn);
     target.blit(Image::packed(&pixels, scaled, depth), placement.to.left, placement.to.top);
     Ok(screen)
 }

@@ -18,14 +18,14 @@ pub fn listen(path: &Path) -> io::Result<OwnedFd> {
 }
 
 /// Neither side ever waits for the other. One that has stopped reading is as good as gone.
-pub struct Line {
+pub struct RelaySocket {
     socket: OwnedFd,
     inbox: Vec<u8>,
     outbox: Vec<u8>,
     failure: Option<io::Error>,
 }
 
-impl Line {
+impl RelaySocket {
     fn new(socket: OwnedFd) -> Self {
         Self { socket, inbox: vec![0; LONGEST_PACKET], outbox: Vec::new(), failure: None }
     }
@@ -83,7 +83,7 @@ impl Line {
     }
 }
 
-impl AsFd for Line {
+impl AsFd for RelaySocket {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.socket.as_fd()
     }

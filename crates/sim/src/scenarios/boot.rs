@@ -1,7 +1,7 @@
 //! Starting before the devices are there.
 
 use paneld_core::fault::FaultKind;
-use paneld_hardware::hardware_loop::snapshot::{PowerState, Progress};
+use paneld_hardware::hardware_loop::snapshot::{PowerProgress, PowerState};
 
 use super::rig::{P650, Rig, VDDB, ms, seconds, setup};
 
@@ -13,14 +13,14 @@ fn a_device_that_comes_is_taken_at_once_but_news_does_not_hasten_a_power_cycle()
     rig.requests.device_changes += 1;
     rig.run(ms(100));
     rig.world().quirks.absent[VDDB] = false;
-    assert!(rig.run_while(ms(21), |rig| rig.headline().is_watching));
+    assert!(rig.run_while(ms(21), |rig| rig.status().is_watching));
 
     let mut rig = Rig::new(setup(P650, |_| ()));
     rig.world().quirks.no_memory = true;
     rig.run(seconds(20));
     rig.world().quirks.no_memory = false;
     rig.requests.device_changes += 1;
-    assert!(!rig.run_while(seconds(1), |rig| rig.headline().reason.is_none()));
+    assert!(!rig.run_while(seconds(1), |rig| rig.status().reason.is_none()));
 }
 
 #[test]
@@ -30,11 +30,11 @@ fn early_in_the_boot_a_missing_device_is_named_and_is_a_fault_only_if_it_stays_a
         let mut rig = Rig::after_boot(setup(P650, |_| ()), seconds(2));
         rig.world().quirks.absent[VDDB] = true;
         rig.run(seconds(away));
-        let headline = rig.headline();
-        assert_eq!(headline.reason_text().starts_with("waiting for a device: "), faults.is_empty());
-        assert_eq!((headline.power_state, headline.progress == Progress::UnderWay), (state, faults.is_empty()));
+        let status = rig.status();
+        assert_eq!(status.reason_text().starts_with("waiting for a device: "), faults.is_empty());
+        assert_eq!((status.power_state, status.progress == PowerProgress::UnderWay), (state, faults.is_empty()));
         rig.world().quirks.absent[VDDB] = false;
         rig.run_until(PowerState::On);
-        assert_eq!((rig.fault_kinds(), rig.headline().reason), (faults, None));
+        assert_eq!((rig.fault_kinds(), rig.status().reason), (faults, None));
     }
 }

@@ -26,12 +26,12 @@ fn heat_dims_smoothly_then_powers_down_and_the_users_brightness_returns() {
         assert!((0.0..0.02).contains(&(std::mem::replace(&mut last, duty) - duty)));
         false
     });
-    assert!(last < 0.13 && rig.headline().brightness.level() == 100.0);
+    assert!(last < 0.13 && rig.status().brightness.level() == 100.0);
 
     rig.celsius = Some(66.0);
     rig.run(seconds(1));
     rig.assert_all_off();
-    assert_eq!((rig.headline().power_state, rig.headline().reason), (PowerState::Fault, Some(Reason::TooHot)));
+    assert_eq!((rig.status().power_state, rig.status().reason), (PowerState::Fault, Some(Reason::TooHot)));
     rig.celsius = Some(61.0);
     rig.run(seconds(5));
     rig.assert_all_off();

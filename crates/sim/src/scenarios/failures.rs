@@ -3,7 +3,7 @@
 use paneld_core::fault::FaultKind;
 use paneld_core::power::{Level, Signal};
 use paneld_hardware::hardware_loop::requests::Exit;
-use paneld_hardware::hardware_loop::snapshot::{PowerState, Progress};
+use paneld_hardware::hardware_loop::snapshot::{PowerProgress, PowerState};
 
 use super::rig::{ALL_PANELS, P645, P650, Rig, V645, VBLON, VDD, VDDB, ms, seconds, setup};
 
@@ -15,7 +15,7 @@ fn cycle(rig: &mut Rig, mut meddle: impl FnMut(&mut Rig)) {
         loop {
             rig.turn(give_up);
             meddle(rig);
-            if rig.headline().power_state == state
+            if rig.status().power_state == state
                 && rig.requests.hardware.power.lights.iter().all(|light| rig.is_on(light) == (level == Level::On))
             {
                 break;
@@ -105,10 +105,10 @@ fn a_lit_panel_is_adopted_without_an_edge_even_if_nothing_can_be_allocated() {
     rig.world().quirks.no_memory = true;
     rig.crash(ms(100));
     rig.run(seconds(30));
-    assert_eq!((rig.headline().power_state, rig.fault_kinds()), (PowerState::On, vec![FaultKind::Display]));
+    assert_eq!((rig.status().power_state, rig.fault_kinds()), (PowerState::On, vec![FaultKind::Display]));
     rig.world().quirks.no_memory = false;
     rig.run(seconds(3));
-    assert!(rig.headline().is_flipping);
+    assert!(rig.status().is_flipping);
     assert_eq!(state(&rig), before);
 }
 
@@ -128,7 +128,7 @@ fn a_device_that_comes_late_moves_nothing_and_is_reported_once() {
     let mut rig = Rig::new(setup(P650, |_| ()));
     rig.world().quirks.absent[Signal::DIMMING] = true;
     rig.run(seconds(600));
-    assert_eq!((rig.headline().power_state, rig.faults.len()), (PowerState::Fault, 1));
+    assert_eq!((rig.status().power_state, rig.faults.len()), (PowerState::Fault, 1));
     assert_eq!(rig.world().checker.edges, 0);
     rig.world().quirks.absent[Signal::DIMMING] = false;
     assert!(rig.run_while(ms(3000), |rig| rig.is_on(VBLON)));
@@ -144,7 +144,7 @@ fn when_a_device_goes_away_the_rest_comes_down_and_returns_with_it() {
         rig.world().checker.violations.clear();
         rig.run(ms(2100));
         rig.assert_all_off();
-        assert_eq!(rig.headline().power_state, PowerState::Fault);
+        assert_eq!(rig.status().power_state, PowerState::Fault);
         rig.world().quirks.absent[signal] = false;
         rig.run_until(PowerState::On);
         rig.assert_legal();
@@ -216,7 +216,7 @@ fn a_light_that_will_not_go_off_loses_vddb_and_keeps_its_video_until_a_stop_runs
     let calls = rig.world().calls;
     rig.run(seconds(60));
     assert!(rig.is_on(Signal::VIDEO) && rig.is_on(VDD) && rig.world().calls == calls);
-    assert_eq!(rig.headline().progress, Progress::Blocked);
+    assert_eq!(rig.status().progress, PowerProgress::Blocked);
     assert_eq!(rig.details(), ["VBLON is jammed", "VBLON will not go off; cutting VDDB, so that the light does"]);
     let violations = rig.world().checker.violations.clone();
     assert!(violations.len() == 1 && violations[0].starts_with("T4"), "T5 is kept: {violations:?}");

@@ -4,8 +4,8 @@ use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use paneld_core::config::Setup;
-use paneld_core::power::{Found, Level, Signal};
-use paneld_hardware::board::job::Device;
+use paneld_core::power::{Level, ObservedLevel, Signal};
+use paneld_hardware::board::job::BoardDevice;
 use paneld_hardware::board::levels::byte_for;
 use paneld_hardware::hardware_loop::requests::Exit;
 use paneld_hardware::hardware_loop::snapshot::PowerState;
@@ -149,7 +149,7 @@ pub fn hardware() -> impl Strategy<Value = Vec<u64>> {
 
 /// Only a lit panel on pins that echo can be seen to have lost its outputs.
 fn brown_out(rig: &mut Rig) {
-    let settled = |rig: &Rig| rig.controller().snapshot().lit && rig.headline().power_state == PowerState::On;
+    let settled = |rig: &Rig| rig.controller().snapshot().lit && rig.status().power_state == PowerState::On;
     let is_readable = !rig.world().quirks.pins_read_low;
     if is_readable && settled(rig) && !rig.run_while(seconds(8), |rig| !settled(rig)) {
         rig.world().brown_out();
@@ -188,13 +188,14 @@ pub fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happenin
                 rig.crash(ms(50));
             }
             Happening::Upgrade => {
-                let is_known = |&byte: &u8| ![Found::Foreign, Found::Unknown].map(byte_for).contains(&(byte & 7));
+                let is_known =
+                    |&byte: &u8| ![ObservedLevel::Foreign, ObservedLevel::Unknown].map(byte_for).contains(&(byte & 7));
                 let mut world = rig.world();
                 world
                     .record
                     .values_mut()
                     .filter(|byte| is_known(byte))
-                    .for_each(|byte| *byte = byte_for(Found::Unsettled));
+                    .for_each(|byte| *byte = byte_for(ObservedLevel::Unsettled));
                 drop(world);
                 rig.crash(ms(100));
             }
@@ -202,8 +203,13 @@ pub fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happenin
             Happening::LostWrite => rig.world().quirks.lost_writes = 1,
             Happening::Block(device, length) => {
                 let until = rig.now() + ms(length);
-                let device =
-                    rig.requests.hardware.power.order.get(device).map_or(Device::Det, |&signal| Device::Of(signal));
+                let device = rig
+                    .requests
+                    .hardware
+                    .power
+                    .order
+                    .get(device)
+                    .map_or(BoardDevice::Det, |&signal| BoardDevice::Of(signal));
                 rig.world().quirks.blocked_until[device] = until;
             }
         }
@@ -220,10 +226,10 @@ pub fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happenin
 fn assert_last_request_holds(rig: &Rig) {
     let (requests, plan) = (&rig.requests, &rig.requests.hardware.power);
     if requests.power() == Level::Off {
-        assert_eq!(rig.headline().power_state, PowerState::Off);
+        assert_eq!(rig.status().power_state, PowerState::Off);
         return rig.assert_all_off();
     }
-    assert_eq!(rig.headline().power_state, PowerState::On, "{:?}", rig.faults);
+    assert_eq!(rig.status().power_state, PowerState::On, "{:?}", rig.faults);
     let lit = requests.brightness().level() > 0.0;
     assert!(rig.is_on(Signal::VIDEO) && plan.lights.iter().all(|light| rig.is_on(light) == lit));
     assert!(plan.local_dimming.iter().all(|pin| rig.is_on(pin) == (requests.local_dimming() == Level::On)));
@@ -233,7 +239,7 @@ fn assert_last_request_holds(rig: &Rig) {
         // A driver that rounds, or refuses an empty pulse on an inverting board, comes only close.
         let Quirks { pwm_refuses_zero, pwm_period_step, .. } = rig.world().quirks;
         let tolerance = if pwm_refuses_zero || pwm_period_step > 0 { 1.1e-3 } else { 0.0 };
-        assert!((rig.world().duty.fraction() - wanted.fraction()).abs() <= tolerance, "{:?}", rig.headline());
+        assert!((rig.world().duty.fraction() - wanted.fraction()).abs() <= tolerance, "{:?}", rig.status());
     }
 }
 

@@ -2,7 +2,7 @@
 
 use paneld_core::fault::FaultKind;
 use paneld_core::panel::brightness::Duty;
-use paneld_core::power::{BySignal, Found, Level, Signal};
+use paneld_core::power::{BySignal, Level, ObservedLevel, Signal};
 use paneld_hardware::board::levels::byte_for;
 use paneld_hardware::hardware_loop::requests::Exit;
 use paneld_hardware::hardware_loop::snapshot::PowerState;
@@ -22,7 +22,7 @@ fn booted(panel: &str, edit: impl FnOnce(&mut Value), high: &[Signal]) -> Rig {
 }
 
 fn lose_the_record(rig: &mut Rig) {
-    rig.world().record = BySignal::from_fn(|_| byte_for(Found::Unsettled));
+    rig.world().record = BySignal::from_fn(|_| byte_for(ObservedLevel::Unsettled));
     rig.world().notebook.clear();
     rig.crash(ms(100));
 }
@@ -45,7 +45,7 @@ fn a_restart_moves_no_line_that_reads_low_with_or_without_a_record() {
             rig.run(seconds(5));
             let snapshot = rig.controller().snapshot();
             assert_eq!(
-                (rig.edges(), snapshot.headline.power_state, snapshot.lit),
+                (rig.edges(), snapshot.status.power_state, snapshot.lit),
                 (edges, PowerState::On, brightness > 0)
             );
             assert_eq!((snapshot.wear.power_cycles, snapshot.timeline), (0, Default::default()));
@@ -74,7 +74,7 @@ fn inverted_lines_that_look_on_at_boot_are_never_driven_on_for_that() {
         rig.world().quirks.pins_read_low = true;
         rig.power(Level::Off);
         rig.run(seconds(5));
-        assert_eq!((rig.edges(), rig.headline().power_state), (high.len() as u64, PowerState::Off));
+        assert_eq!((rig.edges(), rig.status().power_state), (high.len() as u64, PowerState::Off));
     }
 }
 

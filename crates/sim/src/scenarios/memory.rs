@@ -1,6 +1,6 @@
 //! What protects the panel crosses a restart.
 
-use paneld_core::care::reading::Reading;
+use paneld_core::care::reading::SensorReading;
 use paneld_core::fault::FaultKind;
 use paneld_core::power::det::DetStatus;
 use paneld_core::power::{Level, Signal};
@@ -98,9 +98,9 @@ fn a_sensor_that_dies_while_too_hot_keeps_the_panel_dark_until_clear_fault() {
     assert_eq!(brightest(&mut rig, seconds(5)), 0.0, "a working sensor is not overruled");
     rig.celsius = None;
     rig.crash(ms(100));
-    rig.requests.temperature = Some(Reading { at: rig.now(), value: Err("I/O error".into()) });
+    rig.requests.temperature = Some(SensorReading { at: rig.now(), value: Err("I/O error".into()) });
     assert_eq!(brightest(&mut rig, seconds(60)), 0.0);
-    assert_eq!((rig.headline().power_state, rig.headline().reason), (PowerState::Fault, Some(Reason::HotAndUnwatched)));
+    assert_eq!((rig.status().power_state, rig.status().reason), (PowerState::Fault, Some(Reason::HotAndUnwatched)));
 
     rig.requests.fault_clearings += 1;
     rig.run(seconds(5));
@@ -127,7 +127,7 @@ fn restarts_at_each_det_state_give_no_extra_strike_and_shorten_no_pause() {
         }
         rig.run(seconds(5));
         assert!(strikes.len() == 3 && strikes[2] - strikes[1] > seconds(4), "{moment} ms: {strikes:?}");
-        assert_eq!((rig.headline().power_state, rig.headline().det_status), (PowerState::Fault, DetStatus::Fault));
+        assert_eq!((rig.status().power_state, rig.status().det_status), (PowerState::Fault, DetStatus::Fault));
         assert!(rig.light() == 0.0 && rig.is_on(Signal::VIDEO));
     }
 }

@@ -2,7 +2,7 @@
 
 use paneld_core::panel::builtin;
 use paneld_core::power::{Level, Signal};
-use paneld_hardware::board::job::Device;
+use paneld_hardware::board::job::BoardDevice;
 use paneld_hardware::hardware_loop::requests::Exit;
 use paneld_hardware::hardware_loop::snapshot::PowerState;
 use serde_json::{Value, json};
@@ -126,7 +126,7 @@ fn brightness_zero_and_det_take_off_what_the_sheet_ties_to_the_light() {
         for (brightness, wires) in [(0, dark), (50, &lit)] {
             rig.fade(brightness, ms(0));
             rig.run(seconds(3));
-            assert_eq!((&*rig.high_wires(), rig.headline().power_state), (wires, PowerState::On));
+            assert_eq!((&*rig.high_wires(), rig.status().power_state), (wires, PowerState::On));
         }
         rig.world().break_backlight(true);
         rig.run_until(PowerState::Fault);
@@ -162,7 +162,7 @@ fn a_late_picture_or_a_late_temperature_puts_off_the_pwm_with_the_light() {
 fn a_missed_maximum_is_reported_in_the_sheets_own_words_and_a_restart_waits_for_one() {
     let mut rig = Rig::lit(setup(B116, |_| ()));
     let until = rig.now() + ms(190);
-    rig.world().quirks.blocked_until[Device::DIMMING] = until;
+    rig.world().quirks.blocked_until[BoardDevice::DIMMING] = until;
     rig.power(Level::Off);
     rig.run(ms(1));
     assert_eq!(rig.exit(Exit::HandOver), ms(189));

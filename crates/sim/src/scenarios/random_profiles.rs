@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use paneld_core::config::Setup;
 use paneld_core::power::Level;
-use paneld_core::power::plan::Plan;
+use paneld_core::power::plan::PowerPlan;
 use paneld_hardware::hardware_loop::snapshot::PowerState;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -147,9 +147,9 @@ impl Design {
 fn assert_last_request_holds(design: &Design, rig: &Rig) {
     let (requests, high) = (&rig.requests, rig.high_wires());
     if requests.power() == Level::Off {
-        return assert_eq!((rig.headline().power_state, &*high), (PowerState::Off, ""));
+        return assert_eq!((rig.status().power_state, &*high), (PowerState::Off, ""));
     }
-    assert_eq!(rig.headline().power_state, PowerState::On, "{:?}", rig.faults);
+    assert_eq!(rig.status().power_state, PowerState::On, "{:?}", rig.faults);
     let config = &rig.setup.config;
     let lines = config.gpio.0.keys().filter(|key| *key != "det").map(|key| key.to_uppercase());
     let wired: Vec<_> = lines.chain(["LVDS".into()]).chain(config.backlight.pwm.iter().map(|_| "DIM".into())).collect();
@@ -168,7 +168,7 @@ fn assert_last_request_holds(design: &Design, rig: &Rig) {
 }
 
 /// The order that paneld adds, or moves from an unwired signal, may use up the room that the sheet had.
-fn has_room_for_a_modeset(plan: &Plan) -> bool {
+fn has_room_for_a_modeset(plan: &PowerPlan) -> bool {
     let maxima = plan.bounds.values().flatten().filter(|bound| bound.is_maximum);
     maxima.into_iter().all(|bound| {
         plan.rules[bound.rule].deadline().unwrap().as_nanos() as i64 + bound.nanos >= MODESET.as_nanos() as i64
@@ -210,7 +210,7 @@ proptest! {
         let rig = Rig::new(design.setup());
         rig.world().quirks.pins_read_low = pins_read_low;
         let mut rig = live_through(rig, &latencies, history);
-        rig.run_while(seconds(20), |rig| [PowerState::On, PowerState::Off].contains(&rig.headline().power_state));
+        rig.run_while(seconds(20), |rig| [PowerState::On, PowerState::Off].contains(&rig.status().power_state));
         // A light that a maximum ties to the video cannot wait for a flip that failed. It has the modeset's frame.
         let is_tied = rig.requests.hardware.power.waits_for_picture.is_empty();
         rig.world().checker.violations.retain(|violation| !(is_tied && violation.starts_with("frame")));

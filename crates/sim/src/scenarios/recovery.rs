@@ -3,13 +3,13 @@
 use paneld_core::fault::FaultKind;
 use paneld_core::power::det::DetStatus;
 use paneld_core::power::{Level, Signal};
-use paneld_hardware::board::Event;
-use paneld_hardware::board::job::{Claim, Device, Done, Worker};
+use paneld_hardware::board::BoardEvent;
+use paneld_hardware::board::job::{BoardDevice, ClaimResult, JobResult, Worker};
 use paneld_hardware::device::DeviceError;
 use paneld_hardware::display::buffer::Framebuffer;
 use paneld_hardware::display::frame_queue::Frame;
 use paneld_hardware::hardware_loop::requests::Exit;
-use paneld_hardware::hardware_loop::snapshot::{PowerState, Progress};
+use paneld_hardware::hardware_loop::snapshot::{PowerProgress, PowerState};
 use serde_json::json;
 
 use super::rig::{LD_EN, LVDSORD, P645, P650, Rig, VBLON, VDD, VDDB, ms, seconds, setup};
@@ -33,12 +33,12 @@ fn a_power_up_whose_t2_or_t8_ran_out_in_a_crash_starts_afresh() {
 #[test]
 fn a_new_process_bears_with_an_unreadable_device_for_nine_seconds_each_time() {
     let mut rig = lit();
-    rig.world().quirks.failing[Device::DIMMING] = true;
+    rig.world().quirks.failing[BoardDevice::DIMMING] = true;
     rig.crash(ms(100));
     rig.run(ms(9099));
-    assert!(rig.light() == 1.0 && rig.headline().power_state == PowerState::Fault);
+    assert!(rig.light() == 1.0 && rig.status().power_state == PowerState::Fault);
     assert!(rig.run_while(ms(2), |rig| rig.light() == 0.0));
-    rig.world().quirks.failing[Device::DIMMING] = false;
+    rig.world().quirks.failing[BoardDevice::DIMMING] = false;
     rig.run_until(PowerState::On);
     rig.assert_legal();
 
@@ -47,14 +47,14 @@ fn a_new_process_bears_with_an_unreadable_device_for_nine_seconds_each_time() {
     rig.run_until(PowerState::Fault);
     rig.run(ms(450));
     rig.world().quirks.absent[Signal::DIMMING] = false;
-    assert!(rig.run_while(seconds(1), |rig| rig.headline().power_state != PowerState::Fault));
+    assert!(rig.run_while(seconds(1), |rig| rig.status().power_state != PowerState::Fault));
 }
 
 #[test]
 fn a_stop_does_not_wait_for_an_unreadable_device_and_allocates_nothing() {
     for failing in [false, true] {
         let mut rig = lit();
-        rig.world().quirks.failing[Device::Of(VDDB)] = failing;
+        rig.world().quirks.failing[BoardDevice::Of(VDDB)] = failing;
         rig.crash(ms(100));
         rig.requests.exit = Some(Exit::PowerDown);
         assert!(rig.run_while(ms(1), |rig| !rig.is_on(VDD)));
@@ -69,7 +69,7 @@ fn a_new_process_powers_down_without_a_device_that_has_gone_but_not_for_one_that
     rig.crash(ms(100));
     rig.power(Level::Off);
     rig.run(seconds(60));
-    assert_eq!((rig.light(), rig.headline().progress), (1.0, Progress::Blocked));
+    assert_eq!((rig.light(), rig.status().progress), (1.0, PowerProgress::Blocked));
     rig.exit(Exit::PowerDown);
     rig.assert_all_off();
     rig.assert_legal();
@@ -77,7 +77,7 @@ fn a_new_process_powers_down_without_a_device_that_has_gone_but_not_for_one_that
     for unreadable in [false, true] {
         let mut rig = lit();
         rig.world().quirks.absent[LD_EN] = true;
-        rig.world().quirks.failing[Device::Of(VDDB)] = unreadable;
+        rig.world().quirks.failing[BoardDevice::Of(VDDB)] = unreadable;
         rig.crash(ms(100));
         assert!(rig.run_while(ms(1), |rig| !rig.is_on(VDD)));
         assert!(rig.details().iter().all(|detail| !detail.contains("lost its output")));
@@ -106,16 +106,16 @@ fn clear_fault_ends_a_long_back_off() {
 
 #[test]
 fn a_line_or_det_that_cannot_be_read_is_reported_once_and_the_light_stays() {
-    for device in [Device::Of(VDD), Device::Det] {
+    for device in [BoardDevice::Of(VDD), BoardDevice::Det] {
         let mut rig = lit();
         for round in 1..=2 {
             rig.world().quirks.failing[device] = true;
             rig.run(seconds(60));
             assert_eq!((rig.light(), rig.fault_kinds()), (1.0, vec![FaultKind::Gpio; round]));
-            assert_eq!(rig.headline().det_status == DetStatus::Unknown, device == Device::Det);
+            assert_eq!(rig.status().det_status == DetStatus::Unknown, device == BoardDevice::Det);
             rig.world().quirks.failing[device] = false;
             rig.run(ms(2100));
-            assert_eq!(rig.headline().det_status, DetStatus::Normal);
+            assert_eq!(rig.status().det_status, DetStatus::Normal);
         }
     }
 }
@@ -138,11 +138,11 @@ fn a_slow_audit_is_not_held_against_a_switch_that_came_after_it() {
 fn a_change_of_brightness_that_hangs_leaves_the_light_on_and_only_the_last_one_follows() {
     let mut rig = lit();
     let until = rig.now() + seconds(60);
-    rig.world().quirks.blocked_until[Device::DIMMING] = until;
+    rig.world().quirks.blocked_until[BoardDevice::DIMMING] = until;
     rig.fade(1, seconds(30));
     rig.run(seconds(59));
     let calls = rig.world().calls;
-    assert_eq!((rig.light(), rig.headline().power_state), (1.0, PowerState::On));
+    assert_eq!((rig.light(), rig.status().power_state), (1.0, PowerState::On));
     rig.run(ms(1100));
     assert!(rig.light() == 0.05 && rig.world().calls - calls < 20);
 }
@@ -161,7 +161,7 @@ fn beside_a_compositor_only_a_card_that_has_gone_ends_the_light() {
     rig.world().boot_with(&rig.setup, &[VDD, Signal::VIDEO]);
     rig.run_until(PowerState::On);
     assert!(rig.controller().snapshot().display.is_none());
-    rig.world().quirks.failing[Device::DISPLAY] = true;
+    rig.world().quirks.failing[BoardDevice::DISPLAY] = true;
     rig.run(seconds(5));
     assert_eq!(rig.light(), 1.0);
     rig.world().quirks.absent[Signal::VIDEO] = true;
@@ -171,9 +171,12 @@ fn beside_a_compositor_only_a_card_that_has_gone_ends_the_light() {
 #[test]
 fn a_card_that_is_let_go_of_takes_its_buffers_with_it() {
     let mut rig = lit();
-    let result = Err((Device::DISPLAY, DeviceError::absent("gone")));
-    rig.handle(Event::Done(Worker::Inspector, Done::Claimed(Claim { result, in_charge: true, card_released: true })));
-    assert!(rig.controller().snapshot().display.is_none() && !rig.headline().is_flipping);
+    let result = Err((BoardDevice::DISPLAY, DeviceError::absent("gone")));
+    rig.handle(BoardEvent::Done(
+        Worker::Inspector,
+        JobResult::Claimed(ClaimResult { result, in_charge: true, card_released: true }),
+    ));
+    assert!(rig.controller().snapshot().display.is_none() && !rig.status().is_flipping);
 }
 
 #[test]
@@ -221,7 +224,7 @@ fn the_light_waits_for_a_late_control_pin_and_lvdsord_follows_the_mapping() {
         let mut rig = Rig::new(setup(P645, |config| config["display"]["mapping"] = json!(mapping)));
         rig.run_while(seconds(1), |rig| rig.is_on(VDD));
         let until = rig.now() + ms(900);
-        rig.world().quirks.blocked_until[Device::Of(LVDSORD)] = until;
+        rig.world().quirks.blocked_until[BoardDevice::Of(LVDSORD)] = until;
         rig.run_while(seconds(2), |rig| rig.is_on(VBLON));
         assert_eq!(rig.is_on(LVDSORD), mapping == "vesa");
     }
@@ -233,9 +236,9 @@ fn a_power_up_is_prepared_once_however_slow_the_display_is() {
         let mut rig = lit();
         rig.exit(Exit::PowerDown);
         rig.crash(ms(100));
-        rig.run_while(ms(1), |rig| rig.headline().is_watching);
+        rig.run_while(ms(1), |rig| rig.status().is_watching);
         let until = rig.now() + slowness;
-        rig.world().quirks.blocked_until[Device::DISPLAY] = until;
+        rig.world().quirks.blocked_until[BoardDevice::DISPLAY] = until;
         rig.run_while(seconds(3), |rig| rig.is_on(VDD));
         rig.world().calls
     };
@@ -244,7 +247,7 @@ fn a_power_up_is_prepared_once_however_slow_the_display_is() {
     let mut rig = Rig::new(setup(P650, |config| config["local_dimming"] = json!(false)));
     rig.run_while(seconds(1), |rig| rig.is_on(VDD));
     let until = rig.now() + seconds(5);
-    rig.world().quirks.blocked_until[Device::Of(LD_EN)] = until;
+    rig.world().quirks.blocked_until[BoardDevice::Of(LD_EN)] = until;
     assert!(rig.run_while(ms(471), |rig| rig.is_on(VBLON)));
 }
 
@@ -261,7 +264,7 @@ fn beside_a_compositor_vdd_is_not_raised_while_a_device_is_missing() {
 fn a_reading_of_det_that_comes_while_the_lamps_strike_anew_does_not_count() {
     let mut rig = Rig::lit(setup(P650, |config| config["det"]["debounce_ms"] = json!(0)));
     let until = rig.now() + ms(200);
-    rig.world().quirks.blocked_until[Device::Det] = until;
+    rig.world().quirks.blocked_until[BoardDevice::Det] = until;
     rig.world().break_backlight(true);
     for level in [100, 0, 100] {
         rig.fade(level, ms(0));
@@ -280,14 +283,14 @@ fn det_faults_that_come_back_within_five_minutes_use_up_the_retries() {
         rig.world().break_backlight(false);
         rig.run(seconds(200));
     }
-    assert_eq!(rig.headline().power_state, PowerState::Fault);
+    assert_eq!(rig.status().power_state, PowerState::Fault);
 }
 
 #[test]
 fn a_stop_gives_a_late_failure_its_tries_too() {
     let mut rig = lit();
     let until = rig.now() + seconds(4);
-    rig.world().quirks.blocked_until[Device::Of(VBLON)] = until;
+    rig.world().quirks.blocked_until[BoardDevice::Of(VBLON)] = until;
     rig.world().quirks.jammed[VDD] = true;
     rig.requests.exit = Some(Exit::PowerDown);
     assert!(!rig.run_while(ms(4500), |rig| rig.controller().has_finished()));

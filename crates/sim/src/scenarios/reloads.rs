@@ -92,7 +92,7 @@ fn behaviour(started_with: &Arc<Setup>, reloaded_with: &Arc<Setup>) -> Vec<Strin
     rig.celsius = Some(25.0);
     rig.run(seconds(5));
     let (edges, mut seen) = (rig.edges(), Vec::new());
-    rig.retune(reloaded_with.clone());
+    rig.reconfigure(reloaded_with.clone());
     rig.run(seconds(1));
     assert!(rig.edges() - edges <= u64::from(started_with.config.local_dimming != reloaded_with.config.local_dimming));
     for celsius in [25.0, 47.0, 55.0, 47.0, 25.0] {
@@ -176,7 +176,7 @@ fn with_a_new_panel_every_other_change_is_named_too() {
 fn a_brightness_that_was_asked_for_outranks_a_new_default() {
     let mut rig = Rig::lit(setup(P650, |_| ()));
     rig.fade(100, ms(0));
-    rig.retune(setup(P650, |config| config["backlight"]["default_brightness"] = json!(1)));
+    rig.reconfigure(setup(P650, |config| config["backlight"]["default_brightness"] = json!(1)));
     rig.run(seconds(1));
     assert_eq!(rig.light(), 1.0);
 }
@@ -185,8 +185,8 @@ fn a_brightness_that_was_asked_for_outranks_a_new_default() {
 fn local_dimming_that_was_asked_for_gives_way_only_to_a_change_of_its_key() {
     let mut requests = paneld_hardware::hardware_loop::requests::Requests::new(setup(P650, |_| ()).hardware.clone());
     requests.choices.local_dimming = Some(false);
-    requests.retune(setup(P650, |config| config["det"]["retries"] = json!(1)).hardware.clone());
+    requests.reconfigure(setup(P650, |config| config["det"]["retries"] = json!(1)).hardware.clone());
     assert_eq!(requests.choices.local_dimming, Some(false));
-    requests.retune(setup(P650, |config| config["local_dimming"] = json!(false)).hardware.clone());
+    requests.reconfigure(setup(P650, |config| config["local_dimming"] = json!(false)).hardware.clone());
     assert_eq!(requests.choices.local_dimming, None);
 }

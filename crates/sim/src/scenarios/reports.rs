@@ -1,8 +1,8 @@
 //! What the controller tells callers, the painter and the trace.
 
 use paneld_core::power::{Level, Signal};
-use paneld_hardware::board::job::Device;
-use paneld_hardware::hardware_loop::snapshot::{PowerState, Progress};
+use paneld_hardware::board::job::BoardDevice;
+use paneld_hardware::hardware_loop::snapshot::{PowerProgress, PowerState};
 use serde_json::{Value, json};
 
 use super::rig::{P645, P650, Rig, V645, VDD, ms, seconds, setup};
@@ -14,15 +14,15 @@ fn the_state_and_the_progress_follow_a_power_cycle() {
     for level in [Level::On, Level::Off, Level::Off] {
         rig.power(level);
         rig.run_while(seconds(2), |rig| {
-            let headline = rig.headline();
-            seen.push((headline.power_state, headline.progress, headline.power_changes));
-            assert!(!headline.is_flipping || rig.is_on(Signal::VIDEO));
+            let status = rig.status();
+            seen.push((status.power_state, status.progress, status.power_changes));
+            assert!(!status.is_flipping || rig.is_on(Signal::VIDEO));
             false
         });
     }
     seen.dedup();
+    use PowerProgress::*;
     use PowerState::*;
-    use Progress::*;
     assert_eq!(seen, [(PoweringOn, UnderWay, 0), (On, Reached, 0), (PoweringOff, UnderWay, 1), (Off, Reached, 1)]);
 }
 
@@ -32,13 +32,13 @@ fn one_failed_try_does_not_yet_block_a_power_down_but_two_do() {
     let calls = rig.world().calls;
     rig.world().quirks.failing_calls = calls..calls + 1;
     rig.power(Level::Off);
-    assert!(!rig.run_while(seconds(1), |rig| rig.headline().progress == Progress::Blocked));
+    assert!(!rig.run_while(seconds(1), |rig| rig.status().progress == PowerProgress::Blocked));
 
     let mut rig = Rig::lit(setup(P650, |_| ()));
     rig.world().quirks.jammed[VDD] = true;
     rig.power(Level::Off);
     rig.run(ms(1));
-    assert_eq!(rig.headline().progress, Progress::Blocked);
+    assert_eq!(rig.status().progress, PowerProgress::Blocked);
 }
 
 #[test]
@@ -59,7 +59,7 @@ fn the_trace_has_each_interval_and_marks_a_late_one() {
         text.join(", "),
         "t2 60.1!, t8 10.0, t3 708.9, T2 500.0, T3 250.0, t7 500.0, T4 0.0, T5 1.0, t4 0.0, t9 0.0, t5 0.0"
     );
-    let ramps = |edges: &[paneld_core::power::timeline::Edge]| -> Vec<_> {
+    let ramps = |edges: &[paneld_core::power::timeline::TracedEdge]| -> Vec<_> {
         edges.iter().filter(|edge| edge.ramp_ms > 0.0).map(|edge| format!("{} {}", edge.signal, edge.ramp_ms)).collect()
     };
     assert_eq!(ramps(&trace.power_up.edges), ["VDD 1", "VDDB 20"]);
@@ -70,7 +70,7 @@ fn the_trace_has_each_interval_and_marks_a_late_one() {
     );
 
     // Figures that a reload has lengthened show as cut, and even as reversed.
-    rig.retune(setup(P645, |config| config["board"]["vdd_rise_ms"] = json!(30)));
+    rig.reconfigure(setup(P645, |config| config["board"]["vdd_rise_ms"] = json!(30)));
     let t8 = &rig.trace().power_up.intervals[1];
     assert_eq!((t8.measured_ms, t8.met), (-19.0, false));
 }
@@ -131,7 +131,7 @@ fn pauses_end_on_time() {
 fn a_stall_is_named_after_exactly_a_second() {
     let mut rig = Rig::lit(setup(P650, |_| ()));
     let start = rig.now();
-    rig.world().quirks.blocked_until[Device::DIMMING] = start + seconds(5);
+    rig.world().quirks.blocked_until[BoardDevice::DIMMING] = start + seconds(5);
     rig.fade(1, ms(0));
     rig.run_while(seconds(5), |rig| !rig.faults.is_empty());
     assert_eq!(rig.now() - start, seconds(1));

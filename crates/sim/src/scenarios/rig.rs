@@ -6,22 +6,22 @@ use std::time::Duration;
 
 use paneld_base::time::Time;
 use paneld_core::care::ambient;
-use paneld_core::care::reading::Reading;
+use paneld_core::care::reading::SensorReading;
 use paneld_core::care::wear::Wear;
-use paneld_core::config::{Loader, Scrutiny, Setup, StoredSetup};
+use paneld_core::config::{Loader, Setup, StoredSetup, Strictness};
 use paneld_core::document::Document;
 use paneld_core::fault::{Fault, FaultKind};
 use paneld_core::panel::brightness::Brightness;
 use paneld_core::power::timeline::Trace;
 use paneld_core::power::{Level, Signal};
-use paneld_hardware::board::{Board, Event};
+use paneld_hardware::board::{Board, BoardEvent};
 use paneld_hardware::display::buffer::Buffer;
-use paneld_hardware::display::frame_queue::{Cues, Frame, FrameQueue, ScreenChange};
+use paneld_hardware::display::frame_queue::{Frame, FrameQueue, RenderHints, ScreenChange};
 use paneld_hardware::hardware_loop::Controller;
-use paneld_hardware::hardware_loop::memory::Memory;
 use paneld_hardware::hardware_loop::requests::{Exit, Requests};
-use paneld_hardware::hardware_loop::snapshot::{Headline, PowerState, Snapshot};
-use paneld_os::wake::{Bell, lock};
+use paneld_hardware::hardware_loop::snapshot::{PanelStatus, PowerState, Snapshot};
+use paneld_hardware::hardware_loop::state::ControllerState;
+use paneld_os::wake::{Waker, lock};
 use serde_json::{Value, json};
 
 use crate::SimBoard;
@@ -67,7 +67,7 @@ pub fn setup(panel: &str, edit: impl FnOnce(&mut Value)) -> Arc<Setup> {
     }
     edit(&mut config);
     let document = Document::parse("test", config.to_string().as_bytes()).unwrap();
-    LOADER.setup_in(&document, Path::new("."), Scrutiny::Workable).unwrap().into()
+    LOADER.setup_in(&document, Path::new("."), Strictness::Workable).unwrap().into()
 }
 
 /// A board for a profile that is not built in: fully wired, and then changed by `edit`.
@@ -82,9 +82,9 @@ pub fn setup_for(profile: Value, edit: impl FnOnce(&mut Value)) -> Result<Arc<Se
 struct Process {
     controller: Controller<SimBoard>,
     queue: Arc<FrameQueue>,
-    bell: Arc<Bell>,
+    waker: Arc<Waker>,
     buffer: Option<Buffer>,
-    cues: Cues,
+    cues: RenderHints,
     under_way: usize,
 }
 
@@ -106,12 +106,12 @@ pub struct Rig {
 
 impl Process {
     fn start(world: &Arc<Mutex<World>>, requests: &Requests) -> Self {
-        let bell = Arc::new(Bell::new().unwrap());
-        let queue = Arc::new(FrameQueue::new(bell.clone()).unwrap());
-        let board = SimBoard::new(world.clone(), requests.hardware.clone(), bell.clone());
-        let memory = Memory::parse(&lock(world).notebook);
+        let waker = Arc::new(Waker::new().unwrap());
+        let queue = Arc::new(FrameQueue::new(waker.clone()).unwrap());
+        let board = SimBoard::new(world.clone(), requests.hardware.clone(), waker.clone());
+        let memory = ControllerState::parse(&lock(world).notebook);
         let controller = Controller::new(board, requests.clone(), &memory, queue.clone(), Wear::default());
-        Self { controller, queue, bell, buffer: None, cues: Cues::default(), under_way: 0 }
+        Self { controller, queue, waker, buffer: None, cues: RenderHints::default(), under_way: 0 }
     }
 
     fn paint(&mut self, animated: bool) {
@@ -165,8 +165,8 @@ impl Rig {
     }
 
     /// Applies a changed configuration, as a reload does.
-    pub fn retune(&mut self, setup: Arc<Setup>) {
-        self.requests.retune(setup.hardware.clone());
+    pub fn reconfigure(&mut self, setup: Arc<Setup>) {
+        self.requests.reconfigure(setup.hardware.clone());
         self.setup = setup;
     }
 
@@ -218,7 +218,7 @@ impl Rig {
         self.process.under_way += 1;
     }
 
-    pub fn handle(&mut self, event: Event) {
+    pub fn handle(&mut self, event: BoardEvent) {
         self.process.controller.handle(event);
     }
 
@@ -227,12 +227,12 @@ impl Rig {
         timeline.trace("", &self.requests.hardware.power, &Vec::from_iter(misses.into_iter().flatten()), self.now())
     }
 
-    pub fn cues(&self) -> Cues {
+    pub fn cues(&self) -> RenderHints {
         self.process.cues
     }
 
-    pub fn headline(&self) -> Headline {
-        self.controller().headline()
+    pub fn status(&self) -> PanelStatus {
+        self.controller().status()
     }
 
     pub fn is_on(&self, signal: Signal) -> bool {
@@ -272,7 +272,7 @@ impl Rig {
     pub fn exit(&mut self, exit: Exit) -> Duration {
         let start = self.now();
         self.requests.exit = Some(exit);
-        assert!(self.run_while(seconds(30), |rig| rig.controller().has_finished()), "{:?}", self.headline());
+        assert!(self.run_while(seconds(30), |rig| rig.controller().has_finished()), "{:?}", self.status());
         self.requests.exit = None;
         self.now() - start
     }
@@ -288,11 +288,11 @@ impl Rig {
             self.crash(ms(100));
         }
         if let Some(celsius) = self.celsius {
-            self.requests.temperature = Some(Reading { at: self.now(), value: Ok(celsius) });
+            self.requests.temperature = Some(SensorReading { at: self.now(), value: Ok(celsius) });
         }
         let is_due = self.requests.light.as_ref().is_none_or(|last| self.now() - last.at >= ambient::PERIOD);
         if let Some(lux) = self.lux.filter(|_| is_due) {
-            self.requests.light = Some(Reading { at: self.now(), value: Ok(lux) });
+            self.requests.light = Some(SensorReading { at: self.now(), value: Ok(lux) });
         }
         let controller = &mut self.process.controller;
         controller.request(self.requests.clone());
@@ -301,7 +301,7 @@ impl Rig {
         if self.paints {
             self.process.paint(self.animated);
         }
-        if self.process.bell.silence() { Time::default() } else { until }
+        if self.process.waker.reset() { Time::default() } else { until }
     }
 
     fn sleep(&mut self, until: Time) {
@@ -323,7 +323,7 @@ impl Rig {
             }
             self.sleep(until.min(end));
             spins = if self.now() == before { spins + 1 } else { 0 };
-            assert!(spins < 100, "the loop spins without sleeping: {:?}", self.headline());
+            assert!(spins < 100, "the loop spins without sleeping: {:?}", self.status());
             if done(self) {
                 return true;
             }
@@ -339,8 +339,8 @@ impl Rig {
 
     #[track_caller]
     pub fn run_until(&mut self, state: PowerState) {
-        let reached = self.run_while(seconds(90), |rig| rig.headline().power_state == state);
-        assert!(reached, "never {state}: {:?}, after {:?}", self.headline(), self.faults);
+        let reached = self.run_while(seconds(90), |rig| rig.status().power_state == state);
+        assert!(reached, "never {state}: {:?}, after {:?}", self.status(), self.faults);
     }
 
     #[track_caller]

@@ -3,8 +3,8 @@
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use paneld_core::power::Level;
-use paneld_core::schedule::Clock;
-use paneld_hardware::hardware_loop::requests::{Requests, Ruling};
+use paneld_core::schedule::LocalTime;
+use paneld_hardware::hardware_loop::requests::{Requests, ScheduleDecision};
 use serde_json::json;
 
 use super::rig::{P650, setup};
@@ -91,7 +91,10 @@ fn run_year((name, winter, jumps): Zone, seed: u64) -> u32 {
         if asked.is_some() || requests.scheduled.is_none_or(|verdict| verdict.next_change.is_some_and(|at| at <= now)) {
             let asked = asked.map(Level::from);
             requests.follow(
-                Ruling::new(setup.schedule.as_ref(), requests.choices, asked, || Clock { now, zone: zone.clone() }),
+                ScheduleDecision::new(setup.schedule.as_ref(), requests.choices, asked, || LocalTime {
+                    now,
+                    zone: zone.clone(),
+                }),
                 asked,
             );
             (saved, switches) = (json!(requests.choices), switches + 1);

@@ -5,7 +5,7 @@ use paneld_core::fault::FaultKind;
 use paneld_core::power::det::DetStatus;
 use paneld_core::power::{Level, Signal};
 use paneld_hardware::hardware_loop::requests::Exit;
-use paneld_hardware::hardware_loop::snapshot::{PowerState, Progress, Reason};
+use paneld_hardware::hardware_loop::snapshot::{PowerProgress, PowerState, Reason};
 use serde_json::{Value, json};
 
 use super::rig::{ALL_PANELS, LD_EN, P645, P650, Rig, VBLON, VDD, VDDB, ms, seconds, setup};
@@ -62,7 +62,7 @@ fn brightness_zero_is_dark_with_the_lcd_up_and_is_remembered_while_off() {
     assert!(rig.is_on(VBLON));
     rig.run(ms(2));
     assert!(!rig.is_on(VBLON) && rig.is_on(Signal::VIDEO));
-    assert_eq!((rig.headline().power_state, rig.headline().reason), (PowerState::On, Some(Reason::BrightnessZero)));
+    assert_eq!((rig.status().power_state, rig.status().reason), (PowerState::On, Some(Reason::BrightnessZero)));
 
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);
@@ -111,7 +111,7 @@ fn det_is_reported_within_100_ms_with_or_without_an_interrupt() {
         rig.world().quirks.det_polled = polled;
         rig.run(ms(2000 + phase));
         rig.world().break_backlight(true);
-        assert!(rig.run_while(ms(85), |rig| rig.headline().det_status == DetStatus::Fault));
+        assert!(rig.run_while(ms(85), |rig| rig.status().det_status == DetStatus::Fault));
         assert_eq!(rig.fault_kinds(), [FaultKind::Det]);
     }
 }
@@ -122,14 +122,14 @@ fn det_is_ignored_while_striking_and_for_a_glitch() {
     rig.world().break_backlight(true);
     rig.run_until(PowerState::On);
     rig.run(ms(990));
-    assert_eq!(rig.headline().det_status, DetStatus::Unknown);
+    assert_eq!(rig.status().det_status, DetStatus::Unknown);
     for _ in 0..10 {
         rig.world().break_backlight(false);
         rig.run(ms(100));
         rig.world().break_backlight(true);
         rig.run(ms(15));
     }
-    assert_eq!((rig.headline().det_status, rig.faults.len()), (DetStatus::Normal, 0));
+    assert_eq!((rig.status().det_status, rig.faults.len()), (DetStatus::Normal, 0));
 }
 
 #[test]
@@ -149,7 +149,7 @@ fn a_lasting_det_fault_gets_three_retries_and_then_rests_until_cleared() {
         ]
     );
     assert!(!rig.is_on(VDDB) && rig.is_on(Signal::VIDEO));
-    assert_eq!((rig.headline().det_status, rig.headline().progress), (DetStatus::Fault, Progress::Blocked));
+    assert_eq!((rig.status().det_status, rig.status().progress), (DetStatus::Fault, PowerProgress::Blocked));
 
     rig.world().break_backlight(false);
     rig.requests.fault_clearings += 1;
@@ -176,7 +176,7 @@ fn the_report_policy_leaves_the_light_on() {
     for (broken, status) in [(true, DetStatus::Fault), (false, DetStatus::Normal)] {
         rig.world().break_backlight(broken);
         rig.run(seconds(10));
-        assert_eq!(rig.headline().det_status, status);
+        assert_eq!(rig.status().det_status, status);
     }
     assert_eq!((rig.world().checker.edges, rig.faults.len()), (edges, 1));
 }
@@ -196,7 +196,7 @@ fn beside_a_compositor_vdd_stays_up_and_the_light_follows_the_video() {
     let mut rig = Rig::new(setup(P650, |config: &mut Value| config["display"]["owner"] = json!("compositor")));
     rig.run(seconds(5));
     assert!(rig.is_on(VDD) && !rig.is_on(VBLON));
-    assert_eq!(rig.headline().reason, Some(Reason::NoVideo));
+    assert_eq!(rig.status().reason, Some(Reason::NoVideo));
     rig.world().drive(Signal::VIDEO, true);
     rig.world().checker.frame();
     rig.run_until(PowerState::On);

@@ -69,7 +69,7 @@ fn man_pages_and_completions_are_up_to_date() {
 fn schemas_are_up_to_date() {
     for (name, schema) in [
         ("config", schemars::schema_for!(paneld_core::config::Config)),
-        ("profile", schemars::schema_for!(paneld_core::panel::file::Written)),
+        ("profile", schemars::schema_for!(paneld_core::panel::file::ProfileFile)),
     ] {
         assert_up_to_date(&format!("generated/{name}.schema.json"), format!("{:#}\n", schema.as_value()).as_bytes());
     }

@@ -8,10 +8,10 @@ use clap::{Parser, Subcommand};
 use paneld_base::geometry::Size;
 use paneld_core::power::Level;
 use paneld_daemon::content::pattern::Pattern;
-use paneld_daemon::content::stream::Format;
+use paneld_daemon::content::stream::StreamFormat;
 use paneld_daemon::program::runtime;
 use paneld_graphics::drawing::fit::Fit;
-use paneld_graphics::pixels::yuv::{Matrix, Range};
+use paneld_graphics::pixels::yuv::{SampleRange, YuvMatrix};
 use paneld_os::logging::LogLevel;
 use paneld_os::programs;
 
@@ -82,13 +82,13 @@ pub enum Command {
         fps: f64,
         /// The pixel format, as FFmpeg names it
         #[arg(long, default_value = "bgr0", value_parser = formats(), ignore_case = true)]
-        format: Format,
+        format: StreamFormat,
         /// The colour matrix of YUV frames [default: bt709 above 576 lines, else bt601]
-        #[arg(long, value_parser = one_of(Matrix::ALL), ignore_case = true)]
-        matrix: Option<Matrix>,
+        #[arg(long, value_parser = one_of(YuvMatrix::ALL), ignore_case = true)]
+        matrix: Option<YuvMatrix>,
         /// The range of YUV frames [default: limited]
-        #[arg(long, value_parser = one_of(Range::ALL), ignore_case = true)]
-        range: Option<Range>,
+        #[arg(long, value_parser = one_of(SampleRange::ALL), ignore_case = true)]
+        range: Option<SampleRange>,
         /// fit, fill, stretch or centre
         #[arg(long, default_value = "fit", value_parser = Fit::parse)]
         fit: Fit,
@@ -180,9 +180,10 @@ where
     PossibleValuesParser::new(all.iter().map(T::to_string)).try_map(|word| word.parse())
 }
 
-fn formats() -> impl TypedValueParser<Value = Format> {
-    let words = Format::ALL.iter().map(|format| PossibleValue::new(format.word()));
-    PossibleValuesParser::new(words.chain([PossibleValue::new("i420").hide(true)])).try_map(|word| Format::parse(&word))
+fn formats() -> impl TypedValueParser<Value = StreamFormat> {
+    let words = StreamFormat::ALL.iter().map(|format| PossibleValue::new(format.word()));
+    PossibleValuesParser::new(words.chain([PossibleValue::new("i420").hide(true)]))
+        .try_map(|word| StreamFormat::parse(&word))
 }
 
 fn brightness(text: &str) -> Result<Brightness, &'static str> {

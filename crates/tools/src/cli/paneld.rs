@@ -127,8 +127,8 @@ fn transmitters() -> impl TypedValueParser<Value = Transmitter> {
         .try_map(|word| word.parse())
 }
 
-fn transmitter_in(path: &Path) -> Result<Transmitter, document::Error> {
-    let refuse = |why: &dyn std::fmt::Display| document::Error(format!("{}: {why}", path.display()));
+fn transmitter_in(path: &Path) -> Result<Transmitter, document::DocumentError> {
+    let refuse = |why: &dyn std::fmt::Display| document::DocumentError(format!("{}: {why}", path.display()));
     let tree = Tree::read(path).map_err(|error| refuse(&error))?;
     let found = Transmitter::find(&tree, tree.enabled("panel-lvds").next());
     Ok(found.ok_or_else(|| refuse(&"it has no transmitter that paneld knows; leave --device-tree out"))?.0)
@@ -174,7 +174,7 @@ impl Paneld {
             Some(Command::Dts { panel, transmitter, device_tree }) => {
                 let setup = panel.as_deref().map_or_else(|| LOADER.load(config), |panel| LOADER.fully_wired(panel))?;
                 let transmitter = device_tree.as_deref().map(transmitter_in).transpose()?.or(*transmitter);
-                say(printouts::dts::text(&setup, transmitter).map_err(document::Error)?)
+                say(printouts::dts::text(&setup, transmitter).map_err(document::DocumentError)?)
             }
             Some(Command::Profile { import: Some(file), panel, .. }) => say(import::profile(file, panel.as_deref())?),
             Some(Command::Profile { name, format, .. }) => {

@@ -12,7 +12,7 @@ use futures_util::StreamExt;
 use paneld_base::text::plain;
 use paneld_core::power::Level;
 use paneld_daemon::bus::{NAME, PATH};
-use paneld_daemon::content::stream::{self, Ending, container};
+use paneld_daemon::content::stream::{self, StreamEnd, container};
 use paneld_daemon::service::report::Report;
 use zbus::connection::Builder;
 use zbus::fdo::{DBusProxy, PropertiesProxy};
@@ -122,7 +122,7 @@ pub async fn run(arguments: Panelctl) -> Result<(), Error> {
             let colours = format.colours(size, matrix, range).map_err(Error::Other)?;
             let frames = open(file.as_deref())?;
             let frames =
-                refuse_container(frames, file.as_deref(), stream::Options { size, fps, format, fit, colours })?;
+                refuse_container(frames, file.as_deref(), stream::StreamOptions { size, fps, format, fit, colours })?;
             let mut options = HashMap::from([
                 ("width", size.width.into()),
                 ("height", size.height.into()),
@@ -189,7 +189,7 @@ pub async fn run(arguments: Panelctl) -> Result<(), Error> {
 }
 
 /// The daemon refuses it too, but cannot name the file in its advice.
-fn refuse_container(frames: OwnedFd, path: Option<&Path>, options: stream::Options) -> Result<OwnedFd, Error> {
+fn refuse_container(frames: OwnedFd, path: Option<&Path>, options: stream::StreamOptions) -> Result<OwnedFd, Error> {
     let (frames, mut head) = (File::from(frames), [0; container::HEAD]);
     let path = path.filter(|&path| path != Path::new("-"));
     let kind =
@@ -212,7 +212,7 @@ async fn play(panel: &PanelProxy<'_>, frames: OwnedFd, options: HashMap<&str, Va
     };
     let ended = ended.ok_or_else(|| Error::Other("paneld went away before the stream ended".into()))?;
     match ended.args()? {
-        args if args.how == Ending::Finished.word() => Ok(()),
+        args if args.how == StreamEnd::Finished.word() => Ok(()),
         args => Err(Error::Other(args.detail)),
     }
 }

@@ -7,14 +7,16 @@ use drm::Device as _;
 use paneld_core::config::Setup;
 use paneld_hardware::device::sysfs;
 use paneld_hardware::display::card::{Card, from_drm};
-use paneld_hardware::display::locate::Location;
+use paneld_hardware::display::locate::ConnectorLocation;
 
 use super::access::ServiceUser;
 use super::{Diagnosis, Severity};
 
 pub fn examine(setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
     let advice = "Enable the display's driver and the panel's node (`paneld dts`), or set display.connector.";
-    let Some(location) = diagnosis.require("connector", Location::find(&setup.config.display), advice) else { return };
+    let Some(location) = diagnosis.require("connector", ConnectorLocation::find(&setup.config.display), advice) else {
+        return;
+    };
     if !setup.hardware.display.is_owned {
         return diagnosis.ok("connector", format!("{location}, which a compositor drives"));
     }
@@ -52,7 +54,7 @@ fn holders(node: &Path) -> Vec<String> {
     processes.filter(holds).filter_map(|process| sysfs::read(&process.join("comm")).ok()).collect()
 }
 
-fn master(location: &Location, holders: &[String], diagnosis: &mut Diagnosis) {
+fn master(location: &ConnectorLocation, holders: &[String], diagnosis: &mut Diagnosis) {
     let clients = Path::new("/sys/kernel/debug/dri").join(location.card.trim_start_matches("card")).join("clients");
     // After the command, which may hold spaces, the columns are tgid, dev and master.
     let master_in = |row: &str| {
@@ -83,7 +85,7 @@ fn master(location: &Location, holders: &[String], diagnosis: &mut Diagnosis) {
     }
 }
 
-fn modes(setup: &Setup, location: &Location, diagnosis: &mut Diagnosis) {
+fn modes(setup: &Setup, location: &ConnectorLocation, diagnosis: &mut Diagnosis) {
     let connector = Card::open(location).and_then(|card| {
         let connector = card.connector(&location.connector, card.is_master());
         // Opening made this process master if there was none.

@@ -4,7 +4,7 @@ use paneld_base::text::fold;
 use paneld_core::panel::builtin;
 use paneld_hardware::device::gpio_cdev::Chip;
 use paneld_hardware::device::{backlight, pwm, sensor, sysfs};
-use paneld_hardware::display::locate::Location;
+use paneld_hardware::display::locate::ConnectorLocation;
 use serde_json::json;
 
 use super::{Diagnosis, Severity};
@@ -34,7 +34,7 @@ pub fn list(diagnosis: &mut Diagnosis) {
     diagnosis.add(Severity::Note, "config", "there is no configuration, so here is what the board has", advice);
     let mut config = json!({ "panel": "P650HVN05.1" });
 
-    let connectors = Location::all();
+    let connectors = ConnectorLocation::all();
     connectors.iter().for_each(|location| diagnosis.ok("connector", location));
     match connectors.iter().find(|location| location.is_lvds()).or(connectors.first()) {
         Some(location) => config["display"]["connector"] = json!(location.connector),

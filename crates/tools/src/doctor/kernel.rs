@@ -4,7 +4,7 @@ use std::path::Path;
 
 use paneld_core::config::Setup;
 use paneld_hardware::display::buffer::CANVASES;
-use paneld_hardware::display::locate::Location;
+use paneld_hardware::display::locate::ConnectorLocation;
 
 use super::{Diagnosis, Severity};
 use crate::transmitter::Transmitter;
@@ -34,7 +34,7 @@ pub fn drivers(root: &Path, transmitter: Option<Transmitter>, has_connector: boo
 }
 
 /// Without an IOMMU or memory of its own, a SoC's display controller scans out of CMA.
-pub fn needs_cma(connector: Option<&Location>, transmitter: Option<Transmitter>) -> bool {
+pub fn needs_cma(connector: Option<&ConnectorLocation>, transmitter: Option<Transmitter>) -> bool {
     let Some(device) = connector.map(|location| location.card_folder().join("device")) else {
         return !matches!(transmitter, Some(Transmitter::Rk3288 | Transmitter::Rk356x));
     };

@@ -18,7 +18,7 @@ use paneld_base::keyword::keywords;
 use paneld_base::text::plain;
 use paneld_core::config::Setup;
 use paneld_daemon::program::LOADER;
-use paneld_hardware::display::locate::Location;
+use paneld_hardware::display::locate::ConnectorLocation;
 use serde::Serialize;
 
 use crate::device_tree::Tree;
@@ -111,7 +111,7 @@ fn examine_tree(setup: &Setup, path: &Path, diagnosis: &mut Diagnosis) {
     let Some(tree) = diagnosis.require("device-tree", tree, "Give --device-tree a folder or a .dtb file.") else {
         return;
     };
-    let (panel, connector) = (tree.enabled("panel-lvds").next(), Location::find(&setup.config.display).ok());
+    let (panel, connector) = (tree.enabled("panel-lvds").next(), ConnectorLocation::find(&setup.config.display).ok());
     let found = Transmitter::find(&tree, panel);
     let own = found.map(|(transmitter, _)| transmitter);
     transmitter::examine(setup, found, connector.is_some(), diagnosis);

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use paneld_core::config::Setup;
-use paneld_core::config::connections::Connection;
-use paneld_core::config::wiring::{Line, Pwm};
+use paneld_core::config::connections::LineAssignment;
+use paneld_core::config::wiring::{LineConfig, PwmConfig};
 use paneld_core::panel::signals::Role;
 use paneld_core::power::{Level, Signal};
 use paneld_hardware::device::{backlight, cmdline, gpio_cdev, gpio_sysfs, pwm, sensor, sysfs};
@@ -15,7 +15,7 @@ use super::{Diagnosis, Severity};
 pub fn examine(setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
     let config = &setup.config;
     let mut seen = Vec::new();
-    for Connection { key, line, .. } in &setup.hardware.lines {
+    for LineAssignment { key, line, .. } in &setup.hardware.lines {
         let Some(place) = gpio(&format!("gpio.{key}"), line, user, diagnosis) else { continue };
         if let Some((twin, _)) = seen.iter().find(|(_, other)| *other == place) {
             diagnosis.problem(
@@ -64,7 +64,12 @@ pub fn examine(setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
 }
 
 /// Returns the line's chip and offset.
-fn gpio(check: &str, line: &Line, user: &ServiceUser, diagnosis: &mut Diagnosis) -> Option<(std::path::PathBuf, u32)> {
+fn gpio(
+    check: &str,
+    line: &LineConfig,
+    user: &ServiceUser,
+    diagnosis: &mut Diagnosis,
+) -> Option<(std::path::PathBuf, u32)> {
     let advice = "Correct it from the schematic; `gpioinfo` lists the board's lines.";
     if let Some(number) = line.sysfs {
         diagnosis.require(check, gpio_sysfs::locate(number), advice)?;
@@ -95,7 +100,7 @@ fn pwm_holder(table: &str, chip: &str, channel: u32) -> Option<String> {
     row.contains("requested").then(|| Some(row.split_once('(')?.1.split_once("):")?.0.trim().into()))?
 }
 
-fn pwm_channel(wiring: &Pwm, user: &ServiceUser, diagnosis: &mut Diagnosis) {
+fn pwm_channel(wiring: &PwmConfig, user: &ServiceUser, diagnosis: &mut Diagnosis) {
     let Some(chip) =
         diagnosis.require("pwm", pwm::locate(wiring), "Enable the PWM's driver, or correct its chip and channel.")
     else {

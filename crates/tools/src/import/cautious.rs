@@ -1,7 +1,7 @@
 //! What an imported file cannot say. Each value here is marked as assumed.
 
 use paneld_base::text::plain;
-use paneld_core::panel::file::format2::{Backlight, Figure, Format2, Interval, Pdim, Signal, Timing};
+use paneld_core::panel::file::format2::{BacklightV2, Figure, Format2, IntervalV2, PdimV2, SignalV2, TimingTableV2};
 use paneld_core::panel::profile::{Extent, Mapping};
 use paneld_core::panel::range::Range;
 use paneld_core::panel::signals::Role;
@@ -16,8 +16,8 @@ const USUAL_PWM_HZ: f64 = 200.0;
 const MM_A_PIXEL: f64 = 25.4 / 96.0;
 
 /// Long where sheets give only minima, and short where some give a maximum.
-fn sequence(pins: &[&str]) -> Vec<Interval> {
-    let interval = |symbol, from: &str, to: &str, min, max| Interval::new(symbol, from, to, Some(min), max);
+fn sequence(pins: &[&str]) -> Vec<IntervalV2> {
+    let interval = |symbol, from: &str, to: &str, min, max| IntervalV2::new(symbol, from, to, Some(min), max);
     let mut all = vec![
         interval("t2", "VDD on", "video on", 10.0, Some(50.0)),
         interval("t3", "video on", "VBLON on", 600.0, None),
@@ -37,9 +37,9 @@ fn sequence(pins: &[&str]) -> Vec<Interval> {
     all
 }
 
-fn counting_both(timing: Timing) -> Timing {
+fn counting_both(timing: TimingTableV2) -> TimingTableV2 {
     let both = |figure: Option<Figure>| figure.map(|figure| Figure::of(figure.range(), Some(true)));
-    Timing {
+    TimingTableV2 {
         clock_mhz: both(timing.clock_mhz),
         hfront_porch: both(timing.hfront_porch),
         hsync_len: both(timing.hsync_len),
@@ -87,7 +87,7 @@ pub fn complete(found: Findings) -> Format2 {
     let signals = [("VDD", Role::LcdSupply), ("VDDB", Role::BacklightSupply), ("VBLON", Role::Light)];
     let signals = signals.into_iter().chain(found.pins.iter().map(|&pin| (pin, Role::Pin)));
     let side = |pixels: u16| (f64::from(pixels) * MM_A_PIXEL).round();
-    let pdim = Pdim {
+    let pdim = PdimV2 {
         frequency_hz: Figure::of(Range::typical(found.pwm_hz.unwrap_or(USUAL_PWM_HZ)), None),
         least_duty_percent: Some(10.0),
     };
@@ -105,9 +105,9 @@ pub fn complete(found: Findings) -> Format2 {
         data_mirror: found.data_mirror.then_some(true),
         // Marked wherever the channels may be corrected, so that the figures then stay right.
         timing: if channels == 2 || clock_mhz > SLOWEST_DUAL_MHZ { counting_both(found.timing) } else { found.timing },
-        signals: signals.map(|(name, role)| (name.into(), Signal::Role(role))).collect(),
+        signals: signals.map(|(name, role)| (name.into(), SignalV2::Role(role))).collect(),
         sequence: sequence(&found.pins),
-        backlight: Backlight { pdim: Some(pdim), ..Backlight::default() },
+        backlight: BacklightV2 { pdim: Some(pdim), ..BacklightV2::default() },
         care: Default::default(),
         eeprom: None,
         assumed,

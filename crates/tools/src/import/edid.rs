@@ -1,6 +1,6 @@
 //! The base block of an EDID, as VESA's E-EDID 1.3 and 1.4 lay it out.
 
-use paneld_core::panel::file::format2::{Figure, Timing};
+use paneld_core::panel::file::format2::{Figure, TimingTableV2};
 use paneld_core::panel::profile::Extent;
 use paneld_core::panel::range::Range;
 use paneld_core::panel::window::Polarity;
@@ -125,7 +125,7 @@ pub fn read(bytes: &[u8]) -> Result<Findings, String> {
         pixels: (horizontal[0], vertical[0]),
         size_mm: size_mm.map(|[width, height]| Extent { width, height }),
         bits: Some(4 + 2 * (block[20] >> 4 & 7)).filter(|bits| has_depth && [6, 8, 10].contains(bits)),
-        timing: Timing {
+        timing: TimingTableV2 {
             clock_mhz: Some(Figure::of(clock, None)),
             hfront_porch: count(horizontal[1]),
             hsync_len: count(horizontal[2]),
@@ -137,7 +137,7 @@ pub fn read(bytes: &[u8]) -> Result<Findings, String> {
             line_khz: limits.and_then(|limits| rate_limits(limits[7], limits[8], limits[4] >> 2 & 3, line_khz)),
             hsync_active: polarity(2),
             vsync_active: polarity(4),
-            ..Timing::default()
+            ..TimingTableV2::default()
         },
         ..Findings::default()
     })

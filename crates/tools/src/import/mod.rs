@@ -10,8 +10,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use paneld_base::text::{fold, plain, quote};
-use paneld_core::document::{Document, Error, decode_text};
-use paneld_core::panel::file::format2::Timing;
+use paneld_core::document::{Document, DocumentError, decode_text};
+use paneld_core::panel::file::format2::TimingTableV2;
 use paneld_core::panel::profile::{Extent, Mapping, Profile};
 
 use crate::device_tree::{self, Tree};
@@ -29,7 +29,7 @@ struct Findings {
     bits: Option<u8>,
     mapping: Option<Mapping>,
     data_mirror: bool,
-    timing: Timing,
+    timing: TimingTableV2,
     /// The pins that the board switches, by the names that they are to have.
     pins: Vec<&'static str>,
     pwm_hz: Option<f64>,
@@ -45,7 +45,7 @@ struct Candidate {
 }
 
 /// `which` chooses among several panels, by number or by name.
-pub fn profile(path: &Path, which: Option<&str>) -> Result<String, Error> {
+pub fn profile(path: &Path, which: Option<&str>) -> Result<String, DocumentError> {
     let candidates = match path.is_dir() {
         true => Tree::read(path).map_err(|error| error.to_string()).and_then(|tree| tree::panels(&tree)),
         false => device_tree::read_limited(path)
@@ -54,7 +54,7 @@ pub fn profile(path: &Path, which: Option<&str>) -> Result<String, Error> {
     };
     candidates
         .and_then(|candidates| print(choose(candidates, which)?))
-        .map_err(|why| Error(format!("{}: {why}", plain(&path.to_string_lossy()))))
+        .map_err(|why| DocumentError(format!("{}: {why}", plain(&path.to_string_lossy()))))
 }
 
 /// The file is known by its content.
@@ -111,7 +111,7 @@ fn choose(mut candidates: Vec<Candidate>, which: Option<&str>) -> Result<Finding
 fn print(findings: Findings) -> Result<String, String> {
     let text = serde_json::json!(cautious::complete(findings)).to_string();
     let profile = Document::parse("", text.as_bytes()).and_then(|document| Profile::from_document(&document));
-    let reasons = |Error(lines): Error| lines.replace(", line 1: ", "");
+    let reasons = |DocumentError(lines): DocumentError| lines.replace(", line 1: ", "");
     profile
         .map(|profile| profile.in_format_2())
         .map_err(|error| format!("its figures make no usable panel:\n{}", reasons(error)))

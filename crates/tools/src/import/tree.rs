@@ -1,6 +1,6 @@
 //! The panels of a device tree, by the kernel's bindings for `panel-timing` and `display-timings`.
 
-use paneld_core::panel::file::format2::{Figure, Timing};
+use paneld_core::panel::file::format2::{Figure, TimingTableV2};
 use paneld_core::panel::profile::{Extent, Mapping};
 use paneld_core::panel::range::Range;
 use paneld_core::panel::window::Polarity;
@@ -90,7 +90,7 @@ fn read_timing(node: Node, findings: &mut Findings) -> Result<(), String> {
     };
     // The kernel takes any value but 0 for high.
     let polarity = |property| node.cell(property).map(|level| if level == 0 { Polarity::Low } else { Polarity::High });
-    findings.timing = Timing {
+    findings.timing = TimingTableV2 {
         clock_mhz: row("clock-frequency", 1e6)?,
         hfront_porch: row("hfront-porch", 1.0)?,
         hsync_len: row("hsync-len", 1.0)?,
@@ -102,7 +102,7 @@ fn read_timing(node: Node, findings: &mut Findings) -> Result<(), String> {
         vsync_active: polarity("vsync-active"),
         de_active: polarity("de-active"),
         pixelclk_active: polarity("pixelclk-active"),
-        ..Timing::default()
+        ..TimingTableV2::default()
     };
     Ok(())
 }

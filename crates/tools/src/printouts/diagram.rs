@@ -2,7 +2,7 @@
 //! dimensioned above the signal that waits for it.
 
 use paneld_base::text::plain;
-use paneld_core::power::timeline::{Interval, Lane, Missed, Sequence, Trace};
+use paneld_core::power::timeline::{Lane, Trace, TracedInterval, TracedMiss, TracedSequence};
 
 const LABELS: f64 = 118.0;
 const LEAD_IN: f64 = 122.0;
@@ -28,7 +28,7 @@ fn escape(text: &str) -> String {
 
 /// One sequence's edges, a column each from `left`.
 struct Half<'a> {
-    sequence: &'a Sequence,
+    sequence: &'a TracedSequence,
     left: f64,
     rising: bool,
 }
@@ -45,7 +45,7 @@ impl Half<'_> {
         self.left + self.sequence.edges.len().saturating_sub(1) as f64 * COLUMN
     }
 
-    fn intervals_above(&self, signal: &str) -> impl Iterator<Item = &Interval> {
+    fn intervals_above(&self, signal: &str) -> impl Iterator<Item = &TracedInterval> {
         self.sequence.intervals.iter().filter(move |interval| {
             signal == if self.rising || interval.reaches_back() { &interval.to } else { &interval.from }
         })
@@ -74,7 +74,7 @@ impl Drawing {
         self.front += "</g>\n";
     }
 
-    fn dimension(&mut self, half: &Half, interval: &Interval, was_missed: bool, y: f64) -> Option<()> {
+    fn dimension(&mut self, half: &Half, interval: &TracedInterval, was_missed: bool, y: f64) -> Option<()> {
         let to = half.edge(&interval.to)?.0;
         // A rest began in the sequence before this one.
         let from = match (interval.reaches_back(), half.rising) {
@@ -142,7 +142,7 @@ pub fn svg(trace: &Trace, origin: &str) -> String {
     for signal in trace.moving() {
         for half in &halves {
             for (lane, interval) in half.intervals_above(&signal.name).enumerate() {
-                let is_this = |miss: &Missed| {
+                let is_this = |miss: &TracedMiss| {
                     let own = (&interval.symbol, &interval.from, &interval.to, half.rising);
                     own == (&miss.interval.symbol, &miss.interval.from, &miss.interval.to, miss.in_power_up)
                 };

@@ -5,18 +5,18 @@ use paneld_base::time::Time;
 use paneld_core::config::{DimmingMethod, Setup};
 use paneld_core::panel::profile::Mapping;
 use paneld_core::panel::range::rounded;
-use paneld_core::panel::rules::{Rule, Source};
+use paneld_core::panel::rules::{Rule, RuleOrigin};
 use paneld_core::panel::signals::Role;
-use paneld_core::power::det::Policy;
-use paneld_core::power::plan::{Plan, Stage};
+use paneld_core::power::det::DetPolicy;
+use paneld_core::power::plan::{PowerPlan, PowerStage};
 use paneld_core::power::sequencer::{Goal, Sequencer, Step};
-use paneld_core::power::timeline::{Interval, Sequence};
+use paneld_core::power::timeline::{TracedInterval, TracedSequence};
 use paneld_core::power::{Level, Signal};
-use paneld_core::schedule::Clock;
+use paneld_core::schedule::LocalTime;
 
 use super::unattended;
 
-pub fn text(setup: &Setup, clock: &Clock) -> String {
+pub fn text(setup: &Setup, clock: &LocalTime) -> String {
     let profile = &setup.profile;
     let assumed = profile.assumed.iter().map(|(key, why)| format!("{key}: {why}")).collect();
     let (up, down) = rehearse(setup);
@@ -46,12 +46,12 @@ pub fn text(setup: &Setup, clock: &Clock) -> String {
     written.collect::<String>() + &super::lines(profile.notes.iter().map(|note| plain(note)))
 }
 
-fn implied(plan: &Plan) -> Vec<String> {
+fn implied(plan: &PowerPlan) -> Vec<String> {
     let describe = |rule: &Rule| match (rule.phase(), plan.name(rule.from.signal), plan.name(rule.to.signal)) {
         (Some(level), first, then) => format!("{then} goes {level} after {first}, with no delay"),
         (None, _, supply) => format!("{supply} stays off for {}", rule.limit),
     };
-    plan.rules.iter().filter(|rule| rule.source == Source::Implied && rule.assumed).map(describe).collect()
+    plan.rules.iter().filter(|rule| rule.source == RuleOrigin::Implied && rule.assumed).map(describe).collect()
 }
 
 fn wiring(setup: &Setup) -> Vec<String> {
@@ -115,11 +115,11 @@ fn mode(setup: &Setup) -> Vec<String> {
 }
 
 /// Runs the real sequencer up and down on an ideal board.
-fn rehearse(setup: &Setup) -> (Sequence, Sequence) {
+fn rehearse(setup: &Setup) -> (TracedSequence, TracedSequence) {
     let mut now = Time::default();
     let mut sequencer = Sequencer::new(setup.hardware.power.clone(), now);
     // Twice, so that the second power-up has a rest before it.
-    for stage in [Stage::Lit, Stage::Off, Stage::Lit, Stage::Off] {
+    for stage in [PowerStage::Lit, PowerStage::Off, PowerStage::Lit, PowerStage::Off] {
         let goal = Goal::at(stage, setup.config.local_dimming.into());
         loop {
             match sequencer.next(goal, now) {
@@ -136,8 +136,8 @@ fn rehearse(setup: &Setup) -> (Sequence, Sequence) {
     (trace.power_up, trace.power_down)
 }
 
-fn timeline(sequence: &Sequence, level: Level) -> Vec<String> {
-    let describe = |interval: &Interval| {
+fn timeline(sequence: &TracedSequence, level: Level) -> Vec<String> {
+    let describe = |interval: &TracedInterval| {
         let (limit, mark) = (interval.limit_ms, if interval.assumed { ", assumed" } else { "" });
         let symbol = if interval.symbol.is_empty() { String::new() } else { format!("{}: ", interval.symbol) };
         let before = Level::from(level == Level::Off);
@@ -162,8 +162,10 @@ fn timeline(sequence: &Sequence, level: Level) -> Vec<String> {
 fn care(setup: &Setup) -> Vec<String> {
     let (config, det) = (&setup.config, setup.hardware.det);
     let response = match det.policy {
-        Policy::Retry => format!("switches the backlight off, with {} retries from {:?}", det.retries, det.retry_delay),
-        Policy::Report => "is only reported".into(),
+        DetPolicy::Retry => {
+            format!("switches the backlight off, with {} retries from {:?}", det.retries, det.retry_delay)
+        }
+        DetPolicy::Report => "is only reported".into(),
     };
     let heat = setup.hardware.care.heat.zip(config.thermal.as_ref()).map(|(limits, thermal)| {
         let (dims, off, back) = (limits.hot - limits.derate, limits.hot, limits.hot - limits.hysteresis);
@@ -174,8 +176,9 @@ fn care(setup: &Setup) -> Vec<String> {
     });
     let plan = &setup.hardware.power;
     let enables = plan.signals.with_role(Role::Light);
-    let light = enables.iter().chain(plan.strikers.iter()).next().map_or("the video".into(), |light| plan.name(light));
-    let also_off = plan.signals.in_order((plan.stages[Stage::Lit] - plan.stages[Stage::Dark]) - plan.lights);
+    let light =
+        enables.iter().chain(plan.light_enables.iter()).next().map_or("the video".into(), |light| plan.name(light));
+    let also_off = plan.signals.in_order((plan.stages[PowerStage::Lit] - plan.stages[PowerStage::Dark]) - plan.lights);
     let dark =
         match (also_off.contains(&Signal::VIDEO), also_off.iter().map(|&signal| plan.name(signal)).collect::<Vec<_>>())
         {

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use paneld_base::text::plain;
-use paneld_core::care::liveness::Health;
+use paneld_core::care::liveness::ContentHealth;
 use paneld_core::fault::FaultKind;
 use paneld_core::power::det::DetStatus;
-use paneld_core::power::timeline::{Interval, Trace};
-use paneld_core::schedule::Why;
+use paneld_core::power::timeline::{Trace, TracedInterval};
+use paneld_core::schedule::ScheduleState;
 use paneld_daemon::service::report::{Report, SignalReport};
 use paneld_hardware::hardware_loop::snapshot::PowerState;
 
@@ -47,13 +47,13 @@ fn labels(pairs: &[(&str, &str)]) -> String {
 fn intervals(trace: &Trace, page: &mut Page) {
     let mut all = BTreeMap::new();
     for (name, sequence) in [("up", &trace.power_up), ("down", &trace.power_down)] {
-        for interval @ Interval { symbol, from, to, .. } in &sequence.intervals {
+        for interval @ TracedInterval { symbol, from, to, .. } in &sequence.intervals {
             all.entry(labels(&[("sequence", name), ("symbol", symbol), ("from", from), ("to", to)]))
                 .or_insert(interval);
         }
     }
     let samples =
-        |value: fn(&Interval) -> f64| all.iter().map(move |(labels, interval)| (labels.clone(), value(interval)));
+        |value: fn(&TracedInterval) -> f64| all.iter().map(move |(labels, interval)| (labels.clone(), value(interval)));
     page.family(
         "interval_seconds",
         "Each interval of the last power-up and power-down.",
@@ -76,7 +76,7 @@ fn unattended(report: &Report, page: &mut Page) {
     let comparing = report.still.as_ref().map(|still| still.comparing_cpu_seconds);
     page.single("comparing_cpu_seconds_total", "Processor time spent on comparing pixels.", comparing);
     if let Some(schedule) = &report.schedule {
-        page.states("schedule_state", "1 for the schedule's present state.", "state", Why::ALL, |why| {
+        page.states("schedule_state", "1 for the schedule's present state.", "state", ScheduleState::ALL, |why| {
             *why == schedule.state
         });
         let next = schedule.next_change.as_ref().map(|next| next.unix_seconds as f64);
@@ -91,7 +91,7 @@ fn unattended(report: &Report, page: &mut Page) {
         );
     }
     if let Some(content) = &report.content {
-        page.states("content_state", "1 for the content's present state.", "state", Health::ALL, |state| {
+        page.states("content_state", "1 for the content's present state.", "state", ContentHealth::ALL, |state| {
             *state == content.state
         });
         page.single("content_black", "1 while the whole screen is black.", f64::from(content.black));

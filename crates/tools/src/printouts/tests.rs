@@ -1,4 +1,4 @@
-use paneld_core::power::timeline::{Interval, Missed, Trace};
+use paneld_core::power::timeline::{Trace, TracedInterval, TracedMiss};
 use paneld_daemon::program::LOADER;
 use paneld_daemon::service::report::Report;
 use serde_json::json;
@@ -94,8 +94,8 @@ fn a_profiles_name_cannot_break_out_of_the_device_tree() {
 fn a_miss_is_marked_in_the_diagram_and_the_table_even_after_a_good_repeat() {
     let mut trace = released_trace();
     assert!(!diagram::svg(&trace, "test").contains('▲') && !trace::table(&trace).contains("Missed"));
-    let interval = Interval { measured_ms: 149.0, met: false, ..trace.power_up.intervals[0].clone() };
-    trace.missed.push(Missed { in_power_up: true, seconds_ago: 12, interval });
+    let interval = TracedInterval { measured_ms: 149.0, met: false, ..trace.power_up.intervals[0].clone() };
+    trace.missed.push(TracedMiss { in_power_up: true, seconds_ago: 12, interval });
     let (svg, words) = (diagram::svg(&trace, "test"), "Missed 12 s ago, in a power-up: t2 (VDD to LVDS) took 149.0 ms");
     assert!(svg.contains(words) && svg.matches('▲').count() == 2 && trace::table(&trace).contains(words));
 }

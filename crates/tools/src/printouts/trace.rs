@@ -2,7 +2,7 @@
 
 use paneld_base::text::plain;
 use paneld_core::panel::rules::Limit;
-use paneld_core::power::timeline::{self, Interval, Missed, Sequence, Trace};
+use paneld_core::power::timeline::{self, Trace, TracedInterval, TracedMiss, TracedSequence};
 
 /// One interval against its limit.
 pub struct Row<'a> {
@@ -29,8 +29,8 @@ pub fn rows(rows: &[Row]) -> String {
     }))
 }
 
-pub fn miss(Missed { in_power_up, seconds_ago, interval }: &Missed) -> String {
-    let Interval { symbol, from, to, measured_ms, limit_ms, .. } = interval;
+pub fn miss(TracedMiss { in_power_up, seconds_ago, interval }: &TracedMiss) -> String {
+    let TracedInterval { symbol, from, to, measured_ms, limit_ms, .. } = interval;
     let (ago, sequence) = (super::status::ago(*seconds_ago), if *in_power_up { "up" } else { "down" });
     let name = format!("{symbol} ({from} to {to})");
     plain(&format!(
@@ -40,20 +40,21 @@ pub fn miss(Missed { in_power_up, seconds_ago, interval }: &Missed) -> String {
 }
 
 pub fn table(trace: &Trace) -> String {
-    let section = |title: &str, sequence: &Sequence| {
+    let section = |title: &str, sequence: &TracedSequence| {
         if sequence.edges.is_empty() {
             return format!("No {title} since paneld started.\n");
         }
         let order: Vec<_> = sequence.edges.iter().map(|edge| format!("{} at {:.1}", edge.signal, edge.at_ms)).collect();
-        let intervals =
-            sequence.intervals.iter().map(|Interval { symbol, from, to, measured_ms, limit_ms, assumed, .. }| Row {
+        let intervals = sequence.intervals.iter().map(
+            |TracedInterval { symbol, from, to, measured_ms, limit_ms, assumed, .. }| Row {
                 symbol,
                 from,
                 to,
                 ms: *measured_ms,
                 limit: *limit_ms,
                 assumed: *assumed,
-            });
+            },
+        );
         format!("Last {title}: {} ms\n{}", plain(&order.join(", ")), rows(&intervals.collect::<Vec<_>>()))
     };
     let missed = if trace.missed.is_empty() {

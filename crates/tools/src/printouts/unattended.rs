@@ -2,9 +2,9 @@
 
 use jiff::SignedDuration;
 use paneld_core::config::Setup;
-use paneld_core::schedule::{Clock, Schedule};
+use paneld_core::schedule::{LocalTime, Schedule};
 
-pub fn coming_week(schedule: &Schedule, clock: &Clock) -> Vec<String> {
+pub fn coming_week(schedule: &Schedule, clock: &LocalTime) -> Vec<String> {
     if !clock.is_plausible() {
         return vec![format!("The clock says {}, so the sign stays lit until it is set.", clock.date())];
     }

@@ -21,7 +21,7 @@ impl Simulator {
     pub fn break_backlight(&self, broken: bool) {
         lock(&self.world).break_backlight(broken);
         // As an interrupt would.
-        self.service.bell.ring();
+        self.service.waker.wake();
     }
 
     pub fn png(&self) -> std::io::Result<Vec<u8>> {

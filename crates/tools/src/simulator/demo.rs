@@ -10,9 +10,9 @@ use paneld_core::power::Level;
 use paneld_core::power::det::DetStatus;
 use paneld_daemon::content::pattern::Pattern;
 use paneld_daemon::refusal::Refusal;
-use paneld_daemon::service::Started;
+use paneld_daemon::service::StartedService;
 use paneld_daemon::state::Restored;
-use paneld_hardware::hardware_loop::snapshot::{Headline, PowerState};
+use paneld_hardware::hardware_loop::snapshot::{PanelStatus, PowerState};
 use paneld_os::wake::lock;
 use paneld_sim::rules::{Checker, Interval};
 
@@ -24,12 +24,11 @@ pub async fn run(setup: Setup, folder: Option<&Path>) -> Result<bool, Refusal> {
         (setup.profile.name.clone(), setup.hardware.display.mode.timing, setup.hardware.power.clone());
     let assumed: Vec<_> =
         setup.profile.rules.iter().filter(|rule| rule.assumed).map(|rule| rule.symbol.clone()).collect();
-    let (Started { service, mut faults, .. }, board) = super::start(setup, &Restored::default())?;
+    let (StartedService { service, mut faults, .. }, board) = super::start(setup, &Restored::default())?;
     let start = Time::now();
     let tell = |what: &str| say(format_args!("{:6.2} s  {what}\n", (Time::now() - start).as_secs_f64()));
     let duty = || format!("{:.1} % duty", lock(&board.world).duty.fraction() * 100.0);
-    let healthy =
-        |headline: &Headline| headline.power_state == PowerState::On && headline.det_status == DetStatus::Normal;
+    let healthy = |status: &PanelStatus| status.power_state == PowerState::On && status.det_status == DetStatus::Normal;
     say(format_args!("{name} on the simulated board, {mode}\n\n"));
 
     let rest =
@@ -50,7 +49,7 @@ pub async fn run(setup: Setup, folder: Option<&Path>) -> Result<bool, Refusal> {
     service.until(healthy).await?;
     let broken_at = Time::now();
     board.break_backlight(true);
-    service.until(|headline| headline.det_status == DetStatus::Fault).await?;
+    service.until(|status| status.det_status == DetStatus::Fault).await?;
     tell(&format!("the backlight fails; noticed after {:.0} ms", to_ms(Time::now() - broken_at)));
     board.break_backlight(false);
     while let Ok(fault) = faults.try_recv() {

@@ -8,17 +8,17 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use paneld_core::config::Setup;
-use paneld_core::config::care::OnMiss;
+use paneld_core::config::care::MissedMaximumPolicy;
 use paneld_core::fault::FaultKind;
 use paneld_daemon::program::FatalError;
-use paneld_daemon::service::{Service, Started};
-use paneld_daemon::signals::{self, Signals};
+use paneld_daemon::service::{Service, StartedService};
+use paneld_daemon::signals::{self, UnixSignals};
 use paneld_daemon::startup::{first_source, folder_from};
-use paneld_daemon::state::saved::{Saved, Store};
+use paneld_daemon::state::saved::{SavedState, StateFile};
 use paneld_daemon::state::writer::StateWriter;
 use paneld_daemon::state::{self, Restored};
-use paneld_daemon::tasks::Attendants;
-use paneld_daemon::tasks::sensors::Sensor;
+use paneld_daemon::tasks::BackgroundTasks;
+use paneld_daemon::tasks::sensors::SensorTask;
 use paneld_daemon::wayland_socket;
 use paneld_hardware::device::Context;
 use paneld_os::systemd;
@@ -32,13 +32,13 @@ use bus::Simulator;
 
 /// Runs the simulator until it is told to stop. A reload reads `config` again.
 pub async fn run(setup: Setup, config: Option<&Path>) -> Result<(), FatalError> {
-    let signals = Signals::new()?;
-    let mut disk = folder_from("STATE_DIRECTORY").map(Store::new);
-    let (saved, state_warning) = disk.as_mut().map_or((Saved::default(), None), Store::load);
+    let signals = UnixSignals::new()?;
+    let mut disk = folder_from("STATE_DIRECTORY").map(StateFile::new);
+    let (saved, state_warning) = disk.as_mut().map_or((SavedState::default(), None), StateFile::load);
     let (started, simulator) = start(setup, &state::restore(None, &saved))?;
 
     let service = &started.service;
-    service.set_trouble(FaultKind::State, state_warning);
+    service.set_warning(FaultKind::State, state_warning);
     first_source::show_splash(service);
     let tasks = start_tasks(&simulator);
     if let Some(folder) = folder_from("XDG_RUNTIME_DIR") {
@@ -67,25 +67,25 @@ fn no_session_bus(error: zbus::Error) -> io::Error {
     io::Error::other(format!("cannot serve on the session bus: {error}; {advice}"))
 }
 
-fn start(Setup { mut config, profile, .. }: Setup, restored: &Restored) -> io::Result<(Started, Simulator)> {
+fn start(Setup { mut config, profile, .. }: Setup, restored: &Restored) -> io::Result<(StartedService, Simulator)> {
     // A busy development machine makes edges late, and that says nothing about the board.
-    config.missed_maximum.get_or_insert(OnMiss::Report);
+    config.missed_maximum.get_or_insert(MissedMaximumPolicy::Report);
     let setup = Arc::new(Setup::new(config, profile).map_err(|mistakes| io::Error::other(mistakes.to_string()))?);
     let world = Arc::new(Mutex::new(World::new(&setup, None)));
-    let board = |bell| Ok(SimBoard::new(world.clone(), setup.hardware.clone(), bell));
+    let board = |waker| Ok(SimBoard::new(world.clone(), setup.hardware.clone(), waker));
     let started = Service::start(setup.clone(), restored, board)?;
     let service = started.service.clone();
     Ok((started, Simulator { world, service, touchscreen: Arc::default() }))
 }
 
 /// Starts the daemon's background tasks with simulated sensors and a simulated touchscreen.
-fn start_tasks(simulator: &Simulator) -> Attendants {
+fn start_tasks(simulator: &Simulator) -> BackgroundTasks {
     let world = simulator.world.clone();
-    let thermometer = Sensor::thermometer(move |_, _| Ok(lock(&world).celsius));
+    let thermometer = SensorTask::thermometer(move |_, _| Ok(lock(&world).celsius));
     let world = simulator.world.clone();
-    let light_sensor = Sensor::for_light(move |_| Ok(lock(&world).lux));
+    let light_sensor = SensorTask::for_light(move |_| Ok(lock(&world).lux));
     let Simulator { service, touchscreen, .. } = simulator.clone();
     let open_touchscreen =
         move |_: &str| touchscreen.open(service.setup().hardware.display.panel_size).cannot("simulate a touchscreen");
-    Attendants::start(&simulator.service, vec![thermometer, light_sensor], Arc::new(open_touchscreen))
+    BackgroundTasks::start(&simulator.service, vec![thermometer, light_sensor], Arc::new(open_touchscreen))
 }

@@ -37,10 +37,10 @@ pub struct Format1 {
     /// The LCD's control inputs.
     #[serde(default)]
     pub control_pins: Vec<ControlPin>,
-    pub timing: Window,
-    pub sequence_ms: Sequence,
-    pub backlight: Backlight,
-    pub care: Care,
+    pub timing: TimingTableV1,
+    pub sequence_ms: SequenceV1,
+    pub backlight: BacklightV1,
+    pub care: CareV1,
     /// An identity EEPROM in Chimei Innolux's layout.
     pub eeprom: Option<Eeprom>,
     /// The keys whose figures the datasheet does not give, each with the reason.
@@ -58,7 +58,7 @@ keywords! {
 /// A row of a datasheet's table.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Range {
+pub struct RangeV1 {
     pub min: f64,
     pub typ: f64,
     pub max: f64,
@@ -67,19 +67,19 @@ pub struct Range {
 /// The input timing, for one LVDS channel. All five rows hold at once.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Window {
-    pub clock_mhz: Range,
+pub struct TimingTableV1 {
+    pub clock_mhz: RangeV1,
     /// Th, the line period.
-    pub line_clocks: Range,
+    pub line_clocks: RangeV1,
     /// Tv, the frame period.
-    pub frame_lines: Range,
-    pub line_khz: Range,
-    pub frame_hz: Range,
+    pub frame_lines: RangeV1,
+    pub line_khz: RangeV1,
+    pub frame_hz: RangeV1,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Sequence {
+pub struct SequenceV1 {
     pub lcd: LcdSequence,
     #[serde(default)]
     pub backlight: BacklightSequence,
@@ -127,11 +127,11 @@ pub struct BacklightSequence {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Backlight {
+pub struct BacklightV1 {
     /// What the backlight does when nothing drives VBLON.
     pub open_vblon: Option<Level>,
     /// Dimming by an external PWM.
-    pub pdim: Option<Pdim>,
+    pub pdim: Option<PdimV1>,
     /// Dimming by a voltage.
     pub vdim: Option<Vdim>,
     /// How long after VBLON the DET output means nothing.
@@ -140,14 +140,14 @@ pub struct Backlight {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Pdim {
-    pub frequency_hz: Range,
+pub struct PdimV1 {
+    pub frequency_hz: RangeV1,
     pub least_duty_percent: f64,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Care {
+pub struct CareV1 {
     pub ambient_min_c: f64,
     pub ambient_max_c: f64,
     pub surface_max_c: f64,

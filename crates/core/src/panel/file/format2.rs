@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::panel::profile::{Care, Driver, Eeprom, Extent, Mapping, Vdim};
+use crate::panel::profile::{CareSpec, Eeprom, Extent, LedDriver, Mapping, Vdim};
 use crate::panel::range::Range;
-use crate::panel::signals::{Level, Role, Traits};
+use crate::panel::signals::{Level, Role, SignalSpec};
 use crate::panel::window::Polarity;
 
 /// One panel's datasheet figures, in format 2.
@@ -36,14 +36,14 @@ pub struct Format2 {
     pub mappings: Vec<Mapping>,
     /// Whether each lane's bits come in reverse order.
     pub data_mirror: Option<bool>,
-    pub timing: Timing,
+    pub timing: TimingTableV2,
     /// The datasheet's names, each with its role. The video and the dimming signal need not be listed.
-    pub signals: BTreeMap<String, Signal>,
-    pub sequence: Vec<Interval>,
+    pub signals: BTreeMap<String, SignalV2>,
+    pub sequence: Vec<IntervalV2>,
     #[serde(default)]
-    pub backlight: Backlight,
+    pub backlight: BacklightV2,
     #[serde(default)]
-    pub care: Care,
+    pub care: CareSpec,
     /// An identity EEPROM in Chimei Innolux's layout.
     pub eeprom: Option<Eeprom>,
     /// The keys whose figures the datasheet does not give, each with the reason. An interval is sequence.SYMBOL.
@@ -59,12 +59,12 @@ pub struct Format2 {
 #[serde(untagged)]
 pub enum Figure {
     Typical(f64),
-    Row(Row),
+    Row(RowV2),
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Row {
+pub struct RowV2 {
     pub min: Option<f64>,
     pub typ: Option<f64>,
     pub max: Option<f64>,
@@ -76,7 +76,7 @@ impl Figure {
     pub fn range(self) -> Range {
         match self {
             Self::Typical(typ) => Range::typical(typ),
-            Self::Row(Row { min, typ, max, .. }) => Range { min, typ, max },
+            Self::Row(RowV2 { min, typ, max, .. }) => Range { min, typ, max },
         }
     }
 
@@ -88,7 +88,7 @@ impl Figure {
     pub fn of(Range { min, typ, max }: Range, both_channels: Option<bool>) -> Self {
         match (min, typ, max, both_channels) {
             (None, Some(typ), None, None) => Self::Typical(typ),
-            _ => Self::Row(Row { min, typ, max, both_channels }),
+            _ => Self::Row(RowV2 { min, typ, max, both_channels }),
         }
     }
 }
@@ -96,7 +96,7 @@ impl Figure {
 /// The input timing, for one LVDS channel. Any row may be left out, and all that are given hold at once.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Timing {
+pub struct TimingTableV2 {
     pub clock_mhz: Option<Figure>,
     /// The line period.
     pub line_clocks: Option<Figure>,
@@ -124,13 +124,13 @@ pub struct Timing {
 /// A role alone, or with more.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged)]
-pub enum Signal {
+pub enum SignalV2 {
     Role(Role),
-    Traits(Box<Traits>),
+    Traits(Box<SignalSpec>),
 }
 
-impl Signal {
-    pub fn traits(&self) -> Traits {
+impl SignalV2 {
+    pub fn traits(&self) -> SignalSpec {
         match self {
             Self::Role(role) => (*role).into(),
             Self::Traits(traits) => (**traits).clone(),
@@ -138,8 +138,8 @@ impl Signal {
     }
 }
 
-impl From<Traits> for Signal {
-    fn from(traits: Traits) -> Self {
+impl From<SignalSpec> for SignalV2 {
+    fn from(traits: SignalSpec) -> Self {
         if traits == traits.role.into() { Self::Role(traits.role) } else { Self::Traits(traits.into()) }
     }
 }
@@ -147,7 +147,7 @@ impl From<Traits> for Signal {
 /// From when one edge has finished to when another begins. Without limits, it gives only their order.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Interval {
+pub struct IntervalV2 {
     /// The datasheet's name for it.
     pub symbol: Option<String>,
     /// A signal's name, video or dimming, and then on or off.
@@ -157,7 +157,7 @@ pub struct Interval {
     pub max_ms: Option<f64>,
 }
 
-impl Interval {
+impl IntervalV2 {
     pub fn new(symbol: &str, from: &str, to: &str, min_ms: Option<f64>, max_ms: Option<f64>) -> Self {
         Self { symbol: Some(symbol.into()), from: from.into(), to: to.into(), min_ms, max_ms }
     }
@@ -165,13 +165,13 @@ impl Interval {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Backlight {
+pub struct BacklightV2 {
     /// "board" for bare LED strings, whose dimming the configuration then describes.
-    pub driver: Option<Driver>,
+    pub driver: Option<LedDriver>,
     /// The same as `open` on each signal whose role is light.
     pub open_vblon: Option<Level>,
     /// Dimming by an external PWM.
-    pub pdim: Option<Pdim>,
+    pub pdim: Option<PdimV2>,
     /// Dimming by a voltage.
     pub vdim: Option<Vdim>,
     /// How long after the light comes on the fault output means nothing.
@@ -180,7 +180,7 @@ pub struct Backlight {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Pdim {
+pub struct PdimV2 {
     pub frequency_hz: Figure,
     pub least_duty_percent: Option<f64>,
 }

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::profile::{Backlight, Care, Pdim, Profile};
+use super::profile::{BacklightSpec, CareSpec, Pdim, Profile};
 use super::range::Range;
 use crate::document::{self, Document, Mistakes};
 use format1::Format1;
@@ -31,32 +31,32 @@ const USUAL_LEAST_DUTY_PERCENT: f64 = 10.0;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged)]
 #[schemars(title = "Profile")]
-pub enum Written {
+pub enum ProfileFile {
     Two(Box<Format2>),
     One(Box<Format1>),
 }
 
-impl From<Profile> for Written {
+impl From<Profile> for ProfileFile {
     fn from(profile: Profile) -> Self {
         Arc::unwrap_or_clone(profile.written)
     }
 }
 
-impl TryFrom<Written> for Profile {
+impl TryFrom<ProfileFile> for Profile {
     type Error = Mistakes;
 
-    fn try_from(written: Written) -> Result<Self, Mistakes> {
+    fn try_from(written: ProfileFile) -> Result<Self, Mistakes> {
         let mut mistakes = Mistakes::default();
         written.resolve(&mut mistakes).filter(|_| mistakes.is_empty()).ok_or(mistakes)
     }
 }
 
 impl Profile {
-    pub fn from_document(document: &Document) -> Result<Self, document::Error> {
+    pub fn from_document(document: &Document) -> Result<Self, document::DocumentError> {
         let mut mistakes = Mistakes::default();
         let written = match document.format(LATEST_FORMAT)?.unwrap_or(if document.has("sequence_ms") { 1 } else { 2 }) {
-            1 => document.decode(&mut mistakes).map(|file| Written::One(Format1 { schema: None, ..file }.into())),
-            _ => document.decode(&mut mistakes).map(|file| Written::Two(Format2 { schema: None, ..file }.into())),
+            1 => document.decode(&mut mistakes).map(|file| ProfileFile::One(Format1 { schema: None, ..file }.into())),
+            _ => document.decode(&mut mistakes).map(|file| ProfileFile::Two(Format2 { schema: None, ..file }.into())),
         };
         document.conclude(written.and_then(|written| written.resolve(&mut mistakes)), mistakes)
     }
@@ -69,13 +69,13 @@ impl Profile {
 
     pub fn in_format_2(&self) -> String {
         match &*self.written {
-            Written::One(file) => print::text(&file.upgraded()),
-            Written::Two(file) => print::text(file),
+            ProfileFile::One(file) => print::text(&file.upgraded()),
+            ProfileFile::Two(file) => print::text(file),
         }
     }
 }
 
-impl Written {
+impl ProfileFile {
     fn resolve(self, mistakes: &mut Mistakes) -> Option<Profile> {
         let (mut file, assumed) = match &self {
             Self::One(old) => {
@@ -89,7 +89,7 @@ impl Written {
         };
         // Format 1 has named those mistakes by its own keys.
         if !mistakes.spare(&["sequence_ms"]) {
-            file.signals.values_mut().for_each(|signal| *signal = format2::Signal::Role(signal.traits().role));
+            file.signals.values_mut().for_each(|signal| *signal = format2::SignalV2::Role(signal.traits().role));
             file.sequence.iter_mut().for_each(|interval| (interval.min_ms, interval.max_ms) = (None, None));
         }
         check_identity(&file, mistakes);
@@ -192,7 +192,11 @@ fn row(key: &str, figure: Figure, least: f64, most: f64, mistakes: &mut Mistakes
     range
 }
 
-fn backlight(file: &format2::Backlight, assumed: &mut BTreeMap<String, String>, mistakes: &mut Mistakes) -> Backlight {
+fn backlight(
+    file: &format2::BacklightV2,
+    assumed: &mut BTreeMap<String, String>,
+    mistakes: &mut Mistakes,
+) -> BacklightSpec {
     let pdim = file.pdim.as_ref().map(|pdim| {
         let (frequency_key, duty_key) = ("backlight.pdim.frequency_hz", "backlight.pdim.least_duty_percent");
         let frequency_hz = row(frequency_key, pdim.frequency_hz, 1.0, 1e6, mistakes);
@@ -217,10 +221,10 @@ fn backlight(file: &format2::Backlight, assumed: &mut BTreeMap<String, String>, 
     }
     mistakes.within("backlight.det_settle_ms", file.det_settle_ms, 0.0, 60_000.0);
     let det_settle_ms = file.det_settle_ms.unwrap_or(USUAL_DET_SETTLE_MS);
-    Backlight { driver: file.driver.unwrap_or_default(), pdim, vdim: file.vdim.clone(), det_settle_ms }
+    BacklightSpec { driver: file.driver.unwrap_or_default(), pdim, vdim: file.vdim.clone(), det_settle_ms }
 }
 
-fn check_care(care: &Care, mistakes: &mut Mistakes) {
+fn check_care(care: &CareSpec, mistakes: &mut Mistakes) {
     mistakes.within("care.ambient_min_c", care.ambient_min_c, -60.0, 25.0);
     mistakes.within("care.ambient_max_c", care.ambient_max_c, 30.0, 125.0);
     mistakes.within("care.surface_max_c", care.surface_max_c, 30.0, 125.0);

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use paneld_base::text::{fold, nearest};
 
-use super::format2::{Format2, Interval};
+use super::format2::{Format2, IntervalV2};
 use crate::document::Mistakes;
-use crate::panel::rules::{self, Edge, Limit, MOST_RULES, Rule, Source};
-use crate::panel::signals::{BySignal, Level, MOST_SIGNALS, Ramp, Role, Selection, Signal, Signals, Traits};
+use crate::panel::rules::{self, Edge, Limit, MOST_RULES, Rule, RuleOrigin};
+use crate::panel::signals::{BySignal, Level, MOST_SIGNALS, Ramp, Role, Selection, Signal, SignalSpec, Signals};
 
 /// Above any datasheet's.
 pub const LONGEST_DELAY_MS: f64 = 10_000.0;
@@ -26,7 +26,7 @@ const RESERVED: [(&str, Option<Role>); 5] = [
 ];
 
 pub fn signals(file: &Format2, mistakes: &mut Mistakes) -> Signals {
-    let mut named: Vec<(String, Traits)> = Vec::new();
+    let mut named: Vec<(String, SignalSpec)> = Vec::new();
     for (name, signal) in &file.signals {
         let (key, mut traits) = (format!("signals.{name}"), signal.traits());
         let is_plain = name.chars().all(|c| (c.is_ascii_graphic() || c == ' ') && c != ':');
@@ -68,7 +68,7 @@ pub fn signals(file: &Format2, mistakes: &mut Mistakes) -> Signals {
     Signals::new(named)
 }
 
-fn check_traits(key: &str, traits: &Traits, file: &Format2, mistakes: &mut Mistakes) {
+fn check_traits(key: &str, traits: &SignalSpec, file: &Format2, mistakes: &mut Mistakes) {
     for (name, ramp) in [("rise_ms", &traits.rise_ms), ("fall_ms", &traits.fall_ms), ("dip_ms", &traits.dip_ms)] {
         let (Some(Ramp { symbol, min, max, usual }), key) = (ramp, format!("{key}.{name}")) else { continue };
         mistakes.require(
@@ -117,7 +117,7 @@ fn edge(text: &str, signals: &Signals) -> Result<Edge, String> {
 }
 
 /// Why paneld could not keep an interval between these edges, or why it cannot be what was meant.
-fn objection(from: Edge, to: Edge, interval: &Interval, signals: &Signals) -> Option<(&'static str, String)> {
+fn objection(from: Edge, to: Edge, interval: &IntervalV2, signals: &Signals) -> Option<(&'static str, String)> {
     let (first, second) = (signals.name(from.signal), signals.name(to.signal));
     let is_pin = |edge: Edge| signals[edge.signal].role == Role::Pin && from.signal != to.signal;
     let is_free = |signal: Signal| signals[signal].selects == Some(Selection::LocalDimming);
@@ -151,7 +151,7 @@ fn objection(from: Edge, to: Edge, interval: &Interval, signals: &Signals) -> Op
 }
 
 /// By its symbol, whose letter case counts since t2 is not T2; by its place, from 0; or with the whole sequence.
-pub fn is_marked_by(mark: &str, place: usize, interval: &Interval) -> bool {
+pub fn is_marked_by(mark: &str, place: usize, interval: &IntervalV2) -> bool {
     let Some((_, rest)) =
         mark.split_at_checked("sequence".len()).filter(|(section, _)| section.eq_ignore_ascii_case("sequence"))
     else {
@@ -163,7 +163,13 @@ pub fn is_marked_by(mark: &str, place: usize, interval: &Interval) -> bool {
     rest.is_empty() || name.is_some_and(|name| interval.symbol.as_deref() == Some(name) || name.parse() == Ok(place))
 }
 
-fn rule(place: usize, interval: &Interval, file: &Format2, signals: &Signals, mistakes: &mut Mistakes) -> Option<Rule> {
+fn rule(
+    place: usize,
+    interval: &IntervalV2,
+    file: &Format2,
+    signals: &Signals,
+    mistakes: &mut Mistakes,
+) -> Option<Rule> {
     let (key, symbol) = (format!("sequence[{place}]"), interval.symbol.clone().unwrap_or_default());
     check_symbol(&format!("{key}.symbol"), &symbol, mistakes);
     let (min, max) = (interval.min_ms.unwrap_or(0.0), interval.max_ms);
@@ -179,7 +185,7 @@ fn rule(place: usize, interval: &Interval, file: &Format2, signals: &Signals, mi
         mistakes.add(&format!("{key}.{name}"), why);
         return None;
     }
-    let source = if interval.min_ms.or(max).is_some() { Source::Figure } else { Source::Order };
+    let source = if interval.min_ms.or(max).is_some() { RuleOrigin::Figure } else { RuleOrigin::Order };
     let (limit, assumed) = (Limit { min, max }, file.assumed.keys().any(|mark| is_marked_by(mark, place, interval)));
     is_in_range.then(|| Rule { symbol, from, to, limit, ramp: Default::default(), assumed, source })
 }

@@ -1,13 +1,13 @@
 //! Holding a file to format 1's own limits, and saying the same in format 2.
 
 use super::format1::{self, ControlPin, Format1};
-use super::format2::{self, Figure, Format2, Interval};
+use super::format2::{self, Figure, Format2, IntervalV2};
 use super::sequence::LONGEST_DELAY_MS;
 use crate::document::Mistakes;
-use crate::panel::profile::{Care, is_among};
+use crate::panel::profile::{CareSpec, is_among};
 use crate::panel::range::Range;
 use crate::panel::rules::Limit;
-use crate::panel::signals::{Ramp, Role, Selection, Traits};
+use crate::panel::signals::{Ramp, Role, Selection, SignalSpec};
 
 const NOTE: &str = "The edges that t8, t9 and T2 to T5 run between are paneld's reading of the datasheets' tables.";
 
@@ -70,27 +70,31 @@ impl Format1 {
         all.into_iter().filter(|(pin, ..)| self.control_pins.contains(pin)).map(|(_, name, selects)| (name, selects))
     }
 
-    fn signals(&self) -> impl Iterator<Item = (&'static str, Traits)> {
+    fn signals(&self) -> impl Iterator<Item = (&'static str, SignalSpec)> {
         let ramp = |symbol: &str, usual: Option<f64>| {
             let Limit { min, max } = self.limit(symbol)?;
             let usual = usual.map(|usual| usual.min(max.unwrap_or(usual)).max(min)).filter(|_| max.is_some());
             Some(Ramp { symbol: symbol.into(), min: Some(min), max, usual })
         };
-        let pins = self.pins().map(|(name, selects)| (name, Traits { selects: Some(selects), ..Role::Pin.into() }));
+        let pins = self.pins().map(|(name, selects)| (name, SignalSpec { selects: Some(selects), ..Role::Pin.into() }));
         pins.chain([
-            ("VDD", Traits { rise_ms: ramp("t1", Some(1.0)), ..Role::LcdSupply.into() }),
+            ("VDD", SignalSpec { rise_ms: ramp("t1", Some(1.0)), ..Role::LcdSupply.into() }),
             (
                 "VDDB",
-                Traits { rise_ms: ramp("T1", Some(20.0)), dip_ms: ramp("T6", None), ..Role::BacklightSupply.into() },
+                SignalSpec {
+                    rise_ms: ramp("T1", Some(20.0)),
+                    dip_ms: ramp("T6", None),
+                    ..Role::BacklightSupply.into()
+                },
             ),
-            ("VBLON", Traits { open: self.backlight.open_vblon, ..Role::Light.into() }),
+            ("VBLON", SignalSpec { open: self.backlight.open_vblon, ..Role::Light.into() }),
         ])
     }
 
-    fn sequence(&self) -> Vec<Interval> {
+    fn sequence(&self) -> Vec<IntervalV2> {
         let interval = |symbol: &str, from: &str, to: &str| {
             let limit = self.limit(symbol).or((symbol == "t9").then(Limit::default));
-            Interval::new(symbol, from, to, limit.map(|limit| limit.min), limit.and_then(|limit| limit.max))
+            IntervalV2::new(symbol, from, to, limit.map(|limit| limit.min), limit.and_then(|limit| limit.max))
         };
         let mut all = vec![interval("t2", "VDD on", "video on")];
         all.extend(self.pins().map(|(pin, _)| interval("t8", "VDD on", &format!("{pin} on"))));
@@ -140,7 +144,7 @@ impl Format1 {
     }
 
     pub(super) fn upgraded(&self) -> Format2 {
-        let range = |row: format1::Range| Range { min: Some(row.min), typ: Some(row.typ), max: Some(row.max) };
+        let range = |row: format1::RangeV1| Range { min: Some(row.min), typ: Some(row.typ), max: Some(row.max) };
         let figure = |row| Figure::of(range(row), None);
         // Format 1 always counts one channel, even in a line so long that format 2 would doubt it.
         let is_doubtful = self.channels == 2 && self.timing.line_clocks.typ >= self.pixels.width.into();
@@ -158,7 +162,7 @@ impl Format1 {
             bits: self.bits,
             mappings: self.mappings.clone(),
             data_mirror: None,
-            timing: format2::Timing {
+            timing: format2::TimingTableV2 {
                 clock_mhz: of_one_channel(timing.clock_mhz),
                 line_clocks: of_one_channel(timing.line_clocks),
                 frame_lines: Some(figure(timing.frame_lines)),
@@ -168,8 +172,8 @@ impl Format1 {
             },
             signals: self.signals().map(|(name, traits)| (name.into(), traits.into())).collect(),
             sequence: self.sequence(),
-            backlight: format2::Backlight {
-                pdim: self.backlight.pdim.as_ref().map(|pdim| format2::Pdim {
+            backlight: format2::BacklightV2 {
+                pdim: self.backlight.pdim.as_ref().map(|pdim| format2::PdimV2 {
                     frequency_hz: figure(pdim.frequency_hz),
                     least_duty_percent: Some(pdim.least_duty_percent),
                 }),
@@ -177,7 +181,7 @@ impl Format1 {
                 det_settle_ms: Some(self.backlight.det_settle_ms),
                 ..Default::default()
             },
-            care: Care {
+            care: CareSpec {
                 ambient_min_c: Some(care.ambient_min_c),
                 ambient_max_c: Some(care.ambient_max_c),
                 surface_max_c: Some(care.surface_max_c),

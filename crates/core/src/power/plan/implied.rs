@@ -3,8 +3,8 @@
 
 use std::time::Duration;
 
-use super::{Plan, closure, followers};
-use crate::panel::rules::{self, Edge, Limit, Rule, Source};
+use super::{PowerPlan, closure, followers};
+use crate::panel::rules::{self, Edge, Limit, Rule, RuleOrigin};
 use crate::panel::signals::Role;
 use crate::power::{Level, Signal, SignalSet};
 
@@ -19,18 +19,22 @@ enum Kind {
     Habit,
 }
 
-pub fn add(plan: &mut Plan, printed: &[Rule]) {
+pub fn add(plan: &mut PowerPlan, printed: &[Rule]) {
     let of = |role| plan.signals.with_role(role) & plan.wired;
     let (power, video, dimming) = (plan.lcd_power, SignalSet::from(Signal::VIDEO), of(Role::Dimming));
     let (pins, supplies, enables) = (of(Role::Pin), of(Role::BacklightSupply), of(Role::Light));
     let usual = [(power, video | pins), (dimming, enables), (supplies, dimming | enables)];
 
     let mut up: Vec<_> =
-        usual.iter().chain([&(video, plan.strikers)]).map(|&(first, then)| (first, then, Kind::Assumed)).collect();
+        usual.iter().chain([&(video, plan.light_enables)]).map(|&(first, then)| (first, then, Kind::Assumed)).collect();
     // The optional pins come last, for no other order may rest on them.
     up.extend(
-        [(power, plan.backlight), (pins - plan.optional(), plan.strikers), (plan.local_dimming, plan.strikers)]
-            .map(|(first, then)| (first, then, Kind::Habit)),
+        [
+            (power, plan.backlight),
+            (pins - plan.optional(), plan.light_enables),
+            (plan.local_dimming, plan.light_enables),
+        ]
+        .map(|(first, then)| (first, then, Kind::Habit)),
     );
 
     let given = plan.rules.iter().filter(|rule| rule.phase() == Some(Level::On));
@@ -45,7 +49,7 @@ pub fn add(plan: &mut Plan, printed: &[Rule]) {
     rest(plan, printed);
 }
 
-fn order(plan: &mut Plan, level: Level, wishes: &[(SignalSet, SignalSet, Kind)]) {
+fn order(plan: &mut PowerPlan, level: Level, wishes: &[(SignalSet, SignalSet, Kind)]) {
     let mut after = followers(&rules::bounds(&plan.rules, level));
     for &(firsts, thens, kind) in wishes {
         for (first, then) in firsts.iter().flat_map(|first| (thens - first).iter().map(move |then| (first, then))) {
@@ -59,7 +63,7 @@ fn order(plan: &mut Plan, level: Level, wishes: &[(SignalSet, SignalSet, Kind)])
                 limit: Limit::default(),
                 ramp: if kind == Kind::Assumed { plan.wiring.ramps[first][level] } else { Duration::ZERO },
                 assumed: kind == Kind::Assumed,
-                source: Source::Implied,
+                source: RuleOrigin::Implied,
             };
             if plan.try_to_add(usize::MAX, rule).is_none() {
                 after[first] |= then;
@@ -70,7 +74,7 @@ fn order(plan: &mut Plan, level: Level, wishes: &[(SignalSet, SignalSet, Kind)])
 }
 
 /// Whatever powers the LCD first rests as long as the sheet asks of any of its supplies.
-fn rest(plan: &mut Plan, printed: &[Rule]) {
+fn rest(plan: &mut PowerPlan, printed: &[Rule]) {
     let is_rest = |rule: &&Rule| rule.is_rest();
     let after = followers(&rules::bounds(&plan.rules, Level::On));
     let of_the_lcd = printed.iter().filter(is_rest).filter(|rule| plan.signals[rule.to.signal].role <= Role::Video);
@@ -86,7 +90,7 @@ fn rest(plan: &mut Plan, printed: &[Rule]) {
             limit: Limit { min, max: None },
             ramp: plan.wiring.ramps[signal][Level::Off],
             assumed: true,
-            source: Source::Implied,
+            source: RuleOrigin::Implied,
         });
     }
 }

@@ -3,7 +3,7 @@
 //! The middle of what the other rules leave is safest. Less is taken only where that would delay
 //! the light, or where the maxima together leave less.
 
-use super::Plan;
+use super::PowerPlan;
 use crate::panel::rules::{self, Bound};
 use crate::power::{BySignal, Level};
 
@@ -19,7 +19,7 @@ fn longest_paths(mut times: BySignal<i64>, bounds: &[Bound]) -> Option<BySignal<
     rules::relax(&mut times, bounds.iter(), |bound| bound.nanos, |_| ()).is_none().then_some(times)
 }
 
-pub fn bounds(plan: &Plan, level: Level) -> Vec<Bound> {
+pub fn bounds(plan: &PowerPlan, level: Level) -> Vec<Bound> {
     let exact = rules::bounds(&plan.rules, level);
     let mut paths_from = BySignal::<Option<BySignal<i64>>>::default();
     let mut slack = |maximum: &Bound| {
@@ -37,7 +37,7 @@ pub fn bounds(plan: &Plan, level: Level) -> Vec<Bound> {
     };
     let light_at = |bounds: &[Bound]| {
         let times = longest_paths(BySignal::default(), bounds)?;
-        Some(plan.strikers.iter().map(|light| times[light]).max().unwrap_or(0))
+        Some(plan.light_enables.iter().map(|light| times[light]).max().unwrap_or(0))
     };
     let earliest = light_at(&exact);
     let free = FREE_CAPS.into_iter().map(|cap| with_margins(2, cap)).find(|bounds| light_at(bounds) == earliest);

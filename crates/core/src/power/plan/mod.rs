@@ -1,8 +1,8 @@
 //! A panel's sequence, turned into the rules that hold on one board.
 
-mod fallout;
 mod implied;
 mod margins;
+mod reset_group;
 mod unenforced;
 mod unwired;
 
@@ -28,7 +28,7 @@ pub struct Wiring {
 
 /// How far up the panel should be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, enum_map::Enum)]
-pub enum Stage {
+pub enum PowerStage {
     Off,
     /// The LCD has its supplies, while a compositor's video is awaited.
     Supplied,
@@ -40,7 +40,7 @@ pub enum Stage {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Plan {
+pub struct PowerPlan {
     pub signals: Signals,
     pub wiring: Wiring,
     /// What paneld switches.
@@ -56,14 +56,14 @@ pub struct Plan {
     /// What must all be on for light: the enable, or without one whatever else feeds the backlight.
     pub lights: SignalSet,
     /// Those of `lights` whose edge may be the one that is seen.
-    pub strikers: SignalSet,
+    pub light_enables: SignalSet,
     pub local_dimming: SignalSet,
     /// The pins that select a mapping which is not the board's.
     pub unselected: SignalSet,
     /// For each signal, all that must be off before it may come on again once it has gone off.
-    pub fallout: BySignal<SignalSet>,
+    pub reset_group: BySignal<SignalSet>,
     /// What is on at each stage.
-    pub stages: EnumMap<Stage, SignalSet>,
+    pub stages: EnumMap<PowerStage, SignalSet>,
     /// What must wait if the light does, and if the dimming signal does too.
     pub waits_for_picture: SignalSet,
     pub waits_for_ceiling: SignalSet,
@@ -71,7 +71,7 @@ pub struct Plan {
     pub unenforced: Vec<String>,
 }
 
-impl Plan {
+impl PowerPlan {
     /// Also returns the rules that this board's ramps or shared lines set against each other. Such a plan must not be run.
     pub fn new(profile: &Profile, wiring: Wiring) -> (Self, Vec<Contradiction>) {
         let mut plan = Self::without_rules(profile, wiring);
@@ -82,7 +82,7 @@ impl Plan {
         let (contradictions, unkept) = plan.take_rules(&printed);
         plan.unenforced = unenforced::list(&plan, &printed, &unkept);
         implied::add(&mut plan, &printed);
-        fallout::work_out(&mut plan);
+        reset_group::work_out(&mut plan);
         plan.bounds = EnumMap::from_fn(|level| margins::bounds(&plan, level));
         (plan, contradictions)
     }
@@ -104,7 +104,7 @@ impl Plan {
         Self {
             order: signals.in_order(wired),
             lcd_power: if supplies.is_empty() { Signal::VIDEO.into() } else { supplies },
-            strikers: lights - early,
+            light_enables: lights - early,
             local_dimming: signals.selecting(Selection::LocalDimming) & wired,
             unselected: signals.selecting(other_mapping),
             signals,
@@ -114,7 +114,7 @@ impl Plan {
             lights,
             rules: Vec::new(),
             bounds: EnumMap::default(),
-            fallout: BySignal::default(),
+            reset_group: BySignal::default(),
             stages: EnumMap::default(),
             waits_for_picture: SignalSet::NONE,
             waits_for_ceiling: SignalSet::NONE,
@@ -169,12 +169,12 @@ impl Plan {
     }
 
     pub fn fallout_of(&self, signals: SignalSet) -> SignalSet {
-        signals.iter().map(|signal| self.fallout[signal]).collect()
+        signals.iter().map(|signal| self.reset_group[signal]).collect()
     }
 
     /// What a power-down after a failure takes off. The LCD stays up under a compositor's video.
     pub fn above_the_floor(&self) -> SignalSet {
-        if self.wiring.foreign_video { self.wired - self.stages[Stage::Supplied] } else { self.wired }
+        if self.wiring.foreign_video { self.wired - self.stages[PowerStage::Supplied] } else { self.wired }
     }
 
     /// How long the panel stays off before a power-up, at the most.

@@ -1,18 +1,18 @@
 //! Saying which of the sheet's limits this board does not let paneld keep.
 
-use super::Plan;
-use crate::panel::rules::{Edge, Rule, Source};
+use super::PowerPlan;
+use crate::panel::rules::{Edge, Rule, RuleOrigin};
 use crate::panel::signals::Role;
 use crate::power::{Level, Signal};
 
 /// "t2, t5, t7", or "T2 to T5" for a run of four or more.
-fn symbols<'a>(plan: &Plan, rules: impl Iterator<Item = &'a Rule>) -> Option<String> {
+fn symbols<'a>(plan: &PowerPlan, rules: impl Iterator<Item = &'a Rule>) -> Option<String> {
     let split = |label: &str| {
         let stem = label.trim_end_matches(|c: char| c.is_ascii_digit());
         (stem.to_string(), label[stem.len()..].parse::<u32>().ok())
     };
     let mut labels: Vec<_> =
-        rules.filter(|rule| rule.source == Source::Figure).map(|rule| rule.label(&plan.signals)).collect();
+        rules.filter(|rule| rule.source == RuleOrigin::Figure).map(|rule| rule.label(&plan.signals)).collect();
     labels.sort_by_key(|label| split(label));
     labels.dedup();
     let is_next = |pair: &[String]| {
@@ -27,7 +27,7 @@ fn symbols<'a>(plan: &Plan, rules: impl Iterator<Item = &'a Rule>) -> Option<Str
 }
 
 /// `unkept` were moved from an unwired signal to one where they contradict other rules.
-pub fn list(plan: &Plan, printed: &[Rule], unkept: &[Rule]) -> Vec<String> {
+pub fn list(plan: &PowerPlan, printed: &[Rule], unkept: &[Rule]) -> Vec<String> {
     let signals = &plan.signals;
     let unwired =
         |role| signals.in_order(signals.with_role(role).filter(|signal| plan.wiring.driver[signal].is_none()));

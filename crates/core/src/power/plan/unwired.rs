@@ -4,7 +4,7 @@ use std::collections::btree_map::{BTreeMap, Entry};
 
 use enum_map::EnumMap;
 
-use super::{Plan, followers};
+use super::{PowerPlan, followers};
 use crate::panel::rules::{self, Edge, Limit, Rule};
 use crate::panel::signals::Role;
 use crate::power::{BySignal, Level, Signal, SignalSet};
@@ -32,11 +32,11 @@ fn joined((first, first_is_moved): &Candidate, (second, is_moved): &Candidate) -
 
 /// The video stands in for an LCD whose supplies are the kernel's. What does switch the light
 /// stands in for a backlight signal that would have.
-fn moved(rule: &Rule, plan: &Plan, unwired: SignalSet, after: &Followers) -> Vec<Rule> {
+fn moved(rule: &Rule, plan: &PowerPlan, unwired: SignalSet, after: &Followers) -> Vec<Rule> {
     let role = |edge: Edge| plan.signals[edge.signal].role;
     let is_kernels = |edge: Edge| role(edge) == Role::LcdSupply && plan.lcd_power.has(Signal::VIDEO);
     let at = |signals: Vec<Signal>, edge: Edge| signals.into_iter().map(move |signal| Edge { signal, ..edge });
-    let strikers = || plan.signals.in_order(plan.strikers);
+    let light_enables = || plan.signals.in_order(plan.light_enables);
     let pairs: Vec<(Edge, Edge)> = match rule.phase() {
         Some(level) => {
             let (outer, inner) = if level == Level::On { (rule.from, rule.to) } else { (rule.to, rule.from) };
@@ -47,10 +47,10 @@ fn moved(rule: &Rule, plan: &Plan, unwired: SignalSet, after: &Followers) -> Vec
                     after[level][light].has(inner.signal)
                 }
             };
-            let is_last = role(inner) == Role::Light || !plan.strikers.iter().any(leads_to_light);
+            let is_last = role(inner) == Role::Light || !plan.light_enables.iter().any(leads_to_light);
             let is_replaced =
                 unwired.has(inner.signal) && role(inner).is_backlight() && !role(outer).is_backlight() && is_last;
-            let inners = at(if is_replaced { strikers() } else { vec![inner.signal] }, inner);
+            let inners = at(if is_replaced { light_enables() } else { vec![inner.signal] }, inner);
             let outers = [Some(outer), is_kernels(outer).then_some(Edge { signal: Signal::VIDEO, ..outer })];
             let pairs = inners.flat_map(|inner| outers.into_iter().flatten().map(move |outer| (outer, inner)));
             if level == Level::On {
@@ -60,7 +60,7 @@ fn moved(rule: &Rule, plan: &Plan, unwired: SignalSet, after: &Followers) -> Vec
             }
         }
         None if role(rule.from) == Role::Light && rule.from.signal == rule.to.signal && unwired.has(rule.to.signal) => {
-            at(strikers(), rule.from).zip(at(strikers(), rule.to)).collect()
+            at(light_enables(), rule.from).zip(at(light_enables(), rule.to)).collect()
         }
         None => vec![
             [rule.from, rule.to]
@@ -98,7 +98,7 @@ fn ways_round(start: &Candidate, all: &[Candidate], ranked: &[Signal]) -> impl I
 }
 
 /// The rules between wired signals, in the profile's order. Minima add up across an unwired signal.
-pub fn bridge(plan: &Plan, printed: &[Rule]) -> Vec<Candidate> {
+pub fn bridge(plan: &PowerPlan, printed: &[Rule]) -> Vec<Candidate> {
     let unwired = plan.signals.all().filter(|signal| plan.wiring.driver[signal].is_none());
     let after = Followers::from_fn(|level| followers(&rules::bounds(printed, level)));
     let with_moved = |rule: &Rule| {

@@ -6,17 +6,17 @@ use std::os::fd::OwnedFd;
 use paneld_base::geometry::Size;
 use paneld_graphics::drawing::dmabuf;
 use paneld_graphics::drawing::fit::{Crop, Placement};
-use paneld_hardware::display::buffer::{Buffer, Framebuffer, Screen, View};
-use paneld_protocol::relay::{Foreign, LONGEST_SIDE, MOST_IMPORTS, OnPlane};
+use paneld_hardware::display::buffer::{Buffer, Framebuffer, PlaneState, Screen};
+use paneld_protocol::relay::{DmabufLayout, LONGEST_SIDE, MOST_IMPORTS, PlaneRequest};
 
 const MOST_PLANES: usize = 4;
 
 struct Import {
     buffer: Buffer,
-    foreign: Foreign,
+    foreign: DmabufLayout,
     dmabufs: Vec<OwnedFd>,
     /// The last test commit.
-    tested: Option<(OnPlane, Option<View>)>,
+    tested: Option<(PlaneRequest, Option<PlaneState>)>,
 }
 
 /// None stands for a buffer that the card refused.
@@ -27,7 +27,7 @@ impl Imports {
     pub fn add(
         &mut self,
         id: u32,
-        foreign: Foreign,
+        foreign: DmabufLayout,
         dmabufs: Vec<OwnedFd>,
         screen: Option<&Screen>,
     ) -> Result<(), String> {
@@ -49,7 +49,7 @@ impl Imports {
     }
 
     /// None if no plane will show it so.
-    pub fn place(&mut self, wish: OnPlane, beneath: &Buffer, screen: &Screen, size: Size) -> Option<Buffer> {
+    pub fn place(&mut self, wish: PlaneRequest, beneath: &Buffer, screen: &Screen, size: Size) -> Option<Buffer> {
         let (import, planes) = (self.0.get_mut(&wish.import)?.as_mut()?, screen.planes.as_ref()?);
         // A flip would wait for the fence, and a stuck one would stall the display.
         if !is_within(wish.placement, import.foreign.size, size) || !import.dmabufs.iter().all(dmabuf::is_finished) {

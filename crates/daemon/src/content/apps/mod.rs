@@ -8,38 +8,38 @@ use std::time::Duration;
 
 use paneld_base::geometry::Affine;
 use paneld_base::time::Time;
-use paneld_base::token_bucket::Allowance;
+use paneld_base::token_bucket::TokenBucket;
 use paneld_hardware::display::buffer::Screen;
-use paneld_protocol::relay::{Greeting, Line, Monitor};
+use paneld_protocol::relay::{OutputInfo, PeerVersion, RelaySocket};
 pub use peer::{AppFrame, News, Peer};
 
 /// Where the Wayland process connects.
-pub struct Door {
+pub struct RelayListener {
     pub listener: OwnedFd,
-    pub monitor: Monitor,
+    pub monitor: OutputInfo,
 }
 
 /// What the status says of the Wayland process.
 #[derive(Clone, Default)]
-pub struct Presence {
-    pub greeting: Option<Greeting>,
+pub struct WaylandPresence {
+    pub greeting: Option<PeerVersion>,
     pub windows: u32,
 }
 
 pub struct Apps {
-    door: Door,
+    door: RelayListener,
     pub peer: Option<Peer>,
     /// Messages and connections. A working process needs one to four messages for a frame.
-    attention: Allowance,
-    complaints: Allowance,
+    attention: TokenBucket,
+    complaints: TokenBucket,
 }
 
 impl Apps {
     const CONNECTION_COST: u32 = 50;
 
-    pub fn new(door: Door) -> Self {
-        let attention = Allowance::new(Duration::from_micros(500), 500);
-        Self { door, peer: None, attention, complaints: Allowance::for_log() }
+    pub fn new(door: RelayListener) -> Self {
+        let attention = TokenBucket::new(Duration::from_micros(500), 500);
+        Self { door, peer: None, attention, complaints: TokenBucket::for_log() }
     }
 
     /// What to wait for, or else until when it is ignored. A second process waits until the first has gone.
@@ -52,8 +52,9 @@ impl Apps {
     pub fn hear(&mut self, screen: Option<&Screen>, touch_map: Option<Affine>) -> News {
         let Some(peer) = &mut self.peer else {
             self.attention.spend(Self::CONNECTION_COST, Time::now());
-            self.peer =
-                Line::accept(&self.door.listener).ok().map(|line| Peer::new(line, &self.door.monitor, touch_map));
+            self.peer = RelaySocket::accept(&self.door.listener)
+                .ok()
+                .map(|line| Peer::new(line, &self.door.monitor, touch_map));
             return News::default();
         };
         let heard = peer.hear(screen);

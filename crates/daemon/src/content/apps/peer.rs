@@ -8,22 +8,22 @@ use std::time::Duration;
 use paneld_base::geometry::{Affine, Size};
 use paneld_base::text::{quote, tame};
 use paneld_graphics::drawing::dmabuf;
-use paneld_graphics::drawing::motion::Sight;
+use paneld_graphics::drawing::motion::MotionSample;
 use paneld_hardware::display::buffer::{Buffer, CANVASES, Screen, is_free};
 use paneld_protocol::relay::{
-    self, Axes, Capture, Claim, Cue, Greeting, LONGEST_NAME, Line, MOST_FORMATS, Monitor, Outcome, Stage, ToDaemon,
-    ToWayland, Turn,
+    self, CaptureRegion, DisplayState, FrameFeedback, FrameRequest, LONGEST_NAME, MOST_FORMATS, OutputInfo,
+    PeerVersion, RelaySocket, ScreenClaim, ToDaemon, ToWayland, TouchAxes, Visibility,
 };
 
-use super::Presence;
+use super::WaylandPresence;
 use super::imports::Imports;
 
 /// What a packet means for the painter.
 #[derive(Default)]
 pub struct News {
-    pub claim: Option<Claim>,
-    pub sight: Option<(Sight, Duration)>,
-    pub capture: Option<(u32, Capture, OwnedFd)>,
+    pub claim: Option<ScreenClaim>,
+    pub sight: Option<(MotionSample, Duration)>,
+    pub capture: Option<(u32, CaptureRegion, OwnedFd)>,
     pub has_greeted: bool,
     pub has_gone: bool,
     pub presence_changed: bool,
@@ -43,21 +43,21 @@ enum Progress {
     #[default]
     None,
     /// Nobody else draws in the canvas until the turn ends, however long that takes.
-    Lent(Turn, Buffer),
+    Lent(FrameRequest, Buffer),
     Ready(AppFrame),
     Submitted,
 }
 
 pub struct Peer {
-    line: Line,
+    line: RelaySocket,
     size: Size,
-    pub presence: Presence,
+    pub presence: WaylandPresence,
     pub name: String,
     has_screen: bool,
     /// Without video a test commit fails, and would count against the buffer for good. So frames wait for it.
     has_video: bool,
     /// None while it is owed one.
-    cued: Option<Cue>,
+    cued: Option<DisplayState>,
     progress: Progress,
     turns: u32,
     /// For each canvas, its last turn. None once the daemon has drawn in it.
@@ -71,14 +71,14 @@ pub struct Peer {
 }
 
 impl Peer {
-    pub fn new(mut line: Line, monitor: &Monitor, touch_map: Option<Affine>) -> Self {
-        line.post(&ToWayland::Hello(Greeting::own()));
+    pub fn new(mut line: RelaySocket, monitor: &OutputInfo, touch_map: Option<Affine>) -> Self {
+        line.post(&ToWayland::Hello(PeerVersion::own()));
         line.post(&ToWayland::Monitor(monitor.clone()));
         line.post(&ToWayland::TouchMap(touch_map));
         Self {
             line,
             size: monitor.size,
-            presence: Presence::default(),
+            presence: WaylandPresence::default(),
             name: String::new(),
             has_screen: false,
             has_video: false,
@@ -116,12 +116,12 @@ impl Peer {
         news: &mut News,
     ) -> Result<(), String> {
         match message {
-            ToDaemon::Hello(Greeting { protocol: 0, version }) => {
+            ToDaemon::Hello(PeerVersion { protocol: 0, version }) => {
                 return Err(format!("version {} speaks no protocol that paneld does", quote(&version)));
             }
             ToDaemon::Hello(_) if self.presence.greeting.is_some() => return Err("it greeted twice".into()),
-            ToDaemon::Hello(Greeting { protocol, version }) => {
-                self.presence.greeting = Some(Greeting { protocol, version: tame(&version, LONGEST_NAME) });
+            ToDaemon::Hello(PeerVersion { protocol, version }) => {
+                self.presence.greeting = Some(PeerVersion { protocol, version: tame(&version, LONGEST_NAME) });
                 (news.presence_changed, news.has_greeted) = (true, true);
             }
             _ if self.presence.greeting.is_none() => return Err("it did not greet".into()),
@@ -148,24 +148,24 @@ impl Peer {
     }
 
     /// None for a turn that a new screen has ended.
-    fn end_turn(&mut self, number: u32) -> Option<(Turn, Buffer)> {
+    fn end_turn(&mut self, number: u32) -> Option<(FrameRequest, Buffer)> {
         let Progress::Lent(turn, canvas) = &self.progress else { return None };
         let ended = (turn.number == number).then(|| (*turn, canvas.clone()))?;
         self.progress = Progress::None;
         Some(ended)
     }
 
-    fn accept(&mut self, frame: relay::Frame, screen: Option<&Screen>) -> Result<AppFrame, Outcome> {
-        let (turn, canvas) = self.end_turn(frame.turn).ok_or(Outcome::Dropped)?;
-        let is_wanted = self.has_video && self.cued.is_none_or(|cue| cue.stage == Stage::Showing);
-        let screen = screen.filter(|_| is_wanted).ok_or(Outcome::Dropped)?;
+    fn accept(&mut self, frame: relay::RenderedFrame, screen: Option<&Screen>) -> Result<AppFrame, FrameFeedback> {
+        let (turn, canvas) = self.end_turn(frame.turn).ok_or(FrameFeedback::Dropped)?;
+        let is_wanted = self.has_video && self.cued.is_none_or(|cue| cue.stage == Visibility::Showing);
+        let screen = screen.filter(|_| is_wanted).ok_or(FrameFeedback::Dropped)?;
         if frame.drew {
             let shared = screen.canvases.get(usize::from(turn.canvas)).and_then(|(_, canvas)| canvas.shared.as_ref());
             self.drawn = shared.is_some_and(dmabuf::is_finished).then_some(canvas);
         }
-        let drawn = self.drawn.as_ref().ok_or(Outcome::Dropped)?;
+        let drawn = self.drawn.as_ref().ok_or(FrameFeedback::Dropped)?;
         let buffer = match frame.on_plane {
-            Some(wish) => self.imports.place(wish, drawn, screen, self.size).ok_or(Outcome::Refused)?,
+            Some(wish) => self.imports.place(wish, drawn, screen, self.size).ok_or(FrameFeedback::Refused)?,
             None => drawn.clone(),
         };
         Ok(AppFrame { buffer, novel: frame.novel, skipped: frame.skipped })
@@ -183,7 +183,7 @@ impl Peer {
         self.drawn = None;
         if let Progress::Ready(_) | Progress::Submitted = self.progress {
             self.progress = Progress::None;
-            self.line.post(&ToWayland::Outcome(Outcome::Dropped));
+            self.line.post(&ToWayland::Outcome(FrameFeedback::Dropped));
         }
     }
 
@@ -192,19 +192,19 @@ impl Peer {
     }
 
     /// Brings it up to date, and returns the canvas that it was lent, if any.
-    pub fn direct(&mut self, cue: Cue, screen: &Screen, has_video: bool) -> Option<usize> {
+    pub fn direct(&mut self, cue: DisplayState, screen: &Screen, has_video: bool) -> Option<usize> {
         self.has_video = has_video;
         self.presence.greeting.as_ref()?;
         if !std::mem::replace(&mut self.has_screen, true) {
             self.describe(screen);
         }
-        if self.cued.replace(Cue { newest: false, ..cue }) != Some(cue) {
-            if cue.stage != Stage::Showing {
+        if self.cued.replace(DisplayState { newest: false, ..cue }) != Some(cue) {
+            if cue.stage != Visibility::Showing {
                 self.drop_frame();
             }
             self.line.post(&ToWayland::Cue(cue));
         }
-        if cue.stage != Stage::Showing || !has_video || !matches!(self.progress, Progress::None) {
+        if cue.stage != Visibility::Showing || !has_video || !matches!(self.progress, Progress::None) {
             return None;
         }
         // The one that was lent last has the least to catch up on.
@@ -216,7 +216,7 @@ impl Peer {
         let (index, (buffer, _)) = free.max_by_key(|&(index, _)| self.lent_at[index])?;
         self.turns = self.turns.wrapping_add(1);
         let is_stale = self.lent_at[index].replace(self.turns).is_none();
-        let turn = Turn { number: self.turns, canvas: index as u8, is_stale };
+        let turn = FrameRequest { number: self.turns, canvas: index as u8, is_stale };
         self.line.post(&ToWayland::Turn(turn));
         self.progress = Progress::Lent(turn, buffer.clone());
         Some(index)
@@ -232,7 +232,7 @@ impl Peer {
         let mut devices = screen.devices.clone();
         devices.iter_mut().for_each(|devices| devices.formats.truncate(MOST_FORMATS));
         let canvases = screen.canvases.iter().map(|(_, canvas)| canvas.shape).collect();
-        self.line.post_with(&ToWayland::Screen(Some(relay::Screen { canvases, devices })), &fds);
+        self.line.post_with(&ToWayland::Screen(Some(relay::SharedCanvases { canvases, devices })), &fds);
     }
 
     pub fn take_frame(&mut self) -> Option<AppFrame> {
@@ -246,7 +246,7 @@ impl Peer {
     }
 
     /// Ends the frame that was taken.
-    pub fn resolve(&mut self, outcome: Outcome) {
+    pub fn resolve(&mut self, outcome: FrameFeedback) {
         if let Progress::Submitted = self.progress {
             self.progress = Progress::None;
             self.line.post(&ToWayland::Outcome(outcome));
@@ -257,7 +257,7 @@ impl Peer {
         self.line.post(&message);
     }
 
-    pub fn hand_over(&mut self, touchscreen: Option<(OwnedFd, Axes)>) {
+    pub fn hand_over(&mut self, touchscreen: Option<(OwnedFd, TouchAxes)>) {
         let (device, axes) = touchscreen.unzip();
         self.line.post_with(&ToWayland::Touchscreen(axes), device.as_ref().map(AsFd::as_fd).as_slice());
     }

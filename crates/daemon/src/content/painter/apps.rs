@@ -1,11 +1,11 @@
 //! The painter's dealings with the Wayland process.
 
-use paneld_protocol::relay::{Claim, Cue, Stage};
+use paneld_protocol::relay::{DisplayState, ScreenClaim, Visibility};
 
 use super::{Painter, Subject};
 use crate::content::apps::{AppFrame, News, Peer};
-use crate::content::handle::Offer;
-use crate::content::{Label, SourceKind};
+use crate::content::handle::SourceOffer;
+use crate::content::{SourceKind, SourceLabel};
 
 impl Painter {
     pub(super) fn peer(&mut self) -> Option<&mut Peer> {
@@ -26,14 +26,16 @@ impl Painter {
     ) {
         if presence_changed {
             let presence = self.peer().map(|peer| peer.presence.clone());
-            self.easel.set_presence(presence.unwrap_or_default());
+            self.render.set_presence(presence.unwrap_or_default());
         }
         if has_gone && self.shows_app() {
-            self.easel.update(self.serial, |showing| showing.label = Some(Label::held()));
+            self.render.update(self.serial, |showing| showing.label = Some(SourceLabel::held()));
         }
         match claim {
-            Some(Claim::NewWindow) => drop(self.easel.offer(self.easel.reserve(), Offer::App { newest: true })),
-            Some(Claim::Resumed) => self.easel.resume_app(),
+            Some(ScreenClaim::NewWindow) => {
+                drop(self.render.offer(self.render.reserve(), SourceOffer::App { newest: true }))
+            }
+            Some(ScreenClaim::Resumed) => self.render.resume_app(),
             None => {}
         }
         if let Some((sight, cost)) = sight.filter(|_| self.shows_app()) {
@@ -43,7 +45,7 @@ impl Painter {
             self.capture_for_app(number, capture, file);
         }
         if has_greeted {
-            self.easel.arrivals.send_replace(());
+            self.render.arrivals.send_replace(());
         }
     }
 
@@ -52,14 +54,15 @@ impl Painter {
         // A paused app draws on, which it need not while the video is off.
         let stage = match (&self.subject, self.is_covered() && self.cues.is_running()) {
             (None, _) => None,
-            (Some(Subject::App), false) => Some(Stage::Showing),
-            (Some(Subject::App), true) => Some(Stage::Paused),
-            _ => Some(Stage::Hidden),
+            (Some(Subject::App), false) => Some(Visibility::Showing),
+            (Some(Subject::App), true) => Some(Visibility::Paused),
+            _ => Some(Visibility::Hidden),
         };
         let Some(apps) = &mut self.apps else { return };
         if let (Some(peer), Some(screen), Some(stage)) = (&mut apps.peer, &self.screen, stage) {
-            let shift = if stage == Stage::Hidden { (0, 0) } else { self.shift };
-            let cue = Cue { stage, shift, newest: std::mem::take(&mut self.wants_newest), is_lit: self.cues.is_lit };
+            let shift = if stage == Visibility::Hidden { (0, 0) } else { self.shift };
+            let cue =
+                DisplayState { stage, shift, newest: std::mem::take(&mut self.wants_newest), is_lit: self.cues.is_lit };
             peer.keep(self.posing.strong_count() > 0);
             if let Some(lent) = peer.direct(cue, screen, self.cues.is_running()) {
                 self.stale[lent] = self.size.rect();
@@ -72,10 +75,10 @@ impl Painter {
     pub(super) fn pass_on(&mut self, AppFrame { buffer, novel, skipped }: AppFrame) {
         self.was_covered = false;
         let name = self.apps.as_ref().and_then(|apps| apps.peer.as_ref()).map_or("", |peer| &peer.name);
-        self.easel.update(self.serial, |showing| {
+        self.render.update(self.serial, |showing| {
             showing.direct = buffer.is_imported();
             if showing.label.as_ref().is_none_or(|label| label.kind != SourceKind::Wayland || label.name != name) {
-                showing.label = Some(Label { kind: SourceKind::Wayland, name: name.into() });
+                showing.label = Some(SourceLabel { kind: SourceKind::Wayland, name: name.into() });
             }
         });
         (self.owed, self.awaited) = (None, Some((self.ticket + 1, self.latest.replace(buffer.clone()))));

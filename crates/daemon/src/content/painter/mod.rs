@@ -1,7 +1,7 @@
 //! The thread that turns the newest source into frames. Nothing here can delay the hardware loop.
 
 mod apps;
-mod errands;
+mod commands;
 mod watch;
 
 use std::collections::VecDeque;
@@ -12,18 +12,18 @@ use paneld_base::time::Time;
 use paneld_graphics::drawing::compose::Composer;
 use paneld_graphics::drawing::guard;
 use paneld_hardware::display::buffer::{Buffer, CANVASES, Screen, canvas_of, is_free};
-use paneld_hardware::display::frame_queue::{Cues, Frame, Outcome, ScreenChange};
+use paneld_hardware::display::frame_queue::{Frame, FrameOutcome, RenderHints, ScreenChange};
 use paneld_os::{realtime, wake};
 use paneld_protocol::relay;
 
 use super::apps::{Apps, Peer};
-use super::handle::{Easel, Offer};
-use super::monitor::Sentry;
+use super::handle::{RenderHandle, SourceOffer};
+use super::monitor::ContentMonitor;
 use super::pattern::{Pattern, PatternSource};
-use super::{Change, Label, Source};
+use super::{Change, FrameSource, SourceLabel};
 
 enum Subject {
-    Drawn(Box<dyn Source>),
+    Drawn(Box<dyn FrameSource>),
     /// The Wayland process draws. Its last frame stays until it sends another.
     App,
     /// The latest frame, which exists only as a buffer.
@@ -31,14 +31,14 @@ enum Subject {
 }
 
 pub struct Painter {
-    easel: Arc<Easel>,
+    render: Arc<RenderHandle>,
     size: Size,
     apps: Option<Apps>,
     screen: Option<Screen>,
     /// For each canvas, where it differs from the present picture.
     stale: [Rect; CANVASES],
     composer: Composer,
-    cues: Cues,
+    cues: RenderHints,
     /// None until the first source is ready, which keeps the light waiting for a splash.
     subject: Option<Subject>,
     serial: u64,
@@ -48,7 +48,7 @@ pub struct Painter {
     owed: Option<bool>,
     interlude: Option<PatternSource>,
     shift: (i64, i64),
-    sentry: Sentry,
+    content_monitor: ContentMonitor,
     shows_fallback: bool,
     /// When a source that is covered gets its next frame.
     unseen_due: Option<Time>,
@@ -70,23 +70,23 @@ pub struct Painter {
 }
 
 impl Painter {
-    pub fn start(easel: Arc<Easel>, size: Size) -> std::io::Result<()> {
+    pub fn start(render: Arc<RenderHandle>, size: Size) -> std::io::Result<()> {
         guard::install()?;
         let mut painter = Self {
-            easel,
+            render,
             size,
             apps: None,
             screen: None,
             stale: Default::default(),
             composer: Composer::default(),
-            cues: Cues::default(),
+            cues: RenderHints::default(),
             subject: None,
             serial: 0,
             wants_newest: false,
             owed: None,
             interlude: None,
             shift: (0, 0),
-            sentry: Sentry::default(),
+            content_monitor: ContentMonitor::default(),
             shows_fallback: false,
             unseen_due: None,
             was_covered: false,
@@ -112,7 +112,7 @@ impl Painter {
     }
 
     fn turn(&mut self) {
-        let queue = self.easel.queue.clone();
+        let queue = self.render.queue.clone();
         while let Some(outcome) = queue.next_outcome() {
             self.hear_outcome(outcome);
         }
@@ -121,11 +121,11 @@ impl Painter {
             self.change_screen(change);
         }
         self.follow(cues.unwrap_or(self.cues));
-        self.easel.take_errands().into_iter().for_each(|errand| self.run_errand(errand));
+        self.render.take_commands().into_iter().for_each(|command| self.run_errand(command));
         if self.apps.is_none() {
-            self.apps = self.easel.take_door().map(Apps::new);
+            self.apps = self.render.take_door().map(Apps::new);
         }
-        if let Some((serial, offer)) = self.screen.as_ref().and_then(|_| self.easel.take()) {
+        if let Some((serial, offer)) = self.screen.as_ref().and_then(|_| self.render.take()) {
             self.take_offer(serial, offer);
         }
         self.play_unseen(Time::now());
@@ -140,15 +140,15 @@ impl Painter {
     }
 
     fn sleep(&mut self) {
-        let bell = &self.easel.queue.painter;
+        let waker = &self.render.queue.painter;
         let apps = self.apps.as_ref().map(Apps::watched);
         let (socket, deadlines) =
-            (apps.and_then(Result::ok), [apps.and_then(Result::err), self.sentry.wake_at(), self.unseen_due]);
-        let mut watched = [wake::readable(bell), socket.as_ref().map_or(wake::readable(bell), wake::readable)];
+            (apps.and_then(Result::ok), [apps.and_then(Result::err), self.content_monitor.wake_at(), self.unseen_due]);
+        let mut watched = [wake::readable(waker), socket.as_ref().map_or(wake::readable(waker), wake::readable)];
         wake::sleep(&mut watched[..1 + usize::from(socket.is_some())], deadlines.into_iter().flatten().min());
         let [rung, has_spoken] = watched.map(|source| wake::fired(&source));
         if rung {
-            bell.silence();
+            waker.reset();
         }
         if let Some(apps) = self.apps.as_mut().filter(|_| has_spoken) {
             let news = apps.hear(self.screen.as_ref(), self.touch_map);
@@ -156,7 +156,7 @@ impl Painter {
         }
     }
 
-    fn hear_outcome(&mut self, Outcome { ticket, shown, refused }: Outcome) {
+    fn hear_outcome(&mut self, FrameOutcome { ticket, shown, refused }: FrameOutcome) {
         let place = self.under_way.iter().position(|&(own, _)| own == ticket);
         if let Some((_, buffer)) = place.and_then(|place| self.under_way.remove(place)).filter(|_| shown.is_some()) {
             self.on_screen = Some(buffer);
@@ -164,11 +164,12 @@ impl Painter {
         let period = self.cues.period;
         // A frame that was given up as the video stopped is sent again when it starts.
         let awaited = self.awaited.take_if(|(first, _)| ticket >= *first && (refused || shown.is_some()));
-        let shown = shown.map(|vblank| relay::Outcome::Shown { sequence: vblank.sequence, at: vblank.at, period });
+        let shown =
+            shown.map(|vblank| relay::FrameFeedback::Shown { sequence: vblank.sequence, at: vblank.at, period });
         let is_own = self.was_covered || matches!(self.subject, Some(Subject::Drawn(_)));
         let is_vacated = shown.is_some() && ticket > self.last_foreign && is_own;
         match self.peer() {
-            Some(peer) if awaited.is_some() => peer.resolve(shown.unwrap_or(relay::Outcome::Refused)),
+            Some(peer) if awaited.is_some() => peer.resolve(shown.unwrap_or(relay::FrameFeedback::Refused)),
             Some(peer) if is_vacated => peer.vacated(),
             _ => {}
         }
@@ -199,19 +200,19 @@ impl Painter {
         self.owed = Some(novel || self.owed == Some(true));
     }
 
-    fn take_offer(&mut self, serial: u64, offer: Offer) {
+    fn take_offer(&mut self, serial: u64, offer: SourceOffer) {
         (self.serial, self.composer) = (serial, Composer::default());
-        self.easel.queue.recall_before(serial);
-        self.wants_newest = matches!(offer, Offer::App { newest: true });
-        self.sentry.cut(matches!(offer, Offer::Source(_)));
+        self.render.queue.recall_before(serial);
+        self.wants_newest = matches!(offer, SourceOffer::App { newest: true });
+        self.content_monitor.cut(matches!(offer, SourceOffer::Source(_)));
         if std::mem::take(&mut self.shows_fallback) {
-            self.easel.queue.note_motion();
+            self.render.queue.note_motion();
             self.redraw_all(false);
         }
         self.subject = Some(match offer {
-            Offer::Source(source) => Subject::Drawn(source),
-            Offer::App { .. } => Subject::App,
-            Offer::Inherited => Subject::Held,
+            SourceOffer::Source(source) => Subject::Drawn(source),
+            SourceOffer::App { .. } => Subject::App,
+            SourceOffer::Inherited => Subject::Held,
         });
         self.end_relief();
         // An app's own first frame is what a caller waits for, unless the one that it waited for was just recalled.
@@ -258,7 +259,7 @@ impl Painter {
         };
         let changed = !is_covered && change.is_some();
         if changed {
-            self.sentry.motion.note_frame();
+            self.content_monitor.motion.note_frame();
         }
         let owed = self.owed.take();
         let Change { damage, after, skipped } =
@@ -266,14 +267,14 @@ impl Painter {
         self.stale = self.stale.map(|stale| stale.join(damage));
         let Some(buffer) = self.render(index) else {
             if std::mem::take(&mut self.shows_fallback) {
-                self.sentry.orders.iter_mut().for_each(|orders| orders.picture = None);
+                self.content_monitor.orders.iter_mut().for_each(|orders| orders.picture = None);
                 self.redraw_all(false);
                 return Some(());
             }
             // The source cannot be read. What is on screen is all that is left of it.
-            self.sentry.cut(false);
+            self.content_monitor.cut(false);
             self.subject = Some(Subject::Held);
-            self.easel.update(self.serial, |showing| showing.label = Some(Label::held()));
+            self.render.update(self.serial, |showing| showing.label = Some(SourceLabel::held()));
             self.redraw_all(false);
             return Some(());
         };
@@ -291,9 +292,9 @@ impl Painter {
         self.peer().into_iter().for_each(|peer| peer.note_drawing(index));
         let ((buffer, canvas), region) =
             (&mut self.screen.as_mut()?.canvases[index], std::mem::take(&mut self.stale[index]));
-        let source: &mut dyn Source = match (&mut self.interlude, &mut self.subject) {
+        let source: &mut dyn FrameSource = match (&mut self.interlude, &mut self.subject) {
             (Some(interlude), _) => interlude,
-            _ if self.shows_fallback => self.sentry.fallback()?,
+            _ if self.shows_fallback => self.content_monitor.fallback()?,
             (_, Some(Subject::Drawn(source))) => source.as_mut(),
             _ => &mut PatternSource::new(Pattern::Black),
         };
@@ -310,6 +311,6 @@ impl Painter {
     fn submit(&mut self, buffer: Buffer, after: Option<u32>, novel: bool, skipped: u32) {
         self.ticket += 1;
         self.under_way.push_back((self.ticket, buffer.clone()));
-        self.easel.queue.submit(Frame { buffer, ticket: self.ticket, source: self.serial, after, novel, skipped });
+        self.render.queue.submit(Frame { buffer, ticket: self.ticket, source: self.serial, after, novel, skipped });
     }
 }

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use paneld_base::time::{Time, with_cost};
-use paneld_core::care::liveness::Holder;
-use paneld_core::care::stillness::Relief;
-use paneld_graphics::drawing::motion::Sight;
-use paneld_hardware::display::frame_queue::Cues;
+use paneld_core::care::liveness::ContentOwner;
+use paneld_core::care::stillness::StickingAction;
+use paneld_graphics::drawing::motion::MotionSample;
+use paneld_hardware::display::frame_queue::RenderHints;
 
 use super::{Painter, Subject};
 use crate::content::pattern::{Pattern, PatternSource};
@@ -19,12 +19,12 @@ impl Painter {
         self.interlude.is_some() || self.shows_fallback
     }
 
-    pub(super) fn follow(&mut self, cues: Cues) {
+    pub(super) fn follow(&mut self, cues: RenderHints) {
         let old = std::mem::replace(&mut self.cues, cues);
         if cues.run != old.run {
             self.owed.get_or_insert(false);
         }
-        let Relief { interlude, shifts } = cues.relief;
+        let StickingAction { interlude, shifts } = cues.relief;
         if interlude != old.relief.interlude && (interlude.is_some() || self.interlude.is_some()) {
             self.interlude = interlude.map(|_| PatternSource::new(Pattern::Motion));
             self.redraw_all(false);
@@ -39,16 +39,16 @@ impl Painter {
     /// New content is shown at once, and where it belongs.
     pub(super) fn end_relief(&mut self) {
         if self.interlude.take().is_some() | (std::mem::take(&mut self.shift) != ORBIT[0]) {
-            self.easel.queue.note_motion();
+            self.render.queue.note_motion();
             self.redraw_all(false);
         }
     }
 
-    pub(super) fn see(&mut self, sight: Sight, cost: Duration) {
-        self.easel.count_comparing(cost);
-        self.sentry.see(sight);
+    pub(super) fn see(&mut self, sight: MotionSample, cost: Duration) {
+        self.render.count_comparing(cost);
+        self.content_monitor.see(sight);
         if sight.has_moved {
-            self.easel.queue.note_motion();
+            self.render.queue.note_motion();
             self.end_relief();
         }
     }
@@ -61,28 +61,29 @@ impl Painter {
             && let Some(change) = source.advance(self.size, self.cues.period)
         {
             self.unseen_due = Some(now + self.cues.period * change.after.unwrap_or(1));
-            self.sentry.motion.note_frame();
+            self.content_monitor.motion.note_frame();
         }
     }
 
     pub(super) fn keep_watch(&mut self, now: Time) {
         if let Some(Subject::Drawn(source)) = &self.subject
-            && self.sentry.motion.due().is_some_and(|due| due <= now)
-            && let (Some(sight), cost) = with_cost(|| self.sentry.motion.look(now, |grain| source.print(grain)))
+            && self.content_monitor.motion.due().is_some_and(|due| due <= now)
+            && let (Some(sight), cost) =
+                with_cost(|| self.content_monitor.motion.look(now, |grain| source.print(grain)))
         {
             self.see(sight, cost);
         }
         let holder = match &self.subject {
-            None => Holder::Nothing,
+            None => ContentOwner::Nothing,
             Some(Subject::Drawn(source)) => source.holder(),
-            _ if self.has_live_app() => Holder::Live,
-            _ => Holder::Gone,
+            _ if self.has_live_app() => ContentOwner::Live,
+            _ => ContentOwner::Gone,
         };
-        let condition = self.sentry.judge(holder, self.cues.is_running(), now);
-        self.easel.condition.send_if_modified(|old| std::mem::replace(old, condition) != condition);
+        let condition = self.content_monitor.judge(holder, self.cues.is_running(), now);
+        self.render.condition.send_if_modified(|old| std::mem::replace(old, condition) != condition);
         let shows_fallback = condition.is_some_and(|condition| condition.shows_fallback);
         if std::mem::replace(&mut self.shows_fallback, shows_fallback) != shows_fallback {
-            self.easel.queue.note_motion();
+            self.render.queue.note_motion();
             self.end_relief();
             self.redraw_all(false);
         }

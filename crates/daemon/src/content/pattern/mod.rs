@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use paneld_base::geometry::{Depth, Rect, Size};
 use paneld_base::keyword::keywords;
-use paneld_core::care::liveness::Holder;
+use paneld_core::care::liveness::ContentOwner;
 use paneld_graphics::drawing::compose::Composer;
-use paneld_graphics::pixels::print::{Grain, Print};
-use paneld_graphics::pixels::{Image, Target, rgb10, widen};
+use paneld_graphics::pixels::fingerprint::{Fingerprint, Sampling};
+use paneld_graphics::pixels::{Image, RenderTarget, rgb10, widen};
 
-use super::{Change, Label, Source, SourceKind};
+use super::{Change, FrameSource, SourceKind, SourceLabel};
 
 keywords! {
     pub enum Pattern {
@@ -44,17 +44,17 @@ const SPEED: i64 = 8;
 pub struct PatternSource {
     pattern: Pattern,
     frame: i64,
-    holder: Holder,
+    holder: ContentOwner,
 }
 
 impl PatternSource {
     pub fn new(pattern: Pattern) -> Self {
-        Self { pattern, frame: 0, holder: Holder::Fixed }
+        Self { pattern, frame: 0, holder: ContentOwner::Fixed }
     }
 
     /// The black that nobody asked for.
     pub fn blank() -> Self {
-        Self { holder: Holder::Nothing, ..Self::new(Pattern::Black) }
+        Self { holder: ContentOwner::Nothing, ..Self::new(Pattern::Black) }
     }
 
     /// It turns round at the edges, so that no frame has to repaint the whole width.
@@ -86,7 +86,7 @@ impl PatternSource {
         }
     }
 
-    fn draw_by_pixel(&self, target: &mut Target) {
+    fn draw_by_pixel(&self, target: &mut RenderTarget) {
         const ROWS: u32 = 32;
         let (size, mut strip) = (target.size, Vec::new());
         for top in (0..size.height).step_by(ROWS as usize) {
@@ -98,17 +98,17 @@ impl PatternSource {
     }
 }
 
-impl Source for PatternSource {
-    fn label(&self) -> Label {
-        Label { kind: SourceKind::Pattern, name: self.pattern.to_string() }
+impl FrameSource for PatternSource {
+    fn label(&self) -> SourceLabel {
+        SourceLabel { kind: SourceKind::Pattern, name: self.pattern.to_string() }
     }
 
-    fn print(&self, _: Grain) -> Option<Print> {
+    fn print(&self, _: Sampling) -> Option<Fingerprint> {
         let frame = if matches!(self.pattern, Pattern::MovingBar | Pattern::Motion) { self.frame } else { 0 };
-        Some(Print { sum: (frame as u64) << 8 | self.pattern as u64, is_black: self.pattern == Pattern::Black })
+        Some(Fingerprint { sum: (frame as u64) << 8 | self.pattern as u64, is_black: self.pattern == Pattern::Black })
     }
 
-    fn holder(&self) -> Holder {
+    fn holder(&self) -> ContentOwner {
         self.holder
     }
 
@@ -123,7 +123,7 @@ impl Source for PatternSource {
         Some(Change { damage, after: Some(1), skipped: 0 })
     }
 
-    fn draw(&mut self, target: &mut Target, region: Rect, _: &mut Composer) -> std::io::Result<()> {
+    fn draw(&mut self, target: &mut RenderTarget, region: Rect, _: &mut Composer) -> std::io::Result<()> {
         let all = target.size.rect();
         target.clear_around(all);
         match self.pattern {

@@ -7,7 +7,7 @@ use super::*;
 const SCREEN: Size = Size::new(1920, 1080);
 
 fn draw_on(pixels: &mut [u32], source: &mut PatternSource, region: Rect) {
-    let mut target = Target::new(pixels, 1920, SCREEN, Depth::Ten, Rotation::None);
+    let mut target = RenderTarget::new(pixels, 1920, SCREEN, Depth::Ten, Rotation::None);
     source.draw(&mut target, region, &mut Composer::default()).unwrap();
 }
 

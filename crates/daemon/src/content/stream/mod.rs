@@ -11,16 +11,16 @@ use std::time::Duration;
 
 use paneld_base::geometry::{Depth, Rect, Size};
 use paneld_base::keyword::keywords;
-use paneld_core::care::liveness::Holder;
-use paneld_graphics::drawing::compose::{Composer, Content, Layer, Righting};
+use paneld_core::care::liveness::ContentOwner;
+use paneld_graphics::drawing::compose::{BufferTransform, Composer, Layer, LayerPixels};
 use paneld_graphics::drawing::fit::Fit;
-use paneld_graphics::pixels::print::{Grain, Print};
-use paneld_graphics::pixels::yuv::{Colours, Matrix, Packing, Range, Video};
-use paneld_graphics::pixels::{Image, Target};
-use paneld_os::wake::{Bell, lock};
+use paneld_graphics::pixels::fingerprint::{Fingerprint, Sampling};
+use paneld_graphics::pixels::yuv::{SampleRange, YuvEncoding, YuvImage, YuvLayout, YuvMatrix};
+use paneld_graphics::pixels::{Image, RenderTarget};
+use paneld_os::wake::{Waker, lock};
 use tokio::sync::oneshot;
 
-use super::{Change, Label, Source, SourceKind};
+use super::{Change, FrameSource, SourceKind, SourceLabel};
 use cadence::Cadence;
 pub use reader::play;
 
@@ -30,7 +30,7 @@ pub const RATES: std::ops::RangeInclusive<f64> = 0.1..=240.0;
 keywords! {
     /// As FFmpeg names them.
     #[derive(Default)]
-    pub enum Format {
+    pub enum StreamFormat {
         #[default]
         Bgr0 = "bgr0",
         Rgb0 = "rgb0",
@@ -40,32 +40,37 @@ keywords! {
     }
 }
 
-impl Format {
+impl StreamFormat {
     /// Takes GStreamer's name for `yuv420p` too.
     pub fn parse(word: &str) -> Result<Self, String> {
         if word.eq_ignore_ascii_case("i420") { Ok(Self::Yuv420p) } else { word.parse() }
     }
 
     /// The usual ones, but for what the caller has said.
-    pub fn colours(self, size: Size, matrix: Option<Matrix>, range: Option<Range>) -> Result<Colours, String> {
+    pub fn colours(
+        self,
+        size: Size,
+        matrix: Option<YuvMatrix>,
+        range: Option<SampleRange>,
+    ) -> Result<YuvEncoding, String> {
         if self.packing().is_none() && (matrix.is_some() || range.is_some()) {
             return Err(format!("a matrix and a range are for nv12 and yuv420p, but the format is {self}"));
         }
-        let usual = Colours::usual_for(size);
-        Ok(Colours { matrix: matrix.unwrap_or(usual.matrix), range: range.unwrap_or(usual.range) })
+        let usual = YuvEncoding::usual_for(size);
+        Ok(YuvEncoding { matrix: matrix.unwrap_or(usual.matrix), range: range.unwrap_or(usual.range) })
     }
 
-    fn packing(self) -> Option<Packing> {
+    fn packing(self) -> Option<YuvLayout> {
         match self {
-            Self::Nv12 => Some(Packing::Nv12),
-            Self::Yuv420p => Some(Packing::I420),
+            Self::Nv12 => Some(YuvLayout::Nv12),
+            Self::Yuv420p => Some(YuvLayout::I420),
             Self::Bgr0 | Self::Rgb0 | Self::X2rgb10le => None,
         }
     }
 }
 
 keywords! {
-    pub enum Ending {
+    pub enum StreamEnd {
         Finished = "finished",
         Replaced = "replaced",
         Broken = "broken",
@@ -73,16 +78,16 @@ keywords! {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Options {
+pub struct StreamOptions {
     pub size: Size,
     pub fps: f64,
-    pub format: Format,
+    pub format: StreamFormat,
     pub fit: Fit,
     /// For YUV.
-    pub colours: Colours,
+    pub colours: YuvEncoding,
 }
 
-impl Options {
+impl StreamOptions {
     /// In bytes.
     fn frame_length(&self) -> usize {
         let planes = self.format.packing().map(|packing| packing.planes(self.size).map(Size::area).sum());
@@ -94,11 +99,11 @@ impl Options {
         let Self { size: size @ Size { width, height }, format, fit, .. } = *self;
         let fps = (self.fps * 1000.0).round() / 1000.0;
         let (mut scale, mut flags) = (format!("scale={width}:{height}"), format!("--size {size} --fps {fps}"));
-        if format != Format::default() {
+        if format != StreamFormat::default() {
             flags += &format!(" --format {format}");
         }
         if format.packing().is_some() {
-            let Colours { matrix, range } = self.colours;
+            let YuvEncoding { matrix, range } = self.colours;
             scale += &format!(":out_color_matrix={matrix}:out_range={range}");
             flags += &format!(" --matrix {matrix} --range {range}");
         }
@@ -115,24 +120,24 @@ struct Queue {
     ready: VecDeque<Vec<u32>>,
     spare: Vec<Vec<u32>>,
     /// Set by the reader when it has no more.
-    end: Option<(Ending, String)>,
+    end: Option<(StreamEnd, String)>,
     cancelled: bool,
-    report: Option<oneshot::Sender<(Ending, String)>>,
+    report: Option<oneshot::Sender<(StreamEnd, String)>>,
 }
 
-pub struct Channel {
+pub struct StreamChannel {
     queue: Mutex<Queue>,
-    reader: Bell,
+    reader: Waker,
 }
 
-impl Channel {
+impl StreamChannel {
     pub fn cancel(&self) {
         lock(&self.queue).cancelled = true;
-        self.reader.ring();
-        self.report((Ending::Replaced, "another source took the screen".into()));
+        self.reader.wake();
+        self.report((StreamEnd::Replaced, "another source took the screen".into()));
     }
 
-    fn report(&self, ending: (Ending, String)) {
+    fn report(&self, ending: (StreamEnd, String)) {
         if let Some(report) = lock(&self.queue).report.take() {
             let _ = report.send(ending);
         }
@@ -140,8 +145,8 @@ impl Channel {
 }
 
 struct Stream {
-    options: Options,
-    channel: Arc<Channel>,
+    options: StreamOptions,
+    channel: Arc<StreamChannel>,
     shown: Option<Vec<u32>>,
     cadence: Cadence,
     /// Frames passed over because the stream is faster than the panel.
@@ -150,20 +155,24 @@ struct Stream {
 }
 
 impl Stream {
-    fn content(&self) -> Content<'_> {
-        let (Options { size, format, colours, .. }, frame) = (self.options, self.shown.as_deref().unwrap_or_default());
-        let depth = if format == Format::X2rgb10le { Depth::Ten } else { Depth::Eight };
+    fn content(&self) -> LayerPixels<'_> {
+        let (StreamOptions { size, format, colours, .. }, frame) =
+            (self.options, self.shown.as_deref().unwrap_or_default());
+        let depth = if format == StreamFormat::X2rgb10le { Depth::Ten } else { Depth::Eight };
         match format.packing() {
-            Some(packing) => Content::Video(Video::packed(bytemuck::cast_slice(frame), packing, size, colours)),
-            None => Content::Rgb(Image::packed(frame, size, depth)),
+            Some(packing) => LayerPixels::Video(YuvImage::packed(bytemuck::cast_slice(frame), packing, size, colours)),
+            None => LayerPixels::Rgb(Image::packed(frame, size, depth)),
         }
     }
 }
 
-impl Source for Stream {
-    fn label(&self) -> Label {
-        let Options { size, fps, format, .. } = self.options;
-        Label { kind: SourceKind::Stream, name: format!("{size} {format} at {} fps", (fps * 1000.0).round() / 1000.0) }
+impl FrameSource for Stream {
+    fn label(&self) -> SourceLabel {
+        let StreamOptions { size, fps, format, .. } = self.options;
+        SourceLabel {
+            kind: SourceKind::Stream,
+            name: format!("{size} {format} at {} fps", (fps * 1000.0).round() / 1000.0),
+        }
     }
 
     fn advance(&mut self, screen: Size, period: Duration) -> Option<Change> {
@@ -176,7 +185,7 @@ impl Source for Stream {
             };
             let Some(previous) = self.shown.replace(frame) else { break 1 };
             queue.spare.push(previous);
-            self.channel.reader.ring();
+            self.channel.reader.wake();
             match self.cadence.next(self.options.fps, period) {
                 0 => self.skipped += 1,
                 vblanks => break vblanks,
@@ -186,20 +195,20 @@ impl Source for Stream {
         Some(Change { damage, after: Some(after), skipped: std::mem::take(&mut self.skipped) })
     }
 
-    fn print(&self, grain: Grain) -> Option<Print> {
-        let mut print = Print::EMPTY;
+    fn print(&self, grain: Sampling) -> Option<Fingerprint> {
+        let mut print = Fingerprint::EMPTY;
         self.content().add_to(&mut print, false, grain);
         Some(print)
     }
 
-    fn holder(&self) -> Holder {
-        if self.has_ended { Holder::Gone } else { Holder::Live }
+    fn holder(&self) -> ContentOwner {
+        if self.has_ended { ContentOwner::Gone } else { ContentOwner::Live }
     }
 
-    fn draw(&mut self, target: &mut Target, region: Rect, composer: &mut Composer) -> io::Result<()> {
+    fn draw(&mut self, target: &mut RenderTarget, region: Rect, composer: &mut Composer) -> io::Result<()> {
         let (content, placement) = (self.content(), self.options.fit.place(self.options.size, target.size));
         composer.draw(
-            &[Layer { content, righting: Righting::default(), placement, translucent: false }],
+            &[Layer { content, righting: BufferTransform::default(), placement, translucent: false }],
             target,
             region,
         );

@@ -4,32 +4,37 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use paneld_os::wake::{self, Bell, lock};
+use paneld_os::wake::{self, Waker, lock};
 use tokio::sync::oneshot;
 
 use super::cadence::Cadence;
-use super::{Channel, Ending, Format, Options, Queue, Stream, container};
-use crate::content::handle::{Easel, Offer};
+use super::{Queue, Stream, StreamChannel, StreamEnd, StreamFormat, StreamOptions, container};
+use crate::content::handle::{RenderHandle, SourceOffer};
 
 /// One being shown, one ready, one being read. With no more, a fast writer is held back.
 const FRAMES: usize = 3;
 
 pub struct Started {
-    pub channel: Arc<Channel>,
+    pub channel: Arc<StreamChannel>,
     pub serial: u64,
-    pub ended: oneshot::Receiver<(Ending, String)>,
+    pub ended: oneshot::Receiver<(StreamEnd, String)>,
 }
 
 /// Starts reading. The stream takes the screen with its first whole frame. The reader keeps
 /// `permit` for as long as it lives.
-pub fn play(input: File, options: Options, easel: Arc<Easel>, permit: impl Send + 'static) -> io::Result<Started> {
+pub fn play(
+    input: File,
+    options: StreamOptions,
+    render: Arc<RenderHandle>,
+    permit: impl Send + 'static,
+) -> io::Result<Started> {
     let (report, ended) = oneshot::channel();
     let queue = Queue { spare: vec![Vec::new(); FRAMES], report: Some(report), ..Queue::default() };
-    let channel = Arc::new(Channel { queue: queue.into(), reader: Bell::new()? });
+    let channel = Arc::new(StreamChannel { queue: queue.into(), reader: Waker::new()? });
     // A pipe's usual 64 KiB would take two switches of task for every eight rows.
     let _ = nix::fcntl::fcntl(&input, nix::fcntl::F_SETPIPE_SZ(1 << 20));
-    let serial = easel.reserve();
-    let mut reader = Reader { input, options, channel: channel.clone(), easel, serial, frames: 0 };
+    let serial = render.reserve();
+    let mut reader = Reader { input, options, channel: channel.clone(), render, serial, frames: 0 };
     wake::spawn("stream", move || {
         reader.run();
         drop(permit);
@@ -39,9 +44,9 @@ pub fn play(input: File, options: Options, easel: Arc<Easel>, permit: impl Send 
 
 struct Reader {
     input: File,
-    options: Options,
-    channel: Arc<Channel>,
-    easel: Arc<Easel>,
+    options: StreamOptions,
+    channel: Arc<StreamChannel>,
+    render: Arc<RenderHandle>,
     serial: u64,
     frames: u64,
 }
@@ -50,23 +55,23 @@ impl Reader {
     fn run(&mut self) {
         let length = self.options.frame_length();
         let end = match self.read_frames() {
-            Ok(0) if self.frames > 0 => (Ending::Finished, format!("{} frames", self.frames)),
-            Ok(0) => (Ending::Broken, "the stream ended before its first frame".into()),
+            Ok(0) if self.frames > 0 => (StreamEnd::Finished, format!("{} frames", self.frames)),
+            Ok(0) => (StreamEnd::Broken, "the stream ended before its first frame".into()),
             Ok(rest) => {
                 let advice = "check its size and pixel format";
                 (
-                    Ending::Broken,
+                    StreamEnd::Broken,
                     format!("the stream ended {rest} bytes into frame {} of {length} bytes; {advice}", self.frames + 1),
                 )
             }
-            Err(error) if error.kind() == io::ErrorKind::InvalidData => (Ending::Broken, error.to_string()),
-            Err(error) => (Ending::Broken, format!("cannot read the stream: {error}")),
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => (StreamEnd::Broken, error.to_string()),
+            Err(error) => (StreamEnd::Broken, format!("cannot read the stream: {error}")),
         };
         if self.frames == 0 {
             return self.channel.report(end);
         }
         lock(&self.channel.queue).end = Some(end);
-        self.easel.queue.painter.ring();
+        self.render.queue.painter.wake();
     }
 
     /// Returns how many bytes came after the last whole frame.
@@ -90,7 +95,7 @@ impl Reader {
             if filled < length {
                 return Ok(filled);
             }
-            if self.options.format == Format::Rgb0 {
+            if self.options.format == StreamFormat::Rgb0 {
                 frame.iter_mut().for_each(|pixel| *pixel = pixel.swap_bytes() >> 8);
             }
             lock(&self.channel.queue).ready.push_back(frame);
@@ -104,9 +109,9 @@ impl Reader {
                     skipped: 0,
                     has_ended: false,
                 };
-                self.easel.offer(self.serial, Offer::Source(Box::new(stream)));
+                self.render.offer(self.serial, SourceOffer::Source(Box::new(stream)));
             }
-            self.easel.queue.painter.ring();
+            self.render.queue.painter.wake();
         }
     }
 
@@ -116,7 +121,7 @@ impl Reader {
 
     fn await_spare(&self) -> io::Result<Vec<u32>> {
         loop {
-            self.channel.reader.silence();
+            self.channel.reader.reset();
             self.check_wanted()?;
             if let Some(frame) = lock(&self.channel.queue).spare.pop() {
                 return Ok(frame);
@@ -133,7 +138,7 @@ impl Reader {
             wake::sleep(&mut watched, None);
             let [readable, rung] = watched.map(|source| wake::fired(&source));
             if rung {
-                self.channel.reader.silence();
+                self.channel.reader.reset();
                 self.check_wanted()?;
             }
             match readable.then(|| self.input.read(&mut bytes[filled..])) {

@@ -4,29 +4,29 @@ mod summary;
 
 use std::sync::Arc;
 
-use paneld_base::time::{Time, Window};
+use paneld_base::time::{Time, TimeBounds};
 use paneld_core::care::wear::Wear;
 use paneld_core::fault::{Fault, FaultKind};
 use paneld_core::panel::rules::Edge;
-use paneld_core::power::det::DetWatch;
+use paneld_core::power::det::DetMonitor;
 use paneld_core::power::sequencer::Step;
-use paneld_core::power::{Found, Level, Signal};
+use paneld_core::power::{Level, ObservedLevel, Signal};
 
 use super::action::{Action, Next};
-use super::audit::{self, Audit, Finding};
-use super::backlight::Backlight;
+use super::audit::{self, Audit, AuditFinding};
+use super::backlight::BacklightControl;
+use super::care::PanelCare;
 use super::det_reader::DetReader;
 use super::intent::Intent;
 use super::jobs::{HANG, Jobs};
-use super::memory::{Memory, Scribe};
-use super::outage::{Outage, Standing};
-use super::readiness::{Display, Readiness};
+use super::preflight::{DisplayUse, Preflight};
+use super::recovery::{Recovery, Standing};
 use super::requests::Requests;
+use super::state::{CheckpointWriter, ControllerState};
 use super::switching::Switching;
-use super::upkeep::Upkeep;
-use super::video::Video;
-use crate::board::job::{Device, Done, Job, Survey, Worker};
-use crate::board::{Board, Event};
+use super::video::VideoControl;
+use crate::board::job::{BoardDevice, Job, JobResult, Survey, Worker};
+use crate::board::{Board, BoardEvent};
 use crate::device::DeviceError;
 use crate::display::frame_queue::FrameQueue;
 use crate::display::refresh;
@@ -35,32 +35,32 @@ pub struct Controller<B> {
     pub board: B,
     intent: Intent,
     switching: Switching,
-    outage: Outage,
-    readiness: Readiness,
+    recovery: Recovery,
+    preflight: Preflight,
     jobs: Jobs,
     audit: Audit,
-    backlight: Backlight,
+    backlight: BacklightControl,
     det: DetReader,
-    video: Video,
-    upkeep: Upkeep,
-    scribe: Scribe,
+    video: VideoControl,
+    care: PanelCare,
+    checkpoint_writer: CheckpointWriter,
     faults: Vec<Fault>,
 }
 
 impl<B: Board> Controller<B> {
-    pub fn new(board: B, requests: Requests, memory: &Memory, queue: Arc<FrameQueue>, wear: Wear) -> Self {
+    pub fn new(board: B, requests: Requests, memory: &ControllerState, queue: Arc<FrameQueue>, wear: Wear) -> Self {
         let (now, hardware) = (board.now(), &requests.hardware);
         Self {
             switching: Switching::new(hardware.power.clone(), memory.maxima, now),
-            outage: Outage::at_start(now),
-            readiness: Readiness::default(),
+            recovery: Recovery::at_start(now),
+            preflight: Preflight::default(),
             jobs: Jobs::default(),
             audit: Audit::default(),
-            backlight: Backlight::new(&requests, memory.dimmer),
-            det: DetReader::new(DetWatch::new(hardware.det, hardware.det_line().is_some(), memory.det)),
-            video: Video::new(queue, hardware.display.is_owned),
-            upkeep: Upkeep::new(hardware, memory, wear, now),
-            scribe: Scribe::default(),
+            backlight: BacklightControl::new(&requests, memory.dimmer),
+            det: DetReader::new(DetMonitor::new(hardware.det, hardware.det_line().is_some(), memory.det)),
+            video: VideoControl::new(queue, hardware.display.is_owned),
+            care: PanelCare::new(hardware, memory, wear, now),
+            checkpoint_writer: CheckpointWriter::default(),
             faults: Vec::new(),
             intent: Intent::new(requests),
             board,
@@ -75,20 +75,20 @@ impl<B: Board> Controller<B> {
         }
         if changes.clear_fault {
             self.det.clear();
-            self.upkeep.clear_heat();
-            self.outage.retry_now(now);
+            self.care.clear_heat();
+            self.recovery.retry_now(now);
         }
         if changes.devices {
-            self.outage.search_soon(now);
+            self.recovery.search_soon(now);
         }
         if changes.reset_wear {
-            self.upkeep.reset_wear(now);
+            self.care.reset_wear(now);
         }
         if changes.hardware {
-            self.switching.retune(requests.hardware.power.clone());
-            self.backlight.retune(&requests.hardware);
-            self.det.retune(requests.hardware.det);
-            self.upkeep.retune(&requests.hardware, now);
+            self.switching.reconfigure(requests.hardware.power.clone());
+            self.backlight.reconfigure(&requests.hardware);
+            self.det.reconfigure(requests.hardware.det);
+            self.care.reconfigure(&requests.hardware, now);
         }
     }
 
@@ -100,15 +100,15 @@ impl<B: Board> Controller<B> {
             Self::present,
             Self::watch_heat,
             Self::watch_light,
-            |this, now| this.upkeep.watch_stillness(this.video.is_running(), now),
+            |this, now| this.care.watch_stillness(this.video.is_running(), now),
             Self::follow_compositor,
-            |this, now| this.det.next(this.switching.is_lit(), this.jobs.is_idle(Worker::For(Device::Det)), now),
+            |this, now| this.det.next(this.switching.is_lit(), this.jobs.is_idle(Worker::For(BoardDevice::Det)), now),
             Self::audit,
             Self::remember_and_dim,
             Self::step,
         ];
         let now = self.board.now();
-        self.upkeep.wear_to(now, self.switching.is_powered(), self.switching.is_lit());
+        self.care.wear_to(now, self.switching.is_powered(), self.switching.is_lit());
         let mut until = now + audit::PERIOD;
         for part in parts {
             let now = self.board.now();
@@ -120,21 +120,21 @@ impl<B: Board> Controller<B> {
         [self.intent.asleep_until(now), self.jobs.deadline(now)].into_iter().flatten().fold(until, Time::min)
     }
 
-    pub fn handle(&mut self, event: Event) {
+    pub fn handle(&mut self, event: BoardEvent) {
         let now = self.board.now();
         match event {
-            Event::Done(worker, done) => {
+            BoardEvent::Done(worker, done) => {
                 self.jobs.ended(worker, now);
                 let action = self.done(done, now);
                 self.carry_out(action);
             }
-            Event::Flipped(vblank) => self.video.flipped(vblank),
-            Event::FlipRefused(error) => {
+            BoardEvent::Flipped(vblank) => self.video.flipped(vblank),
+            BoardEvent::FlipRefused(error) => {
                 let action = self.video.refused(error, now);
                 self.carry_out(action);
             }
-            Event::DetEdge => self.det.saw_an_edge(),
-            Event::Unplugged => self.audit.move_to(now),
+            BoardEvent::DetEdge => self.det.saw_an_edge(),
+            BoardEvent::Unplugged => self.audit.move_to(now),
         }
     }
 
@@ -157,26 +157,28 @@ impl<B: Board> Controller<B> {
                 if signal == Signal::VIDEO {
                     self.video.interrupted();
                 }
-                self.carry_out(Action::BreakDown(Device::Of(signal).fault_kind(), error));
+                self.carry_out(Action::BreakDown(BoardDevice::Of(signal).fault_kind(), error));
             }
             Action::BreakDown(kind, error) => {
-                let news = self.outage.begin(kind, &error, now);
+                let news = self.recovery.begin(kind, &error, now);
                 self.report(news);
             }
         }
     }
 
     fn report(&mut self, faults: impl IntoIterator<Item = Fault>) {
-        self.faults.extend(faults.into_iter().inspect(|fault| self.upkeep.count(fault)));
+        self.faults.extend(faults.into_iter().inspect(|fault| self.care.count(fault)));
     }
 
     /// Only what holds up the sequence is a breakdown. A lit panel stays lit.
     fn watch_jobs(&mut self, now: Time) -> Next {
         for (worker, device) in self.jobs.hanging(now, || self.board.inspected()) {
             match worker {
-                Worker::For(Device::Of(signal)) if self.switching.is_switching(signal) => self.switching.hangs(signal),
-                Worker::Inspector | Worker::For(Device::DISPLAY)
-                    if self.outage.is_on() || self.readiness.is_under_way() => {}
+                Worker::For(BoardDevice::Of(signal)) if self.switching.is_switching(signal) => {
+                    self.switching.hangs(signal)
+                }
+                Worker::Inspector | Worker::For(BoardDevice::DISPLAY)
+                    if self.recovery.is_on() || self.preflight.is_under_way() => {}
                 _ => continue,
             }
             let error = DeviceError::failed(format!(
@@ -193,31 +195,31 @@ impl<B: Board> Controller<B> {
     fn recover(&mut self, now: Time) -> Next {
         let is_stopping = self.intent.is_stopping();
         let is_down = || !self.switching.has_adopted() || (!is_stopping && self.switching.is_unwound(self.goal(now)));
-        if self.outage.is_on() && self.jobs.is_quiet() && is_down() {
-            self.outage.recover(is_stopping, now)
+        if self.recovery.is_on() && self.jobs.is_quiet() && is_down() {
+            self.recovery.recover(is_stopping, now)
         } else {
             Next::default()
         }
     }
 
     fn watch_heat(&mut self, now: Time) -> Next {
-        let (ceiling, next) = self.upkeep.watch_heat(self.intent.requests().temperature.as_ref(), now);
+        let (ceiling, next) = self.care.watch_heat(self.intent.requests().temperature.as_ref(), now);
         self.backlight.limit_to(ceiling, now);
         next
     }
 
     fn watch_light(&mut self, now: Time) -> Next {
-        let (share, next) = self.upkeep.watch_light(self.intent.requests().light.as_ref(), now);
+        let (share, next) = self.care.watch_light(self.intent.requests().light.as_ref(), now);
         self.backlight.scale_to(share, self.switching.may_be_lit(), now);
         next
     }
 
     fn present(&mut self, now: Time) -> Next {
         if self.video.has_moved() {
-            self.upkeep.picture_changed(now);
+            self.care.picture_changed(now);
         }
         self.video.present(
-            self.upkeep.stillness().relief(),
+            self.care.stillness().relief(),
             self.switching.is_lit(),
             |buffer| self.board.flip(buffer),
             now,
@@ -234,7 +236,7 @@ impl<B: Board> Controller<B> {
 
     fn audit(&mut self, now: Time) -> Next {
         // A read would compete for the bus with an edge that has a deadline.
-        if !self.switching.has_adopted() || self.outage.is_on() || self.switching.is_racing_a_maximum() {
+        if !self.switching.has_adopted() || self.recovery.is_on() || self.switching.is_racing_a_maximum() {
             return Next::default();
         }
         if self.audit.begins(now) {
@@ -262,7 +264,7 @@ impl<B: Board> Controller<B> {
 
     fn remember(&mut self, now: Time) {
         let (memory, is_last) = (self.memory(), self.intent.requests().exit.is_some());
-        if let Some(text) = self.scribe.note(memory, || self.upkeep.stillness().day(), is_last, now) {
+        if let Some(text) = self.checkpoint_writer.note(memory, || self.care.stillness().day(), is_last, now) {
             self.board.remember(text);
         }
     }
@@ -278,83 +280,83 @@ impl<B: Board> Controller<B> {
             self.switching.deal_with_stuck(self.intent.is_stopping() && self.intent.has_lost_patience(now), now);
         self.report(stuck.into_iter().flatten());
         let next = match self.switching.next(self.goal(now), now) {
-            (Step::Switch(_, Level::On), _) if self.outage.is_on() => Next::default(),
+            (Step::Switch(_, Level::On), _) if self.recovery.is_on() => Next::default(),
             (Step::Switch(_, Level::On), true) if !self.get_ready() => return Next::default(),
             (Step::Switch(signal, level), _) => Next::wake_at(now).after(self.switch(signal, level, now)),
             (Step::WaitUntil(at), _) => Next::wake_at(at),
             (Step::Idle, _) => Next::default(),
         };
-        self.readiness.lapse();
+        self.preflight.lapse();
         next
     }
 
     /// Takes the next step, and returns whether the first switch may follow.
     fn get_ready(&mut self) -> bool {
         let display = match (self.video.is_own(), self.jobs.is_free(Signal::VIDEO)) {
-            (false, _) => Display::Compositors,
-            (true, false) => Display::Busy,
-            (true, true) => Display::Free(self.video.front()),
+            (false, _) => DisplayUse::Compositors,
+            (true, false) => DisplayUse::Busy,
+            (true, true) => DisplayUse::Free(self.video.front()),
         };
-        let job = self.readiness.advance(self.switching.plan(), display);
+        let job = self.preflight.advance(self.switching.plan(), display);
         self.carry_out(job.map(Action::Begin));
-        self.readiness.is_ready()
+        self.preflight.is_ready()
     }
 
     fn switch(&mut self, signal: Signal, level: Level, now: Time) -> Option<Action> {
         if self.switching.started(signal, level, self.goal(now)) {
-            self.upkeep.count_power_up();
+            self.care.count_power_up();
         }
         // The edge may start a maximum.
         self.remember(now);
         match signal {
             Signal::VIDEO if self.video.is_own() => Some(self.video.switch(level)),
-            Signal::VIDEO => self.done(Done::Switched(signal, level, Ok(now.into())), now),
+            Signal::VIDEO => self.done(JobResult::Switched(signal, level, Ok(now.into())), now),
             Signal::DIMMING => Some(Action::Begin(self.backlight.switch(level, now))),
             line => Some(Action::Begin(Job::SetLine(line, level))),
         }
     }
 
-    fn done(&mut self, done: Done, now: Time) -> Option<Action> {
+    fn done(&mut self, done: JobResult, now: Time) -> Option<Action> {
         match done {
-            Done::Claimed(claim) => {
+            JobResult::Claimed(claim) => {
                 if claim.card_released {
                     self.video.give_up_screen();
                 }
                 let standing =
                     Standing { is_stopping: self.intent.is_stopping(), has_adopted: self.switching.has_adopted() };
-                self.outage.claimed(claim, standing, self.switching.plan().wired, now)
+                self.recovery.claimed(claim, standing, self.switching.plan().wired, now)
             }
-            Done::Surveyed(survey) if self.outage.is_surveying() => self.adopt(survey, now),
-            Done::Surveyed(survey) => {
+            JobResult::Surveyed(survey) if self.recovery.is_surveying() => self.adopt(survey, now),
+            JobResult::Surveyed(survey) => {
                 self.audited(survey);
                 None
             }
-            Done::Armed(failure) => {
-                self.readiness.job_ended(failure.is_none());
+            JobResult::Armed(failure) => {
+                self.preflight.job_ended(failure.is_none());
                 failure.map(|(line, error)| Action::Fail(line, error))
             }
-            Done::Switched(signal, level, Ok(window)) => {
+            JobResult::Switched(signal, level, Ok(window)) => {
                 self.switched(signal, level, window, now);
                 None
             }
-            Done::Switched(signal, _, Err(error)) => Some(Action::Fail(signal, error)),
-            Done::Dimmed(result) => self.backlight.dimmed(result, now),
-            Done::ReadDet(reading) => self.det.was_read(reading, self.switching.is_lit(), now),
-            Done::Allocated(screen) => {
-                let are_awaited = self.readiness.is_allocating();
+            JobResult::Switched(signal, _, Err(error)) => Some(Action::Fail(signal, error)),
+            JobResult::Dimmed(result) => self.backlight.dimmed(result, now),
+            JobResult::ReadDet(reading) => self.det.was_read(reading, self.switching.is_lit(), now),
+            JobResult::Allocated(screen) => {
+                let are_awaited = self.preflight.is_allocating();
                 if are_awaited {
-                    self.readiness.job_ended(screen.is_ok());
+                    self.preflight.job_ended(screen.is_ok());
                 }
                 self.video.allocated(screen, are_awaited)
             }
-            Done::Tested(result) => {
-                self.readiness.job_ended(result.is_ok());
+            JobResult::Tested(result) => {
+                self.preflight.job_ended(result.is_ok());
                 result.err().map(|error| Action::BreakDown(FaultKind::Display, error))
             }
         }
     }
 
-    fn switched(&mut self, signal: Signal, level: Level, window: Window, now: Time) {
+    fn switched(&mut self, signal: Signal, level: Level, window: TimeBounds, now: Time) {
         let policy = self.intent.requests().hardware.missed_maximum;
         let misses = self.switching.finished(Edge { signal, level }, window, policy);
         self.report(misses);
@@ -373,22 +375,22 @@ impl<B: Board> Controller<B> {
     fn adopt(&mut self, survey: Survey, now: Time) -> Option<Action> {
         // A stop has begun to switch meanwhile, so this is stale.
         if !(self.jobs.touched() | self.switching.switching()).is_empty() {
-            self.outage.discard_survey();
+            self.recovery.discard_survey();
             return None;
         }
         let (found, faults) =
-            self.outage.surveyed(survey, self.intent.is_stopping(), &self.intent.requests().hardware, now);
+            self.recovery.surveyed(survey, self.intent.is_stopping(), &self.intent.requests().hardware, now);
         self.report(faults);
         let (found, is_after_a_failure) = (found?, self.switching.has_adopted());
-        self.video.follow(found[Signal::VIDEO] == Found::On);
+        self.video.follow(found[Signal::VIDEO] == ObservedLevel::On);
         self.backlight.forget_duty();
         let misses = self.switching.adopt(found, self.goal(now), now);
         self.report(misses);
-        if self.outage.is_on() || self.intent.is_stopping() {
+        if self.recovery.is_on() || self.intent.is_stopping() {
             return None;
         }
         // Even a panel that is to stay off must not be left with its lines open.
-        let arming = is_after_a_failure.then(|| Action::Begin(self.readiness.arm(self.switching.plan())));
+        let arming = is_after_a_failure.then(|| Action::Begin(self.preflight.arm(self.switching.plan())));
         self.carry_out(arming);
         if self.video.is_own() && self.switching.is_on(Signal::VIDEO) {
             self.video.adopt(self.switching.may_be_lit(), now);
@@ -404,8 +406,8 @@ impl<B: Board> Controller<B> {
             survey.into_iter().rev().filter(|(signal, reading)| !stale.has(*signal) || reading.is_err())
         {
             match self.audit.judge(signal, reading, &self.switching, &self.intent.requests().hardware) {
-                Some(Finding::Trouble(action)) => self.carry_out(action),
-                Some(Finding::DutyHasStrayed) => self.backlight.forget_duty(),
+                Some(AuditFinding::Trouble(action)) => self.carry_out(action),
+                Some(AuditFinding::DutyHasStrayed) => self.backlight.forget_duty(),
                 None => {}
             }
         }

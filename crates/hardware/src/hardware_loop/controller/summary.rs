@@ -2,8 +2,8 @@
 
 use paneld_base::time::Time;
 use paneld_core::panel::brightness::Duty;
-use paneld_core::power::det::Response;
-use paneld_core::power::plan::Stage;
+use paneld_core::power::det::DetResponse;
+use paneld_core::power::plan::PowerStage;
 use paneld_core::power::sequencer::Goal;
 use paneld_core::power::{Level, Signal};
 
@@ -11,14 +11,14 @@ use super::Controller;
 use crate::board::Board;
 use crate::board::job::Worker;
 use crate::hardware_loop::intent::Circumstances;
-use crate::hardware_loop::memory::Memory;
 use crate::hardware_loop::requests::Exit;
-use crate::hardware_loop::snapshot::{Headline, PowerState, Progress, Reason, Snapshot};
+use crate::hardware_loop::snapshot::{PanelStatus, PowerProgress, PowerState, Reason, Snapshot};
+use crate::hardware_loop::state::ControllerState;
 
 impl<B: Board> Controller<B> {
     pub(super) fn goal(&self, now: Time) -> Goal {
         let circumstances = Circumstances {
-            must_be_down: self.upkeep.verdict().too_hot || self.outage.is_on(),
+            must_be_down: self.care.verdict().too_hot || self.recovery.is_on(),
             followed_video: self.video.followed(),
             backlight_is_faulty: self.det.hold().is_some(),
             wants_light: self.backlight.dimmer().wants_light(now),
@@ -27,33 +27,33 @@ impl<B: Board> Controller<B> {
             stage: self.intent.stage(circumstances, now),
             local_dimming: self.intent.requests().local_dimming(),
             has_picture: self.video.has_picture(now),
-            has_ceiling: self.upkeep.has_ceiling(now),
+            has_ceiling: self.care.has_ceiling(now),
         }
     }
 
     /// The dimming signal's level, if its duty may be written now.
     pub(super) fn settled_dimming(&self, now: Time) -> Option<Level> {
         let is_ours = self.switching.plan().wired.has(Signal::DIMMING)
-            && !self.outage.is_on()
+            && !self.recovery.is_on()
             && self.jobs.is_free(Signal::DIMMING);
-        let on = (self.switching.is_on(Signal::DIMMING) && self.upkeep.has_ceiling(now)).then_some(Level::On);
+        let on = (self.switching.is_on(Signal::DIMMING) && self.care.has_ceiling(now)).then_some(Level::On);
         on.or(self.switching.is_off(Signal::DIMMING).then_some(Level::Off)).filter(|_| is_ours)
     }
 
-    pub(super) fn memory(&self) -> Memory {
-        Memory {
+    pub(super) fn memory(&self) -> ControllerState {
+        ControllerState {
             choices: Some(self.intent.requests().choices),
             dimmer: Some(*self.backlight.dimmer()),
-            heat: self.upkeep.verdict(),
+            heat: self.care.verdict(),
             ambient_level: self.ambient_level(),
             det: self.det.retries(),
             still: Default::default(),
-            maxima: self.switching.lateness().record(&self.switching, self.board.now()),
+            maxima: self.switching.maxima().record(&self.switching, self.board.now()),
         }
     }
 
     fn ambient_level(&self) -> Option<f64> {
-        self.upkeep.ambient()?.level
+        self.care.ambient()?.level
     }
 
     /// Whether the process may end now.
@@ -65,7 +65,7 @@ impl<B: Board> Controller<B> {
             None => false,
             Some(Exit::HandOver) => !self.switching.is_racing_a_maximum() || self.intent.has_lost_patience(now),
             Some(Exit::PowerDown) if self.switching.has_adopted() => self.switching.is_unwound(self.goal(now)),
-            Some(Exit::PowerDown) => self.outage.has_nothing_to_switch() || inspector_hangs(),
+            Some(Exit::PowerDown) => self.recovery.has_nothing_to_switch() || inspector_hangs(),
         }
     }
 
@@ -73,7 +73,7 @@ impl<B: Board> Controller<B> {
         let duty =
             || if self.switching.is_off(Signal::DIMMING) { Duty::ZERO } else { self.backlight.duty(self.board.now()) };
         Snapshot {
-            headline: self.headline(),
+            status: self.status(),
             lit: self.switching.is_lit(),
             should_be_lit: self.intent.asks_for_light(self.board.now()),
             levels: enum_map::EnumMap::from_fn(|level| {
@@ -84,50 +84,46 @@ impl<B: Board> Controller<B> {
             measured_hz: self.video.measured_hz(),
             refresh_deviates: self.video.deviating_refresh().is_some(),
             frames: self.video.tally(),
-            heat: self.upkeep.heat().cloned(),
-            ambient: self.upkeep.ambient().cloned(),
-            still: self.upkeep.stillness().times(),
-            wear: self.upkeep.wear(),
+            heat: self.care.heat().cloned(),
+            ambient: self.care.ambient().cloned(),
+            still: self.care.stillness().times(),
+            wear: self.care.wear(),
             timeline: *self.switching.timeline(),
-            maxima_missed: self.switching.lateness().missed(),
-            misses: self.switching.lateness().latest(),
+            maxima_missed: self.switching.maxima().missed(),
+            misses: self.switching.maxima().latest(),
             stalls: self.jobs.stalls().clone(),
         }
     }
 
     fn reason(&self, goal: Goal, now: Time) -> Option<Reason> {
-        let resting = self.det.hold().filter(|hold| matches!(hold, Response::Rest { .. }));
-        let sensor_works = self.upkeep.heat().is_some_and(|heat| heat.failure.is_none());
+        let resting = self.det.hold().filter(|hold| matches!(hold, DetResponse::Rest { .. }));
+        let sensor_works = self.care.heat().is_some_and(|heat| heat.failure.is_none());
         let stalls = self.jobs.stalls();
         let candidates = [
-            self.outage.cause().cloned().map(Reason::Hardware),
+            self.recovery.cause().cloned().map(Reason::Hardware),
             resting.map(Reason::Det),
             self.intent.is_stopping().then_some(Reason::Stopping),
             (self.intent.requests().power() == Level::Off)
                 .then(|| Reason::Requested(self.intent.requests().scheduled.map(|verdict| verdict.why))),
             self.intent.asleep_until(now).map(|_| Reason::Asleep),
-            self.outage.awaited().cloned().map(Reason::Awaited),
-            self.upkeep.verdict().too_hot.then_some(if sensor_works {
-                Reason::TooHot
-            } else {
-                Reason::HotAndUnwatched
-            }),
+            self.recovery.awaited().cloned().map(Reason::Awaited),
+            self.care.verdict().too_hot.then_some(if sensor_works { Reason::TooHot } else { Reason::HotAndUnwatched }),
             (self.switching.has_adopted() && self.video.followed() == Some(false)).then_some(Reason::NoVideo),
             self.det.hold().map(Reason::Det),
-            (goal.stage == Stage::Dark).then_some(Reason::BrightnessZero),
+            (goal.stage == PowerStage::Dark).then_some(Reason::BrightnessZero),
             (!stalls.is_empty() && !self.switching.is_lit()).then(|| Reason::Stalled(stalls.clone())),
         ];
         candidates.into_iter().flatten().next()
     }
 
-    pub fn headline(&self) -> Headline {
+    pub fn status(&self) -> PanelStatus {
         let (now, requests, has_adopted) = (self.board.now(), self.intent.requests(), self.switching.has_adopted());
         let goal = self.goal(now);
         let (reason, is_up, is_down) =
             (self.reason(goal, now), self.switching.is_up(), has_adopted && self.switching.is_unwound(goal));
         let power_state = match reason {
             Some(
-                Reason::Hardware(_) | Reason::Det(Response::Rest { .. }) | Reason::TooHot | Reason::HotAndUnwatched,
+                Reason::Hardware(_) | Reason::Det(DetResponse::Rest { .. }) | Reason::TooHot | Reason::HotAndUnwatched,
             ) => PowerState::Fault,
             Some(Reason::Stopping | Reason::Requested(_) | Reason::Asleep) if is_down || !has_adopted => {
                 PowerState::Off
@@ -136,18 +132,18 @@ impl<B: Board> Controller<B> {
             _ if is_up => PowerState::On,
             _ => PowerState::PoweringOn,
         };
-        let helpless = self.switching.stuck().is_some() || (!has_adopted && self.outage.cause().is_some());
+        let helpless = self.switching.stuck().is_some() || (!has_adopted && self.recovery.cause().is_some());
         let progress = match (requests.power(), &reason) {
-            (Level::Off, _) if is_down => Progress::Reached,
-            (Level::Off, _) if helpless => Progress::Blocked,
-            (Level::On, None | Some(Reason::BrightnessZero | Reason::Stalled(_))) if is_up => Progress::Reached,
+            (Level::Off, _) if is_down => PowerProgress::Reached,
+            (Level::Off, _) if helpless => PowerProgress::Blocked,
+            (Level::On, None | Some(Reason::BrightnessZero | Reason::Stalled(_))) if is_up => PowerProgress::Reached,
             (Level::Off, _)
             | (Level::On, None | Some(Reason::BrightnessZero | Reason::Stalled(_) | Reason::Awaited(_))) => {
-                Progress::UnderWay
+                PowerProgress::UnderWay
             }
-            (Level::On, Some(_)) => Progress::Blocked,
+            (Level::On, Some(_)) => PowerProgress::Blocked,
         };
-        Headline {
+        PanelStatus {
             served: requests.serial,
             power_changes: requests.power_changes,
             progress,

@@ -3,26 +3,26 @@
 use std::time::Duration;
 
 use paneld_base::time::Time;
-use paneld_core::care::stillness::Relief;
+use paneld_core::care::stillness::StickingAction;
 use paneld_core::fault::FaultKind;
 use paneld_core::power::Signal;
 
-use super::{Phase, Video};
+use super::{VideoControl, VideoPhase};
 use crate::device::DeviceError;
 use crate::display::Vblank;
 use crate::display::buffer::Buffer;
-use crate::display::frame_queue::Cues;
+use crate::display::frame_queue::RenderHints;
 use crate::hardware_loop::action::{Action, Next};
 
-const FLIP_PATIENCE: Duration = Duration::from_secs(1);
+const FLIP_TIMEOUT: Duration = Duration::from_secs(1);
 /// A second look at an overdue event, in case it was this thread that had stalled.
 const GRACE: Duration = Duration::from_millis(100);
 const FLIP_RETRY: Duration = Duration::from_millis(50);
 const MOST_FLIP_FAILURES: u32 = 20;
 
-impl Video {
+impl VideoControl {
     pub fn flipped(&mut self, vblank: Vblank) {
-        let Phase::Running { picture_by, .. } = &mut self.phase else { return };
+        let VideoPhase::Running { picture_by, .. } = &mut self.phase else { return };
         if self.pacer.flipped(vblank, |outcome| self.queue.report(outcome)) {
             (*picture_by, self.overdue, self.flip_failures, self.restart_tried) = (Time::default(), None, 0, false);
         }
@@ -40,7 +40,7 @@ impl Video {
             self.restart_tried |= !error.absent;
             return Some(Action::Fail(Signal::VIDEO, error));
         }
-        let pause = if self.restart_tried { FLIP_PATIENCE } else { FLIP_RETRY };
+        let pause = if self.restart_tried { FLIP_TIMEOUT } else { FLIP_RETRY };
         (self.flip_failures, self.flip_retry_at) = (self.flip_failures.saturating_add(1), now + pause);
         (self.flip_failures == 1).then(|| Action::report(FaultKind::Display, format!("{error}; trying again")))
     }
@@ -51,16 +51,16 @@ impl Video {
     }
 
     /// Takes the painter's frames, and hands the one that is due to `flip`.
-    pub fn present(&mut self, relief: Relief, is_lit: bool, flip: impl FnOnce(&Buffer), now: Time) -> Next {
+    pub fn present(&mut self, relief: StickingAction, is_lit: bool, flip: impl FnOnce(&Buffer), now: Time) -> Next {
         let (run, picture_by) = match self.phase {
-            Phase::Running { run, picture_by } => (Some(run), Some(picture_by).filter(|&by| by > now)),
+            VideoPhase::Running { run, picture_by } => (Some(run), Some(picture_by).filter(|&by| by > now)),
             _ => (None, None),
         };
         while let Some(frame) = self.queue.next_frame() {
             self.pacer.accept(frame, |outcome| self.queue.report(outcome));
         }
         self.pacer.recall_before(self.queue.newest_source(), |outcome| self.queue.report(outcome));
-        let cues = Cues { run, period: self.period(), relief, is_lit };
+        let cues = RenderHints { run, period: self.period(), relief, is_lit };
         if std::mem::replace(&mut self.cues, cues) != cues {
             self.queue.cue(cues);
         }
@@ -78,7 +78,7 @@ impl Video {
         }
         flip(&frame.buffer);
         self.pacer.flip_queued();
-        self.overdue = Some((now + FLIP_PATIENCE, false));
+        self.overdue = Some((now + FLIP_TIMEOUT, false));
         None
     }
 

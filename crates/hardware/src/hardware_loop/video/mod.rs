@@ -14,32 +14,32 @@ use super::action::{Action, Next};
 use crate::board::job::Job;
 use crate::device::{DeviceError, Result};
 use crate::display::buffer::{Buffer, Screen};
-use crate::display::frame_queue::{Cues, FrameQueue, ScreenChange};
+use crate::display::frame_queue::{FrameQueue, RenderHints, ScreenChange};
 use crate::display::pacer::{Pacer, Tally};
 use crate::display::refresh::RefreshMeter;
-use crate::display::{Description, Vblank};
+use crate::display::{OutputDescription, Vblank};
 
 /// How long the light waits for the first picture. The modeset's own frame is valid too.
-const PICTURE_PATIENCE: Duration = Duration::from_secs(5);
+const PICTURE_TIMEOUT: Duration = Duration::from_secs(5);
 /// Nothing announces a compositor's modeset, so the connector is polled.
 const FOLLOW_PERIOD: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, PartialEq)]
-enum Phase {
+enum VideoPhase {
     Stopped,
     Running { run: u64, picture_by: Time },
 }
 
-pub struct Video {
+pub struct VideoControl {
     queue: Arc<FrameQueue>,
     /// What the painter was last told.
-    cues: Cues,
+    cues: RenderHints,
     /// Whether a compositor's video is running. None if the video is paneld's own.
     followed: Option<bool>,
     follow_at: Time,
-    phase: Phase,
+    phase: VideoPhase,
     runs: u64,
-    description: Option<Arc<Description>>,
+    description: Option<Arc<OutputDescription>>,
     pacer: Pacer,
     meter: RefreshMeter,
     refresh_reported: bool,
@@ -52,14 +52,14 @@ pub struct Video {
     restart_tried: bool,
 }
 
-impl Video {
+impl VideoControl {
     pub fn new(queue: Arc<FrameQueue>, own: bool) -> Self {
         Self {
             queue,
-            cues: Cues::default(),
+            cues: RenderHints::default(),
             followed: (!own).then_some(false),
             follow_at: Time::default(),
-            phase: Phase::Stopped,
+            phase: VideoPhase::Stopped,
             runs: 0,
             description: None,
             pacer: Pacer::default(),
@@ -86,16 +86,16 @@ impl Video {
     }
 
     pub fn is_running(&self) -> bool {
-        matches!(self.phase, Phase::Running { .. })
+        matches!(self.phase, VideoPhase::Running { .. })
     }
 
     pub fn has_picture(&self, now: Time) -> bool {
-        !self.is_own() || matches!(self.phase, Phase::Running { picture_by, .. } if now >= picture_by)
+        !self.is_own() || matches!(self.phase, VideoPhase::Running { picture_by, .. } if now >= picture_by)
     }
 
     /// Stops flipping. The frames stay held, since the hardware may still be reading them.
     pub fn interrupted(&mut self) {
-        (self.phase, self.overdue, self.flip_failures) = (Phase::Stopped, None, 0);
+        (self.phase, self.overdue, self.flip_failures) = (VideoPhase::Stopped, None, 0);
     }
 
     fn give_up_frames(&mut self) {
@@ -112,7 +112,7 @@ impl Video {
     fn run(&mut self, picture_by: Time) {
         self.give_up_frames();
         self.runs += 1;
-        (self.phase, self.overdue) = (Phase::Running { run: self.runs, picture_by }, None);
+        (self.phase, self.overdue) = (VideoPhase::Running { run: self.runs, picture_by }, None);
         self.meter.restart();
     }
 
@@ -126,7 +126,7 @@ impl Video {
         measured.or(self.description.as_ref().map(|description| description.mode.period())).unwrap_or_default()
     }
 
-    pub fn description(&self) -> Option<&Arc<Description>> {
+    pub fn description(&self) -> Option<&Arc<OutputDescription>> {
         self.description.as_ref()
     }
 
@@ -173,7 +173,7 @@ impl Video {
 
     /// Takes on video that is running already.
     pub fn adopt(&mut self, may_be_lit: bool, now: Time) {
-        self.run(if may_be_lit { now } else { now + PICTURE_PATIENCE });
+        self.run(if may_be_lit { now } else { now + PICTURE_TIMEOUT });
     }
 
     pub fn switch(&mut self, level: Level) -> Action {
@@ -188,7 +188,7 @@ impl Video {
     }
 
     pub fn switched(&mut self, level: Level, at: Time) {
-        if level == Level::On { self.run(at + PICTURE_PATIENCE) } else { self.give_up_frames() }
+        if level == Level::On { self.run(at + PICTURE_TIMEOUT) } else { self.give_up_frames() }
     }
 
     pub fn measure(&mut self, vblank: Vblank, allowed_hz: Range, now: Time) -> Option<Action> {

@@ -2,7 +2,7 @@
 
 use crate::document::Mistakes;
 use crate::panel::range::{Range, rounded};
-use crate::panel::window::Axis;
+use crate::panel::window::TimingAxis;
 
 #[derive(Clone, Copy)]
 pub struct Names {
@@ -18,7 +18,7 @@ pub const DOWN: Names =
     Names { total: "frame_lines", blank: "vblank", parts: "the vertical porches and sync", unit: "lines" };
 
 /// The total by each row that gives one, in the table's units.
-fn totals(axis: &Axis) -> [Range; 3] {
+fn totals(axis: &TimingAxis) -> [Range; 3] {
     let active = f64::from(axis.active) / axis.scale;
     let sum = |cell: fn(&Range) -> Option<f64>| axis.parts.iter().map(cell).sum::<Option<f64>>();
     let parts = Range { min: sum(|part| part.min), typ: sum(|part| part.typ), max: sum(|part| part.max) };
@@ -26,19 +26,19 @@ fn totals(axis: &Axis) -> [Range; 3] {
 }
 
 /// In DRM's units.
-pub fn typical_total(axis: &Axis) -> Option<f64> {
+pub fn typical_total(axis: &TimingAxis) -> Option<f64> {
     totals(axis).iter().find_map(|total| total.typ).map(|total| total * axis.scale)
 }
 
 /// The same, from the limits where there is no typical figure.
-pub fn nominal_total(axis: &Axis) -> Option<f64> {
+pub fn nominal_total(axis: &TimingAxis) -> Option<f64> {
     let of_parts =
         || Some(f64::from(axis.active) / axis.scale + axis.parts.iter().map(Range::nominal).sum::<Option<f64>>()?);
     typical_total(axis).or_else(|| Some(totals(axis).iter().find_map(Range::nominal).or_else(of_parts)? * axis.scale))
 }
 
 /// Notes what leaves no total at all, and returns the lesser disagreements.
-pub fn reconcile(axis: &mut Axis, names: Names, mistakes: &mut Mistakes) -> Vec<String> {
+pub fn reconcile(axis: &mut TimingAxis, names: Names, mistakes: &mut Mistakes) -> Vec<String> {
     let (active, unit, mut remarks) = (f64::from(axis.active) / axis.scale, names.unit, Vec::new());
     let key = format!("timing.{}", names.total);
     if let Some(total) = axis.total.typ.or(axis.total.max).filter(|&total| total <= active) {

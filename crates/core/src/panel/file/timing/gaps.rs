@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::axis::{self, nominal_total, typical_total};
 use crate::panel::range::{Range, rounded};
-use crate::panel::window::{Axis, Window};
+use crate::panel::window::{TimingAxis, TimingTable};
 
 const USUAL_HZ: f64 = 60.0;
 /// As in reduced blanking: 160 pixels, and 460 µs of a frame at 60 Hz.
@@ -14,13 +14,13 @@ const USUAL_VBLANK_SHARE: f64 = 0.0284;
 const RATES_TRIED: u32 = 32;
 
 /// The legal total that is nearest to `wanted`.
-fn nearest(axis: &Axis, wanted: f64) -> f64 {
+fn nearest(axis: &TimingAxis, wanted: f64) -> f64 {
     let ((least, most), step) = (axis.totals(), axis.step());
     ((wanted / step).round().max((least / step).ceil()).min((most / step).floor())) * step
 }
 
 /// Gives the table its typical mode, and a row for each of the clock and the totals that it lacks.
-pub fn close(window: &mut Window, assumed: &mut BTreeMap<String, String>) -> Result<(), String> {
+pub fn close(window: &mut TimingTable, assumed: &mut BTreeMap<String, String>) -> Result<(), String> {
     let channels = window.horizontal.scale;
     let clock_hz = window.clock_mhz.nominal().map(|mhz| mhz * 1e6 * channels);
     let (line_hz, frame_hz) = (window.line_khz.nominal().map(|khz| khz * 1000.0), window.frame_hz.typ);

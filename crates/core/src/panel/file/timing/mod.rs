@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use super::format2::{Figure, Format2};
 use crate::document::Mistakes;
 use crate::panel::range::{Range, rounded};
-use crate::panel::window::{Axis, Window};
+use crate::panel::window::{TimingAxis, TimingTable};
 
 /// Where a panel's frame rate lies if its table gives none.
 const USUAL_HZ: (f64, f64) = (45.0, 76.0);
@@ -46,7 +46,7 @@ fn rows(file: &Format2) -> [(&'static str, Option<Figure>, f64, f64); 13] {
 }
 
 /// The table for one channel, with its gaps still open.
-fn table(file: &Format2, reading: Reading) -> Window {
+fn table(file: &Format2, reading: Reading) -> TimingTable {
     let (timing, channels) = (&file.timing, f64::from(file.channels));
     let plain = |figure: Option<Figure>| figure.map(Figure::range).unwrap_or_default();
     let of_one_channel = |figure: Option<Figure>, guess: bool| {
@@ -54,11 +54,11 @@ fn table(file: &Format2, reading: Reading) -> Window {
         plain(figure).map(|value| if counts_both { value / channels } else { value })
     };
     let across = |figure| of_one_channel(figure, reading.line);
-    Window {
+    TimingTable {
         clock_mhz: of_one_channel(timing.clock_mhz, reading.clock),
         line_khz: plain(timing.line_khz),
         frame_hz: plain(timing.frame_hz),
-        horizontal: Axis {
+        horizontal: TimingAxis {
             active: file.pixels.width,
             scale: channels,
             total: across(timing.line_clocks),
@@ -66,7 +66,7 @@ fn table(file: &Format2, reading: Reading) -> Window {
             parts: [timing.hfront_porch, timing.hsync_len, timing.hback_porch].map(across),
             sync_active: timing.hsync_active,
         },
-        vertical: Axis {
+        vertical: TimingAxis {
             active: file.pixels.height,
             scale: 1.0,
             total: plain(timing.frame_lines),
@@ -82,13 +82,13 @@ fn table(file: &Format2, reading: Reading) -> Window {
 }
 
 /// The frame rate that the clock and the totals make, if the table has all three.
-fn rate(window: &Window) -> Option<f64> {
+fn rate(window: &TimingTable) -> Option<f64> {
     let clock_hz = window.clock_mhz.nominal()? * 1e6 * window.horizontal.scale;
     Some(clock_hz / (axis::nominal_total(&window.horizontal)? * axis::nominal_total(&window.vertical)?))
 }
 
 /// Whether a frame rate is what the table leads one to expect.
-fn is_expected(hz: f64, window: &Window) -> bool {
+fn is_expected(hz: f64, window: &TimingTable) -> bool {
     let lines = axis::nominal_total(&window.vertical).unwrap_or(1.0);
     let stated = [window.frame_hz, window.line_khz.map(|khz| khz * 1000.0 / lines)].into_iter().find(Range::is_given);
     let (least, most) = stated.map_or(USUAL_HZ, |stated| stated.closed().limits());
@@ -144,7 +144,7 @@ fn explain_reading(file: &Format2, reading: Reading, assumed: &mut BTreeMap<Stri
 }
 
 /// What a factor of two in the frame rate may come from.
-fn channel_hint(window: &Window) -> &'static str {
+fn channel_hint(window: &TimingTable) -> &'static str {
     match (rate(window), window.horizontal.scale == 2.0) {
         (Some(hz), _) if is_expected(hz, window) => "",
         (Some(hz), true) if is_expected(hz / 2.0, window) => {
@@ -164,7 +164,7 @@ fn channel_hint(window: &Window) -> &'static str {
 }
 
 /// Compares the rates that the table gives with those that its other rows make.
-fn compare_rates(window: &mut Window, mistakes: &mut Mistakes) {
+fn compare_rates(window: &mut TimingTable, mistakes: &mut Mistakes) {
     let (typical, hint) = (window.typical, channel_hint(window));
     let hz = typical.refresh_hz();
     let line_khz = f64::from(typical.clock_khz) / f64::from(typical.htotal);
@@ -194,7 +194,7 @@ fn compare_rates(window: &mut Window, mistakes: &mut Mistakes) {
     }
 }
 
-pub fn window(file: &Format2, assumed: &mut BTreeMap<String, String>, mistakes: &mut Mistakes) -> Option<Window> {
+pub fn window(file: &Format2, assumed: &mut BTreeMap<String, String>, mistakes: &mut Mistakes) -> Option<TimingTable> {
     for (index, (name, figure, least, most)) in rows(file).into_iter().enumerate() {
         let (Some(figure), key) = (figure, format!("timing.{name}")) else { continue };
         super::row(&key, figure, least, most, mistakes);

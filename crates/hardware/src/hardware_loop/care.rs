@@ -1,22 +1,22 @@
 //! What is kept for the panel's long life: its heat, its still picture and its wear, and the light around it.
 
 use paneld_base::time::Time;
-use paneld_core::care::ambient::Ambient;
-use paneld_core::care::heat::{Heat, Verdict};
-use paneld_core::care::reading::Reading;
-use paneld_core::care::stillness::Stillness;
+use paneld_core::care::ambient::AmbientFilter;
+use paneld_core::care::heat::{HeatMonitor, HeatState};
+use paneld_core::care::reading::SensorReading;
+use paneld_core::care::stillness::StillnessMonitor;
 use paneld_core::care::wear::Wear;
 use paneld_core::config::HardwarePlan;
 use paneld_core::fault::Fault;
 
 use super::action::{Action, Next};
-use super::memory::Memory;
+use super::state::ControllerState;
 
-pub struct Upkeep {
-    heat: Option<Heat>,
+pub struct PanelCare {
+    heat: Option<HeatMonitor>,
     temperature_was_read: bool,
-    ambient: Option<Ambient>,
-    stillness: Stillness,
+    ambient: Option<AmbientFilter>,
+    stillness: StillnessMonitor,
     wear: Wear,
     worn_to: Time,
 }
@@ -28,53 +28,53 @@ pub struct Ceiling {
     pub was_due_all_along: bool,
 }
 
-impl Upkeep {
-    pub fn new(hardware: &HardwarePlan, memory: &Memory, wear: Wear, now: Time) -> Self {
+impl PanelCare {
+    pub fn new(hardware: &HardwarePlan, memory: &ControllerState, wear: Wear, now: Time) -> Self {
         Self {
-            heat: hardware.care.heat.map(|limits| Heat::new(limits, memory.heat, now)),
+            heat: hardware.care.heat.map(|limits| HeatMonitor::new(limits, memory.heat, now)),
             temperature_was_read: false,
             ambient: hardware
                 .care
                 .ambient_curve
                 .as_ref()
-                .map(|curve| Ambient::new(curve[..].into(), memory.ambient_level, now)),
-            stillness: Stillness::new(hardware.care.still_rule, hardware.care.image_sticking, memory.still),
+                .map(|curve| AmbientFilter::new(curve[..].into(), memory.ambient_level, now)),
+            stillness: StillnessMonitor::new(hardware.care.still_rule, hardware.care.image_sticking, memory.still),
             wear,
             worn_to: now,
         }
     }
 
-    pub fn retune(&mut self, hardware: &HardwarePlan, now: Time) {
+    pub fn reconfigure(&mut self, hardware: &HardwarePlan, now: Time) {
         (self.stillness.rule, self.stillness.remedy) = (hardware.care.still_rule, hardware.care.image_sticking);
         let heat = self.heat.take();
         self.heat = hardware
             .care
             .heat
-            .map(|limits| heat.unwrap_or_else(|| Heat::new(limits, Verdict::default(), now)).within(limits));
+            .map(|limits| heat.unwrap_or_else(|| HeatMonitor::new(limits, HeatState::default(), now)).within(limits));
         let mut ambient = self.ambient.take();
         self.ambient = hardware.care.ambient_curve.as_ref().map(|curve| {
-            let mut ambient = ambient.take().unwrap_or_else(|| Ambient::new([].into(), None, now));
+            let mut ambient = ambient.take().unwrap_or_else(|| AmbientFilter::new([].into(), None, now));
             ambient.curve = curve[..].into();
             ambient
         });
     }
 
-    pub fn ambient(&self) -> Option<&Ambient> {
+    pub fn ambient(&self) -> Option<&AmbientFilter> {
         self.ambient.as_ref()
     }
 
     /// Returns the share of the brightness that the light calls for.
-    pub fn watch_light(&mut self, reading: Option<&Reading>, now: Time) -> (f64, Next) {
+    pub fn watch_light(&mut self, reading: Option<&SensorReading>, now: Time) -> (f64, Next) {
         let Some(ambient) = &mut self.ambient else { return (1.0, Next::default()) };
         let fault = ambient.update(reading, now);
         (ambient.share(), Next::wake_at(ambient.awaited_until(now)).after(fault.map(Action::Report)))
     }
 
-    pub fn heat(&self) -> Option<&Heat> {
+    pub fn heat(&self) -> Option<&HeatMonitor> {
         self.heat.as_ref()
     }
 
-    pub fn verdict(&self) -> Verdict {
+    pub fn verdict(&self) -> HeatState {
         self.heat().map(|heat| heat.verdict).unwrap_or_default()
     }
 
@@ -84,10 +84,10 @@ impl Upkeep {
     }
 
     pub fn clear_heat(&mut self) {
-        self.heat.iter_mut().for_each(Heat::clear);
+        self.heat.iter_mut().for_each(HeatMonitor::clear);
     }
 
-    pub fn watch_heat(&mut self, reading: Option<&Reading>, now: Time) -> (Ceiling, Next) {
+    pub fn watch_heat(&mut self, reading: Option<&SensorReading>, now: Time) -> (Ceiling, Next) {
         let fault = self.heat.as_mut().and_then(|heat| heat.update(reading, now));
         let is_read = self.heat().is_some_and(|heat| heat.celsius.is_some());
         let was_due_all_along = is_read && !std::mem::replace(&mut self.temperature_was_read, true);
@@ -95,7 +95,7 @@ impl Upkeep {
         (Ceiling { level: self.verdict().ceiling, was_due_all_along }, next)
     }
 
-    pub fn stillness(&self) -> &Stillness {
+    pub fn stillness(&self) -> &StillnessMonitor {
         &self.stillness
     }
 

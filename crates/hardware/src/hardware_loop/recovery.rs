@@ -7,11 +7,11 @@ use std::time::Duration;
 use paneld_base::time::{Time, back_off};
 use paneld_core::config::HardwarePlan;
 use paneld_core::fault::{Fault, FaultKind};
-use paneld_core::power::{BySignal, Found, SignalSet};
+use paneld_core::power::{BySignal, ObservedLevel, SignalSet};
 
 use super::action::{Action, Next};
 use super::audit;
-use crate::board::job::{Blame, Claim, Device, Job, Survey};
+use crate::board::job::{BoardDevice, ClaimResult, DeviceFailure, Job, Survey};
 use crate::device::DeviceError;
 
 const FIRST_RETRY: Duration = Duration::from_millis(100);
@@ -27,7 +27,7 @@ const LONGEST_RETRY: Duration = Duration::from_secs(30);
 /// After this long without a failure, the next one is retried quickly again.
 const FORGIVEN_AFTER: Duration = Duration::from_secs(120);
 
-pub struct Outage {
+pub struct Recovery {
     retry_at: Option<Time>,
     cause: Option<Arc<str>>,
     failures: u32,
@@ -39,12 +39,12 @@ pub struct Outage {
     /// What keeps the first claim from working, while that is no fault yet.
     awaited: Option<Arc<str>>,
     /// How the claim went, while the survey that follows it is under way.
-    claim: Option<Result<(), Blame>>,
+    claim: Option<Result<(), DeviceFailure>>,
     /// None until the first claim.
     in_charge: Option<bool>,
 }
 
-impl Outage {
+impl Recovery {
     pub fn at_start(now: Time) -> Self {
         let (cause, failures, searches, is_searching, hopeful_until, awaited, claim, in_charge) = Default::default();
         Self {
@@ -116,13 +116,13 @@ impl Outage {
         self.searches = self.searches.saturating_add(1);
     }
 
-    fn survey_again(&mut self, (device, error): Blame, now: Time) -> Option<Fault> {
+    fn survey_again(&mut self, (device, error): DeviceFailure, now: Time) -> Option<Fault> {
         self.is_searching = false;
         self.search_later(now);
         self.blame(device.fault_kind(), &error)
     }
 
-    fn claim_again(&mut self, (device, error): Blame, now: Time) -> Option<Fault> {
+    fn claim_again(&mut self, (device, error): DeviceFailure, now: Time) -> Option<Fault> {
         self.is_searching = true;
         // Quick tries do not count towards giving up on a signal that cannot be read.
         if now < self.hopeful_until {
@@ -147,7 +147,7 @@ impl Outage {
 
     pub fn claimed(
         &mut self,
-        Claim { result, in_charge, .. }: Claim,
+        ClaimResult { result, in_charge, .. }: ClaimResult,
         standing: Standing,
         wired: SignalSet,
         now: Time,
@@ -155,7 +155,7 @@ impl Outage {
         (self.in_charge, self.awaited) = (Some(in_charge), None);
         // A panel that lacks one of its devices must come down. Any other trouble may pass, and
         // until it does a lit panel is best left alone.
-        let must_act = |(_, error): &Blame| (error.absent || standing.is_stopping) && !standing.has_adopted;
+        let must_act = |(_, error): &DeviceFailure| (error.absent || standing.is_stopping) && !standing.has_adopted;
         match result {
             Err(blame) if !(in_charge && must_act(&blame)) => self.claim_again(blame, now).map(Action::Report),
             result => {
@@ -177,24 +177,25 @@ impl Outage {
         is_stopping: bool,
         hardware: &HardwarePlan,
         now: Time,
-    ) -> (Option<BySignal<Found>>, Vec<Fault>) {
+    ) -> (Option<BySignal<ObservedLevel>>, Vec<Fault>) {
         let Some(claim) = self.claim.take() else { return (None, Vec::new()) };
         let patient = claim.is_ok() && !is_stopping && self.searches < PATIENT_SEARCHES;
         let (mut found, mut faults) = (BySignal::default(), Vec::new());
         for (signal, reading) in survey {
             found[signal] = match reading {
                 Ok(level) => level,
-                Err(error) if error.absent => Found::Off,
+                Err(error) if error.absent => ObservedLevel::Off,
                 Err(error) if patient => {
-                    return (None, Vec::from_iter(self.survey_again((Device::Of(signal), error), now)));
+                    return (None, Vec::from_iter(self.survey_again((BoardDevice::Of(signal), error), now)));
                 }
                 Err(error) => {
-                    faults.extend(self.blame(Device::Of(signal).fault_kind(), &error));
-                    Found::Unknown
+                    faults.extend(self.blame(BoardDevice::Of(signal).fault_kind(), &error));
+                    ObservedLevel::Unknown
                 }
             };
         }
-        let lost = hardware.power.order.iter().rfind(|&&signal| found[signal] == Found::Unknown && signal.is_line());
+        let lost =
+            hardware.power.order.iter().rfind(|&&signal| found[signal] == ObservedLevel::Unknown && signal.is_line());
         faults.extend(
             lost.filter(|_| self.cause.is_none())
                 .map(|&line| Fault::new(FaultKind::Gpio, audit::lost_output(line, hardware))),

@@ -2,20 +2,20 @@
 
 use paneld_base::geometry::Depth;
 
-use super::yuv::{Range, Video};
+use super::yuv::{SampleRange, YuvImage};
 use super::{Image, rgb10};
 
 const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Which rows are read.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Grain {
+pub enum Sampling {
     Fine = 1,
     Coarse = 32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Print {
+pub struct Fingerprint {
     pub sum: u64,
     /// No colour is above a sixteenth.
     pub is_black: bool,
@@ -26,10 +26,10 @@ fn mix(sum: u64, word: u64) -> u64 {
     (sum ^ word).wrapping_mul(ODD).rotate_left(29)
 }
 
-impl Print {
+impl Fingerprint {
     pub const EMPTY: Self = Self { sum: 0, is_black: true };
 
-    pub fn add_image(&mut self, image: Image, has_alpha: bool, grain: Grain) {
+    pub fn add_image(&mut self, image: Image, has_alpha: bool, grain: Sampling) {
         let (colours, light) = match image.depth {
             Depth::Eight => (0xff_ffff, 0xf0_f0f0),
             Depth::Ten => (rgb10(0x3ff, 0x3ff, 0x3ff), rgb10(0x3c0, 0x3c0, 0x3c0)),
@@ -39,8 +39,8 @@ impl Print {
         }
     }
 
-    pub fn add_video(&mut self, video: &Video, grain: Grain) {
-        let light = if video.colours.range == Range::Full { 0xf0f0_f0f0 } else { 0xe0e0_e0e0 };
+    pub fn add_video(&mut self, video: &YuvImage, grain: Sampling) {
+        let light = if video.colours.range == SampleRange::Full { 0xf0f0_f0f0 } else { 0xe0e0_e0e0 };
         for ((plane, extent), light) in video.planes.iter().zip(video.packing.planes(video.size)).zip([light, 0, 0]) {
             let rows = plane.bytes.chunks(plane.stride.max(1) as usize).take(extent.height as usize);
             for row in rows.step_by(grain as usize) {
@@ -73,13 +73,13 @@ mod tests {
     use paneld_base::geometry::Size;
 
     use super::*;
-    use crate::pixels::yuv::{Colours, Packing};
+    use crate::pixels::yuv::{YuvEncoding, YuvLayout};
 
     const SIZE: Size = Size::new(13, 6);
 
-    fn of(pixels: &[u32], stride: usize) -> Print {
-        let mut print = Print::EMPTY;
-        print.add_image(Image::new(pixels, stride, SIZE, Depth::Eight), false, Grain::Fine);
+    fn of(pixels: &[u32], stride: usize) -> Fingerprint {
+        let mut print = Fingerprint::EMPTY;
+        print.add_image(Image::new(pixels, stride, SIZE, Depth::Eight), false, Sampling::Fine);
         print
     }
 
@@ -98,10 +98,10 @@ mod tests {
 
     #[test]
     fn video_is_black_by_its_luma_and_changes_with_any_plane() {
-        for packing in [Packing::Nv12, Packing::I420] {
+        for packing in [YuvLayout::Nv12, YuvLayout::I420] {
             let of = |bytes: &[u8]| {
-                let mut print = Print::EMPTY;
-                print.add_video(&Video::packed(bytes, packing, SIZE, Colours::usual_for(SIZE)), Grain::Fine);
+                let mut print = Fingerprint::EMPTY;
+                print.add_video(&YuvImage::packed(bytes, packing, SIZE, YuvEncoding::usual_for(SIZE)), Sampling::Fine);
                 print
             };
             let black = [[16; 13 * 6].as_slice(), &[128; 2 * 7 * 3]].concat();

@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use paneld_base::time::Time;
-use paneld_core::care::heat::Verdict;
+use paneld_core::care::heat::HeatState;
 use paneld_core::care::stillness::StillDay;
-use paneld_core::power::det::Retries;
+use paneld_core::power::det::DetRetries;
 use paneld_core::power::dimmer::Dimmer;
 use paneld_protocol::checkpoint::{Checkpoint, Section};
 use serde::{Deserialize, Serialize};
 
-use super::lateness;
-use super::requests::Choices;
+use super::maxima;
+use super::requests::UserChoices;
 
 /// The still time changes all the time, and a crash may lose this much of it.
 const STILL_PERIOD: Duration = Duration::from_secs(20);
@@ -20,18 +20,18 @@ const STILL_PERIOD: Duration = Duration::from_secs(20);
 /// read this too, so it may only gain keys.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Memory {
-    pub choices: Option<Choices>,
+pub struct ControllerState {
+    pub choices: Option<UserChoices>,
     pub dimmer: Option<Dimmer>,
-    pub heat: Verdict,
+    pub heat: HeatState,
     /// In lux.
     pub ambient_level: Option<f64>,
-    pub det: Retries,
+    pub det: DetRetries,
     pub still: StillDay,
-    pub maxima: lateness::Record,
+    pub maxima: maxima::MaximaRecord,
 }
 
-impl Memory {
+impl ControllerState {
     /// Returns the default if no earlier process has written any.
     pub fn in_checkpoint(checkpoint: &Checkpoint) -> Self {
         Self::parse(&checkpoint.read(Section::Controller).unwrap_or_default())
@@ -43,22 +43,22 @@ impl Memory {
 }
 
 #[derive(Default)]
-pub struct Scribe {
-    written: Memory,
+pub struct CheckpointWriter {
+    written: ControllerState,
     still_due: Time,
     text: Vec<u8>,
 }
 
-impl Scribe {
+impl CheckpointWriter {
     /// The text to leave for the next process, if it has changed. `still` is asked only now and then.
     pub fn note(
         &mut self,
-        memory: Memory,
+        memory: ControllerState,
         still: impl FnOnce() -> StillDay,
         is_last: bool,
         now: Time,
     ) -> Option<&[u8]> {
-        let mut memory = Memory { still: self.written.still, ..memory };
+        let mut memory = ControllerState { still: self.written.still, ..memory };
         if now >= self.still_due || is_last {
             (memory.still, self.still_due) = (still(), now + STILL_PERIOD);
         }

@@ -3,11 +3,11 @@
 //! Brightness 0 asks only for the light to be off. If the sheet allows 180 ms from there to the end
 //! of the PWM, the PWM is in the light's fallout, and goes off too.
 
-use super::{Plan, Stage, closure, reachable};
+use super::{PowerPlan, PowerStage, closure, reachable};
 use crate::panel::rules;
 use crate::power::{BySignal, Level, Signal, SignalSet};
 
-pub fn work_out(plan: &mut Plan) {
+pub fn work_out(plan: &mut PowerPlan) {
     let is_foreign = plan.wiring.foreign_video;
     let mut direct = BySignal::from_fn(SignalSet::from);
     for rule in &plan.rules {
@@ -26,18 +26,18 @@ pub fn work_out(plan: &mut Plan) {
     let vital = if is_foreign { plan.lcd_power - Signal::VIDEO } else { plan.lcd_power | Signal::VIDEO };
     vital.iter().for_each(|signal| direct[signal] = plan.wired);
     plan.optional().iter().for_each(|pin| direct[pin] = pin.into());
-    plan.fallout = closure(direct);
+    plan.reset_group = closure(direct);
 
     let dark = plan.fallout_of(plan.lights);
     // A backlight supply that the sheet keeps on until the LCD is down stays on with it.
     let lcd = plan.wired - plan.backlight - plan.optional();
-    let unpowered = dark | plan.fallout_of(plan.backlight.filter(|signal| !plan.fallout[signal].meets(lcd)));
+    let unpowered = dark | plan.fallout_of(plan.backlight.filter(|signal| !plan.reset_group[signal].meets(lcd)));
     let off = enum_map::enum_map! {
-        Stage::Off => plan.wired,
-        Stage::Supplied => unpowered | plan.fallout[Signal::VIDEO],
-        Stage::Lcd => unpowered,
-        Stage::Dark => dark,
-        Stage::Lit => SignalSet::NONE,
+        PowerStage::Off => plan.wired,
+        PowerStage::Supplied => unpowered | plan.reset_group[Signal::VIDEO],
+        PowerStage::Lcd => unpowered,
+        PowerStage::Dark => dark,
+        PowerStage::Lit => SignalSet::NONE,
     };
     plan.stages = off.map(|_, off| plan.wired - plan.unselected - off);
 
@@ -46,6 +46,6 @@ pub fn work_out(plan: &mut Plan) {
         |signals: SignalSet| signals.iter().map(|signal| delayed[signal] | signal).collect::<SignalSet>();
     // If a maximum ties the video to the light, the modeset's own frame must do as the picture.
     plan.waits_for_picture =
-        Some(with_all_delayed(plan.strikers)).filter(|waiting| !waiting.has(Signal::VIDEO)).unwrap_or_default();
-    plan.waits_for_ceiling = with_all_delayed(plan.strikers | (plan.wired & Signal::DIMMING));
+        Some(with_all_delayed(plan.light_enables)).filter(|waiting| !waiting.has(Signal::VIDEO)).unwrap_or_default();
+    plan.waits_for_ceiling = with_all_delayed(plan.light_enables | (plan.wired & Signal::DIMMING));
 }

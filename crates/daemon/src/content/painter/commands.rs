@@ -4,34 +4,34 @@ use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
 use paneld_os::wake;
-use paneld_protocol::relay::{Capture, ToWayland};
+use paneld_protocol::relay::{CaptureRegion, ToWayland};
 
 use super::Painter;
-use crate::content::handle::Errand;
-use crate::content::screenshot::{self, Pose};
+use crate::content::handle::RenderCommand;
+use crate::content::screenshot::{self, ScreenshotSource};
 use crate::refusal::Refusal;
 
 impl Painter {
-    pub(super) fn run_errand(&mut self, errand: Errand) {
-        match errand {
-            Errand::Watch(orders) => {
-                self.sentry.take_orders(orders);
+    pub(super) fn run_errand(&mut self, command: RenderCommand) {
+        match command {
+            RenderCommand::Watch(orders) => {
+                self.content_monitor.take_orders(orders);
                 if self.shows_fallback {
                     self.redraw_all(false);
-                    self.shows_fallback = self.sentry.fallback().is_some();
+                    self.shows_fallback = self.content_monitor.fallback().is_some();
                 }
             }
-            Errand::MapTouch(map) => {
+            RenderCommand::MapTouch(map) => {
                 self.touch_map = map;
                 self.tell_peer(ToWayland::TouchMap(map));
             }
-            Errand::HandOver(touchscreen) => {
+            RenderCommand::HandOver(touchscreen) => {
                 if let Some(peer) = self.peer() {
                     peer.hand_over(touchscreen);
                 }
             }
-            Errand::Pose(reply) => drop(reply.send(self.pose())),
-            Errand::Captured(number, succeeded) => {
+            RenderCommand::Pose(reply) => drop(reply.send(self.pose())),
+            RenderCommand::Captured(number, succeeded) => {
                 self.captures_for_app = false;
                 self.tell_peer(ToWayland::Captured(number, succeeded));
             }
@@ -44,21 +44,22 @@ impl Painter {
         }
     }
 
-    fn pose(&mut self) -> Result<Pose, Refusal> {
+    fn pose(&mut self) -> Result<ScreenshotSource, Refusal> {
         let shown = self.screen.as_ref().zip(self.on_screen.as_ref()).filter(|_| self.cues.is_running());
         let (screen, buffer) = shown.ok_or_else(|| Refusal::Fault("the panel shows nothing".into()))?;
         let (layers, held) = (screen.expose(buffer)?, Arc::new(buffer.clone()));
         if buffer.is_imported() {
             self.posing = Arc::downgrade(&held);
         }
-        Ok(Pose { layers, size: self.size, held })
+        Ok(ScreenshotSource { layers, size: self.size, held })
     }
 
     /// One at a time.
-    pub(super) fn capture_for_app(&mut self, number: u32, capture: Capture, file: OwnedFd) {
-        let easel = self.easel.clone();
-        let shoot =
-            move || easel.send(Errand::Captured(number, screenshot::shoot(&easel, file, Some(capture)).is_ok()));
+    pub(super) fn capture_for_app(&mut self, number: u32, capture: CaptureRegion, file: OwnedFd) {
+        let render = self.render.clone();
+        let shoot = move || {
+            render.send(RenderCommand::Captured(number, screenshot::shoot(&render, file, Some(capture)).is_ok()))
+        };
         if !self.captures_for_app && wake::spawn("camera", shoot).is_ok() {
             self.captures_for_app = true;
         } else {

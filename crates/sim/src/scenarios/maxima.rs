@@ -2,7 +2,7 @@
 
 use paneld_core::fault::FaultKind;
 use paneld_core::power::{Level, Signal};
-use paneld_hardware::board::job::Device;
+use paneld_hardware::board::job::BoardDevice;
 use paneld_hardware::hardware_loop::snapshot::PowerState;
 use serde_json::json;
 
@@ -78,7 +78,7 @@ fn a_late_power_down_is_reported_and_goes_on() {
     rig.power(Level::Off);
     run_to(&mut rig, Signal::VIDEO, Level::Off);
     let until = rig.now() + ms(70);
-    rig.world().quirks.blocked_until[Device::Of(VDD)] = until;
+    rig.world().quirks.blocked_until[BoardDevice::Of(VDD)] = until;
     rig.run_until(PowerState::Off);
     assert_eq!(rig.details(), ["T5 (LVDS to VDD) took 70.0 ms; the panel allows 0 to 50 ms"]);
     assert!(!rig.trace().missed[0].in_power_up && rig.trace().power_down.intervals.iter().any(|own| !own.met));

@@ -4,13 +4,13 @@
 //! power-down has none, and goes on.
 
 use paneld_base::time::Time;
-use paneld_core::config::care::OnMiss;
+use paneld_core::config::care::MissedMaximumPolicy;
 use paneld_core::fault::{Fault, FaultKind};
 use paneld_core::panel::rules::{Edge, Rule};
-use paneld_core::power::maxima::{Miss, Race};
-use paneld_core::power::plan::Plan;
+use paneld_core::power::maxima::{MissedMaximum, RunningMaximum};
+use paneld_core::power::plan::PowerPlan;
 use paneld_core::power::sequencer::Sequencer;
-use paneld_core::power::{BySignal, Found, Level};
+use paneld_core::power::{BySignal, Level, ObservedLevel};
 use serde::{Deserialize, Serialize};
 
 /// After this many in a row a late power-up stands, since a driver that is always late must not keep the sign dark.
@@ -21,31 +21,31 @@ const MOST_SHOWN: usize = 4;
 /// What crosses a crash.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Record {
+pub struct MaximaRecord {
     missed: u64,
-    races: [Option<Race>; MOST_RACES],
+    races: [Option<RunningMaximum>; MOST_RACES],
 }
 
 /// The latest come last.
-pub type Misses = [Option<Miss>; MOST_SHOWN];
+pub type Misses = [Option<MissedMaximum>; MOST_SHOWN];
 
-pub struct Lateness {
+pub struct MaximaMonitor {
     /// Its races are those that an earlier process left open.
-    record: Record,
+    record: MaximaRecord,
     latest: Misses,
     repeats: u32,
     /// The present power-up has a miss that was not made good.
     is_flawed: bool,
 }
 
-impl Lateness {
-    pub fn new(record: Record) -> Self {
+impl MaximaMonitor {
+    pub fn new(record: MaximaRecord) -> Self {
         Self { record, latest: Misses::default(), repeats: 0, is_flawed: false }
     }
 
-    pub fn record(&self, sequencer: &Sequencer, now: Time) -> Record {
+    pub fn record(&self, sequencer: &Sequencer, now: Time) -> MaximaRecord {
         let mut races = self.record.races.into_iter().flatten().chain(sequencer.races(now));
-        Record { races: std::array::from_fn(|_| races.next()), ..self.record }
+        MaximaRecord { races: std::array::from_fn(|_| races.next()), ..self.record }
     }
 
     pub fn missed(&self) -> u64 {
@@ -66,7 +66,7 @@ impl Lateness {
         }
     }
 
-    fn note(&mut self, miss: Miss, text: Option<String>) -> Option<Fault> {
+    fn note(&mut self, miss: MissedMaximum, text: Option<String>) -> Option<Fault> {
         self.record.missed = self.record.missed.saturating_add(1);
         self.latest.rotate_left(1);
         self.latest[MOST_SHOWN - 1] = Some(miss);
@@ -74,43 +74,54 @@ impl Lateness {
     }
 
     /// Takes the power-up back, if that is wanted and may help.
-    pub fn answer(&mut self, miss: Miss, policy: OnMiss, sequencer: &mut Sequencer) -> Option<Fault> {
+    pub fn answer(
+        &mut self,
+        miss: MissedMaximum,
+        policy: MissedMaximumPolicy,
+        sequencer: &mut Sequencer,
+    ) -> Option<Fault> {
         let plan = sequencer.plan();
         let (rule, text) = (miss.race.rule(plan)?.clone(), miss.describe(plan, "took")?);
         // A compositor's video cannot be stopped, so the LCD must stay up.
         let is_ours = |edge: Edge| !plan.wiring.foreign_video || plan.backlight.has(edge.signal);
         let has_way_back = rule.to.level == Level::On && is_ours(rule.from) && is_ours(rule.to);
-        let remedy = if !has_way_back || policy == OnMiss::Report || sequencer.is_condemned(rule.from.signal) {
-            ""
-        } else if self.repeats < MOST_REPEATS {
-            self.repeats += 1;
-            sequencer.take_back(&rule);
-            "; going back in order, to try again"
-        } else {
-            self.is_flawed = true;
-            "; trying again did not help, so the power-up stands"
-        };
+        let remedy =
+            if !has_way_back || policy == MissedMaximumPolicy::Report || sequencer.is_condemned(rule.from.signal) {
+                ""
+            } else if self.repeats < MOST_REPEATS {
+                self.repeats += 1;
+                sequencer.take_back(&rule);
+                "; going back in order, to try again"
+            } else {
+                self.is_flawed = true;
+                "; trying again did not help, so the power-up stands"
+            };
         self.note(miss, Some(text + remedy))
     }
 
     /// Judges what an earlier process left running. Adoption itself takes an unfinished power-up back.
-    pub fn adopt(&mut self, found: &BySignal<Found>, plan: &Plan, now: Time) -> Vec<Fault> {
+    pub fn adopt(&mut self, found: &BySignal<ObservedLevel>, plan: &PowerPlan, now: Time) -> Vec<Fault> {
         let is_open = |rule: &Rule| {
             let other = Level::from(rule.to.level == Level::Off);
             found[rule.from.signal] != other.into() && found[rule.to.signal] == other.into()
         };
         self.record.races.iter_mut().for_each(|race| _ = race.take_if(|race| !race.rule(plan).is_some_and(is_open)));
-        let is_over = |race: Race, rule: &Rule| rule.to.level == Level::On || race.judge(plan, now).is_some();
+        let is_over = |race: RunningMaximum, rule: &Rule| rule.to.level == Level::On || race.judge(plan, now).is_some();
         self.end_inherited(is_over, plan, now)
     }
 
     /// The same for a power-down's maximum that had time left. A power-up ends it too.
-    pub fn switched(&mut self, edge: Edge, plan: &Plan, at: Time) -> Vec<Fault> {
+    pub fn switched(&mut self, edge: Edge, plan: &PowerPlan, at: Time) -> Vec<Fault> {
         self.end_inherited(|_, rule| rule.to == edge || edge.level == Level::On, plan, at)
     }
 
-    fn end_inherited(&mut self, is_over: impl Fn(Race, &Rule) -> bool, plan: &Plan, at: Time) -> Vec<Fault> {
-        let is_over = |race: &mut Race| race.rule(plan).is_none_or(|rule| is_over(*race, rule));
+    fn end_inherited(
+        &mut self,
+        is_over: impl Fn(RunningMaximum, &Rule) -> bool,
+        plan: &PowerPlan,
+        at: Time,
+    ) -> Vec<Fault> {
+        let is_over = |race: &mut RunningMaximum| race.rule(plan).is_none_or(|rule| is_over(*race, rule));
         let ended = self.record.races.each_mut().map(|race| race.take_if(is_over));
         let misses = ended.into_iter().flatten().filter_map(|race| race.judge(plan, at));
         misses
