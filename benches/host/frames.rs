@@ -73,7 +73,7 @@ pub fn copies() {
 /// Each conversion alternates with libyuv's, both of BT.601 in limited range.
 #[allow(unsafe_code)]
 pub fn yuv() {
-    use pixels::yuv::{Colours, Packing, Video};
+    use pixels::yuv::{YuvEncoding, YuvImage, YuvLayout};
     #[link(name = "yuv")]
     unsafe extern "C" {
         fn NV12ToARGB(
@@ -100,11 +100,11 @@ pub fn yuv() {
         ) -> i32;
     }
     let (screen, mut buffers) = (Size::new(1920, 1080), [0; 3].map(|_| vec![1u32; 1920 * 1080]));
-    for (what, packing) in [("NV12 to XRGB", Packing::Nv12), ("I420 to XRGB", Packing::I420)] {
-        let planes = support::video::Colours(support::video::BT601, false)
-            .planes(&Picture::photo(1920, 1080), packing == Packing::Nv12);
+    for (what, packing) in [("NV12 to XRGB", YuvLayout::Nv12), ("I420 to XRGB", YuvLayout::I420)] {
+        let planes = support::video::YuvEncoding(support::video::BT601, false)
+            .planes(&Picture::photo(1920, 1080), packing == YuvLayout::Nv12);
         let (bytes, mut ours, mut theirs) = (planes.concat(), vec![], vec![]);
-        let video = Video::packed(&bytes, packing, screen, Colours::usual_for(Size::default()));
+        let video = YuvImage::packed(&bytes, packing, screen, YuvEncoding::usual_for(Size::default()));
         let [y, u, v] = video.planes.map(|plane| plane.bytes.as_ptr());
         for round in (0..600).step_by(2) {
             let mut target =
@@ -114,8 +114,8 @@ pub fn yuv() {
             // SAFETY: each plane and the target have the size that is stated.
             let convert = || unsafe {
                 match packing {
-                    Packing::Nv12 => NV12ToARGB(y, 1920, u, 1920, argb, 7680, 1920, 1080),
-                    Packing::I420 => I420ToARGB(y, 1920, u, 960, v, 960, argb, 7680, 1920, 1080),
+                    YuvLayout::Nv12 => NV12ToARGB(y, 1920, u, 1920, argb, 7680, 1920, 1080),
+                    YuvLayout::I420 => I420ToARGB(y, 1920, u, 960, v, 960, argb, 7680, 1920, 1080),
                 }
             };
             theirs.push(milliseconds(|| assert_eq!(convert(), 0)));

@@ -33,7 +33,7 @@ impl Painter {
         }
         match claim {
             Some(ScreenClaim::NewWindow) => {
-                drop(self.render.offer(self.render.reserve(), SourceOffer::App { newest: true }))
+                self.render.offer(self.render.reserve(), SourceOffer::App { newest: true });
             }
             Some(ScreenClaim::Resumed) => self.render.resume_app(),
             None => {}
