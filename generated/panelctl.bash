@@ -34,6 +34,9 @@ _panelctl() {
             panelctl,local-dimming)
                 cmd="panelctl__subcmd__local__subcmd__dimming"
                 ;;
+            panelctl,log-level)
+                cmd="panelctl__subcmd__log__subcmd__level"
+                ;;
             panelctl,metrics)
                 cmd="panelctl__subcmd__metrics"
                 ;;
@@ -87,6 +90,9 @@ _panelctl() {
                 ;;
             panelctl__subcmd__help,local-dimming)
                 cmd="panelctl__subcmd__help__subcmd__local__subcmd__dimming"
+                ;;
+            panelctl__subcmd__help,log-level)
+                cmd="panelctl__subcmd__help__subcmd__log__subcmd__level"
                 ;;
             panelctl__subcmd__help,metrics)
                 cmd="panelctl__subcmd__help__subcmd__metrics"
@@ -191,7 +197,7 @@ _panelctl() {
 
     case "${cmd}" in
         panelctl)
-            opts="-h -V --user --session --system --help --version status power brightness det clear-fault pattern show play app screenshot watch trace metrics local-dimming reset-wear sleep simulate help"
+            opts="-h -V --user --session --system --help --version status power brightness det clear-fault pattern show play app screenshot log-level watch trace metrics local-dimming reset-wear sleep simulate help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -265,7 +271,7 @@ _panelctl() {
             return 0
             ;;
         panelctl__subcmd__help)
-            opts="status power brightness det clear-fault pattern show play app screenshot watch trace metrics local-dimming reset-wear sleep simulate help"
+            opts="status power brightness det clear-fault pattern show play app screenshot log-level watch trace metrics local-dimming reset-wear sleep simulate help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -349,6 +355,20 @@ _panelctl() {
             return 0
             ;;
         panelctl__subcmd__help__subcmd__local__subcmd__dimming)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        panelctl__subcmd__help__subcmd__log__subcmd__level)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
@@ -616,6 +636,20 @@ _panelctl() {
             ;;
         panelctl__subcmd__local__subcmd__dimming)
             opts="-h --user --session --system --help off on"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        panelctl__subcmd__log__subcmd__level)
+            opts="-h --user --session --system --help err warning info debug trace"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0

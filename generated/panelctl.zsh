@@ -136,6 +136,16 @@ _arguments "${_arguments_options[@]}" : \
 ':file -- The file, or - for standard output:_files' \
 && ret=0
 ;;
+(log-level)
+_arguments "${_arguments_options[@]}" : \
+'--session[Use only the session bus, where \`paneld --simulate\` is]' \
+'--user[Use only the session bus, where \`paneld --simulate\` is]' \
+'(--session)--system[Use only the system bus \[default\: the system bus, or else the session bus\]]' \
+'-h[Print help]' \
+'--help[Print help]' \
+'::level -- debug adds each decision and edge, and trace each job and frame:(err warning info debug trace)' \
+&& ret=0
+;;
 (watch)
 _arguments "${_arguments_options[@]}" : \
 '--session[Use only the session bus, where \`paneld --simulate\` is]' \
@@ -373,6 +383,10 @@ _arguments "${_arguments_options[@]}" : \
 _arguments "${_arguments_options[@]}" : \
 && ret=0
 ;;
+(log-level)
+_arguments "${_arguments_options[@]}" : \
+&& ret=0
+;;
 (watch)
 _arguments "${_arguments_options[@]}" : \
 && ret=0
@@ -463,6 +477,7 @@ _panelctl_commands() {
 'play:Play raw video frames, and wait for their end' \
 'app:Give the screen back to the newest Wayland app' \
 'screenshot:Save what the panel shows as a PNG' \
+'log-level:Print or set how much the daemon logs, until it restarts' \
 'watch:Print each change and each fault as it happens' \
 'trace:Print the last power-up and power-down as measured' \
 'metrics:Print the status in Prometheus'\''s text format' \
@@ -507,6 +522,7 @@ _panelctl__subcmd__help_commands() {
 'play:Play raw video frames, and wait for their end' \
 'app:Give the screen back to the newest Wayland app' \
 'screenshot:Save what the panel shows as a PNG' \
+'log-level:Print or set how much the daemon logs, until it restarts' \
 'watch:Print each change and each fault as it happens' \
 'trace:Print the last power-up and power-down as measured' \
 'metrics:Print the status in Prometheus'\''s text format' \
@@ -547,6 +563,11 @@ _panelctl__subcmd__help__subcmd__help_commands() {
 _panelctl__subcmd__help__subcmd__local-dimming_commands() {
     local commands; commands=()
     _describe -t commands 'panelctl help local-dimming commands' commands "$@"
+}
+(( $+functions[_panelctl__subcmd__help__subcmd__log-level_commands] )) ||
+_panelctl__subcmd__help__subcmd__log-level_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl help log-level commands' commands "$@"
 }
 (( $+functions[_panelctl__subcmd__help__subcmd__metrics_commands] )) ||
 _panelctl__subcmd__help__subcmd__metrics_commands() {
@@ -649,6 +670,11 @@ _panelctl__subcmd__help__subcmd__watch_commands() {
 _panelctl__subcmd__local-dimming_commands() {
     local commands; commands=()
     _describe -t commands 'panelctl local-dimming commands' commands "$@"
+}
+(( $+functions[_panelctl__subcmd__log-level_commands] )) ||
+_panelctl__subcmd__log-level_commands() {
+    local commands; commands=()
+    _describe -t commands 'panelctl log-level commands' commands "$@"
 }
 (( $+functions[_panelctl__subcmd__metrics_commands] )) ||
 _panelctl__subcmd__metrics_commands() {

@@ -101,7 +101,7 @@ pub fn yuv() {
     }
     let (screen, mut buffers) = (Size::new(1920, 1080), [0; 3].map(|_| vec![1u32; 1920 * 1080]));
     for (what, packing) in [("NV12 to XRGB", YuvLayout::Nv12), ("I420 to XRGB", YuvLayout::I420)] {
-        let planes = support::video::YuvEncoding(support::video::BT601, false)
+        let planes = support::video::Colours(support::video::BT601, false)
             .planes(&Picture::photo(1920, 1080), packing == YuvLayout::Nv12);
         let (bytes, mut ours, mut theirs) = (planes.concat(), vec![], vec![]);
         let video = YuvImage::packed(&bytes, packing, screen, YuvEncoding::usual_for(Size::default()));

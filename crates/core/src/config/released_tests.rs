@@ -30,7 +30,7 @@ fn assert_understood(written: &Value, understood: &Value, key: &str) {
 }
 
 fn assert_file_understood(path: &Path, understood: Value) {
-    let written = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+    let written = serde_json::from_slice(&(LOADER.read)(path, usize::MAX).unwrap()).unwrap();
     assert_understood(&written, &understood, &path.display().to_string());
 }
 

@@ -22,11 +22,13 @@ pub struct Reader<'a, T> {
     pub due: Option<Time>,
 }
 
-impl<T> Inbox<T> {
-    pub fn new() -> Self {
+impl<T> Default for Inbox<T> {
+    fn default() -> Self {
         Self { latest: Mailbox::default(), is_polled: AtomicBool::new(false) }
     }
+}
 
+impl<T> Inbox<T> {
     /// Returns whether the loop has to be woken to see it soon.
     pub fn put(&self, requests: T) -> bool {
         self.latest.put(requests);
@@ -56,7 +58,7 @@ mod tests {
 
     #[test]
     fn requests_are_gathered_only_while_time_is_short_and_the_last_is_never_lost() {
-        let (inbox, at) = (Inbox::new(), |ms| Time(Duration::from_millis(ms)));
+        let (inbox, at) = (Inbox::default(), |ms| Time(Duration::from_millis(ms)));
         let mut reader = inbox.reader();
         assert_eq!((inbox.put(1), reader.fetch(false, at(0)), reader.due), (true, Some(1), None));
         assert_eq!((inbox.put(2), reader.fetch(true, at(1)), reader.due), (true, Some(2), Some(at(26))));

@@ -40,7 +40,7 @@ pub struct LoopChannels {
 
 impl LoopChannels {
     pub fn new() -> io::Result<Self> {
-        let (requests, (snapshots, has_finished)) = (Inbox::new(), Default::default());
+        let (requests, (snapshots, has_finished)) = (Inbox::default(), Default::default());
         Ok(Self { requests, snapshots, faults: BoundedQueue::new(MOST_FAULTS), has_finished, news: Waker::new()? })
     }
 }
@@ -108,7 +108,7 @@ pub fn power_down(
     // The panel must come down even if this fails.
     let _ = memory_lock::lock();
     let run = move || {
-        drive(&mut controller, &Inbox::new(), |_| ());
+        drive(&mut controller, &Inbox::default(), |_| ());
         controller.take_faults().collect()
     };
     wake::spawn("hardware", run)?.join().map_err(|_| io::Error::other("the hardware loop has failed"))
