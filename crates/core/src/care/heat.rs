@@ -46,12 +46,12 @@ pub struct HeatMonitor {
     /// None before the first reading, and while the sensor has failed.
     pub celsius: Option<f64>,
     pub failure: Option<Arc<str>>,
-    pub verdict: HeatState,
+    pub state: HeatState,
 }
 
 impl HeatMonitor {
-    pub fn new(limits: HeatLimits, verdict: HeatState, now: Time) -> Self {
-        Self { limits, heard_at: now, celsius: None, failure: None, verdict }
+    pub fn new(limits: HeatLimits, state: HeatState, now: Time) -> Self {
+        Self { limits, heard_at: now, celsius: None, failure: None, state }
     }
 
     /// Until when the first reading is waited for, if it still is.
@@ -60,14 +60,14 @@ impl HeatMonitor {
         (self.celsius.is_none() && self.failure.is_none() && now < until).then_some(until)
     }
 
-    /// Drops a verdict that no reading can lift any more.
+    /// Drops a state that no reading can lift any more.
     pub fn clear(&mut self) {
         if self.failure.is_some() {
-            self.verdict = HeatState::default();
+            self.state = HeatState::default();
         }
     }
 
-    pub fn within(self, limits: HeatLimits) -> Self {
+    pub fn with_limits(self, limits: HeatLimits) -> Self {
         Self { limits, ..self }
     }
 
@@ -95,18 +95,18 @@ impl HeatMonitor {
 
     fn judge(&mut self, celsius: f64) -> Option<Fault> {
         let HeatLimits { cold, hot, derate, hysteresis } = self.limits;
-        let (was_hot, was_cold) = (self.verdict.too_hot, self.verdict.too_cold);
+        let (was_hot, was_cold) = (self.state.too_hot, self.state.too_cold);
         (self.celsius, self.failure) = (Some(celsius), None);
-        self.verdict.too_hot = celsius > if was_hot { hot - hysteresis } else { hot };
-        self.verdict.too_cold = celsius < if was_cold { cold + COLD_HYSTERESIS_C } else { cold };
+        self.state.too_hot = celsius > if was_hot { hot - hysteresis } else { hot };
+        self.state.too_cold = celsius < if was_cold { cold + COLD_HYSTERESIS_C } else { cold };
         let headroom = if derate > 0.0 { (hot - celsius) / derate } else { 1.0 };
-        self.verdict.ceiling = 1.0 + 99.0 * headroom.clamp(0.0, 1.0);
-        if self.verdict.too_hot && !was_hot {
+        self.state.ceiling = 1.0 + 99.0 * headroom.clamp(0.0, 1.0);
+        if self.state.too_hot && !was_hot {
             let back = hot - hysteresis;
             let detail = format!("{celsius} °C is above the limit of {hot} °C; the panel is off until {back} °C");
             return Some(Fault::new(FaultKind::Heat, detail));
         }
-        (self.verdict.too_cold && !was_cold).then(|| {
+        (self.state.too_cold && !was_cold).then(|| {
             Fault::new(FaultKind::Cold, format!("{celsius} °C is below the panel's range, which starts at {cold} °C"))
         })
     }
@@ -134,7 +134,7 @@ mod tests {
         let mut heat = ambient();
         for (celsius, ceiling) in [(45.0, 100.0), (47.5, 50.5), (50.0, 1.0)] {
             assert_eq!(read(&mut heat, Ok(celsius)), None);
-            assert_eq!((heat.verdict.ceiling, heat.verdict.too_hot), (ceiling, false));
+            assert_eq!((heat.state.ceiling, heat.state.too_hot), (ceiling, false));
         }
     }
 
@@ -143,9 +143,9 @@ mod tests {
         let mut heat = ambient();
         assert_eq!(read(&mut heat, Ok(50.5)), Some(FaultKind::Heat));
         assert_eq!(read(&mut heat, Ok(45.5)), None);
-        assert!(heat.verdict.too_hot);
+        assert!(heat.state.too_hot);
         read(&mut heat, Ok(45.0));
-        assert!(!heat.verdict.too_hot);
+        assert!(!heat.state.too_hot);
     }
 
     #[test]
@@ -162,7 +162,7 @@ mod tests {
             read(&mut heat, Ok(70.0));
             assert_eq!(read(&mut heat, failure), Some(FaultKind::Sensor));
             assert_eq!(read(&mut heat, failure), None);
-            assert_eq!((heat.celsius, heat.verdict.too_hot), (None, true));
+            assert_eq!((heat.celsius, heat.state.too_hot), (None, true));
         }
     }
 

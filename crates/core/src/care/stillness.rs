@@ -13,7 +13,7 @@ use crate::panel::profile::StillRule;
 const STILL_AFTER: Duration = Duration::from_secs(10);
 const QUARTER_HOUR: Duration = Duration::from_secs(15 * 60);
 const QUARTERS_A_DAY: usize = 96;
-/// The P650HVN05.1's figures, for a remedy on a panel whose datasheet has none.
+/// The P650HVN05.1's figures, for a policy on a panel whose datasheet has none.
 const USUAL_RULE: StillRule = StillRule { minutes: 5.0, motion_seconds: 10.0, hours_a_day: 20.0 };
 
 keywords! {
@@ -55,7 +55,7 @@ pub struct StillDay {
 
 pub struct StillnessMonitor {
     pub rule: Option<StillRule>,
-    pub remedy: StickingPolicy,
+    pub policy: StickingPolicy,
     /// Since when the picture has stood, while the LCD runs.
     since: Option<Time>,
     counted_to: Time,
@@ -63,16 +63,16 @@ pub struct StillnessMonitor {
     /// Still time in each of the last day's quarter hours, as a ring.
     quarters: [Duration; QUARTERS_A_DAY],
     quarter: u64,
-    relief: StickingAction,
+    action: StickingAction,
     times: StillTimes,
 }
 
 impl StillnessMonitor {
-    pub fn new(rule: Option<StillRule>, remedy: StickingPolicy, day: StillDay) -> Self {
-        let (since, counted_to, relieved_at, relief) = Default::default();
+    pub fn new(rule: Option<StillRule>, policy: StickingPolicy, day: StillDay) -> Self {
+        let (since, counted_to, relieved_at, action) = Default::default();
         let quarters = std::array::from_fn(|quarter| Duration::from_secs(day.seconds.as_flattened()[quarter].into()));
         let times = StillTimes { last_day: quarters.iter().sum(), too_much: day.too_much, ..StillTimes::default() };
-        Self { rule, remedy, since, counted_to, relieved_at, quarters, quarter: day.quarter, relief, times }
+        Self { rule, policy, since, counted_to, relieved_at, quarters, quarter: day.quarter, action, times }
     }
 
     pub fn day(&self) -> StillDay {
@@ -85,7 +85,7 @@ impl StillnessMonitor {
 
     pub fn picture_changed(&mut self, now: Time) {
         self.count(now);
-        (self.since, self.relief) = (Some(now), StickingAction::default());
+        (self.since, self.action) = (Some(now), StickingAction::default());
     }
 
     fn count(&mut self, now: Time) {
@@ -102,21 +102,21 @@ impl StillnessMonitor {
 
     pub fn update(&mut self, lcd_running: bool, now: Time) -> Option<Fault> {
         self.count(now);
-        if !lcd_running || self.relief.interlude.is_some_and(|end| now >= end) {
-            self.relief.interlude = None;
+        if !lcd_running || self.action.interlude.is_some_and(|end| now >= end) {
+            self.action.interlude = None;
         }
-        if self.remedy != StickingPolicy::Shift {
-            self.relief.shifts = 0;
+        if self.policy != StickingPolicy::Shift {
+            self.action.shifts = 0;
         }
-        let standing = lcd_running && self.relief.interlude.is_none();
+        let standing = lcd_running && self.action.interlude.is_none();
         self.since = standing.then(|| self.since.unwrap_or(now));
         if self.relief_due().is_some_and(|due| now >= due) {
             self.relieved_at = now;
-            if self.remedy == StickingPolicy::Motion {
+            if self.policy == StickingPolicy::Motion {
                 let motion = Duration::from_secs_f64(self.rule.unwrap_or(USUAL_RULE).motion_seconds);
-                (self.since, self.relief.interlude) = (None, Some(now + motion));
+                (self.since, self.action.interlude) = (None, Some(now + motion));
             } else {
-                self.relief.shifts = self.relief.shifts.wrapping_add(1);
+                self.action.shifts = self.action.shifts.wrapping_add(1);
             }
         }
         self.judge(now)
@@ -128,7 +128,7 @@ impl StillnessMonitor {
             (self.since.map(|since| now - since).unwrap_or_default(), self.quarters.iter().sum());
         self.times = StillTimes { now: standing, last_day, too_long: false, too_much: false };
         let StillRule { minutes, motion_seconds, hours_a_day } = self.rule?;
-        self.times.too_long = self.remedy == StickingPolicy::Report && standing.as_secs_f64() > minutes * 60.0;
+        self.times.too_long = self.policy == StickingPolicy::Report && standing.as_secs_f64() > minutes * 60.0;
         // The oldest quarter hour leaves all at once, which must not raise the warning anew.
         let slack = if before.too_much { QUARTER_HOUR } else { Duration::ZERO };
         self.times.too_much = (last_day + slack).as_secs_f64() > hours_a_day * 3600.0;
@@ -147,16 +147,16 @@ impl StillnessMonitor {
     }
 
     fn relief_due(&self) -> Option<Time> {
-        let since = self.since.filter(|_| self.remedy != StickingPolicy::Report)?;
+        let since = self.since.filter(|_| self.policy != StickingPolicy::Report)?;
         Some(since.max(self.relieved_at) + Duration::from_secs_f64(self.rule.unwrap_or(USUAL_RULE).minutes * 60.0))
     }
 
     pub fn deadline(&self) -> Option<Time> {
-        self.relief.interlude.or(self.relief_due())
+        self.action.interlude.or(self.relief_due())
     }
 
-    pub fn relief(&self) -> StickingAction {
-        self.relief
+    pub fn action(&self) -> StickingAction {
+        self.action
     }
 
     pub fn times(&self) -> StillTimes {

@@ -14,7 +14,7 @@ pub struct Wear {
 }
 
 impl Wear {
-    pub fn pass(&mut self, span: Duration, powered: bool, lit: bool) {
+    pub fn add_time(&mut self, span: Duration, powered: bool, lit: bool) {
         self.panel_seconds += if powered { span.as_secs_f64() } else { 0.0 };
         self.backlight_seconds += if lit { span.as_secs_f64() } else { 0.0 };
     }

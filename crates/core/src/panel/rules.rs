@@ -70,7 +70,7 @@ pub fn span(ms: f64) -> Duration {
 
 impl Rule {
     /// From a power-down to the next power-up.
-    pub fn is_rest(&self) -> bool {
+    pub fn is_minimum_off_time(&self) -> bool {
         (self.from.level, self.to.level) == (Level::Off, Level::On)
     }
 

@@ -79,7 +79,7 @@ pub fn must_power_off(plan: &PowerPlan, starts: &BySignal<Start>, goal: Goal) ->
     }
     // An LCD is not left powered without video for longer than it must be.
     starts_afresh |= off.has(Signal::VIDEO) && !(plan.wired - off).is_empty() && !plan.wiring.foreign_video;
-    plan.fallout_of(causes)
+    plan.reset_group_of(causes)
         | (with(Start::On) & plan.unselected)
-        | if starts_afresh { plan.above_the_floor() } else { SignalSet::NONE }
+        | if starts_afresh { plan.power_down_set() } else { SignalSet::NONE }
 }

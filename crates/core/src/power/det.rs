@@ -50,7 +50,8 @@ pub struct DetSettings {
 pub enum DetResponse {
     Reported,
     Retry { attempt: u32, of: u32, after: Duration },
-    Rest { retries: u32 },
+    #[serde(rename = "Rest")]
+    Latched { retries: u32 },
 }
 
 impl std::fmt::Display for DetResponse {
@@ -61,7 +62,7 @@ impl std::fmt::Display for DetResponse {
             Self::Retry { attempt, of, after } => {
                 write!(f, "the backlight is off for {after:?} before retry {attempt} of {of}")
             }
-            Self::Rest { retries } => write!(f, "after {retries} retries the backlight stays off until ClearFault"),
+            Self::Latched { retries } => write!(f, "after {retries} retries the backlight stays off until ClearFault"),
         }
     }
 }
@@ -191,7 +192,7 @@ impl DetMonitor {
             self.retries.used += 1;
             (DetResponse::Retry { attempt: self.retries.used, of: retries, after }, Some(now + after))
         } else {
-            (DetResponse::Rest { retries }, None)
+            (DetResponse::Latched { retries }, None)
         };
         self.retries.hold = Some((response, until));
         response

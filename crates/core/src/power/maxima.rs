@@ -17,7 +17,7 @@ pub struct RunningMaximum {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct MissedMaximum {
-    pub race: RunningMaximum,
+    pub maximum: RunningMaximum,
     pub at: Time,
     /// The longest that it can have taken.
     pub ms: f64,
@@ -30,17 +30,17 @@ impl RunningMaximum {
     }
 
     /// The miss, if it has not ended before `at`.
-    pub fn judge(self, plan: &PowerPlan, at: Time) -> Option<MissedMaximum> {
+    pub fn missed_at(self, plan: &PowerPlan, at: Time) -> Option<MissedMaximum> {
         let Rule { limit, ramp, .. } = self.rule(plan)?;
         let ms = to_ms(at - (self.since + *ramp));
-        (ms > limit.max? && !limit.allows(ms)).then_some(MissedMaximum { race: self, at, ms })
+        (ms > limit.max? && !limit.allows(ms)).then_some(MissedMaximum { maximum: self, at, ms })
     }
 }
 
 impl MissedMaximum {
     /// `how` stands before the time.
     pub fn describe(&self, plan: &PowerPlan, how: &str) -> Option<String> {
-        let Rule { symbol, from, to, limit, .. } = self.race.rule(plan)?;
+        let Rule { symbol, from, to, limit, .. } = self.maximum.rule(plan)?;
         let (from, to) = (plan.name(from.signal), plan.name(to.signal));
         let symbol = if symbol.is_empty() { "the interval" } else { symbol };
         Some(format!("{symbol} ({from} to {to}) {how} {:.1} ms; the panel allows {limit}", self.ms))

@@ -186,7 +186,7 @@ impl Sequencer {
     fn drop_what_is_called_off(&mut self, goal: Goal) {
         for signal in (self.awaited() & (self.at(Level::Off) - self.wanted(goal))).iter() {
             let owed_to = std::mem::take(&mut self.histories[signal].owed_to);
-            self.must_power_off |= self.plan.fallout_of((owed_to - goal.signals(&self.plan)) | signal);
+            self.must_power_off |= self.plan.reset_group_of((owed_to - goal.signals(&self.plan)) | signal);
         }
         if (self.must_power_off - self.at(Level::Off)).is_empty() {
             self.must_power_off = SignalSet::NONE;
@@ -221,7 +221,7 @@ impl Sequencer {
     pub fn finished(&mut self, signal: Signal, level: Level, window: impl Into<TimeBounds>) -> Vec<MissedMaximum> {
         let TimeBounds { earliest, latest } = window.into();
         let ends_here = |race: &RunningMaximum| self.plan.rules[race.rule].to == Edge { signal, level };
-        let misses = self.races(latest).filter(ends_here).filter_map(|race| race.judge(&self.plan, latest)).collect();
+        let misses = self.running_maxima(latest).filter(ends_here).filter_map(|race| race.missed_at(&self.plan, latest)).collect();
         let History { mut last, failures, is_edge, .. } = self.histories[signal];
         // Putting a level beyond doubt is no part of a sequence.
         if is_edge || failures > 0 || !self.is_switching(signal) {
@@ -235,8 +235,8 @@ impl Sequencer {
     }
 
     /// A first edge that is still under way counts from `now`.
-    pub fn races(&self, now: Time) -> impl Iterator<Item = RunningMaximum> {
-        let rules = if self.is_racing_a_maximum() { &self.plan.rules[..] } else { &[] };
+    pub fn running_maxima(&self, now: Time) -> impl Iterator<Item = RunningMaximum> {
+        let rules = if self.has_running_maximum() { &self.plan.rules[..] } else { &[] };
         rules.iter().enumerate().filter_map(move |(place, Rule { from, to, limit, .. })| {
             let is_owed = limit.max.is_some() && self.histories[to.signal].owed_to.has(from.signal);
             let is_under_way = self.states[if from.level == Level::On { State::Rising } else { State::Falling }];
@@ -247,11 +247,11 @@ impl Sequencer {
     }
 
     /// Has both ends of a power-up's interval go off, with all that depends on them, before they go on again.
-    pub fn take_back(&mut self, rule: &Rule) {
-        self.must_power_off |= self.plan.fallout_of(SignalSet::from(rule.from.signal) | rule.to.signal);
+    pub fn restart_interval(&mut self, rule: &Rule) {
+        self.must_power_off |= self.plan.reset_group_of(SignalSet::from(rule.from.signal) | rule.to.signal);
     }
 
-    pub fn is_condemned(&self, signal: Signal) -> bool {
+    pub fn must_power_off(&self, signal: Signal) -> bool {
         self.must_power_off.has(signal)
     }
 
@@ -288,7 +288,7 @@ impl Sequencer {
 
     fn unwind_for(&mut self, signal: Signal) {
         self.histories[signal].owed_to = SignalSet::NONE;
-        self.must_power_off |= self.plan.above_the_floor() | self.plan.reset_group[signal];
+        self.must_power_off |= self.plan.power_down_set() | self.plan.reset_group[signal];
     }
 
     /// A signal that refuses to be switched off.
@@ -348,13 +348,13 @@ impl Sequencer {
     }
 
     /// Whether a maximum is running, so that nothing slow should come between.
-    pub fn is_racing_a_maximum(&self) -> bool {
+    pub fn has_running_maximum(&self) -> bool {
         !self.awaited().is_empty()
     }
 
     /// Whether the panel is as low as a power-down takes it.
-    pub fn is_unwound(&self, goal: Goal) -> bool {
-        let kept = (goal.signals(&self.plan) - self.plan.above_the_floor()) & self.may_be_on();
+    pub fn is_powered_down(&self, goal: Goal) -> bool {
+        let kept = (goal.signals(&self.plan) - self.plan.power_down_set()) & self.may_be_on();
         (self.plan.wired - self.at(Level::Off) - kept).is_empty()
     }
 
@@ -367,7 +367,7 @@ impl Sequencer {
 
     /// Takes new figures for the same signals and wiring.
     pub fn reconfigure(&mut self, plan: Arc<PowerPlan>) {
-        self.must_power_off = plan.fallout_of(self.must_power_off);
+        self.must_power_off = plan.reset_group_of(self.must_power_off);
         self.plan = plan;
     }
 

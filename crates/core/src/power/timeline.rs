@@ -163,7 +163,7 @@ impl Timeline {
     }
 
     pub fn trace(&self, panel: &str, plan: &PowerPlan, misses: &[MissedMaximum], now: Time) -> Trace {
-        let misses = || misses.iter().filter_map(|miss| Some((miss, miss.race.rule(plan)?)));
+        let misses = || misses.iter().filter_map(|miss| Some((miss, miss.maximum.rule(plan)?)));
         // A missed maximum is shown as it was judged.
         let measure = |rule: &Rule, starts: &Edges, ends: &Edges| {
             let (start, end) = (starts[rule.from.signal]? + rule.ramp, ends[rule.to.signal]?);

@@ -222,12 +222,12 @@ fn warnings(snapshot: &Snapshot) -> impl Iterator<Item = Fault> {
     [
         warn(snapshot.refresh_deviates, FaultKind::Refresh, "the measured refresh is not the mode's"),
         warn(
-            heat.is_some_and(|heat| heat.verdict.ceiling < 100.0 && !heat.verdict.too_hot),
+            heat.is_some_and(|heat| heat.state.ceiling < 100.0 && !heat.state.too_hot),
             FaultKind::Heat,
             "the brightness is capped, as the temperature nears its limit",
         ),
         warn(
-            heat.is_some_and(|heat| heat.verdict.too_cold),
+            heat.is_some_and(|heat| heat.state.too_cold),
             FaultKind::Cold,
             "the temperature is below the panel's range",
         ),
@@ -333,7 +333,7 @@ impl Service {
             backlight: BacklightReport {
                 dimming: setup.hardware.backlight.method,
                 duty_percent: snapshot.duty.map(|duty| duty.of(1_000_000) as f64 / 1e4),
-                ceiling: snapshot.heat.as_ref().map_or(100, |heat| heat.verdict.ceiling as u32),
+                ceiling: snapshot.heat.as_ref().map_or(100, |heat| heat.state.ceiling as u32),
             },
             display: snapshot.display.as_deref().map(|output| DisplayReport {
                 output: output.clone(),

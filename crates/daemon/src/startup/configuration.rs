@@ -64,7 +64,7 @@ fn change_over(
         for fault in thread::power_down(previous.hardware.clone(), store.clone(), checkpoint.clone())? {
             tracing::warn!("with the previous wiring: {}", fault.detail);
         }
-        std::thread::sleep(previous.hardware.power.rest());
+        std::thread::sleep(previous.hardware.power.minimum_off_time());
     }
     linux::disown_moved_lines(&previous.hardware, &new.hardware, store, checkpoint);
     store.barrier();

@@ -45,12 +45,12 @@ impl PanelCare {
     }
 
     pub fn reconfigure(&mut self, hardware: &HardwarePlan, now: Time) {
-        (self.stillness.rule, self.stillness.remedy) = (hardware.care.still_rule, hardware.care.image_sticking);
+        (self.stillness.rule, self.stillness.policy) = (hardware.care.still_rule, hardware.care.image_sticking);
         let heat = self.heat.take();
         self.heat = hardware
             .care
             .heat
-            .map(|limits| heat.unwrap_or_else(|| HeatMonitor::new(limits, HeatState::default(), now)).within(limits));
+            .map(|limits| heat.unwrap_or_else(|| HeatMonitor::new(limits, HeatState::default(), now)).with_limits(limits));
         let mut ambient = self.ambient.take();
         self.ambient = hardware.care.ambient_curve.as_ref().map(|curve| {
             let mut ambient = ambient.take().unwrap_or_else(|| AmbientFilter::new([].into(), None, now));
@@ -75,7 +75,7 @@ impl PanelCare {
     }
 
     pub fn verdict(&self) -> HeatState {
-        self.heat().map(|heat| heat.verdict).unwrap_or_default()
+        self.heat().map(|heat| heat.state).unwrap_or_default()
     }
 
     pub fn has_ceiling(&self, now: Time) -> bool {
@@ -104,10 +104,10 @@ impl PanelCare {
     }
 
     pub fn watch_stillness(&mut self, video_runs: bool, now: Time) -> Next {
-        let relief = self.stillness.relief();
+        let relief = self.stillness.action();
         let fault = self.stillness.update(video_runs, now);
         // The painter hears of a new relief at the next turn.
-        Next::wake_at(if self.stillness.relief() == relief { self.stillness.deadline() } else { Some(now) })
+        Next::wake_at(if self.stillness.action() == relief { self.stillness.deadline() } else { Some(now) })
             .after(fault.map(Action::Report))
     }
 
@@ -116,7 +116,7 @@ impl PanelCare {
     }
 
     pub fn wear_to(&mut self, now: Time, is_powered: bool, is_lit: bool) {
-        self.wear.pass(now - std::mem::replace(&mut self.worn_to, now), is_powered, is_lit);
+        self.wear.add_time(now - std::mem::replace(&mut self.worn_to, now), is_powered, is_lit);
     }
 
     pub fn reset_wear(&mut self, now: Time) {

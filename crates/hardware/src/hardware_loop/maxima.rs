@@ -44,7 +44,7 @@ impl MaximaMonitor {
     }
 
     pub fn record(&self, sequencer: &Sequencer, now: Time) -> MaximaRecord {
-        let mut races = self.record.races.into_iter().flatten().chain(sequencer.races(now));
+        let mut races = self.record.races.into_iter().flatten().chain(sequencer.running_maxima(now));
         MaximaRecord { races: std::array::from_fn(|_| races.next()), ..self.record }
     }
 
@@ -81,16 +81,16 @@ impl MaximaMonitor {
         sequencer: &mut Sequencer,
     ) -> Option<Fault> {
         let plan = sequencer.plan();
-        let (rule, text) = (miss.race.rule(plan)?.clone(), miss.describe(plan, "took")?);
+        let (rule, text) = (miss.maximum.rule(plan)?.clone(), miss.describe(plan, "took")?);
         // A compositor's video cannot be stopped, so the LCD must stay up.
         let is_ours = |edge: Edge| !plan.wiring.foreign_video || plan.backlight.has(edge.signal);
         let has_way_back = rule.to.level == Level::On && is_ours(rule.from) && is_ours(rule.to);
         let remedy =
-            if !has_way_back || policy == MissedMaximumPolicy::Report || sequencer.is_condemned(rule.from.signal) {
+            if !has_way_back || policy == MissedMaximumPolicy::Report || sequencer.must_power_off(rule.from.signal) {
                 ""
             } else if self.repeats < MOST_REPEATS {
                 self.repeats += 1;
-                sequencer.take_back(&rule);
+                sequencer.restart_interval(&rule);
                 "; going back in order, to try again"
             } else {
                 self.is_flawed = true;
@@ -106,7 +106,7 @@ impl MaximaMonitor {
             found[rule.from.signal] != other.into() && found[rule.to.signal] == other.into()
         };
         self.record.races.iter_mut().for_each(|race| _ = race.take_if(|race| !race.rule(plan).is_some_and(is_open)));
-        let is_over = |race: RunningMaximum, rule: &Rule| rule.to.level == Level::On || race.judge(plan, now).is_some();
+        let is_over = |race: RunningMaximum, rule: &Rule| rule.to.level == Level::On || race.missed_at(plan, now).is_some();
         self.end_inherited(is_over, plan, now)
     }
 
@@ -123,7 +123,7 @@ impl MaximaMonitor {
     ) -> Vec<Fault> {
         let is_over = |race: &mut RunningMaximum| race.rule(plan).is_none_or(|rule| is_over(*race, rule));
         let ended = self.record.races.each_mut().map(|race| race.take_if(is_over));
-        let misses = ended.into_iter().flatten().filter_map(|race| race.judge(plan, at));
+        let misses = ended.into_iter().flatten().filter_map(|race| race.missed_at(plan, at));
         misses
             .filter_map(|miss| self.note(miss, miss.describe(plan, "ran out while paneld restarted, and was at")))
             .collect()

@@ -64,7 +64,7 @@ impl Switching {
 
     /// Also returns whether the step would begin a power-up.
     pub fn next(&mut self, goal: Goal, now: Time) -> (Step, bool) {
-        let at_rest = self.is_unwound(goal) && !self.is_racing_a_maximum();
+        let at_rest = self.is_powered_down(goal) && !self.has_running_maximum();
         (if self.has_adopted { self.sequencer.next(goal, now) } else { Step::Idle }, at_rest)
     }
 

@@ -75,12 +75,12 @@ fn order(plan: &mut PowerPlan, level: Level, wishes: &[(SignalSet, SignalSet, Ki
 
 /// Whatever powers the LCD first rests as long as the sheet asks of any of its supplies.
 fn rest(plan: &mut PowerPlan, printed: &[Rule]) {
-    let is_rest = |rule: &&Rule| rule.is_rest();
+    let is_minimum_off_time = |rule: &&Rule| rule.is_minimum_off_time();
     let after = followers(&rules::bounds(&plan.rules, Level::On));
-    let of_the_lcd = printed.iter().filter(is_rest).filter(|rule| plan.signals[rule.to.signal].role <= Role::Video);
+    let of_the_lcd = printed.iter().filter(is_minimum_off_time).filter(|rule| plan.signals[rule.to.signal].role <= Role::Video);
     let min = of_the_lcd.map(|rule| rule.limit.min).reduce(f64::max).unwrap_or(USUAL_REST_MS);
     let rested: SignalSet =
-        plan.rules.iter().filter(is_rest).map(|rule| after[rule.to.signal] | rule.to.signal).collect();
+        plan.rules.iter().filter(is_minimum_off_time).map(|rule| after[rule.to.signal] | rule.to.signal).collect();
     let later: SignalSet = plan.lcd_power.iter().map(|signal| after[signal]).collect();
     for signal in (plan.lcd_power - rested - later).iter() {
         plan.rules.push(Rule {

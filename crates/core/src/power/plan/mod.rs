@@ -168,18 +168,18 @@ impl PowerPlan {
         self.local_dimming | self.unselected
     }
 
-    pub fn fallout_of(&self, signals: SignalSet) -> SignalSet {
+    pub fn reset_group_of(&self, signals: SignalSet) -> SignalSet {
         signals.iter().map(|signal| self.reset_group[signal]).collect()
     }
 
     /// What a power-down after a failure takes off. The LCD stays up under a compositor's video.
-    pub fn above_the_floor(&self) -> SignalSet {
+    pub fn power_down_set(&self) -> SignalSet {
         if self.wiring.foreign_video { self.wired - self.stages[PowerStage::Supplied] } else { self.wired }
     }
 
     /// How long the panel stays off before a power-up, at the most.
-    pub fn rest(&self) -> Duration {
-        let rests = self.rules.iter().filter(|rule| rule.is_rest());
+    pub fn minimum_off_time(&self) -> Duration {
+        let rests = self.rules.iter().filter(|rule| rule.is_minimum_off_time());
         rests.map(Rule::wait).max().unwrap_or_default()
     }
 

@@ -194,7 +194,7 @@ impl<B: Board> Controller<B> {
 
     fn recover(&mut self, now: Time) -> Next {
         let is_stopping = self.intent.is_stopping();
-        let is_down = || !self.switching.has_adopted() || (!is_stopping && self.switching.is_unwound(self.goal(now)));
+        let is_down = || !self.switching.has_adopted() || (!is_stopping && self.switching.is_powered_down(self.goal(now)));
         if self.recovery.is_on() && self.jobs.is_quiet() && is_down() {
             self.recovery.recover(is_stopping, now)
         } else {
@@ -219,7 +219,7 @@ impl<B: Board> Controller<B> {
             self.care.picture_changed(now);
         }
         self.video.present(
-            self.care.stillness().relief(),
+            self.care.stillness().action(),
             self.switching.is_lit(),
             |buffer| self.board.flip(buffer),
             now,
@@ -236,7 +236,7 @@ impl<B: Board> Controller<B> {
 
     fn audit(&mut self, now: Time) -> Next {
         // A read would compete for the bus with an edge that has a deadline.
-        if !self.switching.has_adopted() || self.recovery.is_on() || self.switching.is_racing_a_maximum() {
+        if !self.switching.has_adopted() || self.recovery.is_on() || self.switching.has_running_maximum() {
             return Next::default();
         }
         if self.audit.begins(now) {

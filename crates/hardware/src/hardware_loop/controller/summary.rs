@@ -63,8 +63,8 @@ impl<B: Board> Controller<B> {
             || self.jobs.hanging(now, || self.board.inspected()).iter().any(|&(worker, _)| worker == Worker::Inspector);
         match self.intent.requests().exit {
             None => false,
-            Some(Exit::HandOver) => !self.switching.is_racing_a_maximum() || self.intent.has_lost_patience(now),
-            Some(Exit::PowerDown) if self.switching.has_adopted() => self.switching.is_unwound(self.goal(now)),
+            Some(Exit::HandOver) => !self.switching.has_running_maximum() || self.intent.has_lost_patience(now),
+            Some(Exit::PowerDown) if self.switching.has_adopted() => self.switching.is_powered_down(self.goal(now)),
             Some(Exit::PowerDown) => self.recovery.has_nothing_to_switch() || inspector_hangs(),
         }
     }
@@ -96,7 +96,7 @@ impl<B: Board> Controller<B> {
     }
 
     fn reason(&self, goal: Goal, now: Time) -> Option<Reason> {
-        let resting = self.det.hold().filter(|hold| matches!(hold, DetResponse::Rest { .. }));
+        let resting = self.det.hold().filter(|hold| matches!(hold, DetResponse::Latched { .. }));
         let sensor_works = self.care.heat().is_some_and(|heat| heat.failure.is_none());
         let stalls = self.jobs.stalls();
         let candidates = [
@@ -120,10 +120,10 @@ impl<B: Board> Controller<B> {
         let (now, requests, has_adopted) = (self.board.now(), self.intent.requests(), self.switching.has_adopted());
         let goal = self.goal(now);
         let (reason, is_up, is_down) =
-            (self.reason(goal, now), self.switching.is_up(), has_adopted && self.switching.is_unwound(goal));
+            (self.reason(goal, now), self.switching.is_up(), has_adopted && self.switching.is_powered_down(goal));
         let power_state = match reason {
             Some(
-                Reason::Hardware(_) | Reason::Det(DetResponse::Rest { .. }) | Reason::TooHot | Reason::HotAndUnwatched,
+                Reason::Hardware(_) | Reason::Det(DetResponse::Latched { .. }) | Reason::TooHot | Reason::HotAndUnwatched,
             ) => PowerState::Fault,
             Some(Reason::Stopping | Reason::Requested(_) | Reason::Asleep) if is_down || !has_adopted => {
                 PowerState::Off
