@@ -23,6 +23,7 @@ mod support;
 mod system;
 mod toolkits;
 mod unattended;
+mod upgrades;
 mod video;
 mod ways_out;
 
