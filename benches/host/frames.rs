@@ -20,7 +20,7 @@ fn libyuv(from: &[u32], to: &mut [u32], size: Size, rotation: Rotation, depth: D
         fn ARGBToAR30(from: *const u32, _: u32, to: *mut u32, _: u32, width: u32, height: u32) -> i32;
     }
     assert!(from.len() == to.len() && to.len() as u64 == size.area());
-    let (turned, mut from, to) = (rotation.turn(size), from.as_ptr(), to.as_mut_ptr());
+    let (turned, mut from, to) = (rotation.rotate_size(size), from.as_ptr(), to.as_mut_ptr());
     // SAFETY: both have the size that is stated, and packing may be done in place.
     unsafe {
         if rotation != Rotation::None || depth == Depth::Eight {
@@ -49,7 +49,7 @@ pub fn copies() {
         ("Rotation by 270°", Depth::Eight, Rotation::Left, "at most 1"),
         ("Rotation by 90° and packing", Depth::Ten, Rotation::Right, "at most 1"),
     ] {
-        let (size, mut times) = (rotation.turn(screen), [vec![], vec![], vec![]]);
+        let (size, mut times) = (rotation.rotate_size(screen), [vec![], vec![], vec![]]);
         for turn in 0..900 {
             let (from, to) = (&sources[turn % FRAMES], black_box(&mut targets[turn % FRAMES]));
             times[turn % 3].push(milliseconds(|| match turn % 3 {

@@ -78,7 +78,7 @@ impl Rect {
         }
     }
 
-    pub fn holds(self, (x, y): (f64, f64)) -> bool {
+    pub fn contains(self, (x, y): (f64, f64)) -> bool {
         (self.left as f64..self.right as f64).contains(&x) && (self.top as f64..self.bottom as f64).contains(&y)
     }
 
@@ -118,14 +118,14 @@ pub enum Rotation {
 impl Rotation {
     pub const ALL: [Self; 4] = [Self::None, Self::Right, Self::Half, Self::Left];
 
-    pub fn turn(self, size: Size) -> Size {
+    pub fn rotate_size(self, size: Size) -> Size {
         match self {
             Self::None | Self::Half => size,
             Self::Right | Self::Left => Size::new(size.height, size.width),
         }
     }
 
-    pub fn undone(self) -> Self {
+    pub fn inverse(self) -> Self {
         match self {
             Self::Right => Self::Left,
             Self::Left => Self::Right,
@@ -133,7 +133,7 @@ impl Rotation {
         }
     }
 
-    /// What [`Self::place`] does, for points.
+    /// What [`Self::rotate_rect`] does, for points.
     pub fn as_affine(self, whole: Size) -> Affine {
         let (width, height) = (whole.width.into(), whole.height.into());
         Affine(match self {
@@ -145,7 +145,7 @@ impl Rotation {
     }
 
     /// Where `rect` of a picture of size `whole` lies once that picture is turned.
-    pub fn place(self, rect: Rect, whole: Size) -> Rect {
+    pub fn rotate_rect(self, rect: Rect, whole: Size) -> Rect {
         let (width, height) = (i64::from(whole.width), i64::from(whole.height));
         let Rect { left, top, right, bottom } = rect;
         match self {

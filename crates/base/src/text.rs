@@ -28,6 +28,6 @@ pub fn plain(text: &str) -> String {
 }
 
 /// The same, and cut to a length that fits a status line.
-pub fn tame(text: &str, longest: usize) -> String {
+pub fn plain_truncated(text: &str, longest: usize) -> String {
     plain(text).chars().take(longest).collect()
 }

@@ -22,8 +22,8 @@ impl Region {
         resource.value().map(|region| lock(region).clone()).unwrap_or_default()
     }
 
-    pub fn holds(&self, point: (f64, f64)) -> bool {
-        self.0.iter().rfind(|(rect, _)| rect.holds(point)).is_some_and(|&(_, is_added)| is_added)
+    pub fn contains(&self, point: (f64, f64)) -> bool {
+        self.0.iter().rfind(|(rect, _)| rect.contains(point)).is_some_and(|&(_, is_added)| is_added)
     }
 }
 

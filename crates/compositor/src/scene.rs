@@ -50,7 +50,7 @@ impl Part {
         // The transform is what the client has applied, anticlockwise.
         let code = u32::from(shape.transform);
         let righting = BufferTransform { turn: Rotation::ALL[code as usize % 4], mirrored: code >= 4 };
-        let (whole, scale) = (Crop::whole(righting.turn.turn(held.pixels.size)), f64::from(shape.scale));
+        let (whole, scale) = (Crop::whole(righting.turn.rotate_size(held.pixels.size)), f64::from(shape.scale));
         // A crop past the buffer's edge is the client's mistake, but no reason to drop its picture.
         let crop = shape.source.map_or(whole, |source| {
             let (left, top) =

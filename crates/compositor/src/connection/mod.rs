@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use nix::poll::PollFd;
-use paneld_base::text::tame;
+use paneld_base::text::plain_truncated;
 use paneld_base::time::Time;
 use paneld_base::token_bucket::TokenBucket;
 use paneld_os::{socket, wake};
@@ -135,7 +135,11 @@ impl Connections {
             connection.dispatch(display, state);
             let _ = connection.gate.deliver_events();
             if let Some(why) = last_words.as_ref().filter(|_| self.complaints.take(now)) {
-                tracing::warn!("disconnected the client in process {}: {}", connection.process, tame(why, 200));
+                tracing::warn!(
+                    "disconnected the client in process {}: {}",
+                    connection.process,
+                    plain_truncated(why, 200)
+                );
             }
             false
         });

@@ -48,9 +48,9 @@ fn hit<'a>(state: &State, stack: &'a Stack, point: (f64, f64)) -> Option<&'a Par
         let local = within(stack, part, point);
         let region = state.surfaces.get(&part.surface).and_then(|surface| surface.current.shape.input.as_ref());
         let seen = if index < stack.own { stack.frame } else { state.monitor.size.rect() };
-        seen.holds(point)
-            && part.placement.to.size().rect().holds(local)
-            && region.is_none_or(|region| region.holds(local))
+        seen.contains(point)
+            && part.placement.to.size().rect().contains(local)
+            && region.is_none_or(|region| region.contains(local))
     };
     stack.parts.iter().enumerate().rfind(takes).map(|(_, part)| part)
 }

@@ -112,7 +112,7 @@ impl DisplayPlan {
 
     /// Returns the size of the picture as the viewer sees it, after rotation.
     pub fn picture_size(&self) -> Size {
-        self.section.rotation.turn(self.visible.size())
+        self.section.rotation.rotate_size(self.visible.size())
     }
 
     /// Whether a mode that the connector offers suits both the panel and the configuration.

@@ -33,7 +33,7 @@ impl Loader {
     pub fn check(self, path: &Path) -> Result<Setup, DocumentError> {
         let document = self.document(path)?;
         if Profile::is_in(&document) {
-            Setup::with_all_of(&path.to_string_lossy(), Profile::from_document(&document)?)
+            Setup::fully_wired(&path.to_string_lossy(), Profile::from_document(&document)?)
         } else {
             self.setup_in_file(path, &document, Strictness::Workable)
         }
@@ -48,7 +48,7 @@ impl Loader {
 
     /// Makes up a board on which every signal of `panel` is wired.
     pub fn fully_wired(self, panel: &str) -> Result<Setup, DocumentError> {
-        Setup::with_all_of(panel, self.profile(panel)?)
+        Setup::fully_wired(panel, self.profile(panel)?)
     }
 
     /// Relative paths in the document start from `folder`.

@@ -37,7 +37,7 @@ impl Setup {
     }
 
     /// Makes up a board on which every signal of `profile` is wired, as the simulator has. `panel` names it in errors.
-    pub fn with_all_of(panel: &str, profile: Profile) -> Result<Self, DocumentError> {
+    pub fn fully_wired(panel: &str, profile: Profile) -> Result<Self, DocumentError> {
         let signals = &profile.signals;
         let mut config = serde_json::json!({ "panel": panel, "gpio": { "det": "DET" } });
         for signal in signals.all().iter().filter(|signal| signal.is_line()) {
@@ -72,6 +72,6 @@ impl Setup {
         let visible = self.hardware.display.visible;
         let to_visible = [panel.width.into(), 0.0, -visible.left as f64, 0.0, panel.height.into(), -visible.top as f64];
         let calibrated = Affine(self.config.touch.as_ref()?.matrix()).then(Affine(to_visible));
-        Some(calibrated.then(self.config.display.rotation.undone().as_affine(visible.size())))
+        Some(calibrated.then(self.config.display.rotation.inverse().as_affine(visible.size())))
     }
 }

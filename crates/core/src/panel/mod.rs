@@ -11,4 +11,4 @@ pub mod profile;
 pub mod range;
 pub mod rules;
 pub mod signals;
-pub mod window;
+pub mod timing_table;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::profile::Profile;
-use super::window::Polarity;
+use super::timing_table::Polarity;
 
 /// How near a mode's rate must be to count as the one asked for: 59.94 Hz is not 60.
 const SAME_RATE: f64 = 0.0005;

@@ -11,7 +11,7 @@ use super::file::ProfileFile;
 use super::range::Range;
 use super::rules::Rule;
 use super::signals::Signals;
-use super::window::TimingTable;
+use super::timing_table::TimingTable;
 
 /// It is stored as it was written, and checked anew when it is read back.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

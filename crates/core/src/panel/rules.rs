@@ -177,7 +177,7 @@ pub struct Contradiction {
 }
 
 /// Takes a rule out of each contradiction, until the rest can all be kept.
-pub fn weed(rules: &mut Vec<Rule>, signals: &Signals) -> Vec<Contradiction> {
+pub fn remove_contradictions(rules: &mut Vec<Rule>, signals: &Signals) -> Vec<Contradiction> {
     let (mut found, mut dropped) = (Vec::new(), Vec::new());
     for &level in &[Level::On, Level::Off] {
         let mut bounds = bounds(rules, level);

@@ -159,7 +159,7 @@ impl SignalSet {
         self.0 == 0
     }
 
-    pub fn meets(self, other: impl Into<Self>) -> bool {
+    pub fn intersects(self, other: impl Into<Self>) -> bool {
         !(self & other).is_empty()
     }
 

@@ -55,7 +55,7 @@ pub fn must_power_off(plan: &PowerPlan, starts: &BySignal<Start>, goal: Goal) ->
     let lcd_pins = Goal { stage: PowerStage::Lcd, ..goal }.signals(plan);
 
     let mut causes = unknown;
-    let mut starts_afresh = !(unknown - plan.backlight).is_empty() || with(Start::On).meets(plan.unselected);
+    let mut starts_afresh = !(unknown - plan.backlight).is_empty() || with(Start::On).intersects(plan.unselected);
     for rule in
         plan.rules.iter().filter(|rule| rule.phase() == Some(Level::On) && !plan.optional().has(rule.from.signal))
     {
@@ -69,7 +69,7 @@ pub fn must_power_off(plan: &PowerPlan, starts: &BySignal<Start>, goal: Goal) ->
         causes.set(first, causes.has(first) || is_out_of_order);
         // Only a later signal shows that one whose level is in doubt came on in time.
         let is_in_doubt = unsure.has(second)
-            && !(plan.reset_group[second] - second).filter(|later| down[later].has(second)).meets(may_be_on);
+            && !(plan.reset_group[second] - second).filter(|later| down[later].has(second)).intersects(may_be_on);
         let has_run_out = rule.limit.max.is_some() && may_be_on.has(first) && (off.has(second) || is_in_doubt);
         if has_run_out && plan.optional().has(second) {
             starts_afresh |= off.has(second) && lcd_pins.has(second) && !may_be_lit;

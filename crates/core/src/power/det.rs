@@ -49,9 +49,15 @@ pub struct DetSettings {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum DetResponse {
     Reported,
-    Retry { attempt: u32, of: u32, after: Duration },
+    Retry {
+        attempt: u32,
+        of: u32,
+        after: Duration,
+    },
     #[serde(rename = "Rest")]
-    Latched { retries: u32 },
+    Latched {
+        retries: u32,
+    },
 }
 
 impl std::fmt::Display for DetResponse {

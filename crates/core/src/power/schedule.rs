@@ -58,7 +58,7 @@ impl Position<'_> {
             rules::relax(&mut times, open, |bound| bound.nanos, |_| ());
         }
         let at = |signal: Signal| {
-            let is_a_guess = times[signal] > earliest[signal] && pending.meets(self.switching);
+            let is_a_guess = times[signal] > earliest[signal] && pending.intersects(self.switching);
             (
                 now + Duration::from_nanos(times[signal] as u64).max(if is_a_guess {
                     LEAST_WAIT

@@ -132,7 +132,7 @@ impl Sequencer {
         let (plan, wanted) = (&*self.plan, self.wanted(goal));
         let waiting = [(goal.has_picture, plan.waits_for_picture), (goal.has_ceiling, plan.waits_for_ceiling)];
         // A maximum that is running outranks the wait.
-        let waiting = waiting.into_iter().filter(|&(has_it, signals)| !has_it && !signals.meets(self.awaited()));
+        let waiting = waiting.into_iter().filter(|&(has_it, signals)| !has_it && !signals.intersects(self.awaited()));
         let waiting: SignalSet = waiting.map(|(_, signals)| signals).collect();
         let next = |level: Level, heading: SignalSet| {
             let position = Position {
@@ -221,7 +221,11 @@ impl Sequencer {
     pub fn finished(&mut self, signal: Signal, level: Level, window: impl Into<TimeBounds>) -> Vec<MissedMaximum> {
         let TimeBounds { earliest, latest } = window.into();
         let ends_here = |race: &RunningMaximum| self.plan.rules[race.rule].to == Edge { signal, level };
-        let misses = self.running_maxima(latest).filter(ends_here).filter_map(|race| race.missed_at(&self.plan, latest)).collect();
+        let misses = self
+            .running_maxima(latest)
+            .filter(ends_here)
+            .filter_map(|race| race.missed_at(&self.plan, latest))
+            .collect();
         let History { mut last, failures, is_edge, .. } = self.histories[signal];
         // Putting a level beyond doubt is no part of a sequence.
         if is_edge || failures > 0 || !self.is_switching(signal) {
@@ -303,7 +307,7 @@ impl Sequencer {
     /// Whether only the backlight's other signals can still put the light out. That breaks their
     /// order, which does less harm than a backlight that cannot be stopped.
     pub fn light_is_stuck(&self) -> bool {
-        self.given_up.meets(self.plan.lights)
+        self.given_up.intersects(self.plan.lights)
     }
 
     pub fn has_given_up(&self, signal: Signal) -> bool {
@@ -362,7 +366,7 @@ impl Sequencer {
         let wanted = goal.signals(&self.plan);
         self.at(Level::On) == wanted
             && (self.plan.wired - wanted - self.at(Level::Off)).is_empty()
-            && !wanted.meets(self.must_power_off)
+            && !wanted.intersects(self.must_power_off)
     }
 
     /// Takes new figures for the same signals and wiring.

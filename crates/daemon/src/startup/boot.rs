@@ -29,7 +29,8 @@ pub async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
     let supplied = service.until(|status| status.is_powered || !must_supply);
     let booting = if Path::new(BUS_CONFIGURATION).exists() { Time::BOOTED_BY - Time::now() } else { Duration::ZERO };
     let on_bus = timeout(READY_TIMEOUT.max(booting), on_bus.notified());
-    let supplied = timeout((Time::DEVICES_DUE - Time::now()) + READY_TIMEOUT + setup.hardware.power.minimum_off_time(), supplied);
+    let supplied =
+        timeout((Time::DEVICES_DUE - Time::now()) + READY_TIMEOUT + setup.hardware.power.minimum_off_time(), supplied);
     let _ = tokio::join!(on_bus, supplied);
     systemd::notify(&[NotifyState::Ready]);
 }

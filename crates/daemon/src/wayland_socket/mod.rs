@@ -43,7 +43,7 @@ fn monitor(setup: &Setup) -> OutputInfo {
         maker: profile.maker.clone(),
         model: profile.name.clone(),
         size: setup.hardware.display.picture_size(),
-        millimetres: setup.config.display.rotation.turn(millimetres),
+        millimetres: setup.config.display.rotation.rotate_size(millimetres),
         refresh_hz: setup.hardware.display.mode.timing.refresh_hz(),
     }
 }

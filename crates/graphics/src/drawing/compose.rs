@@ -143,7 +143,7 @@ fn right<'a>(
     pixels: &'a mut Vec<u32>,
     strip: &mut Vec<u32>,
 ) -> Image<'a> {
-    let size = righting.turn.turn(match content {
+    let size = righting.turn.rotate_size(match content {
         LayerPixels::Rgb(image) => image.size,
         LayerPixels::Video(video) => video.size,
     });

@@ -44,7 +44,7 @@ proptest! {
         let layers = Vec::from_iter(layers.into_iter().enumerate().map(|(index, (to, own, kind, transform))| {
             let righting = BufferTransform { turn: Rotation::ALL[transform % 4], mirrored: transform >= 4 };
             let upright = own.map_or(to.size(), |(width, height)| Size::new(width, height));
-            let (size, pixels) = (righting.turn.turn(upright), &noise[index * 99..]);
+            let (size, pixels) = (righting.turn.rotate_size(upright), &noise[index * 99..]);
             let video = |packing| LayerPixels::Video(YuvImage::packed(bytemuck::cast_slice(pixels), packing, size, YuvEncoding::usual_for(size)));
             let content = match kind {
                 0 => video(YuvLayout::Nv12),
@@ -54,7 +54,7 @@ proptest! {
             Layer { content, righting, placement: Placement { crop: Crop::whole(upright), to }.clip(SCREEN.rect()), translucent: kind == 3 }
         }));
         let (rotation, mut composer) = (Rotation::ALL[turn], Composer::default());
-        let stored = rotation.turn(SCREEN);
+        let stored = rotation.rotate_size(SCREEN);
         let mut draw = |pixels: &mut [u32], spoil: Option<Rect>| {
             let mut target = RenderTarget::new(pixels, stored.width as usize, stored, Depth::Eight, rotation);
             target.shift = shift;

@@ -67,7 +67,7 @@ pub struct RenderTarget<'a> {
 impl<'a> RenderTarget<'a> {
     /// `stored` is the size of `pixels`, in which the picture lies turned by `rotation`.
     pub fn new(pixels: &'a mut [u32], stride: usize, stored: Size, depth: Depth, rotation: Rotation) -> Self {
-        let size = rotation.turn(Image::new(pixels, stride, stored, depth).size);
+        let size = rotation.rotate_size(Image::new(pixels, stride, stored, depth).size);
         Self { pixels, stride, size, depth, rotation, shift: (0, 0) }
     }
 
@@ -81,7 +81,7 @@ impl<'a> RenderTarget<'a> {
         if rect.is_empty() {
             return;
         }
-        let stored = self.rotation.place(rect, self.size);
+        let stored = self.rotation.rotate_rect(rect, self.size);
         let pixel = if self.depth == Depth::Ten { colour } else { narrow(colour) };
         for y in 0..stored.size().height as usize {
             self.row(stored, y).fill(pixel);
@@ -122,7 +122,7 @@ impl<'a> RenderTarget<'a> {
         if rect.is_empty() {
             return;
         }
-        let (image, stored) = (image.crop(rect.moved(-x, -y)), self.rotation.place(rect, self.size));
+        let (image, stored) = (image.crop(rect.moved(-x, -y)), self.rotation.rotate_rect(rect, self.size));
         let (depths, height) = ((image.depth, self.depth), image.size.height as usize);
         match self.rotation {
             Rotation::None => match image.contiguous().filter(|_| image.stride == self.stride) {

@@ -8,7 +8,7 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 
 use drm::control::{Device as _, Mode, ModeFlags, ResourceHandle, connector, property};
 use paneld_core::panel::mode::{self, Blanking, Timing};
-use paneld_core::panel::window::Polarity;
+use paneld_core::panel::timing_table::Polarity;
 
 use super::locate::ConnectorLocation;
 use crate::device::{Context, DeviceError, Result};

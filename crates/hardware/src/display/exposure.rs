@@ -17,8 +17,8 @@ use super::output::Output;
 
 /// Describes a buffer that fills the screen.
 fn full_screen_layer(buffer: DmabufLayout, memory: Vec<OwnedFd>, layout: CanvasGeometry) -> ScreenLayer {
-    let turn = layout.rotation.undone();
-    let visible = turn.place(layout.visible, layout.size);
+    let turn = layout.rotation.inverse();
+    let visible = turn.rotate_rect(layout.visible, layout.size);
     let crop = Crop { left: visible.left as f64, top: visible.top as f64, ..Crop::whole(visible.size()) };
     ScreenLayer { buffer, turn, placement: Placement { crop, to: visible.size().rect() }, colours: None, memory }
 }
@@ -70,7 +70,7 @@ impl Output {
     fn placement(&self, view: PlaneState) -> Placement {
         let [left, top, width, height] = view.source.map(|part| part as f64 / 65536.0);
         let [x, y, across, down] = view.screen.map(|pixels| pixels as i64);
-        let to = self.plane_rotation().undone().place(Rect::new(x, y, across, down), self.size());
+        let to = self.plane_rotation().inverse().rotate_rect(Rect::new(x, y, across, down), self.size());
         Placement { crop: Crop { left, top, width, height }, to }
     }
 

@@ -161,7 +161,7 @@ impl Output {
             && self.atomic.as_ref().is_some_and(|atomic| atomic.primary.can_rotate())
         {
             self.rotated_by_plane.store(true, Relaxed);
-            let turned = self.rotation.turn(self.size());
+            let turned = self.rotation.rotate_size(self.size());
             let upright = allocate(turned, turned.rect(), Rotation::None);
             if upright.as_ref().is_ok_and(|canvases| canvases.iter().all(|(buffer, _)| self.test(buffer).is_ok())) {
                 return upright;
@@ -178,15 +178,17 @@ impl Output {
     /// How a canvas is shown.
     pub(super) fn whole(&self) -> PlaneState {
         let rotation = self.plane_rotation();
-        let placement = Placement { crop: Crop::whole(rotation.turn(self.size())), to: self.size().rect() };
+        let placement = Placement { crop: Crop::whole(rotation.rotate_size(self.size())), to: self.size().rect() };
         self.atomic.as_ref().and_then(|atomic| atomic.primary.view(placement, rotation, None)).unwrap_or_default()
     }
 
     /// The ways in which the planes might show a client's buffer, best first.
     pub(super) fn views(&self, format: DrmFormat, wish: &PlaneRequest) -> Vec<PlaneState> {
         let (Some(atomic), rotation) = (&self.atomic, self.plane_rotation()) else { return Vec::new() };
-        let placement =
-            Placement { to: rotation.place(wish.placement.to, rotation.turn(self.size())), ..wish.placement };
+        let placement = Placement {
+            to: rotation.rotate_rect(wish.placement.to, rotation.rotate_size(self.size())),
+            ..wish.placement
+        };
         let planes = wish.is_alone.then_some(&atomic.primary).into_iter().chain(atomic.overlays());
         let able = planes.filter(|plane| plane.formats.contains(&format));
         able.filter_map(|plane| plane.view(placement, rotation, wish.colours)).collect()

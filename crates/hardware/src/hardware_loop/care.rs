@@ -47,10 +47,9 @@ impl PanelCare {
     pub fn reconfigure(&mut self, hardware: &HardwarePlan, now: Time) {
         (self.stillness.rule, self.stillness.policy) = (hardware.care.still_rule, hardware.care.image_sticking);
         let heat = self.heat.take();
-        self.heat = hardware
-            .care
-            .heat
-            .map(|limits| heat.unwrap_or_else(|| HeatMonitor::new(limits, HeatState::default(), now)).with_limits(limits));
+        self.heat = hardware.care.heat.map(|limits| {
+            heat.unwrap_or_else(|| HeatMonitor::new(limits, HeatState::default(), now)).with_limits(limits)
+        });
         let mut ambient = self.ambient.take();
         self.ambient = hardware.care.ambient_curve.as_ref().map(|curve| {
             let mut ambient = ambient.take().unwrap_or_else(|| AmbientFilter::new([].into(), None, now));

@@ -106,7 +106,8 @@ impl MaximaMonitor {
             found[rule.from.signal] != other.into() && found[rule.to.signal] == other.into()
         };
         self.record.races.iter_mut().for_each(|race| _ = race.take_if(|race| !race.rule(plan).is_some_and(is_open)));
-        let is_over = |race: RunningMaximum, rule: &Rule| rule.to.level == Level::On || race.missed_at(plan, now).is_some();
+        let is_over =
+            |race: RunningMaximum, rule: &Rule| rule.to.level == Level::On || race.missed_at(plan, now).is_some();
         self.end_inherited(is_over, plan, now)
     }
 

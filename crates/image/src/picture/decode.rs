@@ -181,7 +181,7 @@ fn jpeg(file: &[u8], job: DecodeJob) -> Result<Decoded, ImageError> {
 
     // JPEG decodes at a half, a quarter or an eighth for far less work. The decoder takes the
     // smallest that reaches either side asked for, so only the side that needs more is named.
-    let needed = job.fit.frame(stored, orientation.turn.turn(job.screen)).size();
+    let needed = job.fit.frame(stored, orientation.turn.rotate_size(job.screen)).size();
     let wide = u64::from(needed.width) * u64::from(stored.height) >= u64::from(needed.height) * u64::from(stored.width);
     let side = |length: u32, decides: bool| u16::try_from(length).ok().filter(|_| decides).unwrap_or(u16::MAX);
     let (width, height) = match job.fit == Fit::Centre || info.coding_process == jpeg_decoder::CodingProcess::Lossless {

@@ -41,5 +41,5 @@ fn convert(file: File, job: DecodeJob) -> Result<(String, Vec<u32>), ImageError>
 
 /// Places a picture on the screen as the file stores it, before it is turned upright.
 fn place(job: DecodeJob, size: Size, orientation: decode::Orientation) -> Placement {
-    job.fit.place(size, orientation.turn.turn(job.screen))
+    job.fit.place(size, orientation.turn.rotate_size(job.screen))
 }

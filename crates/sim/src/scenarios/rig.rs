@@ -73,7 +73,7 @@ pub fn setup(panel: &str, edit: impl FnOnce(&mut Value)) -> Arc<Setup> {
 /// A board for a profile that is not built in: fully wired, and then changed by `edit`.
 pub fn setup_for(profile: Value, edit: impl FnOnce(&mut Value)) -> Result<Arc<Setup>, String> {
     let parsed = serde_json::from_value(profile.clone()).map_err(|error| error.to_string())?;
-    let mut config = json!(Setup::with_all_of("test", parsed).map_err(|error| error.0)?.config);
+    let mut config = json!(Setup::fully_wired("test", parsed).map_err(|error| error.0)?.config);
     edit(&mut config);
     let stored = serde_json::from_value::<StoredSetup>(json!({ "config": config, "profile": profile }));
     stored.map_err(|error| error.to_string())?.restore().map(Arc::new).map_err(|mistakes| mistakes.to_string())

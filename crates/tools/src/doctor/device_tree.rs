@@ -3,7 +3,7 @@
 use paneld_core::config::Setup;
 use paneld_core::panel::mode::{Blanking, Mode, Timing};
 use paneld_core::panel::signals::Role;
-use paneld_core::panel::window::Polarity;
+use paneld_core::panel::timing_table::Polarity;
 
 use super::{Diagnosis, Severity};
 use crate::device_tree::{Node, Tree};

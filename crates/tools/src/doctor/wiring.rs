@@ -171,7 +171,7 @@ fn open_enable(enable: Signal, setup: &Setup, diagnosis: &mut Diagnosis) {
         (name.to_lowercase(), supplies.iter().next().map_or("its supply", |supply| signals.name(supply)));
     let hazard = format!("an open {name} lights the {}'s backlight", setup.profile.name);
     let pull = format!("Fit a pull-down on {name}, so that it is low in reset and in the bootloader.");
-    let (severity, message, advice) = match (plan.wiring.driver[enable].is_some(), supplies.meets(plan.wired)) {
+    let (severity, message, advice) = match (plan.wiring.driver[enable].is_some(), supplies.intersects(plan.wired)) {
         (true, true) => (Severity::Note, hazard, pull),
         (true, false) => (Severity::Warning, format!("{hazard}, and {supply} is not switched"), pull),
         _ if plan.lights.is_empty() => (

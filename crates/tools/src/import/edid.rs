@@ -3,7 +3,7 @@
 use paneld_core::panel::file::format2::{Figure, TimingTableV2};
 use paneld_core::panel::profile::Extent;
 use paneld_core::panel::range::Range;
-use paneld_core::panel::window::Polarity;
+use paneld_core::panel::timing_table::Polarity;
 
 use super::Findings;
 

@@ -3,7 +3,7 @@ use paneld_core::document::Document;
 use paneld_core::panel::mode::Blanking;
 use paneld_core::panel::profile::{Mapping, Profile};
 use paneld_core::panel::range::Range;
-use paneld_core::panel::window::Polarity;
+use paneld_core::panel::timing_table::Polarity;
 use proptest::prelude::*;
 
 use super::{choose, panels, print};
@@ -19,7 +19,7 @@ fn import(file: impl AsRef<[u8]>) -> Result<Profile, String> {
 }
 
 fn as_dts(profile: Profile) -> String {
-    dts::text(&Setup::with_all_of("imported", profile).unwrap(), None).unwrap()
+    dts::text(&Setup::fully_wired("imported", profile).unwrap(), None).unwrap()
 }
 
 const TIMING: &str = "clock-frequency = <64000000 68930000 85000000>; hactive = <1280>; vactive = <800 800 800>;

@@ -44,7 +44,7 @@ proptest! {
         match read_profile(profile.to_string()) {
             Err(error) => prop_assert!(error.starts_with("f, line 1: "), "{error}"),
             Ok(profile) => {
-                let setup = Setup::with_all_of("f", profile).unwrap();
+                let setup = Setup::fully_wired("f", profile).unwrap();
                 prop_assert_eq!(setup.hardware.display.mode.check(&setup.profile), Ok(()));
                 prop_assert_eq!(explain::text(&setup, &WallClock::default().read()).matches(" ms  ").count(), 2 * (setup.hardware.power.wired - setup.hardware.power.unselected).iter().count());
             }

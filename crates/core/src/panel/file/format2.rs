@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::panel::profile::{CareSpec, Eeprom, Extent, LedDriver, Mapping, Vdim};
 use crate::panel::range::Range;
 use crate::panel::signals::{Level, Role, SignalSpec};
-use crate::panel::window::Polarity;
+use crate::panel::timing_table::Polarity;
 
 /// One panel's datasheet figures, in format 2.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -216,7 +216,7 @@ pub fn rules(file: &Format2, signals: &Signals, mistakes: &mut Mistakes) -> Vec<
         Rule { ramp: rules::span(quickest.unwrap_or(0.0).min(LONGEST_DELAY_MS)), ..rule.clone() }
     };
     let mut consistent = rules.iter().map(with_quickest_ramp).collect();
-    for contradiction in rules::weed(&mut consistent, signals) {
+    for contradiction in rules::remove_contradictions(&mut consistent, signals) {
         mistakes.describe(
             &format!("sequence[{}]", places[contradiction.index]),
             format_args!("the sequence contradicts itself: {}", contradiction.text),

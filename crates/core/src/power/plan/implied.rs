@@ -40,7 +40,7 @@ pub fn add(plan: &mut PowerPlan, printed: &[Rule]) {
     let given = plan.rules.iter().filter(|rule| rule.phase() == Some(Level::On));
     let mut down: Vec<_> = given.map(|rule| (rule.to.signal.into(), rule.from.signal.into(), Kind::Assumed)).collect();
     down.extend([&(video, plan.lights)].into_iter().chain(&usual).map(|&(then, first)| (first, then, Kind::Assumed)));
-    down.retain(|&(_, then, _)| !then.meets(plan.optional()));
+    down.retain(|&(_, then, _)| !then.intersects(plan.optional()));
     // A pin that goes off would disturb a picture that can still be seen.
     down.extend([pins - plan.optional(), pins & plan.optional()].map(|pins| (plan.lights, pins, Kind::Habit)));
 
@@ -77,7 +77,8 @@ fn order(plan: &mut PowerPlan, level: Level, wishes: &[(SignalSet, SignalSet, Ki
 fn rest(plan: &mut PowerPlan, printed: &[Rule]) {
     let is_minimum_off_time = |rule: &&Rule| rule.is_minimum_off_time();
     let after = followers(&rules::bounds(&plan.rules, Level::On));
-    let of_the_lcd = printed.iter().filter(is_minimum_off_time).filter(|rule| plan.signals[rule.to.signal].role <= Role::Video);
+    let of_the_lcd =
+        printed.iter().filter(is_minimum_off_time).filter(|rule| plan.signals[rule.to.signal].role <= Role::Video);
     let min = of_the_lcd.map(|rule| rule.limit.min).reduce(f64::max).unwrap_or(USUAL_REST_MS);
     let rested: SignalSet =
         plan.rules.iter().filter(is_minimum_off_time).map(|rule| after[rule.to.signal] | rule.to.signal).collect();

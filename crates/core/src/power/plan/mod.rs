@@ -148,7 +148,7 @@ impl PowerPlan {
         // Signals on one line move together, which keeps any rule between them that has no length.
         candidates.retain(|(rule, _)| rule.from != rule.to || !rule.wait().is_zero());
         self.rules = candidates.iter().filter(|(_, is_moved)| !is_moved).map(|(rule, _)| rule.clone()).collect();
-        let contradictions = rules::weed(&mut self.rules, &self.signals);
+        let contradictions = rules::remove_contradictions(&mut self.rules, &self.signals);
         let mut unkept = Vec::new();
         for (place, (rule, _)) in candidates.into_iter().enumerate().filter(|(_, (_, is_moved))| *is_moved) {
             unkept.extend(self.try_to_add(place - unkept.len(), rule));

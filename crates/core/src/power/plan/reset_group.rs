@@ -31,7 +31,8 @@ pub fn work_out(plan: &mut PowerPlan) {
     let dark = plan.reset_group_of(plan.lights);
     // A backlight supply that the sheet keeps on until the LCD is down stays on with it.
     let lcd = plan.wired - plan.backlight - plan.optional();
-    let unpowered = dark | plan.reset_group_of(plan.backlight.filter(|signal| !plan.reset_group[signal].meets(lcd)));
+    let unpowered =
+        dark | plan.reset_group_of(plan.backlight.filter(|signal| !plan.reset_group[signal].intersects(lcd)));
     let off = enum_map::enum_map! {
         PowerStage::Off => plan.wired,
         PowerStage::Supplied => unpowered | plan.reset_group[Signal::VIDEO],

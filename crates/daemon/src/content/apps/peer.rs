@@ -6,7 +6,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::time::Duration;
 
 use paneld_base::geometry::{Affine, Size};
-use paneld_base::text::{quote, tame};
+use paneld_base::text::{plain_truncated, quote};
 use paneld_graphics::drawing::dmabuf;
 use paneld_graphics::drawing::motion::MotionSample;
 use paneld_hardware::display::buffer::{Buffer, CANVASES, Screen, is_free};
@@ -121,7 +121,8 @@ impl Peer {
             }
             ToDaemon::Hello(_) if self.presence.greeting.is_some() => return Err("it greeted twice".into()),
             ToDaemon::Hello(PeerVersion { protocol, version }) => {
-                self.presence.greeting = Some(PeerVersion { protocol, version: tame(&version, LONGEST_NAME) });
+                self.presence.greeting =
+                    Some(PeerVersion { protocol, version: plain_truncated(&version, LONGEST_NAME) });
                 (news.presence_changed, news.has_greeted) = (true, true);
             }
             _ if self.presence.greeting.is_none() => return Err("it did not greet".into()),
@@ -130,7 +131,7 @@ impl Peer {
                 // A claim stands until it is answered.
                 self.cued.take_if(|_| claim.is_some());
             }
-            ToDaemon::Name(name) => self.name = tame(&name, LONGEST_NAME),
+            ToDaemon::Name(name) => self.name = plain_truncated(&name, LONGEST_NAME),
             ToDaemon::Import(id, foreign) => self.imports.add(id, foreign, std::mem::take(fds), screen)?,
             ToDaemon::Forget(id) => self.imports.forget(id),
             ToDaemon::Frame(frame) => match self.accept(frame, screen) {

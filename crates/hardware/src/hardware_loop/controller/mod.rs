@@ -194,7 +194,8 @@ impl<B: Board> Controller<B> {
 
     fn recover(&mut self, now: Time) -> Next {
         let is_stopping = self.intent.is_stopping();
-        let is_down = || !self.switching.has_adopted() || (!is_stopping && self.switching.is_powered_down(self.goal(now)));
+        let is_down =
+            || !self.switching.has_adopted() || (!is_stopping && self.switching.is_powered_down(self.goal(now)));
         if self.recovery.is_on() && self.jobs.is_quiet() && is_down() {
             self.recovery.recover(is_stopping, now)
         } else {

@@ -123,7 +123,10 @@ impl<B: Board> Controller<B> {
             (self.reason(goal, now), self.switching.is_up(), has_adopted && self.switching.is_powered_down(goal));
         let power_state = match reason {
             Some(
-                Reason::Hardware(_) | Reason::Det(DetResponse::Latched { .. }) | Reason::TooHot | Reason::HotAndUnwatched,
+                Reason::Hardware(_)
+                | Reason::Det(DetResponse::Latched { .. })
+                | Reason::TooHot
+                | Reason::HotAndUnwatched,
             ) => PowerState::Fault,
             Some(Reason::Stopping | Reason::Requested(_) | Reason::Asleep) if is_down || !has_adopted => {
                 PowerState::Off

@@ -8,7 +8,7 @@ use paneld_base::text::fold;
 use paneld_core::config::Setup;
 use paneld_core::panel::mode::Mode;
 use paneld_core::panel::profile::Mapping;
-use paneld_core::panel::window::Polarity;
+use paneld_core::panel::timing_table::Polarity;
 
 use crate::transmitter::{DualLink, Transmitter, Verdict};
 use source::Node;

@@ -2,7 +2,7 @@
 
 use crate::document::Mistakes;
 use crate::panel::range::{Range, rounded};
-use crate::panel::window::TimingAxis;
+use crate::panel::timing_table::TimingAxis;
 
 #[derive(Clone, Copy)]
 pub struct Names {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::axis::{self, nominal_total, typical_total};
 use crate::panel::range::{Range, rounded};
-use crate::panel::window::{TimingAxis, TimingTable};
+use crate::panel::timing_table::{TimingAxis, TimingTable};
 
 const USUAL_HZ: f64 = 60.0;
 /// As in reduced blanking: 160 pixels, and 460 µs of a frame at 60 Hz.

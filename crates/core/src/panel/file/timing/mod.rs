@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use super::format2::{Figure, Format2};
 use crate::document::Mistakes;
 use crate::panel::range::{Range, rounded};
-use crate::panel::window::{TimingAxis, TimingTable};
+use crate::panel::timing_table::{TimingAxis, TimingTable};
 
 /// Where a panel's frame rate lies if its table gives none.
 const USUAL_HZ: (f64, f64) = (45.0, 76.0);
