@@ -40,7 +40,7 @@ pub struct SimBoard {
 fn blocker(job: &Job, world: &World) -> (BoardDevice, Time) {
     let (signals, own) = match (job, job.worker()) {
         (_, Worker::For(device)) => (SignalSet::NONE, Some(device)),
-        (Job::Survey(signals) | Job::Patrol(signals) | Job::Arm(signals), _) => (*signals, None),
+        (Job::Survey(signals) | Job::RepeatSurvey(signals) | Job::Arm(signals), _) => (*signals, None),
         _ => (SignalSet::NONE, None),
     };
     let blocked =
@@ -116,7 +116,7 @@ impl Board for SimBoard {
         }
     }
 
-    fn inspected(&self) -> BoardDevice {
+    fn inspected_device(&self) -> BoardDevice {
         match self.desks.iter().find(|desk| desk.worker == Worker::Inspector).and_then(|desk| desk.tasks.front()) {
             Some(Task::ToDo(job)) => blocker(job, &lock(&self.devices.world)).0,
             _ => BoardDevice::DISPLAY,
@@ -145,7 +145,7 @@ impl Board for SimBoard {
         lock(&self.devices.world).call(Some(BoardDevice::DISPLAY), |world| world.is_on(Signal::VIDEO))
     }
 
-    fn remember(&mut self, text: &[u8]) {
+    fn write_checkpoint(&mut self, text: &[u8]) {
         let mut world = lock(&self.devices.world);
         if world.step() {
             text.clone_into(&mut world.notebook);

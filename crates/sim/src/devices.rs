@@ -71,23 +71,23 @@ impl BoardDevices for SimDevices {
         let result = world.call(missing, |_| ()).and(held.map_or(Ok(()), Err));
         let result = result.map_err(|error| (missing.unwrap_or(BoardDevice::Det), error));
         world.is_claimed |= result.is_ok();
-        ClaimResult { result, in_charge: world.is_claimed, card_released: false }
+        ClaimResult { result, owns_panel: world.is_claimed, card_released: false }
     }
 
-    fn look(&self, signal: Signal) -> Result<ObservedLevel> {
+    fn read_level(&self, signal: Signal) -> Result<ObservedLevel> {
         let level =
             || lock(&self.world).call(Some(BoardDevice::Of(signal)), |world| Level::from(world.is_on(signal)).into());
         match (signal, &self.pwm) {
             (Signal::DIMMING, Some(pwm)) => level().and_then(|_| pwm.borrow().read()),
             (Signal::DIMMING | Signal::VIDEO, _) => level(),
-            (line, _) => self.with_output(line, |line| line.look()),
+            (line, _) => self.with_output(line, |line| line.read_level()),
         }
     }
 
     fn with_output<T>(&self, line: Signal, operation: impl FnOnce(OutputLine) -> Result<T>) -> Result<T> {
         let active_low = self.hardware.lines.iter().any(|own| own.signal == Some(line) && own.line.active_low);
         let pin = Pin { world: &self.world, line, active_low };
-        operation(OutputLine { pad: &pin, slot: &pin }).inspect_err(|error| {
+        operation(OutputLine { pin: &pin, record: &pin }).inspect_err(|error| {
             if error.absent {
                 // The driver that comes back with the chip reads its registers anew.
                 let mut world = lock(&self.world);

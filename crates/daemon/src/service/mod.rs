@@ -3,9 +3,9 @@
 //! This joins the hardware loop and the painter, and knows nothing of D-Bus or of files.
 
 pub mod clock;
-mod news;
 pub mod report;
 mod screenshots;
+mod snapshots;
 mod sources;
 
 use std::io;
@@ -35,7 +35,7 @@ use crate::content::painter::Painter;
 use crate::refusal::Refusal;
 use crate::state::Restored;
 use clock::WallClock;
-use news::SnapshotFeed;
+use snapshots::SnapshotFeed;
 
 pub const LONGEST_FADE: Duration = Duration::from_secs(3600);
 /// Calls that wait for the hardware at one time.
@@ -49,7 +49,7 @@ pub struct Service {
     requests: Mutex<Requests>,
     channels: Arc<LoopChannels>,
     pub waker: Arc<Waker>,
-    news: Arc<SnapshotFeed>,
+    snapshots: Arc<SnapshotFeed>,
     /// Rung when there is something new to save.
     pub changed: Notify,
     pub render: Arc<RenderHandle>,
@@ -93,18 +93,21 @@ impl Service {
         };
         // Before the first turn, so that a start at night lights nothing.
         let clock = WallClock::default();
-        requests.follow(ScheduleDecision::new(setup.schedule.as_ref(), requests.choices, None, || clock.read()), None);
+        requests.apply_schedule(
+            ScheduleDecision::new(setup.schedule.as_ref(), requests.choices, None, || clock.read()),
+            None,
+        );
         let controller = Controller::new(board, requests.clone(), memory, queue, session.wear);
         let channels = Arc::new(LoopChannels::new()?);
-        let (news, finished) = SnapshotFeed::follow(channels.clone(), controller.snapshot())?;
-        let faults = news.faults.subscribe();
+        let (snapshots, finished) = SnapshotFeed::follow(channels.clone(), controller.snapshot())?;
+        let faults = snapshots.faults.subscribe();
         thread::start(controller, channels.clone())?;
         let service = Self {
             setup: setup.into(),
             requests: requests.into(),
             channels,
             waker,
-            news,
+            snapshots,
             changed: Notify::new(),
             render,
             waiters: Semaphore::new(MOST_WAITERS),
@@ -123,11 +126,11 @@ impl Service {
     }
 
     pub fn watch(&self) -> watch::Receiver<Snapshot> {
-        self.news.latest().clone()
+        self.snapshots.latest().clone()
     }
 
     pub fn status(&self) -> PanelStatus {
-        self.news.latest().borrow().status.clone()
+        self.snapshots.latest().borrow().status.clone()
     }
 
     pub fn choices(&self) -> UserChoices {
@@ -135,7 +138,7 @@ impl Service {
     }
 
     pub fn wear(&self) -> Wear {
-        self.news.latest().borrow().wear
+        self.snapshots.latest().borrow().wear
     }
 
     pub fn is_asleep(&self) -> bool {
@@ -147,18 +150,18 @@ impl Service {
     }
 
     pub fn trace(&self) -> Trace {
-        let (setup, snapshot) = (self.setup(), self.news.latest().borrow());
+        let (setup, snapshot) = (self.setup(), self.snapshots.latest().borrow());
         let misses = Vec::from_iter(snapshot.misses.iter().flatten().cloned());
         snapshot.timeline.trace(&setup.profile.name, &setup.hardware.power, &misses, Time::now())
     }
 
     pub fn faults(&self) -> broadcast::Receiver<Fault> {
-        self.news.faults.subscribe()
+        self.snapshots.faults.subscribe()
     }
 
     pub fn report_fault(&self, fault: Fault) {
         // It fails only if nobody listens.
-        let _ = self.news.faults.send(fault);
+        let _ = self.snapshots.faults.send(fault);
     }
 
     /// Changes the requests. Unless that is `urgent`, the loop sees it at its next turn.
@@ -198,7 +201,7 @@ impl Service {
     async fn request(&self, change: impl FnOnce(&mut Requests)) -> Result<Requests, Refusal> {
         let _place = self.admit()?;
         let asked = self.ask(change);
-        self.until(|status| status.served >= asked.serial).await?;
+        self.until(|status| status.request_serial >= asked.serial).await?;
         Ok(asked)
     }
 
@@ -211,17 +214,17 @@ impl Service {
     /// Brings the schedule up to the clock, and returns its verdict.
     pub fn keep_schedule(&self) -> Option<ScheduleStatus> {
         let ruling = self.ruling(&self.setup(), None);
-        self.ask(|requests| requests.follow(ruling, None)).scheduled
+        self.ask(|requests| requests.apply_schedule(ruling, None)).scheduled
     }
 
     /// Callers that ask for the same wait together.
     pub async fn set_power(&self, power: Level) -> Result<(), Refusal> {
         let _place = self.admit()?;
         let ruling = self.ruling(&self.setup(), Some(power));
-        let asked = self.ask(|requests| requests.follow(ruling, Some(power)));
+        let asked = self.ask(|requests| requests.apply_schedule(ruling, Some(power)));
         let superseded = |status: &PanelStatus| status.power_changes != asked.power_changes;
         let over = |status: &PanelStatus| {
-            status.served >= asked.serial && (superseded(status) || status.progress != PowerProgress::UnderWay)
+            status.request_serial >= asked.serial && (superseded(status) || status.progress != PowerProgress::UnderWay)
         };
         match self.until(over).await? {
             status if superseded(&status) => {
@@ -286,7 +289,7 @@ impl Service {
         *lock(&self.setup) = setup.clone();
         self.ask(|requests| {
             requests.reconfigure(setup.hardware.clone());
-            requests.follow(ruling, None);
+            requests.apply_schedule(ruling, None);
         });
         self.rescheduled.notify_one();
     }

@@ -288,7 +288,8 @@ impl Service {
     }
 
     pub fn report(&self) -> Report {
-        let (setup, snapshot, showing) = (self.setup(), self.news.latest().borrow().clone(), self.render.showing());
+        let (setup, snapshot, showing) =
+            (self.setup(), self.snapshots.latest().borrow().clone(), self.render.showing());
         let (notes, plan) = (lock(&self.notes), &setup.hardware.power);
         let (status, wear, display) = (&snapshot.status, snapshot.wear, &setup.config.display);
         let (backlight_hours, rated_hours) = (wear.backlight_seconds / 3600.0, setup.profile.care.life_hours);

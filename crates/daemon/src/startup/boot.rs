@@ -37,7 +37,7 @@ pub async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
 
 /// While a device is missing, tells the hardware loop whenever one may have come.
 pub async fn await_devices(service: Arc<Service>) {
-    let is_lacking = |status: &PanelStatus| !status.is_watching || matches!(status.reason, Some(Reason::Hardware(_)));
+    let is_lacking = |status: &PanelStatus| !status.has_adopted || matches!(status.reason, Some(Reason::Hardware(_)));
     while service.until(is_lacking).await.is_ok() {
         let tell = async {
             let [udev, nodes] = SIGNS_OF_A_DEVICE.map(|folder| FolderWatch::new(folder).unwrap_or_default());

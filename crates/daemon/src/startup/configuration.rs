@@ -66,7 +66,7 @@ fn change_over(
         }
         std::thread::sleep(previous.hardware.power.minimum_off_time());
     }
-    linux::disown_moved_lines(&previous.hardware, &new.hardware, store, checkpoint);
+    linux::release_moved_lines(&previous.hardware, &new.hardware, store, checkpoint);
     store.barrier();
     Ok((new, None))
 }

@@ -103,7 +103,7 @@ fn take_over(inherited: NamedFds, runtime_folder: Option<&Path>) -> std::io::Res
 }
 
 async fn tell_keeper_once_watching(service: Arc<Service>, store: Arc<FdStore>) {
-    if service.until(|status| status.is_watching).await.is_ok() {
+    if service.until(|status| status.has_adopted).await.is_ok() {
         store.tell_keeper(DaemonState::Watching);
     }
 }

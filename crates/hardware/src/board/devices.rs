@@ -36,7 +36,7 @@ pub struct LinuxDevices {
     /// Unlike the two above, these two are never locked across a call, so the hardware loop may look.
     output: Mutex<Option<Arc<Output>>>,
     followed: Mutex<Option<Arc<ConnectorLocation>>>,
-    in_charge: AtomicBool,
+    owns_panel: AtomicBool,
 }
 
 impl LinuxDevices {
@@ -48,9 +48,9 @@ impl LinuxDevices {
     ) -> Self {
         let lines = GpioLines::new(&hardware.lines, &store, checkpoint);
         // The card alone says nothing: it is opened before any line is claimed.
-        let in_charge = lines.0.iter().any(|line| line.held().is_some()).into();
+        let owns_panel = lines.0.iter().any(|line| line.held().is_some()).into();
         let (card, (dimming, output, followed)) = (ClaimedCard::new(&store).into(), Default::default());
-        Self { hardware, store, allocate, lines, dimming, card, output, followed, in_charge }
+        Self { hardware, store, allocate, lines, dimming, card, output, followed, owns_panel }
     }
 
     pub fn output(&self) -> Result<Arc<Output>> {
@@ -108,19 +108,19 @@ impl BoardDevices for LinuxDevices {
         &self.hardware.power.order
     }
 
-    fn claim(&self, turn_to: &dyn Fn(BoardDevice)) -> ClaimResult {
-        let in_charge = self.in_charge.load(Relaxed);
+    fn claim(&self, on_device: &dyn Fn(BoardDevice)) -> ClaimResult {
+        let owns_panel = self.owns_panel.load(Relaxed);
         let mut failure: Option<DeviceFailure> = None;
         let mut step = |device, step: &dyn Fn() -> Result<()>| {
             // Once in charge, whatever is still there is needed to power the panel down.
-            if failure.is_none() || in_charge {
-                turn_to(device);
+            if failure.is_none() || owns_panel {
+                on_device(device);
                 let blame = step().err().map(|error| (device, error));
                 failure = failure.take().or(blame);
             }
         };
         // DET is needed only at first, where its absence is most likely a wrong name.
-        let needed = self.lines.0.iter().filter(|line| line.connection.signal.is_some() || !in_charge);
+        let needed = self.lines.0.iter().filter(|line| line.connection.signal.is_some() || !owns_panel);
         let needed = needed.map(|line| (line.connection.signal.map_or(BoardDevice::Det, BoardDevice::Of), line));
         // Everything is looked for before anything is taken.
         needed.clone().for_each(|(device, line)| step(device, &|| line.locate()));
@@ -128,18 +128,18 @@ impl BoardDevices for LinuxDevices {
         step(BoardDevice::DISPLAY, &|| self.claim_display());
         step(BoardDevice::DIMMING, &|| self.claim_dimming());
         needed.for_each(|(device, line)| step(device, &|| line.claim()));
-        let in_charge = in_charge || failure.is_none();
-        self.in_charge.store(in_charge, Relaxed);
+        let owns_panel = owns_panel || failure.is_none();
+        self.owns_panel.store(owns_panel, Relaxed);
         let card_released = std::mem::take(&mut lock(&self.card).released);
-        ClaimResult { result: failure.map_or(Ok(()), Err), in_charge, card_released }
+        ClaimResult { result: failure.map_or(Ok(()), Err), owns_panel, card_released }
     }
 
-    fn look(&self, signal: Signal) -> Result<ObservedLevel> {
+    fn read_level(&self, signal: Signal) -> Result<ObservedLevel> {
         match signal {
             Signal::VIDEO if self.hardware.display.is_owned => self.output()?.read(),
             Signal::VIDEO => Ok(Level::from(self.compositor_has_video()?).into()),
             Signal::DIMMING => self.with_dimming(|device| device.read()),
-            line => self.with_output(line, |line| line.look()),
+            line => self.with_output(line, |line| line.read_level()),
         }
     }
 

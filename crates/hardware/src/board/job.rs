@@ -54,7 +54,7 @@ pub enum Job {
     /// Says what is known of these signals, and checks it where the device allows.
     Survey(SignalSet),
     /// A survey with no job since the last. If it finds the same, that can wait for the next wake-up.
-    Patrol(SignalSet),
+    RepeatSurvey(SignalSet),
     /// Makes outputs anew of those of these lines that are off.
     Arm(SignalSet),
     SetLine(Signal, Level),
@@ -76,7 +76,7 @@ pub type Survey = Vec<(Signal, Result<ObservedLevel>)>;
 pub struct ClaimResult {
     pub result: std::result::Result<(), DeviceFailure>,
     /// Whether the panel is in paneld's hands, even if some device has gone since.
-    pub in_charge: bool,
+    pub owns_panel: bool,
     /// The card has been let go of, and its buffers must be too.
     pub card_released: bool,
 }
@@ -104,9 +104,9 @@ pub trait BoardDevices {
     fn now(&self) -> Time;
     /// The wired signals, in the order of switching on.
     fn order(&self) -> &[Signal];
-    /// Calls `turn_to` before it touches a device.
-    fn claim(&self, turn_to: &dyn Fn(BoardDevice)) -> ClaimResult;
-    fn look(&self, signal: Signal) -> Result<ObservedLevel>;
+    /// Calls `on_device` before it touches a device.
+    fn claim(&self, on_device: &dyn Fn(BoardDevice)) -> ClaimResult;
+    fn read_level(&self, signal: Signal) -> Result<ObservedLevel>;
     fn with_output<T>(&self, line: Signal, operation: impl FnOnce(OutputLine) -> Result<T>) -> Result<T>;
     /// Writes nothing if the duty is set already.
     fn set_duty(&self, duty: Duty) -> Result<()>;
@@ -120,7 +120,7 @@ pub trait BoardDevices {
 impl Job {
     pub fn worker(&self) -> Worker {
         match self {
-            Self::Claim | Self::Survey(_) | Self::Patrol(_) | Self::Arm(_) => Worker::Inspector,
+            Self::Claim | Self::Survey(_) | Self::RepeatSurvey(_) | Self::Arm(_) => Worker::Inspector,
             Self::SetLine(signal, _) => Worker::For(BoardDevice::Of(*signal)),
             Self::SwitchDimming(_) | Self::Dim(_) => Worker::For(BoardDevice::DIMMING),
             Self::ReadDet => Worker::For(BoardDevice::Det),
@@ -130,22 +130,22 @@ impl Job {
         }
     }
 
-    pub fn perform(self, devices: &impl BoardDevices, turn_to: &dyn Fn(BoardDevice)) -> JobResult {
+    pub fn perform(self, devices: &impl BoardDevices, on_device: &dyn Fn(BoardDevice)) -> JobResult {
         let among = |signals: SignalSet| {
             devices
                 .order()
                 .iter()
                 .copied()
                 .filter(move |&signal| signals.has(signal))
-                .inspect(|&signal| turn_to(BoardDevice::Of(signal)))
+                .inspect(|&signal| on_device(BoardDevice::Of(signal)))
         };
         // The worker may lose the processor on either side of the edge.
         let earliest = devices.now();
         let by = |latest| TimeBounds { earliest, latest };
         match self {
-            Self::Claim => JobResult::Claimed(devices.claim(turn_to)),
-            Self::Survey(signals) | Self::Patrol(signals) => {
-                JobResult::Surveyed(among(signals).map(|signal| (signal, devices.look(signal))).collect())
+            Self::Claim => JobResult::Claimed(devices.claim(on_device)),
+            Self::Survey(signals) | Self::RepeatSurvey(signals) => {
+                JobResult::Surveyed(among(signals).map(|signal| (signal, devices.read_level(signal))).collect())
             }
             Self::Arm(lines) => {
                 let for_each_line = |step: fn(OutputLine) -> Result<()>| {

@@ -39,30 +39,30 @@ pub fn byte_for(state: ObservedLevel) -> u8 {
 }
 
 pub struct OutputLine<'a> {
-    pub pad: &'a dyn GpioPin,
-    pub slot: &'a dyn LevelRecord,
+    pub pin: &'a dyn GpioPin,
+    pub record: &'a dyn LevelRecord,
 }
 
 impl OutputLine<'_> {
     fn state(&self) -> ObservedLevel {
-        STATES.get(usize::from(self.slot.load() & STATE_BITS)).copied().unwrap_or(ObservedLevel::Unknown)
+        STATES.get(usize::from(self.record.load() & STATE_BITS)).copied().unwrap_or(ObservedLevel::Unknown)
     }
 
     fn echoes(&self, level: Level) -> bool {
-        self.slot.load() & echo_bit(level) != 0
+        self.record.load() & echo_bit(level) != 0
     }
 
     fn record(&self, state: ObservedLevel, echoed: Option<Level>) {
-        let old = self.slot.load();
+        let old = self.record.load();
         let new = (old & !STATE_BITS) | byte_for(state) | echoed.map_or(0, echo_bit);
         if new != old {
-            self.slot.store(new);
+            self.record.store(new);
         }
     }
 
     /// A pin that has stopped echoing must earn belief again, or it could keep the panel dark.
     fn lose(&self) {
-        self.slot.store(byte_for(ObservedLevel::Unknown));
+        self.record.store(byte_for(ObservedLevel::Unknown));
     }
 
     /// Returns the time by which the line had its level.
@@ -75,18 +75,18 @@ impl OutputLine<'_> {
 
     fn write(&self, level: Level) -> Result<Time> {
         for attempt in 0..TRIES {
-            self.pad.set(level)?;
-            let at = self.slot.now();
+            self.pin.set(level)?;
+            let at = self.record.now();
             // Even where its value means nothing, the read shows whether the chip answers.
-            let echoed = self.pad.get()? == level;
-            let is_proof = echoed && (level == self.pad.high() || self.echoes(self.pad.high()));
+            let echoed = self.pin.get()? == level;
+            let is_proof = echoed && (level == self.pin.high() || self.echoes(self.pin.high()));
             // A pin that proves nothing gets one more write, in case the first was lost unreported.
             if is_proof || (attempt > 0 && (echoed || !self.echoes(level))) {
                 self.record(level.into(), echoed.then_some(level));
                 return Ok(at);
             }
             if attempt > 0 {
-                self.slot.pause();
+                self.record.pause();
             }
         }
         self.lose();
@@ -95,18 +95,18 @@ impl OutputLine<'_> {
 
     /// Writes an "off" again, for the driver's cache may hold another level than a reset chip does.
     pub fn reaffirm(&self) -> Result<()> {
-        if self.state() == ObservedLevel::Off { self.pad.set(Level::Off) } else { Ok(()) }
+        if self.state() == ObservedLevel::Off { self.pin.set(Level::Off) } else { Ok(()) }
     }
 
     /// An expander that was reset has inputs, although its driver goes on calling them outputs.
     pub fn arm(&self) -> Result<()> {
-        if self.state() == ObservedLevel::Off { self.pad.make_output(Level::Off) } else { Ok(()) }
+        if self.state() == ObservedLevel::Off { self.pin.make_output(Level::Off) } else { Ok(()) }
     }
 
-    pub fn look(&self) -> Result<ObservedLevel> {
-        let seen = self.pad.get()?;
+    pub fn read_level(&self) -> Result<ObservedLevel> {
+        let seen = self.pin.get()?;
         match self.state() {
-            ObservedLevel::Foreign | ObservedLevel::Unsettled if seen == self.pad.high() => {
+            ObservedLevel::Foreign | ObservedLevel::Unsettled if seen == self.pin.high() => {
                 self.record(seen.into(), Some(seen))
             }
             ObservedLevel::Off if seen == Level::On => self.doubt(Level::Off)?,
@@ -122,8 +122,8 @@ impl OutputLine<'_> {
             return Ok(());
         }
         for _ in 1..TRIES {
-            self.slot.pause();
-            if self.pad.get()? == driven {
+            self.record.pause();
+            if self.pin.get()? == driven {
                 return Ok(());
             }
         }

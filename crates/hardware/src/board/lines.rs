@@ -146,7 +146,7 @@ impl GpioLine {
     }
 
     pub fn with_output<T>(&self, operation: impl FnOnce(OutputLine) -> Result<T>) -> Result<T> {
-        self.with(|pad| operation(OutputLine { pad, slot: &self.slot() }))
+        self.with(|pin| operation(OutputLine { pin, record: &self.slot() }))
     }
 
     /// The hardware loop's part in letting go. The line's next job does the rest, which may wait for systemd.

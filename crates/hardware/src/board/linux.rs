@@ -43,7 +43,7 @@ pub fn locate(hardware: &HardwarePlan) -> Result<()> {
 }
 
 /// Lets go of the lines that `old` had and `new` cannot use.
-pub fn disown_moved_lines(old: &HardwarePlan, new: &HardwarePlan, store: &FdStore, checkpoint: &Checkpoint) {
+pub fn release_moved_lines(old: &HardwarePlan, new: &HardwarePlan, store: &FdStore, checkpoint: &Checkpoint) {
     let stays = |line: &&LineAssignment| {
         new.lines.iter().any(|kept| (&kept.key, &kept.line, kept.slot) == (&line.key, &line.line, line.slot))
     };
@@ -131,8 +131,8 @@ impl Board for LinuxBoard {
         self.workers.begin(job);
     }
 
-    fn inspected(&self) -> BoardDevice {
-        self.workers.inspected()
+    fn inspected_device(&self) -> BoardDevice {
+        self.workers.inspected_device()
     }
 
     fn flip(&mut self, buffer: &Buffer) {
@@ -147,7 +147,7 @@ impl Board for LinuxBoard {
         self.devices.compositor_has_video()
     }
 
-    fn remember(&mut self, text: &[u8]) {
+    fn write_checkpoint(&mut self, text: &[u8]) {
         // The section's memory was allocated at the start, and the text is far shorter than that.
         let _ = self.checkpoint.write(Section::Controller, text);
     }

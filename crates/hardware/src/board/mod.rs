@@ -34,7 +34,7 @@ pub trait Board {
     fn begin(&mut self, job: Job);
 
     /// The device that the inspector has come to.
-    fn inspected(&self) -> BoardDevice;
+    fn inspected_device(&self) -> BoardDevice;
 
     /// [`BoardEvent::Flipped`] or [`BoardEvent::FlipRefused`] follows.
     fn flip(&mut self, buffer: &Buffer);
@@ -45,7 +45,7 @@ pub trait Board {
     fn compositor_has_video(&mut self) -> Result<bool>;
 
     /// Leaves `text` for the next process, in place of any earlier one.
-    fn remember(&mut self, text: &[u8]);
+    fn write_checkpoint(&mut self, text: &[u8]);
 
     /// Sleeps until something happens, the loop's bell rings, or `until` has come.
     fn wait(&mut self, until: Time) -> Option<BoardEvent>;

@@ -67,7 +67,7 @@ impl WorkerContext {
                     self.tell(BoardEvent::Done(worker, done), true);
                 }
                 WorkerTask::Job(job) => {
-                    let (is_patrol, done) = (matches!(job, Job::Patrol(_)), perform(job));
+                    let (is_patrol, done) = (matches!(job, Job::RepeatSurvey(_)), perform(job));
                     let can_wait = is_patrol && matches!(&done, JobResult::Surveyed(survey) if *survey == last);
                     if let JobResult::Surveyed(survey) = &done {
                         last.clone_from(survey);
@@ -133,7 +133,7 @@ impl WorkerPool {
         Some(event)
     }
 
-    pub fn inspected(&self) -> BoardDevice {
+    pub fn inspected_device(&self) -> BoardDevice {
         *lock(&self.inspected)
     }
 }

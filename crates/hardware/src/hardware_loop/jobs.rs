@@ -47,16 +47,16 @@ impl Jobs {
         let patience = match (job, worker) {
             (Job::Claim, _) | (_, Worker::For(BoardDevice::DISPLAY)) => LONG_TIMEOUT,
             // Its end may wake nobody, so it is looked for when the next one is due.
-            (Job::Patrol(_), _) => audit::PERIOD,
+            (Job::RepeatSurvey(_), _) => audit::PERIOD,
             _ => TIMEOUT,
         };
-        self.is_calm = matches!(job, Job::Survey(_) | Job::Patrol(_));
+        self.is_calm = matches!(job, Job::Survey(_) | Job::RepeatSurvey(_));
         match self.loads.iter_mut().find(|load| load.worker == worker) {
             Some(load) => load.jobs += 1,
             None => self.loads.push(Load { worker, jobs: 1, since: now, patience }),
         }
         match (job, worker) {
-            (Job::Survey(_) | Job::Patrol(_), _) => self.touched = SignalSet::NONE,
+            (Job::Survey(_) | Job::RepeatSurvey(_), _) => self.touched = SignalSet::NONE,
             (_, Worker::For(BoardDevice::Of(signal))) => self.touched |= signal,
             _ => {}
         }

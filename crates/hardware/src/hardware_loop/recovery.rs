@@ -41,12 +41,12 @@ pub struct Recovery {
     /// How the claim went, while the survey that follows it is under way.
     claim: Option<Result<(), DeviceFailure>>,
     /// None until the first claim.
-    in_charge: Option<bool>,
+    owns_panel: Option<bool>,
 }
 
 impl Recovery {
     pub fn at_start(now: Time) -> Self {
-        let (cause, failures, searches, is_searching, hopeful_until, awaited, claim, in_charge) = Default::default();
+        let (cause, failures, searches, is_searching, hopeful_until, awaited, claim, owns_panel) = Default::default();
         Self {
             retry_at: Some(now),
             cause,
@@ -57,7 +57,7 @@ impl Recovery {
             hopeful_until,
             awaited,
             claim,
-            in_charge,
+            owns_panel,
         }
     }
 
@@ -70,7 +70,7 @@ impl Recovery {
     }
 
     pub fn has_nothing_to_switch(&self) -> bool {
-        self.in_charge == Some(false)
+        self.owns_panel == Some(false)
     }
 
     pub fn retry_now(&mut self, now: Time) {
@@ -130,7 +130,7 @@ impl Recovery {
         } else {
             self.search_later(now);
         }
-        if now < Time::DEVICES_DUE && self.in_charge == Some(false) {
+        if now < Time::DEVICES_DUE && self.owns_panel == Some(false) {
             (self.cause, self.awaited) = (None, Some(error.to_string().into()));
             return None;
         }
@@ -147,17 +147,17 @@ impl Recovery {
 
     pub fn claimed(
         &mut self,
-        ClaimResult { result, in_charge, .. }: ClaimResult,
+        ClaimResult { result, owns_panel, .. }: ClaimResult,
         standing: Standing,
         wired: SignalSet,
         now: Time,
     ) -> Option<Action> {
-        (self.in_charge, self.awaited) = (Some(in_charge), None);
+        (self.owns_panel, self.awaited) = (Some(owns_panel), None);
         // A panel that lacks one of its devices must come down. Any other trouble may pass, and
         // until it does a lit panel is best left alone.
         let must_act = |(_, error): &DeviceFailure| (error.absent || standing.is_stopping) && !standing.has_adopted;
         match result {
-            Err(blame) if !(in_charge && must_act(&blame)) => self.claim_again(blame, now).map(Action::Report),
+            Err(blame) if !(owns_panel && must_act(&blame)) => self.claim_again(blame, now).map(Action::Report),
             result => {
                 self.claim = Some(result);
                 Some(Action::Begin(Job::Survey(wired)))

@@ -115,10 +115,10 @@ impl Requests {
 
     /// Asks for power where there is no schedule.
     pub fn set_power(&mut self, power: Level) {
-        self.follow(ScheduleDecision(None), Some(power));
+        self.apply_schedule(ScheduleDecision(None), Some(power));
     }
 
-    pub fn follow(&mut self, ScheduleDecision(ruling): ScheduleDecision, asked: Option<Level>) {
+    pub fn apply_schedule(&mut self, ScheduleDecision(ruling): ScheduleDecision, asked: Option<Level>) {
         let before = self.power();
         (self.choices.power, self.choices.power_asked_at) = match ruling {
             Some((_, wish)) => wish.map(|wish| (wish.on.into(), wish.asked_at.as_second())).unzip(),

@@ -90,7 +90,7 @@ pub enum PowerProgress {
 #[derive(Clone, Debug, PartialEq)]
 pub struct PanelStatus {
     /// The serial of the latest request that has been seen.
-    pub served: u64,
+    pub request_serial: u64,
     pub power_changes: u64,
     pub progress: PowerProgress,
     pub power_state: PowerState,
@@ -102,7 +102,7 @@ pub struct PanelStatus {
     pub is_down: bool,
     pub is_powered: bool,
     /// Whether this process has taken the panel over.
-    pub is_watching: bool,
+    pub has_adopted: bool,
     pub is_flipping: bool,
     pub source_on_screen: u64,
     pub scheduled: Option<ScheduleStatus>,

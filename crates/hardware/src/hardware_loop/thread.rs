@@ -58,7 +58,7 @@ fn drive<B: Board>(
         if let Some(latest) = requests.fetch(realtime::HARDWARE.is_short_of_time(now), now) {
             controller.request(latest);
         }
-        let until = controller.turn();
+        let until = controller.run_once();
         publish(controller);
         if controller.has_finished() {
             return;

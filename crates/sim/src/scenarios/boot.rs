@@ -13,7 +13,7 @@ fn a_device_that_comes_is_taken_at_once_but_news_does_not_hasten_a_power_cycle()
     rig.requests.device_changes += 1;
     rig.run(ms(100));
     rig.world().quirks.absent[VDDB] = false;
-    assert!(rig.run_while(ms(21), |rig| rig.status().is_watching));
+    assert!(rig.run_while(ms(21), |rig| rig.status().has_adopted));
 
     let mut rig = Rig::new(setup(P650, |_| ()));
     rig.world().quirks.no_memory = true;

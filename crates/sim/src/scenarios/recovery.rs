@@ -174,7 +174,7 @@ fn a_card_that_is_let_go_of_takes_its_buffers_with_it() {
     let result = Err((BoardDevice::DISPLAY, DeviceError::absent("gone")));
     rig.handle(BoardEvent::Done(
         Worker::Inspector,
-        JobResult::Claimed(ClaimResult { result, in_charge: true, card_released: true }),
+        JobResult::Claimed(ClaimResult { result, owns_panel: true, card_released: true }),
     ));
     assert!(rig.controller().snapshot().display.is_none() && !rig.status().is_flipping);
 }
@@ -236,7 +236,7 @@ fn a_power_up_is_prepared_once_however_slow_the_display_is() {
         let mut rig = lit();
         rig.exit(Exit::PowerDown);
         rig.crash(ms(100));
-        rig.run_while(ms(1), |rig| rig.status().is_watching);
+        rig.run_while(ms(1), |rig| rig.status().has_adopted);
         let until = rig.now() + slowness;
         rig.world().quirks.blocked_until[BoardDevice::DISPLAY] = until;
         rig.run_while(seconds(3), |rig| rig.is_on(VDD));

@@ -296,7 +296,7 @@ impl Rig {
         }
         let controller = &mut self.process.controller;
         controller.request(self.requests.clone());
-        let until = controller.turn();
+        let until = controller.run_once();
         self.faults.extend(controller.take_faults());
         if self.paints {
             self.process.paint(self.animated);

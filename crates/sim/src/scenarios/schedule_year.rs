@@ -90,7 +90,7 @@ fn run_year((name, winter, jumps): Zone, seed: u64) -> u32 {
         });
         if asked.is_some() || requests.scheduled.is_none_or(|verdict| verdict.next_change.is_some_and(|at| at <= now)) {
             let asked = asked.map(Level::from);
-            requests.follow(
+            requests.apply_schedule(
                 ScheduleDecision::new(setup.schedule.as_ref(), requests.choices, asked, || LocalTime {
                     now,
                     zone: zone.clone(),

@@ -93,7 +93,7 @@ impl<B: Board> Controller<B> {
     }
 
     /// Does what is due, with at most one switch, and returns when to come back.
-    pub fn turn(&mut self) -> Time {
+    pub fn run_once(&mut self) -> Time {
         let parts: [fn(&mut Self, Time) -> Next; 11] = [
             Self::watch_jobs,
             Self::recover,
@@ -172,7 +172,7 @@ impl<B: Board> Controller<B> {
 
     /// Only what holds up the sequence is a breakdown. A lit panel stays lit.
     fn watch_jobs(&mut self, now: Time) -> Next {
-        for (worker, device) in self.jobs.hanging(now, || self.board.inspected()) {
+        for (worker, device) in self.jobs.hanging(now, || self.board.inspected_device()) {
             match worker {
                 Worker::For(BoardDevice::Of(signal)) if self.switching.is_switching(signal) => {
                     self.switching.hangs(signal)
@@ -187,7 +187,7 @@ impl<B: Board> Controller<B> {
             ));
             self.carry_out(Action::BreakDown(device.fault_kind(), error));
         }
-        let stalls = self.jobs.new_stalls(now, || self.board.inspected(), &self.intent.requests().hardware);
+        let stalls = self.jobs.new_stalls(now, || self.board.inspected_device(), &self.intent.requests().hardware);
         self.report(stalls);
         Next::default()
     }
@@ -243,7 +243,7 @@ impl<B: Board> Controller<B> {
         if self.audit.begins(now) {
             let is_ours = |signal| (signal != Signal::VIDEO || self.video.is_running()) && self.jobs.is_free(signal);
             let signals = self.switching.plan().wired.filter(is_ours);
-            let survey = if self.jobs.is_calm() { Job::Patrol(signals) } else { Job::Survey(signals) };
+            let survey = if self.jobs.is_calm() { Job::RepeatSurvey(signals) } else { Job::Survey(signals) };
             self.carry_out(self.jobs.is_idle(Worker::Inspector).then_some(Action::Begin(survey)));
             self.carry_out(self.allocation().filter(|_| self.video.is_running()));
             self.measure_refresh();
@@ -266,7 +266,7 @@ impl<B: Board> Controller<B> {
     fn remember(&mut self, now: Time) {
         let (memory, is_last) = (self.memory(), self.intent.requests().exit.is_some());
         if let Some(text) = self.checkpoint_writer.note(memory, || self.care.stillness().day(), is_last, now) {
-            self.board.remember(text);
+            self.board.write_checkpoint(text);
         }
     }
 

@@ -59,8 +59,12 @@ impl<B: Board> Controller<B> {
     /// Whether the process may end now.
     pub fn has_finished(&self) -> bool {
         let now = self.board.now();
-        let inspector_hangs =
-            || self.jobs.hanging(now, || self.board.inspected()).iter().any(|&(worker, _)| worker == Worker::Inspector);
+        let inspector_hangs = || {
+            self.jobs
+                .hanging(now, || self.board.inspected_device())
+                .iter()
+                .any(|&(worker, _)| worker == Worker::Inspector)
+        };
         match self.intent.requests().exit {
             None => false,
             Some(Exit::HandOver) => !self.switching.has_running_maximum() || self.intent.has_lost_patience(now),
@@ -147,7 +151,7 @@ impl<B: Board> Controller<B> {
             (Level::On, Some(_)) => PowerProgress::Blocked,
         };
         PanelStatus {
-            served: requests.serial,
+            request_serial: requests.serial,
             power_changes: requests.power_changes,
             progress,
             power_state,
@@ -157,7 +161,7 @@ impl<B: Board> Controller<B> {
             local_dimming: requests.local_dimming(),
             is_down,
             is_powered: self.switching.is_powered(),
-            is_watching: has_adopted,
+            has_adopted,
             is_flipping: self.video.is_running() && self.video.description().is_some(),
             source_on_screen: self.video.tally().source,
             scheduled: requests.scheduled,
