@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
-use crate::rig::{P650, PWM_CHIP, Rig, example, pid, sh};
+use crate::rig::{BoardRig, P650, PWM_CHIP, example, pid, sh};
 use crate::support::{eventually, figure, median, pause};
 
 /// The guest's job runs `booted` while this is there. It has a line for each boot so far.
@@ -37,7 +37,7 @@ fn reboot_for(boot: usize) -> ! {
 }
 
 pub fn begin() {
-    let _rig = Rig::idle(&example(P650));
+    let _rig = BoardRig::idle(&example(P650));
     sh(&format!("cp /host/board-up /host/i2c-stub.ko /root; : >{RECORD}"));
     reboot_for(0)
 }
@@ -67,7 +67,7 @@ pub fn bare() {
 pub fn booted() {
     // Until the boot is over, asking would take time from it.
     sh("systemctl is-system-running --wait || true");
-    let rig = Rig::attach(P650);
+    let rig = BoardRig::attach(P650);
     rig.wait_lit();
     rig.assert_legal();
     assert_eq!(rig.status()["last_fault"], serde_json::Value::Null);

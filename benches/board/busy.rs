@@ -1,13 +1,14 @@
 //! A saturated player, beside the least that a real-time program can be.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use serde_json::Value;
 
 use crate::rig::analyser::{self, What};
 use crate::rig::load::{Flood, saturate};
 use crate::rig::rules::{Checker, Wire};
-use crate::rig::{P650, Rig, example, sh};
+use crate::rig::{BoardRig, P650, example, sh};
 use crate::support::{figure, median, pause};
 use crate::timing::flips_a_second;
 
@@ -39,7 +40,7 @@ fn beside_a_metronome<T>(work: impl FnOnce() -> T) -> (T, String) {
 pub fn power_cycles() {
     let mut config = example(P650);
     config["missed_maximum"] = Value::Null;
-    let rig = Rig::lit(&config);
+    let rig = BoardRig::lit(&config);
     let load = saturate();
     let (since, missed) = (analyser::now(), rig.count("/timing/maxima_missed"));
     let ((), metronome) = beside_a_metronome(|| (0..200).for_each(|step| rig.call("SetPower", step % 2 == 1).unwrap()));
@@ -73,7 +74,7 @@ pub fn power_cycles() {
 }
 
 pub fn flips() {
-    let _rig = Rig::lit(&example(P650));
+    let _rig = BoardRig::lit(&example(P650));
     sh("panelctl pattern moving-bar");
     let loaded = || {
         let _load = saturate();
@@ -86,7 +87,7 @@ pub fn flips() {
 }
 
 pub fn flood() {
-    let (rig, flood) = (Rig::lit(&example(P650)), Flood::connect());
+    let (rig, flood) = (BoardRig::lit(&example(P650)), Flood::connect());
     sh("panelctl pattern moving-bar");
     flood.run(1600);
     let measure = |what: &str, work: &dyn Fn()| {

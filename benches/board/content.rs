@@ -7,9 +7,9 @@ use nix::unistd::Pid;
 use serde_json::json;
 
 use crate::rig::analyser::{self, What};
-use crate::rig::gadgets::{Glass, LIGHT_SENSOR, plug_light_sensor};
-use crate::rig::{P650, Rig, Undo, WAYLAND, example, pid, sh, shell, temporarily, unit_pid};
-use crate::support::pictures::Picture;
+use crate::rig::gadgets::{LIGHT_SENSOR, VirtualTouchscreen, plug_light_sensor};
+use crate::rig::{BoardRig, P650, Undo, WAYLAND, example, pid, sh, shell, temporarily, unit_pid};
+use crate::support::pictures::Bitmap;
 use crate::support::wayland::App;
 use crate::support::{Running, eventually, field, figure, median, pause};
 
@@ -35,7 +35,7 @@ fn pss_mb(pid: u32) -> f64 {
 }
 
 fn photo() -> &'static str {
-    std::fs::write("/tmp/photo.jpg", Picture::photo(4000, 3000).jpeg()).unwrap();
+    std::fs::write("/tmp/photo.jpg", Bitmap::photo(4000, 3000).jpeg()).unwrap();
     "/tmp/photo.jpg"
 }
 
@@ -53,12 +53,13 @@ fn wake_ups_a_second() -> f64 {
 
 /// With a schedule, both sensors, a fallback, a touchscreen, and an app that has nothing to draw.
 pub fn unattended() {
-    let (_sensor, _glass, mut config) = (plug_light_sensor(), Glass::plug(true), example(P650));
+    let (_sensor, _glass, mut config) = (plug_light_sensor(), VirtualTouchscreen::plug(true), example(P650));
     (config["schedule"], config["ambient_light"]) = (json!({ "closed": "2020-01-01" }), json!(LIGHT_SENSOR));
-    (config["fallback"], config["touch"]) = (json!({ "picture": photo(), "frozen_s": 600 }), json!(Glass::NAME));
-    let rig = Rig::lit(&config);
+    (config["fallback"], config["touch"]) =
+        (json!({ "picture": photo(), "frozen_s": 600 }), json!(VirtualTouchscreen::NAME));
+    let rig = BoardRig::lit(&config);
     let mut app = App::connect(WAYLAND, "menu");
-    app.show(&Picture::quartered(1920, 1080));
+    app.show(&Bitmap::quartered(1920, 1080));
     // Until the runtime's helper threads have ended.
     pause(25_000);
     println!("Idle wake-ups a second, with everything on: {:.2}, target at most 2", wake_ups_a_second());
@@ -80,7 +81,7 @@ pub fn unattended() {
 pub fn comparison() {
     for (pattern, direct) in [("ball", true), ("ball", false), ("red", true), ("red", false)] {
         let _no_udmabuf = (!direct).then(without_udmabuf);
-        let rig = Rig::lit(&example(P650));
+        let rig = BoardRig::lit(&example(P650));
         let spent = || rig.status()["still"]["comparing_cpu_seconds"].as_f64().unwrap() * 1000.0;
         let (all, comparing) = cpu_ms_a_frame(pattern, || vec![pid(), unit_pid("paneld-wayland")], WAYLAND, spent);
         let (what, target) = if pattern == "ball" { ("moving", "under 0.05") } else { ("frozen", "none") };
@@ -95,7 +96,7 @@ fn without_udmabuf() -> Undo {
 }
 
 pub fn idle() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     sh(&format!("panelctl show {}", photo()));
     pause(15_000);
     println!("Idle wake-ups a second, with a thermometer: {:.2}", wake_ups_a_second());
@@ -138,7 +139,7 @@ fn cpu_ms_a_frame(pattern: &str, processes: impl Fn() -> Vec<u32>, socket: &str,
 pub fn cpu_a_frame() {
     let paneld = |direct: bool| {
         let _no_udmabuf = (!direct).then(without_udmabuf);
-        let rig = Rig::lit(&example(P650));
+        let rig = BoardRig::lit(&example(P650));
         let (cost, _) = cpu_ms_a_frame("ball", || vec![pid(), unit_pid("paneld-wayland")], WAYLAND, || 0.0);
         assert_eq!(rig.status()["source"]["direct"], direct);
         rig.finish();
@@ -166,7 +167,7 @@ pub fn jpeg() {
         eventually("the picture flips", || analyser::times_of(What::Frame, since).len() >= flips);
         (analyser::times_of(What::Frame, since)[flips - 1] - since) / 1000.0
     };
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     let ours = median((0..5).map(|_| time(&format!("panelctl show {photo}"), 1)).collect());
     rig.finish();
     let theirs = median((0..5).map(|_| time(&format!("exec mpv --really-quiet --vo=drm --drm-mode=1920x1080@60 --image-display-duration=inf {photo} 2>/dev/null"), 2)).collect());

@@ -7,12 +7,12 @@ use serde_json::json;
 
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
-use crate::rig::{P645, P650, Rig, example, pull, sh, shell};
+use crate::rig::{BoardRig, P645, P650, example, pull, sh, shell};
 use crate::support::{Running, eventually, figure, median, pause};
 
 pub fn time_to_light() {
     for (panel, limit) in [(P650, 470.0), (P645, 770.0)] {
-        let rig = Rig::lit(&example(panel));
+        let rig = BoardRig::lit(&example(panel));
         for on in [false, true].into_iter().cycle().take(40) {
             rig.call("SetPower", on).unwrap();
         }
@@ -41,7 +41,7 @@ pub fn time_to_light() {
 pub fn det_latency() {
     let mut config = example(P650);
     config["det"] = json!({ "policy": "report" });
-    let rig = Rig::lit(&config);
+    let rig = BoardRig::lit(&config);
     let heard = rig.listen();
     let latency = |count| {
         pull(3, false);
@@ -75,12 +75,12 @@ pub fn flip_rate() {
     let paneld = |buffers| {
         let mut config = example(P650);
         config["display"]["buffers"] = json!(buffers);
-        let _rig = Rig::lit(&config);
+        let _rig = BoardRig::lit(&config);
         sh("panelctl pattern moving-bar");
         flips_a_second()
     };
     let modetest = || {
-        let _rig = Rig::idle(&example(P650));
+        let _rig = BoardRig::idle(&example(P650));
         let _peer = Running::start(
             shell("exec modetest -M vkms -s LVDS-1:1920x1080-60 -v >/dev/null 2>&1").stdin(Stdio::piped()),
         );

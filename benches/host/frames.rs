@@ -6,7 +6,7 @@ use paneld_base::geometry::{Depth, Rotation, Size};
 use paneld_graphics::pixels::{self, Image, RenderTarget};
 
 use crate::milliseconds;
-use crate::support::pictures::Picture;
+use crate::support::pictures::Bitmap;
 use crate::support::{self, figure, median};
 
 /// Sources and targets. Together they are 265 MB, so each has left the cache by its next turn.
@@ -39,7 +39,7 @@ fn libyuv(from: &[u32], to: &mut [u32], size: Size, rotation: Rotation, depth: D
 /// The three take turns.
 pub fn copies() {
     let screen = Size::new(1920, 1080);
-    let sources = vec![Picture::photo(1920, 1080).pixels; FRAMES];
+    let sources = vec![Bitmap::photo(1920, 1080).pixels; FRAMES];
     let mut targets = sources.clone();
     for (what, depth, rotation, target) in [
         ("Full-frame copy", Depth::Eight, Rotation::None, "none"),
@@ -102,7 +102,7 @@ pub fn yuv() {
     let (screen, mut buffers) = (Size::new(1920, 1080), [0; 3].map(|_| vec![1u32; 1920 * 1080]));
     for (what, packing) in [("NV12 to XRGB", YuvLayout::Nv12), ("I420 to XRGB", YuvLayout::I420)] {
         let planes = support::video::Colours(support::video::BT601, false)
-            .planes(&Picture::photo(1920, 1080), packing == YuvLayout::Nv12);
+            .planes(&Bitmap::photo(1920, 1080), packing == YuvLayout::Nv12);
         let (bytes, mut ours, mut theirs) = (planes.concat(), vec![], vec![]);
         let video = YuvImage::packed(&bytes, packing, screen, YuvEncoding::usual_for(Size::default()));
         let [y, u, v] = video.planes.map(|plane| plane.bytes.as_ptr());

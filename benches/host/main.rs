@@ -15,9 +15,9 @@ use std::time::Instant;
 
 use stats_alloc::{INSTRUMENTED_SYSTEM, StatsAlloc};
 
-use simulator::{Bus, Simulator};
+use simulator::{Bus, SimulatedDaemon};
 use support::client::{NAME, RUNTIME};
-use support::pictures::{Picture, file_of};
+use support::pictures::{Bitmap, file_of};
 use support::{figure, median, pause};
 
 #[global_allocator]
@@ -96,7 +96,7 @@ fn milliseconds(work: impl FnOnce()) -> f64 {
 }
 
 fn round_trips() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let (mut ours, mut theirs) = (vec![], vec![]);
     for _ in 0..5000 {
         ours.push(milliseconds(|| {
@@ -117,7 +117,7 @@ fn round_trips() {
 fn stream() {
     let mut daemon = Command::new(std::env::current_exe().unwrap());
     daemon.stdin(Stdio::piped()).stdout(Stdio::piped());
-    let mut panel = Simulator::start(Bus::new(), daemon);
+    let mut panel = SimulatedDaemon::start(Bus::new(), daemon);
     let (mut asks, mut answers) =
         (panel.daemon.0.stdin.take().unwrap(), BufReader::new(panel.daemon.0.stdout.take().unwrap()).lines());
     let mut allocations = || {
@@ -125,7 +125,7 @@ fn stream() {
         answers.next().unwrap().unwrap().parse::<u64>().unwrap()
     };
     panel.wait_for("/lit", true);
-    let (heard, (reader, mut writer), frame) = (panel.listen(), std::io::pipe().unwrap(), Picture::photo(1920, 1080));
+    let (heard, (reader, mut writer), frame) = (panel.listen(), std::io::pipe().unwrap(), Bitmap::photo(1920, 1080));
     panel.pass("PlayStream", &reader, &[("width", 1920.into()), ("height", 1080.into()), ("fps", 60.into())]).unwrap();
     let mut play = |frames| (0..frames).for_each(|_| writer.write_all(frame.bytes()).unwrap());
     play(120);
@@ -142,7 +142,7 @@ fn stream() {
 }
 
 fn scaling() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let children = format!("/proc/{0}/task/{0}/children", panel.daemon.0.id());
     let peak_mb = || {
         let status =
@@ -150,9 +150,9 @@ fn scaling() {
                 .ok()?;
         Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
     };
-    for (format, encode) in [("JPEG", Picture::jpeg as fn(&Picture) -> Vec<u8>), ("PNG", Picture::png)] {
+    for (format, encode) in [("JPEG", Bitmap::jpeg as fn(&Bitmap) -> Vec<u8>), ("PNG", Bitmap::png)] {
         let [small, large] = [(3652, 2739), (11_548, 8661)].map(|(width, height)| {
-            let file = encode(&Picture::photo(width, height));
+            let file = encode(&Bitmap::photo(width, height));
             let show = |_| {
                 let (file, mut peak) = (file_of(&file), 0f64);
                 std::thread::scope(|scope| {

@@ -1,6 +1,6 @@
 //! Who may do what.
 
-use crate::rig::{AS_NOBODY, BUSCTL, P650, Rig, example, pid, sh, temporarily, try_sh};
+use crate::rig::{AS_NOBODY, BUSCTL, BoardRig, P650, example, pid, sh, temporarily, try_sh};
 use crate::system::{START_BUS, choose_bus};
 
 const SET_PROPERTY: &str = "busctl set-property org.paneld.Panel1 /org/paneld/Panel1 org.paneld.Panel1 Brightness u";
@@ -10,7 +10,7 @@ fn anyone_may_read_and_only_the_group_may_change_on_both_buses() {
     let _operator = temporarily("useradd -G panel operator-1", "userdel operator-1");
     let as_operator = "setpriv --reuid=operator-1 --regid=operator-1 --init-groups";
     for broker in [true, false] {
-        let mut rig = Rig::idle(&example(P650));
+        let mut rig = BoardRig::idle(&example(P650));
         let _usual_bus = temporarily(
             &format!("{}; {START_BUS}", choose_bus(broker)),
             &format!("{}; {START_BUS}", choose_bus(false)),
@@ -48,7 +48,7 @@ fn anyone_may_read_and_only_the_group_may_change_on_both_buses() {
 
 #[test]
 fn the_service_has_no_privileges_and_a_low_exposure() {
-    let _rig = Rig::lit(&example(P650));
+    let _rig = BoardRig::lit(&example(P650));
     assert_eq!(
         sh(&format!("ps -o user= {0}; grep -E '^Cap(Eff|Bnd)' /proc/{0}/status | cut -f2", pid())),
         "paneld\n0000000000000000\n0000000000000000"

@@ -2,19 +2,20 @@
 
 use std::os::fd::AsFd;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU32};
 
 use nix::sys::signal::SIGKILL;
 
-use crate::rig::analyser::What;
+use crate::rig::analyser::{self, What};
 use crate::rig::apps::{dmabuf, shows_quarters};
-use crate::rig::planes::{Able, Planes, make_able};
+use crate::rig::planes::{PlaneReader, VideoPlanes, allow_video_planes};
 use crate::rig::rules::{Checker, Wire};
 use crate::rig::scanout::screen;
 use crate::rig::{
-    AS_NOBODY, P650, Rig, WAYLAND, analyser, await_line, example, pid, repetitions, sh, signal_daemon, try_sh, unit_pid,
+    AS_NOBODY, BoardRig, P650, WAYLAND, await_line, example, pid, repetitions, sh, signal_daemon, try_sh, unit_pid,
 };
-use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED};
+use crate::support::pictures::{BLUE, Bitmap, GREEN, QUARTERS, RED};
 use crate::support::video::{BT601, Colours};
 use crate::support::wayland::{App, memory};
 use crate::support::{eventually, fuzz, pause};
@@ -23,7 +24,7 @@ const SERVER: &str = "paneld-wayland";
 
 /// Runs `work` while another thread looks at the middle of the screen. Returns how often it did, and saw black.
 fn watching_for_black(work: impl FnOnce()) -> (u32, u32) {
-    let (is_over, planes) = (AtomicBool::new(false), Planes::open());
+    let (is_over, planes) = (AtomicBool::new(false), PlaneReader::open());
     std::thread::scope(|scope| {
         let looks =
             std::iter::repeat_with(|| (pause(5), planes.pixel(960, 500)).1).take_while(|_| !is_over.load(Relaxed));
@@ -38,10 +39,10 @@ fn watching_for_black(work: impl FnOnce()) -> (u32, u32) {
 
 #[test]
 fn the_first_app_starts_a_process_that_can_reach_nothing_and_a_stop_ends_it() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     assert_eq!(unit_pid(SERVER), 0);
     let mut app = App::connect(WAYLAND, "app");
-    app.show(&Picture::quartered(1920, 1080));
+    app.show(&Bitmap::quartered(1920, 1080));
     let server = unit_pid(SERVER);
     assert_eq!(sh(&format!("ps -o user:20=,supgrp:20= {server} | xargs")), "paneld-wayland paneld-wayland");
     assert_eq!(
@@ -61,12 +62,12 @@ fn the_first_app_starts_a_process_that_can_reach_nothing_and_a_stop_ends_it() {
     ));
 
     app.commit_six_shrunken_strips();
-    assert!(app.last_words().contains("shrank"));
+    assert!(app.wait_for_disconnect().contains("shrank"));
     assert_eq!((screen().quarters(), unit_pid(SERVER)), (QUARTERS, server));
     let mut app = App::connect(WAYLAND, "app");
     let daemon = pid();
     sh("systemctl restart paneld");
-    app.show(&Picture::plain(1920, 1080, GREEN));
+    app.show(&Bitmap::plain(1920, 1080, GREEN));
     assert_eq!((screen().quarters(), unit_pid(SERVER), pid() == daemon), ([GREEN; 4], server, false));
     assert_eq!(rig.finish().edges, 12);
     eventually("all has ended", || app.sync().is_err() && unit_pid(SERVER) == 0 && !Path::new(WAYLAND).exists());
@@ -74,35 +75,35 @@ fn the_first_app_starts_a_process_that_can_reach_nothing_and_a_stop_ends_it() {
 
 #[test]
 fn without_apps_the_process_ends_by_itself() {
-    let rig = Rig::lit(&example(P650));
-    App::connect(WAYLAND, "app").show(&Picture::plain(1920, 1080, GREEN));
+    let rig = BoardRig::lit(&example(P650));
+    App::connect(WAYLAND, "app").show(&Bitmap::plain(1920, 1080, GREEN));
     rig.call("ShowPattern", "red").unwrap();
     eventually("it ends", || unit_pid(SERVER) == 0 && rig.status()["wayland"].is_null());
-    App::connect(WAYLAND, "app").show(&Picture::plain(1920, 1080, BLUE));
+    App::connect(WAYLAND, "app").show(&Bitmap::plain(1920, 1080, BLUE));
     assert_eq!((screen().quarters(), sh(&format!("systemctl show -P NRestarts {SERVER}"))), ([BLUE; 4], "0".into()));
 }
 
 #[test]
 fn a_process_that_hangs_is_replaced_by_its_watchdog() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     let mut app = App::connect(WAYLAND, "app");
-    app.show(&Picture::plain(1920, 1080, GREEN));
+    app.show(&Bitmap::plain(1920, 1080, GREEN));
     let server = unit_pid(SERVER);
     sh(&format!("kill -STOP {server}"));
     eventually("it is ended", || unit_pid(SERVER) != server);
     assert_eq!(screen().quarters(), [GREEN; 4]);
-    App::connect(WAYLAND, "app").show(&Picture::plain(1920, 1080, BLUE));
+    App::connect(WAYLAND, "app").show(&Bitmap::plain(1920, 1080, BLUE));
     assert_eq!((screen().quarters(), rig.finish().edges), ([BLUE; 4], 12));
 }
 
 #[test]
 fn sigkills_of_the_daemon_under_a_playing_app_cost_no_connection_edge_or_frame() {
-    let (rig, _able) = (Rig::lit(&example(P650)), make_able(Able::Overlays));
+    let (rig, _able) = (BoardRig::lit(&example(P650)), allow_video_planes(VideoPlanes::Overlays));
     let mut app = App::connect(WAYLAND, "player");
     // Two buffers for each way to the screen: the primary plane, a copy, and an overlay.
     let ways = [0, 1, 2].map(|way| {
         [RED, GREEN].map(|colour| {
-            let picture = Picture::plain(1920, 1080, colour);
+            let picture = Bitmap::plain(1920, 1080, colour);
             match way {
                 0 => app.buffer(&picture),
                 1 => app.buffer_in(
@@ -111,7 +112,7 @@ fn sigkills_of_the_daemon_under_a_playing_app_cost_no_connection_edge_or_frame()
                     wayland_client::protocol::wl_shm::Format::Xrgb8888,
                     "",
                 ),
-                _ => app.video(&Picture::plain(320, 240, colour), Colours(BT601, false), true),
+                _ => app.video(&Bitmap::plain(320, 240, colour), Colours(BT601, false), true),
             }
         })
     });
@@ -152,8 +153,8 @@ fn sigkills_of_the_daemon_under_a_playing_app_cost_no_connection_edge_or_frame()
 fn sigkills_of_the_daemon_within_sequences_under_a_playing_app_cause_no_violation_and_no_blink() {
     let mut config = example(P650);
     config["missed_maximum"] = serde_json::Value::Null;
-    let (rig, mut app) = (Rig::lit(&config), App::connect(WAYLAND, "player"));
-    let buffers = [RED, GREEN].map(|colour| app.buffer(&Picture::plain(1920, 1080, colour)));
+    let (rig, mut app) = (BoardRig::lit(&config), App::connect(WAYLAND, "player"));
+    let buffers = [RED, GREEN].map(|colour| app.buffer(&Bitmap::plain(1920, 1080, colour)));
     let (since, kills, frames) = (analyser::now(), repetitions(4, 500), AtomicU32::new(0));
     let (mut killed_at, mut seed) = (Vec::new(), 65u64);
     let mut kill_within = |on: bool| {
@@ -216,11 +217,11 @@ fn sigkills_of_the_daemon_within_sequences_under_a_playing_app_cause_no_violatio
 
 #[test]
 fn sigkills_of_the_wayland_process_cost_no_edge_and_no_picture() {
-    let rig = Rig::lit(&example(P650));
-    let (since, daemon, kills, planes) = (analyser::now(), pid(), repetitions(4, 100), Planes::open());
+    let rig = BoardRig::lit(&example(P650));
+    let (since, daemon, kills, planes) = (analyser::now(), pid(), repetitions(4, 100), PlaneReader::open());
     for kill in 0..kills {
         // By turns on the plane, and copied.
-        let (mut app, picture) = (App::connect(WAYLAND, "app"), Picture::plain(1920, 1080, 0x40_0000 + kill));
+        let (mut app, picture) = (App::connect(WAYLAND, "app"), Bitmap::plain(1920, 1080, 0x40_0000 + kill));
         let file = memory(&picture, kill % 2 == 0);
         app.attach(
             &app.window,
@@ -240,8 +241,8 @@ fn sigkills_of_the_wayland_process_cost_no_edge_and_no_picture() {
 
 #[test]
 fn an_upgrade_leaves_gstreamer_playing() {
-    let rig = Rig::lit(&example(P650));
-    std::fs::write("/tmp/frame.raw", Picture::quartered(1920, 1080).bytes()).unwrap();
+    let rig = BoardRig::lit(&example(P650));
+    std::fs::write("/tmp/frame.raw", Bitmap::quartered(1920, 1080).bytes()).unwrap();
     let source = "multifilesrc location=/tmp/frame.raw loop=true ! rawvideoparse format=bgrx width=1920 height=1080 framerate=5/1";
     let mut player = shows_quarters(&rig, &format!("gst-launch-1.0 {source} ! waylandsink"));
     let (since, daemon, server) = (analyser::now(), pid(), unit_pid(SERVER));
@@ -260,7 +261,7 @@ fn an_upgrade_leaves_gstreamer_playing() {
 /// Here the imports and the test commits are real.
 #[test]
 fn both_fuzzers_with_real_dmabufs() {
-    let (rig, _able) = (Rig::lit(&example(P650)), make_able(Able::Overlays));
+    let (rig, _able) = (BoardRig::lit(&example(P650)), allow_video_planes(VideoPlanes::Overlays));
     let (since, daemon, seeds, buffer) =
         (analyser::now(), pid(), 0..repetitions(30, 300).into(), dmabuf(&[0x60; 1 << 20]));
     let relayed: usize =
@@ -268,8 +269,8 @@ fn both_fuzzers_with_real_dmabufs() {
     let mut app = App::connect(WAYLAND, "player");
     let server = unit_pid(SERVER);
     let requested: usize = seeds.map(|seed| fuzz::requests::run(WAYLAND.as_ref(), seed, &[buffer.as_fd()])).sum();
-    app.show(&Picture::quartered(1920, 1080));
-    assert_eq!((screen().quarters(), Planes::open().in_use().len()), (QUARTERS, 1));
+    app.show(&Bitmap::quartered(1920, 1080));
+    assert_eq!((screen().quarters(), PlaneReader::open().in_use().len()), (QUARTERS, 1));
     assert_eq!((analyser::changes_since(since), pid(), unit_pid(SERVER)), (vec![], daemon, server));
     crate::note(format_args!("{relayed} messages, {requested} requests, {} frames", rig.count("/frames/presented")));
     rig.finish();

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
-use crate::rig::{P645, P650, PWM, PWM_CHIP, Rig, Undo, example, pull, set_temperature, sh, temporarily};
+use crate::rig::{BoardRig, P645, P650, PWM, PWM_CHIP, Undo, example, pull, set_temperature, sh, temporarily};
 use crate::support::{eventually, pause};
 
 fn wait_for_duty(ns: u32) {
@@ -15,7 +15,7 @@ fn wait_for_duty(ns: u32) {
 
 #[test]
 fn brightness_spans_the_legal_duties_and_a_fade_only_rises() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     sh("panelctl brightness 1");
     wait_for_duty(277_778);
     let since = analyser::now();
@@ -37,7 +37,7 @@ fn brightness_spans_the_legal_duties_and_a_fade_only_rises() {
 fn an_inverting_board_runs_forwards_from_whatever_the_pwm_was_left_at() {
     let mut config = example(P650);
     config["backlight"]["pwm"]["inverted"] = json!(true);
-    let mut rig = Rig::idle(&config);
+    let mut rig = BoardRig::idle(&config);
     sh(&format!(
         "echo 0 >{PWM_CHIP}/export; echo 20000000 >{PWM}/period; echo 15000000 >{PWM}/duty_cycle; echo 1 >{PWM}/enable"
     ));
@@ -57,7 +57,7 @@ fn an_inverting_board_runs_forwards_from_whatever_the_pwm_was_left_at() {
 fn vdim_is_a_fast_pwm_that_stays_under_its_full_voltage() {
     let mut config = example(P645);
     config["backlight"] = json!({ "vdim": "0-0040", "vdim_rail_volts": 5 });
-    let mut rig = Rig::lit(&config);
+    let mut rig = BoardRig::lit(&config);
     (rig.sheet.duty, rig.sheet.pwm_hz) = ((0.0, 0.6601), (1499.0, 1501.0));
     wait_for_duty(440_001);
     sh("panelctl brightness 1");
@@ -77,7 +77,7 @@ pub fn backlight_device() -> Undo {
 fn a_backlight_class_device_is_sequenced_and_guarded_against_other_writers() {
     let mut config = example(P650);
     config["backlight"] = json!("arctic_bl");
-    let rig = Rig::idle(&config);
+    let rig = BoardRig::idle(&config);
     let _device = backlight_device();
     let level = || sh("cat /sys/class/backlight/arctic_bl/brightness");
     rig.start();
@@ -93,7 +93,7 @@ fn a_backlight_class_device_is_sequenced_and_guarded_against_other_writers() {
 fn a_det_fault_is_retried_three_times_and_rests_until_cleared() {
     let mut config = example(P650);
     config["det"] = json!({ "retry_delay_ms": 100 });
-    let rig = Rig::lit(&config);
+    let rig = BoardRig::lit(&config);
     let heard = rig.listen();
     rig.wait_for("/det_status", "normal");
     pull(3, true);
@@ -115,7 +115,7 @@ fn a_det_fault_is_retried_three_times_and_rests_until_cleared() {
 fn det_on_an_expander_without_an_interrupt_is_polled() {
     let mut config = example(P650);
     (config["gpio"]["det"], config["det"]) = (json!({ "chip": "0-0020", "offset": 0 }), json!({ "policy": "report" }));
-    let rig = Rig::lit(&config);
+    let rig = BoardRig::lit(&config);
     for (inputs, status) in [(0, "normal"), (1, "fault"), (0, "normal")] {
         sh(&format!("i2cset -f -y 0 0x20 0 {inputs}"));
         rig.wait_for("/det_status", status);
@@ -125,7 +125,7 @@ fn det_on_an_expander_without_an_interrupt_is_polled() {
 
 #[test]
 fn seventy_degrees_darken_the_panel_and_twenty_five_relight_it() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     let heard = rig.listen();
     set_temperature(70);
     heard.wait_for("Fault heat: 70 °C is above the limit of 50 °C");
@@ -145,7 +145,7 @@ fn seventy_degrees_darken_the_panel_and_twenty_five_relight_it() {
 fn no_restart_is_brighter_than_heat_or_det_allowed_before_it() {
     let mut config = example(P650);
     config["det"] = json!({ "retries": 1, "retry_delay_ms": 100 });
-    let rig = Rig::lit(&config);
+    let rig = BoardRig::lit(&config);
     let restart_changes_nothing = |state: &str| {
         let since = analyser::now();
         rig.kill(nix::sys::signal::SIGKILL);

@@ -1,6 +1,6 @@
 //! Starting before the rest of the system. `make bench ONLY=boot` has real boots.
 
-use crate::rig::{P650, PWM_CHIP, Rig, example, sh, temporarily};
+use crate::rig::{BoardRig, P650, PWM_CHIP, example, sh, temporarily};
 
 #[test]
 fn the_service_waits_for_little_of_the_boot() {
@@ -13,7 +13,7 @@ fn the_service_waits_for_little_of_the_boot() {
 
 #[test]
 fn the_panel_lights_while_udev_is_busy_and_only_its_own_devices_are_handed_over() {
-    let rig = Rig::idle(&example(P650));
+    let rig = BoardRig::idle(&example(P650));
     let _busy = temporarily(
         &format!(
             "udevadm settle; udevadm control --stop-exec-queue; chown root /dev/dri/card* /dev/gpiochip* {PWM_CHIP}/export"

@@ -2,9 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::rig::analyser;
-use crate::rig::scanout::{Card, connector_of};
-use crate::rig::{CONFIG, P645, P650, PWM, Rig, V645, example, sh, shell, temporarily, try_sh};
+use crate::rig::scanout::{DrmCard, connector_of};
+use crate::rig::{BoardRig, CONFIG, P645, P650, PWM, V645, analyser, example, sh, shell, temporarily, try_sh};
 use crate::support::{Running, eventually};
 
 /// The exit code, and each problem as its check and its message.
@@ -27,7 +26,7 @@ fn assert_names(arguments: &str, start: &str) {
 
 #[test]
 fn doctor_passes_a_good_board_and_moves_nothing_whether_the_service_runs_or_not() {
-    let rig = Rig::idle(&example(P650));
+    let rig = BoardRig::idle(&example(P650));
     assert_eq!(doctor(""), (0, vec![]));
     assert!(analyser::changes_since(0.0).is_empty() && !std::path::Path::new(PWM).exists());
     rig.start();
@@ -44,7 +43,7 @@ fn doctor_passes_a_good_board_and_moves_nothing_whether_the_service_runs_or_not(
 
 #[test]
 fn without_a_configuration_doctor_prints_one_that_lights_this_board() {
-    let rig = Rig::idle(&json!({}));
+    let rig = BoardRig::idle(&json!({}));
     std::fs::remove_file(CONFIG).unwrap();
     let diagnosis: Value = serde_json::from_str(&sh("paneld doctor --json")).unwrap();
     assert_eq!(diagnosis["starting_configuration"]["gpio"], example(P650)["gpio"]);
@@ -55,7 +54,7 @@ fn without_a_configuration_doctor_prints_one_that_lights_this_board() {
 
 #[test]
 fn doctor_names_mistakes_in_the_configuration() {
-    let rig = Rig::idle(&example(P650));
+    let rig = BoardRig::idle(&example(P650));
     for (key, value, start) in [
         ("display", json!({ "refresh_hz": 75 }), "config: /etc/paneld/paneld.json, line"),
         (
@@ -96,8 +95,8 @@ fn doctor_names_mistakes_in_the_configuration() {
 
 #[test]
 fn doctor_names_mistakes_on_the_board() {
-    let rig = Rig::idle(&example(P650));
-    let splash = Card::open("LVDS-1");
+    let rig = BoardRig::idle(&example(P650));
+    let splash = DrmCard::open("LVDS-1");
     assert_names("", "master: ");
     drop(splash);
     let holder = Running::start(&mut shell("exec gpioset --mode=signal gpiochip0 2=0"));
@@ -122,7 +121,7 @@ fn doctor_names_mistakes_on_the_board() {
 #[test]
 fn doctor_names_a_console_and_paneld_starts_from_what_it_left() {
     let mut config = example(P650);
-    let rig = Rig::idle(&config);
+    let rig = BoardRig::idle(&config);
     let driver = "/sys/bus/pci/drivers/bochs-drm";
     let rebind = |emulation| {
         format!(
@@ -201,7 +200,7 @@ fn the_device_tree_compiles_and_keeps_to_the_kernels_bindings() {
 
 #[test]
 fn doctor_names_mistakes_in_the_device_tree() {
-    let _rig = Rig::idle(&example(P650));
+    let _rig = BoardRig::idle(&example(P650));
     let examine = |tree: &tempfile::TempDir| format!("--device-tree {}/tree", tree.path().display());
     assert_eq!(doctor(&examine(&unpacked_tree(P650, ""))), (0, vec![]));
     for (sed, start) in [
@@ -221,7 +220,7 @@ fn doctor_names_mistakes_in_the_device_tree() {
 fn the_eeprom_is_read_once_powered_never_written_and_held_against_the_profile() {
     let mut config = example(V645);
     config["identity"] = json!({ "i2c_bus": 0 });
-    let rig = Rig::idle(&config);
+    let rig = BoardRig::idle(&config);
     assert_names("", "identity: /dev/i2c-0");
     let _access = temporarily("chown paneld /dev/i2c-0", "chown root /dev/i2c-0");
     let program = |start: usize, bytes: &[u8]| {
@@ -257,7 +256,7 @@ fn the_eeprom_is_read_once_powered_never_written_and_held_against_the_profile() 
 fn a_reload_reaches_the_sensors() {
     let mut config = example(V645);
     config["thermal"] = json!("lm75");
-    let rig = Rig::lit(&config);
+    let rig = BoardRig::lit(&config);
     for (key, value, complaint) in [
         ("thermal", json!("lm57"), "no temperature sensor \"lm57\""),
         ("thermal", json!({ "sensor": "lm75", "channel": 9 }), "temp9_input"),

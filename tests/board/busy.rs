@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::rig::analyser::{self, What};
 use crate::rig::load::{raise, saturate};
 use crate::rig::rules::Wire;
-use crate::rig::{P650, Rig, await_line, drop_in, example, pid, repetitions, sh, signal_daemon, try_sh};
+use crate::rig::{BoardRig, P650, await_line, drop_in, example, pid, repetitions, sh, signal_daemon, try_sh};
 use crate::support::{eventually, pause};
 
 /// The daemon's real-time threads, each with its priority.
@@ -29,7 +29,7 @@ fn repeating() -> Value {
 
 #[test]
 fn only_the_threads_that_switch_and_draw_are_real_time_and_none_of_them_waits_for_the_disk() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     let all = "det:10 dim:10 hardware:10 inspector:10 ld_en:10 lvds:10 painter:5 vblon:10 vdd:10 vddb:10";
     eventually(all, || realtime_threads() == all);
     assert_eq!(doctors_word(), "ok: the hardware loop runs at real-time priority 10, in locked memory");
@@ -62,7 +62,7 @@ fn without_the_right_it_runs_all_the_same_and_says_so() {
         ("LimitRTPRIO=0", [false, true], "warning: paneld has no real-time priority"),
         ("LimitMEMLOCK=64K", [true, false], "warning: paneld's memory is not locked"),
     ] {
-        let rig = Rig::idle(&example(P650));
+        let rig = BoardRig::idle(&example(P650));
         let _denied = drop_in(limit);
         rig.start();
         sh("panelctl pattern moving-bar");
@@ -77,10 +77,11 @@ fn without_the_right_it_runs_all_the_same_and_says_so() {
 #[cfg(target_arch = "x86_64")]
 #[test]
 fn a_hardware_loop_that_spins_loses_its_priority_and_is_replaced_under_a_lit_panel() {
-    use nix::sys::{ptrace, wait};
     use std::os::unix::fs::FileExt;
 
-    let rig = Rig::idle(&example(P650));
+    use nix::sys::{ptrace, wait};
+
+    let rig = BoardRig::idle(&example(P650));
     let _impatient = drop_in("WatchdogSec=8s");
     rig.start();
     let (daemon, since) = (pid(), analyser::now());
@@ -110,7 +111,7 @@ fn a_painter_that_takes_too_much_loses_its_priority_by_turns_and_the_hardware_lo
     let mut config = example(P650);
     config["display"]["visible"] = json!({ "height": 1079 });
     config["display"]["rotation"] = json!(90);
-    let _rig = Rig::lit(&config);
+    let _rig = BoardRig::lit(&config);
     sh("panelctl pattern motion");
     eventually("it is eased", || [":10", "painter"].map(|name| realtime_threads().contains(name)) == [true, false]);
     sh("panelctl pattern moving-bar");
@@ -119,7 +120,7 @@ fn a_painter_that_takes_too_much_loses_its_priority_by_turns_and_the_hardware_lo
 
 #[test]
 fn a_miss_is_a_fault_a_metric_and_a_mark_and_the_power_up_is_repeated_before_any_light() {
-    let rig = Rig::lit(&repeating());
+    let rig = BoardRig::lit(&repeating());
     for (signal, words) in [(SIGSTOP, "to try again"), (SIGKILL, "ran out while paneld restarted")] {
         // The emulator may let paneld get past its maxima before the signal comes.
         eventually("a power-up is caught", || {
@@ -147,7 +148,7 @@ fn a_miss_is_a_fault_a_metric_and_a_mark_and_the_power_up_is_repeated_before_any
 
 #[test]
 fn power_cycles_under_load_break_no_rule_and_hide_no_miss() {
-    let (rig, cycles) = (Rig::lit(&repeating()), repetitions(3, 20));
+    let (rig, cycles) = (BoardRig::lit(&repeating()), repetitions(3, 20));
     let load = saturate();
     (0..2 * cycles).for_each(|step| rig.call("SetPower", step % 2 == 1).unwrap());
     drop(load);

@@ -7,18 +7,18 @@ use serde_json::json;
 use crate::rig::analyser::{self, What};
 use crate::rig::apps::{buffer_of, dmabuf, launch, shows_quarters};
 use crate::rig::scanout::screen;
-use crate::rig::{P650, Rig, WAYLAND, example, pid, sh};
-use crate::support::pictures::{GREEN, Picture, QUARTERS, RED, file_of};
+use crate::rig::{BoardRig, P650, WAYLAND, example, pid, sh};
+use crate::support::pictures::{Bitmap, GREEN, QUARTERS, RED, file_of};
 use crate::support::video::distance;
 use crate::support::wayland::App;
 use crate::support::{eventually, field, median, pause};
 
 #[test]
 fn a_splash_is_the_first_thing_lit_and_decoding_gives_its_memory_back() {
-    std::fs::write("/etc/paneld/splash.jpg", Picture::quartered(1920, 1080).jpeg()).unwrap();
+    std::fs::write("/etc/paneld/splash.jpg", Bitmap::quartered(1920, 1080).jpeg()).unwrap();
     let mut config = example(P650);
     (config["splash"], config["display"]["depth"]) = (json!("splash.jpg"), json!(10));
-    let rig = Rig::lit(&config);
+    let rig = BoardRig::lit(&config);
     assert_eq!((rig.count("/frames/presented"), screen().at(1500, 900)), (1, 0x3fff_ffff));
 
     let heap = || field(&format!("/proc/{}/status", pid()), "RssAnon");
@@ -28,19 +28,19 @@ fn a_splash_is_the_first_thing_lit_and_decoding_gives_its_memory_back() {
         "ffmpeg -v error -y -f lavfi -i 'color=s=64x36,format=gbrp16le,geq=r=32896:g=16448:b=192' -frames:v 1 -pix_fmt rgb48be /tmp/deep.png; panelctl show /tmp/deep.png",
     );
     assert_eq!(screen().at(960, 540), 514 << 20 | 257 << 10 | 3);
-    rig.pass("ShowImage", &file_of(&Picture::quartered(4000, 3000).jpeg()), &[]).unwrap();
+    rig.pass("ShowImage", &file_of(&Bitmap::quartered(4000, 3000).jpeg()), &[]).unwrap();
     assert!(heap() < before + 300);
     rig.finish();
 }
 
 #[test]
 fn ffmpeg_plays_through_panelctl_at_an_even_cadence() {
-    let rig = Rig::lit(&example(P650));
-    std::fs::write("/tmp/quarters.png", Picture::quartered(1920, 1080).png()).unwrap();
+    let rig = BoardRig::lit(&example(P650));
+    std::fs::write("/tmp/quarters.png", Bitmap::quartered(1920, 1080).png()).unwrap();
     sh(
         "ffmpeg -v error -loop 1 -i /tmp/quarters.png -frames:v 10 -f rawvideo -pix_fmt bgr0 - | panelctl play --size 1920x1080 --fps 25",
     );
-    assert!(screen() == Picture::quartered(1920, 1080) && rig.count("/source/frames/presented") == 10);
+    assert!(screen() == Bitmap::quartered(1920, 1080) && rig.count("/source/frames/presented") == 10);
     // Lossy WebP, which no encoder in the host's tests makes.
     sh(
         "panelctl pattern red; ffmpeg -v error -y -i /tmp/quarters.png -s 320x180 /tmp/lossy.webp; panelctl show /tmp/lossy.webp",
@@ -58,8 +58,8 @@ fn ffmpeg_plays_through_panelctl_at_an_even_cadence() {
 
 #[test]
 fn gstreamer_is_scanned_out_without_a_copy_and_its_last_frame_outlives_everything() {
-    let rig = Rig::lit(&example(P650));
-    let picture = Picture::quartered(1920, 1080);
+    let rig = BoardRig::lit(&example(P650));
+    let picture = Bitmap::quartered(1920, 1080);
     std::fs::write("/tmp/frame.raw", picture.bytes()).unwrap();
     let source = "multifilesrc location=/tmp/frame.raw loop=true ! rawvideoparse format=bgrx width=1920 height=1080 framerate=10/1";
     let player = shows_quarters(&rig, &format!("gst-launch-1.0 {source} ! waylandsink sync=false"));
@@ -74,13 +74,13 @@ fn gstreamer_is_scanned_out_without_a_copy_and_its_last_frame_outlives_everythin
 
 #[test]
 fn mpv_and_a_small_gstreamer_video_fill_the_screen() {
-    let rig = Rig::lit(&example(P650));
-    std::fs::write("/tmp/small.png", Picture::quartered(320, 180).png()).unwrap();
+    let rig = BoardRig::lit(&example(P650));
+    std::fs::write("/tmp/small.png", Bitmap::quartered(320, 180).png()).unwrap();
     sh("ffmpeg -v error -y -loop 1 -i /tmp/small.png -frames:v 10 -pix_fmt yuv420p /tmp/clip.mp4");
     let player = shows_quarters(&rig, "mpv --vo=wlshm --loop /tmp/clip.mp4");
     assert_eq!(rig.status()["source"]["name"], "mpv");
     drop(player);
-    std::fs::write("/tmp/frame.raw", Picture::quartered(320, 240).bytes()).unwrap();
+    std::fs::write("/tmp/frame.raw", Bitmap::quartered(320, 240).bytes()).unwrap();
     let _player = shows_quarters(
         &rig,
         "gst-launch-1.0 multifilesrc location=/tmp/frame.raw loop=true ! rawvideoparse format=bgrx width=320 height=240 ! waylandsink sync=false",
@@ -90,7 +90,7 @@ fn mpv_and_a_small_gstreamer_video_fill_the_screen() {
 
 #[test]
 fn gstreamers_test_source_shows_in_whatever_format_it_chooses() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     let _client = launch("gst-launch-1.0 videotestsrc ! waylandsink");
     // The sixth of seven bars, in a 4:3 picture.
     eventually("the bars show", || {
@@ -100,7 +100,7 @@ fn gstreamers_test_source_shows_in_whatever_format_it_chooses() {
 
 #[test]
 fn weston_presentation_shm_gets_real_vblank_times() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     let _client = launch("stdbuf -oL weston-presentation-shm");
     eventually("frames flow", || {
         rig.status()["source"]["kind"] == "wayland" && rig.count("/source/frames/presented") > 6
@@ -118,7 +118,7 @@ fn weston_presentation_shm_gets_real_vblank_times() {
     );
 }
 
-fn attach_dmabuf(app: &App, fd: &OwnedFd, picture: &Picture) {
+fn attach_dmabuf(app: &App, fd: &OwnedFd, picture: &Bitmap) {
     app.attach(
         &app.window,
         &buffer_of(app, picture, drm::buffer::DrmFourcc::Xrgb8888, 0, &[(fd, 0, picture.width * 4)]),
@@ -144,15 +144,15 @@ fn jam(dmabuf: &OwnedFd) -> std::fs::File {
 
 #[test]
 fn a_dmabuf_goes_to_the_plane_or_is_copied_and_a_stuck_fence_stalls_only_its_owner() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     let mut app = App::connect(WAYLAND, "gpu");
-    for (picture, direct) in [(Picture::quartered(640, 360), false), (Picture::quartered(1920, 1080), true)] {
+    for (picture, direct) in [(Bitmap::quartered(640, 360), false), (Bitmap::quartered(1920, 1080), true)] {
         attach_dmabuf(&app, &dmabuf(picture.bytes()), &picture);
         app.present();
         assert_eq!((screen().quarters(), &rig.status()["source"]["direct"]), (QUARTERS, &json!(direct)));
     }
 
-    let green = Picture::plain(1920, 1080, GREEN);
+    let green = Bitmap::plain(1920, 1080, GREEN);
     let unfinished = dmabuf(green.bytes());
     let timeline = jam(&unfinished);
     attach_dmabuf(&app, &unfinished, &green);

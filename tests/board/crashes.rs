@@ -6,8 +6,8 @@ use serde_json::json;
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::{Checker, Wire};
 use crate::rig::scanout::screen;
-use crate::rig::{CONFIG, P645, P650, Rig, datasheet, drop_in, example, pid, repetitions, sh, try_sh};
-use crate::support::pictures::{Picture, file_of};
+use crate::rig::{BoardRig, CONFIG, P645, P650, datasheet, drop_in, example, pid, repetitions, sh, try_sh};
+use crate::support::pictures::{Bitmap, file_of};
 use crate::support::{eventually, field, pause};
 
 /// Descriptors in the process and in systemd's store, and framebuffers in the kernel.
@@ -22,8 +22,8 @@ fn holdings() -> [String; 3] {
 
 #[test]
 fn sigkill_while_lit_moves_nothing_and_leaks_nothing() {
-    let rig = Rig::lit(&example(P650));
-    let photo = Picture::photo(1920, 1080);
+    let rig = BoardRig::lit(&example(P650));
+    let photo = Bitmap::photo(1920, 1080);
     rig.pass("ShowImage", &file_of(&photo.png()), &[]).unwrap();
     sh("panelctl brightness 42");
     pause(100);
@@ -56,7 +56,7 @@ fn sigkill_while_lit_moves_nothing_and_leaks_nothing() {
 
 #[test]
 fn sigkill_at_random_moments_of_power_cycling_breaks_no_rule() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     let (kills, mut seed) = (repetitions(10, 100), 65u64);
     std::thread::scope(|scope| {
         let rig = &rig;
@@ -84,7 +84,7 @@ fn sigkill_at_random_moments_of_power_cycling_breaks_no_rule() {
 fn an_abort_a_watchdog_kill_and_a_restart_keep_a_moving_picture_moving() {
     let mut config = example(P650);
     config["display"]["buffers"] = json!("gbm");
-    let rig = Rig::idle(&config);
+    let rig = BoardRig::idle(&config);
     let _impatient = drop_in("WatchdogSec=5s");
     rig.start();
     sh("panelctl pattern moving-bar");
@@ -103,7 +103,7 @@ fn an_abort_a_watchdog_kill_and_a_restart_keep_a_moving_picture_moving() {
 
 #[test]
 fn only_the_hardware_loop_feeds_the_watchdog() {
-    let rig = Rig::idle(&example(P650));
+    let rig = BoardRig::idle(&example(P650));
     let _impatient = drop_in("WatchdogSec=2s");
     rig.start();
     let daemon = pid();
@@ -124,7 +124,7 @@ fn only_the_hardware_loop_feeds_the_watchdog() {
 
 #[test]
 fn a_restart_with_a_broken_configuration_leaves_the_sign_lit_and_says_why() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     let since = analyser::now();
     let mut wrong_line = example(P650);
     wrong_line["gpio"]["vblon"] = json!("BL_OM");
@@ -146,7 +146,7 @@ fn a_restart_with_a_broken_configuration_leaves_the_sign_lit_and_says_why() {
 
 #[test]
 fn a_restart_with_other_wiring_or_another_panel_powers_down_through_the_old_first() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     let mut moved = example(P650);
     // The old LD_EN's line becomes DET.
     (moved["gpio"]["vblon"], moved["gpio"]["ld_en"], moved["gpio"]["det"]) =
@@ -175,7 +175,7 @@ fn a_restart_with_other_wiring_or_another_panel_powers_down_through_the_old_firs
 
 #[test]
 fn t7_holds_across_a_stop_and_a_start() {
-    let rig = Rig::lit(&example(crate::rig::V645));
+    let rig = BoardRig::lit(&example(crate::rig::V645));
     sh("systemctl stop paneld; systemctl start paneld");
     rig.wait_lit();
     assert!(rig.finish().measurements().any(|(interval, _)| interval.symbol == "t7"));

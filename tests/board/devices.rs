@@ -4,14 +4,20 @@ use serde_json::json;
 
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
-use crate::rig::scanout::{Card, connector_of};
-use crate::rig::{P650, Rig, SIM_CHIP, example, sh, shell, temporarily};
+use crate::rig::scanout::{DrmCard, connector_of};
+use crate::rig::{BoardRig, P650, SIM_CHIP, example, sh, shell, temporarily};
 use crate::support::pictures::GREEN;
 use crate::support::{Running, eventually, pause};
 
 /// Starts without a device, then has it come, go and come again.
-fn come_and_go(config: &serde_json::Value, remove: &str, restore: &str, kind: &str, while_gone: impl Fn(&Rig)) -> Rig {
-    let rig = Rig::idle(config);
+fn come_and_go(
+    config: &serde_json::Value,
+    remove: &str,
+    restore: &str,
+    kind: &str,
+    while_gone: impl Fn(&BoardRig),
+) -> BoardRig {
+    let rig = BoardRig::idle(config);
     let gone = temporarily(remove, restore);
     let (heard, since) = (rig.listen(), analyser::now());
     sh("systemctl start paneld");
@@ -37,7 +43,7 @@ fn come_and_go(config: &serde_json::Value, remove: &str, restore: &str, kind: &s
     rig
 }
 
-fn everything_goes_off(rig: &Rig) {
+fn everything_goes_off(rig: &BoardRig) {
     eventually("the rest is off", || {
         ![Wire::VBLON, Wire::VIDEO, Wire::VDD].iter().any(|&wire| rig.judge_from(&[]).is_high(wire))
     });
@@ -58,8 +64,9 @@ fn the_pwm_chip() {
 
 #[test]
 fn the_gpio_chip() {
-    let video_stops =
-        |_: &Rig| eventually("video stops", || analyser::changes_since(0.0).contains(&What::Edge(Wire::VIDEO, false)));
+    let video_stops = |_: &BoardRig| {
+        eventually("video stops", || analyser::changes_since(0.0).contains(&What::Edge(Wire::VIDEO, false)))
+    };
     come_and_go(
         &example(P650),
         &format!("echo 0 >{SIM_CHIP}/live"),
@@ -76,7 +83,7 @@ fn the_card() {
     let (driver, connector) = ("/sys/bus/pci/drivers/virtio-pci", connector_of("virtio-pci"));
     let device = sh(&format!("cd {driver}; dirname */drm"));
     config["display"] = json!({ "connector": connector, "card": device });
-    let light_goes = |rig: &Rig| eventually("the light is off", || !rig.judge_from(&[]).is_high(Wire::VBLON));
+    let light_goes = |rig: &BoardRig| eventually("the light is off", || !rig.judge_from(&[]).is_high(Wire::VBLON));
     let rig = come_and_go(
         &config,
         &format!("echo {device} >{driver}/unbind"),
@@ -85,19 +92,19 @@ fn the_card() {
         light_goes,
     );
     // The same number again shows that the old card was let go of.
-    assert_eq!(Card::open(&connector).picture().quarters(), [GREEN; 4]);
+    assert_eq!(DrmCard::open(&connector).picture().quarters(), [GREEN; 4]);
     rig.assert_legal();
 
     sh(&format!("echo {device} >{driver}/unbind; echo {device} >{driver}/bind"));
     eventually("it is lit again", || rig.count("/wear/power_cycles") == 3 && rig.status()["lit"] == true);
-    assert_eq!(Card::open(&connector_of("virtio-pci")).picture().quarters(), [GREEN; 4]);
+    assert_eq!(DrmCard::open(&connector_of("virtio-pci")).picture().quarters(), [GREEN; 4]);
 }
 
 #[test]
 fn losing_det_alone_is_no_cause_to_go_dark() {
     let mut config = example(P650);
     config["gpio"]["det"] = json!({ "chip": "0-0020", "offset": 1 });
-    let rig = Rig::lit(&config);
+    let rig = BoardRig::lit(&config);
     rig.wait_for("/det_status", "normal");
     let driver = "/sys/bus/i2c/drivers/pca953x";
     let gone = temporarily(&format!("echo 0-0020 >{driver}/unbind"), &format!("echo 0-0020 >{driver}/bind"));
@@ -109,7 +116,7 @@ fn losing_det_alone_is_no_cause_to_go_dark() {
 
 #[test]
 fn a_line_that_another_program_holds_is_named_and_waited_for() {
-    let rig = Rig::idle(&example(P650));
+    let rig = BoardRig::idle(&example(P650));
     let holder = Running::start(&mut shell("exec gpioset --mode=signal gpiochip0 0=0"));
     eventually("it is held", || sh("gpioinfo gpiochip0").contains("gpioset"));
     sh("systemctl start paneld");
@@ -123,7 +130,7 @@ fn a_line_that_another_program_holds_is_named_and_waited_for() {
 
 #[test]
 fn access_that_udev_grants_late_is_waited_for() {
-    let rig = Rig::idle(&example(P650));
+    let rig = BoardRig::idle(&example(P650));
     let stalled = temporarily("udevadm control --stop-exec-queue", "udevadm control --start-exec-queue");
     sh("systemctl start paneld");
     eventually("it says so", || rig.status()["reason"].as_str().unwrap().contains("udev rules"));

@@ -4,20 +4,20 @@ use nix::sys::signal::{SIGCONT, SIGSTOP, kill};
 use serde_json::{Value, json};
 
 use crate::rig::analyser::{self, What};
-use crate::rig::scanout::{Card, connector_of, screen};
-use crate::rig::{P650, Rig, example, pid, sh};
-use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED, WHITE, file_of};
+use crate::rig::scanout::{DrmCard, connector_of, screen};
+use crate::rig::{BoardRig, P650, example, pid, sh};
+use crate::support::pictures::{BLUE, Bitmap, GREEN, QUARTERS, RED, WHITE, file_of};
 use crate::support::{eventually, pause};
 
-fn lit_with(display: Value) -> Rig {
+fn lit_with(display: Value) -> BoardRig {
     let mut config = example(P650);
     config["display"] = display;
-    Rig::lit(&config)
+    BoardRig::lit(&config)
 }
 
-fn colour_bars(bits: u32) -> Picture {
+fn colour_bars(bits: u32) -> Bitmap {
     let channels = [0b111, 0b110, 0b011, 0b010, 0b101, 0b100, 0b001, 0];
-    Picture::from_fn(1920, 1080, |x, _| {
+    Bitmap::from_fn(1920, 1080, |x, _| {
         (0..3).map(|channel| (channels[x / 240] >> channel & 1) * (((1 << bits) - 1) << (bits * channel))).sum()
     })
 }
@@ -25,7 +25,7 @@ fn colour_bars(bits: u32) -> Picture {
 fn check_bars_and_flips(display: Value, connector: &str, bits: u32) -> Value {
     let rig = lit_with(display);
     sh("panelctl pattern color-bars; panelctl power off; panelctl power on");
-    assert!(Card::open(connector).picture() == colour_bars(bits));
+    assert!(DrmCard::open(connector).picture() == colour_bars(bits));
     let since = analyser::now();
     sh("panelctl pattern moving-bar");
     eventually("frames flow", || rig.count("/source/frames/presented") > 30);
@@ -46,8 +46,8 @@ fn colour_bars_at_8_and_10_bits_in_dumb_and_gbm_buffers() {
 
 #[test]
 fn colour_bars_through_legacy_kms_from_planes_that_were_left_turned() {
-    drop(Rig::idle(&example(P650)));
-    Card::open("LVDS-1").leave_planes_turned();
+    drop(BoardRig::idle(&example(P650)));
+    DrmCard::open("LVDS-1").leave_planes_turned();
     assert_eq!(check_bars_and_flips(json!({ "kms": "legacy" }), "LVDS-1", 8)["display"]["atomic"], false);
 }
 
@@ -63,7 +63,7 @@ fn colour_bars_on_bochs_and_virtio_by_connector_name() {
 fn a_depth_that_the_driver_lacks_is_refused_before_vdd() {
     let mut config = example(P650);
     config["display"] = json!({ "connector": connector_of("bochs-drm"), "depth": 10 });
-    let rig = Rig::idle(&config);
+    let rig = BoardRig::idle(&config);
     sh("systemctl start paneld");
     eventually("it says why", || {
         rig.status()["reason"].as_str().unwrap().contains("10 bits a colour (see display.depth)")
@@ -75,7 +75,7 @@ fn a_depth_that_the_driver_lacks_is_refused_before_vdd() {
 fn film_rates_are_built_at_the_typical_clock_and_measured() {
     for (hz, mode) in [(50.0, (148_500, 2200, 1350)), (48.0, (148_500, 2250, 1375))] {
         let rig = lit_with(json!({ "refresh_hz": hz }));
-        assert_eq!(Card::open("LVDS-1").mode(), mode);
+        assert_eq!(DrmCard::open("LVDS-1").mode(), mode);
         eventually("it is measured", || {
             rig.status()["display"]["measured_refresh_hz"].as_f64().is_some_and(|measured| (measured - hz).abs() < 0.05)
         });
@@ -96,7 +96,7 @@ fn a_still_picture_costs_no_flips_and_a_moving_one_is_never_drawn_on_screen() {
         pause(40 + moment);
         kill(daemon, SIGSTOP).unwrap();
         pause(30);
-        let (picture, buffer) = (screen(), Card::open("LVDS-1").crtc().framebuffer());
+        let (picture, buffer) = (screen(), DrmCard::open("LVDS-1").crtc().framebuffer());
         kill(daemon, SIGCONT).unwrap();
         let top = &picture.pixels[..1920];
         assert!(
@@ -111,10 +111,10 @@ fn a_still_picture_costs_no_flips_and_a_moving_one_is_never_drawn_on_screen() {
 #[test]
 fn rotation_is_the_planes_where_it_can_be_and_otherwise_softwares() {
     const DRM_ROTATE_270: u64 = 8;
-    let portrait = Picture::quartered(1080, 1920).png();
+    let portrait = Bitmap::quartered(1080, 1920).png();
     for (kms, rotation, quarters) in [("auto", DRM_ROTATE_270, QUARTERS), ("legacy", 1, [BLUE, RED, WHITE, GREEN])] {
         let rig = lit_with(json!({ "rotation": 90, "kms": kms }));
         rig.pass("ShowImage", &file_of(&portrait), &[]).unwrap();
-        assert_eq!((Card::open("LVDS-1").plane_rotations(), screen().quarters()), (vec![rotation], quarters));
+        assert_eq!((DrmCard::open("LVDS-1").plane_rotations(), screen().quarters()), (vec![rotation], quarters));
     }
 }

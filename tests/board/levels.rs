@@ -6,7 +6,7 @@ use serde_json::json;
 use crate::rig::analyser::{self, What};
 use crate::rig::expander::{self, EXPANDER, bus_fault};
 use crate::rig::rules::Wire;
-use crate::rig::{P650, PWM, Rig, example, pid, repetitions, sh, temporarily};
+use crate::rig::{BoardRig, P650, PWM, example, pid, repetitions, sh, temporarily};
 use crate::support::{eventually, pause};
 
 #[test]
@@ -70,7 +70,7 @@ fn a_chip_that_is_reached_by_two_paths_is_one_chip() {
     let mut config = example(P650);
     config["gpio"]["vdd"] = json!({ "chip": "gpiochip40", "offset": 0 });
     config["gpio"]["vddb"] = json!({ "chip": "/dev/gpiochip40", "name": "BL_VDD_EN" });
-    let rig = Rig::idle(&config);
+    let rig = BoardRig::idle(&config);
     let _link = temporarily("ln -s gpiochip0 /dev/gpiochip40", "rm /dev/gpiochip40");
     sh("paneld doctor");
     rig.start();
@@ -79,7 +79,7 @@ fn a_chip_that_is_reached_by_two_paths_is_one_chip() {
 
 #[test]
 fn a_bootloaders_pwm_is_adopted_at_its_rounded_period() {
-    let rig = Rig::idle(&example(P650));
+    let rig = BoardRig::idle(&example(P650));
     let splash = crate::power::boot_lit(1920);
     // 180 Hz as near as the prescaler comes, and full on.
     sh(&format!(
@@ -98,7 +98,7 @@ fn a_pwm_that_refuses_an_empty_pulse_goes_dark_and_reaches_full_brightness() {
     for inverted in [false, true] {
         let mut config = example(P650);
         config["backlight"]["pwm"]["inverted"] = json!(inverted);
-        let mut rig = Rig::idle(&config);
+        let mut rig = BoardRig::idle(&config);
         let _picky = temporarily(&format!("echo 1 >{parameter}"), &format!("echo 0 >{parameter}"));
         rig.probes.pwm_inverted = inverted;
         rig.start();

@@ -11,6 +11,7 @@ mod content;
 mod crashes;
 mod devices;
 mod display;
+mod exits;
 mod levels;
 mod package;
 mod panels;
@@ -25,7 +26,6 @@ mod toolkits;
 mod unattended;
 mod upgrades;
 mod video;
-mod ways_out;
 
 /// Prints a figure beside the test's name, past the harness's capture.
 fn note(text: std::fmt::Arguments) {

@@ -1,13 +1,12 @@
 //! The Debian package's life, and the example units in it.
 
-use crate::rig::analyser;
-use crate::rig::{P650, Rig, example, pid, sh, temporarily};
+use crate::rig::{BoardRig, P650, analyser, example, pid, sh, temporarily};
 
 const INSTALL: &str = "dpkg -i /root/paneld.deb";
 
 #[test]
 fn an_upgrade_moves_no_line_and_removal_powers_down_in_order() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     sh("panelctl pattern color-bars; panelctl brightness 35");
     let (before, picture, since) = (pid(), crate::rig::scanout::screen(), analyser::now());
     sh(INSTALL);
@@ -32,7 +31,7 @@ fn the_first_installation_said_what_to_do() {
 
 #[test]
 fn the_example_units_write_metrics_that_promtool_accepts() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     let _units = temporarily(
         "cp /usr/share/paneld/examples/paneld-*.service /run/systemd/system; systemctl daemon-reload",
         "rm /run/systemd/system/paneld-*",

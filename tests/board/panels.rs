@@ -4,16 +4,15 @@ use drm::control::ModeFlags;
 use nix::sys::signal::SIGKILL;
 use serde_json::{Value, json};
 
-use crate::rig::analyser;
-use crate::rig::scanout::{Card, screen};
+use crate::rig::scanout::{DrmCard, screen};
 use crate::rig::sheets::{B116, HSD, HV150, LP097};
-use crate::rig::{BUSCTL, Rig, example, sh};
-use crate::support::pictures::Picture;
+use crate::rig::{BUSCTL, BoardRig, analyser, example, sh};
+use crate::support::pictures::Bitmap;
 
 /// The first cycle also goes through a crash and through brightness 0.
 fn five_cycles(config: &Value, mode: (u32, u16, u16), signals: u64, at_zero: u64) -> drm::control::Mode {
-    let rig = Rig::lit(config);
-    let (card, since) = (Card::open("LVDS-1"), analyser::now());
+    let rig = BoardRig::lit(config);
+    let (card, since) = (DrmCard::open("LVDS-1"), analyser::now());
     let running = card.crtc().mode().unwrap();
     assert_eq!(card.mode(), mode);
     rig.kill(SIGKILL);
@@ -60,10 +59,10 @@ fn five_cycles_of_the_lp097x02_with_its_porches_and_polarities() {
 fn a_cut_panel_is_drawn_on_only_where_it_can_be_seen() {
     let mut config = example(B116);
     config["display"] = json!({ "rotation": 180, "visible": { "x": 6, "y": 68, "width": 1200, "height": 300 } });
-    let rig = Rig::lit(&config);
+    let rig = BoardRig::lit(&config);
     sh("panelctl pattern color-bars");
     let bars = [0, 0x00_00ff, 0xff_0000, 0xff_00ff, 0x00_ff00, 0x00_ffff, 0xff_ff00, 0xff_ffff];
     let is_seen = |x, y| (6..1206).contains(&x) && (68..368).contains(&y);
-    assert!(screen() == Picture::from_fn(1366, 768, |x, y| if is_seen(x, y) { bars[(x - 6) / 150] } else { 0 }));
+    assert!(screen() == Bitmap::from_fn(1366, 768, |x, y| if is_seen(x, y) { bars[(x - 6) / 150] } else { 0 }));
     rig.finish();
 }

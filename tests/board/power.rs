@@ -5,12 +5,12 @@ use serde_json::json;
 
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
-use crate::rig::scanout::Card;
-use crate::rig::{BUSCTL, CONFIG, P645, P650, PWM, PWM_CHIP, Rig, V645, example, pull, repetitions, sh, try_sh};
+use crate::rig::scanout::DrmCard;
+use crate::rig::{BUSCTL, BoardRig, CONFIG, P645, P650, PWM, PWM_CHIP, V645, example, pull, repetitions, sh, try_sh};
 use crate::support::{eventually, pause};
 
 fn cycles(config: &serde_json::Value, edges_a_cycle: u64) {
-    let (rig, count) = (Rig::lit(config), repetitions(5, 20));
+    let (rig, count) = (BoardRig::lit(config), repetitions(5, 20));
     sh(&format!("for _ in $(seq {count}); do {BUSCTL} SetPower b false; {BUSCTL} SetPower b true; done"));
     let checker = rig.finish();
     assert_eq!(checker.edges, u64::from(count + 1) * edges_a_cycle);
@@ -37,7 +37,7 @@ fn power_cycles_of_the_v645h1() {
 
 #[test]
 fn requests_in_mid_sequence_reverse_it_legally() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     for delay in [0, 5, 20, 60, 300, 480] {
         rig.call("SetPower", false).unwrap();
         pause(520);
@@ -55,7 +55,7 @@ fn requests_in_mid_sequence_reverse_it_legally() {
 fn a_bad_configuration_stops_it_before_any_line_moves() {
     let mut config = example(P650);
     config["backlight"]["pwm"]["frequency_hz"] = json!(1000);
-    let rig = Rig::idle(&config);
+    let rig = BoardRig::idle(&config);
     assert_ne!(try_sh("systemctl start paneld").0, 0);
     assert!(
         rig.journal().contains("backlight.pwm.frequency_hz is 1000, but P650HVN05.1 allows 90 to 240 Hz (typical 180)")
@@ -74,8 +74,8 @@ fn a_bad_configuration_stops_it_before_any_line_moves() {
 }
 
 /// Lights the panel as a bootloader would, and returns the card, which keeps the picture up.
-pub fn boot_lit(width: u16) -> Card {
-    let card = Card::open("LVDS-1");
+pub fn boot_lit(width: u16) -> DrmCard {
+    let card = DrmCard::open("LVDS-1");
     card.light(width);
     [0, 1, 2, 4].into_iter().for_each(|offset| pull(offset, true));
     sh(&format!(
@@ -89,7 +89,7 @@ const ALL_UP: [Wire; 6] = [Wire::VDD, Wire::VIDEO, Wire::LD_EN, Wire::VDDB, Wire
 
 #[test]
 fn a_panel_that_was_left_lit_is_taken_over_without_an_edge_once_the_splash_lets_go() {
-    let rig = Rig::idle(&example(P650));
+    let rig = BoardRig::idle(&example(P650));
     let splash = boot_lit(1920);
     sh("systemctl start paneld");
     eventually("it waits", || rig.status()["reason"].as_str().unwrap().starts_with("another program is master"));
@@ -104,7 +104,7 @@ fn a_panel_that_was_left_lit_is_taken_over_without_an_edge_once_the_splash_lets_
 
 #[test]
 fn a_panel_that_was_left_lit_in_a_wrong_mode_goes_down_light_first() {
-    let rig = Rig::idle(&example(P650));
+    let rig = BoardRig::idle(&example(P650));
     let splash = boot_lit(1024);
     splash.release_master_lock().unwrap();
     rig.start();
@@ -114,7 +114,7 @@ fn a_panel_that_was_left_lit_in_a_wrong_mode_goes_down_light_first() {
 
 #[test]
 fn with_only_the_panel_named_it_runs_the_video_and_says_what_it_cannot_enforce() {
-    let mut rig = Rig::lit(&json!({ "panel": P650 }));
+    let mut rig = BoardRig::lit(&json!({ "panel": P650 }));
     rig.sheet.unseen = vec![Wire::VDD, Wire::VDDB, Wire::DIMMING, Wire::VBLON];
     sh("panelctl power off; panelctl power on");
     let status = sh("panelctl status");
@@ -135,7 +135,7 @@ fn sysfs_gpio_and_active_low_lines_work_and_survive_a_crash() {
         "vblon": { "sysfs": 514, "active_low": true },
         "det": { "sysfs": 515 },
     });
-    let mut rig = Rig::idle(&config);
+    let mut rig = BoardRig::idle(&config);
     rig.probes.active_low = vec![Wire::VDDB, Wire::VBLON];
     [1, 2].into_iter().for_each(|offset| pull(offset, true));
     rig.start();
@@ -152,11 +152,11 @@ fn sysfs_gpio_and_active_low_lines_work_and_survive_a_crash() {
 fn beside_a_compositor_it_never_becomes_master_and_the_light_follows_the_video() {
     let mut config = example(P650);
     config["display"]["owner"] = json!("compositor");
-    let rig = Rig::idle(&config);
+    let rig = BoardRig::idle(&config);
     sh("systemctl start paneld");
     rig.wait_for("/reason", "waiting for the compositor's video");
     assert!(analyser::changes_since(0.0).contains(&What::Edge(Wire::VDD, true)), "ready means that VDD is up");
-    let compositor = Card::open("LVDS-1");
+    let compositor = DrmCard::open("LVDS-1");
     compositor.light(1920);
     rig.wait_lit();
     sh("panelctl brightness 30; panelctl power off; panelctl power on");

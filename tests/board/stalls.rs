@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::rig::analyser::{self, What};
 use crate::rig::expander::{PWM, bus_fault};
 use crate::rig::rules::Wire;
-use crate::rig::{P650, Rig, example, pull, sh};
+use crate::rig::{BoardRig, P650, example, pull, sh};
 use crate::support::{eventually, pause};
 
 const NAMED: &str = "the backlight's PWM or dimming device is not answering";
@@ -16,7 +16,7 @@ fn hold_for_five_seconds(since: Instant) {
 
 #[test]
 fn a_pwm_that_blocks_is_named_and_stops_neither_flips_nor_det_nor_the_lcds_power_down() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     sh("panelctl pattern moving-bar");
     rig.wait_for("/det_status", "normal");
     let (stall, start) = (bus_fault("stalled", PWM), Instant::now());
@@ -45,7 +45,7 @@ fn a_pwm_that_blocks_is_named_and_stops_neither_flips_nor_det_nor_the_lcds_power
 
 #[test]
 fn a_pwm_that_blocks_holds_up_only_the_light_of_a_power_up() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     rig.call("SetPower", false).unwrap();
     pause(600);
     let (stall, start) = (bus_fault("stalled", PWM), Instant::now());

@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::rig::analyser::{self, What};
 use crate::rig::load::Flood;
 use crate::rig::rules::Wire;
-use crate::rig::{P650, Rig, example, pid, pull, repetitions, sh, temporarily, try_sh};
+use crate::rig::{BoardRig, P650, example, pid, pull, repetitions, sh, temporarily, try_sh};
 use crate::support::client::{Client, NAME, RUNTIME};
 use crate::support::{eventually, field, pause};
 
@@ -20,7 +20,7 @@ pub const START_BUS: &str = "systemctl start dbus.socket dbus.service";
 #[test]
 fn the_panel_lights_without_a_bus_and_stays_lit_when_it_goes() {
     for broker in [true, false] {
-        let mut rig = Rig::idle(&example(P650));
+        let mut rig = BoardRig::idle(&example(P650));
         let _usual_bus = temporarily(&choose_bus(broker), &format!("{}; {START_BUS}", choose_bus(false)));
         // Masked, or systemd would start the bus for whoever wants it.
         let absent =
@@ -43,7 +43,7 @@ fn the_panel_lights_without_a_bus_and_stays_lit_when_it_goes() {
 #[test]
 fn a_full_or_read_only_disk_never_stops_the_light() {
     for (options, complaint) in [("size=4k", "No space left"), ("ro", "Read-only file system")] {
-        let rig = Rig::idle(&example(P650));
+        let rig = BoardRig::idle(&example(P650));
         let mount = format!(
             "mount -t tmpfs -o {options},uid=$(id -u paneld) none /var/lib/paneld; head -c 4096 /dev/zero >/var/lib/paneld/full || true"
         );
@@ -59,7 +59,7 @@ fn a_full_or_read_only_disk_never_stops_the_light() {
 
 #[test]
 fn requests_and_hours_are_kept_across_a_stop() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     sh("panelctl brightness 20; panelctl power off; systemctl stop paneld; systemctl start paneld");
     pause(1000);
     let status = rig.status();
@@ -72,7 +72,7 @@ fn requests_and_hours_are_kept_across_a_stop() {
 
 #[test]
 fn suspend_powers_down_in_order_and_resume_comes_back() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     // The kernel freezes every task and then turns back: this guest's virtio devices cannot resume.
     let _rehearsal = temporarily(
         "echo freezer >/sys/power/pm_test; echo 1 >/sys/module/suspend/parameters/pm_test_delay",
@@ -91,7 +91,7 @@ fn suspend_powers_down_in_order_and_resume_comes_back() {
 fn a_flapping_fault_does_not_flood_the_journal() {
     let mut config = example(P650);
     config["det"] = json!({ "policy": "report", "debounce_ms": 0 });
-    let rig = Rig::lit(&config);
+    let rig = BoardRig::lit(&config);
     for (broken, status) in [(false, "normal"), (true, "fault")].into_iter().cycle().take(80) {
         pull(3, broken);
         rig.wait_for("/det_status", status);
@@ -101,7 +101,7 @@ fn a_flapping_fault_does_not_flood_the_journal() {
 
 #[test]
 fn a_flood_from_sixteen_clients_breaks_no_rule_and_grows_no_memory() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     sh("panelctl pattern moving-bar");
     let (flood, calls) = (Flood::connect(), repetitions(2_000, 100_000));
     let heap = || field(&format!("/proc/{}/status", pid()), "RssAnon");
@@ -115,7 +115,7 @@ fn a_flood_from_sixteen_clients_breaks_no_rule_and_grows_no_memory() {
 
 #[test]
 fn a_storm_of_power_and_darkness_from_callers_that_vanish_ends_as_last_asked() {
-    let rig = Rig::lit(&example(P650));
+    let rig = BoardRig::lit(&example(P650));
     let call =
         |method| zbus::Message::method_call(crate::support::client::PATH, method).destination(NAME).interface(NAME);
     // Each storm ends in a state that neither it nor the one before it has passed through.

@@ -6,7 +6,7 @@ use serde_json::json;
 use crate::rig::scanout::screen;
 use crate::rig::{P650, WAYLAND, analyser, example, expander, sh, temporarily};
 use crate::support::pause;
-use crate::support::pictures::{GREEN, Picture};
+use crate::support::pictures::{Bitmap, GREEN};
 use crate::support::wayland::App;
 
 #[test]
@@ -35,7 +35,7 @@ fn an_upgrade_from_the_first_release_moves_no_line() {
         assert_eq!(analyser::changes_since(since), []);
         assert!(screen() == picture && rig.status()["brightness"] == 35 && rig.status()["last_fault"].is_null());
         // The socket has passed from the old daemon to systemd.
-        App::connect(WAYLAND, "app").show(&Picture::plain(16, 9, GREEN));
+        App::connect(WAYLAND, "app").show(&Bitmap::plain(16, 9, GREEN));
         assert_eq!(screen().quarters(), [GREEN; 4]);
         assert_eq!((expander::high_pins() != 0, rig.finish().edges), (on_expander, 12));
     }

@@ -8,10 +8,10 @@ use wayland_protocols::wp::color_representation::v1::client::wp_color_representa
 use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1;
 
 use crate::rig::apps::{buffer_of, dmabuf, launch};
-use crate::rig::planes::{Able, Planes, make_able};
-use crate::rig::{P650, Rig, WAYLAND, example, sh, try_sh, unit_pid};
+use crate::rig::planes::{PlaneReader, VideoPlanes, allow_video_planes};
+use crate::rig::{BoardRig, P650, WAYLAND, example, sh, try_sh, unit_pid};
 use crate::support::eventually;
-use crate::support::pictures::{BLUE, GREEN, Picture, RED};
+use crate::support::pictures::{BLUE, Bitmap, GREEN, RED};
 use crate::support::video::{BT601, BT709, Colours, bars, worst_bar};
 use crate::support::wayland::App;
 
@@ -19,11 +19,11 @@ const VIVANTE_TILED: u64 = 6 << 56 | 1;
 
 #[test]
 fn a_decoders_planes_go_to_the_first_plane_that_takes_them_or_are_converted() {
-    let rig = Rig::lit(&example(P650));
-    let (mut app, planes, picture) = (App::connect(WAYLAND, "decoder"), Planes::open(), bars(320, 240));
+    let rig = BoardRig::lit(&example(P650));
+    let (mut app, planes, picture) = (App::connect(WAYLAND, "decoder"), PlaneReader::open(), bars(320, 240));
     let representation = app.representation();
-    for (able, used) in [(Able::None, 1), (Able::Overlays, 2), (Able::All, 1)] {
-        let _able = make_able(able);
+    for (able, used) in [(VideoPlanes::None, 1), (VideoPlanes::Overlays, 2), (VideoPlanes::All, 1)] {
+        let _able = allow_video_planes(able);
         // NV12 in one dma-buf, and I420 in three.
         for (nv12, colours, coefficients, range) in [
             (true, Colours(BT709, false), Coefficients::Bt709, Range::Limited),
@@ -40,7 +40,10 @@ fn a_decoders_planes_go_to_the_first_plane_that_takes_them_or_are_converted() {
             representation.set_coefficients_and_range(coefficients, range);
             app.attach(&app.window, &buffer);
             app.present();
-            assert_eq!((rig.status()["source"]["direct"] == true, planes.in_use().len()), (able != Able::None, used));
+            assert_eq!(
+                (rig.status()["source"]["direct"] == true, planes.in_use().len()),
+                (able != VideoPlanes::None, used)
+            );
             assert!(
                 worst_bar(240, 1680, |x| planes.pixel(x, 1000)) <= 3 && planes.pixel(239, 500) == 0,
                 "{able:?} {nv12}"
@@ -48,7 +51,7 @@ fn a_decoders_planes_go_to_the_first_plane_that_takes_them_or_are_converted() {
         }
     }
     // A buffer that came while the panel was off has its chance too.
-    let _able = make_able(Able::All);
+    let _able = allow_video_planes(VideoPlanes::All);
     rig.call("SetPower", false).unwrap();
     app.attach(&app.window, &app.video(&picture, Colours(BT601, true), true));
     app.window.frame(&app.handle, "late");
@@ -64,13 +67,13 @@ fn a_decoders_planes_go_to_the_first_plane_that_takes_them_or_are_converted() {
 
 #[test]
 fn video_on_an_overlay_over_a_page_outlives_both_processes_and_a_power_cycle() {
-    let (rig, _able) = (Rig::lit(&example(P650)), make_able(Able::Overlays));
-    let (mut app, planes) = (App::connect(WAYLAND, "page"), Planes::open());
+    let (rig, _able) = (BoardRig::lit(&example(P650)), allow_video_planes(VideoPlanes::Overlays));
+    let (mut app, planes) = (App::connect(WAYLAND, "page"), PlaneReader::open());
     let (video, role) = app.subsurface();
     role.set_position(400, 200);
     app.attach(&video, &app.video(&bars(640, 360), Colours(BT601, false), true));
     video.commit();
-    app.show(&Picture::plain(1920, 1080, BLUE));
+    app.show(&Bitmap::plain(1920, 1080, BLUE));
     let is_whole = || {
         planes.in_use().len() == 2
             && planes.pixel(399, 300) == BLUE
@@ -90,13 +93,13 @@ fn video_on_an_overlay_over_a_page_outlives_both_processes_and_a_power_cycle() {
 fn a_video_plane_is_turned_with_the_screen() {
     let mut config = example(P650);
     config["display"]["rotation"] = 90.into();
-    let (_rig, _able) = (Rig::lit(&config), make_able(Able::Overlays));
-    let (mut app, planes) = (App::connect(WAYLAND, "page"), Planes::open());
+    let (_rig, _able) = (BoardRig::lit(&config), allow_video_planes(VideoPlanes::Overlays));
+    let (mut app, planes) = (App::connect(WAYLAND, "page"), PlaneReader::open());
     let (video, role) = app.subsurface();
     role.set_position(100, 200);
     app.attach(&video, &app.video(&bars(640, 360), Colours(BT601, false), true));
     video.commit();
-    app.show(&Picture::plain(1080, 1920, BLUE));
+    app.show(&Bitmap::plain(1080, 1920, BLUE));
     let place = ["CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H", "rotation"].map(|name| planes.in_use()[1][name]);
     assert_eq!(place, [1920 - 200 - 360, 100, 360, 640, drm_ffi::DRM_MODE_ROTATE_270.into()]);
 }
@@ -115,7 +118,7 @@ fn tranches(app: &mut App) -> Vec<(String, usize)> {
 #[test]
 fn clients_are_told_the_gpu_and_the_planes_formats_and_are_led_back_from_tiles_that_cannot_be_shown() {
     use std::os::unix::fs::MetadataExt;
-    let (rig, _able) = (Rig::lit(&example(P650)), make_able(Able::All));
+    let (rig, _able) = (BoardRig::lit(&example(P650)), allow_video_planes(VideoPlanes::All));
     let number = |node: &str| {
         format!("{:?}", std::fs::metadata(format!("/dev/dri/{node}")).unwrap().rdev().to_ne_bytes())
             .replace(['[', ']'], "")
@@ -123,7 +126,7 @@ fn clients_are_told_the_gpu_and_the_planes_formats_and_are_led_back_from_tiles_t
     // The GPU gets another number when it is unplugged and comes back.
     let (card, gpu) =
         (number(rig.status()["display"]["card"].as_str().unwrap()), number(&sh("cd /dev/dri; ls renderD*")));
-    let (mut app, planes) = (App::connect(WAYLAND, "gpu"), Planes::open());
+    let (mut app, planes) = (App::connect(WAYLAND, "gpu"), PlaneReader::open());
     let dmabufs = app.bind::<ZwpLinuxDmabufV1>(4);
     dmabufs.get_default_feedback(&app.handle, "feedback");
     assert!(app.wait_for("feedback MainDevice").contains(&gpu));
@@ -133,7 +136,7 @@ fn clients_are_told_the_gpu_and_the_planes_formats_and_are_led_back_from_tiles_t
     assert_eq!(tranches(&mut app), [(card.clone(), 16), (gpu.clone(), 4)]);
 
     let show_tiled = |app: &mut App, colour| {
-        let picture = Picture::plain(640, 360, colour);
+        let picture = Bitmap::plain(640, 360, colour);
         app.attach(
             &app.window,
             &buffer_of(app, &picture, DrmFourcc::Xrgb8888, VIVANTE_TILED, &[(&dmabuf(picture.bytes()), 0, 2560)]),
@@ -142,19 +145,19 @@ fn clients_are_told_the_gpu_and_the_planes_formats_and_are_led_back_from_tiles_t
     };
     show_tiled(&mut app, GREEN);
     assert_eq!((planes.pixel(1900, 1000), &rig.status()["source"]["direct"]), (GREEN, &true.into()));
-    let _unable = make_able(Able::None);
+    let _unable = allow_video_planes(VideoPlanes::None);
     show_tiled(&mut app, RED);
     assert_eq!((tranches(&mut app), planes.pixel(1900, 1000)), (vec![(card, 4), (gpu, 4)], GREEN));
-    app.show(&Picture::plain(1920, 1080, BLUE));
+    app.show(&Bitmap::plain(1920, 1080, BLUE));
     assert_eq!((planes.pixel(1900, 1000), rig.finish().edges), (BLUE, 12));
 }
 
 /// This GStreamer cannot name its matrix, so each size has the one that it would assume itself.
 #[test]
 fn gstreamers_nv12_and_i420_keep_their_colours() {
-    let (rig, planes, mut worst) = (Rig::lit(&example(P650)), Planes::open(), 0);
-    for able in [Able::None, Able::All] {
-        let _able = make_able(able);
+    let (rig, planes, mut worst) = (BoardRig::lit(&example(P650)), PlaneReader::open(), 0);
+    for able in [VideoPlanes::None, VideoPlanes::All] {
+        let _able = allow_video_planes(able);
         for (format, (width, height), matrix) in [
             ("nv12", (1920, 1080), BT709),
             ("i420", (1920, 1080), BT709),
@@ -174,7 +177,7 @@ fn gstreamers_nv12_and_i420_keep_their_colours() {
             eventually("frames flow", || {
                 rig.status()["source"]["kind"] == "wayland" && rig.count("/source/frames/presented") > 3
             });
-            assert_eq!(rig.status()["source"]["direct"], able == Able::All);
+            assert_eq!(rig.status()["source"]["direct"], able == VideoPlanes::All);
             worst = worst.max(worst_bar(0, 1920, |x| planes.pixel(x, 540)));
             assert!(worst <= 3, "{able:?} {format} {height}: {worst}");
         }
@@ -184,7 +187,7 @@ fn gstreamers_nv12_and_i420_keep_their_colours() {
 
 #[test]
 fn ffmpegs_containers_are_refused_with_a_line_that_plays_them_and_its_gifs_and_tiffs_show() {
-    let (rig, planes) = (Rig::lit(&example(P650)), Planes::open());
+    let (rig, planes) = (BoardRig::lit(&example(P650)), PlaneReader::open());
     std::fs::write("/tmp/bars.png", bars(128, 72).png()).unwrap();
     let clips = "mp4 mov mkv webm avi ts m2ts mpg flv ogv wmv nut y4m ivf h264 m2v mjpeg".split(' ');
     let outputs = String::from_iter(

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use crate::analyser::{self, Probes, What};
 use crate::rules::{Checker, Wire};
 use crate::sheets;
-use crate::support::pictures::Picture;
+use crate::support::pictures::Bitmap;
 
 fn left(file: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("DEVICE_TREE_BOARD").expect("run `make test-device-tree-board`")).join(file)
@@ -46,7 +46,7 @@ fn the_emulators_screen_shows_colour_bars_also_after_a_crash() {
     let bars = [0xff_ffff, 0xff_ff00, 0x00_ffff, 0x00_ff00, 0xff_00ff, 0xff_0000, 0x00_00ff, 0];
     let expected: Vec<u32> = (0..1024 * 768).map(|pixel| bars[pixel % 1024 / 128]).collect();
     for dump in ["lit.png", "adopted.png"] {
-        assert!(Picture::from_png(&std::fs::read(left(dump)).unwrap()).pixels == expected, "{dump}");
+        assert!(Bitmap::from_png(&std::fs::read(left(dump)).unwrap()).pixels == expected, "{dump}");
     }
 }
 

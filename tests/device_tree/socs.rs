@@ -19,9 +19,9 @@ fn paneld() -> Command {
     Command::new(env!("CARGO_BIN_EXE_paneld"))
 }
 
-struct Board(tempfile::TempDir);
+struct SocBoard(tempfile::TempDir);
 
-impl Board {
+impl SocBoard {
     /// `socs/SOC.dts` with `nodes` included. dtc may have no warning about them.
     fn new(soc: &str, nodes: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
@@ -90,12 +90,12 @@ const TRANSMITTERS: [(&str, &str, bool); 10] = [
 #[test]
 fn what_a_transmitter_can_carry_compiles_keeps_to_the_bindings_and_passes_doctor() {
     for (transmitter, soc, is_dual) in TRANSMITTERS {
-        let before = Board::new(soc, "").complaints();
+        let before = SocBoard::new(soc, "").complaints();
         for panel in [SINGLE, DUAL].into_iter().take(1 + usize::from(is_dual)) {
             let nodes = dts(panel, transmitter);
-            let complaints = Board::new(soc, &under_listed_names(&nodes)).complaints();
+            let complaints = SocBoard::new(soc, &under_listed_names(&nodes)).complaints();
             assert_eq!(complaints.difference(&before).collect::<Vec<_>>(), [""; 0], "{soc}, {panel}");
-            let board = Board::new(soc, &nodes);
+            let board = SocBoard::new(soc, &nodes);
             let findings = board.doctor(panel);
             assert!(
                 findings.len() >= 2 && findings.iter().all(|line| line.starts_with("ok") || line.starts_with("note")),
@@ -114,7 +114,7 @@ fn what_a_transmitter_can_carry_compiles_keeps_to_the_bindings_and_passes_doctor
 fn dt_schema_does_see_a_mistake_in_the_panel_and_in_the_transmitter() {
     let nodes = under_listed_names(&dts(DUAL, "rk3288"));
     for (right, wrong) in [("jeida-24", "jeida-wide"), ("duallvds", "twolvds"), ("hactive", "hactiv")] {
-        let complaints = Board::new("rk3288", &nodes.replace(right, wrong)).complaints();
+        let complaints = SocBoard::new("rk3288", &nodes.replace(right, wrong)).complaints();
         assert!(complaints.iter().any(|complaint| complaint.contains(wrong)), "{wrong}: {complaints:?}");
     }
 }
@@ -132,13 +132,13 @@ fn doctor_and_dts_refuse_what_a_soc_cannot_carry_before_the_panel_has_a_node() {
         ("allwinner", "sun7i-a20", "two; its driver sends only the VESA mapping"),
         ("stm32mp1", "stm32mp157", "P650HVN05.1: its pixel clock reaches 90 MHz"),
     ] {
-        let findings = Board::new(soc, "").doctor(DUAL);
+        let findings = SocBoard::new(soc, "").doctor(DUAL);
         assert!(findings[0].starts_with("problem transmitter") && findings[0].contains(complaint), "{findings:?}");
         let (code, message) = outcome(paneld().args(["dts", DUAL, "--transmitter", transmitter]));
         assert!(code == 78 && message.contains(complaint), "{message}");
     }
     for (transmitter, soc) in [("rk356x", "rk3568"), ("am62", "k3-am625")] {
-        assert!(Board::new(soc, "").doctor(DUAL)[0].contains("Linux 6.12 has no LVDS driver for the"), "{soc}");
+        assert!(SocBoard::new(soc, "").doctor(DUAL)[0].contains("Linux 6.12 has no LVDS driver for the"), "{soc}");
         assert!(dts(DUAL, transmitter).contains("has no LVDS driver"));
     }
 }
@@ -152,7 +152,7 @@ fn doctor_reads_each_transmitters_own_properties() {
         ("imx8mp", "imx8mp", "dual-lvds-odd-pixels;", "", "dt-link-order the node does not describe two links"),
         ("imx8mp", "imx8mp", "\"okay\"", "\"disabled\"", "transmitter the i.MX8MP's LDB is disabled"),
     ] {
-        let findings = Board::new(soc, &dts(DUAL, transmitter).replace(right, wrong)).doctor(DUAL);
+        let findings = SocBoard::new(soc, &dts(DUAL, transmitter).replace(right, wrong)).doctor(DUAL);
         let problems: Vec<_> = findings.iter().filter_map(|line| line.strip_prefix("problem ")).collect();
         assert!(problems.len() == 1 && problems[0].starts_with(complaint), "{complaint}: {findings:?}");
     }

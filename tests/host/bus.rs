@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use zbus::Variant;
 
-use crate::simulator::{Simulator, in_tree, paneld};
+use crate::simulator::{SimulatedDaemon, in_tree, paneld};
 use crate::support::client::{Client, NAME};
 use crate::support::{eventually, outcome};
 
@@ -33,7 +33,7 @@ pub fn live_members(client: &Client) -> BTreeSet<String> {
 
 #[test]
 fn the_interface_file_is_the_live_interface_and_the_policy_opens_only_its_getters() {
-    let live = live_members(&Simulator::lit());
+    let live = live_members(&SimulatedDaemon::lit());
     assert_eq!(members(&std::fs::read_to_string(in_tree("dbus/org.paneld.Panel1.xml")).unwrap()), live);
     let policy = std::fs::read_to_string(in_tree("dbus/org.paneld.Panel1.conf")).unwrap();
     for method in live.iter().filter_map(|member| member.strip_prefix("method ")?.split(',').next()) {
@@ -43,7 +43,7 @@ fn the_interface_file_is_the_live_interface_and_the_policy_opens_only_its_getter
 
 #[test]
 fn changes_are_signalled_and_can_be_read_back_at_once() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let heard = panel.listen();
     panel.call("SetBrightness", 40u32).unwrap();
     assert_eq!(panel.ask(NAME, "GetBrightness", ()), Ok(40u32));
@@ -66,7 +66,7 @@ fn changes_are_signalled_and_can_be_read_back_at_once() {
 
 #[test]
 fn a_bad_call_gets_a_named_error_and_changes_nothing() {
-    let panel = Simulator::configured(&serde_json::json!({ "panel": "V645H1-LE1", "gpio": { "vblon": "ON" } }));
+    let panel = SimulatedDaemon::configured(&serde_json::json!({ "panel": "V645H1-LE1", "gpio": { "vblon": "ON" } }));
     let essentials =
         |status: serde_json::Value| ["brightness", "source", "power_state", "frames"].map(|key| status[key].clone());
     let before = essentials(panel.status());
@@ -102,7 +102,7 @@ fn a_bad_call_gets_a_named_error_and_changes_nothing() {
 
 #[test]
 fn a_later_power_request_supersedes_an_earlier_one_and_like_ones_wait_together() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     panel.call("SetPower", false).unwrap();
     let request = |on: bool| panel.send::<()>(NAME, "SetPower", if on { &true } else { &false });
     let results = crate::support::client::RUNTIME
@@ -116,7 +116,7 @@ fn a_later_power_request_supersedes_an_earlier_one_and_like_ones_wait_together()
 fn waiting_calls_are_bounded() {
     let mut config = serde_json::json!({ "panel": "P650HVN05.1", "gpio": { "vdd": "V" } });
     config["board"]["vdd_fall_ms"] = 5000.into();
-    let panel = Simulator::configured(&config);
+    let panel = SimulatedDaemon::configured(&config);
     panel.call("SetPower", false).unwrap();
     let calls = (0..1100).map(|_| panel.send::<()>(NAME, "SetPower", &true));
     let results = crate::support::client::RUNTIME.block_on(futures_util::future::join_all(calls));
@@ -126,7 +126,7 @@ fn waiting_calls_are_bounded() {
 
 #[test]
 fn a_det_fault_is_signalled_refuses_power_and_ends_with_clear_fault() {
-    let panel = Simulator::configured(&serde_json::json!({
+    let panel = SimulatedDaemon::configured(&serde_json::json!({
         "panel": "P650HVN05.1", "gpio": { "vblon": "ON", "det": "DET" }, "det": { "retries": 0 },
     }));
     let heard = panel.listen();
@@ -143,7 +143,7 @@ fn a_det_fault_is_signalled_refuses_power_and_ends_with_clear_fault() {
 
 #[test]
 fn the_panel_outlives_its_bus_and_paneld_returns_to_the_next() {
-    let mut panel = Simulator::lit();
+    let mut panel = SimulatedDaemon::lit();
     panel.bus.restart();
     panel.client = Client::connect(&panel.bus.address());
     eventually("paneld is back", || !panel.status().is_null());
@@ -155,7 +155,7 @@ fn the_panel_outlives_its_bus_and_paneld_returns_to_the_next() {
 
 #[test]
 fn the_name_cannot_be_taken_over() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let thief = Client::connect(&panel.bus.address());
     let (replace, do_not_queue, exists) = (2u32, 4, 3u32);
     let body = (NAME, replace | do_not_queue);

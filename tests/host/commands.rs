@@ -3,8 +3,8 @@
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 
-use crate::simulator::{Bus, Simulator, in_tree, panelctl, paneld};
-use crate::support::pictures::Picture;
+use crate::simulator::{Bus, SimulatedDaemon, in_tree, panelctl, paneld};
+use crate::support::pictures::Bitmap;
 use crate::support::{Running, outcome, succeed};
 
 #[test]
@@ -22,7 +22,7 @@ fn the_demo_measures_each_panel_and_saves_its_picture() {
                 assert!(intervals.split(' ').all(|symbol| output.contains(&format!("\n  {symbol} "))), "{output}");
                 assert!(output.contains("\n0 violations in "));
                 assert_eq!(output.contains("(limit assumed)"), panel == "V645H1-LE1");
-                let picture = Picture::from_png(&std::fs::read(folder.path().join("paneld-demo.png")).unwrap());
+                let picture = Bitmap::from_png(&std::fs::read(folder.path().join("paneld-demo.png")).unwrap());
                 assert_eq!(
                     [300, 1300].map(|x| picture.at(x * picture.width / 1920, picture.height - 1)),
                     [0xffff00, 0xff0000]
@@ -69,7 +69,7 @@ fn a_printed_profile_can_be_used_as_a_file() {
 
 #[test]
 fn panelctl_sets_and_shows() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     panel.panelctl("brightness 50");
     assert_eq!(
         ["brightness +7", "brightness -100", "brightness +200 --fade 50", "brightness"]
@@ -111,7 +111,7 @@ fn the_simulator_says_how_to_get_a_session_bus() {
 
 #[test]
 fn watch_prints_the_state_and_then_each_change() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut watch = Running::start(panel.command("watch").stdout(Stdio::piped()));
     let mut lines = BufReader::new(watch.0.stdout.take().unwrap()).lines().map(Result::unwrap);
     assert_eq!(lines.next().unwrap(), "Brightness 100");
@@ -121,8 +121,8 @@ fn watch_prints_the_state_and_then_each_change() {
 
 #[test]
 fn the_client_examples_work() {
-    let panel = Simulator::lit();
-    std::fs::write(panel.bus.path("poster.png"), Picture::quartered(192, 108).png()).unwrap();
+    let panel = SimulatedDaemon::lit();
+    std::fs::write(panel.bus.path("poster.png"), Bitmap::quartered(192, 108).png()).unwrap();
     let python = succeed(
         panel
             .bus

@@ -7,8 +7,8 @@ use std::process::{Command, Stdio};
 use serde_json::json;
 use zbus::Variant;
 
-use crate::simulator::{Bus, Simulator, paneld};
-use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED, WHITE, file_of};
+use crate::simulator::{Bus, SimulatedDaemon, paneld};
+use crate::support::pictures::{BLUE, Bitmap, GREEN, QUARTERS, RED, WHITE, file_of};
 use crate::support::video::{BT601, BT709, Colours, bars, worst_bar};
 use crate::support::wayland::App;
 use crate::support::{Running, eventually, outcome, pause, succeed};
@@ -19,8 +19,8 @@ fn stream_options(width: u32, height: u32, fps: f64) -> Vec<(&'static str, Varia
 
 #[test]
 fn a_picture_is_fitted_filled_stretched_or_centred() {
-    let panel = Simulator::lit();
-    std::fs::write(panel.bus.path("photo"), Picture::quartered(800, 600).png()).unwrap();
+    let panel = SimulatedDaemon::lit();
+    std::fs::write(panel.bus.path("photo"), Bitmap::quartered(800, 600).png()).unwrap();
     // A 32-bit time_t ends in 2038.
     succeed(Command::new("touch").args(["-d", "2040-01-01"]).arg(panel.bus.path("photo")));
     // Just inside and just outside the picture's left edge.
@@ -37,9 +37,9 @@ fn a_picture_is_fitted_filled_stretched_or_centred() {
 
 #[test]
 fn a_picture_that_cannot_be_shown_is_refused_by_name_and_the_old_one_stays() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     panel.call("ShowPattern", "green").unwrap();
-    let png = Picture::photo(300, 300).png();
+    let png = Bitmap::photo(300, 300).png();
     let (silent, _writer) = std::io::pipe().unwrap();
     let huge = file_of(&png);
     // Its size does not fit in 32 bits.
@@ -60,10 +60,10 @@ fn a_picture_that_cannot_be_shown_is_refused_by_name_and_the_old_one_stays() {
 
 #[test]
 fn a_slow_picture_gives_way_to_a_later_source() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let (reader, mut writer) = std::io::pipe().unwrap();
     // More than a pipe holds, so that the write returns only once the decoder is reading.
-    let png = Picture::photo(600, 600).png();
+    let png = Bitmap::photo(600, 600).png();
     std::thread::scope(|scope| {
         let slow = scope.spawn(|| panel.pass("ShowImage", &reader, &[]));
         writer.write_all(&png[..100_000]).unwrap();
@@ -80,12 +80,12 @@ fn the_splash_picture_is_there_before_the_light_and_a_missing_one_does_not_stop_
     for exists in [true, false] {
         let (bus, mut command) = (Bus::new(), paneld());
         if exists {
-            std::fs::write(bus.path("splash.jpg"), Picture::quartered(1920, 1080).jpeg()).unwrap();
+            std::fs::write(bus.path("splash.jpg"), Bitmap::quartered(1920, 1080).jpeg()).unwrap();
         }
         let config = json!({ "panel": "P650HVN05.1", "gpio": { "vblon": "ON" }, "splash": "splash.jpg" });
         std::fs::write(bus.path("paneld.json"), config.to_string()).unwrap();
         command.args(["--config", "paneld.json"]);
-        let panel = Simulator::start(bus, command);
+        let panel = SimulatedDaemon::start(bus, command);
         panel.wait_for("/lit", true);
         assert_eq!(panel.screen().quarters(), if exists { QUARTERS } else { [0; 4] });
         assert_eq!(
@@ -102,19 +102,20 @@ fn rotation_turns_a_picture_clockwise() {
         (180, (1920, 1080), [WHITE, BLUE, GREEN, RED]),
         (270, (1080, 1920), [GREEN, WHITE, RED, BLUE]),
     ] {
-        let panel =
-            Simulator::configured(&json!({ "panel": "P650HVN05.1", "display": { "rotation": rotation, "depth": 10 } }));
-        panel.pass("ShowImage", &file_of(&Picture::quartered(size.0, size.1).png()), &[]).unwrap();
-        assert!(panel.screen() == Picture::from_fn(1920, 1080, |x, y| expected[y / 540 * 2 + x / 960]), "{rotation}");
+        let panel = SimulatedDaemon::configured(
+            &json!({ "panel": "P650HVN05.1", "display": { "rotation": rotation, "depth": 10 } }),
+        );
+        panel.pass("ShowImage", &file_of(&Bitmap::quartered(size.0, size.1).png()), &[]).unwrap();
+        assert!(panel.screen() == Bitmap::from_fn(1920, 1080, |x, y| expected[y / 540 * 2 + x / 960]), "{rotation}");
     }
 }
 
 #[test]
 fn a_stream_shows_every_frame_and_holds_the_last() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let frames: Vec<u8> = (0..12)
-        .flat_map(|index| Picture::plain(64, 36, index).bytes().to_vec())
-        .chain(Picture::quartered(64, 36).bytes().to_vec())
+        .flat_map(|index| Bitmap::plain(64, 36, index).bytes().to_vec())
+        .chain(Bitmap::quartered(64, 36).bytes().to_vec())
         .collect();
     std::fs::write(panel.bus.path("clip"), frames).unwrap();
     panel.panelctl("play clip --size 64x36 --fps 24000/1001");
@@ -137,7 +138,7 @@ fn a_stream_shows_every_frame_and_holds_the_last() {
     assert_eq!(frames["presented"].as_u64().unwrap() + frames["dropped"].as_u64().unwrap(), 13);
     assert_eq!(panel.screen().quarters(), [BLUE, GREEN, RED, WHITE]);
 
-    std::fs::write(panel.bus.path("deep"), Picture::plain(64, 36, 0x3ff << 20 | 0x200 << 10 | 0x004).bytes()).unwrap();
+    std::fs::write(panel.bus.path("deep"), Bitmap::plain(64, 36, 0x3ff << 20 | 0x200 << 10 | 0x004).bytes()).unwrap();
     for fit in ["centre", "fill"] {
         panel.panelctl(&format!("play deep --size 64x36 --fps 25 --format x2rgb10le --fit {fit}"));
         assert_eq!(panel.screen().at(960, 540), 0xff8001, "{fit}");
@@ -146,11 +147,11 @@ fn a_stream_shows_every_frame_and_holds_the_last() {
 
 #[test]
 fn a_stream_takes_the_screen_with_its_first_whole_frame_and_never_shows_part_of_one() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     panel.call("ShowPattern", "white").unwrap();
     let (heard, (reader, mut writer)) = (panel.listen(), std::io::pipe().unwrap());
     panel.pass("PlayStream", &reader, &stream_options(1920, 1080, 25.0)).unwrap();
-    let (red, blue) = (Picture::plain(1920, 1080, RED), Picture::plain(1920, 1080, BLUE));
+    let (red, blue) = (Bitmap::plain(1920, 1080, RED), Bitmap::plain(1920, 1080, BLUE));
     writer.write_all(&red.bytes()[..8_000_000]).unwrap();
     assert_eq!(panel.screen().quarters(), [WHITE; 4]);
     writer.write_all(&[&red.bytes()[8_000_000..], &blue.bytes()[..8_000_000]].concat()).unwrap();
@@ -164,7 +165,7 @@ fn a_stream_takes_the_screen_with_its_first_whole_frame_and_never_shows_part_of_
 
 #[test]
 fn a_fast_writer_is_held_back_and_is_cut_off_when_replaced() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let endless = File::open("/dev/zero").unwrap();
     let mut player =
         Running::start(panel.command("play --size 640x360 --fps 0.1").stdin(endless).stderr(Stdio::null()));
@@ -178,7 +179,7 @@ fn a_fast_writer_is_held_back_and_is_cut_off_when_replaced() {
 
 #[test]
 fn a_stream_with_bad_options_or_no_frame_changes_nothing() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     for options in [stream_options(0, 9, 25.0), stream_options(9, 5000, 25.0), stream_options(9, 9, f64::NAN), vec![]] {
         assert!(
             panel.pass("PlayStream", &file_of(&[0; 999]), &options).unwrap_err().starts_with("InvalidArgs: option ")
@@ -202,11 +203,12 @@ fn relief_from_sticking_moves_the_picture_and_then_restores_it_exactly() {
     // Small, so that even under emulation a screenshot takes less time than a step lasts.
     profile["pixels"] = json!({ "width": 192, "height": 108 });
     std::fs::write(folder.path().join("quick.json"), profile.to_string()).unwrap();
-    let photo = Picture::photo(192, 108);
-    let shifted = Picture::from_fn(192, 108, |x, y| if x < 2 || y < 2 { 0 } else { photo.at(x - 2, y - 2) });
+    let photo = Bitmap::photo(192, 108);
+    let shifted = Bitmap::from_fn(192, 108, |x, y| if x < 2 || y < 2 { 0 } else { photo.at(x - 2, y - 2) });
     let check = |(remedy, source): (&str, &str)| {
-        let panel =
-            Simulator::configured(&json!({ "panel": folder.path().join("quick.json"), "image_sticking": remedy }));
+        let panel = SimulatedDaemon::configured(
+            &json!({ "panel": folder.path().join("quick.json"), "image_sticking": remedy }),
+        );
         let relieved = || {
             eventually(remedy, || {
                 if remedy == "shift" { panel.screen() == shifted } else { panel.screen().pixels.contains(&RED) }
@@ -219,8 +221,8 @@ fn relief_from_sticking_moves_the_picture_and_then_restores_it_exactly() {
             app.show(&photo);
             relieved();
             // New content does not wait for the relief to end, and a dead app's last frame is relieved too.
-            app.show(&Picture::quartered(192, 108));
-            assert!(panel.screen() == Picture::quartered(192, 108), "{remedy}");
+            app.show(&Bitmap::quartered(192, 108));
+            assert!(panel.screen() == Bitmap::quartered(192, 108), "{remedy}");
             app.show(&photo);
         }
         relieved();
@@ -232,7 +234,7 @@ fn relief_from_sticking_moves_the_picture_and_then_restores_it_exactly() {
 
 #[test]
 fn yuv_frames_play_in_their_matrix_and_range() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     for (size, format, flags, colours) in [
         ((1920, 1080), "nv12", "", Colours(BT709, false)),
         ((640, 360), "yuv420p", "", Colours(BT601, false)),
@@ -257,7 +259,7 @@ fn yuv_frames_play_in_their_matrix_and_range() {
 
 #[test]
 fn a_container_is_refused_by_its_content_with_the_line_that_would_play_it() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mp4 = [&b"\0\0\0\x20ftypisom"[..], &[0x55; 64 * 36 * 4]].concat();
     std::fs::write(panel.bus.path("it's.raw"), &mp4).unwrap();
     let advice = |file: &str| {

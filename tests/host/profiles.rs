@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::simulator::{Simulator, in_tree, paneld};
-use crate::support::pictures::{Picture, file_of};
+use crate::simulator::{SimulatedDaemon, in_tree, paneld};
+use crate::support::pictures::{Bitmap, file_of};
 use crate::support::{outcome, succeed};
 
 #[test]
@@ -49,7 +49,7 @@ fn an_imported_panel_lights_and_says_what_is_assumed() {
     let (source, profile) = (folder.path().join("board"), folder.path().join("panel.json"));
     std::fs::write(&source, succeed(paneld().args(["dts", "LP097X02-SLQ1"]))).unwrap();
     std::fs::write(&profile, succeed(paneld().args(["profile", "--import"]).arg(source))).unwrap();
-    let panel = Simulator::configured(&json!({ "panel": profile, "gpio": { "vdd": "A", "vblon": "B" } }));
+    let panel = SimulatedDaemon::configured(&json!({ "panel": profile, "gpio": { "vdd": "A", "vblon": "B" } }));
     let status = panel.status();
     assert_eq!(json!([status["display"]["mode"]["htotal"], status["wear"]["rated_hours"]]), json!([2084, null]));
     assert!(panel.panelctl("status").contains("Assumed        backlight, channels, sequence, signals"));
@@ -59,7 +59,7 @@ fn an_imported_panel_lights_and_says_what_is_assumed() {
 #[test]
 fn the_trace_has_the_sheets_own_signals_and_a_picture_fits_what_can_be_seen() {
     let gpio = json!({ "VCC": "A", "Reset": "B", "stbyb": "C", "bl": "D" });
-    let panel = Simulator::configured(
+    let panel = SimulatedDaemon::configured(
         &json!({ "panel": "HSD123KPW2-D10", "gpio": gpio, "display": { "visible": { "x": 100, "y": 420, "width": 400 } } }),
     );
     let trace: Value = serde_json::from_str(&panel.panelctl("trace --json")).unwrap();
@@ -69,12 +69,11 @@ fn the_trace_has_the_sheets_own_signals_and_a_picture_fits_what_can_be_seen() {
     let metrics = panel.panelctl("metrics");
     assert!(metrics.contains(r#"paneld_signal_on{signal="STBYB",role="pin"} 1"#), "{metrics}");
     assert!(metrics.contains(r#"paneld_interval_seconds{sequence="up",symbol="",from="STBYB",to="BL"} "#), "{metrics}");
-    let photo = Picture::photo(400, 300);
+    let photo = Bitmap::photo(400, 300);
     panel.pass("ShowImage", &file_of(&photo.png()), &[]).unwrap();
     let is_seen = |x, y| (100..500).contains(&x) && y >= 420;
     assert!(
-        panel.screen()
-            == Picture::from_fn(1920, 720, |x, y| if is_seen(x, y) { photo.at(x - 100, y - 420) } else { 0 })
+        panel.screen() == Bitmap::from_fn(1920, 720, |x, y| if is_seen(x, y) { photo.at(x - 100, y - 420) } else { 0 })
     );
 }
 

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use crate::bus::{live_members, members};
-use crate::simulator::{Bus, Simulator, in_tree, panelctl, paneld};
+use crate::simulator::{Bus, SimulatedDaemon, in_tree, panelctl, paneld};
 use crate::support::{eventually, outcome, succeed};
 
 fn releases() -> Vec<PathBuf> {
@@ -37,7 +37,7 @@ fn assert_keeps(old: &Value, new: &Value, at: &str) {
 
 #[test]
 fn every_bus_member_and_json_key_is_still_there() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     panel.panelctl("power off");
     panel.panelctl("power on");
     // So that there is a warning and a last fault to look at.
@@ -104,7 +104,7 @@ fn saved_state_opens_whole() {
     for release in releases() {
         let bus = Bus::new();
         std::fs::copy(release.join("state.json"), bus.path("state.json")).unwrap();
-        let panel = Simulator::start(bus, paneld());
+        let panel = SimulatedDaemon::start(bus, paneld());
         assert_eq!(
             json!([panel.status()["brightness"], panel.status()["wear"]["power_cycles"], panel.status()["last_fault"]]),
             json!([37, 412, null])

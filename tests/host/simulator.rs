@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use nix::sys::signal::Signal;
 
 use crate::support::client::Client;
-use crate::support::pictures::Picture;
+use crate::support::pictures::Bitmap;
 use crate::support::{Running, eventually, succeed};
 
 pub const SIMULATOR: &str = "org.paneld.Simulator1";
@@ -73,13 +73,13 @@ impl Bus {
     }
 }
 
-pub struct Simulator {
+pub struct SimulatedDaemon {
     pub daemon: Running,
     pub client: Client,
     pub bus: Bus,
 }
 
-impl std::ops::Deref for Simulator {
+impl std::ops::Deref for SimulatedDaemon {
     type Target = Client;
 
     fn deref(&self) -> &Client {
@@ -87,7 +87,7 @@ impl std::ops::Deref for Simulator {
     }
 }
 
-impl Simulator {
+impl SimulatedDaemon {
     pub fn start(bus: Bus, mut command: Command) -> Self {
         let log = std::fs::File::create(bus.path("log")).unwrap();
         let daemon = Running::start(bus.enter(&mut command).arg("--simulate").stderr(log));
@@ -135,8 +135,8 @@ impl Simulator {
         succeed(&mut self.command(arguments))
     }
 
-    pub fn screen(&self) -> Picture {
-        Picture::from_png(&self.ask::<Vec<u8>>(SIMULATOR, "GetScreenshot", ()).unwrap())
+    pub fn screen(&self) -> Bitmap {
+        Bitmap::from_png(&self.ask::<Vec<u8>>(SIMULATOR, "GetScreenshot", ()).unwrap())
     }
 
     pub fn reload(&self, config: &serde_json::Value) {

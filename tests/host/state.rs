@@ -3,17 +3,17 @@
 use nix::sys::signal::Signal;
 use serde_json::json;
 
-use crate::simulator::{Bus, Simulator, paneld};
+use crate::simulator::{Bus, SimulatedDaemon, paneld};
 use crate::support::eventually;
-use crate::support::pictures::{GREEN, Picture, RED};
+use crate::support::pictures::{Bitmap, GREEN, RED};
 
 #[test]
 fn requests_and_counters_come_back_after_a_stop() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     for command in ["brightness 33", "local-dimming off", "power off"] {
         panel.panelctl(command);
     }
-    let panel = Simulator::start(panel.stop(), paneld());
+    let panel = SimulatedDaemon::start(panel.stop(), paneld());
     let status = panel.status();
     assert_eq!(
         json!([status["power_state"], status["brightness"], status["local_dimming"], status["wear"]["power_cycles"]]),
@@ -24,12 +24,12 @@ fn requests_and_counters_come_back_after_a_stop() {
 
 #[test]
 fn a_stop_is_not_remembered_as_a_request_for_off() {
-    Simulator::start(Simulator::lit().stop(), paneld()).wait_for("/lit", true);
+    SimulatedDaemon::start(SimulatedDaemon::lit().stop(), paneld()).wait_for("/lit", true);
 }
 
 #[test]
 fn a_request_reaches_the_disk_unprompted_and_the_next_waits_its_turn() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let saved = || std::fs::read_to_string(panel.bus.path("state.json")).unwrap_or_default();
     panel.call("SetBrightness", 12u32).unwrap();
     eventually("it is saved", || saved().contains("\"brightness\": 12"));
@@ -43,7 +43,7 @@ fn a_request_reaches_the_disk_unprompted_and_the_next_waits_its_turn() {
 fn a_torn_file_is_set_aside_and_the_panel_lights() {
     let bus = Bus::new();
     std::fs::write(bus.path("state.json"), "{\"format\": 1, \"power\": \"of").unwrap();
-    let panel = Simulator::start(bus, paneld());
+    let panel = SimulatedDaemon::start(bus, paneld());
     panel.wait_for("/lit", true);
     assert_eq!(panel.status()["last_fault"]["kind"], "state");
     assert!(std::fs::read_to_string(panel.stop().path("state.json.damaged-1")).unwrap().ends_with("\"of"));
@@ -52,7 +52,7 @@ fn a_torn_file_is_set_aside_and_the_panel_lights() {
 #[test]
 fn a_reload_applies_what_is_safe_and_keeps_the_rest() {
     let mut config = json!({ "panel": "P650HVN05.1", "gpio": { "vblon": "A", "ld_en": "B" }, "backlight": { "pwm": "x", "default_brightness": 50 } });
-    let panel = Simulator::configured(&config);
+    let panel = SimulatedDaemon::configured(&config);
     let reload = |text: String| {
         std::fs::write(panel.bus.path("paneld.json"), text).unwrap();
         panel.daemon.signal(Signal::SIGHUP);
@@ -79,10 +79,10 @@ fn a_reload_replaces_the_splash_unless_a_caller_has_taken_the_screen() {
     let folder = tempfile::tempdir().unwrap();
     let config = |colour: u32| {
         let splash = folder.path().join(format!("{colour}.png"));
-        std::fs::write(&splash, Picture::plain(16, 9, colour).png()).unwrap();
+        std::fs::write(&splash, Bitmap::plain(16, 9, colour).png()).unwrap();
         json!({ "panel": "P650HVN05.1", "splash": splash })
     };
-    let panel = Simulator::configured(&config(RED));
+    let panel = SimulatedDaemon::configured(&config(RED));
     let reload = |colour| panel.reload(&config(colour));
     reload(GREEN);
     eventually("the new splash shows", || panel.screen().quarters() == [GREEN; 4]);

@@ -5,11 +5,12 @@ use std::os::fd::AsFd;
 use std::sync::{Arc, LazyLock, Mutex};
 
 use futures_util::StreamExt;
-use serde::{Serialize, de::DeserializeOwned};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use zbus::{Connection, DynamicType, Fd, MatchRule, MessageStream, OwnedVariant, Type, Variant};
 
 use super::eventually;
-use super::pictures::Picture;
+use super::pictures::Bitmap;
 
 pub const NAME: &str = "org.paneld.Panel1";
 pub const PATH: &str = "/org/paneld/Panel1";
@@ -30,9 +31,9 @@ pub struct Client(pub Connection);
 
 /// The signals heard so far, such as "PowerState on" and "Fault det: …".
 #[derive(Clone, Default)]
-pub struct Heard(Arc<Mutex<Vec<String>>>);
+pub struct SignalLog(Arc<Mutex<Vec<String>>>);
 
-impl Heard {
+impl SignalLog {
     pub fn starting(&self, with: &str) -> Vec<String> {
         self.0.lock().unwrap().iter().filter(|line| line.starts_with(with)).cloned().collect()
     }
@@ -104,10 +105,10 @@ impl Client {
         eventually(&format!("{pointer} = {value}"), || self.status().pointer(pointer) == Some(&value));
     }
 
-    pub fn screenshot(&self) -> Result<Picture, String> {
+    pub fn screenshot(&self) -> Result<Bitmap, String> {
         let (file, mut png) = (self.ask::<zbus::OwnedFd>(NAME, "Screenshot", ())?, Vec::new());
         std::io::Read::read_to_end(&mut std::fs::File::from(std::os::fd::OwnedFd::from(file)), &mut png).unwrap();
-        Ok(Picture::from_png(&png))
+        Ok(Bitmap::from_png(&png))
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -126,10 +127,10 @@ impl Client {
         self.status().pointer(pointer).and_then(|count| count.as_u64()).unwrap_or(0)
     }
 
-    pub fn listen(&self) -> Heard {
+    pub fn listen(&self) -> SignalLog {
         let rule = MatchRule::try_from(format!("type='signal',path='{PATH}'").as_str()).unwrap().into_owned();
         let mut signals = RUNTIME.block_on(MessageStream::for_match_rule(rule, &self.0, None)).unwrap();
-        let heard = Heard::default();
+        let heard = SignalLog::default();
         let lines = heard.0.clone();
         RUNTIME.spawn(async move {
             while let Some(Ok(signal)) = signals.next().await {

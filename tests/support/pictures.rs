@@ -11,13 +11,13 @@ pub const QUARTERS: [u32; 4] = [RED, GREEN, BLUE, WHITE];
 
 /// XRGB8888, unless it was read from a 10-bit screen.
 #[derive(Clone, PartialEq)]
-pub struct Picture {
+pub struct Bitmap {
     pub width: usize,
     pub height: usize,
     pub pixels: Vec<u32>,
 }
 
-impl Picture {
+impl Bitmap {
     pub fn from_fn(width: usize, height: usize, pixel: impl Fn(usize, usize) -> u32) -> Self {
         Self { width, height, pixels: (0..width * height).map(|index| pixel(index % width, index / width)).collect() }
     }

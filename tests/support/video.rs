@@ -1,6 +1,6 @@
 //! YUV by the standards' own formulas, which share nothing with paneld's conversion.
 
-use super::pictures::Picture;
+use super::pictures::Bitmap;
 
 /// The shares of red and of blue in the luma, and whether the range is full.
 #[derive(Clone, Copy, Debug)]
@@ -13,8 +13,8 @@ pub const BT2020: (f64, f64) = (0.2627, 0.0593);
 /// Colours that a wrong matrix or range moves by far more than 3.
 pub const BARS: [u32; 8] = [0xc0_2020, 0x20_c020, 0x20_20c0, 0xe0_b090, 0x10_1010, 0xf0_f0f0, 0x20_b0b0, 0xff_0000];
 
-pub fn bars(width: usize, height: usize) -> Picture {
-    Picture::from_fn(width, height, |x, _| BARS[x * 8 / width])
+pub fn bars(width: usize, height: usize) -> Bitmap {
+    Bitmap::from_fn(width, height, |x, _| BARS[x * 8 / width])
 }
 
 pub fn distance(a: u32, b: u32) -> u8 {
@@ -49,7 +49,7 @@ impl Colours {
     }
 
     /// The two planes of NV12, or the three of I420.
-    pub fn planes(self, picture: &Picture, nv12: bool) -> Vec<Vec<u8>> {
+    pub fn planes(self, picture: &Bitmap, nv12: bool) -> Vec<Vec<u8>> {
         let mut last = (u32::MAX, [0; 3]);
         let mut encode = |pixel: u32| {
             last = if last.0 == pixel { last } else { (pixel, self.encode(pixel)) };

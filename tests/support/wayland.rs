@@ -25,7 +25,7 @@ use wayland_protocols::xdg::shell::client::xdg_toplevel::XdgToplevel;
 use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
 
 use super::eventually;
-use super::pictures::Picture;
+use super::pictures::Bitmap;
 use super::video::Colours;
 
 /// Every event so far, as its object's tag and its debug text.
@@ -63,7 +63,7 @@ pub struct App {
     shown: Option<WlBuffer>,
 }
 
-pub fn memory(picture: &Picture, sealed: bool) -> File {
+pub fn memory(picture: &Bitmap, sealed: bool) -> File {
     memory_of(picture.bytes(), sealed)
 }
 
@@ -113,7 +113,7 @@ impl App {
         self.globals.bind(&self.handle, version..=version, I::interface().name).unwrap()
     }
 
-    pub fn buffer_in(&self, file: &File, picture: &Picture, format: Format, tag: &'static str) -> WlBuffer {
+    pub fn buffer_in(&self, file: &File, picture: &Bitmap, format: Format, tag: &'static str) -> WlBuffer {
         let (width, height) = (picture.width as i32, picture.height as i32);
         let pool = self.bind::<WlShm>(1).create_pool(file.as_fd(), width * height * 4, &self.handle, "");
         let buffer = pool.create_buffer(0, width, height, width * 4, format, &self.handle, tag);
@@ -121,11 +121,11 @@ impl App {
         buffer
     }
 
-    pub fn buffer(&self, picture: &Picture) -> WlBuffer {
+    pub fn buffer(&self, picture: &Bitmap) -> WlBuffer {
         self.buffer_in(&memory(picture, true), picture, Format::Xrgb8888, "buffer")
     }
 
-    pub fn video(&self, picture: &Picture, colours: Colours, nv12: bool) -> WlBuffer {
+    pub fn video(&self, picture: &Bitmap, colours: Colours, nv12: bool) -> WlBuffer {
         let (bytes, width) = (colours.planes(picture, nv12).concat(), picture.width as i32);
         let pool =
             self.bind::<WlShm>(1).create_pool(memory_of(&bytes, true).as_fd(), bytes.len() as i32, &self.handle, "");
@@ -180,7 +180,7 @@ impl App {
         self.wait_for("frame Done");
     }
 
-    pub fn show(&mut self, picture: &Picture) {
+    pub fn show(&mut self, picture: &Bitmap) {
         let buffer = self.buffer(picture);
         self.attach(&self.window, &buffer);
         self.present();
@@ -188,7 +188,7 @@ impl App {
     }
 
     /// Commits `picture` in memory that has shrunk since the server mapped it.
-    pub fn commit_shrunken(&mut self, picture: &Picture) {
+    pub fn commit_shrunken(&mut self, picture: &Bitmap) {
         let file = memory(picture, false);
         let buffer = self.buffer_in(&file, picture, Format::Xrgb8888, "");
         self.sync().unwrap();
@@ -226,7 +226,7 @@ impl App {
     }
 
     /// Waits to be thrown out, and returns what was said.
-    pub fn last_words(&mut self) -> String {
+    pub fn wait_for_disconnect(&mut self) -> String {
         let mut answer = Ok(());
         eventually("it is thrown out", || {
             answer = self.sync();

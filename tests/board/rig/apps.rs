@@ -8,9 +8,9 @@ use wayland_client::protocol::wl_buffer::WlBuffer;
 use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_buffer_params_v1::Flags;
 use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1;
 
-use super::scanout::{Card, screen};
-use super::{Rig, WAYLAND, shell};
-use crate::support::pictures::{Picture, QUARTERS};
+use super::scanout::{DrmCard, screen};
+use super::{BoardRig, WAYLAND, shell};
+use crate::support::pictures::{Bitmap, QUARTERS};
 use crate::support::wayland::App;
 use crate::support::{Running, eventually};
 
@@ -19,7 +19,7 @@ pub fn launch(command: &str) -> Running {
     Running::start(command.env("WAYLAND_DISPLAY", WAYLAND).env("XDG_RUNTIME_DIR", "/tmp"))
 }
 
-pub fn shows_quarters(rig: &Rig, command: &str) -> Running {
+pub fn shows_quarters(rig: &BoardRig, command: &str) -> Running {
     rig.call("ShowPattern", "black").unwrap();
     let client = launch(command);
     eventually(command, || rig.status()["source"]["kind"] == "wayland" && screen().quarters() == QUARTERS);
@@ -28,7 +28,7 @@ pub fn shows_quarters(rig: &Rig, command: &str) -> Running {
 
 /// A dma-buf of another client of the card.
 pub fn dmabuf(bytes: &[u8]) -> OwnedFd {
-    let card = Card::open("LVDS-1");
+    let card = DrmCard::open("LVDS-1");
     let mut buffer =
         card.create_dumb_buffer((1024, bytes.len().div_ceil(4096) as u32), DrmFourcc::Xrgb8888, 32).unwrap();
     card.map_dumb_buffer(&mut buffer).unwrap()[..bytes.len()].copy_from_slice(bytes);
@@ -38,7 +38,7 @@ pub fn dmabuf(bytes: &[u8]) -> OwnedFd {
 /// Of the size of `picture`. Each plane is a dma-buf, an offset and a pitch.
 pub fn buffer_of(
     app: &App,
-    picture: &Picture,
+    picture: &Bitmap,
     format: DrmFourcc,
     modifier: u64,
     planes: &[(&OwnedFd, usize, usize)],

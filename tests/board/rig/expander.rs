@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{P650, Rig, Undo, analyser, example, sh, temporarily};
+use super::{BoardRig, P650, Undo, analyser, example, sh, temporarily};
 
 const DRIVER: &str = "/sys/bus/i2c/drivers/pca953x";
 const WRITES: &str = "/sys/kernel/tracing/events/smbus/smbus_write";
@@ -30,8 +30,8 @@ pub fn config() -> Value {
 }
 
 /// An idle board whose expander is as at power-on, and is traced until the guard is dropped.
-pub fn idle(config: &Value) -> (Rig, Undo) {
-    let rig = Rig::idle(config);
+pub fn idle(config: &Value) -> (BoardRig, Undo) {
+    let rig = BoardRig::idle(config);
     let traced = temporarily(
         &format!(
             "echo 0-0020 >{DRIVER}/unbind; {RESET}; i2cset -y 0 0x20 0 0
@@ -45,7 +45,7 @@ pub fn idle(config: &Value) -> (Rig, Undo) {
     (rig, traced)
 }
 
-pub fn lit() -> (Rig, Undo) {
+pub fn lit() -> (BoardRig, Undo) {
     let (rig, traced) = idle(&config());
     rig.start();
     assert_eq!(rig.assert_legal().edges, 6);

@@ -24,12 +24,12 @@ pub fn set_light(counts: u16) {
 }
 
 /// It counts from 0 to 4095 each way, and is unplugged when dropped.
-pub struct Glass {
+pub struct VirtualTouchscreen {
     handle: UInputHandle<File>,
     has_slots: bool,
 }
 
-impl Glass {
+impl VirtualTouchscreen {
     pub const NAME: &str = "Test Glass 3000";
 
     pub fn plug(has_slots: bool) -> Self {

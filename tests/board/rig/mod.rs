@@ -129,14 +129,14 @@ pub fn crash_for_long() -> Undo {
     slow
 }
 
-pub struct Rig {
+pub struct BoardRig {
     client: Client,
     pub sheet: Datasheet,
     pub probes: analyser::Probes,
     started_at: std::time::SystemTime,
 }
 
-impl std::ops::Deref for Rig {
+impl std::ops::Deref for BoardRig {
     type Target = Client;
 
     fn deref(&self) -> &Client {
@@ -144,7 +144,7 @@ impl std::ops::Deref for Rig {
     }
 }
 
-impl Rig {
+impl BoardRig {
     /// Everything off and forgotten, the trace empty, and the service stopped.
     pub fn idle(config: &Value) -> Self {
         assert!(Path::new(SIM_CHIP).exists(), "this runs only inside the virtual board: use `make test-board`");
@@ -153,7 +153,7 @@ impl Rig {
              [ ! -e {PWM} ] || echo 0 >{PWM_CHIP}/unexport
              for line in /sys/class/gpio/gpio[0-9]*; do [ ! -e $line ] || echo ${{line##*gpio}} >/sys/class/gpio/unexport; done"
         ));
-        scanout::Card::open("LVDS-1").stop();
+        scanout::DrmCard::open("LVDS-1").stop();
         (0..8).for_each(|offset| pull(offset, false));
         analyser::restart();
         let rig = Self::attach(config["panel"].as_str().unwrap_or(P650));
@@ -243,7 +243,7 @@ impl Rig {
     }
 }
 
-impl Drop for Rig {
+impl Drop for BoardRig {
     fn drop(&mut self) {
         if std::thread::panicking() {
             println!(

@@ -6,32 +6,32 @@ use std::os::fd::{AsFd, OwnedFd};
 use drm::buffer::DrmFourcc;
 use drm::control::{Device as _, from_u32, plane, property};
 
-use super::scanout::Card;
+use super::scanout::DrmCard;
 use super::{Undo, temporarily};
 use crate::support::video::{BT601, BT709, Colours};
 
 /// Which of vkms's planes take YUV, tiles, scaling and any position.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Able {
+pub enum VideoPlanes {
     None,
     Overlays,
     All,
 }
 
-pub fn make_able(able: Able) -> Undo {
+pub fn allow_video_planes(able: VideoPlanes) -> Undo {
     const SWITCH: &str = "/sys/module/vkms/parameters/video_planes";
     temporarily(&format!("echo {} >{SWITCH}", able as u8), &format!("echo 0 >{SWITCH}"))
 }
 
-pub struct Planes {
-    card: Card,
+pub struct PlaneReader {
+    card: DrmCard,
     handles: Vec<plane::Handle>,
     names: HashMap<property::Handle, String>,
 }
 
-impl Planes {
+impl PlaneReader {
     pub fn open() -> Self {
-        let card = Card::open("LVDS-1");
+        let card = DrmCard::open("LVDS-1");
         let handles = card.plane_handles().unwrap();
         let properties = handles.iter().flat_map(|&plane| card.get_properties(plane).unwrap());
         let name = |(handle, _)| (handle, card.get_property(handle).unwrap().name().to_string_lossy().into_owned());

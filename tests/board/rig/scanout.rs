@@ -7,21 +7,21 @@ use drm::buffer::DrmFourcc;
 use drm::control::{Device as _, ResourceHandle, connector, crtc};
 use drm::{ClientCapability, Device as _};
 
-use crate::support::pictures::Picture;
+use crate::support::pictures::Bitmap;
 
-pub struct Card {
+pub struct DrmCard {
     file: File,
     connector: String,
 }
 
-impl AsFd for Card {
+impl AsFd for DrmCard {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.file.as_fd()
     }
 }
 
-impl drm::Device for Card {}
-impl drm::control::Device for Card {}
+impl drm::Device for DrmCard {}
+impl drm::control::Device for DrmCard {}
 
 /// The connector of the card that `driver` drives.
 pub fn connector_of(driver: &str) -> String {
@@ -29,11 +29,11 @@ pub fn connector_of(driver: &str) -> String {
 }
 
 /// What vkms is scanning out.
-pub fn screen() -> Picture {
-    Card::open("LVDS-1").picture()
+pub fn screen() -> Bitmap {
+    DrmCard::open("LVDS-1").picture()
 }
 
-impl Card {
+impl DrmCard {
     /// This makes the caller master, if the card has none.
     pub fn open(connector: &str) -> Self {
         let mut names =
@@ -84,7 +84,7 @@ impl Card {
         }
     }
 
-    pub fn picture(&self) -> Picture {
+    pub fn picture(&self) -> Bitmap {
         // A flip in between may remove the framebuffer.
         let info = std::iter::repeat_with(|| {
             self.get_planar_framebuffer(self.crtc().framebuffer().expect("no picture is on screen"))
@@ -106,7 +106,7 @@ impl Card {
         let mask = if info.pixel_format() == DrmFourcc::Xrgb2101010 { 0x3fff_ffff } else { 0xff_ffff };
         let rows =
             memory[start..].chunks(pitch).flat_map(|row| bytemuck::cast_slice::<u8, u32>(&row[..width as usize * 4]));
-        Picture { width: width as usize, height: height as usize, pixels: rows.map(|pixel| pixel & mask).collect() }
+        Bitmap { width: width as usize, height: height as usize, pixels: rows.map(|pixel| pixel & mask).collect() }
     }
 
     /// Starts video as a splash screen or a compositor would, with a cursor over it.

@@ -2,13 +2,13 @@
 
 use crate::rig::apps::launch;
 use crate::rig::scanout::screen;
-use crate::rig::{P650, Rig, Undo, example, sh};
+use crate::rig::{BoardRig, P650, Undo, example, sh};
 use crate::support::pause;
-use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED};
+use crate::support::pictures::{BLUE, Bitmap, GREEN, QUARTERS, RED};
 
 /// Emulated, a browser takes minutes.
-fn comes_to_show(command: &str, is_right: impl Fn(&Picture) -> bool) {
-    let rig = Rig::lit(&example(P650));
+fn comes_to_show(command: &str, is_right: impl Fn(&Bitmap) -> bool) {
+    let rig = BoardRig::lit(&example(P650));
     let _client = launch(command);
     let shown = (0..100).any(|_| (pause(2500), is_right(&screen())).1);
     // Nothing is dismissed later either.
@@ -19,7 +19,7 @@ fn comes_to_show(command: &str, is_right: impl Fn(&Picture) -> bool) {
     }
 }
 
-fn has_a_menu_over_a_dialog(screen: &Picture) -> bool {
+fn has_a_menu_over_a_dialog(screen: &Bitmap) -> bool {
     let red = screen.pixels.iter().filter(|&&pixel| pixel == RED).count();
     [(5, 1075), (600, 540), (680, 690), (1240, 690), (1320, 540)].map(|(x, y)| screen.at(x, y))
         == [BLUE, BLUE, GREEN, GREEN, BLUE]

@@ -9,18 +9,17 @@ use nix::sys::signal::SIGKILL;
 use nix::time::ClockId;
 use serde_json::{Value, json};
 
-use crate::rig::analyser;
-use crate::rig::gadgets::{Glass, LIGHT_SENSOR, plug_light_sensor, set_light};
-use crate::rig::planes::Planes;
-use crate::rig::{P650, PWM, Rig, WAYLAND, example, sh, temporarily};
-use crate::support::pictures::{BLUE, GREEN, Picture, RED};
+use crate::rig::gadgets::{LIGHT_SENSOR, VirtualTouchscreen, plug_light_sensor, set_light};
+use crate::rig::planes::PlaneReader;
+use crate::rig::{BoardRig, P650, PWM, WAYLAND, analyser, example, sh, temporarily};
+use crate::support::pictures::{BLUE, Bitmap, GREEN, RED};
 use crate::support::wayland::App;
 use crate::support::{eventually, pause};
 
 fn config(sections: Value) -> Value {
     let mut config = example(P650);
     config.as_object_mut().unwrap().extend(sections.as_object().unwrap().clone());
-    std::fs::write("/etc/paneld/sorry.png", Picture::plain(16, 9, BLUE).png()).unwrap();
+    std::fs::write("/etc/paneld/sorry.png", Bitmap::plain(16, 9, BLUE).png()).unwrap();
     config
 }
 
@@ -40,7 +39,7 @@ fn the_clock_is_stepped_across_an_opening_a_closing_and_a_holiday_and_its_zone_c
     let _true_time = TrueTime(SystemTime::now(), Instant::now());
     let zone = |name: &str| format!("ln -sf /usr/share/zoneinfo/{name} /etc/localtime");
     let _berlin = temporarily(&format!("{}; date -s '2026-06-01 12:00'", zone("Europe/Berlin")), &zone("UTC"));
-    let rig = Rig::lit(&config(json!({ "schedule": { "on": "Mon-Fri 7:00-22:00", "closed": "2026-06-04" } })));
+    let rig = BoardRig::lit(&config(json!({ "schedule": { "on": "Mon-Fri 7:00-22:00", "closed": "2026-06-04" } })));
     let mut slowest = 0.0f64;
     let mut expect = |command: &str, state: &str, is_lit: bool| {
         // Past the rest between two power cycles, which is the datasheet's and not the schedule's.
@@ -77,7 +76,7 @@ fn the_clock_is_stepped_across_an_opening_a_closing_and_a_holiday_and_its_zone_c
 fn a_real_light_sensor_is_followed_from_night_to_day_but_not_through_a_flash() {
     set_light(10);
     let sensor = plug_light_sensor();
-    let rig = Rig::lit(&config(json!({ "ambient_light": { "sensor": LIGHT_SENSOR } })));
+    let rig = BoardRig::lit(&config(json!({ "ambient_light": { "sensor": LIGHT_SENSOR } })));
     let figure = |name| std::fs::read_to_string(format!("{PWM}/{name}")).unwrap().trim().parse::<f64>().unwrap();
     let duty = || figure("duty_cycle") / figure("period") * 100.0;
     let (night, mut moved) = (duty(), 0.0f64);
@@ -108,9 +107,10 @@ fn a_real_light_sensor_is_followed_from_night_to_day_but_not_through_a_flash() {
 
 #[test]
 fn an_app_on_a_plane_that_commits_one_frame_for_ever_gives_way_until_it_moves() {
-    let rig = Rig::lit(&config(json!({ "fallback": { "picture": "sorry.png", "frozen_s": 4 } })));
-    let (mut app, planes, red) = (App::connect(WAYLAND, "browser"), Planes::open(), Picture::plain(1920, 1080, RED));
-    let (same, moved) = ([app.buffer(&red), app.buffer(&red)], [app.buffer(&Picture::plain(1920, 1080, GREEN))]);
+    let rig = BoardRig::lit(&config(json!({ "fallback": { "picture": "sorry.png", "frozen_s": 4 } })));
+    let (mut app, planes, red) =
+        (App::connect(WAYLAND, "browser"), PlaneReader::open(), Bitmap::plain(1920, 1080, RED));
+    let (same, moved) = ([app.buffer(&red), app.buffer(&red)], [app.buffer(&Bitmap::plain(1920, 1080, GREEN))]);
     let mut play = |buffers: &[_], colour| {
         let (start, mut buffers) = (Instant::now(), buffers.iter().cycle());
         while planes.pixel(960, 540) != colour {
@@ -138,8 +138,8 @@ fn an_app_on_a_plane_that_commits_one_frame_for_ever_gives_way_until_it_moves() 
 
 #[test]
 fn the_alert_rules_pass_their_tests_and_use_only_metrics_that_exist() {
-    let rig = Rig::lit(&config(
-        json!({ "schedule": { "on": "0-24" }, "ambient_light": "none", "fallback": "sorry.png", "touch": Glass::NAME }),
+    let rig = BoardRig::lit(&config(
+        json!({ "schedule": { "on": "0-24" }, "ambient_light": "none", "fallback": "sorry.png", "touch": VirtualTouchscreen::NAME }),
     ));
     rig.wait_for("/content/state", "normal");
     rig.wait_for("/temperature/celsius", 25.0);

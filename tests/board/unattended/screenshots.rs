@@ -2,10 +2,10 @@ use nix::sys::signal::SIGKILL;
 use serde_json::json;
 
 use super::config;
-use crate::rig::planes::{Able, Planes, make_able};
-use crate::rig::scanout::{Card, screen};
-use crate::rig::{AS_NOBODY, Rig, WAYLAND, sh, try_sh};
-use crate::support::pictures::{BLUE, Picture};
+use crate::rig::planes::{PlaneReader, VideoPlanes, allow_video_planes};
+use crate::rig::scanout::{DrmCard, screen};
+use crate::rig::{AS_NOBODY, BoardRig, WAYLAND, sh, try_sh};
+use crate::support::pictures::{BLUE, Bitmap};
 use crate::support::video::{BT709, Colours, bars, distance};
 use crate::support::wayland::App;
 
@@ -13,13 +13,13 @@ const GRIM: &str = "env WAYLAND_DISPLAY=/run/paneld/wayland-0 XDG_RUNTIME_DIR=/t
 
 #[test]
 fn every_source_at_every_rotation_equals_the_scanout() {
-    std::fs::write("/tmp/photo.png", Picture::photo(320, 240).png()).unwrap();
-    std::fs::write("/tmp/clip", Picture::photo(64, 36).bytes()).unwrap();
+    std::fs::write("/tmp/photo.png", Bitmap::photo(320, 240).png()).unwrap();
+    std::fs::write("/tmp/clip", Bitmap::photo(64, 36).bytes()).unwrap();
     let turns = [(0, "auto"), (90, "auto"), (180, "auto"), (270, "auto"), (90, "legacy"), (270, "legacy")];
     for (degrees, kms) in turns {
-        let rig = Rig::lit(&config(json!({ "display": { "rotation": degrees, "kms": kms } })));
+        let rig = BoardRig::lit(&config(json!({ "display": { "rotation": degrees, "kms": kms } })));
         // A plane that turns the picture is given it upright.
-        let is_upright = Card::open("LVDS-1").plane_rotations() != [1];
+        let is_upright = DrmCard::open("LVDS-1").plane_rotations() != [1];
         let agrees = || {
             rig.screenshot().unwrap()
                 == if is_upright { screen() } else { screen().upright([0, 0, 1920, 1080], degrees) }
@@ -28,7 +28,7 @@ fn every_source_at_every_rotation_equals_the_scanout() {
             sh(&format!("panelctl {command}"));
             assert!(agrees(), "{degrees} {kms}: {command}");
         }
-        let picture = if degrees % 180 == 0 { Picture::photo(1920, 1080) } else { Picture::photo(1080, 1920) };
+        let picture = if degrees % 180 == 0 { Bitmap::photo(1920, 1080) } else { Bitmap::photo(1080, 1920) };
         App::connect(WAYLAND, "app").show(&picture);
         assert!(
             agrees() && rig.screenshot().unwrap() == picture && rig.status()["source"]["direct"] == (kms == "auto")
@@ -42,13 +42,13 @@ fn every_source_at_every_rotation_equals_the_scanout() {
 
 #[test]
 fn grim_sees_video_on_an_overlay_and_only_the_group_may_look() {
-    let (rig, _able) = (Rig::lit(&config(json!({}))), make_able(Able::Overlays));
-    let (mut app, planes) = (App::connect(WAYLAND, "page"), Planes::open());
+    let (rig, _able) = (BoardRig::lit(&config(json!({}))), allow_video_planes(VideoPlanes::Overlays));
+    let (mut app, planes) = (App::connect(WAYLAND, "page"), PlaneReader::open());
     let (video, role) = app.subsurface();
     role.set_position(400, 200);
     app.attach(&video, &app.video(&bars(1280, 720), Colours(BT709, false), true));
     video.commit();
-    app.show(&Picture::plain(1920, 1080, BLUE));
+    app.show(&Bitmap::plain(1920, 1080, BLUE));
     assert_eq!((sh(&format!("{GRIM} /tmp/shot.ppm")), planes.in_use().len()), (String::new(), 2));
     let (file, shot) = (std::fs::read("/tmp/shot.ppm").unwrap(), rig.screenshot().unwrap());
     let rgb = file.strip_prefix(b"P6\n1920 1080\n255\n").unwrap().as_chunks().0;

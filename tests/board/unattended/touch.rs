@@ -2,16 +2,16 @@ use nix::sys::signal::SIGKILL;
 use serde_json::json;
 
 use super::config;
-use crate::rig::gadgets::Glass;
-use crate::rig::{Rig, WAYLAND, pid, sh, unit_pid};
+use crate::rig::gadgets::VirtualTouchscreen;
+use crate::rig::{BoardRig, WAYLAND, pid, sh, unit_pid};
 use crate::support::eventually;
-use crate::support::pictures::{Picture, RED, on_panel};
+use crate::support::pictures::{Bitmap, RED, on_panel};
 use crate::support::wayland::App;
 
 fn kiosk(width: usize, height: usize) -> App {
     let mut app = App::connect(WAYLAND, "kiosk");
     app.listen_for_touch();
-    app.show(&Picture::plain(width, height, RED));
+    app.show(&Bitmap::plain(width, height, RED));
     app
 }
 
@@ -20,7 +20,7 @@ fn open_inputs(process: u32) -> usize {
 }
 
 /// Taps until the app feels it.
-fn await_touch(app: &mut App, glass: &Glass) {
+fn await_touch(app: &mut App, glass: &VirtualTouchscreen) {
     eventually("a tap arrives", || {
         [Some((5, 5)), None].into_iter().for_each(|at| glass.put(0, at));
         app.take("touch Up").is_some()
@@ -32,9 +32,11 @@ fn await_touch(app: &mut App, glass: &Glass) {
 
 #[test]
 fn fingers_land_on_their_pixels_at_four_rotations() {
-    let (glass, mut worst) = (Glass::plug(true), 0.0f64);
+    let (glass, mut worst) = (VirtualTouchscreen::plug(true), 0.0f64);
     for degrees in [0, 90, 180, 270] {
-        let _rig = Rig::lit(&config(json!({ "display": { "rotation": degrees }, "touch": { "device": Glass::NAME } })));
+        let _rig = BoardRig::lit(&config(
+            json!({ "display": { "rotation": degrees }, "touch": { "device": VirtualTouchscreen::NAME } }),
+        ));
         let (width, height) = if degrees % 180 == 0 { (1920, 1080) } else { (1080, 1920) };
         let mut app = kiosk(width, height);
         await_touch(&mut app, &glass);
@@ -51,11 +53,11 @@ fn fingers_land_on_their_pixels_at_four_rotations() {
 
 #[test]
 fn a_touchscreen_may_come_and_go_and_no_finger_is_left_down() {
-    let rig = Rig::lit(&config(json!({ "touch": Glass::NAME })));
+    let rig = BoardRig::lit(&config(json!({ "touch": VirtualTouchscreen::NAME })));
     rig.wait_for_warning("touch: there is no touchscreen");
     let mut app = kiosk(1920, 1080);
     for has_slots in [false, true] {
-        let glass = Glass::plug(has_slots);
+        let glass = VirtualTouchscreen::plug(has_slots);
         await_touch(&mut app, &glass);
         assert_eq!((rig.status()["touch"]["connected"].clone(), rig.warnings()), (json!(true), vec![]));
         glass.put(0, Some((100, 200)));
@@ -64,7 +66,7 @@ fn a_touchscreen_may_come_and_go_and_no_finger_is_left_down() {
         eventually("it is let go", || app.take("touch Cancel").or_else(|| app.take("touch Up")).is_some());
         rig.wait_for("/touch/connected", false);
     }
-    let (glass, server) = (Glass::plug(true), unit_pid("paneld-wayland"));
+    let (glass, server) = (VirtualTouchscreen::plug(true), unit_pid("paneld-wayland"));
     let overflow = || {
         sh(&format!("kill -STOP {server}"));
         (0..5000).for_each(|step| glass.put(3, Some((step % 1000, 200))));

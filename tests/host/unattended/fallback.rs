@@ -4,22 +4,22 @@ use serde_json::json;
 use zbus::Variant;
 
 use super::{SORRY, config, connect, lit};
-use crate::simulator::Simulator;
-use crate::support::pictures::{GREEN, Picture, RED};
+use crate::simulator::SimulatedDaemon;
+use crate::support::pictures::{Bitmap, GREEN, RED};
 use crate::support::{eventually, pause};
 
-fn watched() -> Simulator {
+fn watched() -> SimulatedDaemon {
     lit(json!({ "fallback": { "picture": "sorry.png", "frozen_s": 2, "gone_s": 0.5 } }))
 }
 
-fn shows(panel: &Simulator, colour: u32) -> bool {
+fn shows(panel: &SimulatedDaemon, colour: u32) -> bool {
     panel.screen().quarters() == [colour; 4]
 }
 
 #[test]
 fn an_app_that_commits_one_frame_for_ever_is_frozen_until_one_pixel_moves() {
     let panel = watched();
-    let (mut app, mut picture) = (connect(&panel), Picture::plain(1920, 1080, RED));
+    let (mut app, mut picture) = (connect(&panel), Bitmap::plain(1920, 1080, RED));
     let same = [app.buffer(&picture), app.buffer(&picture)];
     app.keep_committing(&same, || !(shows(&panel, SORRY) && panel.status()["content"]["state"] == "frozen"));
     panel.wait_for_warning("frozen: ");
@@ -47,7 +47,7 @@ fn an_app_that_commits_one_frame_for_ever_is_frozen_until_one_pixel_moves() {
     let (heard, mut app) = (panel.listen(), connect(&panel));
     pause(500);
     assert_eq!(heard.starting("ContentState"), [""; 0]);
-    app.show(&Picture::plain(1920, 1080, GREEN));
+    app.show(&Bitmap::plain(1920, 1080, GREEN));
     panel.stop();
 }
 
@@ -58,7 +58,7 @@ fn a_stream_is_frozen_by_its_pixels_and_gone_at_its_end() {
     panel.pass("PlayStream", &reader, &options).unwrap();
     for (colour, expected, state) in [(RED, RED, "normal"), (RED, SORRY, "frozen"), (GREEN, GREEN, "normal")] {
         eventually(state, || {
-            writer.write_all(Picture::plain(64, 36, colour).bytes()).unwrap();
+            writer.write_all(Bitmap::plain(64, 36, colour).bytes()).unwrap();
             shows(&panel, expected) && panel.status()["content"]["state"] == state
         });
     }
@@ -70,7 +70,7 @@ fn a_stream_is_frozen_by_its_pixels_and_gone_at_its_end() {
 #[test]
 fn a_picture_is_never_frozen_but_may_be_black() {
     let panel = watched();
-    std::fs::write(panel.bus.path("dark.png"), Picture::plain(16, 9, 0x05_0505).png()).unwrap();
+    std::fs::write(panel.bus.path("dark.png"), Bitmap::plain(16, 9, 0x05_0505).png()).unwrap();
     panel.panelctl("show dark.png");
     pause(2500);
     panel.wait_for_warning("black: ");
@@ -83,7 +83,7 @@ fn a_picture_is_never_frozen_but_may_be_black() {
 fn without_a_picture_a_black_and_frozen_app_is_only_reported() {
     let panel = lit(json!({ "fallback": { "frozen_s": 2 } }));
     let mut app = connect(&panel);
-    app.show(&Picture::plain(1920, 1080, 0x01_0101));
+    app.show(&Bitmap::plain(1920, 1080, 0x01_0101));
     panel.wait_for("/content", json!({ "state": "frozen", "black": true, "shows_fallback": false }));
     assert_eq!(panel.screen().at(9, 9), 0x01_0101);
 }
@@ -92,11 +92,11 @@ fn without_a_picture_a_black_and_frozen_app_is_only_reported() {
 fn the_same_pixels_again_are_a_still_picture_for_image_sticking() {
     let panel = lit(json!({}));
     let mut app = connect(&panel);
-    let [red, green] = [RED, GREEN].map(|colour| [app.buffer(&Picture::plain(1920, 1080, colour))]);
+    let [red, green] = [RED, GREEN].map(|colour| [app.buffer(&Bitmap::plain(1920, 1080, colour))]);
     app.keep_committing(&red, || panel.count("/source/frames/presented") < 5 || panel.count("/still/seconds") < 4);
     app.keep_committing(&green, || panel.count("/still/seconds") > 1);
 
-    std::fs::write(panel.bus.path("red.png"), Picture::plain(16, 9, RED).png()).unwrap();
+    std::fs::write(panel.bus.path("red.png"), Bitmap::plain(16, 9, RED).png()).unwrap();
     panel.panelctl("show red.png");
     pause(4500);
     panel.panelctl("show red.png");

@@ -7,8 +7,8 @@ mod touch;
 
 use serde_json::{Value, json};
 
-use crate::simulator::{Bus, Simulator, in_tree, paneld};
-use crate::support::pictures::{BLUE, Picture};
+use crate::simulator::{Bus, SimulatedDaemon, in_tree, paneld};
+use crate::support::pictures::{BLUE, Bitmap};
 use crate::support::wayland::App;
 use crate::support::{eventually, outcome};
 
@@ -22,21 +22,21 @@ fn config(sections: &Value) -> Value {
 }
 
 /// In Berlin, with a sorry.png beside its configuration.
-fn start_on(bus: Bus, sections: &Value) -> Simulator {
+fn start_on(bus: Bus, sections: &Value) -> SimulatedDaemon {
     std::fs::write(bus.path("paneld.json"), config(sections).to_string()).unwrap();
-    std::fs::write(bus.path("sorry.png"), Picture::plain(16, 9, SORRY).png()).unwrap();
+    std::fs::write(bus.path("sorry.png"), Bitmap::plain(16, 9, SORRY).png()).unwrap();
     let mut command = paneld();
     command.env("TZ", "Europe/Berlin").args(["--config", "paneld.json"]);
-    Simulator::start(bus, command)
+    SimulatedDaemon::start(bus, command)
 }
 
-fn lit(sections: Value) -> Simulator {
+fn lit(sections: Value) -> SimulatedDaemon {
     let panel = start_on(Bus::new(), &sections);
     panel.wait_for("/lit", true);
     panel
 }
 
-fn connect(panel: &Simulator) -> App {
+fn connect(panel: &SimulatedDaemon) -> App {
     App::connect(panel.bus.path("wayland-paneld"), "app")
 }
 

@@ -7,13 +7,13 @@ use wayland_protocols_wlr::screencopy::v1::client::zwlr_screencopy_manager_v1::Z
 
 use super::{connect, lit};
 use crate::support::outcome;
-use crate::support::pictures::Picture;
+use crate::support::pictures::Bitmap;
 use crate::support::wayland::{App, memory};
 
 /// The 300x200 at 10, 20, or how that failed.
-fn screencopy(app: &mut App, width: usize) -> Result<Picture, String> {
+fn screencopy(app: &mut App, width: usize) -> Result<Bitmap, String> {
     let (manager, output, mut picture) =
-        (app.bind::<ZwlrScreencopyManagerV1>(1), app.bind::<WlOutput>(1), Picture::plain(width, 200, 0));
+        (app.bind::<ZwlrScreencopyManagerV1>(1), app.bind::<WlOutput>(1), Bitmap::plain(width, 200, 0));
     let (frame, file) =
         (manager.capture_output_region(0, &output, 10, 20, 300, 200, &app.handle, "copy"), memory(&picture, false));
     assert!(app.wait_for("copy Buffer").contains("width: 300, height: 200, stride: 1200"));
@@ -34,17 +34,17 @@ fn a_screenshot_is_the_scanout_upright_for_each_source_and_rotation() {
         let visible = json!({ "x": 100, "y": 50, "width": 800, "height": 600 });
         let panel = lit(json!({ "display": { "rotation": degrees, "depth": depth, "visible": visible } }));
         let agrees = || panel.screenshot().unwrap() == panel.screen().upright([100, 50, 800, 600], degrees);
-        std::fs::write(panel.bus.path("photo"), Picture::photo(320, 240).png()).unwrap();
-        std::fs::write(panel.bus.path("clip"), Picture::photo(64, 36).bytes()).unwrap();
+        std::fs::write(panel.bus.path("photo"), Bitmap::photo(320, 240).png()).unwrap();
+        std::fs::write(panel.bus.path("clip"), Bitmap::photo(64, 36).bytes()).unwrap();
         for command in ["pattern lvds-check", "show photo", "play clip --size 64x36 --fps 25"] {
             panel.panelctl(command);
             assert!(agrees(), "{degrees}: {command}");
         }
         let (mut app, picture) =
-            (connect(&panel), if degrees % 180 == 0 { Picture::photo(800, 600) } else { Picture::photo(600, 800) });
+            (connect(&panel), if degrees % 180 == 0 { Bitmap::photo(800, 600) } else { Bitmap::photo(600, 800) });
         app.show(&picture);
         panel.panelctl("screenshot shot.png");
-        assert!(agrees() && Picture::from_png(&std::fs::read(panel.bus.path("shot.png")).unwrap()) == picture);
+        assert!(agrees() && Bitmap::from_png(&std::fs::read(panel.bus.path("shot.png")).unwrap()) == picture);
         assert!(screencopy(&mut app, 300) == Ok(picture.upright([10, 20, 300, 200], 0)));
         assert_eq!(panel.count("/screenshots"), 6);
     }

@@ -1,23 +1,23 @@
 use serde_json::json;
 
 use super::{connect, lit};
-use crate::simulator::{SIMULATOR, Simulator};
+use crate::simulator::{SIMULATOR, SimulatedDaemon};
 use crate::support::pause;
-use crate::support::pictures::{Picture, RED, on_panel};
+use crate::support::pictures::{Bitmap, RED, on_panel};
 use crate::support::wayland::App;
 
-fn touch(panel: &Simulator, finger: u32, (x, y): (usize, usize)) {
+fn touch(panel: &SimulatedDaemon, finger: u32, (x, y): (usize, usize)) {
     panel.ask::<()>(SIMULATOR, "Touch", (finger, x as u32, y as u32)).unwrap();
 }
 
-fn lift(panel: &Simulator, finger: u32) {
+fn lift(panel: &SimulatedDaemon, finger: u32) {
     panel.ask::<()>(SIMULATOR, "Lift", finger).unwrap();
 }
 
-fn kiosk(panel: &Simulator, width: usize, height: usize) -> App {
+fn kiosk(panel: &SimulatedDaemon, width: usize, height: usize) -> App {
     let mut app = connect(panel);
     app.listen_for_touch();
-    app.show(&Picture::plain(width, height, RED));
+    app.show(&Bitmap::plain(width, height, RED));
     app
 }
 
@@ -57,7 +57,7 @@ fn a_finger_goes_to_the_topmost_surface_that_takes_it_in_a_window_that_is_scaled
     region.subtract(50, 0, 50, 100);
     button.set_input_region(Some(&region));
     role.set_position(200, 100);
-    app.attach(&button, &app.buffer(&Picture::plain(100, 100, 0)));
+    app.attach(&button, &app.buffer(&Bitmap::plain(100, 100, 0)));
     button.commit();
     app.present();
     touch(&panel, 0, (420, 240));
@@ -84,7 +84,7 @@ fn no_touch_reaches_an_app_that_cannot_be_seen_and_none_is_left_down() {
         pause(200);
         panel.panelctl(show);
         panel.wait_for("/lit", true);
-        app.show(&Picture::plain(1920, 1080, RED));
+        app.show(&Bitmap::plain(1920, 1080, RED));
         touch(&panel, 1, (3, 3));
         lift(&panel, 1);
         panel.panelctl("simulate touch 9 9");

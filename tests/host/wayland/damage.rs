@@ -10,21 +10,21 @@ use wayland_client::protocol::wl_subsurface::WlSubsurface;
 use wayland_client::protocol::wl_surface::WlSurface;
 
 use super::connect;
-use crate::simulator::{Bus, Simulator, paneld};
-use crate::support::fuzz::Dice;
-use crate::support::pictures::{BLUE, GREEN, Picture, RED};
+use crate::simulator::{Bus, SimulatedDaemon, paneld};
+use crate::support::fuzz::FuzzRng;
+use crate::support::pictures::{BLUE, Bitmap, GREEN, RED};
 use crate::support::wayland::{App, memory};
 
 struct Sheet {
     surface: WlSurface,
     role: Option<WlSubsurface>,
-    picture: Picture,
+    picture: Bitmap,
     file: File,
     buffer: WlBuffer,
 }
 
 impl Sheet {
-    fn new(app: &App, is_window: bool, picture: Picture, format: Format) -> Self {
+    fn new(app: &App, is_window: bool, picture: Bitmap, format: Format) -> Self {
         let (surface, role) = (!is_window).then(|| app.subsurface()).unzip();
         let surface = surface.unwrap_or(app.window.clone());
         let file = memory(&picture, false);
@@ -36,7 +36,7 @@ impl Sheet {
 
     fn paint(&self, [left, top, width, height]: [usize; 4], colour: u32) {
         for y in top..top + height {
-            let row = Picture::plain(width, 1, colour);
+            let row = Bitmap::plain(width, 1, colour);
             self.file.write_all_at(row.bytes(), (y * self.picture.width + left) as u64 * 4).unwrap();
         }
         self.surface.attach(Some(&self.buffer), 0, 0);
@@ -47,11 +47,11 @@ impl Sheet {
 
 #[test]
 fn a_ticker_beside_its_parent_keeps_what_it_did_not_damage() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
-    let ticker = Sheet::new(&app, false, Picture::plain(1920, 80, GREEN), Format::Xrgb8888);
+    let ticker = Sheet::new(&app, false, Bitmap::plain(1920, 80, GREEN), Format::Xrgb8888);
     ticker.role.as_ref().unwrap().set_position(0, 1000);
-    app.show(&Picture::plain(1920, 1000, BLUE));
+    app.show(&Bitmap::plain(1920, 1000, BLUE));
     for step in 0..6 {
         ticker.paint([step * 10, 0, 10, 80], RED);
         app.present();
@@ -65,24 +65,24 @@ fn a_ticker_beside_its_parent_keeps_what_it_did_not_damage() {
             GREEN
         }
     };
-    assert!(panel.screen() == Picture::from_fn(1920, 1080, expected));
+    assert!(panel.screen() == Bitmap::from_fn(1920, 1080, expected));
 }
 
 #[test]
 fn any_changes_to_any_surfaces_end_as_a_full_redraw_does() {
     let mut command = paneld();
     command.args(["--panel", "LP097X02-SLQ1"]);
-    let panel = Simulator::start(Bus::new(), command);
+    let panel = SimulatedDaemon::start(Bus::new(), command);
     panel.wait_for("/lit", true);
     for seed in 0..12 {
-        let (mut app, dice) = (connect(&panel, "app"), &mut Dice(seed));
+        let (mut app, dice) = (connect(&panel, "app"), &mut FuzzRng(seed));
         let (width, height) = dice.pick(&[(1024, 768), (1024, 600), (700, 768), (512, 384)]);
-        let mut sheets = vec![Sheet::new(&app, true, Picture::photo(width, height), Format::Xrgb8888)];
+        let mut sheets = vec![Sheet::new(&app, true, Bitmap::photo(width, height), Format::Xrgb8888)];
         // This one makes the window as large as the screen, so that the others are not scaled.
-        sheets.push(Sheet::new(&app, false, Picture::photo(40, 40), Format::Xrgb8888));
+        sheets.push(Sheet::new(&app, false, Bitmap::photo(40, 40), Format::Xrgb8888));
         sheets[1].role.as_ref().unwrap().set_position(984, 728);
         for _ in 0..3 {
-            let picture = Picture::photo(2 + 2 * dice.below(150), 2 + 2 * dice.below(150));
+            let picture = Bitmap::photo(2 + 2 * dice.below(150), 2 + 2 * dice.below(150));
             sheets.push(Sheet::new(&app, false, picture, dice.pick(&[Format::Xrgb8888, Format::Argb8888])));
         }
         for round in 0..3 {

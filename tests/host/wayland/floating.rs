@@ -9,8 +9,8 @@ use wayland_protocols::xdg::shell::client::xdg_surface::XdgSurface;
 use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
 
 use super::{connect, full};
-use crate::simulator::Simulator;
-use crate::support::pictures::{BLUE, GREEN, Picture, RED, WHITE};
+use crate::simulator::SimulatedDaemon;
+use crate::support::pictures::{BLUE, Bitmap, GREEN, RED, WHITE};
 use crate::support::wayland::App;
 
 /// 200x100, beneath a button of 50x20.
@@ -33,7 +33,7 @@ fn new_surface(app: &App) -> (WlSurface, XdgSurface) {
 fn draw(app: &mut App, (surface, shell): &(WlSurface, XdgSurface), width: usize, height: usize, colour: u32) {
     let is_inside = |at: usize, length| (10..10 + length).contains(&at);
     let pixel = |x, y| if is_inside(x, width) && is_inside(y, height) { 0xff00_0000 | colour } else { 0 };
-    let picture = Picture::from_fn(width + 20, height + 20, pixel);
+    let picture = Bitmap::from_fn(width + 20, height + 20, pixel);
     shell.set_window_geometry(10, 10, width as i32, height as i32);
     let file = crate::support::wayland::memory(&picture, false);
     app.attach(surface, &app.buffer_in(&file, &picture, wayland_client::protocol::wl_shm::Format::Argb8888, ""));
@@ -53,8 +53,8 @@ fn open_menu(app: &mut App, parent: &XdgSurface, x: i32, y: i32, colour: u32) ->
 }
 
 /// Rectangles over blue, from the bottom up.
-fn scene(boxes: &[([usize; 4], u32)]) -> Picture {
-    Picture::from_fn(1920, 1080, |x, y| {
+fn scene(boxes: &[([usize; 4], u32)]) -> Bitmap {
+    Bitmap::from_fn(1920, 1080, |x, y| {
         let hit = |([left, top, width, height], _): &&([usize; 4], u32)| {
             (*left..left + width).contains(&x) && (*top..top + height).contains(&y)
         };
@@ -64,7 +64,7 @@ fn scene(boxes: &[([usize; 4], u32)]) -> Picture {
 
 #[test]
 fn menus_open_over_their_parent_stay_on_screen_and_are_not_dismissed() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
     app.show(&full(BLUE));
     let window = app.shell.clone();
@@ -85,7 +85,7 @@ fn menus_open_over_their_parent_stay_on_screen_and_are_not_dismissed() {
 
 #[test]
 fn a_dialog_chooses_its_size_is_centred_and_outlives_its_parent_as_a_window() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
     app.show(&full(BLUE));
     let both = new_surface(&app);
@@ -106,7 +106,7 @@ fn a_dialog_chooses_its_size_is_centred_and_outlives_its_parent_as_a_window() {
 
 #[test]
 fn there_is_a_seat_with_a_data_device() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
     let manager = app.bind::<WlDataDeviceManager>(3);
     let (device, source) =

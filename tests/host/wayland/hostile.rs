@@ -12,10 +12,10 @@ use wayland_client::protocol::wl_shm::{Format, WlShm};
 use wayland_client::protocol::wl_subcompositor::WlSubcompositor;
 
 use super::{RELAY, SOCKET, connect, full, server_pid};
-use crate::simulator::Simulator;
+use crate::simulator::SimulatedDaemon;
 use crate::support::fuzz::requests::request;
 use crate::support::fuzz::{self, send};
-use crate::support::pictures::{BLUE, GREEN, Picture, RED};
+use crate::support::pictures::{BLUE, Bitmap, GREEN, RED};
 use crate::support::wayland::{App, memory};
 use crate::support::{Running, eventually, field, outcome};
 
@@ -25,17 +25,17 @@ fn descriptors(pid: i32) -> usize {
 
 #[test]
 fn a_client_that_misbehaves_is_told_why_and_the_others_go_on() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     type Misdeed = fn(&mut App);
     let misdeeds: [(Misdeed, &str); 12] = [
         (|app| app.commit_shrunken(&full(RED)), "shrank"),
         (App::commit_six_shrunken_strips, "shrank"),
         (|app| drop(app.buffer_in(&memory(&full(RED), true), &full(RED), Format::Rgb565, "")), "XRGB8888"),
-        (|app| drop(app.buffer(&Picture::plain(9000, 1, RED))), "no side over 8192"),
+        (|app| drop(app.buffer(&Bitmap::plain(9000, 1, RED))), "no side over 8192"),
         (|app| (0..100).for_each(|_| drop(app.compositor.create_surface(&app.handle, ""))), "64 surfaces"),
         (
             |app| {
-                let (shm, file) = (app.bind::<WlShm>(1), memory(&Picture::plain(1, 1, RED), false));
+                let (shm, file) = (app.bind::<WlShm>(1), memory(&Bitmap::plain(1, 1, RED), false));
                 for _ in 0..300 {
                     shm.create_pool(file.as_fd(), 1 << 30, &app.handle, "");
                     let _ = app.sync();
@@ -65,8 +65,8 @@ fn a_client_that_misbehaves_is_told_why_and_the_others_go_on() {
         let mut app = connect(&panel, "app");
         app.show(&full(GREEN));
         misdeed(&mut app);
-        let last_words = app.last_words();
-        assert!(last_words.contains(complaint), "{complaint}: {last_words:?}");
+        let wait_for_disconnect = app.wait_for_disconnect();
+        assert!(wait_for_disconnect.contains(complaint), "{complaint}: {wait_for_disconnect:?}");
         assert!(panel.screen() == full(GREEN), "{complaint}");
     }
     panel.panelctl("app");
@@ -84,7 +84,7 @@ fn a_client_that_misbehaves_is_told_why_and_the_others_go_on() {
 
 #[test]
 fn a_flood_of_requests_is_held_to_its_rate_and_one_that_never_reads_is_held_up() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
     let [mut flood, mut deaf] = [0; 2].map(|_| UnixStream::connect(panel.bus.path(SOCKET)).unwrap());
     let (syncs, mut answers, start) = (request(1, 0, &[2]).repeat(60_000), flood.try_clone().unwrap(), Instant::now());
@@ -104,7 +104,7 @@ fn a_flood_of_requests_is_held_to_its_rate_and_one_that_never_reads_is_held_up()
 
 #[test]
 fn a_program_that_hoards_connections_locks_no_other_out() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut first = connect(&panel, "first");
     first.show(&full(RED));
     let hoard = "import socket, sys, time\nall = [socket.socket(socket.AF_UNIX) for _ in range(60)]\n\
@@ -118,7 +118,7 @@ fn a_program_that_hoards_connections_locks_no_other_out() {
 
 #[test]
 fn the_wayland_process_needs_a_socket_and_its_first_message_a_greeting() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let (code, message) =
         outcome(crate::simulator::paneld().args(["wayland", "none"]).stdin(std::process::Stdio::null()));
     assert!(code == 1 && message.contains("not a listening socket"), "{message}");
@@ -135,7 +135,7 @@ fn the_wayland_process_needs_a_socket_and_its_first_message_a_greeting() {
 
 /// Runs `round` with each set of 20 seeds. Returns how many messages that sent, and how many frames it made.
 fn survive(
-    panel: &Simulator,
+    panel: &SimulatedDaemon,
     goes_on: impl Fn(u64) -> bool,
     mut round: impl FnMut(Range<u64>, u32) -> usize,
 ) -> (usize, u64) {
@@ -152,7 +152,7 @@ fn peak_mb(pid: i32) -> u64 {
 }
 
 fn fuzz_requests(goes_on: impl Fn(u64) -> bool) -> (usize, u64) {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "player");
     app.show(&full(BLUE));
     let pids = [panel.daemon.0.id() as i32, server_pid(&panel)];
@@ -173,7 +173,7 @@ fn fuzz_requests(goes_on: impl Fn(u64) -> bool) -> (usize, u64) {
 }
 
 fn fuzz_relay(goes_on: impl Fn(u64) -> bool) -> (usize, u64) {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let (daemon, mut before) = (panel.daemon.0.id() as i32, None);
     let reach = survive(&panel, goes_on, |seeds, colour| {
         let sent = seeds.clone().map(|seed| fuzz::relay::run(&panel.bus.path(RELAY), seed, &[])).sum();

@@ -7,23 +7,23 @@ mod processes;
 mod showing;
 mod video;
 
-use crate::simulator::Simulator;
-use crate::support::pictures::Picture;
+use crate::simulator::SimulatedDaemon;
+use crate::support::pictures::Bitmap;
 use crate::support::succeed;
 use crate::support::wayland::App;
 
 const SOCKET: &str = "wayland-paneld";
 const RELAY: &str = "paneld-relay";
 
-fn connect(panel: &Simulator, name: &str) -> App {
+fn connect(panel: &SimulatedDaemon, name: &str) -> App {
     App::connect(panel.bus.path(SOCKET), name)
 }
 
-fn full(colour: u32) -> Picture {
-    Picture::plain(1920, 1080, colour)
+fn full(colour: u32) -> Bitmap {
+    Bitmap::plain(1920, 1080, colour)
 }
 
 /// The simulator's one child.
-fn server_pid(panel: &Simulator) -> i32 {
+fn server_pid(panel: &SimulatedDaemon) -> i32 {
     succeed(std::process::Command::new("pgrep").args(["-P", &panel.daemon.0.id().to_string()])).parse().unwrap()
 }

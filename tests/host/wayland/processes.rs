@@ -8,9 +8,9 @@ use nix::unistd::Pid;
 use serde_json::json;
 
 use super::{RELAY, connect, full, server_pid};
-use crate::simulator::{Bus, Simulator, paneld};
+use crate::simulator::{Bus, SimulatedDaemon, paneld};
 use crate::support::fuzz::{relay, send};
-use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED, WHITE};
+use crate::support::pictures::{BLUE, Bitmap, GREEN, QUARTERS, RED, WHITE};
 use crate::support::wayland::App;
 use crate::support::{Running, eventually, pause};
 
@@ -20,18 +20,18 @@ fn own_server(bus: &Bus) -> Running {
     Running::start(bus.enter(&mut paneld()).arg("wayland").arg(bus.path(RELAY)).stdin(listener))
 }
 
-fn crash_and_restart(Simulator { daemon, bus, .. }: Simulator, arguments: &[&str]) -> Simulator {
+fn crash_and_restart(SimulatedDaemon { daemon, bus, .. }: SimulatedDaemon, arguments: &[&str]) -> SimulatedDaemon {
     drop(daemon);
     let mut command = paneld();
     command.args(arguments);
-    let panel = Simulator::start(bus, command);
+    let panel = SimulatedDaemon::start(bus, command);
     panel.wait_for("/lit", true);
     panel
 }
 
 #[test]
 fn an_app_outlives_the_daemon_and_has_the_screen_only_if_it_had() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let _server = own_server(&panel.bus);
     let mut app = App::connect(panel.bus.path("own"), "survivor");
     app.show(&full(RED));
@@ -48,13 +48,13 @@ fn an_app_outlives_the_daemon_and_has_the_screen_only_if_it_had() {
     panel.wait_for("/wayland/windows", 1);
     assert_eq!(panel.status()["source"]["kind"], "pattern");
     panel.panelctl("app");
-    app.show(&Picture::quartered(1024, 768));
-    assert!(panel.screen() == Picture::quartered(1024, 768));
+    app.show(&Bitmap::quartered(1024, 768));
+    assert!(panel.screen() == Bitmap::quartered(1024, 768));
 }
 
 #[test]
 fn the_wayland_process_may_die_or_hang_and_the_picture_stays() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     assert!(panel.status()["wayland"].is_null());
     for colour in [RED, GREEN, BLUE] {
         let mut app = connect(&panel, "app");
@@ -66,7 +66,7 @@ fn the_wayland_process_may_die_or_hang_and_the_picture_stays() {
         assert!(panel.screen() == full(colour) && panel.status()["wayland"].is_null());
     }
     let mut app = connect(&panel, "app");
-    app.show(&Picture::quartered(1920, 1080));
+    app.show(&Bitmap::quartered(1920, 1080));
     let server = Pid::from_raw(server_pid(&panel));
     kill(server, Signal::SIGSTOP).unwrap();
     panel.call("ShowPattern", "moving-bar").unwrap();
@@ -82,7 +82,7 @@ fn the_wayland_process_may_die_or_hang_and_the_picture_stays() {
 
 #[test]
 fn the_status_says_when_the_wayland_process_is_older() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     for (version, older) in [("0.0.9", true), (env!("CARGO_PKG_VERSION"), false), ("99.0.0", false)] {
         let line = relay::connect(&panel.bus.path(RELAY));
         send(&line, &relay::hello(1, version), &[]);

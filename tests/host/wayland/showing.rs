@@ -9,19 +9,19 @@ use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresent
 use wayland_protocols::wp::viewporter::client::wp_viewporter::WpViewporter;
 
 use super::{connect, full};
-use crate::simulator::Simulator;
+use crate::simulator::SimulatedDaemon;
 use crate::support::pause;
-use crate::support::pictures::{BLUE, GREEN, Picture, QUARTERS, RED, WHITE};
+use crate::support::pictures::{BLUE, Bitmap, GREEN, QUARTERS, RED, WHITE};
 use crate::support::wayland::memory;
 
 #[test]
 fn a_window_is_told_the_screen_and_shown_exactly() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "poster\n");
     assert!(app.wait_for("toplevel Configure").contains("width: 1920, height: 1080"));
     app.bind::<WlOutput>(4);
     assert!(app.wait_for("wl_output Mode").contains("refresh: 60000"));
-    let photo = Picture::photo(1920, 1080);
+    let photo = Bitmap::photo(1920, 1080);
     app.bind::<WpPresentation>(1).feedback(&app.window, &app.handle, "feedback");
     app.show(&photo);
     assert!(panel.screen() == photo);
@@ -39,7 +39,7 @@ fn a_window_is_told_the_screen_and_shown_exactly() {
 
 #[test]
 fn only_the_damage_is_copied_and_it_reaches_every_buffer() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let (mut app, mut picture) = (connect(&panel, "app"), full(BLUE));
     let file = memory(&picture, false);
     let buffer = app.buffer_in(&file, &picture, Format::Xrgb8888, "");
@@ -64,9 +64,9 @@ fn only_the_damage_is_copied_and_it_reaches_every_buffer() {
 
 #[test]
 fn a_buffer_of_another_size_shape_or_turn_is_fitted() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
-    app.show(&Picture::quartered(400, 300));
+    app.show(&Bitmap::quartered(400, 300));
     let screen = panel.screen();
     assert_eq!((screen.quarters(), screen.at(239, 100), screen.at(240, 100)), (QUARTERS, 0, RED));
 
@@ -89,12 +89,12 @@ fn a_buffer_of_another_size_shape_or_turn_is_fitted() {
 
 #[test]
 fn a_subsurface_of_each_transform_at_scale_2_has_its_place_and_its_way_up() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
     let (child, role) = app.subsurface();
     role.set_position(100, 100);
     child.set_buffer_scale(2);
-    app.attach(&child, &app.buffer(&Picture::quartered(400, 200)));
+    app.attach(&child, &app.buffer(&Bitmap::quartered(400, 200)));
     app.attach(&app.window, &app.buffer(&full(0x33_3333)));
     // Which of the buffer's quarters each of the surface's shows, worked out from wl_output.transform.
     let seen = [
@@ -123,12 +123,12 @@ fn a_subsurface_of_each_transform_at_scale_2_has_its_place_and_its_way_up() {
 
 #[test]
 fn subsurfaces_wait_for_their_parent_and_blend() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
     app.show(&full(BLUE));
     let child = app.compositor.create_surface(&app.handle, "");
     let role = app.bind::<WlSubcompositor>(1).get_subsurface(&child, &app.window, &app.handle, "");
-    let veil = Picture::plain(100, 100, 0x8080_0000);
+    let veil = Bitmap::plain(100, 100, 0x8080_0000);
     role.set_position(500, 400);
     app.attach(&child, &app.buffer_in(&memory(&veil, true), &veil, Format::Argb8888, ""));
     child.commit();
@@ -145,7 +145,7 @@ fn subsurfaces_wait_for_their_parent_and_blend() {
 
 #[test]
 fn a_surface_past_the_windows_limit_of_pixels_is_left_out() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
     app.show(&full(BLUE));
     let child = app.compositor.create_surface(&app.handle, "");
@@ -154,7 +154,7 @@ fn a_surface_past_the_windows_limit_of_pixels_is_left_out() {
     viewport.set_source(0.0, 0.0, 100.0, 100.0);
     // With the window's own 1920x1080, 7938 rows are the most that fit.
     for (height, seen) in [(7938, 0), (7939, BLUE)] {
-        let black = Picture { width: 8192, height, pixels: Vec::new() };
+        let black = Bitmap { width: 8192, height, pixels: Vec::new() };
         let file = memory(&black, false);
         file.set_len(8192 * 4 * height as u64).unwrap();
         app.attach(&child, &app.buffer_in(&file, &black, Format::Xrgb8888, ""));
@@ -166,7 +166,7 @@ fn a_surface_past_the_windows_limit_of_pixels_is_left_out() {
 
 #[test]
 fn the_newest_source_has_the_screen_and_a_dead_apps_last_frame_stays() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let (mut first, mut second) = (connect(&panel, "first"), connect(&panel, "second"));
     first.show(&full(RED));
     second.show(&full(GREEN));
@@ -185,7 +185,7 @@ fn the_newest_source_has_the_screen_and_a_dead_apps_last_frame_stays() {
 
 #[test]
 fn frame_callbacks_stop_while_the_panel_is_off() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
     app.show(&full(RED));
     panel.call("SetPower", false).unwrap();
@@ -202,8 +202,8 @@ fn frame_callbacks_stop_while_the_panel_is_off() {
 
 #[test]
 fn a_long_running_app_never_uses_up_its_limits() {
-    let panel = Simulator::lit();
-    let (mut app, dot) = (connect(&panel, "app"), Picture::plain(1, 1, GREEN));
+    let panel = SimulatedDaemon::lit();
+    let (mut app, dot) = (connect(&panel, "app"), Bitmap::plain(1, 1, GREEN));
     let presentation = app.bind::<WpPresentation>(1);
     // More buffers, callbacks and feedback than a client may have at one time.
     for _ in 0..150 {
@@ -217,5 +217,5 @@ fn a_long_running_app_never_uses_up_its_limits() {
         buffer.destroy();
         app.events.0.clear();
     }
-    assert!(panel.screen() == Picture::from_fn(1920, 1080, |x, _| if (420..1500).contains(&x) { GREEN } else { 0 }));
+    assert!(panel.screen() == Bitmap::from_fn(1920, 1080, |x, _| if (420..1500).contains(&x) { GREEN } else { 0 }));
 }

@@ -5,12 +5,12 @@ use wayland_protocols::wp::color_representation::v1::client::wp_color_representa
 };
 
 use super::connect;
-use crate::simulator::Simulator;
+use crate::simulator::SimulatedDaemon;
 use crate::support::video::{BT601, BT709, BT2020, Colours, bars, worst_bar};
 
 #[test]
 fn an_app_that_names_its_matrix_and_range_gets_them() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "video");
     let representation = app.representation();
     for (matrix, coefficients) in
@@ -30,7 +30,7 @@ fn an_app_that_names_its_matrix_and_range_gets_them() {
 
 #[test]
 fn one_that_does_not_gets_bt_709_above_576_lines() {
-    let panel = Simulator::lit();
+    let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "video");
     for (width, height, matrix) in [(1024, 576, BT601), (1280, 720, BT709)] {
         app.attach(&app.window, &app.video(&bars(width, height), Colours(matrix, false), true));

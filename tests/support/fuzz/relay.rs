@@ -5,7 +5,7 @@ use std::path::Path;
 
 use rustix::net::{AddressFamily, RecvFlags, SocketAddrUnix, SocketFlags, SocketType};
 
-use super::{Dice, oddities, pool, send};
+use super::{FuzzRng, oddities, pool, send};
 
 pub fn socket() -> OwnedFd {
     rustix::net::socket_with(AddressFamily::UNIX, SocketType::SEQPACKET, SocketFlags::CLOEXEC, None).unwrap()
@@ -33,7 +33,7 @@ fn numbers(all: &[u64]) -> Vec<u8> {
     bytes
 }
 
-fn frame(dice: &mut Dice, turn: u64) -> Vec<u8> {
+fn frame(dice: &mut FuzzRng, turn: u64) -> Vec<u8> {
     let mut bytes = numbers(&[5, turn, u64::from(!dice.one_in(4))]);
     if dice.one_in(2) {
         bytes.extend([1, dice.below(4) as u8]);
@@ -55,7 +55,7 @@ fn frame(dice: &mut Dice, turn: u64) -> Vec<u8> {
 }
 
 /// The next message, and how many descriptors belong to it.
-fn message(dice: &mut Dice, turn: u64) -> (Vec<u8>, usize) {
+fn message(dice: &mut FuzzRng, turn: u64) -> (Vec<u8>, usize) {
     let bytes = match dice.below(16) {
         0 => numbers(&[1, dice.number().into(), 1, dice.below(2) as u64]),
         1 => [&[2, 6][..], b"a\x1b[2J\n"].concat(),
@@ -83,7 +83,7 @@ fn message(dice: &mut Dice, turn: u64) -> (Vec<u8>, usize) {
 
 /// One connection, until it is cut off or has said enough. Returns how many packets it sent.
 pub fn run(path: &Path, seed: u64, dmabufs: &[BorrowedFd]) -> usize {
-    let (socket, dice, memory, odd) = (connect(path), &mut Dice(seed), pool(), oddities());
+    let (socket, dice, memory, odd) = (connect(path), &mut FuzzRng(seed), pool(), oddities());
     let usable = if dmabufs.is_empty() { &[memory.as_fd()] } else { dmabufs };
     if !dice.one_in(20) {
         send(&socket, &[hello(dice.pick(&[1, 1, 1, 2, 127, 0]), "9.9.9"), vec![1, 1, 1, 0]].concat(), &[]);

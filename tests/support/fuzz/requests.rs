@@ -17,7 +17,7 @@ use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
 use wayland_protocols::xdg::xdg_output::zv1::client::zxdg_output_manager_v1::ZxdgOutputManagerV1;
 use wayland_protocols_wlr::screencopy::v1::client::zwlr_screencopy_manager_v1::ZwlrScreencopyManagerV1;
 
-use super::{Dice, POOL_SIZE, oddities, pool, send};
+use super::{FuzzRng, POOL_SIZE, oddities, pool, send};
 
 pub fn request(object: u32, opcode: u32, words: &[u32]) -> Vec<u8> {
     bytemuck::cast_slice(&[&[object, (8 + 4 * words.len() as u32) << 16 | opcode], words].concat()).to_vec()
@@ -31,16 +31,16 @@ fn text(text: &[u8]) -> Vec<u32> {
 }
 
 #[derive(Clone, Copy)]
-struct Object {
+struct ProtocolObject {
     id: u32,
     interface: &'static Interface,
     version: u32,
 }
 
-struct Client<'a> {
+struct RequestFuzzer<'a> {
     socket: UnixStream,
-    dice: Dice,
-    objects: Vec<Object>,
+    dice: FuzzRng,
+    objects: Vec<ProtocolObject>,
     last_id: u32,
     pool: std::fs::File,
     odd: Vec<OwnedFd>,
@@ -50,7 +50,7 @@ struct Client<'a> {
     sent: usize,
 }
 
-impl Client<'_> {
+impl RequestFuzzer<'_> {
     fn new_id(&mut self) -> u32 {
         self.last_id += 1;
         self.last_id
@@ -103,12 +103,12 @@ impl Client<'_> {
             let version = if self.dice.one_in(5) { 1 + self.dice.below(newest as usize) as u32 } else { newest };
             let id = self.new_id();
             send(&self.socket, &request(registry, 0, &[&words[..1], &text(name), &[version, id]].concat()), &[]);
-            self.objects.push(Object { id, interface, version });
+            self.objects.push(ProtocolObject { id, interface, version });
         }
         Some(())
     }
 
-    fn any(&mut self, interface: &str) -> Option<Object> {
+    fn any(&mut self, interface: &str) -> Option<ProtocolObject> {
         let all = Vec::from_iter(self.objects.iter().copied().filter(|object| object.interface.name == interface));
         (!all.is_empty()).then(|| self.dice.pick(&all))
     }
@@ -145,7 +145,7 @@ impl Client<'_> {
     }
 
     /// Sends a request with the `given` objects and otherwise random arguments. Returns what it made, or else `on`.
-    fn call(&mut self, on: Object, name: &str, given: &[Object]) -> Option<Object> {
+    fn call(&mut self, on: ProtocolObject, name: &str, given: &[ProtocolObject]) -> Option<ProtocolObject> {
         let opcode = on.interface.requests.iter().position(|request| request.name == name)?;
         let description: &MessageDesc = &on.interface.requests[opcode];
         let mut likely = self.likely_numbers(name).into_iter();
@@ -156,7 +156,7 @@ impl Client<'_> {
             match argument {
                 ArgumentType::NewId => {
                     let id = self.new_id();
-                    made = Some(Object { id, interface: description.child_interface?, version: on.version });
+                    made = Some(ProtocolObject { id, interface: description.child_interface?, version: on.version });
                     words.push(id);
                 }
                 ArgumentType::Object(_) => {
@@ -189,12 +189,12 @@ impl Client<'_> {
         Some(made.unwrap_or(on))
     }
 
-    fn call_any(&mut self, interface: &str, name: &str, given: &[Object]) -> Option<Object> {
+    fn call_any(&mut self, interface: &str, name: &str, given: &[ProtocolObject]) -> Option<ProtocolObject> {
         let on = self.any(interface)?;
         self.call(on, name, given)
     }
 
-    fn draw(&mut self, surface: Object) -> Option<Object> {
+    fn draw(&mut self, surface: ProtocolObject) -> Option<ProtocolObject> {
         let buffer = match self.any("zwp_linux_dmabuf_v1").filter(|dmabuf| dmabuf.version > 1 && self.dice.one_in(6)) {
             Some(dmabuf) => {
                 let params = self.call(dmabuf, "create_params", &[])?;
@@ -209,7 +209,7 @@ impl Client<'_> {
     }
 
     /// A window, a dialog, a popup or a subsurface, with a buffer.
-    fn add_surface(&mut self) -> Option<Object> {
+    fn add_surface(&mut self) -> Option<ProtocolObject> {
         let (parent, shell_parent) = (self.any("wl_surface"), self.any("xdg_surface"));
         let surface = self.call_any("wl_compositor", "create_surface", &[])?;
         match (self.dice.below(5), parent, shell_parent) {
@@ -228,7 +228,7 @@ impl Client<'_> {
         self.draw(surface)
     }
 
-    fn step(&mut self) -> Option<Object> {
+    fn step(&mut self) -> Option<ProtocolObject> {
         const MOSTLY_FATAL: [&str; 7] =
             ["get_subsurface", "get_toplevel", "get_popup", "place_above", "place_below", "create_immed", "start_drag"];
         match self.dice.below(400) {
@@ -257,9 +257,9 @@ impl Client<'_> {
 pub fn run(path: &Path, seed: u64, dmabufs: &[BorrowedFd]) -> usize {
     let socket = UnixStream::connect(path).unwrap();
     socket.set_read_timeout(Some(Duration::from_secs(90))).unwrap();
-    let (dice, objects) = (Dice(seed), Vec::new());
+    let (dice, objects) = (FuzzRng(seed), Vec::new());
     let mut client =
-        Client { socket, dice, objects, last_id: 1, pool: pool(), odd: oddities(), dmabufs, planes: 0, sent: 0 };
+        RequestFuzzer { socket, dice, objects, last_id: 1, pool: pool(), odd: oddities(), dmabufs, planes: 0, sent: 0 };
     client.bind_all().expect("a well-behaved client was thrown out");
     client.call_any("wl_shm", "create_pool", &[]);
     client.add_surface();

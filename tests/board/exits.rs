@@ -1,10 +1,10 @@
 //! However paneld ends, the panel goes down in order, on a chip that would drive on.
 
-use crate::rig::{CONFIG, Rig, analyser, crash_for_long, drop_in, expander, pid, sh, temporarily, try_sh};
+use crate::rig::{BoardRig, CONFIG, analyser, crash_for_long, drop_in, expander, pid, sh, temporarily, try_sh};
 use crate::support::eventually;
 
 #[track_caller]
-fn assert_goes_down_in_order(rig: &Rig, why: &str) {
+fn assert_goes_down_in_order(rig: &BoardRig, why: &str) {
     eventually("all is off", || expander::high_pins() == 0 && rig.judge_from(&[]).edges >= 12);
     assert_eq!(rig.assert_legal().edges, 12);
     assert!(rig.journal().contains(why), "{}", rig.journal());
@@ -93,7 +93,7 @@ fn a_keeper_that_is_stopped_alone_moves_nothing_and_takes_up_its_work_again() {
 
 #[test]
 fn a_keeper_that_starts_late_and_is_stopped_leaves_a_running_daemon_its_panel() {
-    let rig = Rig::idle(&crate::rig::example(crate::rig::P650));
+    let rig = BoardRig::idle(&crate::rig::example(crate::rig::P650));
     let masked = crate::rig::temporarily(
         "systemctl mask --runtime paneld-keeper; rm -r /run/paneld-keeper",
         "systemctl unmask --runtime paneld-keeper; systemctl start paneld-keeper",
