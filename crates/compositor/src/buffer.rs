@@ -11,7 +11,7 @@ use nix::sys::statfs::{FUSE_SUPER_MAGIC, FsType, HUGETLBFS_MAGIC, NFS_SUPER_MAGI
 use paneld_base::geometry::Size;
 use paneld_graphics::drawing::dmabuf::{self, CpuAccess};
 use paneld_os::wake::lock;
-use paneld_protocol::relay::{DrmFormat, LONGEST_SIDE};
+use paneld_protocol::relay::{DrmFormat, MAX_BUFFER_SIDE};
 use wayland_server::protocol::wl_buffer::WlBuffer;
 use wayland_server::{Client, DisplayHandle};
 
@@ -98,7 +98,7 @@ pub struct Pixels {
 impl Pixels {
     /// None if they do not lie within their memory, or are not whole pixels apart.
     pub fn new(mut planes: Vec<Plane>, format: DrmFormat, width: i32, height: i32) -> Option<Arc<Self>> {
-        let side = |length: i32| u32::try_from(length).ok().filter(|length| (1..=LONGEST_SIDE).contains(length));
+        let side = |length: i32| u32::try_from(length).ok().filter(|length| (1..=MAX_BUFFER_SIDE).contains(length));
         let size = Size::new(side(width)?, side(height)?);
         let encoding = Encoding::of(format).filter(|_| planes.iter().all(|plane| plane.memory.is_mappable));
         if let Some(encoding) = encoding {

@@ -40,7 +40,7 @@ impl Captures {
         {
             (self.under_way, self.number) = (Some(frame), self.number.wrapping_add(1));
             let capture = CaptureRegion { region, offset: *offset, pitch: *pitch };
-            line.post_with(&ToDaemon::Capture(self.number, capture), &[memory.file.as_fd()]);
+            line.post_with_fds(&ToDaemon::Capture { id: self.number, region: capture }, &[memory.file.as_fd()]);
         }
     }
 

@@ -131,7 +131,7 @@ impl Server {
 
     /// An older version makes way as soon as its apps have gone.
     fn exit_at(&mut self, now: Time) -> Option<Time> {
-        let is_older = || self.daemon.as_ref().is_some_and(|daemon| PeerVersion::own().is_older_than(daemon));
+        let is_older = || self.daemon.as_ref().is_some_and(|daemon| PeerVersion::current().is_older_than(daemon));
         let minds_a_frame = self.line.is_some() && self.presenter.has_picture();
         if !self.connections.is_empty() || now < self.opens_at || (minds_a_frame && !is_older()) {
             self.idle_since = Time(Duration::MAX);
@@ -155,7 +155,7 @@ impl Server {
         if is_due {
             let resumed = (self.announced.is_none() && self.presenter.has_the_screen()).then_some(ScreenClaim::Resumed);
             let claim = std::mem::take(&mut self.state.has_new_window).then_some(ScreenClaim::NewWindow);
-            line.post(&ToDaemon::Windows(self.state.windows.len() as u32, claim.or(resumed)));
+            line.post(&ToDaemon::Windows { count: self.state.windows.len() as u32, claim: claim.or(resumed) });
             self.has_claimed |= claim.is_some();
             (self.announced, self.announce_at) = (Some(self.state.windows.len()), now + ANNOUNCEMENT_GAP);
         }
@@ -171,7 +171,7 @@ impl Server {
         let pause = back_off(Duration::from_millis(20), self.retry.1 / 32, Duration::from_secs(1));
         self.retry = (now + pause, self.retry.1.saturating_add(1));
         self.line = RelaySocket::connect(&self.relay).ok();
-        self.line.iter_mut().for_each(|line| line.post(&ToDaemon::Hello(PeerVersion::own())));
+        self.line.iter_mut().for_each(|line| line.post(&ToDaemon::Hello(PeerVersion::current())));
         // The greeting and the claim go together, or the daemon would hide the app in between.
         (self.announced, self.announce_at) = (None, now);
     }
@@ -190,11 +190,11 @@ impl Server {
         for message in messages {
             match message {
                 ToWayland::Hello(greeting) => (self.daemon, self.retry.1) = (Some(greeting), 0),
-                ToWayland::Monitor(monitor) => {
+                ToWayland::Output(monitor) => {
                     self.state.change_monitor(monitor);
                     self.opens_at = self.opens_at.min(now + SCREEN_TIMEOUT);
                 }
-                ToWayland::Screen(screen) => {
+                ToWayland::Canvases(screen) => {
                     if let Some(devices) = screen.as_ref().and_then(|screen| screen.devices.clone()) {
                         self.state.change_devices(devices);
                         if !std::mem::replace(&mut self.has_dmabuf, true) {
@@ -205,17 +205,17 @@ impl Server {
                     self.presenter.change_screen(shapes, std::mem::take(&mut fds));
                     self.opens_at = self.opens_at.min(now);
                 }
-                ToWayland::Cue(cue) => {
+                ToWayland::DisplayState(cue) => {
                     self.has_claimed = false;
                     self.presenter.follow(cue, &mut self.state, line);
                 }
-                ToWayland::Turn(turn) => self.presenter.take_turn(turn, &self.state),
-                ToWayland::Outcome(outcome) => self.presenter.resolve(outcome, &self.state),
-                ToWayland::Vacated => self.presenter.vacated(),
+                ToWayland::FrameRequest(turn) => self.presenter.take_turn(turn, &self.state),
+                ToWayland::FrameFeedback(outcome) => self.presenter.resolve(outcome, &self.state),
+                ToWayland::BuffersReleased => self.presenter.vacated(),
                 ToWayland::TouchMap(map) => self.touch.change_map(map, &mut self.state),
                 ToWayland::Touchscreen(axes) => self.touch.change_device(fds.pop().zip(axes), &self.state),
-                ToWayland::Keep(keeps) => self.presenter.keep(keeps),
-                ToWayland::Captured(number, succeeded) => self.state.captures.answer(number, succeeded, now),
+                ToWayland::HoldBuffers(keeps) => self.presenter.keep(keeps),
+                ToWayland::CaptureDone { id: number, succeeded } => self.state.captures.answer(number, succeeded, now),
             }
         }
     }

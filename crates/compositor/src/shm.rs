@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use drm::buffer::DrmFourcc;
-use paneld_protocol::relay::LONGEST_SIDE;
+use paneld_protocol::relay::MAX_BUFFER_SIDE;
 use wayland_server::protocol::wl_shm::{self, Error, Format, WlShm};
 use wayland_server::protocol::wl_shm_pool::{self, WlShmPool};
 use wayland_server::{Resource, WEnum};
@@ -82,7 +82,7 @@ impl Object for WlShmPool {
                 if known.is_none() {
                     self.post_error(Error::InvalidFormat, "paneld takes XRGB8888, ARGB8888, NV12 and YUV420");
                 } else if pixels.is_none() {
-                    let rule = format!("must lie in its pool, on whole pixels, with no side over {LONGEST_SIDE}");
+                    let rule = format!("must lie in its pool, on whole pixels, with no side over {MAX_BUFFER_SIDE}");
                     let buffer = format!("a buffer of {width}x{height}, stride {stride}, at {offset}");
                     self.post_error(Error::InvalidStride, format!("{buffer} {rule}"));
                 }

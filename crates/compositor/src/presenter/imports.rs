@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use nix::fcntl::{F_GET_SEALS, FallocateFlags, SealFlag, fallocate, fcntl};
 use paneld_graphics::drawing::dmabuf::{self, CpuAccess};
-use paneld_protocol::relay::{DmabufLayout, DrmFormat, MOST_IMPORTS, PlaneRequest, RelaySocket, ToDaemon};
+use paneld_protocol::relay::{DmabufLayout, DrmFormat, MAX_IMPORTS, PlaneRequest, RelaySocket, ToDaemon};
 
 use super::cache::Cache;
 use crate::buffer::Pixels;
@@ -29,7 +29,7 @@ pub struct Imports {
 }
 
 fn forget(line: &mut RelaySocket) -> impl FnMut(Option<Import>) {
-    |import| import.into_iter().for_each(|import| line.post(&ToDaemon::Forget(import.id)))
+    |import| import.into_iter().for_each(|import| line.post(&ToDaemon::DestroyBuffer { id: import.id }))
 }
 
 fn is_sealed(file: &File) -> bool {
@@ -50,7 +50,7 @@ impl Imports {
         let format =
             [formats::opaque(pixels.format), pixels.format].into_iter().find(|format| formats.contains(format))?;
         if self.cache.get(pixels).is_none() {
-            self.cache.make_room(pixels, MOST_IMPORTS, forget(line));
+            self.cache.make_room(pixels, MAX_IMPORTS, forget(line));
             let import = self.import(pixels, format, line);
             self.cache.insert(pixels, import);
         }
@@ -82,8 +82,8 @@ impl Imports {
         let fds = pixels.planes.iter().map(|plane| wrapper.as_ref().map_or(plane.memory.file.as_fd(), AsFd::as_fd));
         let planes = pixels.planes.iter().map(|plane| (plane.offset - start as u32, plane.pitch)).collect();
         self.issued = self.issued.wrapping_add(1);
-        line.post_with(
-            &ToDaemon::Import(self.issued, DmabufLayout { format, size: pixels.size, planes }),
+        line.post_with_fds(
+            &ToDaemon::ImportBuffer { id: self.issued, layout: DmabufLayout { format, size: pixels.size, planes } },
             &Vec::from_iter(fds),
         );
         Some(Import { id: self.issued, wrapper, refused: None })

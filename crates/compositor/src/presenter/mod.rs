@@ -69,7 +69,7 @@ pub struct Presenter {
 
 impl Presenter {
     pub fn has_the_screen(&self) -> bool {
-        self.cue.stage != Visibility::Hidden
+        self.cue.visibility != Visibility::Hidden
     }
 
     pub fn has_picture(&self) -> bool {
@@ -90,7 +90,7 @@ impl Presenter {
     }
 
     pub fn reach(&self, state: &State) -> Reach {
-        let is_seen = self.cue.stage == Visibility::Showing && self.cue.is_lit && self.scene.is_some();
+        let is_seen = self.cue.visibility == Visibility::Showing && self.cue.is_lit && self.scene.is_some();
         state.front.clone().filter(|_| is_seen).map(|window| (window, self.shift))
     }
 
@@ -128,19 +128,19 @@ impl Presenter {
 
     pub fn follow(&mut self, cue: DisplayState, state: &mut State, line: &mut RelaySocket) {
         let old = std::mem::replace(&mut self.cue, cue);
-        if cue.stage != old.stage || (cue.shift != old.shift && cue.shift != self.shift) {
+        if cue.visibility != old.visibility || (cue.shift != old.shift && cue.shift != self.shift) {
             (self.shift, self.answer_at) = (cue.shift, None);
             self.drawer.start_afresh();
             self.owe(Debt::default());
         }
-        if let Some(turn) = self.turn.take_if(|_| cue.stage != Visibility::Showing) {
-            line.post(&ToDaemon::Pass(turn.number));
+        if let Some(turn) = self.turn.take_if(|_| cue.visibility != Visibility::Showing) {
+            line.post(&ToDaemon::DeclineFrame { request: turn.number });
         }
         // A hidden window gets no frame callbacks, and so idles.
-        if cue.stage == Visibility::Hidden {
+        if cue.visibility == Visibility::Hidden {
             (state.front, self.scene, self.awaited, self.motion) = Default::default();
             self.drawer.put_away();
-        } else if cue.newest || old.stage == Visibility::Hidden {
+        } else if cue.raise_newest || old.visibility == Visibility::Hidden {
             (state.front, state.commits) = (state.windows.last().cloned(), 1);
             self.owe(Debt { novel: true, skipped: 0 });
             self.motion.note_cut();
@@ -182,7 +182,7 @@ impl Presenter {
         let has_app =
             if self.has_the_screen() && !has_claimed { state.front.is_some() } else { !state.windows.is_empty() };
         if std::mem::replace(&mut self.has_app, has_app) != has_app {
-            line.post(&ToDaemon::Vacant(!has_app));
+            line.post(&ToDaemon::AppPresence { is_absent: !has_app });
         }
     }
 
@@ -192,7 +192,7 @@ impl Presenter {
             self.waiters.give_up(now);
         }
         self.awaited = None;
-        let is_paused = self.cue.stage == Visibility::Paused;
+        let is_paused = self.cue.visibility == Visibility::Paused;
         let turn = self.turn.filter(|_| self.under_way.is_none() && self.drawer.is_set_up());
         let is_new = (turn.is_some() || (is_paused && self.answer_at.is_none())) && self.take_scene(state);
         let has_moved = self.look(line, display, now);
@@ -220,8 +220,9 @@ impl Presenter {
             self.scene = None;
             return false;
         }
-        let has_moved =
-            sight.inspect(|&sight| line.post(&ToDaemon::Seen(sight, cost))).is_some_and(|sight| sight.has_moved);
+        let has_moved = sight
+            .inspect(|&sight| line.post(&ToDaemon::Motion { sample: sight, cpu_time: cost }))
+            .is_some_and(|sight| sight.has_moved);
         // New content is shown where it belongs.
         if has_moved && std::mem::take(&mut self.shift) != (0, 0) {
             self.drawer.start_afresh();
@@ -289,13 +290,13 @@ impl Presenter {
         self.waiters.assign(self.ticket);
         scene.was_drawn = true;
         if self.named.as_ref() != Some(&scene.name) {
-            line.post(&ToDaemon::Name(self.named.insert(scene.name.clone()).clone()));
+            line.post(&ToDaemon::WindowName(self.named.insert(scene.name.clone()).clone()));
         }
         line.post(&ToDaemon::Frame(RenderedFrame {
-            turn: turn.number,
-            drew,
+            request: turn.number,
+            has_drawn: drew,
             on_plane,
-            novel: debt.novel,
+            is_new: debt.novel,
             skipped: debt.skipped,
         }));
         (self.turn, self.under_way) = (None, Some((debt, on_plane)));

@@ -2,7 +2,7 @@
 
 use paneld_base::geometry::Size;
 use paneld_base::text::plain_truncated;
-use paneld_protocol::relay::LONGEST_NAME;
+use paneld_protocol::relay::MAX_NAME_LENGTH;
 use wayland_protocols::xdg::shell::server::xdg_toplevel::{self, Request, XdgToplevel};
 use wayland_server::backend::ObjectId;
 
@@ -60,8 +60,8 @@ impl Object for XdgToplevel {
     fn request(&self, request: Request, id: &ObjectId, state: &mut State, _: &mut Caller) {
         let Some(Surface { role: Role::Toplevel(toplevel), .. }) = state.surfaces.get_mut(id) else { return };
         match request {
-            Request::SetAppId { app_id } => toplevel.app_id = plain_truncated(&app_id, LONGEST_NAME),
-            Request::SetTitle { title } => toplevel.title = plain_truncated(&title, LONGEST_NAME),
+            Request::SetAppId { app_id } => toplevel.app_id = plain_truncated(&app_id, MAX_NAME_LENGTH),
+            Request::SetTitle { title } => toplevel.title = plain_truncated(&title, MAX_NAME_LENGTH),
             Request::SetParent { parent } => state.set_parent(id, parent.and_then(|parent| parent.value().cloned())),
             // Each of these is owed an answer.
             Request::SetFullscreen { .. }

@@ -29,10 +29,10 @@ pub enum SourceOffer {
 
 /// Work for the painter that is no source.
 pub enum RenderCommand {
-    Watch(Option<MonitorSettings>),
-    MapTouch(Option<Affine>),
+    SetMonitorSettings(Option<MonitorSettings>),
+    SetTouchMap(Option<Affine>),
     /// It is closed at once if there is no Wayland process to hand it to.
-    HandOver(Option<(OwnedFd, TouchAxes)>),
+    SetTouchscreen(Option<(OwnedFd, TouchAxes)>),
     Pose(mpsc::Sender<Result<ScreenshotSource, Refusal>>),
     /// The Wayland process's screenshot of this number is over.
     Captured(u32, bool),
@@ -66,7 +66,7 @@ pub struct RenderHandle {
     /// None unless the configuration asks for it.
     pub condition: watch::Sender<Option<ContentCondition>>,
     /// Changes whenever a Wayland process has greeted.
-    pub arrivals: watch::Sender<()>,
+    pub wayland_connected: watch::Sender<()>,
     /// Held for each screenshot.
     pub(super) camera: Mutex<()>,
     pub screenshots: AtomicU64,
@@ -74,8 +74,8 @@ pub struct RenderHandle {
 
 impl RenderHandle {
     pub fn new(queue: Arc<FrameQueue>) -> Self {
-        let (state, condition, arrivals, camera, screenshots) = Default::default();
-        Self { state, queue, condition, arrivals, camera, screenshots }
+        let (state, condition, wayland_connected, camera, screenshots) = Default::default();
+        Self { state, queue, condition, wayland_connected, camera, screenshots }
     }
 
     pub fn send(&self, command: RenderCommand) {
@@ -88,7 +88,7 @@ impl RenderHandle {
     }
 
     /// The processor time that both processes have spent on comparing pixels.
-    pub fn comparing(&self) -> Duration {
+    pub fn comparison_time(&self) -> Duration {
         lock(&self.state).comparing
     }
 
@@ -118,11 +118,11 @@ impl RenderHandle {
         true
     }
 
-    pub fn newest(&self) -> u64 {
+    pub fn newest_serial(&self) -> u64 {
         lock(&self.state).showing.serial
     }
 
-    pub fn showing(&self) -> CurrentSource {
+    pub fn current_source(&self) -> CurrentSource {
         lock(&self.state).showing.clone()
     }
 
@@ -130,7 +130,7 @@ impl RenderHandle {
         lock(&self.state).presence.clone()
     }
 
-    pub fn open_door(&self, door: RelayListener) {
+    pub fn set_relay_listener(&self, door: RelayListener) {
         let (resumed, mut state) = (self.reserve(), lock(&self.state));
         (state.door, state.resumed) = (Some(door), Some(resumed));
         self.queue.painter.wake();

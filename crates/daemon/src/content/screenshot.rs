@@ -31,7 +31,7 @@ pub struct ScreenshotSource {
 }
 
 /// Writes the screen to `file`. It blocks, and callers take turns.
-pub fn shoot(render: &RenderHandle, file: OwnedFd, raw: Option<CaptureRegion>) -> Result<(), Refusal> {
+pub fn capture(render: &RenderHandle, file: OwnedFd, raw: Option<CaptureRegion>) -> Result<(), Refusal> {
     let _turn = lock(&render.camera);
     let (line, childs_end) = UnixStream::pair()?;
     line.set_read_timeout(Some(TIMEOUT))?;

@@ -289,11 +289,11 @@ impl Service {
 
     pub fn report(&self) -> Report {
         let (setup, snapshot, showing) =
-            (self.setup(), self.snapshots.latest().borrow().clone(), self.render.showing());
+            (self.setup(), self.snapshots.latest().borrow().clone(), self.render.current_source());
         let (notes, plan) = (lock(&self.notes), &setup.hardware.power);
         let (status, wear, display) = (&snapshot.status, snapshot.wear, &setup.config.display);
         let (backlight_hours, rated_hours) = (wear.backlight_seconds / 3600.0, setup.profile.care.life_hours);
-        let WaylandPresence { greeting, windows } = self.render.presence();
+        let WaylandPresence { version: greeting, windows } = self.render.presence();
         let condition = *self.render.condition.borrow();
         Report {
             timing: Some(TimingReport {
@@ -319,7 +319,7 @@ impl Service {
                 connected: *self.touchscreen.borrow() == Some(true),
             }),
             wayland: greeting.map(|greeting| WaylandReport {
-                older: greeting.is_older_than(&PeerVersion::own()),
+                older: greeting.is_older_than(&PeerVersion::current()),
                 version: greeting.version,
                 windows,
             }),
@@ -357,7 +357,7 @@ impl Service {
             still: setup.hardware.display.is_owned.then(|| StillReport {
                 seconds: snapshot.still.now.as_secs(),
                 hours_in_last_day: snapshot.still.last_day.as_secs_f64() / 3600.0,
-                comparing_cpu_seconds: self.render.comparing().as_secs_f64(),
+                comparing_cpu_seconds: self.render.comparison_time().as_secs_f64(),
             }),
             temperature: snapshot.heat.as_ref().zip(setup.config.thermal.as_ref()).map(|(heat, thermal)| {
                 TemperatureReport { celsius: heat.celsius, kind: thermal.kind, limit_celsius: heat.limits.hot }

@@ -19,7 +19,7 @@ impl Service {
         let _place = self.screenshots.try_acquire().map_err(busy)?;
         let mut file = File::from(memfd_create("screenshot", MFdFlags::MFD_CLOEXEC).map_err(io::Error::from)?);
         let (render, output) = (self.render.clone(), file.try_clone()?);
-        let shot = tokio::task::spawn_blocking(move || screenshot::shoot(&render, output.into(), None));
+        let shot = tokio::task::spawn_blocking(move || screenshot::capture(&render, output.into(), None));
         match (shot.await.map_err(io::Error::from)?, self.status().reason) {
             (Err(Refusal::Fault(what)), Some(reason)) => Err(Refusal::Fault(format!("{what}: {reason}"))),
             (result, _) => result.and_then(|()| Ok(file.rewind()?)).map(|()| file),

@@ -74,7 +74,7 @@ impl Service {
 
     /// Whether no caller's source has taken the screen yet.
     pub fn shows_splash(&self) -> bool {
-        lock(&self.sources.splash).is_some_and(|serial| self.render.newest() <= serial)
+        lock(&self.sources.splash).is_some_and(|serial| self.render.newest_serial() <= serial)
     }
 
     /// Returns once the source is on screen, or at once while there is no video.
@@ -116,7 +116,7 @@ impl Service {
     }
 
     pub async fn show_picture(&self, serial: u64, picture: Picture) -> Result<(), Refusal> {
-        if serial >= self.render.newest() {
+        if serial >= self.render.newest_serial() {
             *lock(&self.sources.picture) = Some((serial, picture.clone()));
         }
         self.show(serial, SourceOffer::Source(Box::new(picture))).await
@@ -125,7 +125,7 @@ impl Service {
     /// The picture that is the newest source, with its serial. An older one is let go.
     pub fn picture(&self) -> Option<(u64, Picture)> {
         let mut picture = lock(&self.sources.picture);
-        picture.take_if(|(serial, _)| *serial != self.render.newest());
+        picture.take_if(|(serial, _)| *serial != self.render.newest_serial());
         picture.clone()
     }
 
@@ -145,7 +145,7 @@ impl Service {
             (started.serial, Arc::downgrade(&started.channel)),
         );
         // One that is playing goes on until the new one has a frame; one that never began gives way.
-        if let Some(earlier) = earlier.upgrade().filter(|_| serial != self.render.newest()) {
+        if let Some(earlier) = earlier.upgrade().filter(|_| serial != self.render.newest_serial()) {
             earlier.cancel();
         }
         Ok(started.ended)

@@ -67,7 +67,7 @@ impl StateWriter {
     fn session(&self) -> Session {
         Session {
             wear: self.service.wear(),
-            source: self.service.render.showing().label,
+            source: self.service.render.current_source().label,
             shows_splash: self.service.shows_splash(),
             asleep: self.service.is_asleep(),
         }

@@ -36,7 +36,7 @@ pub async fn supply(service: Arc<Service>, mut reloads: watch::Receiver<()>) {
             .fallback
             .as_ref()
             .map(|fallback| MonitorSettings { limits: fallback.limits(), picture: picture.clone() });
-        service.render.send(RenderCommand::Watch(orders));
+        service.render.send(RenderCommand::SetMonitorSettings(orders));
         if reloads.changed().await.is_err() {
             return;
         }

@@ -45,7 +45,7 @@ impl BackgroundTasks {
         sensors::start_wanted(&mut self.sensors, &self.service);
         let setup = self.service.setup();
         if setup.hardware.display.is_owned {
-            self.service.render.send(RenderCommand::MapTouch(setup.touch_map()));
+            self.service.render.send(RenderCommand::SetTouchMap(setup.touch_map()));
         }
         self.reloads.send_replace(());
     }

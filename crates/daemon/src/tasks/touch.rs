@@ -38,7 +38,7 @@ fn watch_nodes() -> FolderWatch {
 }
 
 pub async fn follow(service: Arc<Service>, open: Open, mut reloads: watch::Receiver<()>) {
-    let mut arrivals = service.render.arrivals.subscribe();
+    let mut arrivals = service.render.wayland_connected.subscribe();
     // The node that the Wayland process has. Handing it over again would cancel its touches.
     let mut handed = None;
     loop {
@@ -57,7 +57,7 @@ pub async fn follow(service: Arc<Service>, open: Open, mut reloads: watch::Recei
         let found = found.and_then(Result::ok).map(|(device, axes)| (std::fs::File::from(device), axes));
         let node = found.as_ref().and_then(|(device, _)| Some(device.metadata().ok()?.ino()));
         if std::mem::replace(&mut handed, node) != node {
-            service.render.send(RenderCommand::HandOver(found.map(|(device, axes)| (device.into(), axes))));
+            service.render.send(RenderCommand::SetTouchscreen(found.map(|(device, axes)| (device.into(), axes))));
         } else {
             drop(found);
         }

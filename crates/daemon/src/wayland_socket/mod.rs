@@ -19,7 +19,7 @@ pub fn admit(service: &Service, relay: &Path, apps: Option<&Path>) {
     let setup = service.setup();
     let open = || {
         relay.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-        service.render.open_door(RelayListener { listener: relay::listen(relay)?, monitor: monitor(&setup) });
+        service.render.set_relay_listener(RelayListener { listener: relay::listen(relay)?, output: monitor(&setup) });
         let Some(apps) = apps else { return Ok(()) };
         activator::start(apps, relay.into())?;
         tracing::info!("Wayland apps can connect at {}", apps.display());

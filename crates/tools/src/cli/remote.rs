@@ -190,7 +190,7 @@ pub async fn run(arguments: Panelctl) -> Result<(), Error> {
 
 /// The daemon refuses it too, but cannot name the file in its advice.
 fn refuse_container(frames: OwnedFd, path: Option<&Path>, options: stream::StreamOptions) -> Result<OwnedFd, Error> {
-    let (frames, mut head) = (File::from(frames), [0; container::HEAD]);
+    let (frames, mut head) = (File::from(frames), [0; container::HEAD_LENGTH]);
     let path = path.filter(|&path| path != Path::new("-"));
     let kind =
         path.and_then(|_| frames.read_at(&mut head, 0).ok()).and_then(|length| container::recognise(&head[..length]));
@@ -200,7 +200,7 @@ fn refuse_container(frames: OwnedFd, path: Option<&Path>, options: stream::Strea
     let name = if name.contains(':') && path.is_relative() { format!("./{name}") } else { name.into() };
     let is_plain = name.chars().all(|c| c.is_alphanumeric() || "._-/:".contains(c));
     let quoted = if is_plain { name } else { format!("'{}'", name.replace('\'', r"'\''")) };
-    Err(Error::Other(options.advice(kind, &quoted)))
+    Err(Error::Other(options.decoding_advice(kind, &quoted)))
 }
 
 async fn play(panel: &PanelProxy<'_>, frames: OwnedFd, options: HashMap<&str, Variant<'_>>) -> Result<(), Error> {

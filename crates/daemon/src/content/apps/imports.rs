@@ -7,7 +7,7 @@ use paneld_base::geometry::Size;
 use paneld_graphics::drawing::dmabuf;
 use paneld_graphics::drawing::fit::{Crop, Placement};
 use paneld_hardware::display::buffer::{Buffer, Framebuffer, PlaneState, Screen};
-use paneld_protocol::relay::{DmabufLayout, LONGEST_SIDE, MOST_IMPORTS, PlaneRequest};
+use paneld_protocol::relay::{DmabufLayout, MAX_BUFFER_SIDE, MAX_IMPORTS, PlaneRequest};
 
 const MOST_PLANES: usize = 4;
 
@@ -31,13 +31,13 @@ impl Imports {
         dmabufs: Vec<OwnedFd>,
         screen: Option<&Screen>,
     ) -> Result<(), String> {
-        if self.0.len() >= MOST_IMPORTS {
-            return Err(format!("it imported over {MOST_IMPORTS} buffers"));
+        if self.0.len() >= MAX_IMPORTS {
+            return Err(format!("it imported over {MAX_IMPORTS} buffers"));
         }
         if !(1..=MOST_PLANES).contains(&dmabufs.len()) || dmabufs.len() != foreign.planes.len() {
             return Err(format!("a buffer of {} planes came with {} descriptors", foreign.planes.len(), dmabufs.len()));
         }
-        let fits = foreign.size.width.max(foreign.size.height) <= LONGEST_SIDE;
+        let fits = foreign.size.width.max(foreign.size.height) <= MAX_BUFFER_SIDE;
         let planes = screen.and_then(|screen| screen.planes.as_ref()).filter(|_| fits);
         let buffer = planes.and_then(|planes| planes.import(&foreign, &dmabufs));
         self.0.insert(id, buffer.map(|buffer| Import { buffer, foreign, dmabufs, tested: None }));

@@ -16,13 +16,13 @@ pub use peer::{AppFrame, News, Peer};
 /// Where the Wayland process connects.
 pub struct RelayListener {
     pub listener: OwnedFd,
-    pub monitor: OutputInfo,
+    pub output: OutputInfo,
 }
 
 /// What the status says of the Wayland process.
 #[derive(Clone, Default)]
 pub struct WaylandPresence {
-    pub greeting: Option<PeerVersion>,
+    pub version: Option<PeerVersion>,
     pub windows: u32,
 }
 
@@ -52,9 +52,8 @@ impl Apps {
     pub fn hear(&mut self, screen: Option<&Screen>, touch_map: Option<Affine>) -> News {
         let Some(peer) = &mut self.peer else {
             self.attention.spend(Self::CONNECTION_COST, Time::now());
-            self.peer = RelaySocket::accept(&self.door.listener)
-                .ok()
-                .map(|line| Peer::new(line, &self.door.monitor, touch_map));
+            self.peer =
+                RelaySocket::accept(&self.door.listener).ok().map(|line| Peer::new(line, &self.door.output, touch_map));
             return News::default();
         };
         let heard = peer.hear(screen);

@@ -11,7 +11,7 @@ use paneld_graphics::drawing::dmabuf;
 use paneld_graphics::drawing::motion::MotionSample;
 use paneld_hardware::display::buffer::{Buffer, CANVASES, Screen, is_free};
 use paneld_protocol::relay::{
-    self, CaptureRegion, DisplayState, FrameFeedback, FrameRequest, LONGEST_NAME, MOST_FORMATS, OutputInfo,
+    self, CaptureRegion, DisplayState, FrameFeedback, FrameRequest, MAX_FORMATS, MAX_NAME_LENGTH, OutputInfo,
     PeerVersion, RelaySocket, ScreenClaim, ToDaemon, ToWayland, TouchAxes, Visibility,
 };
 
@@ -72,8 +72,8 @@ pub struct Peer {
 
 impl Peer {
     pub fn new(mut line: RelaySocket, monitor: &OutputInfo, touch_map: Option<Affine>) -> Self {
-        line.post(&ToWayland::Hello(PeerVersion::own()));
-        line.post(&ToWayland::Monitor(monitor.clone()));
+        line.post(&ToWayland::Hello(PeerVersion::current()));
+        line.post(&ToWayland::Output(monitor.clone()));
         line.post(&ToWayland::TouchMap(touch_map));
         Self {
             line,
@@ -119,29 +119,31 @@ impl Peer {
             ToDaemon::Hello(PeerVersion { protocol: 0, version }) => {
                 return Err(format!("version {} speaks no protocol that paneld does", quote(&version)));
             }
-            ToDaemon::Hello(_) if self.presence.greeting.is_some() => return Err("it greeted twice".into()),
+            ToDaemon::Hello(_) if self.presence.version.is_some() => return Err("it greeted twice".into()),
             ToDaemon::Hello(PeerVersion { protocol, version }) => {
-                self.presence.greeting =
-                    Some(PeerVersion { protocol, version: plain_truncated(&version, LONGEST_NAME) });
+                self.presence.version =
+                    Some(PeerVersion { protocol, version: plain_truncated(&version, MAX_NAME_LENGTH) });
                 (news.presence_changed, news.has_greeted) = (true, true);
             }
-            _ if self.presence.greeting.is_none() => return Err("it did not greet".into()),
-            ToDaemon::Windows(windows, claim) => {
+            _ if self.presence.version.is_none() => return Err("it did not greet".into()),
+            ToDaemon::Windows { count: windows, claim } => {
                 (self.presence.windows, news.presence_changed, news.claim) = (windows, true, claim.or(news.claim));
                 // A claim stands until it is answered.
                 self.cued.take_if(|_| claim.is_some());
             }
-            ToDaemon::Name(name) => self.name = plain_truncated(&name, LONGEST_NAME),
-            ToDaemon::Import(id, foreign) => self.imports.add(id, foreign, std::mem::take(fds), screen)?,
-            ToDaemon::Forget(id) => self.imports.forget(id),
+            ToDaemon::WindowName(name) => self.name = plain_truncated(&name, MAX_NAME_LENGTH),
+            ToDaemon::ImportBuffer { id, layout: foreign } => {
+                self.imports.add(id, foreign, std::mem::take(fds), screen)?
+            }
+            ToDaemon::DestroyBuffer { id } => self.imports.forget(id),
             ToDaemon::Frame(frame) => match self.accept(frame, screen) {
                 Ok(ready) => (self.progress, self.may_be_on_screen) = (Progress::Ready(ready), true),
-                Err(outcome) => self.line.post(&ToWayland::Outcome(outcome)),
+                Err(outcome) => self.line.post(&ToWayland::FrameFeedback(outcome)),
             },
-            ToDaemon::Pass(number) => drop(self.end_turn(number)),
-            ToDaemon::Seen(sight, cost) => news.sight = Some((sight, cost)),
-            ToDaemon::Vacant(is_vacant) => self.is_vacant = is_vacant,
-            ToDaemon::Capture(number, capture) => {
+            ToDaemon::DeclineFrame { request: number } => drop(self.end_turn(number)),
+            ToDaemon::Motion { sample: sight, cpu_time: cost } => news.sight = Some((sight, cost)),
+            ToDaemon::AppPresence { is_absent: is_vacant } => self.is_vacant = is_vacant,
+            ToDaemon::Capture { id: number, region: capture } => {
                 news.capture = Some((number, capture, fds.pop().ok_or("a capture came without its file")?))
             }
         }
@@ -157,10 +159,10 @@ impl Peer {
     }
 
     fn accept(&mut self, frame: relay::RenderedFrame, screen: Option<&Screen>) -> Result<AppFrame, FrameFeedback> {
-        let (turn, canvas) = self.end_turn(frame.turn).ok_or(FrameFeedback::Dropped)?;
-        let is_wanted = self.has_video && self.cued.is_none_or(|cue| cue.stage == Visibility::Showing);
+        let (turn, canvas) = self.end_turn(frame.request).ok_or(FrameFeedback::Dropped)?;
+        let is_wanted = self.has_video && self.cued.is_none_or(|cue| cue.visibility == Visibility::Showing);
         let screen = screen.filter(|_| is_wanted).ok_or(FrameFeedback::Dropped)?;
-        if frame.drew {
+        if frame.has_drawn {
             let shared = screen.canvases.get(usize::from(turn.canvas)).and_then(|(_, canvas)| canvas.shared.as_ref());
             self.drawn = shared.is_some_and(dmabuf::is_finished).then_some(canvas);
         }
@@ -169,14 +171,14 @@ impl Peer {
             Some(wish) => self.imports.place(wish, drawn, screen, self.size).ok_or(FrameFeedback::Refused)?,
             None => drawn.clone(),
         };
-        Ok(AppFrame { buffer, novel: frame.novel, skipped: frame.skipped })
+        Ok(AppFrame { buffer, novel: frame.is_new, skipped: frame.skipped })
     }
 
     pub fn forget_screen(&mut self) {
         self.drop_frame();
         (self.progress, self.imports, self.lent_at) = Default::default();
         if std::mem::take(&mut self.has_screen) {
-            self.line.post(&ToWayland::Screen(None));
+            self.line.post(&ToWayland::Canvases(None));
         }
     }
 
@@ -184,7 +186,7 @@ impl Peer {
         self.drawn = None;
         if let Progress::Ready(_) | Progress::Submitted = self.progress {
             self.progress = Progress::None;
-            self.line.post(&ToWayland::Outcome(FrameFeedback::Dropped));
+            self.line.post(&ToWayland::FrameFeedback(FrameFeedback::Dropped));
         }
     }
 
@@ -195,17 +197,17 @@ impl Peer {
     /// Brings it up to date, and returns the canvas that it was lent, if any.
     pub fn direct(&mut self, cue: DisplayState, screen: &Screen, has_video: bool) -> Option<usize> {
         self.has_video = has_video;
-        self.presence.greeting.as_ref()?;
+        self.presence.version.as_ref()?;
         if !std::mem::replace(&mut self.has_screen, true) {
             self.describe(screen);
         }
-        if self.cued.replace(DisplayState { newest: false, ..cue }) != Some(cue) {
-            if cue.stage != Visibility::Showing {
+        if self.cued.replace(DisplayState { raise_newest: false, ..cue }) != Some(cue) {
+            if cue.visibility != Visibility::Showing {
                 self.drop_frame();
             }
-            self.line.post(&ToWayland::Cue(cue));
+            self.line.post(&ToWayland::DisplayState(cue));
         }
-        if cue.stage != Visibility::Showing || !has_video || !matches!(self.progress, Progress::None) {
+        if cue.visibility != Visibility::Showing || !has_video || !matches!(self.progress, Progress::None) {
             return None;
         }
         // The one that was lent last has the least to catch up on.
@@ -218,7 +220,7 @@ impl Peer {
         self.turns = self.turns.wrapping_add(1);
         let is_stale = self.lent_at[index].replace(self.turns).is_none();
         let turn = FrameRequest { number: self.turns, canvas: index as u8, is_stale };
-        self.line.post(&ToWayland::Turn(turn));
+        self.line.post(&ToWayland::FrameRequest(turn));
         self.progress = Progress::Lent(turn, buffer.clone());
         Some(index)
     }
@@ -231,9 +233,9 @@ impl Peer {
         let udmabuf = File::options().read(true).write(true).open("/dev/udmabuf").ok();
         let fds = Vec::from_iter(fds.into_iter().chain(udmabuf.as_ref().map(AsFd::as_fd)));
         let mut devices = screen.devices.clone();
-        devices.iter_mut().for_each(|devices| devices.formats.truncate(MOST_FORMATS));
+        devices.iter_mut().for_each(|devices| devices.formats.truncate(MAX_FORMATS));
         let canvases = screen.canvases.iter().map(|(_, canvas)| canvas.shape).collect();
-        self.line.post_with(&ToWayland::Screen(Some(relay::SharedCanvases { canvases, devices })), &fds);
+        self.line.post_with_fds(&ToWayland::Canvases(Some(relay::SharedCanvases { canvases, devices })), &fds);
     }
 
     pub fn take_frame(&mut self) -> Option<AppFrame> {
@@ -250,7 +252,7 @@ impl Peer {
     pub fn resolve(&mut self, outcome: FrameFeedback) {
         if let Progress::Submitted = self.progress {
             self.progress = Progress::None;
-            self.line.post(&ToWayland::Outcome(outcome));
+            self.line.post(&ToWayland::FrameFeedback(outcome));
         }
     }
 
@@ -260,19 +262,19 @@ impl Peer {
 
     pub fn hand_over(&mut self, touchscreen: Option<(OwnedFd, TouchAxes)>) {
         let (device, axes) = touchscreen.unzip();
-        self.line.post_with(&ToWayland::Touchscreen(axes), device.as_ref().map(AsFd::as_fd).as_slice());
+        self.line.post_with_fds(&ToWayland::Touchscreen(axes), device.as_ref().map(AsFd::as_fd).as_slice());
     }
 
     pub fn keep(&mut self, keeps: bool) {
         if std::mem::replace(&mut self.keeps, keeps) != keeps {
-            self.line.post(&ToWayland::Keep(keeps));
+            self.line.post(&ToWayland::HoldBuffers(keeps));
         }
     }
 
     /// The screen shows one of the daemon's own pictures.
     pub fn vacated(&mut self) {
         if std::mem::take(&mut self.may_be_on_screen) {
-            self.line.post(&ToWayland::Vacated);
+            self.line.post(&ToWayland::BuffersReleased);
         }
     }
 }

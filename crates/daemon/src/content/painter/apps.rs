@@ -45,7 +45,7 @@ impl Painter {
             self.capture_for_app(number, capture, file);
         }
         if has_greeted {
-            self.render.arrivals.send_replace(());
+            self.render.wayland_connected.send_replace(());
         }
     }
 
@@ -61,8 +61,12 @@ impl Painter {
         let Some(apps) = &mut self.apps else { return };
         if let (Some(peer), Some(screen), Some(stage)) = (&mut apps.peer, &self.screen, stage) {
             let shift = if stage == Visibility::Hidden { (0, 0) } else { self.shift };
-            let cue =
-                DisplayState { stage, shift, newest: std::mem::take(&mut self.wants_newest), is_lit: self.cues.is_lit };
+            let cue = DisplayState {
+                visibility: stage,
+                shift,
+                raise_newest: std::mem::take(&mut self.wants_newest),
+                is_lit: self.cues.is_lit,
+            };
             peer.keep(self.posing.strong_count() > 0);
             if let Some(lent) = peer.direct(cue, screen, self.cues.is_running()) {
                 self.stale[lent] = self.size.rect();

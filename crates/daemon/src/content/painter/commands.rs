@@ -14,18 +14,18 @@ use crate::refusal::Refusal;
 impl Painter {
     pub(super) fn run_errand(&mut self, command: RenderCommand) {
         match command {
-            RenderCommand::Watch(orders) => {
+            RenderCommand::SetMonitorSettings(orders) => {
                 self.content_monitor.take_orders(orders);
                 if self.shows_fallback {
                     self.redraw_all(false);
                     self.shows_fallback = self.content_monitor.fallback().is_some();
                 }
             }
-            RenderCommand::MapTouch(map) => {
+            RenderCommand::SetTouchMap(map) => {
                 self.touch_map = map;
                 self.tell_peer(ToWayland::TouchMap(map));
             }
-            RenderCommand::HandOver(touchscreen) => {
+            RenderCommand::SetTouchscreen(touchscreen) => {
                 if let Some(peer) = self.peer() {
                     peer.hand_over(touchscreen);
                 }
@@ -33,7 +33,7 @@ impl Painter {
             RenderCommand::Pose(reply) => drop(reply.send(self.pose())),
             RenderCommand::Captured(number, succeeded) => {
                 self.captures_for_app = false;
-                self.tell_peer(ToWayland::Captured(number, succeeded));
+                self.tell_peer(ToWayland::CaptureDone { id: number, succeeded });
             }
         }
     }
@@ -58,12 +58,12 @@ impl Painter {
     pub(super) fn capture_for_app(&mut self, number: u32, capture: CaptureRegion, file: OwnedFd) {
         let render = self.render.clone();
         let shoot = move || {
-            render.send(RenderCommand::Captured(number, screenshot::shoot(&render, file, Some(capture)).is_ok()))
+            render.send(RenderCommand::Captured(number, screenshot::capture(&render, file, Some(capture)).is_ok()))
         };
         if !self.captures_for_app && wake::spawn("camera", shoot).is_ok() {
             self.captures_for_app = true;
         } else {
-            self.tell_peer(ToWayland::Captured(number, false));
+            self.tell_peer(ToWayland::CaptureDone { id: number, succeeded: false });
         }
     }
 }

@@ -2,7 +2,7 @@
 //! no picture has by chance.
 
 /// How much of the start is looked at.
-pub const HEAD: usize = 1024;
+pub const HEAD_LENGTH: usize = 1024;
 
 const SIGNATURES: [(usize, &[u8], &str); 19] = [
     (4, b"ftyp", "MP4 or QuickTime"),
@@ -69,11 +69,11 @@ mod tests {
         let telling = [0, 1, 0x10, 0x40, 0x47, 0x67, 0xb3, 0xba, 0xd8, 0xff];
         for (a, b, c) in telling.iter().flat_map(|&a| telling.iter().flat_map(move |&b| telling.map(|c| (a, b, c)))) {
             for pixel in [[a; 4], [a, b, c, 0], [a, b, c, 0xff]] {
-                assert_eq!(recognise(&pixel.repeat(HEAD / 4)), None, "{pixel:x?}");
+                assert_eq!(recognise(&pixel.repeat(HEAD_LENGTH / 4)), None, "{pixel:x?}");
             }
         }
         for _ in 0..5000 {
-            assert_eq!(recognise(&Vec::from_iter((0..HEAD).map(|_| random()))), None);
+            assert_eq!(recognise(&Vec::from_iter((0..HEAD_LENGTH).map(|_| random()))), None);
         }
     }
 }

@@ -95,7 +95,7 @@ impl StreamOptions {
     }
 
     /// What to say of `file`, which is of this `kind` and not raw frames.
-    pub fn advice(&self, kind: &str, file: &str) -> String {
+    pub fn decoding_advice(&self, kind: &str, file: &str) -> String {
         let Self { size: size @ Size { width, height }, format, fit, .. } = *self;
         let fps = (self.fps * 1000.0).round() / 1000.0;
         let (mut scale, mut flags) = (format!("scale={width}:{height}"), format!("--size {size} --fps {fps}"));

@@ -78,11 +78,11 @@ impl Reader {
     fn read_frames(&mut self) -> io::Result<usize> {
         let length = self.options.frame_length();
         // A tiny frame must not wait for those after it, so only what has come already is added to it.
-        let mut head = [0; container::HEAD];
-        let count = self.fill(&mut head, length.min(container::HEAD))?;
+        let mut head = [0; container::HEAD_LENGTH];
+        let count = self.fill(&mut head, length.min(container::HEAD_LENGTH))?;
         let mut early = &head[..count];
         if let Some(kind) = container::recognise(early) {
-            return Err(io::Error::new(io::ErrorKind::InvalidData, self.options.advice(kind, "FILE")));
+            return Err(io::Error::new(io::ErrorKind::InvalidData, self.options.decoding_advice(kind, "FILE")));
         }
         loop {
             let mut frame = self.await_spare()?;
