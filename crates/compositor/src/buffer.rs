@@ -41,7 +41,7 @@ impl Memory {
         {
             return Err(io::Error::other("it is not ordinary shared memory"));
         }
-        let is_mappable = match dmabuf::map_foreign(file.as_fd(), 0, 1) {
+        let is_mappable = match dmabuf::map_read_only(file.as_fd(), 0, 1) {
             Err(error) if !is_dmabuf => return Err(error),
             mapping => mapping.is_ok(),
         };
@@ -82,7 +82,7 @@ impl Plane {
     }
 
     fn map(&self) -> io::Result<Mmap> {
-        dmabuf::map_foreign(self.memory.file.as_fd(), (self.offset - self.lead()).into(), self.span() as usize)
+        dmabuf::map_read_only(self.memory.file.as_fd(), (self.offset - self.lead()).into(), self.span() as usize)
     }
 }
 

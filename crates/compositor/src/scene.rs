@@ -28,7 +28,7 @@ pub struct Part {
     pub held: Arc<Held>,
     /// The crop is of the buffer once it is upright.
     pub placement: Placement,
-    righting: BufferTransform,
+    transform: BufferTransform,
     /// None for RGB.
     pub colours: Option<YuvEncoding>,
     /// In the buffer's pixels, or None if they are not the surface's.
@@ -49,8 +49,8 @@ impl Part {
         let (held, SurfaceState { update, shape }) = (surface.buffer()?.clone(), &surface.current);
         // The transform is what the client has applied, anticlockwise.
         let code = u32::from(shape.transform);
-        let righting = BufferTransform { turn: Rotation::ALL[code as usize % 4], mirrored: code >= 4 };
-        let (whole, scale) = (Crop::whole(righting.turn.rotate_size(held.pixels.size)), f64::from(shape.scale));
+        let transform = BufferTransform { rotation: Rotation::ALL[code as usize % 4], mirrored: code >= 4 };
+        let (whole, scale) = (Crop::whole(transform.rotation.rotate_size(held.pixels.size)), f64::from(shape.scale));
         // A crop past the buffer's edge is the client's mistake, but no reason to drop its picture.
         let crop = shape.source.map_or(whole, |source| {
             let (left, top) =
@@ -67,13 +67,13 @@ impl Part {
         let colours = formats::is_yuv(held.pixels.format)
             .then(|| shape.colours.unwrap_or(YuvEncoding::usual_for(held.pixels.size)));
         let plain =
-            righting == BufferTransform::default() && crop == whole && size == held.pixels.size && colours.is_none();
+            transform == BufferTransform::default() && crop == whole && size == held.pixels.size && colours.is_none();
         let damage = update.surface_damage.join(update.buffer_damage);
         Some(Self {
             surface: surface.resource.id(),
             held,
             placement: Placement { crop, to: size.rect().moved(x, y) },
-            righting,
+            transform,
             colours,
             damage: plain.then_some(damage),
             damaged: !damage.is_empty(),
@@ -84,7 +84,7 @@ impl Part {
     pub fn suits_a_plane(&self, is_alone: bool) -> bool {
         let pixels = &self.held.pixels;
         let is_costly = self.colours.is_some() || pixels.planes.iter().any(|plane| plane.memory.is_dmabuf);
-        self.righting == BufferTransform::default() && (is_alone || (is_costly && !pixels.is_translucent()))
+        self.transform == BufferTransform::default() && (is_alone || (is_costly && !pixels.is_translucent()))
     }
 
     /// `mapped` has each of the buffer's planes.
@@ -101,12 +101,12 @@ impl Part {
                 LayerPixels::Rgb(Image::new(words, planes[0].stride as usize / 4, pixels.size, Depth::Eight))
             }
             Encoding::Yuv(packing) => {
-                LayerPixels::Video(YuvImage { packing, planes, size: pixels.size, colours: self.colours? })
+                LayerPixels::Video(YuvImage { layout: packing, planes, size: pixels.size, colours: self.colours? })
             }
         };
         Some(Layer {
             content,
-            righting: self.righting,
+            transform: self.transform,
             placement: self.placement,
             translucent: pixels.is_translucent(),
         })
@@ -205,8 +205,8 @@ pub fn memory(parts: &[Part]) -> impl Iterator<Item = &Arc<Memory>> {
 }
 
 pub fn layout(parts: &[Part]) -> Layout {
-    let of = |Part { surface, placement, righting, colours, held, .. }: &Part| {
-        (surface.clone(), *placement, *righting, held.pixels.format, held.pixels.size, *colours)
+    let of = |Part { surface, placement, transform, colours, held, .. }: &Part| {
+        (surface.clone(), *placement, *transform, held.pixels.format, held.pixels.size, *colours)
     };
     parts.iter().map(of).collect()
 }

@@ -41,7 +41,7 @@ fn copy(job: &ScreenshotJob) -> Result<Vec<u32>, ImageError> {
     let _access = Vec::from_iter(memory().map(|memory| CpuAccess::begin(memory, dmabuf::READ)));
     let map = |memory| {
         let length = rustix::fs::seek(memory, rustix::fs::SeekFrom::End(0))?;
-        dmabuf::map_foreign(AsFd::as_fd(memory), 0, length as usize)
+        dmabuf::map_read_only(AsFd::as_fd(memory), 0, length as usize)
     };
     let unmappable = |error| ImageError::NotSupported(format!("the buffer on screen cannot be mapped: {error}"));
     let mapped: Vec<Mmap> = memory().map(map).collect::<io::Result<_>>().map_err(unmappable)?;
@@ -62,7 +62,7 @@ fn layer<'a>(exposure: &ScreenLayer, mapped: &mut impl Iterator<Item = &'a Mmap>
     let words = bytemuck::try_cast_slice(planes[0].bytes).unwrap_or_default();
     let rgb = |depth| LayerPixels::Rgb(Image::new(words, planes[0].stride as usize / 4, *size, depth));
     let colours = exposure.colours.unwrap_or(YuvEncoding::usual_for(*size));
-    let video = |packing| LayerPixels::Video(YuvImage { packing, planes, size: *size, colours });
+    let video = |packing| LayerPixels::Video(YuvImage { layout: packing, planes, size: *size, colours });
     let content = match (DrmFourcc::try_from(format.fourcc), format.modifier) {
         (Ok(DrmFourcc::Xrgb8888 | DrmFourcc::Argb8888), LINEAR) => rgb(Depth::Eight),
         (Ok(DrmFourcc::Xrgb2101010 | DrmFourcc::Argb2101010), LINEAR) => rgb(Depth::Ten),
@@ -75,8 +75,8 @@ fn layer<'a>(exposure: &ScreenLayer, mapped: &mut impl Iterator<Item = &'a Mmap>
             return Err(ImageError::NotSupported(why));
         }
     };
-    let righting = BufferTransform { turn: exposure.turn, mirrored: false };
-    Ok(Layer { content, righting, placement: exposure.placement, translucent: false })
+    let transform = BufferTransform { rotation: exposure.turn, mirrored: false };
+    Ok(Layer { content, transform, placement: exposure.placement, translucent: false })
 }
 
 fn write(screen: Image, raw: Option<CaptureRegion>) -> io::Result<()> {

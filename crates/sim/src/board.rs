@@ -10,7 +10,7 @@ use paneld_hardware::board::job::{BoardDevice, Job, JobResult, Worker};
 use paneld_hardware::board::{Board, BoardEvent};
 use paneld_hardware::device::{Context, DeviceError, Result};
 use paneld_hardware::display::Vblank;
-use paneld_hardware::display::buffer::Buffer;
+use paneld_hardware::display::framebuffer::Buffer;
 use paneld_os::wake::{self, Waker, lock};
 
 use crate::devices::SimDevices;

@@ -16,7 +16,8 @@ use paneld_hardware::board::levels::{self, OutputLine};
 use paneld_hardware::device::pwm::Pwm;
 use paneld_hardware::device::{Context, DeviceError, Result};
 use paneld_hardware::display::OutputDescription;
-use paneld_hardware::display::buffer::{Buffer, CANVASES, Framebuffer, Screen};
+use paneld_hardware::display::framebuffer::{Buffer, Framebuffer};
+use paneld_hardware::display::screen::{CANVAS_COUNT, Screen};
 use paneld_os::wake::lock;
 
 use crate::chips::{Pin, SimPwmChannel};
@@ -44,7 +45,7 @@ fn framebuffer(id: u32) -> Buffer {
 }
 
 fn canvas(world: &mut World) -> std::io::Result<(Buffer, Canvas)> {
-    let shape = CanvasFormat { layout: world.layout, pitch: world.pitch(), is_cached: false };
+    let shape = CanvasFormat { geometry: world.layout, pitch: world.pitch(), is_cached: false };
     let file = File::from(memfd_create("scanout", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING)?);
     file.set_len(shape.length() as u64)?;
     // Like a real buffer, it keeps its size whoever it is lent to.
@@ -122,8 +123,10 @@ impl BoardDevices for SimDevices {
         }
         let visible = world.on_screen;
         world.buffers.retain(|&id, _| Some(id) == visible);
-        let canvases =
-            (0..CANVASES).map(|_| canvas(&mut world)).collect::<std::io::Result<_>>().cannot("allocate a buffer")?;
+        let canvases = (0..CANVAS_COUNT)
+            .map(|_| canvas(&mut world))
+            .collect::<std::io::Result<_>>()
+            .cannot("allocate a buffer")?;
         let description = OutputDescription {
             card: "simulator".into(),
             driver: "simulator".into(),

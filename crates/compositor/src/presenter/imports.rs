@@ -58,7 +58,7 @@ impl Imports {
         let wish = PlaneRequest { import: import.id, placement: part.placement, colours: part.colours, is_alone };
         (import.refused != Some(wish)).then(|| {
             // The client drew through the processor's caches, which the display may not see.
-            import.wrapper.iter().for_each(dmabuf::publish);
+            import.wrapper.iter().for_each(dmabuf::flush_writes);
             wish
         })
     }

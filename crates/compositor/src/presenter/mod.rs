@@ -102,7 +102,7 @@ impl Presenter {
     pub fn lose_daemon(&mut self) {
         self.change_screen(Vec::new(), Vec::new());
         (self.named, self.has_app, self.answer_at, self.kept, self.cue.is_lit) = Default::default();
-        self.motion.note_cut();
+        self.motion.note_new_source();
     }
 
     pub fn change_screen(&mut self, shapes: Vec<CanvasFormat>, mut fds: Vec<OwnedFd>) {
@@ -143,7 +143,7 @@ impl Presenter {
         } else if cue.raise_newest || old.visibility == Visibility::Hidden {
             (state.front, state.commits) = (state.windows.last().cloned(), 1);
             self.owe(Debt { novel: true, skipped: 0 });
-            self.motion.note_cut();
+            self.motion.note_new_source();
         }
     }
 
@@ -214,7 +214,7 @@ impl Presenter {
         };
         let mut failure = None;
         let read = |grain| self.drawer.print(&scene.parts, grain).map_err(|why| failure = Some(why)).ok().flatten();
-        let (sight, cost) = with_cost(|| self.motion.look(now, read));
+        let (sight, cost) = with_cost(|| self.motion.sample(now, read));
         if let Some(why) = failure {
             scene::memory(&scene.parts).take(1).for_each(|memory| memory.expel_owner(display, &why));
             self.scene = None;

@@ -33,7 +33,7 @@ pub struct ContentMonitor {
 impl ContentMonitor {
     pub fn cut(&mut self, is_drawn: bool) {
         if is_drawn {
-            self.motion.note_cut()
+            self.motion.note_new_source()
         } else {
             self.motion = MotionDetector::default()
         }

@@ -59,7 +59,7 @@ impl Picture {
     }
 
     fn read(&self, work: impl FnOnce(Image)) -> io::Result<()> {
-        let mapping = dmabuf::map_foreign(self.pixels.as_fd(), 0, self.screen.area() as usize * 4)?;
+        let mapping = dmabuf::map_read_only(self.pixels.as_fd(), 0, self.screen.area() as usize * 4)?;
         work(Image::packed(bytemuck::try_cast_slice(&mapping).unwrap_or_default(), self.screen, self.depth));
         Ok(())
     }

@@ -10,7 +10,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use paneld_base::geometry::Size;
-use paneld_hardware::display::buffer::Buffer;
+use paneld_hardware::display::framebuffer::Buffer;
 use paneld_os::programs::Program;
 use paneld_os::socket;
 use paneld_os::wake::lock;

@@ -28,13 +28,13 @@ impl LayerPixels<'_> {
 /// What makes a layer upright: a clockwise turn, and then a mirroring.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct BufferTransform {
-    pub turn: Rotation,
+    pub rotation: Rotation,
     pub mirrored: bool,
 }
 
 pub struct Layer<'a> {
     pub content: LayerPixels<'a>,
-    pub righting: BufferTransform,
+    pub transform: BufferTransform,
     /// Within the screen. The crop is of the content once it is upright.
     pub placement: Placement,
     /// Whether the top byte is premultiplied alpha.
@@ -105,7 +105,7 @@ impl Preparer {
         let (to, at) = (layer.placement.to, layer.placement.to.clip(region));
         let (x, y) = (at.left - origin.0, at.top - origin.1);
         match (layer.content, layer.placement.unscaled()) {
-            (LayerPixels::Video(video), Some(from)) if layer.righting == BufferTransform::default() => {
+            (LayerPixels::Video(video), Some(from)) if layer.transform == BufferTransform::default() => {
                 video.draw(at.moved(from.left - to.left, from.top - to.top), target, x, y, &mut self.strip)
             }
             _ => target.blit(self.part(layer, region).0, x, y),
@@ -122,11 +122,11 @@ impl Preparer {
         let is_scalable = |image: &Image| image.contiguous().is_some() && image.depth == Depth::Eight;
         let image = match layer.content {
             LayerPixels::Rgb(image)
-                if layer.righting == BufferTransform::default() && (unscaled.is_some() || is_scalable(&image)) =>
+                if layer.transform == BufferTransform::default() && (unscaled.is_some() || is_scalable(&image)) =>
             {
                 image
             }
-            content => right(content, layer.righting, &mut self.upright, &mut self.strip),
+            content => right(content, layer.transform, &mut self.upright, &mut self.strip),
         };
         let whole = match unscaled {
             Some(pixels) => image.crop(pixels),
@@ -139,21 +139,21 @@ impl Preparer {
 /// All of `content`, upright and packed.
 fn right<'a>(
     content: LayerPixels,
-    righting: BufferTransform,
+    transform: BufferTransform,
     pixels: &'a mut Vec<u32>,
     strip: &mut Vec<u32>,
 ) -> Image<'a> {
-    let size = righting.turn.rotate_size(match content {
+    let size = transform.rotation.rotate_size(match content {
         LayerPixels::Rgb(image) => image.size,
         LayerPixels::Video(video) => video.size,
     });
     pixels.resize(size.area() as usize, 0);
-    let mut target = RenderTarget::new(pixels, size.width as usize, size, Depth::Eight, righting.turn);
+    let mut target = RenderTarget::new(pixels, size.width as usize, size, Depth::Eight, transform.rotation);
     match content {
         LayerPixels::Rgb(image) => target.blit(image, 0, 0),
         LayerPixels::Video(video) => video.draw(video.size.rect(), &mut target, 0, 0, strip),
     }
-    if righting.mirrored {
+    if transform.mirrored {
         pixels.chunks_mut(size.width.max(1) as usize).for_each(<[u32]>::reverse);
     }
     Image::packed(pixels, size, Depth::Eight)

@@ -48,7 +48,7 @@ impl<'a> CpuAccess<'a> {
 }
 
 /// Has the device see what another process wrote through a mapping of its own.
-pub fn publish(dmabuf: &impl AsFd) {
+pub fn flush_writes(dmabuf: &impl AsFd) {
     drop(CpuAccess { dmabuf: dmabuf.as_fd(), direction: WRITE });
 }
 
@@ -74,13 +74,13 @@ pub fn is_finished(dmabuf: &impl AsFd) -> bool {
 }
 
 /// Maps a canvas, which cannot shrink.
-pub fn map_own(fd: BorrowedFd, offset: u64, length: usize) -> io::Result<MmapMut> {
+pub fn map_writable(fd: BorrowedFd, offset: u64, length: usize) -> io::Result<MmapMut> {
     // SAFETY: the memory is there for the mapping's whole life, and holds only pixels, for which any value is valid.
     unsafe { MmapOptions::new().offset(offset).len(length).map_mut(&fd) }
 }
 
 /// Maps memory for reading. If it can shrink, it must be read under the SIGBUS guard.
-pub fn map_foreign(fd: BorrowedFd, offset: u64, length: usize) -> io::Result<Mmap> {
+pub fn map_read_only(fd: BorrowedFd, offset: u64, length: usize) -> io::Result<Mmap> {
     // SAFETY: the client can change the bytes meanwhile, but they are only copied as pixels, for
     // which any value is valid, and never decide an address or a length.
     unsafe { MmapOptions::new().offset(offset).len(length).map(&fd) }

@@ -42,7 +42,7 @@ impl MotionDetector {
     }
 
     /// For another source, which is looked at in full and at once.
-    pub fn note_cut(&mut self) {
+    pub fn note_new_source(&mut self) {
         (self.has_news, self.moved_at, self.due) = (true, None, Time::default());
     }
 
@@ -51,7 +51,7 @@ impl MotionDetector {
     }
 
     /// Looks if that is due. `read` gives None for pixels that cannot be read, whose every frame counts as motion.
-    pub fn look(&mut self, now: Time, mut read: impl FnMut(Sampling) -> Option<Fingerprint>) -> Option<MotionSample> {
+    pub fn sample(&mut self, now: Time, mut read: impl FnMut(Sampling) -> Option<Fingerprint>) -> Option<MotionSample> {
         self.due().filter(|&due| due <= now)?;
         let is_moving = self.moved_at.is_some_and(|at| now - at <= LATELY);
         let coarse = read(Sampling::Coarse);
@@ -88,7 +88,7 @@ mod tests {
                     is_black: false,
                 })
             };
-            motion.look(Time(Duration::from_millis(ms)), read).is_some_and(|sight| sight.has_moved)
+            motion.sample(Time(Duration::from_millis(ms)), read).is_some_and(|sight| sight.has_moved)
         });
         (moves.collect(), full_reads)
     }
@@ -115,7 +115,7 @@ mod tests {
         let (mut motion, at) = (MotionDetector::default(), |second| Time(Duration::from_secs(second)));
         let mut look = |second, coarse| {
             motion.note_frame();
-            motion.look(at(second), |_| Some(Fingerprint { sum: coarse, is_black: false })).unwrap().has_moved
+            motion.sample(at(second), |_| Some(Fingerprint { sum: coarse, is_black: false })).unwrap().has_moved
         };
         assert_eq!([look(0, 0), look(1, 1), look(50, 1), look(60, 1)], [true, true, true, false]);
     }

@@ -41,17 +41,17 @@ proptest! {
         shift in prop::sample::select(vec![(0, 0), (2, -2), (-2, 0)]),
     ) {
         let noise: Vec<u32> = (1..8000u32).map(|index| index.wrapping_mul(0x9e37_79b9).rotate_left(9).wrapping_mul(0x85eb_ca6b)).collect();
-        let layers = Vec::from_iter(layers.into_iter().enumerate().map(|(index, (to, own, kind, transform))| {
-            let righting = BufferTransform { turn: Rotation::ALL[transform % 4], mirrored: transform >= 4 };
+        let layers = Vec::from_iter(layers.into_iter().enumerate().map(|(index, (to, own, kind, code))| {
+            let transform = BufferTransform { rotation: Rotation::ALL[code % 4], mirrored: code >= 4 };
             let upright = own.map_or(to.size(), |(width, height)| Size::new(width, height));
-            let (size, pixels) = (righting.turn.rotate_size(upright), &noise[index * 99..]);
-            let video = |packing| LayerPixels::Video(YuvImage::packed(bytemuck::cast_slice(pixels), packing, size, YuvEncoding::usual_for(size)));
+            let (size, pixels) = (transform.rotation.rotate_size(upright), &noise[index * 99..]);
+            let video = |layout| LayerPixels::Video(YuvImage::packed(bytemuck::cast_slice(pixels), layout, size, YuvEncoding::usual_for(size)));
             let content = match kind {
                 0 => video(YuvLayout::Nv12),
                 1 => video(YuvLayout::I420),
                 _ => LayerPixels::Rgb(Image::packed(pixels, size, Depth::Eight)),
             };
-            Layer { content, righting, placement: Placement { crop: Crop::whole(upright), to }.clip(SCREEN.rect()), translucent: kind == 3 }
+            Layer { content, transform, placement: Placement { crop: Crop::whole(upright), to }.clip(SCREEN.rect()), translucent: kind == 3 }
         }));
         let (rotation, mut composer) = (Rotation::ALL[turn], Composer::default());
         let stored = rotation.rotate_size(SCREEN);
@@ -73,17 +73,17 @@ proptest! {
         (nv12, matrix, full) in (any::<bool>(), 0..3usize, any::<bool>()),
         depth in prop::sample::select(vec![Depth::Eight, Depth::Ten]),
     ) {
-        let (size, packing) = (Size::new(width, height), if nv12 { yuv::YuvLayout::Nv12 } else { yuv::YuvLayout::I420 });
+        let (size, layout) = (Size::new(width, height), if nv12 { yuv::YuvLayout::Nv12 } else { yuv::YuvLayout::I420 });
         // Luma below black is clipped before the matrix in some paths, and after it in others.
         let (noise, mut planes) = (Vec::from_iter((0..40_000u32).map(|index| (index.wrapping_mul(0x9e37_79b9).rotate_left(9).wrapping_mul(0x85eb_ca6b) >> 24).max(16) as u8)), [yuv::YuvPlane::default(); 3]);
-        for (index, extent) in packing.planes(size).enumerate() {
+        for (index, extent) in layout.planes(size).enumerate() {
             let stride = extent.width + padding;
             planes[index] = yuv::YuvPlane { bytes: &noise[index * 999..][..(stride * (extent.height - 1) + extent.width) as usize], stride };
         }
         let colours = yuv::YuvEncoding { matrix: yuv::YuvMatrix::ALL[matrix], range: yuv::SampleRange::ALL[usize::from(full)] };
         let (part, mut pixels) = (Rect::new(left, top, part_width, part_height).clip(size.rect()), vec![u32::MAX; 160 * 210]);
         let mut target = RenderTarget::new(&mut pixels, 160, Size::new(160, 210), depth, Rotation::None);
-        yuv::YuvImage { packing, planes, size, colours }.draw(part, &mut target, left + 1, top + 1, &mut Vec::new());
+        yuv::YuvImage { layout, planes, size, colours }.draw(part, &mut target, left + 1, top + 1, &mut Vec::new());
 
         let formula = video::Colours([video::BT601, video::BT709, video::BT2020][matrix], full);
         let sample = |plane: usize, x: i64, y: i64| planes[plane].bytes[(y * i64::from(planes[plane].stride) + x) as usize];
@@ -107,7 +107,7 @@ fn six_sparse_mappings_that_vanish_read_as_zeros() {
     guard::install().unwrap();
     let file = File::from(memfd_create("pool", MFdFlags::MFD_CLOEXEC).unwrap());
     file.set_len(LENGTH as u64).unwrap();
-    let mappings = [0; 7].map(|_| dmabuf::map_foreign(file.as_fd(), 0, LENGTH).unwrap());
+    let mappings = [0; 7].map(|_| dmabuf::map_read_only(file.as_fd(), 0, LENGTH).unwrap());
     let [target, sources @ ..] = mappings.each_ref().map(|mapping| guard::GuardedRange::of(mapping));
     let sum = |mappings: &[memmap2::Mmap]| -> u32 {
         mappings.iter().flat_map(|mapping| mapping.iter().step_by(8192)).map(|&byte| u32::from(byte)).sum()

@@ -41,7 +41,7 @@ impl Fingerprint {
 
     pub fn add_video(&mut self, video: &YuvImage, grain: Sampling) {
         let light = if video.colours.range == SampleRange::Full { 0xf0f0_f0f0 } else { 0xe0e0_e0e0 };
-        for ((plane, extent), light) in video.planes.iter().zip(video.packing.planes(video.size)).zip([light, 0, 0]) {
+        for ((plane, extent), light) in video.planes.iter().zip(video.layout.planes(video.size)).zip([light, 0, 0]) {
             let rows = plane.bytes.chunks(plane.stride.max(1) as usize).take(extent.height as usize);
             for row in rows.step_by(grain as usize) {
                 self.add_row(row.get(..extent.width as usize).unwrap_or(row), u32::MAX, light);
@@ -98,10 +98,10 @@ mod tests {
 
     #[test]
     fn video_is_black_by_its_luma_and_changes_with_any_plane() {
-        for packing in [YuvLayout::Nv12, YuvLayout::I420] {
+        for layout in [YuvLayout::Nv12, YuvLayout::I420] {
             let of = |bytes: &[u8]| {
                 let mut print = Fingerprint::EMPTY;
-                print.add_video(&YuvImage::packed(bytes, packing, SIZE, YuvEncoding::usual_for(SIZE)), Sampling::Fine);
+                print.add_video(&YuvImage::packed(bytes, layout, SIZE, YuvEncoding::usual_for(SIZE)), Sampling::Fine);
                 print
             };
             let black = [[16; 13 * 6].as_slice(), &[128; 2 * 7 * 3]].concat();

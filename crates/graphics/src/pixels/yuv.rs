@@ -72,7 +72,7 @@ pub struct YuvPlane<'a> {
 
 #[derive(Clone, Copy)]
 pub struct YuvImage<'a> {
-    pub packing: YuvLayout,
+    pub layout: YuvLayout,
     pub planes: [YuvPlane<'a>; 3],
     pub size: Size,
     pub colours: YuvEncoding,
@@ -80,13 +80,13 @@ pub struct YuvImage<'a> {
 
 impl<'a> YuvImage<'a> {
     /// With no gaps between rows or planes, as FFmpeg writes it.
-    pub fn packed(mut bytes: &'a [u8], packing: YuvLayout, size: Size, colours: YuvEncoding) -> Self {
+    pub fn packed(mut bytes: &'a [u8], layout: YuvLayout, size: Size, colours: YuvEncoding) -> Self {
         let mut planes = [YuvPlane::default(); 3];
-        for (plane, extent) in planes.iter_mut().zip(packing.planes(size)) {
+        for (plane, extent) in planes.iter_mut().zip(layout.planes(size)) {
             let (own, rest) = bytes.split_at_checked(extent.area() as usize).unwrap_or_default();
             (*plane, bytes) = (YuvPlane { bytes: own, stride: extent.width }, rest);
         }
-        Self { packing, planes, size, colours }
+        Self { layout, planes, size, colours }
     }
 
     /// Draws `part` of the video with its top left corner at `x`, `y`.
@@ -120,9 +120,9 @@ impl<'a> YuvImage<'a> {
 
     /// The video from the corner of `part` on, each plane cut to whole strides. None if one ends too soon for that.
     fn cut(&self, part: Rect) -> Option<Self> {
-        let corner = self.packing.planes(Size::new(part.left as u32, part.top as u32));
+        let corner = self.layout.planes(Size::new(part.left as u32, part.top as u32));
         let mut cut = Self { size: part.size(), ..*self };
-        for ((plane, skipped), kept) in cut.planes.iter_mut().zip(corner).zip(self.packing.planes(part.size())) {
+        for ((plane, skipped), kept) in cut.planes.iter_mut().zip(corner).zip(self.layout.planes(part.size())) {
             let start = skipped.height as usize * plane.stride as usize + skipped.width as usize;
             plane.bytes = plane.bytes.get(start..)?.get(..kept.height as usize * plane.stride as usize)?;
         }
@@ -141,15 +141,15 @@ impl<'a> YuvImage<'a> {
         }
         directly(Rect { bottom: last.top, ..part });
         let (size, mut bytes) = (last.size(), Vec::new());
-        let corner = self.packing.planes(Size::new(last.left as u32, last.top as u32));
-        for ((plane, skipped), kept) in self.planes.iter().zip(corner).zip(self.packing.planes(size)) {
+        let corner = self.layout.planes(Size::new(last.left as u32, last.top as u32));
+        for ((plane, skipped), kept) in self.planes.iter().zip(corner).zip(self.layout.planes(size)) {
             for y in skipped.height..skipped.height + kept.height {
                 let start = y as usize * plane.stride as usize + skipped.width as usize;
                 bytes.extend_from_slice(plane.bytes.get(start..start + kept.width as usize).unwrap_or_default());
             }
         }
         let (width, mut converted) = (size.width as usize, vec![0; size.area() as usize]);
-        YuvImage::packed(&bytes, self.packing, size, self.colours).convert_whole(&mut converted, width);
+        YuvImage::packed(&bytes, self.layout, size, self.colours).convert_whole(&mut converted, width);
         let rows = pixels.chunks_mut(stride).skip((last.top - part.top) as usize);
         rows.zip(converted.chunks(width)).for_each(|(row, converted)| row[..width].copy_from_slice(converted));
     }
@@ -168,7 +168,7 @@ impl<'a> YuvImage<'a> {
         };
         let (y_plane, y_stride) = (luma.bytes, luma.stride);
         let (bytes, pitch) = (bytemuck::cast_slice_mut(pixels), stride as u32 * 4);
-        let _ = match self.packing {
+        let _ = match self.layout {
             YuvLayout::Nv12 => {
                 let (uv_plane, uv_stride) = (first.bytes, first.stride);
                 let image = YuvBiPlanarImage { y_plane, y_stride, uv_plane, uv_stride, width, height };

@@ -18,9 +18,10 @@ use super::job::{BoardDevice, BoardDevices, ClaimResult, DetReading, DeviceFailu
 use super::levels;
 use super::lines::GpioLines;
 use crate::device::{DeviceError, Result};
-use crate::display::buffer::{Buffer, Screen};
+use crate::display::framebuffer::Buffer;
 use crate::display::locate::ConnectorLocation;
 use crate::display::output::Output;
+use crate::display::screen::Screen;
 use crate::fd_store::FdStore;
 
 /// Allocates the display's buffers. It is passed in so that the keeper, which never needs any, does not link libgbm.

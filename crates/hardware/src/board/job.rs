@@ -8,7 +8,8 @@ use paneld_core::power::{Level, ObservedLevel, Signal, SignalSet};
 
 use super::levels::OutputLine;
 use crate::device::{DeviceError, Result};
-use crate::display::buffer::{Buffer, Screen};
+use crate::display::framebuffer::Buffer;
+use crate::display::screen::Screen;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, enum_map::Enum)]
 pub enum BoardDevice {

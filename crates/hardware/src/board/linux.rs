@@ -20,7 +20,7 @@ use super::workers::WorkerPool;
 use super::{Board, BoardEvent, card, lines};
 use crate::device::{DeviceError, Result};
 use crate::display::Vblank;
-use crate::display::buffer::Buffer;
+use crate::display::framebuffer::Buffer;
 use crate::display::locate::ConnectorLocation;
 use crate::display::output::Output;
 use crate::fd_store::FdStore;

@@ -14,7 +14,7 @@ use paneld_base::time::Time;
 
 use crate::device::{DeviceError, Result};
 use crate::display::Vblank;
-use crate::display::buffer::Buffer;
+use crate::display::framebuffer::Buffer;
 use job::{BoardDevice, Job, JobResult, Worker};
 
 pub enum BoardEvent {

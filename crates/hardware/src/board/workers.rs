@@ -11,7 +11,7 @@ use paneld_os::wake::{self, Waker, lock};
 use super::BoardEvent;
 use super::devices::LinuxDevices;
 use super::job::{BoardDevice, Job, JobResult, Survey, Worker};
-use crate::display::buffer::Buffer;
+use crate::display::framebuffer::Buffer;
 
 enum WorkerTask {
     Job(Job),

@@ -7,12 +7,12 @@ use super::{DeviceError, Result, sysfs};
 const DEVICES: &str = "/sys/bus/iio/devices";
 const CHANNEL: &str = "in_illuminance";
 
-pub struct Sensor {
+pub struct LightSensor {
     pub name: String,
     folder: PathBuf,
 }
 
-impl Sensor {
+impl LightSensor {
     fn parent(&self) -> Option<String> {
         sysfs::link_name(&self.folder.join(".."))
     }
@@ -51,12 +51,12 @@ impl Sensor {
     }
 }
 
-fn all_in(devices: &Path) -> impl Iterator<Item = Sensor> {
-    let named = |folder: PathBuf| Sensor { name: sysfs::read(&folder.join("name")).unwrap_or_default(), folder };
+fn all_in(devices: &Path) -> impl Iterator<Item = LightSensor> {
+    let named = |folder: PathBuf| LightSensor { name: sysfs::read(&folder.join("name")).unwrap_or_default(), folder };
     sysfs::entries(devices, "iio:device").into_iter().map(named)
 }
 
-pub fn all() -> impl Iterator<Item = Sensor> {
+pub fn all() -> impl Iterator<Item = LightSensor> {
     all_in(Path::new(DEVICES)).filter(|sensor| sensor.attribute().is_some())
 }
 

@@ -4,24 +4,24 @@ use std::path::{Path, PathBuf};
 
 use super::{DeviceError, Result, sysfs};
 
-pub struct Sensor {
+pub struct Thermometer {
     pub name: String,
     folder: PathBuf,
     is_zone: bool,
 }
 
 /// Every sensor under `class`, which is /sys/class outside tests.
-fn all_in(class: &Path) -> Vec<Sensor> {
+fn all_in(class: &Path) -> Vec<Thermometer> {
     let named = |folder: PathBuf, is_zone| {
         let name = sysfs::read(&folder.join(if is_zone { "type" } else { "name" })).ok()?;
-        Some(Sensor { name, folder, is_zone })
+        Some(Thermometer { name, folder, is_zone })
     };
     let hwmon = sysfs::entries(class.join("hwmon"), "hwmon").into_iter().map(|folder| named(folder, false));
     let zones = sysfs::entries(class.join("thermal"), "thermal_zone").into_iter().map(|folder| named(folder, true));
     hwmon.chain(zones).flatten().collect()
 }
 
-pub fn all() -> Vec<Sensor> {
+pub fn all() -> Vec<Thermometer> {
     all_in(Path::new("/sys/class"))
 }
 
@@ -30,7 +30,7 @@ pub fn read(name: &str, channel: u32) -> Result<f64> {
     read_from(&all(), name, channel)
 }
 
-fn read_from(sensors: &[Sensor], name: &str, channel: u32) -> Result<f64> {
+fn read_from(sensors: &[Thermometer], name: &str, channel: u32) -> Result<f64> {
     let mut found = sensors.iter().filter(|sensor| sensor.name == name || sysfs::is_named(&sensor.folder, name));
     let Some(sensor) = found.next() else {
         let known = sysfs::listing(sensors.iter().map(|sensor| sensor.name.clone()));

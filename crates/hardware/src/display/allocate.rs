@@ -14,8 +14,8 @@ use paneld_graphics::drawing::canvas::{Canvas, CanvasFormat, CanvasGeometry};
 use paneld_graphics::drawing::dmabuf;
 use paneld_protocol::relay::{DmabufLayout, DrmFormat, LINEAR};
 
-use super::buffer::{Buffer, Framebuffer};
 use super::card::{Card, uninterrupted};
+use super::framebuffer::{Buffer, Framebuffer};
 use crate::device::{Context, Result};
 
 #[derive(Clone)]
@@ -61,11 +61,12 @@ impl Allocator {
         let dumb = uninterrupted(|| drm_ffi::mode::dumbbuffer::create(fd, width, height, 32, 0));
         let dumb = dumb.cannot(format_args!("allocate a {} buffer", layout.size))?;
         let mapping = drm_ffi::mode::dumbbuffer::map(fd, dumb.handle, 0, 0);
-        let memory = mapping.and_then(|map| dmabuf::map_own(fd, map.offset, dumb.pitch as usize * height as usize));
+        let memory =
+            mapping.and_then(|map| dmabuf::map_writable(fd, map.offset, dumb.pitch as usize * height as usize));
         let (buffer, shared) = (self.register_canvas(dumb.handle, layout, dumb.pitch), self.export(dumb.handle).ok());
         let _ = drm_ffi::gem::close(fd, dumb.handle);
-        let shape = CanvasFormat { layout, pitch: dumb.pitch, is_cached: false };
-        Ok((buffer?, Canvas { memory: memory.cannot("map a buffer")?, shape, shared }))
+        let format = CanvasFormat { geometry: layout, pitch: dumb.pitch, is_cached: false };
+        Ok((buffer?, Canvas { memory: memory.cannot("map a buffer")?, format, shared }))
     }
 
     fn export(&self, handle: u32) -> std::io::Result<OwnedFd> {
@@ -88,13 +89,13 @@ impl Allocator {
         #[allow(unsafe_code)]
         // SAFETY: on a DRM device, this member of the union is the one that is set.
         let handle = unsafe { object.handle().u32_ };
-        let shape = CanvasFormat { layout, pitch: object.stride(), is_cached: true };
-        let buffer = self.register_canvas(handle, layout, shape.pitch)?;
-        let whole = CanvasFormat { layout: CanvasGeometry { visible: layout.size.rect(), ..layout }, ..shape };
+        let format = CanvasFormat { geometry: layout, pitch: object.stride(), is_cached: true };
+        let buffer = self.register_canvas(handle, layout, format.pitch)?;
+        let whole = CanvasFormat { geometry: CanvasGeometry { visible: layout.size.rect(), ..layout }, ..format };
         let exported = self.export(handle).cannot("export a GBM buffer")?;
         let mut canvas = Canvas::map(exported, whole).cannot("map a GBM buffer")?;
         canvas.draw(&[], |target| target.fill(target.size.rect(), 0));
-        Ok((buffer, Canvas { shape, ..canvas }))
+        Ok((buffer, Canvas { format, ..canvas }))
     }
 
     pub fn import(&self, foreign: &DmabufLayout, dmabufs: &[OwnedFd]) -> std::io::Result<Buffer> {

@@ -6,9 +6,10 @@ use std::os::fd::AsFd;
 use drm::control::atomic::AtomicModeReq;
 use drm::control::{AtomicCommitFlags, Device as _, Mode, PlaneType, connector, crtc};
 
-use super::buffer::{Buffer, PlaneState};
 use super::card::{Card, uninterrupted};
+use super::framebuffer::Buffer;
 use super::object::{KmsObject, KmsPlane};
+use super::plane_state::PlaneState;
 use crate::device::{Context, DeviceError, Result};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

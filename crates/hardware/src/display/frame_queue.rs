@@ -10,19 +10,20 @@ use paneld_os::mailbox::{BoundedQueue, Mailbox};
 use paneld_os::wake::Waker;
 
 use super::Vblank;
-use super::buffer::{Buffer, Screen};
+use super::framebuffer::Buffer;
+use super::screen::Screen;
 
 pub struct Frame {
     pub buffer: Buffer,
     /// Rises with every frame.
-    pub ticket: u64,
+    pub id: u64,
     /// Which source it is from. A later source has a higher number.
     pub source: u64,
     /// For how many vblanks the frame before it should stand. None shows it as soon as possible,
     /// in place of any that still wait.
     pub after: Option<u32>,
     /// Whether it is a new frame of the source, as opposed to one that is shown again or relieved.
-    pub novel: bool,
+    pub is_new: bool,
     /// How many frames of this source were passed over for it.
     pub skipped: u32,
 }
@@ -30,7 +31,7 @@ pub struct Frame {
 /// What became of a frame.
 #[derive(Clone, Copy)]
 pub struct FrameOutcome {
-    pub ticket: u64,
+    pub frame_id: u64,
     /// None if it was never shown.
     pub shown: Option<Vblank>,
     /// The plane would not take its buffer.
@@ -43,7 +44,7 @@ pub struct RenderHints {
     /// Set while video runs, and different each time it starts. Each start asks for a frame.
     pub run: Option<u64>,
     pub period: Duration,
-    pub relief: StickingAction,
+    pub sticking_action: StickingAction,
     pub is_lit: bool,
 }
 
@@ -55,8 +56,8 @@ impl RenderHints {
 }
 
 pub enum ScreenChange {
-    Came(Screen),
-    Went,
+    Added(Screen),
+    Removed,
 }
 
 /// Far more than the painter ever keeps under way.
@@ -87,7 +88,7 @@ impl FrameQueue {
         self.painter.wake();
     }
 
-    pub fn cue(&self, cues: RenderHints) {
+    pub fn set_hints(&self, cues: RenderHints) {
         self.cues.put(cues);
         self.painter.wake();
     }
@@ -112,7 +113,7 @@ impl FrameQueue {
     // The painter's side.
 
     /// The cues are read first, so that they are never newer than the screen.
-    pub fn news(&self) -> (Option<RenderHints>, Option<ScreenChange>) {
+    pub fn take_changes(&self) -> (Option<RenderHints>, Option<ScreenChange>) {
         (self.cues.take(), self.screen.take())
     }
 
@@ -128,7 +129,7 @@ impl FrameQueue {
     }
 
     /// Gives up the waiting frames of earlier sources, which frees their canvases.
-    pub fn recall_before(&self, source: u64) {
+    pub fn discard_sources_before(&self, source: u64) {
         self.newest_source.store(source, SeqCst);
         self.hardware.wake();
     }

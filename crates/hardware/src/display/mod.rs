@@ -9,18 +9,20 @@
 
 mod allocate;
 mod atomic;
-pub mod buffer;
 pub mod card;
-pub mod exposure;
 pub mod frame_queue;
+pub mod framebuffer;
 mod legacy;
 pub mod locate;
 mod object;
 pub mod output;
 pub mod pacer;
+pub mod plane_state;
 pub mod planes;
 pub mod refresh;
 mod renderer;
+pub mod screen;
+mod screenshot;
 
 use std::time::Duration;
 

@@ -10,8 +10,8 @@ use paneld_graphics::drawing::fit::{Crop, Placement};
 use paneld_graphics::pixels::yuv::{SampleRange, YuvEncoding, YuvMatrix};
 use paneld_protocol::relay::DrmFormat;
 
-use super::buffer::PlaneState;
 use super::card::{Card, Properties};
+use super::plane_state::PlaneState;
 use super::planes;
 use crate::device::Result;
 

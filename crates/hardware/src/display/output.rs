@@ -22,10 +22,12 @@ use paneld_protocol::relay::{DrmDevices, DrmFormat, PlaneRequest};
 
 use super::allocate::Allocator;
 use super::atomic::{self, Atomic};
-use super::buffer::{Buffer, CANVASES, Framebuffer, PlaneState, Screen, canvas_of};
 use super::card::{Card, from_drm, to_drm, uninterrupted};
+use super::framebuffer::{Buffer, Framebuffer, canvas_of};
 use super::locate::ConnectorLocation;
+use super::plane_state::PlaneState;
 use super::planes::Planes;
+use super::screen::{CANVAS_COUNT, Screen};
 use super::{OutputDescription, Vblank, legacy, renderer};
 use crate::device::{Context, DeviceError, Result};
 
@@ -110,9 +112,9 @@ impl Output {
             }
         };
         let inherited = match (beneath.zip(primary), above.zip(overlay), canvases.first()) {
-            (Some((beneath, _)), Some((above, (_, view))), _) => Some(Framebuffer::viewed(&above, view, &beneath)),
+            (Some((beneath, _)), Some((above, (_, view))), _) => Some(Framebuffer::on_plane(&above, view, &beneath)),
             (Some((alone, (_, view))), _, Some((black, _))) if view != self.whole() => {
-                Some(Framebuffer::viewed(&alone, view, black))
+                Some(Framebuffer::on_plane(&alone, view, black))
             }
             (alone, ..) => alone.map(|(buffer, _)| buffer),
         };
@@ -152,7 +154,7 @@ impl Output {
             allocator.canvases(
                 display.buffers,
                 CanvasGeometry { size, visible, depth: display.depth, rotation },
-                CANVASES,
+                CANVAS_COUNT,
             )
         };
         let is_whole = hardware.display.visible == self.size().rect();

@@ -7,8 +7,8 @@ use paneld_base::time::Time;
 use serde::{Deserialize, Serialize};
 
 use super::Vblank;
-use super::buffer::Buffer;
 use super::frame_queue::{Frame, FrameOutcome};
+use super::framebuffer::Buffer;
 
 /// A cadence that is this many vblanks behind catches up. Further behind, it starts afresh.
 const LONGEST_DEBT: u32 = 4;
@@ -23,14 +23,14 @@ pub struct FrameCounts {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Tally {
+pub struct FrameStatistics {
     pub all: FrameCounts,
     /// The source on screen, and its share.
     pub source: u64,
     pub of_source: FrameCounts,
 }
 
-impl Tally {
+impl FrameStatistics {
     fn count(&mut self, source: u64, count: impl Fn(&mut FrameCounts)) {
         count(&mut self.all);
         if source == self.source {
@@ -47,7 +47,7 @@ pub struct Pacer {
     last: Option<Vblank>,
     /// How many vblanks the last frame was behind its cadence.
     debt: u32,
-    pub tally: Tally,
+    pub statistics: FrameStatistics,
 }
 
 impl Pacer {
@@ -66,8 +66,8 @@ impl Pacer {
         }
         if frame.after.is_none() {
             for passed in self.queue.drain(..) {
-                if passed.source == frame.source && passed.novel {
-                    self.tally.count(passed.source, |counts| counts.dropped += 1);
+                if passed.source == frame.source && passed.is_new {
+                    self.statistics.count(passed.source, |counts| counts.dropped += 1);
                 }
                 discard(passed, &mut report);
             }
@@ -75,7 +75,7 @@ impl Pacer {
         self.queue.push_back(frame);
     }
 
-    pub fn recall_before(&mut self, source: u64, mut report: impl FnMut(FrameOutcome)) {
+    pub fn discard_sources_before(&mut self, source: u64, mut report: impl FnMut(FrameOutcome)) {
         while self.queue.front().is_some_and(|frame| frame.source < source) {
             self.queue.pop_front().into_iter().for_each(|frame| discard(frame, &mut report));
         }
@@ -103,14 +103,14 @@ impl Pacer {
             self.queue.push_front(frame);
             return true;
         }
-        self.tally.count(frame.source, |counts| counts.dropped += 1);
+        self.statistics.count(frame.source, |counts| counts.dropped += 1);
         discard(frame, |outcome| report(FrameOutcome { refused: true, ..outcome }));
         false
     }
 
     /// Returns whether a flip was awaited.
     pub fn flipped(&mut self, vblank: Vblank, mut report: impl FnMut(FrameOutcome)) -> bool {
-        let Some(Frame { buffer, ticket, source, after, skipped, .. }) = self.in_flight.take() else { return false };
+        let Some(Frame { buffer, id, source, after, skipped, .. }) = self.in_flight.take() else { return false };
         let late = match (after, self.last.replace(vblank)) {
             (Some(after), Some(last)) => {
                 let gap = vblank.sequence.wrapping_sub(last.sequence);
@@ -125,22 +125,22 @@ impl Pacer {
                 false
             }
         };
-        if source != self.tally.source {
-            (self.tally.source, self.tally.of_source) = (source, FrameCounts::default());
+        if source != self.statistics.source {
+            (self.statistics.source, self.statistics.of_source) = (source, FrameCounts::default());
         }
-        self.tally.count(source, |counts| {
+        self.statistics.count(source, |counts| {
             counts.presented += 1;
             counts.missed += u64::from(late);
             counts.dropped += u64::from(skipped);
         });
         // Before the report, so that the painter finds the old buffer free when it wakes.
         self.front = Some(buffer);
-        report(FrameOutcome { ticket, shown: Some(vblank), refused: false });
+        report(FrameOutcome { frame_id: id, shown: Some(vblank), refused: false });
         true
     }
 
     /// Lets go of all but the front buffer, once video has stopped.
-    pub fn halt(&mut self, mut report: impl FnMut(FrameOutcome)) {
+    pub fn discard_all(&mut self, mut report: impl FnMut(FrameOutcome)) {
         self.last = None;
         for frame in self.in_flight.take().into_iter().chain(self.queue.drain(..)) {
             discard(frame, &mut report);
@@ -149,21 +149,21 @@ impl Pacer {
 }
 
 fn discard(frame: Frame, mut report: impl FnMut(FrameOutcome)) {
-    let ticket = frame.ticket;
+    let id = frame.id;
     drop(frame);
-    report(FrameOutcome { ticket, shown: None, refused: false });
+    report(FrameOutcome { frame_id: id, shown: None, refused: false });
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::display::buffer::Framebuffer;
+    use crate::display::framebuffer::Framebuffer;
 
     const PERIOD: Duration = Duration::from_millis(16);
 
     fn frame(after: Option<u32>) -> Frame {
         let buffer = Framebuffer { id: 1, screen: 0, view: None, _registration: Box::new(()) }.into();
-        Frame { buffer, ticket: 0, source: 1, after, novel: true, skipped: 0 }
+        Frame { buffer, id: 0, source: 1, after, is_new: true, skipped: 0 }
     }
 
     /// Shows frames with the given holds and delays, and returns the vblank that each landed on.
@@ -179,7 +179,7 @@ mod tests {
             pacer.flipped(Vblank { sequence: first.wrapping_add(vblank), at: Time(PERIOD * vblank) }, drop);
             landed.push(vblank);
         }
-        (landed, pacer.tally.of_source)
+        (landed, pacer.statistics.of_source)
     }
 
     #[test]
@@ -203,13 +203,14 @@ mod tests {
 
     #[test]
     fn a_newer_frame_replaces_one_that_waits_but_not_one_in_flight() {
-        let mut pacer = Pacer { tally: Tally { source: 1, ..Tally::default() }, ..Pacer::default() };
+        let mut pacer =
+            Pacer { statistics: FrameStatistics { source: 1, ..FrameStatistics::default() }, ..Pacer::default() };
         pacer.set_front(Some(frame(None).buffer));
         pacer.accept(frame(None), drop);
         pacer.flip_queued();
         pacer.accept(frame(None), drop);
         assert!(pacer.next(PERIOD).is_none());
         pacer.accept(frame(None), drop);
-        assert_eq!((pacer.tally.of_source.dropped, pacer.queue.len()), (1, 1));
+        assert_eq!((pacer.statistics.of_source.dropped, pacer.queue.len()), (1, 1));
     }
 }

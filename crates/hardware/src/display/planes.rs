@@ -6,8 +6,9 @@ use std::sync::Arc;
 use paneld_protocol::relay::{DmabufLayout, DrmFormat, LINEAR, PlaneRequest};
 
 use super::allocate::Allocator;
-use super::buffer::{Buffer, Framebuffer, PlaneState};
+use super::framebuffer::{Buffer, Framebuffer};
 use super::output::Output;
+use super::plane_state::PlaneState;
 
 pub struct Planes {
     pub(super) output: Arc<Output>,
@@ -20,7 +21,7 @@ impl Planes {
     }
 
     /// How the first plane that can do so would show `buffer`.
-    pub fn arrange(
+    pub fn find_plane(
         &self,
         buffer: &Buffer,
         format: DrmFormat,
@@ -28,7 +29,7 @@ impl Planes {
         beneath: &Buffer,
     ) -> Option<PlaneState> {
         let mut views = self.output.views(format, wish).into_iter();
-        views.find(|&view| self.output.can_flip_to(&Framebuffer::viewed(buffer, view, beneath)))
+        views.find(|&view| self.output.can_flip_to(&Framebuffer::on_plane(buffer, view, beneath)))
     }
 }
 

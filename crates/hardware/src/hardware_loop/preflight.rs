@@ -4,7 +4,7 @@
 use paneld_core::power::plan::PowerPlan;
 
 use crate::board::job::Job;
-use crate::display::buffer::Buffer;
+use crate::display::framebuffer::Buffer;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum PreflightPhase {

@@ -18,7 +18,7 @@ use paneld_core::schedule::{ScheduleState, ScheduleStatus};
 use super::maxima::Misses;
 use crate::board::job::BoardDevice;
 use crate::display::OutputDescription;
-use crate::display::pacer::Tally;
+use crate::display::pacer::FrameStatistics;
 
 keywords! {
     pub enum PowerState {
@@ -128,7 +128,7 @@ pub struct Snapshot {
     pub display: Option<Arc<OutputDescription>>,
     pub measured_hz: Option<f64>,
     pub refresh_deviates: bool,
-    pub frames: Tally,
+    pub frames: FrameStatistics,
     pub heat: Option<HeatMonitor>,
     pub ambient: Option<AmbientFilter>,
     pub still: StillTimes,

@@ -92,7 +92,7 @@ fn a_still_day_is_reported_after_five_minutes_and_after_twenty_hours() {
     rig.run(seconds(DAY));
     assert_eq!(rig.fault_kinds(), [FaultKind::StillPicture; 2]);
     assert!((23.7..=24.0).contains(&still_hours(&rig)));
-    assert_eq!(rig.cues().relief, Default::default());
+    assert_eq!(rig.cues().sticking_action, Default::default());
 }
 
 #[test]
@@ -100,7 +100,7 @@ fn a_day_of_motion_has_ten_seconds_after_each_five_still_minutes() {
     let mut rig = Rig::lit(setup(P650, |config| config["image_sticking"] = json!("motion")));
     let mut changes = vec![];
     rig.run_while(seconds(DAY), |rig| {
-        if rig.cues().relief.interlude.is_some() == changes.len().is_multiple_of(2) {
+        if rig.cues().sticking_action.interlude.is_some() == changes.len().is_multiple_of(2) {
             changes.push(rig.now());
         }
         false
@@ -116,10 +116,10 @@ fn a_day_of_motion_has_ten_seconds_after_each_five_still_minutes() {
 fn a_day_of_shifting_steps_every_five_minutes_and_new_content_ends_it() {
     let mut rig = Rig::lit(setup(P645, |config| config["image_sticking"] = json!("shift")));
     rig.run(seconds(DAY));
-    assert_eq!((rig.cues().relief.shifts, rig.faults.len()), (288, 0));
+    assert_eq!((rig.cues().sticking_action.shifts, rig.faults.len()), (288, 0));
     rig.animated = true;
     rig.run(seconds(3));
-    assert_eq!(rig.cues().relief.shifts, 0);
+    assert_eq!(rig.cues().sticking_action.shifts, 0);
 }
 
 #[test]

@@ -6,8 +6,8 @@ use paneld_core::power::{Level, Signal};
 use paneld_hardware::board::BoardEvent;
 use paneld_hardware::board::job::{BoardDevice, ClaimResult, JobResult, Worker};
 use paneld_hardware::device::DeviceError;
-use paneld_hardware::display::buffer::Framebuffer;
 use paneld_hardware::display::frame_queue::Frame;
+use paneld_hardware::display::framebuffer::Framebuffer;
 use paneld_hardware::hardware_loop::requests::Exit;
 use paneld_hardware::hardware_loop::snapshot::{PowerProgress, PowerState};
 use serde_json::json;
@@ -185,11 +185,11 @@ fn refused_flips_are_tried_for_a_second_but_a_lost_card_and_a_clients_buffer_are
     rig.world().quirks.refuses_flips = true;
     let plain = |id| Framebuffer { id, screen: 0, view: None, _registration: Box::new(()) }.into();
     rig.submit(|id| Frame {
-        buffer: Framebuffer::viewed(&plain(id), Default::default(), &plain(id)),
-        ticket: 0,
+        buffer: Framebuffer::on_plane(&plain(id), Default::default(), &plain(id)),
+        id: 0,
         source: 1,
         after: None,
-        novel: true,
+        is_new: true,
         skipped: 0,
     });
     rig.run(seconds(5));

@@ -114,7 +114,7 @@ fn behaviour(started_with: &Arc<Setup>, reloaded_with: &Arc<Setup>) -> Vec<Strin
         rig.run_until(state);
     }
     seen.push(rig.controller().snapshot().wear.power_cycles.to_string());
-    seen.push(rig.run_while(seconds(305), |rig| rig.cues().relief.interlude.is_some()).to_string());
+    seen.push(rig.run_while(seconds(305), |rig| rig.cues().sticking_action.interlude.is_some()).to_string());
     rig.world().break_backlight(true);
     for _ in 0..500 {
         rig.run(ms(10));

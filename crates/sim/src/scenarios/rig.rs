@@ -15,8 +15,8 @@ use paneld_core::panel::brightness::Brightness;
 use paneld_core::power::timeline::Trace;
 use paneld_core::power::{Level, Signal};
 use paneld_hardware::board::{Board, BoardEvent};
-use paneld_hardware::display::buffer::Buffer;
 use paneld_hardware::display::frame_queue::{Frame, FrameQueue, RenderHints, ScreenChange};
+use paneld_hardware::display::framebuffer::Buffer;
 use paneld_hardware::hardware_loop::Controller;
 use paneld_hardware::hardware_loop::requests::{Exit, Requests};
 use paneld_hardware::hardware_loop::snapshot::{PanelStatus, PowerState, Snapshot};
@@ -115,12 +115,12 @@ impl Process {
     }
 
     fn paint(&mut self, animated: bool) {
-        let (cues, change) = self.queue.news();
+        let (cues, change) = self.queue.take_changes();
         let cues = cues.unwrap_or(self.cues);
         self.under_way -= std::iter::from_fn(|| self.queue.next_outcome()).count();
         let owed = change.is_some() || cues.run != self.cues.run;
         self.cues = cues;
-        if let Some(ScreenChange::Came(screen)) = change {
+        if let Some(ScreenChange::Added(screen)) = change {
             self.buffer = screen.first_buffer();
         }
         if let Some(buffer) =
@@ -128,10 +128,10 @@ impl Process {
         {
             self.queue.submit(Frame {
                 buffer,
-                ticket: 0,
+                id: 0,
                 source: 1,
                 after: (!owed).then_some(1),
-                novel: animated,
+                is_new: animated,
                 skipped: 0,
             });
             self.under_way += 1;

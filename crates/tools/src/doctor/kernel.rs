@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use paneld_core::config::Setup;
-use paneld_hardware::display::buffer::CANVASES;
 use paneld_hardware::display::locate::ConnectorLocation;
+use paneld_hardware::display::screen::CANVAS_COUNT;
 
 use super::{Diagnosis, Severity};
 use crate::transmitter::Transmitter;
@@ -51,7 +51,7 @@ pub fn cma(root: &Path, setup: &Setup, diagnosis: &mut Diagnosis) {
     // CMA aligns a large buffer to 1 MiB.
     let buffer = (u64::from(size.width) * u64::from(size.height) * 4).next_multiple_of(MIB);
     // A restart allocates while the last picture is still on screen.
-    let (least, enough) = (buffer * CANVASES as u64, buffer * (CANVASES as u64 + 1));
+    let (least, enough) = (buffer * CANVAS_COUNT as u64, buffer * (CANVAS_COUNT as u64 + 1));
     let state = format!("it has {} MiB of CMA, and paneld's buffers take {} MiB", total / MIB, enough / MIB);
     let advice =
         format!("Add cma={}M to the kernel's arguments, with CONFIG_DMA_CMA.", (2 * enough / MIB).next_power_of_two());

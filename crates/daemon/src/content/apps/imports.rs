@@ -6,7 +6,9 @@ use std::os::fd::OwnedFd;
 use paneld_base::geometry::Size;
 use paneld_graphics::drawing::dmabuf;
 use paneld_graphics::drawing::fit::{Crop, Placement};
-use paneld_hardware::display::buffer::{Buffer, Framebuffer, PlaneState, Screen};
+use paneld_hardware::display::framebuffer::{Buffer, Framebuffer};
+use paneld_hardware::display::plane_state::PlaneState;
+use paneld_hardware::display::screen::Screen;
 use paneld_protocol::relay::{DmabufLayout, MAX_BUFFER_SIDE, MAX_IMPORTS, PlaneRequest};
 
 const MOST_PLANES: usize = 4;
@@ -56,8 +58,8 @@ impl Imports {
             return None;
         }
         import.tested.take_if(|(tested, _)| *tested != wish);
-        let test = || (wish, planes.arrange(&import.buffer, import.foreign.format, &wish, beneath));
-        Some(Framebuffer::viewed(&import.buffer, import.tested.get_or_insert_with(test).1?, beneath))
+        let test = || (wish, planes.find_plane(&import.buffer, import.foreign.format, &wish, beneath));
+        Some(Framebuffer::on_plane(&import.buffer, import.tested.get_or_insert_with(test).1?, beneath))
     }
 }
 

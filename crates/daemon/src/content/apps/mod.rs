@@ -9,7 +9,7 @@ use std::time::Duration;
 use paneld_base::geometry::Affine;
 use paneld_base::time::Time;
 use paneld_base::token_bucket::TokenBucket;
-use paneld_hardware::display::buffer::Screen;
+use paneld_hardware::display::screen::Screen;
 use paneld_protocol::relay::{OutputInfo, PeerVersion, RelaySocket};
 pub use peer::{AppFrame, News, Peer};
 

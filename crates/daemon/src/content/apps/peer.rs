@@ -9,7 +9,8 @@ use paneld_base::geometry::{Affine, Size};
 use paneld_base::text::{plain_truncated, quote};
 use paneld_graphics::drawing::dmabuf;
 use paneld_graphics::drawing::motion::MotionSample;
-use paneld_hardware::display::buffer::{Buffer, CANVASES, Screen, is_free};
+use paneld_hardware::display::framebuffer::{Buffer, is_free};
+use paneld_hardware::display::screen::{CANVAS_COUNT, Screen};
 use paneld_protocol::relay::{
     self, CaptureRegion, DisplayState, FrameFeedback, FrameRequest, MAX_FORMATS, MAX_NAME_LENGTH, OutputInfo,
     PeerVersion, RelaySocket, ScreenClaim, ToDaemon, ToWayland, TouchAxes, Visibility,
@@ -61,7 +62,7 @@ pub struct Peer {
     progress: Progress,
     turns: u32,
     /// For each canvas, its last turn. None once the daemon has drawn in it.
-    lent_at: [Option<u32>; CANVASES],
+    lent_at: [Option<u32>; CANVAS_COUNT],
     drawn: Option<Buffer>,
     imports: Imports,
     may_be_on_screen: bool,
@@ -85,7 +86,7 @@ impl Peer {
             cued: None,
             progress: Progress::None,
             turns: 0,
-            lent_at: [None; CANVASES],
+            lent_at: [None; CANVAS_COUNT],
             drawn: None,
             imports: Imports::default(),
             may_be_on_screen: true,
@@ -234,7 +235,7 @@ impl Peer {
         let fds = Vec::from_iter(fds.into_iter().chain(udmabuf.as_ref().map(AsFd::as_fd)));
         let mut devices = screen.devices.clone();
         devices.iter_mut().for_each(|devices| devices.formats.truncate(MAX_FORMATS));
-        let canvases = screen.canvases.iter().map(|(_, canvas)| canvas.shape).collect();
+        let canvases = screen.canvases.iter().map(|(_, canvas)| canvas.format).collect();
         self.line.post_with_fds(&ToWayland::Canvases(Some(relay::SharedCanvases { canvases, devices })), &fds);
     }
 

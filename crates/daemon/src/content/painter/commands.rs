@@ -47,7 +47,7 @@ impl Painter {
     fn pose(&mut self) -> Result<ScreenshotSource, Refusal> {
         let shown = self.screen.as_ref().zip(self.on_screen.as_ref()).filter(|_| self.cues.is_running());
         let (screen, buffer) = shown.ok_or_else(|| Refusal::Fault("the panel shows nothing".into()))?;
-        let (layers, held) = (screen.expose(buffer)?, Arc::new(buffer.clone()));
+        let (layers, held) = (screen.screenshot_layers(buffer)?, Arc::new(buffer.clone()));
         if buffer.is_imported() {
             self.posing = Arc::downgrade(&held);
         }

@@ -11,8 +11,9 @@ use paneld_base::geometry::{Affine, Rect, Size};
 use paneld_base::time::Time;
 use paneld_graphics::drawing::compose::Composer;
 use paneld_graphics::drawing::guard;
-use paneld_hardware::display::buffer::{Buffer, CANVASES, Screen, canvas_of, is_free};
 use paneld_hardware::display::frame_queue::{Frame, FrameOutcome, RenderHints, ScreenChange};
+use paneld_hardware::display::framebuffer::{Buffer, canvas_of, is_free};
+use paneld_hardware::display::screen::{CANVAS_COUNT, Screen};
 use paneld_os::{realtime, wake};
 use paneld_protocol::relay;
 
@@ -36,7 +37,7 @@ pub struct Painter {
     apps: Option<Apps>,
     screen: Option<Screen>,
     /// For each canvas, where it differs from the present picture.
-    stale: [Rect; CANVASES],
+    stale: [Rect; CANVAS_COUNT],
     composer: Composer,
     cues: RenderHints,
     /// None until the first source is ready, which keeps the light waiting for a splash.
@@ -116,7 +117,7 @@ impl Painter {
         while let Some(outcome) = queue.next_outcome() {
             self.hear_outcome(outcome);
         }
-        let (cues, change) = queue.news();
+        let (cues, change) = queue.take_changes();
         if let Some(change) = change {
             self.change_screen(change);
         }
@@ -156,7 +157,7 @@ impl Painter {
         }
     }
 
-    fn hear_outcome(&mut self, FrameOutcome { ticket, shown, refused }: FrameOutcome) {
+    fn hear_outcome(&mut self, FrameOutcome { frame_id: ticket, shown, refused }: FrameOutcome) {
         let place = self.under_way.iter().position(|&(own, _)| own == ticket);
         if let Some((_, buffer)) = place.and_then(|place| self.under_way.remove(place)).filter(|_| shown.is_some()) {
             self.on_screen = Some(buffer);
@@ -186,23 +187,23 @@ impl Painter {
 
     fn change_screen(&mut self, change: ScreenChange) {
         self.peer().into_iter().for_each(Peer::forget_screen);
-        self.on_screen = if let ScreenChange::Came(screen) = &change { screen.first_buffer() } else { None };
+        self.on_screen = if let ScreenChange::Added(screen) = &change { screen.first_buffer() } else { None };
         (self.latest, self.screen) = match change {
-            ScreenChange::Went => (None, None),
-            ScreenChange::Came(mut screen) => (screen.inherited.take(), Some(screen)),
+            ScreenChange::Removed => (None, None),
+            ScreenChange::Added(mut screen) => (screen.inherited.take(), Some(screen)),
         };
         self.awaited = None;
         self.redraw_all(false);
     }
 
     fn redraw_all(&mut self, novel: bool) {
-        self.stale = [self.size.rect(); CANVASES];
+        self.stale = [self.size.rect(); CANVAS_COUNT];
         self.owed = Some(novel || self.owed == Some(true));
     }
 
     fn take_offer(&mut self, serial: u64, offer: SourceOffer) {
         (self.serial, self.composer) = (serial, Composer::default());
-        self.render.queue.recall_before(serial);
+        self.render.queue.discard_sources_before(serial);
         self.wants_newest = matches!(offer, SourceOffer::App { newest: true });
         self.content_monitor.cut(matches!(offer, SourceOffer::Source(_)));
         if std::mem::take(&mut self.shows_fallback) {
@@ -223,7 +224,7 @@ impl Painter {
 
     /// Submits one frame, if one is due and there is room for it.
     fn paint(&mut self) -> Option<()> {
-        self.screen.as_ref().filter(|_| self.cues.is_running() && self.under_way.len() < CANVASES)?;
+        self.screen.as_ref().filter(|_| self.cues.is_running() && self.under_way.len() < CANVAS_COUNT)?;
         if self.is_covered() || matches!(self.subject.as_ref()?, Subject::Drawn(_)) {
             return self.paint_own();
         }
@@ -311,6 +312,6 @@ impl Painter {
     fn submit(&mut self, buffer: Buffer, after: Option<u32>, novel: bool, skipped: u32) {
         self.ticket += 1;
         self.under_way.push_back((self.ticket, buffer.clone()));
-        self.render.queue.submit(Frame { buffer, ticket: self.ticket, source: self.serial, after, novel, skipped });
+        self.render.queue.submit(Frame { buffer, id: self.ticket, source: self.serial, after, is_new: novel, skipped });
     }
 }

@@ -24,13 +24,13 @@ impl Painter {
         if cues.run != old.run {
             self.owed.get_or_insert(false);
         }
-        let StickingAction { interlude, shifts } = cues.relief;
-        if interlude != old.relief.interlude && (interlude.is_some() || self.interlude.is_some()) {
+        let StickingAction { interlude, shifts } = cues.sticking_action;
+        if interlude != old.sticking_action.interlude && (interlude.is_some() || self.interlude.is_some()) {
             self.interlude = interlude.map(|_| PatternSource::new(Pattern::Motion));
             self.redraw_all(false);
         }
         let shift = ORBIT[shifts as usize % ORBIT.len()];
-        if shifts != old.relief.shifts && shift != self.shift {
+        if shifts != old.sticking_action.shifts && shift != self.shift {
             self.shift = shift;
             self.redraw_all(false);
         }
@@ -69,7 +69,7 @@ impl Painter {
         if let Some(Subject::Drawn(source)) = &self.subject
             && self.content_monitor.motion.due().is_some_and(|due| due <= now)
             && let (Some(sight), cost) =
-                with_cost(|| self.content_monitor.motion.look(now, |grain| source.print(grain)))
+                with_cost(|| self.content_monitor.motion.sample(now, |grain| source.print(grain)))
         {
             self.see(sight, cost);
         }

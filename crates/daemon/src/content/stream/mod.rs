@@ -208,7 +208,7 @@ impl FrameSource for Stream {
     fn draw(&mut self, target: &mut RenderTarget, region: Rect, composer: &mut Composer) -> io::Result<()> {
         let (content, placement) = (self.content(), self.options.fit.place(self.options.size, target.size));
         composer.draw(
-            &[Layer { content, righting: BufferTransform::default(), placement, translucent: false }],
+            &[Layer { content, transform: BufferTransform::default(), placement, translucent: false }],
             target,
             region,
         );

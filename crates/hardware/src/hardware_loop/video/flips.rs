@@ -10,8 +10,8 @@ use paneld_core::power::Signal;
 use super::{VideoControl, VideoPhase};
 use crate::device::DeviceError;
 use crate::display::Vblank;
-use crate::display::buffer::Buffer;
 use crate::display::frame_queue::RenderHints;
+use crate::display::framebuffer::Buffer;
 use crate::hardware_loop::action::{Action, Next};
 
 const FLIP_TIMEOUT: Duration = Duration::from_secs(1);
@@ -59,10 +59,10 @@ impl VideoControl {
         while let Some(frame) = self.queue.next_frame() {
             self.pacer.accept(frame, |outcome| self.queue.report(outcome));
         }
-        self.pacer.recall_before(self.queue.newest_source(), |outcome| self.queue.report(outcome));
-        let cues = RenderHints { run, period: self.period(), relief, is_lit };
+        self.pacer.discard_sources_before(self.queue.newest_source(), |outcome| self.queue.report(outcome));
+        let cues = RenderHints { run, period: self.period(), sticking_action: relief, is_lit };
         if std::mem::replace(&mut self.cues, cues) != cues {
-            self.queue.cue(cues);
+            self.queue.set_hints(cues);
         }
         let due = run.and_then(|_| self.flip(flip, now));
         let overdue = self.check_overdue(now);

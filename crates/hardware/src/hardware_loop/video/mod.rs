@@ -13,10 +13,11 @@ use paneld_core::power::{Level, Signal};
 use super::action::{Action, Next};
 use crate::board::job::Job;
 use crate::device::{DeviceError, Result};
-use crate::display::buffer::{Buffer, Screen};
 use crate::display::frame_queue::{FrameQueue, RenderHints, ScreenChange};
-use crate::display::pacer::{Pacer, Tally};
+use crate::display::framebuffer::Buffer;
+use crate::display::pacer::{FrameStatistics, Pacer};
 use crate::display::refresh::RefreshMeter;
+use crate::display::screen::Screen;
 use crate::display::{OutputDescription, Vblank};
 
 /// How long the light waits for the first picture. The modeset's own frame is valid too.
@@ -99,14 +100,14 @@ impl VideoControl {
     }
 
     fn give_up_frames(&mut self) {
-        self.pacer.halt(|outcome| self.queue.report(outcome));
+        self.pacer.discard_all(|outcome| self.queue.report(outcome));
     }
 
     pub fn give_up_screen(&mut self) {
         self.give_up_frames();
         self.pacer.set_front(None);
         self.description = None;
-        self.queue.change_screen(ScreenChange::Went);
+        self.queue.change_screen(ScreenChange::Removed);
     }
 
     fn run(&mut self, picture_by: Time) {
@@ -135,8 +136,8 @@ impl VideoControl {
         self.pacer.front()
     }
 
-    pub fn tally(&self) -> Tally {
-        self.pacer.tally
+    pub fn tally(&self) -> FrameStatistics {
+        self.pacer.statistics
     }
 
     pub fn measured_hz(&self) -> Option<f64> {
@@ -163,7 +164,7 @@ impl VideoControl {
             Ok(screen) => {
                 self.pacer.set_front(screen.first_buffer());
                 self.description = Some(screen.description.clone());
-                self.queue.change_screen(ScreenChange::Came(screen));
+                self.queue.change_screen(ScreenChange::Added(screen));
                 None
             }
             Err(error) if are_awaited => Some(Action::BreakDown(FaultKind::Display, error)),

@@ -12,8 +12,10 @@ use paneld_protocol::image::ScreenLayer;
 use paneld_protocol::relay::{DmabufLayout, DrmFormat, LINEAR};
 
 use super::allocate::fourcc;
-use super::buffer::{Buffer, PlaneState, Screen, canvas_of};
+use super::framebuffer::{Buffer, canvas_of};
 use super::output::Output;
+use super::plane_state::PlaneState;
+use super::screen::Screen;
 
 /// Describes a buffer that fills the screen.
 fn full_screen_layer(buffer: DmabufLayout, memory: Vec<OwnedFd>, layout: CanvasGeometry) -> ScreenLayer {
@@ -25,7 +27,7 @@ fn full_screen_layer(buffer: DmabufLayout, memory: Vec<OwnedFd>, layout: CanvasG
 
 impl Screen {
     /// From the bottom up.
-    pub fn expose(&self, shown: &Buffer) -> io::Result<Vec<ScreenLayer>> {
+    pub fn screenshot_layers(&self, shown: &Buffer) -> io::Result<Vec<ScreenLayer>> {
         let output = self.output.as_deref();
         let takes_the_primary = |view: &PlaneState| output.is_some_and(|output| output.whole().plane == view.plane);
         let beneath = shown.view.as_ref().is_none_or(|(view, _)| !takes_the_primary(view));
@@ -37,14 +39,15 @@ impl Screen {
     fn expose_one(&self, id: u32, view: Option<PlaneState>) -> io::Result<ScreenLayer> {
         let unreadable = || io::Error::other(format!("{} will not export its buffers", self.description.driver));
         if let Some((_, canvas)) = self.canvases.iter().find(|(buffer, _)| buffer.id == id) {
-            let (layout, memory) = (canvas.shape.layout, canvas.shared.as_ref().ok_or_else(unreadable)?.try_clone()?);
+            let (layout, memory) =
+                (canvas.format.geometry, canvas.shared.as_ref().ok_or_else(unreadable)?.try_clone()?);
             let format = DrmFormat { fourcc: fourcc(layout.depth) as u32, modifier: LINEAR };
-            let buffer = DmabufLayout { format, size: layout.size, planes: vec![(0, canvas.shape.pitch)] };
+            let buffer = DmabufLayout { format, size: layout.size, planes: vec![(0, canvas.format.pitch)] };
             return Ok(full_screen_layer(buffer, vec![memory], layout));
         }
         let (output, (_, canvas)) = self.output.as_ref().zip(self.canvases.first()).ok_or_else(unreadable)?;
         let (buffer, memory) = output.export(id)?;
-        let whole = full_screen_layer(buffer, memory, canvas.shape.layout);
+        let whole = full_screen_layer(buffer, memory, canvas.format.geometry);
         let colours = output.colours(view.unwrap_or(output.whole()));
         Ok(ScreenLayer { placement: view.map_or(whole.placement, |view| output.placement(view)), colours, ..whole })
     }
