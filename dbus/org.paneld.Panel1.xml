@@ -1,8 +1,9 @@
 <!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
  "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
 <!--
-  The name org.paneld.Panel1 on the system bus. Anyone may read. Only root and group panel may
-  change anything. Errors are named org.paneld.Panel1.Error.*, and docs/bus.md lists them.
+  paneld owns the name org.paneld.Panel1 on the system bus. Anyone may read. Only root and group
+  panel may change anything. Errors are named org.paneld.Panel1.Error.*, and docs/bus.md lists
+  them.
 -->
 <node name="/org/paneld/Panel1">
   <interface name="org.paneld.Panel1">
@@ -16,14 +17,15 @@
     </method>
 
     <!--
-      0 is dark with the LCD still up, 1 is the panel's least legal duty, 100 is full. Above 100 is
-      InvalidArgs. The level is remembered while the panel is off.
+      Sets the brightness. 0 switches the backlight off and leaves the LCD powered, 1 is the lowest
+      duty that the panel allows, and 100 is full. A level above 100 fails with InvalidArgs. The
+      level is remembered while the panel is off.
     -->
     <method name="SetBrightness">
       <arg name="level" type="u" direction="in"/>
     </method>
 
-    <!-- The same over at most 3600000 ms. It returns as the fade begins. -->
+    <!-- Fades to a level over at most 3600000 ms. The call returns as the fade begins. -->
     <method name="FadeBrightness">
       <arg name="level" type="u" direction="in"/>
       <arg name="ms" type="u" direction="in"/>
@@ -36,7 +38,7 @@
       <arg type="u" direction="out"/>
     </method>
 
-    <!-- These three are the same as the properties. -->
+    <!-- These three return the properties of the same names. -->
     <method name="GetBrightness">
       <arg type="u" direction="out"/>
     </method>
@@ -47,20 +49,26 @@
       <arg type="s" direction="out"/>
     </method>
 
-    <!-- Everything that paneld knows, as JSON: mode, frames, temperature, wear, warnings. -->
+    <!-- Returns the whole status as JSON, including the mode, frames, temperature, wear and warnings. -->
     <method name="GetStatus">
       <arg type="s" direction="out"/>
     </method>
 
-    <!-- The last power-up and power-down as measured, as JSON. -->
+    <!-- Returns the measured timing of the last power-up and power-down, as JSON. -->
     <method name="GetTrace">
       <arg type="s" direction="out"/>
     </method>
 
-    <!-- Leaves the state "fault" and tries again at once, with all retries restored. Heat is overruled only if its sensor has failed. -->
+    <!--
+      Leaves the state "fault" and tries again at once, with all retries restored. It ends a
+      shutdown for heat only if the temperature sensor has failed.
+    -->
     <method name="ClearFault"/>
 
-    <!-- Switches the panel's pin for it, such as LD_EN, within the sheet's limits. NotSupported unless it is wired. -->
+    <!--
+      Switches the panel's local dimming pin, such as LD_EN, within the datasheet's limits. It fails
+      with NotSupported unless that pin is wired.
+    -->
     <method name="SetLocalDimming">
       <arg name="enabled" type="b" direction="in"/>
     </method>
@@ -69,8 +77,9 @@
     <method name="ResetWear"/>
 
     <!--
-      True powers down and returns when that is done; false comes back. Neither touches what
-      SetPower asked for. True lapses after two minutes awake. paneld-sleep.service calls this.
+      With true, powers the panel down and returns when that is done. With false, restores it.
+      Neither changes what SetPower asked for. True expires once the system has been awake for two
+      minutes. paneld-sleep.service calls this.
     -->
     <method name="PrepareForSleep">
       <arg name="sleeping" type="b" direction="in"/>
@@ -106,7 +115,7 @@
       <arg name="options" type="a{sv}" direction="in"/>
     </method>
 
-    <!-- Gives the screen back to the newest Wayland window. NotSupported if there is none. -->
+    <!-- Gives the screen back to the newest Wayland window. It fails with NotSupported if there is none. -->
     <method name="ShowApp"/>
 
     <!--
@@ -117,36 +126,36 @@
       <arg type="h" direction="out"/>
     </method>
 
-    <!-- The level asked for. During a fade it is the fade's end; heat does not change it. -->
+    <!-- This is the requested level. During a fade it is the target, and heat does not change it. -->
     <property name="Brightness" type="u" access="readwrite"/>
 
-    <!-- off, powering-on, on, powering-off or fault. -->
+    <!-- The value is off, powering-on, on, powering-off or fault. -->
     <property name="PowerState" type="s" access="read"/>
 
     <!--
-      normal, fault, unknown (unlit or still striking) or unwired. It stays "fault" while that
-      fault keeps the backlight off.
+      The value is normal, fault, unknown (the backlight is off or still starting) or unwired. It
+      stays "fault" while that fault keeps the backlight off.
     -->
     <property name="DetStatus" type="s" access="read"/>
 
-    <!-- Why the panel is dark, in words for a person. Empty if nothing holds it back. -->
+    <!-- This tells a person why the panel is dark. It is empty if nothing keeps the panel dark. -->
     <property name="Reason" type="s" access="read"/>
 
     <property name="LocalDimming" type="b" access="read"/>
 
-    <!-- unused, open, closed, closed-date, overridden (by SetPower) or clock-wrong. -->
+    <!-- The value is unused, open, closed, closed-date, overridden (by SetPower) or clock-wrong. -->
     <property name="ScheduleState" type="s" access="read"/>
 
-    <!-- When the schedule next switches, in seconds since 1970, or 0. -->
+    <!-- This is when the schedule next switches, in seconds since 1970, or 0 if it will not. -->
     <property name="NextChange" type="x" access="read"/>
 
-    <!-- The light that the brightness follows, in lux, or -1. -->
+    <!-- This is the ambient light that the brightness follows, in lux, or -1 if there is no reading. -->
     <property name="AmbientLight" type="d" access="read"/>
 
-    <!-- unused, normal, frozen, gone or black. -->
+    <!-- The value is unused, normal, frozen, gone or black. -->
     <property name="ContentState" type="s" access="read"/>
 
-    <!-- unused, connected or absent. -->
+    <!-- The value is unused, connected or absent. -->
     <property name="TouchState" type="s" access="read"/>
 
     <!-- Something went wrong. docs/failures.md lists the kinds; later releases may add more. -->
@@ -155,7 +164,7 @@
       <arg name="detail" type="s"/>
     </signal>
 
-    <!-- Sent only to the caller of PlayStream. "how" is finished, replaced or broken. -->
+    <!-- This is sent only to the caller of PlayStream. "how" is finished, replaced or broken. -->
     <signal name="StreamEnded">
       <arg name="how" type="s"/>
       <arg name="detail" type="s"/>

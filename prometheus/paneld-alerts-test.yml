@@ -1,11 +1,11 @@
-# For `promtool test rules`. Each alert is quiet a minute before it fires.
+# `promtool test rules` runs these tests. They also check that each alert is quiet a minute before it fires.
 rule_files: [paneld-alerts.yml]
 tests:
   - interval: 1m
     input_series:
       - {series: 'paneld_should_be_lit{instance="a"}', values: '1x30'}
       - {series: 'paneld_lit{instance="a"}', values: '1x9 0x20'}
-      # Closed for the night.
+      # This sign is closed for the night.
       - {series: 'paneld_should_be_lit{instance="b"}', values: '0x30'}
       - {series: 'paneld_lit{instance="b"}', values: '0x30'}
     alert_rule_test:

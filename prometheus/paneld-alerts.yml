@@ -1,4 +1,4 @@
-# For the metrics of `panelctl metrics`, as paneld-metrics.timer writes them each minute.
+# These alerts use the output of `panelctl metrics`, which paneld-metrics.timer writes each minute.
 groups:
   - name: paneld
     rules:

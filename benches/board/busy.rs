@@ -1,4 +1,4 @@
-//! A saturated player, beside the least that a real-time program can be.
+//! Measures paneld on a saturated player, beside a minimal real-time thread that shows the emulator's own lateness.
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,18 +14,26 @@ use crate::timing::flips_a_second;
 
 const FRAME_MS: f64 = 1000.0 / 60.0;
 
-/// Runs `work` beside a thread of the hardware loop's priority that only wakes once a frame. Its lateness is the emulator's.
+/// Runs `work` beside a reference thread, which has the hardware loop's priority and does nothing but wake once a frame.
+///
+/// Returns the result, and a line that says how late that thread was. That lateness is the emulator's, not paneld's.
 fn beside_a_metronome<T>(work: impl FnOnce() -> T) -> (T, String) {
     let is_over = AtomicBool::new(false);
     let tick = || {
         sh(&format!("chrt -f -p 10 {}", rustix::thread::gettid().as_raw_nonzero()));
-        let (mut due, mut ticks, mut lost, mut worst) = (analyser::now(), 0, 0.0, 0f64);
+        let mut due = analyser::now();
+        let mut ticks = 0;
+        let mut lost = 0.0;
+        let mut worst = 0f64;
         while !is_over.load(Relaxed) {
             due += FRAME_MS;
             std::thread::sleep(std::time::Duration::from_secs_f64((due - analyser::now()).max(0.0) / 1000.0));
             let late = analyser::now() - due;
             let frames = (late / FRAME_MS).floor().max(0.0);
-            (due, ticks, lost, worst) = (due + frames * FRAME_MS, ticks + 1, lost + frames.min(1.0), worst.max(late));
+            due += frames * FRAME_MS;
+            ticks += 1;
+            lost += frames.min(1.0);
+            worst = worst.max(late);
         }
         format!("    The metronome: over a frame late {lost} times of {ticks}, and at worst by {worst:.1} ms")
     };
@@ -37,33 +45,49 @@ fn beside_a_metronome<T>(work: impl FnOnce() -> T) -> (T, String) {
     })
 }
 
+/// Counts the maxima that are missed in 100 power cycles under load, and times each power-up.
 pub fn power_cycles() {
     let mut config = example(P650);
     config["missed_maximum"] = Value::Null;
     let rig = BoardRig::lit(&config);
     let load = saturate();
-    let (since, missed) = (analyser::now(), rig.count("/timing/maxima_missed"));
-    let ((), metronome) = beside_a_metronome(|| (0..200).for_each(|step| rig.call("SetPower", step % 2 == 1).unwrap()));
+    let since = analyser::now();
+    let missed = rig.count("/timing/maxima_missed");
+    let ((), metronome) = beside_a_metronome(|| {
+        for step in 0..200 {
+            rig.call("SetPower", step % 2 == 1).unwrap();
+        }
+    });
     drop(load);
     let reported = rig.count("/timing/maxima_missed") - missed;
-    let (mut checker, mut longest, mut lights, mut powered_at) =
-        (Checker::new(rig.sheet.clone(), &[]), [0f64; 2], vec![], 0.0);
+    let mut checker = Checker::new(rig.sheet.clone(), &[]);
+    let mut longest = [0f64; 2];
+    let mut lights = vec![];
+    let mut powered_at = 0.0;
     for event in analyser::events(&rig.probes) {
-        let (edges, is_measured) = (checker.edges, event.ms > since);
+        let edges = checker.edges;
+        let is_measured = event.ms > since;
         event.apply(&mut checker);
-        checker.overruns.retain(|_| is_measured);
+        if !is_measured {
+            // The first power-up came before the load.
+            checker.overruns.clear();
+            continue;
+        }
+        if edges == checker.edges {
+            continue;
+        }
         match event.what {
-            _ if edges == checker.edges || !is_measured => {}
             What::Edge(Wire::VDD, true) => powered_at = event.ms,
             What::Edge(Wire::VBLON, true) => {
                 lights.push(event.ms - powered_at);
-                let length = |symbol| checker.measurements().find(|(own, _)| own.symbol == symbol).unwrap().1;
+                let length = |symbol| checker.measurements().find(|(interval, _)| interval.symbol == symbol).unwrap().1;
                 longest = [longest[0].max(length("t2")), longest[1].max(length("t8"))];
             }
             _ => {}
         }
     }
-    assert_eq!((lights.len(), &checker.violations), (100, &vec![]));
+    assert_eq!(lights.len(), 100);
+    assert_eq!(checker.violations, [""; 0]);
     println!(
         "Maxima missed in 100 cycles under load: {}, target 0; {reported} reported. Longest t2 and t8: {longest:.1?} ms of 50",
         checker.overruns.len()
@@ -73,6 +97,7 @@ pub fn power_cycles() {
     println!("    The slowest: {slowest:.1} ms\n{metronome}");
 }
 
+/// Compares the flip rate under load with the rate on an idle board.
 pub fn flips() {
     let _rig = BoardRig::lit(&example(P650));
     sh("panelctl pattern moving-bar");
@@ -80,20 +105,30 @@ pub fn flips() {
         let _load = saturate();
         flips_a_second()
     };
-    let rounds = [0; 3].map(|_| [loaded(), (analyser::restart(), flips_a_second()).1]);
+    let unloaded = || {
+        analyser::restart();
+        flips_a_second()
+    };
+    let rounds = [0; 3].map(|_| [loaded(), unloaded()]);
     let [loaded, free] = [0, 1].map(|which| median(rounds.iter().map(|round| round[which]).collect()));
     figure("Flips a second under load", loaded, "with none", free, "Hz", "at least 0.99");
     println!("    Each round's: {rounds:?}");
 }
 
+/// Counts the frames that are missed during a flood of D-Bus calls.
 pub fn flood() {
-    let (rig, flood) = (BoardRig::lit(&example(P650)), Flood::connect());
+    let rig = BoardRig::lit(&example(P650));
+    let flood = Flood::connect();
     sh("panelctl pattern moving-bar");
     flood.run(1600);
     let measure = |what: &str, work: &dyn Fn()| {
         let counts =
             || ["/frames/missed", "/frames/presented", "/timing/over_budget"].map(|pointer| rig.count(pointer));
-        let ((before, after), metronome) = beside_a_metronome(|| (counts(), (work(), counts()).1));
+        let ((before, after), metronome) = beside_a_metronome(|| {
+            let before = counts();
+            work();
+            (before, counts())
+        });
         let [missed, all, eased] = [0, 1, 2].map(|which| after[which] - before[which]);
         let percent = 100.0 * missed as f64 / all as f64;
         println!("Frames missed {what}: {missed} of {all}, or {percent:.3} %; over budget {eased} times\n{metronome}");

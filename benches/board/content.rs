@@ -1,4 +1,4 @@
-//! What content costs, beside Weston and mpv.
+//! Measures the memory, wake-ups and processor time that content costs, beside Weston and mpv.
 
 use std::time::Duration;
 
@@ -39,7 +39,7 @@ fn photo() -> &'static str {
     "/tmp/photo.jpg"
 }
 
-/// Of the daemon, the keeper and the Wayland process.
+/// Counts the wake-ups of the daemon, the keeper and the Wayland process together, over a minute.
 fn wake_ups_a_second() -> f64 {
     let threads = "cat /sys/fs/cgroup/system.slice/paneld*.service/cgroup.threads";
     let sum = "awk '/^voluntary_ctxt/ { sum += $2 } END { print sum }'";
@@ -51,16 +51,20 @@ fn wake_ups_a_second() -> f64 {
     (switches() - before) / 60.0
 }
 
-/// With a schedule, both sensors, a fallback, a touchscreen, and an app that has nothing to draw.
+/// Measures idle wake-ups with a schedule, both sensors, a fallback, a touchscreen and an app that has nothing to draw.
+/// Then counts the frames that screenshots cost.
 pub fn unattended() {
-    let (_sensor, _glass, mut config) = (plug_light_sensor(), VirtualTouchscreen::plug(true), example(P650));
-    (config["schedule"], config["ambient_light"]) = (json!({ "closed": "2020-01-01" }), json!(LIGHT_SENSOR));
-    (config["fallback"], config["touch"]) =
-        (json!({ "picture": photo(), "frozen_s": 600 }), json!(VirtualTouchscreen::NAME));
+    let _sensor = plug_light_sensor();
+    let _touchscreen = VirtualTouchscreen::plug(true);
+    let mut config = example(P650);
+    config["schedule"] = json!({ "closed": "2020-01-01" });
+    config["ambient_light"] = json!(LIGHT_SENSOR);
+    config["fallback"] = json!({ "picture": photo(), "frozen_s": 600 });
+    config["touch"] = json!(VirtualTouchscreen::NAME);
     let rig = BoardRig::lit(&config);
     let mut app = App::connect(WAYLAND, "menu");
     app.show(&Bitmap::quartered(1920, 1080));
-    // Until the runtime's helper threads have ended.
+    // This waits until the runtime's helper threads have ended.
     pause(25_000);
     println!("Idle wake-ups a second, with everything on: {:.2}, target at most 2", wake_ups_a_second());
     assert_eq!(rig.warnings(), [""; 0]);
@@ -68,19 +72,24 @@ pub fn unattended() {
     sh("panelctl pattern moving-bar");
     let missed = |work: &dyn Fn()| {
         let counts = || ["missed", "presented"].map(|count| rig.count(&format!("/frames/{count}")));
-        let before = (pause(2500), counts()).1;
+        pause(2500);
+        let before = counts();
         work();
         format!("{} of {}", counts()[0] - before[0], counts()[1] - before[1])
     };
-    let shooting = missed(&|| (0..10).for_each(|_| drop(sh("panelctl screenshot /tmp/shot.png"))));
+    let shooting = missed(&|| {
+        for _ in 0..10 {
+            sh("panelctl screenshot /tmp/shot.png");
+        }
+    });
     println!("Frames missed during 10 screenshots: {shooting}, and without: {}", missed(&|| pause(10_000)));
     rig.finish();
 }
 
-/// The share of both processes' time that they spend on comparing pixels, by their own clocks.
+/// Measures the share of both processes' time that goes on comparing pixels, by their own CPU clocks.
 pub fn comparison() {
     for (pattern, direct) in [("ball", true), ("ball", false), ("red", true), ("red", false)] {
-        let _no_udmabuf = (!direct).then(without_udmabuf);
+        let _no_udmabuf = if direct { None } else { Some(without_udmabuf()) };
         let rig = BoardRig::lit(&example(P650));
         let spent = || rig.status()["still"]["comparing_cpu_seconds"].as_f64().unwrap() * 1000.0;
         let (all, comparing) = cpu_ms_a_frame(pattern, || vec![pid(), unit_pid("paneld-wayland")], WAYLAND, spent);
@@ -91,10 +100,12 @@ pub fn comparison() {
     }
 }
 
+/// Denies paneld /dev/udmabuf, so that it has to copy a client's shared memory.
 fn without_udmabuf() -> Undo {
     temporarily("chown root /dev/udmabuf", "chown paneld /dev/udmabuf")
 }
 
+/// Measures wake-ups and memory while a still picture is shown.
 pub fn idle() {
     let rig = BoardRig::lit(&example(P650));
     sh(&format!("panelctl show {}", photo()));
@@ -103,17 +114,13 @@ pub fn idle() {
     assert_eq!(unit_pid("paneld-wayland"), 0);
     let ours = pss_mb(pid()) + pss_mb(unit_pid("paneld-keeper"));
     rig.finish();
-    figure(
-        "Idle PSS with a picture up, keeper included",
-        ours,
-        "Weston, kiosk shell",
-        pss_mb(weston("kiosk").0.id()),
-        "MB",
-        "at most 0.25",
-    );
+    let theirs = pss_mb(weston("kiosk").0.id());
+    figure("Idle PSS with a picture up, keeper included", ours, "Weston, kiosk shell", theirs, "MB", "at most 0.25");
 }
 
-/// The servers' own processor time for each frame that reached the plane, and the `part` of it.
+/// Plays a GStreamer test pattern, and returns the CPU time that `processes` use for each frame that reaches the plane.
+///
+/// `part` reads a running total in milliseconds. The second result is its increase for each frame.
 fn cpu_ms_a_frame(pattern: &str, processes: impl Fn() -> Vec<u32>, socket: &str, part: impl Fn() -> f64) -> (f64, f64) {
     let pipeline = format!(
         "videotestsrc pattern={pattern} ! video/x-raw,format=BGRx,width=1920,height=1080 ! waylandsink sync=false fullscreen=true"
@@ -128,17 +135,21 @@ fn cpu_ms_a_frame(pattern: &str, processes: impl Fn() -> Vec<u32>, socket: &str,
     let clocks =
         Vec::from_iter(processes().into_iter().map(|pid| clock_getcpuclockid(Pid::from_raw(pid as i32)).unwrap()));
     let cpu_ms = || clocks.iter().map(|clock| Duration::from(clock.now().unwrap()).as_secs_f64() * 1000.0).sum::<f64>();
-    let (part_before, since, before) = (part(), analyser::now(), cpu_ms());
+    let part_before = part();
+    let since = analyser::now();
+    let before = cpu_ms();
     pause(8000);
-    let (used, until) = (cpu_ms() - before, analyser::now());
+    let used = cpu_ms() - before;
+    let until = analyser::now();
     let part = part() - part_before;
     let frames = analyser::times_of(What::Frame, since).iter().filter(|&&ms| ms < until).count() as f64;
     (used / frames, part / frames)
 }
 
+/// Compares the CPU time for a Wayland frame, with and without a copy, to Weston's.
 pub fn cpu_a_frame() {
     let paneld = |direct: bool| {
-        let _no_udmabuf = (!direct).then(without_udmabuf);
+        let _no_udmabuf = if direct { None } else { Some(without_udmabuf()) };
         let rig = BoardRig::lit(&example(P650));
         let (cost, _) = cpu_ms_a_frame("ball", || vec![pid(), unit_pid("paneld-wayland")], WAYLAND, || 0.0);
         assert_eq!(rig.status()["source"]["direct"], direct);
@@ -157,9 +168,10 @@ pub fn cpu_a_frame() {
     figure("The same without udmabuf, so with a copy", copied, "Weston, desktop shell", theirs, "ms", "at most 0.6");
 }
 
+/// Compares the time to show a large JPEG with mpv's.
 pub fn jpeg() {
     let photo = photo();
-    // From the launch to the last flip that follows. mpv's first, its modeset, is black.
+    // This times a command from its launch to flip number `flips`. mpv's first flip is its modeset, which is black.
     let time = |command: &str, flips: usize| {
         let since = analyser::now();
         let _running = Running::start(&mut shell(command));
@@ -170,6 +182,9 @@ pub fn jpeg() {
     let rig = BoardRig::lit(&example(P650));
     let ours = median((0..5).map(|_| time(&format!("panelctl show {photo}"), 1)).collect());
     rig.finish();
-    let theirs = median((0..5).map(|_| time(&format!("exec mpv --really-quiet --vo=drm --drm-mode=1920x1080@60 --image-display-duration=inf {photo} 2>/dev/null"), 2)).collect());
+    let mpv = format!(
+        "exec mpv --really-quiet --vo=drm --drm-mode=1920x1080@60 --image-display-duration=inf {photo} 2>/dev/null"
+    );
+    let theirs = median((0..5).map(|_| time(&mpv, 2)).collect());
     figure("12-megapixel JPEG, command to flip", ours, "mpv --vo=drm", theirs, "s", "under 1");
 }

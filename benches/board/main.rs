@@ -1,4 +1,4 @@
-//! Figures from the virtual board, each beside its limit or a peer measured in the same boot.
+//! Benchmarks on the virtual board. Each figure is printed beside its limit, or beside a peer measured in the same boot.
 
 mod boot;
 mod busy;
@@ -22,7 +22,7 @@ fn main() {
         ("unattended", content::unattended),
         ("comparison", content::comparison),
         ("jpeg", content::jpeg),
-        // Last, for it does not return.
+        // This one comes last, because it does not return.
         ("boot", boot::begin),
     ];
     let only: Vec<String> = std::env::args().skip(1).collect();

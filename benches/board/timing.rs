@@ -1,4 +1,4 @@
-//! The sequence and the flips, from the kernel's trace.
+//! Times the power sequence, DET and flips, from the kernel's trace.
 
 use std::process::Stdio;
 use std::time::Instant;
@@ -7,9 +7,10 @@ use serde_json::json;
 
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
-use crate::rig::{BoardRig, P645, P650, example, pull, sh, shell};
+use crate::rig::{BoardRig, DET_LINE, P645, P650, example, pull, sh, shell};
 use crate::support::{Running, eventually, figure, median, pause};
 
+/// Compares the time from VDD to VBLON with the shortest that the datasheet allows.
 pub fn time_to_light() {
     for (panel, limit) in [(P650, 470.0), (P645, 770.0)] {
         let rig = BoardRig::lit(&example(panel));
@@ -28,6 +29,7 @@ pub fn time_to_light() {
             "ms",
             "at most 1.05",
         );
+        // t2 counts from the end of VDD's rise, which takes 1 ms.
         let t2: Vec<f64> = from_vdd(Wire::VIDEO).iter().map(|ms| ms - 1.0).collect();
         println!(
             "    t2: median {:.1} ms, longest {:.1} ms, of {}",
@@ -38,17 +40,18 @@ pub fn time_to_light() {
     }
 }
 
+/// Times how long a DET fault takes to reach a D-Bus client.
 pub fn det_latency() {
     let mut config = example(P650);
     config["det"] = json!({ "policy": "report" });
     let rig = BoardRig::lit(&config);
-    let heard = rig.listen();
+    let signals = rig.listen();
     let latency = |count| {
-        pull(3, false);
+        pull(DET_LINE, false);
         rig.wait_for("/det_status", "normal");
         let start = Instant::now();
-        pull(3, true);
-        while heard.starting("Fault det").len() < count && start.elapsed().as_secs() < 5 {
+        pull(DET_LINE, true);
+        while signals.starting("Fault det").len() < count && start.elapsed().as_secs() < 5 {
             pause(1);
         }
         start.elapsed().as_secs_f64() * 1000.0
@@ -63,6 +66,7 @@ pub fn det_latency() {
     );
 }
 
+/// Waits until flips are under way, and then counts them for ten seconds.
 pub fn flips_a_second() -> f64 {
     let launched = analyser::now();
     eventually("flips begin", || analyser::times_of(What::Frame, launched).len() > 60);
@@ -71,6 +75,7 @@ pub fn flips_a_second() -> f64 {
     analyser::times_of(What::Frame, since).iter().filter(|&&ms| ms < since + 10_000.0).count() as f64 / 10.0
 }
 
+/// Compares paneld's flip rate with modetest's.
 pub fn flip_rate() {
     let paneld = |buffers| {
         let mut config = example(P650);

@@ -1,4 +1,4 @@
-//! Whole frames, beside memcpy and libyuv.
+//! Times the copying, rotation and conversion of whole frames, beside memcpy and libyuv.
 
 use std::hint::black_box;
 
@@ -9,7 +9,7 @@ use crate::milliseconds;
 use crate::support::pictures::Bitmap;
 use crate::support::{self, figure, median};
 
-/// Sources and targets. Together they are 265 MB, so each has left the cache by its next turn.
+/// The number of sources, and of targets. Together they are 265 MB, so each has left the cache before it is used again.
 const FRAMES: usize = 16;
 
 #[allow(unsafe_code)]
@@ -19,8 +19,11 @@ fn libyuv(from: &[u32], to: &mut [u32], size: Size, rotation: Rotation, depth: D
         fn ARGBRotate(from: *const u32, _: u32, to: *mut u32, _: u32, width: u32, height: u32, degrees: u32) -> i32;
         fn ARGBToAR30(from: *const u32, _: u32, to: *mut u32, _: u32, width: u32, height: u32) -> i32;
     }
-    assert!(from.len() == to.len() && to.len() as u64 == size.area());
-    let (turned, mut from, to) = (rotation.rotate_size(size), from.as_ptr(), to.as_mut_ptr());
+    assert!(from.len() == to.len());
+    assert!(to.len() as u64 == size.area());
+    let turned = rotation.rotate_size(size);
+    let mut from = from.as_ptr();
+    let to = to.as_mut_ptr();
     // SAFETY: both have the size that is stated, and packing may be done in place.
     unsafe {
         if rotation != Rotation::None || depth == Depth::Eight {
@@ -36,7 +39,7 @@ fn libyuv(from: &[u32], to: &mut [u32], size: Size, rotation: Rotation, depth: D
     }
 }
 
-/// The three take turns.
+/// Times paneld, libyuv and memcpy in rotation, so that a drift in the machine's speed affects them alike.
 pub fn copies() {
     let screen = Size::new(1920, 1080);
     let sources = vec![Bitmap::photo(1920, 1080).pixels; FRAMES];
@@ -49,9 +52,11 @@ pub fn copies() {
         ("Rotation by 270°", Depth::Eight, Rotation::Left, "at most 1"),
         ("Rotation by 90° and packing", Depth::Ten, Rotation::Right, "at most 1"),
     ] {
-        let (size, mut times) = (rotation.rotate_size(screen), [vec![], vec![], vec![]]);
+        let size = rotation.rotate_size(screen);
+        let mut times = [vec![], vec![], vec![]];
         for turn in 0..900 {
-            let (from, to) = (&sources[turn % FRAMES], black_box(&mut targets[turn % FRAMES]));
+            let from = &sources[turn % FRAMES];
+            let to = black_box(&mut targets[turn % FRAMES]);
             times[turn % 3].push(milliseconds(|| match turn % 3 {
                 0 => RenderTarget::new(to, 1920, screen, depth, rotation).blit(
                     Image::packed(from, size, Depth::Eight),
@@ -62,6 +67,7 @@ pub fn copies() {
                 _ => to.copy_from_slice(from),
             }));
         }
+        // Turn 897 was paneld's last, and 898 libyuv's.
         let colours = |turn: usize| targets[turn % FRAMES].iter().map(|pixel| pixel & ((1 << (3 * depth as u32)) - 1));
         assert!(colours(897).eq(colours(898)), "{what}: the two disagree");
         let [ours, theirs, plain] = times.map(median);
@@ -70,7 +76,7 @@ pub fn copies() {
     }
 }
 
-/// Each conversion alternates with libyuv's, both of BT.601 in limited range.
+/// Times each conversion in alternation with libyuv's. Both use BT.601 in limited range.
 #[allow(unsafe_code)]
 pub fn yuv() {
     use pixels::yuv::{YuvEncoding, YuvImage, YuvLayout};
@@ -99,11 +105,14 @@ pub fn yuv() {
             height: i32,
         ) -> i32;
     }
-    let (screen, mut buffers) = (Size::new(1920, 1080), [0; 3].map(|_| vec![1u32; 1920 * 1080]));
+    let screen = Size::new(1920, 1080);
+    let mut buffers = [0; 3].map(|_| vec![1u32; 1920 * 1080]);
     for (what, packing) in [("NV12 to XRGB", YuvLayout::Nv12), ("I420 to XRGB", YuvLayout::I420)] {
         let planes = support::video::Colours(support::video::BT601, false)
             .planes(&Bitmap::photo(1920, 1080), packing == YuvLayout::Nv12);
-        let (bytes, mut ours, mut theirs) = (planes.concat(), vec![], vec![]);
+        let bytes = planes.concat();
+        let mut ours = vec![];
+        let mut theirs = vec![];
         let video = YuvImage::packed(&bytes, packing, screen, YuvEncoding::usual_for(Size::default()));
         let [y, u, v] = video.planes.map(|plane| plane.bytes.as_ptr());
         for round in (0..600).step_by(2) {

@@ -1,4 +1,4 @@
-//! Figures from this computer, each beside a peer measured in the same run.
+//! Benchmarks on this computer. Each figure is printed beside a peer measured in the same run.
 
 mod frames;
 #[allow(dead_code, reason = "the tests use the rest")]
@@ -36,14 +36,13 @@ fn main() -> ExitCode {
         ("pictures", scaling),
     ];
     let only = Vec::from_iter(std::env::args().skip(1).filter(|argument| argument != "--bench"));
-    benchmarks
-        .iter()
-        .filter(|(name, _)| only.is_empty() || only.iter().any(|wanted| wanted == name))
-        .for_each(|(_, run)| run());
+    for (_, run) in benchmarks.iter().filter(|(name, _)| only.is_empty() || only.iter().any(|wanted| wanted == name)) {
+        run();
+    }
     ExitCode::SUCCESS
 }
 
-/// The real daemon, which answers each line on standard input with its count of allocations.
+/// Runs the real daemon in this process, and answers each line on standard input with the count of allocations so far.
 fn counted_daemon() -> ExitCode {
     std::thread::spawn(|| {
         for _ in std::io::stdin().lines() {
@@ -54,7 +53,7 @@ fn counted_daemon() -> ExitCode {
     paneld::paneld_main()
 }
 
-/// The whole of `paneld check`, with every signal wired and half the rules having a maximum.
+/// Times `paneld check` on very large profiles, with every signal wired and a maximum on half the rules.
 fn largest_profile() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let check = || {
@@ -95,9 +94,11 @@ fn milliseconds(work: impl FnOnce()) -> f64 {
     start.elapsed().as_secs_f64() * 1000.0
 }
 
+/// Compares a call to paneld with a ping, which costs only the bus's own time.
 fn round_trips() {
     let panel = SimulatedDaemon::lit();
-    let (mut ours, mut theirs) = (vec![], vec![]);
+    let mut ours = vec![];
+    let mut theirs = vec![];
     for _ in 0..5000 {
         ours.push(milliseconds(|| {
             drop(RUNTIME.block_on(panel.send::<u32>(NAME, "GetBrightness", &())).map(black_box))
@@ -114,26 +115,33 @@ fn round_trips() {
     );
 }
 
+/// Plays a minute of 1080p60, and counts the daemon's allocations meanwhile.
 fn stream() {
     let mut daemon = Command::new(std::env::current_exe().unwrap());
     daemon.stdin(Stdio::piped()).stdout(Stdio::piped());
     let mut panel = SimulatedDaemon::start(Bus::new(), daemon);
-    let (mut asks, mut answers) =
-        (panel.daemon.0.stdin.take().unwrap(), BufReader::new(panel.daemon.0.stdout.take().unwrap()).lines());
+    let mut asks = panel.daemon.0.stdin.take().unwrap();
+    let mut answers = BufReader::new(panel.daemon.0.stdout.take().unwrap()).lines();
     let mut allocations = || {
         asks.write_all(b"\n").unwrap();
         answers.next().unwrap().unwrap().parse::<u64>().unwrap()
     };
     panel.wait_for("/lit", true);
-    let (heard, (reader, mut writer), frame) = (panel.listen(), std::io::pipe().unwrap(), Bitmap::photo(1920, 1080));
+    let signals = panel.listen();
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    let frame = Bitmap::photo(1920, 1080);
     panel.pass("PlayStream", &reader, &[("width", 1920.into()), ("height", 1080.into()), ("fps", 60.into())]).unwrap();
-    let mut play = |frames| (0..frames).for_each(|_| writer.write_all(frame.bytes()).unwrap());
+    let mut play = |frames| {
+        for _ in 0..frames {
+            writer.write_all(frame.bytes()).unwrap();
+        }
+    };
     play(120);
     let before = allocations();
     let took = milliseconds(|| play(3600));
     let made = allocations() - before;
     drop(writer);
-    heard.wait_for("StreamEnded finished");
+    signals.wait_for("StreamEnded finished");
     println!(
         "1080p60 stream: 3600 frames in {:.2} s with {made} allocations; with 120 more to warm up, {}",
         took / 1000.0,
@@ -141,20 +149,21 @@ fn stream() {
     );
 }
 
+/// Compares the time and the decoder's peak memory for a 100-megapixel picture with those for 10 megapixels.
 fn scaling() {
     let panel = SimulatedDaemon::lit();
     let children = format!("/proc/{0}/task/{0}/children", panel.daemon.0.id());
     let peak_mb = || {
-        let status =
-            std::fs::read_to_string(format!("/proc/{}/status", std::fs::read_to_string(&children).ok()?.trim()))
-                .ok()?;
+        let decoder = std::fs::read_to_string(&children).ok()?;
+        let status = std::fs::read_to_string(format!("/proc/{}/status", decoder.trim())).ok()?;
         Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
     };
     for (format, encode) in [("JPEG", Bitmap::jpeg as fn(&Bitmap) -> Vec<u8>), ("PNG", Bitmap::png)] {
         let [small, large] = [(3652, 2739), (11_548, 8661)].map(|(width, height)| {
             let file = encode(&Bitmap::photo(width, height));
             let show = |_| {
-                let (file, mut peak) = (file_of(&file), 0f64);
+                let file = file_of(&file);
+                let mut peak = 0f64;
                 std::thread::scope(|scope| {
                     let showing = scope.spawn(|| milliseconds(|| panel.pass("ShowImage", &file, &[]).unwrap()));
                     while !showing.is_finished() {

@@ -1,10 +1,11 @@
-//! Who may do what.
+//! Tests which users may read and change what, and that the service itself is confined.
 
 use crate::rig::{AS_NOBODY, BUSCTL, BoardRig, P650, example, pid, sh, temporarily, try_sh};
 use crate::system::{START_BUS, choose_bus};
 
 const SET_PROPERTY: &str = "busctl set-property org.paneld.Panel1 /org/paneld/Panel1 org.paneld.Panel1 Brightness u";
 
+/// The policy must hold under dbus-broker and under dbus-daemon.
 #[test]
 fn anyone_may_read_and_only_the_group_may_change_on_both_buses() {
     let _operator = temporarily("useradd -G panel operator-1", "userdel operator-1");
@@ -33,13 +34,14 @@ fn anyone_may_read_and_only_the_group_may_change_on_both_buses() {
         ];
         for change in changes.map(|call| format!("{BUSCTL} {call}")).into_iter().chain([format!("{SET_PROPERTY} 5")]) {
             let (code, message) = try_sh(&format!("{AS_NOBODY} {change}"));
-            assert!(code != 0 && message.contains("denied"), "{change}: {message}");
+            assert!(code != 0, "{change}: {message}");
+            assert!(message.contains("denied"), "{change}: {message}");
         }
         assert!(try_sh(&format!("{AS_NOBODY} panelctl power off")).1.contains("only root and members of group panel"));
         assert_eq!(rig.status()["brightness"], 100);
         assert_eq!(sh(&format!("{as_operator} {SET_PROPERTY} 5; {as_operator} panelctl brightness +1")), "6");
 
-        // The name is not for an operator to take, even while it is free.
+        // An operator may not own paneld's bus name, even while it is free.
         sh("systemctl stop paneld");
         let request = "busctl call org.freedesktop.DBus /org/freedesktop/DBus org.freedesktop.DBus RequestName su org.paneld.Panel1 7";
         assert_ne!(try_sh(&format!("{as_operator} {request}")).0, 0);
@@ -49,10 +51,9 @@ fn anyone_may_read_and_only_the_group_may_change_on_both_buses() {
 #[test]
 fn the_service_has_no_privileges_and_a_low_exposure() {
     let _rig = BoardRig::lit(&example(P650));
-    assert_eq!(
-        sh(&format!("ps -o user= {0}; grep -E '^Cap(Eff|Bnd)' /proc/{0}/status | cut -f2", pid())),
-        "paneld\n0000000000000000\n0000000000000000"
-    );
+    let user_and_capabilities =
+        sh(&format!("ps -o user= {0}; grep -E '^Cap(Eff|Bnd)' /proc/{0}/status | cut -f2", pid()));
+    assert_eq!(user_and_capabilities, "paneld\n0000000000000000\n0000000000000000");
     crate::note(format_args!("{}", sh("systemd-analyze security --threshold=20 paneld").lines().last().unwrap()));
     sh("systemd-analyze security --threshold=20 paneld-keeper");
     assert_eq!(
@@ -63,7 +64,7 @@ fn the_service_has_no_privileges_and_a_low_exposure() {
     let outside = temporarily("gpasswd -d paneld paneld-wayland", "systemd-sysusers");
     assert!(try_sh("paneld doctor").1.contains("so apps cannot be shown"));
     drop(outside);
-    // No hardware for the group, and of the PWM only what paneld writes.
+    // Group `panel` has access to no hardware. Of the PWM's files, paneld owns only those that it writes.
     assert_eq!(sh("find /dev /sys/devices -group panel"), "");
     assert_eq!(
         sh("cd /sys/class/pwm/pwmchip0/; find . -user paneld | sort | xargs"),

@@ -1,12 +1,14 @@
-//! `paneld doctor`, `paneld dts`, and the panel's EEPROM.
+//! Tests the bring-up tools, `paneld doctor` and `paneld dts`, and the reading of the panel's EEPROM.
 
 use serde_json::{Value, json};
 
 use crate::rig::scanout::{DrmCard, connector_of};
-use crate::rig::{BoardRig, CONFIG, P645, P650, PWM, V645, analyser, example, sh, shell, temporarily, try_sh};
+use crate::rig::{
+    BoardRig, CONFIG, EDGES_PER_SEQUENCE, P645, P650, PWM, V645, analyser, example, sh, shell, temporarily, try_sh,
+};
 use crate::support::{Running, eventually};
 
-/// The exit code, and each problem as its check and its message.
+/// Runs `paneld doctor`. Returns its exit code, and each problem as "check: message".
 fn doctor(arguments: &str) -> (i32, Vec<String>) {
     let (code, output) = try_sh(&format!("paneld doctor --json {arguments}"));
     let diagnosis: Value = serde_json::from_str(&output).unwrap();
@@ -18,26 +20,27 @@ fn doctor(arguments: &str) -> (i32, Vec<String>) {
     (code, problems.map(describe).collect())
 }
 
+/// Asserts that doctor fails with exactly one problem, whose text begins with `start`.
 #[track_caller]
 fn assert_names(arguments: &str, start: &str) {
     let (code, problems) = doctor(arguments);
-    assert!(code == 1 && problems.len() == 1 && problems[0].starts_with(start), "{start}: {problems:?}");
+    assert_eq!(code, 1, "{start}: {problems:?}");
+    assert_eq!(problems.len(), 1, "{start}: {problems:?}");
+    assert!(problems[0].starts_with(start), "{start}: {problems:?}");
 }
 
 #[test]
 fn doctor_passes_a_good_board_and_moves_nothing_whether_the_service_runs_or_not() {
     let rig = BoardRig::idle(&example(P650));
     assert_eq!(doctor(""), (0, vec![]));
-    assert!(analyser::changes_since(0.0).is_empty() && !std::path::Path::new(PWM).exists());
+    assert!(analyser::changes_since(0.0).is_empty());
+    assert!(!std::path::Path::new(PWM).exists());
     rig.start();
     let since = analyser::now();
     let text = sh("paneld doctor");
-    assert!(
-        text.contains("paneld is master")
-            && text.contains("held by paneld")
-            && text.contains("which is in the panel's window"),
-        "{text}"
-    );
+    assert!(text.contains("paneld is master"), "{text}");
+    assert!(text.contains("held by paneld"), "{text}");
+    assert!(text.contains("which is in the panel's window"), "{text}");
     assert_eq!(analyser::changes_since(since), []);
 }
 
@@ -136,10 +139,12 @@ fn doctor_names_a_console_and_paneld_starts_from_what_it_left() {
     analyser::restart();
     rig.start();
     let checker = rig.judge_from(&[crate::rig::rules::Wire::VIDEO]);
-    assert_eq!((checker.violations, checker.edges), (vec![], 7));
+    // The console's video is stopped first, and a whole power-up follows.
+    assert_eq!(checker.violations, [""; 0]);
+    assert_eq!(checker.edges, 1 + EDGES_PER_SEQUENCE);
 }
 
-/// Compiles `paneld dts`, after `sed`, and unpacks it as the kernel shows a device tree.
+/// Compiles the output of `paneld dts`, edited by `sed`, and unpacks it into files as /proc/device-tree does.
 fn unpacked_tree(panel: &str, sed: &str) -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
     let script = r#"
@@ -179,7 +184,7 @@ fn the_device_tree_compiles_and_keeps_to_the_kernels_bindings() {
     for panel in [P645, P650, V645] {
         let tree = unpacked_tree(panel, "");
         let node = tree.path().join("tree/panel");
-        // The one binding for a dual-link panel-lvds, and the timing's.
+        // The IDK-2121WR's is the only binding for a dual-link panel-lvds.
         assert!(required("panel/advantech,idk-2121wr").iter().all(|property| node.join(property).exists()));
         assert!(
             required("panel/panel-timing").iter().all(|property| node.join("panel-timing").join(property).exists())
@@ -190,10 +195,8 @@ fn the_device_tree_compiles_and_keeps_to_the_kernels_bindings() {
                 "{property} is in no binding"
             );
         }
-        assert!(
-            binding("lvds-data-mapping")
-                .contains(&format!("- {}\n", sh(&format!("tr -d '\\0' <{}/data-mapping", node.display()))))
-        );
+        let mapping = sh(&format!("tr -d '\\0' <{}/data-mapping", node.display()));
+        assert!(binding("lvds-data-mapping").contains(&format!("- {mapping}\n")));
         assert_eq!(std::fs::read(node.join("panel-timing/clock-frequency")).unwrap(), 148_500_000u32.to_be_bytes());
     }
 }
@@ -236,16 +239,14 @@ fn the_eeprom_is_read_once_powered_never_written_and_held_against_the_profile() 
     );
     rig.start();
     rig.wait_for("/identity/part_number", "V645HQ1-PE1");
-    assert!(
-        sh("panelctl status").contains("V645HQ1-PE1, 65\", 1920x1080, 10 bits, 200/240 Hz")
-            && rig.status()["warnings"] == json!([])
-    );
+    assert!(sh("panelctl status").contains("V645HQ1-PE1, 65\", 1920x1080, 10 bits, 200/240 Hz"));
+    assert!(rig.status()["warnings"] == json!([]));
+    // VDD (GPIO 512) must come first, and be followed by nothing but 24 reads.
     let traffic = sh("grep -E 'smbus_|512 set 1' /sys/kernel/tracing/trace");
-    assert!(
-        traffic.lines().skip(1).all(|line| line.contains("smbus_read: i2c-0 a=055")) && traffic.lines().count() == 25,
-        "{traffic}"
-    );
+    assert!(traffic.lines().skip(1).all(|line| line.contains("smbus_read: i2c-0 a=055")), "{traffic}");
+    assert_eq!(traffic.lines().count(), 25, "{traffic}");
 
+    // An EEPROM that names another model brings a warning, and the panel still lights.
     program(0xe1, b"5");
     sh("panelctl power off; panelctl power on");
     rig.wait_for("/warnings/0/kind", "identity");
@@ -271,5 +272,6 @@ fn a_reload_reaches_the_sensors() {
     rig.configure(&config);
     sh("systemctl reload paneld");
     rig.wait_for("/warnings", json!([]));
+    // The V645H1-LE1's example has four signals, and each went on and off once.
     assert_eq!(rig.finish().edges, 8);
 }

@@ -1,4 +1,4 @@
-//! Pictures, streams, and real Wayland clients, read back from the scanout.
+//! Shows pictures, streams and real Wayland clients, and reads the result back from the scanout.
 
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 
@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::rig::analyser::{self, What};
 use crate::rig::apps::{buffer_of, dmabuf, launch, shows_quarters};
 use crate::rig::scanout::screen;
-use crate::rig::{BoardRig, P650, WAYLAND, example, pid, sh};
+use crate::rig::{BoardRig, EDGES_PER_CYCLE, P650, WAYLAND, example, pid, sh};
 use crate::support::pictures::{Bitmap, GREEN, QUARTERS, RED, file_of};
 use crate::support::video::distance;
 use crate::support::wayland::App;
@@ -17,13 +17,15 @@ use crate::support::{eventually, field, median, pause};
 fn a_splash_is_the_first_thing_lit_and_decoding_gives_its_memory_back() {
     std::fs::write("/etc/paneld/splash.jpg", Bitmap::quartered(1920, 1080).jpeg()).unwrap();
     let mut config = example(P650);
-    (config["splash"], config["display"]["depth"]) = (json!("splash.jpg"), json!(10));
+    config["splash"] = json!("splash.jpg");
+    config["display"]["depth"] = json!(10);
     let rig = BoardRig::lit(&config);
-    assert_eq!((rig.count("/frames/presented"), screen().at(1500, 900)), (1, 0x3fff_ffff));
+    assert_eq!(rig.count("/frames/presented"), 1);
+    assert_eq!(screen().at(1500, 900), 0x3fff_ffff);
 
     let heap = || field(&format!("/proc/{}/status", pid()), "RssAnon");
     let before = heap();
-    // 16 bits a colour, from another program than the one that paneld's decoder comes from.
+    // This PNG has 16 bits a colour, and is written by an encoder that shares no code with paneld's decoder.
     sh(
         "ffmpeg -v error -y -f lavfi -i 'color=s=64x36,format=gbrp16le,geq=r=32896:g=16448:b=192' -frames:v 1 -pix_fmt rgb48be /tmp/deep.png; panelctl show /tmp/deep.png",
     );
@@ -40,19 +42,21 @@ fn ffmpeg_plays_through_panelctl_at_an_even_cadence() {
     sh(
         "ffmpeg -v error -loop 1 -i /tmp/quarters.png -frames:v 10 -f rawvideo -pix_fmt bgr0 - | panelctl play --size 1920x1080 --fps 25",
     );
-    assert!(screen() == Bitmap::quartered(1920, 1080) && rig.count("/source/frames/presented") == 10);
-    // Lossy WebP, which no encoder in the host's tests makes.
+    assert!(screen() == Bitmap::quartered(1920, 1080));
+    assert_eq!(rig.count("/source/frames/presented"), 10);
+    // ffmpeg makes lossy WebP, which no encoder in the host's tests can.
     sh(
         "panelctl pattern red; ffmpeg -v error -y -i /tmp/quarters.png -s 320x180 /tmp/lossy.webp; panelctl show /tmp/lossy.webp",
     );
     assert_eq!(screen().quarters(), QUARTERS);
 
-    // Small frames, so that emulation keeps up. A pair of frames is always five vblanks.
+    // The frames are small, so that emulation keeps up. At 24 fps on 60 Hz, two frames always last five vblanks.
     let since = analyser::now();
     sh("head -c $((64 * 36 * 4 * 72)) /dev/urandom | panelctl play --size 64x36 --fps 24 --fit centre");
     let flips = analyser::times_of(What::Frame, since);
     let vblanks = |pair: &[f64]| ((pair[pair.len() - 1] - pair[0]) * 0.06).round();
-    assert_eq!((flips.len(), median(flips.windows(3).map(vblanks).collect())), (72, 5.0));
+    assert_eq!(flips.len(), 72);
+    assert_eq!(median(flips.windows(3).map(vblanks).collect()), 5.0);
     assert!([2.0, 3.0].contains(&median(flips.windows(2).map(vblanks).collect())));
 }
 
@@ -92,7 +96,7 @@ fn mpv_and_a_small_gstreamer_video_fill_the_screen() {
 fn gstreamers_test_source_shows_in_whatever_format_it_chooses() {
     let rig = BoardRig::lit(&example(P650));
     let _client = launch("gst-launch-1.0 videotestsrc ! waylandsink");
-    // The sixth of seven bars, in a 4:3 picture.
+    // Red is the sixth of seven bars, in a 4:3 picture that is centred on the screen.
     eventually("the bars show", || {
         rig.status()["source"]["kind"] == "wayland" && distance(screen().at(1370, 100), RED) <= 3
     });
@@ -112,10 +116,11 @@ fn weston_presentation_shm_gets_real_vblank_times() {
         .filter_map(|line| line.split_once("p2p")?.1.split_whitespace().next()?.parse().ok())
         .skip(1)
         .collect();
-    assert!(
-        intervals.len() > 2 && intervals.iter().all(|us| (us * 60e-6 - (us * 60e-6).round()).abs() < 0.02),
-        "{log}"
-    );
+    assert!(intervals.len() > 2, "{log}");
+    for microseconds in intervals {
+        let vblanks = microseconds * 60e-6;
+        assert!((vblanks - vblanks.round()).abs() < 0.02, "{log}");
+    }
 }
 
 fn attach_dmabuf(app: &App, fd: &OwnedFd, picture: &Bitmap) {
@@ -125,14 +130,16 @@ fn attach_dmabuf(app: &App, fd: &OwnedFd, picture: &Bitmap) {
     );
 }
 
-/// Has `dmabuf` wait for a fence that is signalled only when the returned timeline is closed.
+/// Attaches a write fence to `dmabuf`, which is signalled only when the returned timeline is closed.
 #[allow(unsafe_code)]
-fn jam(dmabuf: &OwnedFd) -> std::fs::File {
+fn attach_stuck_fence(dmabuf: &OwnedFd) -> std::fs::File {
+    // These are SW_SYNC_IOC_CREATE_FENCE and DMA_BUF_IOCTL_IMPORT_SYNC_FILE.
     nix::ioctl_readwrite!(create_fence, b'W', 0, [u32; 10]);
     nix::ioctl_write_ptr!(import_fence, b'b', 3, [u32; 2]);
     const WRITER: u32 = 2;
-    let (timeline, mut fence) =
-        (std::fs::File::open("/sys/kernel/debug/sync/sw_sync").unwrap(), [1, 0, 0, 0, 0, 0, 0, 0, 0, 0]);
+    let timeline = std::fs::File::open("/sys/kernel/debug/sync/sw_sync").unwrap();
+    // The words are the fence's value, a name of 32 bytes, and the descriptor that the kernel returns.
+    let mut fence = [1, 0, 0, 0, 0, 0, 0, 0, 0, 0];
     // SAFETY: both arrays have the layout of the kernel's structures, and the new descriptor is ours.
     unsafe {
         create_fence(timeline.as_raw_fd(), &mut fence).unwrap();
@@ -149,12 +156,13 @@ fn a_dmabuf_goes_to_the_plane_or_is_copied_and_a_stuck_fence_stalls_only_its_own
     for (picture, direct) in [(Bitmap::quartered(640, 360), false), (Bitmap::quartered(1920, 1080), true)] {
         attach_dmabuf(&app, &dmabuf(picture.bytes()), &picture);
         app.present();
-        assert_eq!((screen().quarters(), &rig.status()["source"]["direct"]), (QUARTERS, &json!(direct)));
+        assert_eq!(screen().quarters(), QUARTERS);
+        assert_eq!(rig.status()["source"]["direct"], json!(direct));
     }
 
     let green = Bitmap::plain(1920, 1080, GREEN);
     let unfinished = dmabuf(green.bytes());
-    let timeline = jam(&unfinished);
+    let timeline = attach_stuck_fence(&unfinished);
     attach_dmabuf(&app, &unfinished, &green);
     app.window.commit();
     app.sync().unwrap();
@@ -165,5 +173,5 @@ fn a_dmabuf_goes_to_the_plane_or_is_copied_and_a_stuck_fence_stalls_only_its_own
     drop(timeline);
     sh("panelctl app");
     eventually("the finished frame shows", || screen() == green);
-    assert_eq!(rig.finish().edges, 12);
+    assert_eq!(rig.finish().edges, EDGES_PER_CYCLE);
 }

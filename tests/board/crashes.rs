@@ -1,4 +1,4 @@
-//! The daemon dies, hangs or is restarted, and the panel does not notice.
+//! Tests that the panel is undisturbed when the daemon dies, hangs or is restarted.
 
 use nix::sys::signal::{SIGABRT, SIGKILL, SIGSTOP};
 use serde_json::json;
@@ -6,12 +6,22 @@ use serde_json::json;
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::{Checker, Wire};
 use crate::rig::scanout::screen;
-use crate::rig::{BoardRig, CONFIG, P645, P650, datasheet, drop_in, example, pid, repetitions, sh, try_sh};
+use crate::rig::{
+    BoardRig, CONFIG, EDGES_PER_CYCLE, P645, P650, datasheet, drop_in, example, pid, repetitions, sh, try_sh,
+};
 use crate::support::pictures::{Bitmap, file_of};
 use crate::support::{eventually, field, pause};
 
-/// Descriptors in the process and in systemd's store, and framebuffers in the kernel.
-fn holdings() -> [String; 3] {
+/// What a crash might leak.
+#[derive(Debug)]
+struct ResourceUse {
+    handles: [String; 3],
+    heap_kb: u64,
+    shared_memory_kb: u64,
+}
+
+/// Counts the descriptors in the process, those in systemd's store, and the framebuffers in the kernel.
+fn count_handles() -> [String; 3] {
     [
         &format!("ls /proc/{}/fd | wc -l", pid()),
         "systemctl show -P NFileDescriptorStore paneld",
@@ -27,29 +37,37 @@ fn sigkill_while_lit_moves_nothing_and_leaks_nothing() {
     rig.pass("ShowImage", &file_of(&photo.png()), &[]).unwrap();
     sh("panelctl brightness 42");
     pause(100);
-    let (since, kills) = (analyser::now(), repetitions(10, 100));
+    let since = analyser::now();
+    let kills = repetitions(10, 100);
     let crash = || {
         rig.kill(SIGKILL);
         rig.wait_for("/frames/presented", 1);
     };
     let measure = || {
         pause(1500);
-        (holdings(), field(&format!("/proc/{}/status", pid()), "RssAnon"), field("/proc/meminfo", "Shmem"))
+        ResourceUse {
+            handles: count_handles(),
+            heap_kb: field(&format!("/proc/{}/status", pid()), "RssAnon"),
+            shared_memory_kb: field("/proc/meminfo", "Shmem"),
+        }
     };
     crash();
     let before = measure();
-    (1..kills).for_each(|_| crash());
+    for _ in 1..kills {
+        crash();
+    }
     let after = measure();
     assert_eq!(analyser::changes_since(since), []);
-    assert!(screen() == photo && rig.status()["brightness"] == 42 && rig.status()["source"]["kind"] == "image");
+    assert!(screen() == photo);
+    assert_eq!(rig.status()["brightness"], 42);
+    assert_eq!(rig.status()["source"]["kind"], "image");
+    assert_eq!(after.handles, before.handles);
+    assert!(after.heap_kb < before.heap_kb + 300, "{before:?} became {after:?}");
     // One leaked buffer would be 8100 kB.
-    assert!(
-        after.0 == before.0 && after.1 < before.1 + 300 && after.2 < before.2 + 4000,
-        "{before:?} became {after:?}"
-    );
+    assert!(after.shared_memory_kb < before.shared_memory_kb + 4000, "{before:?} became {after:?}");
     crate::note(format_args!(
         "{kills} kills, 0 edges; descriptors, stored, framebuffers {:?}; heap {} to {} kB",
-        after.0, before.1, after.1
+        after.handles, before.heap_kb, after.heap_kb
     ));
     rig.finish();
 }
@@ -57,7 +75,8 @@ fn sigkill_while_lit_moves_nothing_and_leaks_nothing() {
 #[test]
 fn sigkill_at_random_moments_of_power_cycling_breaks_no_rule() {
     let rig = BoardRig::lit(&example(P650));
-    let (kills, mut seed) = (repetitions(10, 100), 65u64);
+    let kills = repetitions(10, 100);
+    let mut seed = 65u64;
     std::thread::scope(|scope| {
         let rig = &rig;
         let killer = scope.spawn(move || {
@@ -71,6 +90,7 @@ fn sigkill_at_random_moments_of_power_cycling_breaks_no_rule() {
         while !killer.is_finished() {
             match rig.call("SetPower", on) {
                 Ok(()) => on = !on,
+                // The daemon died during the call, or has not come back yet.
                 Err(error) if error.starts_with("org.freedesktop.DBus.Error") => pause(20),
                 Err(error) => panic!("SetPower({on}): {error}"),
             }
@@ -85,7 +105,7 @@ fn an_abort_a_watchdog_kill_and_a_restart_keep_a_moving_picture_moving() {
     let mut config = example(P650);
     config["display"]["buffers"] = json!("gbm");
     let rig = BoardRig::idle(&config);
-    let _impatient = drop_in("WatchdogSec=5s");
+    let _short_watchdog = drop_in("WatchdogSec=5s");
     rig.start();
     sh("panelctl pattern moving-bar");
     let since = analyser::now();
@@ -101,10 +121,11 @@ fn an_abort_a_watchdog_kill_and_a_restart_keep_a_moving_picture_moving() {
     assert_eq!(analyser::changes_since(since), []);
 }
 
+/// The test stops only the hardware loop's thread, with ptrace. The watchdog must fire although the others still run.
 #[test]
 fn only_the_hardware_loop_feeds_the_watchdog() {
     let rig = BoardRig::idle(&example(P650));
-    let _impatient = drop_in("WatchdogSec=2s");
+    let _short_watchdog = drop_in("WatchdogSec=2s");
     rig.start();
     let daemon = pid();
     pause(4000);
@@ -114,12 +135,12 @@ fn only_the_hardware_loop_feeds_the_watchdog() {
     nix::sys::ptrace::seize(thread, nix::sys::ptrace::Options::empty()).unwrap();
     nix::sys::ptrace::interrupt(thread).unwrap();
     assert_eq!(rig.status()["lit"], true, "the bus thread still answers");
-    eventually("the watchdog bites", || rig.journal().contains("Watchdog timeout"));
+    eventually("the watchdog fires", || rig.journal().contains("Watchdog timeout"));
     // A traced thread lingers until its tracer has seen it die.
     while nix::sys::wait::waitpid(thread, Some(nix::sys::wait::WaitPidFlag::__WALL)).is_ok() {}
     eventually("a new process runs", || ![0, daemon].contains(&pid()));
     rig.wait_lit();
-    assert_eq!(rig.finish().edges, 12);
+    assert_eq!(rig.finish().edges, EDGES_PER_CYCLE);
 }
 
 #[test]
@@ -134,7 +155,8 @@ fn a_restart_with_a_broken_configuration_leaves_the_sign_lit_and_says_why() {
         std::fs::write(CONFIG, text).unwrap();
         sh("systemctl restart paneld");
         rig.wait_lit();
-        assert!(rig.journal().contains(complaint) && sh("panelctl status").contains(complaint));
+        assert!(rig.journal().contains(complaint));
+        assert!(sh("panelctl status").contains(complaint));
     }
     std::fs::write(CONFIG, "{").unwrap();
     assert_ne!(try_sh("systemctl reload paneld").0, 0);
@@ -149,28 +171,33 @@ fn a_restart_with_other_wiring_or_another_panel_powers_down_through_the_old_firs
     let rig = BoardRig::lit(&example(P650));
     let mut moved = example(P650);
     // The old LD_EN's line becomes DET.
-    (moved["gpio"]["vblon"], moved["gpio"]["ld_en"], moved["gpio"]["det"]) =
-        (json!("SPARE"), json!(null), json!("LCD_LD_EN"));
+    moved["gpio"]["vblon"] = json!("SPARE");
+    moved["gpio"]["ld_en"] = json!(null);
+    moved["gpio"]["det"] = json!("LCD_LD_EN");
     rig.configure(&moved);
     let since = analyser::now();
     sh("systemctl restart paneld");
     rig.wait_for("/det_status", "normal");
     assert_eq!(analyser::changes_since(since)[0], What::Edge(Wire::VBLON, false));
-    assert!(!sh("gpioinfo gpiochip0 | grep BL_ON").contains("paneld") && rig.count("/wear/faults") == 0);
+    assert!(!sh("gpioinfo gpiochip0 | grep BL_ON").contains("paneld"));
+    assert_eq!(rig.count("/wear/faults"), 0);
     rig.assert_legal();
 
     rig.configure(&example(P645));
     sh("systemctl restart paneld");
     rig.wait_lit();
     rig.finish();
-    // The stricter figures must hold for the new panel, from its power-up on.
+    // From its power-up on, the new panel must be held to its own figures, which are stricter.
     let powered_at = *analyser::times_of(What::Edge(Wire::VDD, true), 0.0).last().unwrap();
     let mut checker = Checker::new(datasheet(P645), &[]);
     let events = analyser::events(&rig.probes);
-    events.iter().filter(|event| event.ms >= powered_at).for_each(|event| event.apply(&mut checker));
+    for event in events.iter().filter(|event| event.ms >= powered_at) {
+        event.apply(&mut checker);
+    }
     let mut symbols: Vec<_> = checker.measurements().map(|(interval, _)| interval.symbol.as_str()).collect();
     symbols.sort();
-    assert_eq!((&checker.violations, symbols), (&vec![], vec!["T2", "T3", "T4", "T5", "t2", "t3", "t4", "t5"]));
+    assert_eq!(checker.violations, [""; 0]);
+    assert_eq!(symbols, ["T2", "T3", "T4", "T5", "t2", "t3", "t4", "t5"]);
 }
 
 #[test]

@@ -1,15 +1,18 @@
-//! Devices that come late, go away, or are someone else's.
+//! Tests devices that appear late, disappear, or are held by another program.
 
 use serde_json::json;
 
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
 use crate::rig::scanout::{DrmCard, connector_of};
-use crate::rig::{BoardRig, P650, SIM_CHIP, example, sh, shell, temporarily};
+use crate::rig::{BoardRig, EDGES_PER_CYCLE, P650, SIM_CHIP, example, sh, shell, temporarily};
 use crate::support::pictures::GREEN;
 use crate::support::{Running, eventually, pause};
 
-/// Starts without a device, then has it come, go and come again.
+/// Starts paneld without a device, and then makes the device appear, disappear and appear again.
+///
+/// `remove` and `restore` are scripts, and `kind` is the kind of fault that paneld must report. `while_gone` checks the
+/// board after the device has disappeared from under a lit panel.
 fn come_and_go(
     config: &serde_json::Value,
     remove: &str,
@@ -19,7 +22,8 @@ fn come_and_go(
 ) -> BoardRig {
     let rig = BoardRig::idle(config);
     let gone = temporarily(remove, restore);
-    let (heard, since) = (rig.listen(), analyser::now());
+    let signals = rig.listen();
+    let since = analyser::now();
     sh("systemctl start paneld");
     rig.wait_for("/power_state", "fault");
     assert_eq!(rig.status()["last_fault"]["kind"], kind);
@@ -29,10 +33,11 @@ fn come_and_go(
     sh("panelctl pattern green");
     rig.assert_legal();
 
-    let (faults, gone) = (heard.starting("Fault").len(), temporarily(remove, restore));
+    let faults = signals.starting("Fault").len();
+    let gone = temporarily(remove, restore);
     rig.wait_for("/power_state", "fault");
     eventually("it is named", || {
-        heard.starting("Fault")[faults..].iter().any(|fault| fault.starts_with(&format!("Fault {kind}")))
+        signals.starting("Fault")[faults..].iter().any(|fault| fault.starts_with(&format!("Fault {kind}")))
     });
     while_gone(&rig);
     // The loss itself breaks rules, and paneld cannot help that.
@@ -44,7 +49,7 @@ fn come_and_go(
 }
 
 fn everything_goes_off(rig: &BoardRig) {
-    eventually("the rest is off", || {
+    eventually("the other signals are off", || {
         ![Wire::VBLON, Wire::VIDEO, Wire::VDD].iter().any(|&wire| rig.judge_from(&[]).is_high(wire))
     });
 }
@@ -80,7 +85,8 @@ fn the_gpio_chip() {
 #[test]
 fn the_card() {
     let mut config = example(P650);
-    let (driver, connector) = ("/sys/bus/pci/drivers/virtio-pci", connector_of("virtio-pci"));
+    let driver = "/sys/bus/pci/drivers/virtio-pci";
+    let connector = connector_of("virtio-pci");
     let device = sh(&format!("cd {driver}; dirname */drm"));
     config["display"] = json!({ "connector": connector, "card": device });
     let light_goes = |rig: &BoardRig| eventually("the light is off", || !rig.judge_from(&[]).is_high(Wire::VBLON));
@@ -91,10 +97,11 @@ fn the_card() {
         "display",
         light_goes,
     );
-    // The same number again shows that the old card was let go of.
+    // The connector gets its old number again only if paneld has closed the old card.
     assert_eq!(DrmCard::open(&connector).picture().quarters(), [GREEN; 4]);
     rig.assert_legal();
 
+    // The card also comes back at once, before paneld has had time to power down.
     sh(&format!("echo {device} >{driver}/unbind; echo {device} >{driver}/bind"));
     eventually("it is lit again", || rig.count("/wear/power_cycles") == 3 && rig.status()["lit"] == true);
     assert_eq!(DrmCard::open(&connector_of("virtio-pci")).picture().quarters(), [GREEN; 4]);
@@ -111,7 +118,7 @@ fn losing_det_alone_is_no_cause_to_go_dark() {
     rig.wait_for("/det_status", "unknown");
     drop(gone);
     rig.wait_for("/det_status", "normal");
-    assert_eq!(rig.finish().edges, 12);
+    assert_eq!(rig.finish().edges, EDGES_PER_CYCLE);
 }
 
 #[test]

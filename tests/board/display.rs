@@ -1,4 +1,4 @@
-//! Modes, buffers and flips, on three drivers.
+//! Tests modes, buffers and flips on three KMS drivers: vkms, bochs and virtio-gpu.
 
 use nix::sys::signal::{SIGCONT, SIGSTOP, kill};
 use serde_json::{Value, json};
@@ -15,13 +15,17 @@ fn lit_with(display: Value) -> BoardRig {
     BoardRig::lit(&config)
 }
 
+/// Returns the `color-bars` pattern with `bits` bits a colour.
 fn colour_bars(bits: u32) -> Bitmap {
-    let channels = [0b111, 0b110, 0b011, 0b010, 0b101, 0b100, 0b001, 0];
+    // Each bar has one bit for each of red, green and blue.
+    let bars = [0b111, 0b110, 0b011, 0b010, 0b101, 0b100, 0b001, 0];
+    let full = (1 << bits) - 1;
     Bitmap::from_fn(1920, 1080, |x, _| {
-        (0..3).map(|channel| (channels[x / 240] >> channel & 1) * (((1 << bits) - 1) << (bits * channel))).sum()
+        (0..3).map(|channel| (bars[x / 240] >> channel & 1) * (full << (bits * channel))).sum()
     })
 }
 
+/// Checks that colour bars survive a power cycle exactly, and that flips keep to 60 Hz. Returns the status.
 fn check_bars_and_flips(display: Value, connector: &str, bits: u32) -> Value {
     let rig = lit_with(display);
     sh("panelctl pattern color-bars; panelctl power off; panelctl power on");
@@ -40,7 +44,8 @@ fn check_bars_and_flips(display: Value, connector: &str, bits: u32) -> Value {
 fn colour_bars_at_8_and_10_bits_in_dumb_and_gbm_buffers() {
     for (buffers, bits) in [("dumb", 8), ("dumb", 10), ("gbm", 8), ("gbm", 10)] {
         let status = check_bars_and_flips(json!({ "buffers": buffers, "depth": bits }), "LVDS-1", bits);
-        assert_eq!((&status["display"]["atomic"], &status["display"]["mode_offered"]), (&json!(true), &json!(true)));
+        assert_eq!(status["display"]["atomic"], true);
+        assert_eq!(status["display"]["mode_offered"], true);
     }
 }
 
@@ -91,30 +96,36 @@ fn a_still_picture_costs_no_flips_and_a_moving_one_is_never_drawn_on_screen() {
     assert_eq!(analyser::times_of(What::Frame, since), [0.0; 0]);
 
     sh("panelctl pattern moving-bar");
-    let (daemon, mut buffers) = (nix::unistd::Pid::from_raw(pid() as i32), std::collections::HashSet::new());
+    let daemon = nix::unistd::Pid::from_raw(pid() as i32);
+    let mut buffers = std::collections::HashSet::new();
+    // Whenever the daemon is frozen, the buffer on screen must hold one whole bar, 64 pixels wide.
     for moment in 0..20 {
         pause(40 + moment);
         kill(daemon, SIGSTOP).unwrap();
         pause(30);
-        let (picture, buffer) = (screen(), DrmCard::open("LVDS-1").crtc().framebuffer());
+        let picture = screen();
+        let buffer = DrmCard::open("LVDS-1").crtc().framebuffer();
         kill(daemon, SIGCONT).unwrap();
         let top = &picture.pixels[..1920];
-        assert!(
-            picture.pixels.chunks(1920).all(|row| row == top)
-                && top.iter().filter(|&&pixel| pixel == WHITE).count() == 64
-        );
+        assert!(picture.pixels.chunks(1920).all(|row| row == top));
+        assert_eq!(top.iter().filter(|&&pixel| pixel == WHITE).count(), 64);
         buffers.insert(buffer);
     }
+    // All three buffers were seen on screen.
     assert_eq!(buffers.len(), 3);
 }
 
 #[test]
 fn rotation_is_the_planes_where_it_can_be_and_otherwise_softwares() {
+    const DRM_ROTATE_0: u64 = 1;
     const DRM_ROTATE_270: u64 = 8;
     let portrait = Bitmap::quartered(1080, 1920).png();
-    for (kms, rotation, quarters) in [("auto", DRM_ROTATE_270, QUARTERS), ("legacy", 1, [BLUE, RED, WHITE, GREEN])] {
+    for (kms, rotation, quarters) in
+        [("auto", DRM_ROTATE_270, QUARTERS), ("legacy", DRM_ROTATE_0, [BLUE, RED, WHITE, GREEN])]
+    {
         let rig = lit_with(json!({ "rotation": 90, "kms": kms }));
         rig.pass("ShowImage", &file_of(&portrait), &[]).unwrap();
-        assert_eq!((DrmCard::open("LVDS-1").plane_rotations(), screen().quarters()), (vec![rotation], quarters));
+        assert_eq!(DrmCard::open("LVDS-1").plane_rotations(), [rotation]);
+        assert_eq!(screen().quarters(), quarters);
     }
 }

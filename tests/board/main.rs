@@ -1,5 +1,7 @@
-//! The installed service on a real kernel. `make test-board` runs this as root inside the virtual
-//! board, one test at a time. Sequences are judged from the kernel's trace, never from paneld's logs.
+//! Tests the installed service on a real kernel.
+//!
+//! `make test-board` runs this program as root inside the virtual board, one test at a time. Sequences are judged from
+//! the kernel's trace, never from paneld's logs. Read [`rig`] first.
 
 mod access;
 mod apps;
@@ -27,7 +29,7 @@ mod unattended;
 mod upgrades;
 mod video;
 
-/// Prints a figure beside the test's name, past the harness's capture.
+/// Prints a measured figure beside the test's name, bypassing the harness's capture of output.
 fn note(text: std::fmt::Arguments) {
     std::io::Write::write_fmt(&mut std::io::stdout(), format_args!("({text}) ")).unwrap();
 }

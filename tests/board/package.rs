@@ -1,6 +1,6 @@
-//! The Debian package's life, and the example units in it.
+//! Tests installing, upgrading and removing the Debian package, and the example units in it.
 
-use crate::rig::{BoardRig, P650, analyser, example, pid, sh, temporarily};
+use crate::rig::{BoardRig, EDGES_PER_CYCLE, P650, analyser, example, pid, sh, temporarily};
 
 const INSTALL: &str = "dpkg -i /root/paneld.deb";
 
@@ -8,14 +8,19 @@ const INSTALL: &str = "dpkg -i /root/paneld.deb";
 fn an_upgrade_moves_no_line_and_removal_powers_down_in_order() {
     let rig = BoardRig::lit(&example(P650));
     sh("panelctl pattern color-bars; panelctl brightness 35");
-    let (before, picture, since) = (pid(), crate::rig::scanout::screen(), analyser::now());
+    let before = pid();
+    let picture = crate::rig::scanout::screen();
+    let since = analyser::now();
     sh(INSTALL);
     rig.wait_for("/frames/presented", 1);
-    assert!(pid() != before && crate::rig::scanout::screen() == picture && rig.status()["brightness"] == 35);
+    assert!(pid() != before);
+    assert!(crate::rig::scanout::screen() == picture);
+    assert_eq!(rig.status()["brightness"], 35);
     assert_eq!(analyser::changes_since(since), []);
 
     let removed = temporarily("dpkg -r paneld", INSTALL);
-    assert_eq!((rig.assert_legal().edges, pid()), (12, 0));
+    assert_eq!(rig.assert_legal().edges, EDGES_PER_CYCLE);
+    assert_eq!(pid(), 0);
     drop(removed);
     rig.wait_lit();
     assert_eq!(sh("systemctl is-enabled paneld"), "enabled");

@@ -1,4 +1,4 @@
-//! Panels of other makers and sizes, from profiles in format 2.
+//! Tests panels of other makers and sizes, whose profiles are in format 2.
 
 use drm::control::ModeFlags;
 use nix::sys::signal::SIGKILL;
@@ -9,10 +9,14 @@ use crate::rig::sheets::{B116, HSD, HV150, LP097};
 use crate::rig::{BUSCTL, BoardRig, analyser, example, sh};
 use crate::support::pictures::Bitmap;
 
-/// The first cycle also goes through a crash and through brightness 0.
-fn five_cycles(config: &Value, mode: (u32, u16, u16), signals: u64, at_zero: u64) -> drm::control::Mode {
+/// Runs five power cycles, of which the first also has a crash and a spell at brightness 0. Returns the mode in use.
+///
+/// `mode` is the expected clock in kHz, htotal and vtotal. `signals` is the number of signals that a power-up switches,
+/// and `off_at_zero` is how many of them brightness 0 switches off.
+fn five_cycles(config: &Value, mode: (u32, u16, u16), signals: u64, off_at_zero: u64) -> drm::control::Mode {
     let rig = BoardRig::lit(config);
-    let (card, since) = (DrmCard::open("LVDS-1"), analyser::now());
+    let card = DrmCard::open("LVDS-1");
+    let since = analyser::now();
     let running = card.crtc().mode().unwrap();
     assert_eq!(card.mode(), mode);
     rig.kill(SIGKILL);
@@ -24,7 +28,8 @@ fn five_cycles(config: &Value, mode: (u32, u16, u16), signals: u64, at_zero: u64
     rig.wait_lit();
     sh(&format!("for _ in $(seq 4); do {BUSCTL} SetPower b false; {BUSCTL} SetPower b true; done"));
     let checker = rig.finish();
-    assert_eq!((checker.edges, &checker.reversals), (5 * 2 * signals + 2 * at_zero, &vec![]));
+    assert_eq!(checker.edges, 5 * 2 * signals + 2 * off_at_zero);
+    assert!(checker.reversals.is_empty(), "{:?}", checker.reversals);
     assert_eq!(checker.measurements().count(), rig.sheet.intervals.len(), "each interval was seen");
     crate::note(format_args!("0 violations in {} edges; missed maxima: {:?}", checker.edges, checker.overruns));
     running
@@ -32,14 +37,15 @@ fn five_cycles(config: &Value, mode: (u32, u16, u16), signals: u64, at_zero: u64
 
 #[test]
 fn five_cycles_of_the_b116xw03() {
-    // The connector's own 1366x768 is inside the sheet's window.
+    // The connector's own 1366x768 mode is within the datasheet's limits, so it is used.
     five_cycles(&example(B116), (72_000, 1500, 800), 5, 2);
 }
 
 #[test]
 fn five_cycles_of_the_hsd123kpw2() {
     let mut config = example(HSD);
-    (config["gpio"]["reset"], config["gpio"]["stbyb"]) = (json!("LCD_LD_EN"), json!("LCD_LVDSORD"));
+    config["gpio"]["reset"] = json!("LCD_LD_EN");
+    config["gpio"]["stbyb"] = json!("LCD_LVDSORD");
     five_cycles(&config, (90_000, 1984, 792), 6, 1);
 }
 
@@ -51,7 +57,8 @@ fn five_cycles_of_the_hv150ux2() {
 #[test]
 fn five_cycles_of_the_lp097x02_with_its_porches_and_polarities() {
     let mode = five_cycles(&example(LP097), (100_030, 2084, 800), 3, 1);
-    assert_eq!((mode.hsync(), mode.vsync()), ((1284, 1604, 2084), (784, 794, 800)));
+    assert_eq!(mode.hsync(), (1284, 1604, 2084));
+    assert_eq!(mode.vsync(), (784, 794, 800));
     assert_eq!(mode.flags(), ModeFlags::NHSYNC | ModeFlags::NVSYNC);
 }
 

@@ -1,4 +1,4 @@
-//! The power sequence.
+//! Tests the power sequence, and the states from which it can start.
 
 use drm::Device as _;
 use serde_json::json;
@@ -6,11 +6,16 @@ use serde_json::json;
 use crate::rig::analyser::{self, What};
 use crate::rig::rules::Wire;
 use crate::rig::scanout::DrmCard;
-use crate::rig::{BUSCTL, BoardRig, CONFIG, P645, P650, PWM, PWM_CHIP, V645, example, pull, repetitions, sh, try_sh};
+use crate::rig::{
+    BUSCTL, BoardRig, CONFIG, DET_LINE, EDGES_PER_CYCLE, LD_EN_LINE, P645, P650, PWM, PWM_CHIP, V645, VBLON_LINE,
+    VDD_LINE, VDDB_LINE, example, pull, repetitions, sh, try_sh,
+};
 use crate::support::{eventually, pause};
 
+/// Cycles the power repeatedly, and checks that no rule is broken and that no edge is extra or missing.
 fn cycles(config: &serde_json::Value, edges_a_cycle: u64) {
-    let (rig, count) = (BoardRig::lit(config), repetitions(5, 20));
+    let rig = BoardRig::lit(config);
+    let count = repetitions(5, 20);
     sh(&format!("for _ in $(seq {count}); do {BUSCTL} SetPower b false; {BUSCTL} SetPower b true; done"));
     let checker = rig.finish();
     assert_eq!(checker.edges, u64::from(count + 1) * edges_a_cycle);
@@ -22,16 +27,17 @@ fn cycles(config: &serde_json::Value, edges_a_cycle: u64) {
 fn power_cycles_of_the_p645hw04() {
     let mut config = example(P645);
     config["display"]["mapping"] = json!("vesa");
-    cycles(&config, 12);
+    cycles(&config, EDGES_PER_CYCLE);
 }
 
 #[test]
 fn power_cycles_of_the_p650hvn05() {
-    cycles(&example(P650), 12);
+    cycles(&example(P650), EDGES_PER_CYCLE);
 }
 
 #[test]
 fn power_cycles_of_the_v645h1() {
+    // This example has four signals.
     cycles(&example(V645), 8);
 }
 
@@ -40,6 +46,7 @@ fn requests_in_mid_sequence_reverse_it_legally() {
     let rig = BoardRig::lit(&example(P650));
     for delay in [0, 5, 20, 60, 300, 480] {
         rig.call("SetPower", false).unwrap();
+        // This outlasts the minimum off time, so that the power-up starts at once.
         pause(520);
         std::thread::scope(|scope| {
             scope.spawn(|| rig.call("SetPower", true));
@@ -64,7 +71,7 @@ fn a_bad_configuration_stops_it_before_any_line_moves() {
     assert_ne!(try_sh("systemctl start paneld").0, 0);
     assert!(rig.journal().contains("no hardware was touched; `paneld doctor`"));
 
-    // Only the board can tell that a name is wrong, and the line may yet appear.
+    // A wrong line name does not stop the service: only the board can show it to be wrong, and the line may yet appear.
     config = example(P650);
     config["gpio"]["vdd"] = json!("LCD_VDD");
     rig.configure(&config);
@@ -77,7 +84,9 @@ fn a_bad_configuration_stops_it_before_any_line_moves() {
 pub fn boot_lit(width: u16) -> DrmCard {
     let card = DrmCard::open("LVDS-1");
     card.light(width);
-    [0, 1, 2, 4].into_iter().for_each(|offset| pull(offset, true));
+    for offset in [VDD_LINE, VDDB_LINE, VBLON_LINE, LD_EN_LINE] {
+        pull(offset, true);
+    }
     sh(&format!(
         "echo 0 >{PWM_CHIP}/export; echo 5555556 >{PWM}/period; echo 5555556 >{PWM}/duty_cycle; echo 1 >{PWM}/enable"
     ));
@@ -109,7 +118,9 @@ fn a_panel_that_was_left_lit_in_a_wrong_mode_goes_down_light_first() {
     splash.release_master_lock().unwrap();
     rig.start();
     let checker = rig.judge_from(&ALL_UP);
-    assert_eq!((checker.violations, checker.edges, splash.mode()), (vec![], 12, (148_500, 2200, 1125)));
+    assert_eq!(checker.violations, [""; 0]);
+    assert_eq!(checker.edges, EDGES_PER_CYCLE);
+    assert_eq!(splash.mode(), (148_500, 2200, 1125));
 }
 
 #[test]
@@ -118,11 +129,8 @@ fn with_only_the_panel_named_it_runs_the_video_and_says_what_it_cannot_enforce()
     rig.sheet.unseen = vec![Wire::VDD, Wire::VDDB, Wire::DIMMING, Wire::VBLON];
     sh("panelctl power off; panelctl power on");
     let status = sh("panelctl status");
-    assert!(
-        status.contains("Not enforced   t2, t5, t7: VDD is hard-wired or the kernel's")
-            && status.contains("on/off only"),
-        "{status}"
-    );
+    assert!(status.contains("Not enforced   t2, t5, t7: VDD is hard-wired or the kernel's"), "{status}");
+    assert!(status.contains("on/off only"), "{status}");
     assert!(rig.finish().measurements().any(|(interval, _)| interval.symbol == "t7"));
 }
 
@@ -137,15 +145,18 @@ fn sysfs_gpio_and_active_low_lines_work_and_survive_a_crash() {
     });
     let mut rig = BoardRig::idle(&config);
     rig.probes.active_low = vec![Wire::VDDB, Wire::VBLON];
-    [1, 2].into_iter().for_each(|offset| pull(offset, true));
+    for offset in [VDDB_LINE, VBLON_LINE] {
+        pull(offset, true);
+    }
     rig.start();
     let since = analyser::now();
     rig.kill(nix::sys::signal::SIGKILL);
     rig.wait_for("/det_status", "normal");
     assert_eq!(analyser::changes_since(since), []);
-    pull(3, true);
+    pull(DET_LINE, true);
     rig.wait_for("/det_status", "fault");
-    assert_eq!(rig.finish().edges, 10);
+    // This configuration has no LD_EN.
+    assert_eq!(rig.finish().edges, EDGES_PER_CYCLE - 2);
 }
 
 #[test]
@@ -161,13 +172,14 @@ fn beside_a_compositor_it_never_becomes_master_and_the_light_follows_the_video()
     rig.wait_lit();
     sh("panelctl brightness 30; panelctl power off; panelctl power on");
     assert!(rig.assert_legal().is_high(Wire::VBLON));
-    assert!(
-        try_sh("panelctl pattern white").1.contains("NotSupported")
-            && sh("panelctl status").contains("t2, t4, t5: the compositor")
-    );
+    assert!(try_sh("panelctl pattern white").1.contains("NotSupported"));
+    assert!(sh("panelctl status").contains("t2, t4, t5: the compositor"));
 
+    // paneld learns of the video's end only afterwards, so t4 is broken, and nothing else is.
     compositor.stop();
     rig.wait_for("/lit", false);
     let checker = rig.judge_from(&[]);
-    assert!(checker.is_high(Wire::VDD) && checker.violations.len() == 1 && checker.violations[0].starts_with("t4"));
+    assert!(checker.is_high(Wire::VDD));
+    assert_eq!(checker.violations.len(), 1);
+    assert!(checker.violations[0].starts_with("t4"));
 }

@@ -1,11 +1,14 @@
-//! One test in two halves, which the guest's job runs on either side of `systemctl poweroff`.
-//! The first board shuts down between a crash and its restart, and any other with paneld running.
+//! Tests that a system shutdown powers the panel down in order.
+//!
+//! This is one test in two halves, which the guest's job runs before and after `systemctl poweroff`. The first board
+//! shuts down between a crash and its restart, and any other board with paneld running.
 
 use crate::rig::rules::Checker;
-use crate::rig::{P650, analyser, crash_for_long, datasheet, expander, sh};
+use crate::rig::{EDGES_PER_CYCLE, P650, analyser, crash_for_long, datasheet, expander, sh};
 
 #[test]
 fn before() {
+    // The guards are forgotten, because their changes must last until the shutdown.
     std::mem::forget(expander::lit());
     if sh("cat /proc/cmdline").ends_with("board.number=1") {
         std::mem::forget(crash_for_long());
@@ -15,6 +18,10 @@ fn before() {
 #[test]
 fn after() {
     let mut checker = Checker::new(datasheet(P650), &[]);
-    analyser::events(&Default::default()).iter().for_each(|event| event.apply(&mut checker));
-    assert_eq!((checker.violations, checker.edges, expander::high_pins()), (vec![], 12, 0));
+    for event in analyser::events(&Default::default()) {
+        event.apply(&mut checker);
+    }
+    assert_eq!(checker.violations, [""; 0]);
+    assert_eq!(checker.edges, EDGES_PER_CYCLE);
+    assert_eq!(expander::high_pins(), 0);
 }

@@ -1,15 +1,15 @@
-//! The system around paneld: the bus, the disk, suspend, and floods of calls.
+//! Tests paneld against the system around it: the bus, the disk, suspend, and floods of calls.
 
 use serde_json::json;
 
 use crate::rig::analyser::{self, What};
 use crate::rig::load::Flood;
 use crate::rig::rules::Wire;
-use crate::rig::{BoardRig, P650, example, pid, pull, repetitions, sh, temporarily, try_sh};
+use crate::rig::{BoardRig, DET_LINE, EDGES_PER_CYCLE, P650, example, pid, pull, repetitions, sh, temporarily, try_sh};
 use crate::support::client::{Client, NAME, RUNTIME};
 use crate::support::{eventually, field, pause};
 
-/// Makes dbus-daemon or dbus-broker the system bus. Nothing is left running.
+/// Returns a script that stops the system bus, and selects dbus-broker or dbus-daemon for its next start.
 pub fn choose_bus(broker: bool) -> String {
     let link = if broker { "ln -sf /lib/systemd/system/dbus-broker.service" } else { "rm -f" };
     format!("systemctl stop dbus.socket dbus.service; {link} /etc/systemd/system/dbus.service; systemctl daemon-reload")
@@ -22,12 +22,13 @@ fn the_panel_lights_without_a_bus_and_stays_lit_when_it_goes() {
     for broker in [true, false] {
         let mut rig = BoardRig::idle(&example(P650));
         let _usual_bus = temporarily(&choose_bus(broker), &format!("{}; {START_BUS}", choose_bus(false)));
-        // Masked, or systemd would start the bus for whoever wants it.
+        // The socket is masked, or else systemd would start the bus for any unit that wants it.
         let absent =
             temporarily("systemctl mask --runtime -q dbus.socket", "systemctl unmask --runtime -q dbus.socket");
         sh("systemctl start paneld");
         assert!(rig.assert_legal().is_high(Wire::VBLON));
-        let (since, daemon) = (analyser::now(), pid());
+        let since = analyser::now();
+        let daemon = pid();
         drop(absent);
         for _ in 0..2 {
             sh(START_BUS);
@@ -36,7 +37,8 @@ fn the_panel_lights_without_a_bus_and_stays_lit_when_it_goes() {
             rig.wait_lit();
             sh("systemctl stop dbus.socket dbus.service");
         }
-        assert_eq!((analyser::changes_since(since), pid()), (vec![], daemon));
+        assert_eq!(analyser::changes_since(since), []);
+        assert_eq!(pid(), daemon);
     }
 }
 
@@ -53,7 +55,7 @@ fn a_full_or_read_only_disk_never_stops_the_light() {
         eventually(complaint, || {
             rig.status()["warnings"][0]["detail"].as_str().is_some_and(|detail| detail.contains(complaint))
         });
-        assert_eq!(rig.finish().edges, 12);
+        assert_eq!(rig.finish().edges, EDGES_PER_CYCLE);
     }
 }
 
@@ -63,18 +65,17 @@ fn requests_and_hours_are_kept_across_a_stop() {
     sh("panelctl brightness 20; panelctl power off; systemctl stop paneld; systemctl start paneld");
     pause(1000);
     let status = rig.status();
-    assert_eq!(
-        json!([status["power_state"], status["brightness"], status["wear"]["power_cycles"]]),
-        json!(["off", 20, 1])
-    );
+    assert_eq!(status["power_state"], "off");
+    assert_eq!(status["brightness"], 20);
+    assert_eq!(status["wear"]["power_cycles"], 1);
     assert!(status["wear"]["backlight_hours"].as_f64().unwrap() > 0.0);
 }
 
 #[test]
 fn suspend_powers_down_in_order_and_resume_comes_back() {
     let rig = BoardRig::lit(&example(P650));
-    // The kernel freezes every task and then turns back: this guest's virtio devices cannot resume.
-    let _rehearsal = temporarily(
+    // This guest's virtio devices cannot resume, so the kernel is told only to freeze every task and then turn back.
+    let _pm_test = temporarily(
         "echo freezer >/sys/power/pm_test; echo 1 >/sys/module/suspend/parameters/pm_test_delay",
         "echo none >/sys/power/pm_test",
     );
@@ -84,7 +85,7 @@ fn suspend_powers_down_in_order_and_resume_comes_back() {
     eventually("it has slept", || suspends() != before);
     rig.wait_lit();
     assert_eq!(crate::rig::scanout::screen().quarters(), [crate::support::pictures::GREEN; 4]);
-    assert_eq!(rig.finish().edges, 24);
+    assert_eq!(rig.finish().edges, 2 * EDGES_PER_CYCLE);
 }
 
 #[test]
@@ -93,24 +94,30 @@ fn a_flapping_fault_does_not_flood_the_journal() {
     config["det"] = json!({ "policy": "report", "debounce_ms": 0 });
     let rig = BoardRig::lit(&config);
     for (broken, status) in [(false, "normal"), (true, "fault")].into_iter().cycle().take(80) {
-        pull(3, broken);
+        pull(DET_LINE, broken);
         rig.wait_for("/det_status", status);
     }
-    assert_eq!((rig.count("/wear/faults"), rig.journal().matches("DET reports").count()), (40, 10));
+    // All 40 faults are counted, but only ten are logged.
+    assert_eq!(rig.count("/wear/faults"), 40);
+    assert_eq!(rig.journal().matches("DET reports").count(), 10);
 }
 
 #[test]
 fn a_flood_from_sixteen_clients_breaks_no_rule_and_grows_no_memory() {
     let rig = BoardRig::lit(&example(P650));
     sh("panelctl pattern moving-bar");
-    let (flood, calls) = (Flood::connect(), repetitions(2_000, 100_000));
+    let flood = Flood::connect();
+    let calls = repetitions(2_000, 100_000);
     let heap = || field(&format!("/proc/{}/status", pid()), "RssAnon");
+    // A first flood lets the heap reach its working size.
     flood.run(1600);
-    let (warm, frames) = (heap(), rig.count("/frames/presented"));
+    let warm = heap();
+    let frames = rig.count("/frames/presented");
     flood.run(calls);
-    assert!(heap() < warm + 512 && rig.count("/frames/presented") > frames, "{warm} kB became {} kB", heap());
+    assert!(heap() < warm + 512, "{warm} kB became {} kB", heap());
+    assert!(rig.count("/frames/presented") > frames, "{warm} kB became {} kB", heap());
     crate::note(format_args!("{calls} calls; heap {warm} to {} kB", heap()));
-    assert_eq!(rig.finish().edges, 12);
+    assert_eq!(rig.finish().edges, EDGES_PER_CYCLE);
 }
 
 #[test]
@@ -118,15 +125,17 @@ fn a_storm_of_power_and_darkness_from_callers_that_vanish_ends_as_last_asked() {
     let rig = BoardRig::lit(&example(P650));
     let call =
         |method| zbus::Message::method_call(crate::support::client::PATH, method).destination(NAME).interface(NAME);
-    // Each storm ends in a state that neither it nor the one before it has passed through.
+    // Each storm ends in a state that neither it nor the one before it has passed through. The callers never wait for
+    // a reply.
     for (power, brightness, state) in [(false, 37u32, "off"), (true, 73, "on")] {
         for round in 0..20 {
             let caller = Client::system();
-            let storm = (0..25u32).map(|step| (step % 3 != 1 || round % 8 != 0, step % 2 * 60));
+            let mut requests = Vec::from_iter((0..25u32).map(|step| (step % 3 != 1 || round % 8 != 0, step % 2 * 60)));
+            if round == 19 {
+                requests.extend([(!power, 0), (power, brightness)]);
+            }
             RUNTIME.block_on(async {
-                for (power, brightness) in
-                    storm.chain([(!power, 0), (power, brightness)].into_iter().filter(|_| round == 19))
-                {
+                for (power, brightness) in requests {
                     caller.0.send(&call("SetPower").build(&power).unwrap()).await.unwrap();
                     caller.0.send(&call("SetBrightness").build(&brightness).unwrap()).await.unwrap();
                 }
@@ -137,6 +146,7 @@ fn a_storm_of_power_and_darkness_from_callers_that_vanish_ends_as_last_asked() {
         rig.wait_for("/power_state", state);
         eventually("the light follows", || rig.assert_legal().is_high(Wire::VBLON) == power);
     }
+    // However fast the calls came, the backlight was never switched on twice within 100 ms.
     let strikes = analyser::times_of(What::Edge(Wire::VBLON, true), 0.0);
     assert!(strikes.windows(2).all(|pair| pair[1] - pair[0] >= 100.0));
     rig.finish();

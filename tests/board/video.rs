@@ -1,4 +1,4 @@
-//! YUV, planes and what clients are told of them, read back from the scanout.
+//! Tests YUV video, its use of KMS planes, and the dma-buf feedback that clients receive.
 
 use drm::buffer::DrmFourcc;
 use nix::sys::signal::SIGKILL;
@@ -9,22 +9,25 @@ use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::ZwpLi
 
 use crate::rig::apps::{buffer_of, dmabuf, launch};
 use crate::rig::planes::{PlaneReader, VideoPlanes, allow_video_planes};
-use crate::rig::{BoardRig, P650, WAYLAND, example, sh, try_sh, unit_pid};
+use crate::rig::{BoardRig, EDGES_PER_CYCLE, P650, WAYLAND, example, sh, try_sh, unit_pid};
 use crate::support::eventually;
 use crate::support::pictures::{BLUE, Bitmap, GREEN, RED};
 use crate::support::video::{BT601, BT709, Colours, bars, worst_bar};
 use crate::support::wayland::App;
 
+/// `DRM_FORMAT_MOD_VIVANTE_TILED`, a layout that a plane can scan out but that paneld cannot read.
 const VIVANTE_TILED: u64 = 6 << 56 | 1;
 
 #[test]
 fn a_decoders_planes_go_to_the_first_plane_that_takes_them_or_are_converted() {
     let rig = BoardRig::lit(&example(P650));
-    let (mut app, planes, picture) = (App::connect(WAYLAND, "decoder"), PlaneReader::open(), bars(320, 240));
+    let mut app = App::connect(WAYLAND, "decoder");
+    let planes = PlaneReader::open();
+    let picture = bars(320, 240);
     let representation = app.representation();
-    for (able, used) in [(VideoPlanes::None, 1), (VideoPlanes::Overlays, 2), (VideoPlanes::All, 1)] {
-        let _able = allow_video_planes(able);
-        // NV12 in one dma-buf, and I420 in three.
+    for (capable, used) in [(VideoPlanes::None, 1), (VideoPlanes::Overlays, 2), (VideoPlanes::All, 1)] {
+        let _video_planes = allow_video_planes(capable);
+        // NV12 is passed in one dma-buf, and I420 in three.
         for (nv12, colours, coefficients, range) in [
             (true, Colours(BT709, false), Coefficients::Bt709, Range::Limited),
             (false, Colours(BT601, true), Coefficients::Bt601, Range::Full),
@@ -40,18 +43,15 @@ fn a_decoders_planes_go_to_the_first_plane_that_takes_them_or_are_converted() {
             representation.set_coefficients_and_range(coefficients, range);
             app.attach(&app.window, &buffer);
             app.present();
-            assert_eq!(
-                (rig.status()["source"]["direct"] == true, planes.in_use().len()),
-                (able != VideoPlanes::None, used)
-            );
-            assert!(
-                worst_bar(240, 1680, |x| planes.pixel(x, 1000)) <= 3 && planes.pixel(239, 500) == 0,
-                "{able:?} {nv12}"
-            );
+            assert_eq!(rig.status()["source"]["direct"] == true, capable != VideoPlanes::None);
+            assert_eq!(planes.in_use().len(), used);
+            // The 4:3 picture is scaled to span x = 240 to 1680, with black beside it.
+            assert!(worst_bar(240, 1680, |x| planes.pixel(x, 1000)) <= 3, "{capable:?} {nv12}");
+            assert_eq!(planes.pixel(239, 500), 0, "{capable:?} {nv12}");
         }
     }
-    // A buffer that came while the panel was off has its chance too.
-    let _able = allow_video_planes(VideoPlanes::All);
+    // A buffer that was committed while the panel was off also goes to a plane.
+    let _video_planes = allow_video_planes(VideoPlanes::All);
     rig.call("SetPower", false).unwrap();
     app.attach(&app.window, &app.video(&picture, Colours(BT601, true), true));
     app.window.frame(&app.handle, "late");
@@ -61,14 +61,18 @@ fn a_decoders_planes_go_to_the_first_plane_that_takes_them_or_are_converted() {
     app.wait_for("late Done");
     assert_eq!(rig.status()["source"]["direct"], true);
     rig.call("ShowPattern", "red").unwrap();
-    assert_eq!((planes.in_use().len(), planes.pixel(0, 0), planes.pixel(960, 540)), (1, RED, RED));
-    assert_eq!(rig.finish().edges, 24);
+    assert_eq!(planes.in_use().len(), 1);
+    assert_eq!(planes.pixel(0, 0), RED);
+    assert_eq!(planes.pixel(960, 540), RED);
+    assert_eq!(rig.finish().edges, 2 * EDGES_PER_CYCLE);
 }
 
 #[test]
 fn video_on_an_overlay_over_a_page_outlives_both_processes_and_a_power_cycle() {
-    let (rig, _able) = (BoardRig::lit(&example(P650)), allow_video_planes(VideoPlanes::Overlays));
-    let (mut app, planes) = (App::connect(WAYLAND, "page"), PlaneReader::open());
+    let rig = BoardRig::lit(&example(P650));
+    let _video_planes = allow_video_planes(VideoPlanes::Overlays);
+    let mut app = App::connect(WAYLAND, "page");
+    let planes = PlaneReader::open();
     let (video, role) = app.subsurface();
     role.set_position(400, 200);
     app.attach(&video, &app.video(&bars(640, 360), Colours(BT601, false), true));
@@ -86,15 +90,17 @@ fn video_on_an_overlay_over_a_page_outlives_both_processes_and_a_power_cycle() {
     assert!(is_whole());
     sh("panelctl power off; panelctl power on");
     assert!(is_whole());
-    assert_eq!(rig.finish().edges, 24);
+    assert_eq!(rig.finish().edges, 2 * EDGES_PER_CYCLE);
 }
 
 #[test]
 fn a_video_plane_is_turned_with_the_screen() {
     let mut config = example(P650);
     config["display"]["rotation"] = 90.into();
-    let (_rig, _able) = (BoardRig::lit(&config), allow_video_planes(VideoPlanes::Overlays));
-    let (mut app, planes) = (App::connect(WAYLAND, "page"), PlaneReader::open());
+    let _rig = BoardRig::lit(&config);
+    let _video_planes = allow_video_planes(VideoPlanes::Overlays);
+    let mut app = App::connect(WAYLAND, "page");
+    let planes = PlaneReader::open();
     let (video, role) = app.subsurface();
     role.set_position(100, 200);
     app.attach(&video, &app.video(&bars(640, 360), Colours(BT601, false), true));
@@ -104,7 +110,7 @@ fn a_video_plane_is_turned_with_the_screen() {
     assert_eq!(place, [1920 - 200 - 360, 100, 360, 640, drm_ffi::DRM_MODE_ROTATE_270.into()]);
 }
 
-/// The indices that each tranche has, after the device that it is for.
+/// Waits for dma-buf feedback. Returns each tranche's target device, and how many formats the tranche lists.
 fn tranches(app: &mut App) -> Vec<(String, usize)> {
     app.wait_for("feedback Done");
     let list = |event: String| event.split(['[', ']']).nth(1).unwrap().to_string();
@@ -118,19 +124,23 @@ fn tranches(app: &mut App) -> Vec<(String, usize)> {
 #[test]
 fn clients_are_told_the_gpu_and_the_planes_formats_and_are_led_back_from_tiles_that_cannot_be_shown() {
     use std::os::unix::fs::MetadataExt;
-    let (rig, _able) = (BoardRig::lit(&example(P650)), allow_video_planes(VideoPlanes::All));
+    let rig = BoardRig::lit(&example(P650));
+    let _video_planes = allow_video_planes(VideoPlanes::All);
+    // This formats a node's device number as it appears in an event's text.
     let number = |node: &str| {
         format!("{:?}", std::fs::metadata(format!("/dev/dri/{node}")).unwrap().rdev().to_ne_bytes())
             .replace(['[', ']'], "")
     };
-    // The GPU gets another number when it is unplugged and comes back.
-    let (card, gpu) =
-        (number(rig.status()["display"]["card"].as_str().unwrap()), number(&sh("cd /dev/dri; ls renderD*")));
-    let (mut app, planes) = (App::connect(WAYLAND, "gpu"), PlaneReader::open());
+    // The render node is looked up, because it gets another number when an earlier test unbinds and rebinds the GPU.
+    let card = number(rig.status()["display"]["card"].as_str().unwrap());
+    let gpu = number(&sh("cd /dev/dri; ls renderD*"));
+    let mut app = App::connect(WAYLAND, "gpu");
+    let planes = PlaneReader::open();
     let dmabufs = app.bind::<ZwpLinuxDmabufV1>(4);
     dmabufs.get_default_feedback(&app.handle, "feedback");
     assert!(app.wait_for("feedback MainDevice").contains(&gpu));
-    // The four that can be read, and tiled NV12 and I420. A surface gets all eight of vkms's, linear and tiled.
+    // By default the card's tranche has the four formats that paneld can read, and tiled NV12 and I420. For a surface it
+    // has all eight of vkms's formats, both linear and tiled.
     assert_eq!(tranches(&mut app), [(card.clone(), 6), (gpu.clone(), 4)]);
     dmabufs.get_surface_feedback(&app.window, &app.handle, "feedback");
     assert_eq!(tranches(&mut app), [(card.clone(), 16), (gpu.clone(), 4)]);
@@ -144,31 +154,34 @@ fn clients_are_told_the_gpu_and_the_planes_formats_and_are_led_back_from_tiles_t
         app.present();
     };
     show_tiled(&mut app, GREEN);
-    assert_eq!((planes.pixel(1900, 1000), &rig.status()["source"]["direct"]), (GREEN, &true.into()));
-    let _unable = allow_video_planes(VideoPlanes::None);
+    assert_eq!(planes.pixel(1900, 1000), GREEN);
+    assert_eq!(rig.status()["source"]["direct"], true);
+    // Once no plane takes tiles, the last picture stays, and the client is offered only the readable formats.
+    let _no_video_planes = allow_video_planes(VideoPlanes::None);
     show_tiled(&mut app, RED);
-    assert_eq!((tranches(&mut app), planes.pixel(1900, 1000)), (vec![(card, 4), (gpu, 4)], GREEN));
+    assert_eq!(tranches(&mut app), [(card, 4), (gpu, 4)]);
+    assert_eq!(planes.pixel(1900, 1000), GREEN);
     app.show(&Bitmap::plain(1920, 1080, BLUE));
-    assert_eq!((planes.pixel(1900, 1000), rig.finish().edges), (BLUE, 12));
+    assert_eq!(planes.pixel(1900, 1000), BLUE);
+    assert_eq!(rig.finish().edges, EDGES_PER_CYCLE);
 }
 
-/// This GStreamer cannot name its matrix, so each size has the one that it would assume itself.
+/// This version of GStreamer cannot announce its matrix, so each size uses the one that GStreamer itself would assume.
 #[test]
 fn gstreamers_nv12_and_i420_keep_their_colours() {
-    let (rig, planes, mut worst) = (BoardRig::lit(&example(P650)), PlaneReader::open(), 0);
-    for able in [VideoPlanes::None, VideoPlanes::All] {
-        let _able = allow_video_planes(able);
+    let rig = BoardRig::lit(&example(P650));
+    let planes = PlaneReader::open();
+    let mut worst = 0;
+    for capable in [VideoPlanes::None, VideoPlanes::All] {
+        let _video_planes = allow_video_planes(capable);
         for (format, (width, height), matrix) in [
             ("nv12", (1920, 1080), BT709),
             ("i420", (1920, 1080), BT709),
             ("nv12", (1024, 576), BT601),
             ("i420", (1024, 576), BT601),
         ] {
-            std::fs::write(
-                "/tmp/frame.raw",
-                Colours(matrix, false).planes(&bars(width, height), format == "nv12").concat(),
-            )
-            .unwrap();
+            let frame = Colours(matrix, false).planes(&bars(width, height), format == "nv12").concat();
+            std::fs::write("/tmp/frame.raw", frame).unwrap();
             rig.call("ShowPattern", "black").unwrap();
             let parse = format!("rawvideoparse format={format} width={width} height={height} framerate=2/1");
             let _player = launch(&format!(
@@ -177,9 +190,9 @@ fn gstreamers_nv12_and_i420_keep_their_colours() {
             eventually("frames flow", || {
                 rig.status()["source"]["kind"] == "wayland" && rig.count("/source/frames/presented") > 3
             });
-            assert_eq!(rig.status()["source"]["direct"], able == VideoPlanes::All);
+            assert_eq!(rig.status()["source"]["direct"], capable == VideoPlanes::All);
             worst = worst.max(worst_bar(0, 1920, |x| planes.pixel(x, 540)));
-            assert!(worst <= 3, "{able:?} {format} {height}: {worst}");
+            assert!(worst <= 3, "{capable:?} {format} {height}: {worst}");
         }
     }
     crate::note(format_args!("at most {worst} of 255 off"));
@@ -187,7 +200,8 @@ fn gstreamers_nv12_and_i420_keep_their_colours() {
 
 #[test]
 fn ffmpegs_containers_are_refused_with_a_line_that_plays_them_and_its_gifs_and_tiffs_show() {
-    let (rig, planes) = (BoardRig::lit(&example(P650)), PlaneReader::open());
+    let rig = BoardRig::lit(&example(P650));
+    let planes = PlaneReader::open();
     std::fs::write("/tmp/bars.png", bars(128, 72).png()).unwrap();
     let clips = "mp4 mov mkv webm avi ts m2ts mpg flv ogv wmv nut y4m ivf h264 m2v mjpeg".split(' ');
     let outputs = String::from_iter(
@@ -200,10 +214,12 @@ fn ffmpegs_containers_are_refused_with_a_line_that_plays_them_and_its_gifs_and_t
     ));
     let refusals = Vec::from_iter(clips.map(|kind| {
         let (code, message) = try_sh(&format!("panelctl play /tmp/clip.{kind} --size 1280x720 --fps 25 --format nv12"));
-        assert!(code == 1 && message.contains("not raw frames"), "{kind}: {message}");
+        assert_eq!(code, 1, "{kind}: {message}");
+        assert!(message.contains("not raw frames"), "{kind}: {message}");
         message
     }));
     assert_eq!(rig.status()["source"]["name"], "black");
+    // The refusal ends with a command that decodes and plays the clip, and that command must work.
     sh(refusals[0].split_once("first: ").unwrap().1);
     // The clip's own encoding loses a little.
     assert!(worst_bar(0, 1920, |x| planes.pixel(x, 540)) <= 6);

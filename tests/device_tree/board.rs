@@ -1,4 +1,4 @@
-//! What `boot` left of a run on the device-tree board.
+//! Checks the files that the `boot` script collected from a run on the emulated device-tree board.
 
 use std::path::PathBuf;
 
@@ -7,6 +7,7 @@ use crate::rules::{Checker, Wire};
 use crate::sheets;
 use crate::support::pictures::Bitmap;
 
+/// Returns the path of one of those files.
 fn left(file: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("DEVICE_TREE_BOARD").expect("run `make test-device-tree-board`")).join(file)
 }
@@ -30,12 +31,14 @@ fn doctor_names_what_is_wrong_and_then_passes() {
 fn a_backlight_that_lit_itself_and_two_power_cycles_break_no_rule() {
     let sheet = sheets::datasheet(sheets::P650);
     assert_eq!(read("brightness-at-boot"), "1000\n");
-    let (mut checker, events) = (
-        Checker::new(sheet, &[Wire::DIMMING]),
-        analyser::decode(&read("trace"), &Probes { earlier_lines: 2, ..Probes::default() }),
-    );
-    events.iter().for_each(|event| event.apply(&mut checker));
-    assert_eq!((checker.violations, checker.edges), (vec![], 1 + 2 * 10));
+    let mut checker = Checker::new(sheet, &[Wire::DIMMING]);
+    let events = analyser::decode(&read("trace"), &Probes { earlier_lines: 2, ..Probes::default() });
+    for event in &events {
+        event.apply(&mut checker);
+    }
+    // The backlight is switched off once, and each of the two cycles switches five signals on and off.
+    assert_eq!(checker.violations, [""; 0]);
+    assert_eq!(checker.edges, 1 + 2 * 10);
     let dimmed = |event: &analyser::Event| matches!(event.what, What::Pwm { duty, .. } if (0.16..0.18).contains(&duty));
     assert!(events.iter().any(dimmed), "brightness 30 is a duty of 17 %");
     println!("0 violations in {} edges; {} missed maxima", checker.edges, checker.overruns.len());
@@ -53,5 +56,6 @@ fn the_emulators_screen_shows_colour_bars_also_after_a_crash() {
 #[test]
 fn the_buffers_are_in_cma() {
     let kib = |name| crate::support::field(left("cma").to_str().unwrap(), name);
+    // There are three buffers of 1024x768 pixels, which is 3072 KiB each.
     assert!(kib("CmaTotal") - kib("CmaFree") >= 3 * 3072);
 }

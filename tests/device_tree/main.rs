@@ -1,4 +1,4 @@
-//! Device trees, held against the kernel's. `make test-dts` and `make test-device-tree-board` run these.
+//! Tests paneld's device trees against the kernel's. `make test-dts` and `make test-device-tree-board` run these.
 
 #[allow(dead_code, reason = "this board's trace is read afterwards")]
 #[path = "../board/rig/analyser.rs"]

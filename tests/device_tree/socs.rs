@@ -1,4 +1,6 @@
-//! `paneld dts` on the kernel's own SoC files: through dtc, dt-schema, and back into `paneld doctor`.
+//! Tests `paneld dts` on the kernel's own SoC files.
+//!
+//! Its output is compiled with dtc, validated with dt-schema, and given back to `paneld doctor`.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -6,9 +8,11 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::support::{outcome, succeed};
+use crate::support::{EXIT_BAD_CONFIG, outcome, succeed};
 
+/// A panel with two LVDS links.
 const DUAL: &str = "P650HVN05.1";
+/// A panel with one link.
 const SINGLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/device_tree/panel.json");
 
 fn here(name: &str) -> PathBuf {
@@ -19,37 +23,39 @@ fn paneld() -> Command {
     Command::new(env!("CARGO_BIN_EXE_paneld"))
 }
 
-struct SocBoard(tempfile::TempDir);
+/// A compiled device tree, in a temporary folder.
+struct SocBoard {
+    folder: tempfile::TempDir,
+}
 
 impl SocBoard {
-    /// `socs/SOC.dts` with `nodes` included. dtc may have no warning about them.
+    /// Compiles `socs/SOC.dts` with `nodes` included. dtc must give no warning about those nodes.
     fn new(soc: &str, nodes: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join("panel.dtsi"), nodes).unwrap();
         let warnings = succeed(Command::new(here("compile")).arg(here(&format!("socs/{soc}.dts"))).arg(folder.path()));
         assert!(!warnings.contains("panel.dtsi"), "{soc}: {warnings}");
-        Self(folder)
+        Self { folder }
     }
 
     fn blob(&self) -> PathBuf {
-        self.0.path().join("board.dtb")
+        self.folder.path().join("board.dtb")
     }
 
-    /// Without their digits, since new nodes renumber the phandles.
+    /// Returns dt-schema's complaints. Their digits are removed, because new nodes renumber the phandles.
     fn complaints(&self) -> BTreeSet<String> {
         let output = succeed(Command::new(here("validate")).arg(self.blob()));
-        // This is said of each property that no display binding knows, such as a fuse's or the i.MX6 LDB's own.
+        // dt-schema says this of each property that no display binding knows, such as a fuse's or the i.MX6 LDB's.
         let lines = output.lines().filter(|line| !line.contains("is not of type 'object', 'integer'"));
         lines.filter_map(|line| Some(line.split_once("board.dtb: ")?.1.replace(char::is_numeric, ""))).collect()
     }
 
-    /// The findings about the tree, as severity, check and message.
+    /// Returns doctor's findings about the tree, each as its severity, check and message.
     fn doctor(&self, panel: &str) -> Vec<String> {
-        let config = self.0.path().join("paneld.json");
+        let config = self.folder.path().join("paneld.json");
         std::fs::write(&config, json!({ "panel": panel }).to_string()).unwrap();
-        let output =
-            outcome(paneld().args(["doctor", "--json", "--config"]).arg(config).arg("--device-tree").arg(self.blob()))
-                .1;
+        let (_, output) =
+            outcome(paneld().args(["doctor", "--json", "--config"]).arg(config).arg("--device-tree").arg(self.blob()));
         let diagnosis: Value = serde_json::from_str(&output).unwrap();
         let line =
             |finding: &Value| ["severity", "check", "message"].map(|key| finding[key].as_str().unwrap()).join(" ");
@@ -62,18 +68,18 @@ fn dts(panel: &str, transmitter: &str) -> String {
     succeed(paneld().args(["dts", panel, "--transmitter", transmitter])) + "\n"
 }
 
-/// The bindings list the panels and the encoders that they know, so ours take the names of two of those.
+/// The bindings accept only the panels and encoders that they list, so this gives ours the names of listed ones.
 fn under_listed_names(nodes: &str) -> String {
     let nodes = nodes.replace("\"lvds-encoder\";", "\"ti,sn75lvds83\", \"lvds-encoder\";");
     if !nodes.contains("dual-lvds-odd-pixels") {
         return nodes.replace("auo,p650hvn051", "tbs,a711-panel").replace("example,xga", "tbs,a711-panel");
     }
-    // The one binding for two ports fixes its panel's size and mapping too.
+    // The only binding for two ports also fixes its panel's size and mapping.
     let renamed = nodes.replace("auo,p650hvn051", "advantech,idk-2121wr").replace("jeida-24", "vesa-24");
     renamed.replace("<1428>", "<476>").replace("<804>", "<268>")
 }
 
-/// Each transmitter, a file in `socs`, and whether it carries two links at 148.5 MHz.
+/// Each row has a transmitter, its file in `socs`, and whether it can carry two links at 148.5 MHz.
 const TRANSMITTERS: [(&str, &str, bool); 10] = [
     ("imx6", "imx6q", true),
     ("imx8mp", "imx8mp", true),
@@ -91,21 +97,21 @@ const TRANSMITTERS: [(&str, &str, bool); 10] = [
 fn what_a_transmitter_can_carry_compiles_keeps_to_the_bindings_and_passes_doctor() {
     for (transmitter, soc, is_dual) in TRANSMITTERS {
         let before = SocBoard::new(soc, "").complaints();
-        for panel in [SINGLE, DUAL].into_iter().take(1 + usize::from(is_dual)) {
+        let panels: &[&str] = if is_dual { &[SINGLE, DUAL] } else { &[SINGLE] };
+        for &panel in panels {
             let nodes = dts(panel, transmitter);
             let complaints = SocBoard::new(soc, &under_listed_names(&nodes)).complaints();
             assert_eq!(complaints.difference(&before).collect::<Vec<_>>(), [""; 0], "{soc}, {panel}");
             let board = SocBoard::new(soc, &nodes);
             let findings = board.doctor(panel);
+            assert!(findings.len() >= 2, "{soc}: {findings:?}");
             assert!(
-                findings.len() >= 2 && findings.iter().all(|line| line.starts_with("ok") || line.starts_with("note")),
+                findings.iter().all(|line| line.starts_with("ok") || line.starts_with("note")),
                 "{soc}: {findings:?}"
             );
-            assert_eq!(
-                succeed(paneld().args(["dts", panel, "--device-tree"]).arg(board.blob())) + "\n",
-                nodes,
-                "{soc}"
-            );
+            // Given the compiled tree, `paneld dts` must recognise the transmitter by itself.
+            let detected = succeed(paneld().args(["dts", panel, "--device-tree"]).arg(board.blob())) + "\n";
+            assert_eq!(detected, nodes, "{soc}");
         }
     }
 }
@@ -133,9 +139,11 @@ fn doctor_and_dts_refuse_what_a_soc_cannot_carry_before_the_panel_has_a_node() {
         ("stm32mp1", "stm32mp157", "P650HVN05.1: its pixel clock reaches 90 MHz"),
     ] {
         let findings = SocBoard::new(soc, "").doctor(DUAL);
-        assert!(findings[0].starts_with("problem transmitter") && findings[0].contains(complaint), "{findings:?}");
+        assert!(findings[0].starts_with("problem transmitter"), "{findings:?}");
+        assert!(findings[0].contains(complaint), "{findings:?}");
         let (code, message) = outcome(paneld().args(["dts", DUAL, "--transmitter", transmitter]));
-        assert!(code == 78 && message.contains(complaint), "{message}");
+        assert_eq!(code, EXIT_BAD_CONFIG, "{message}");
+        assert!(message.contains(complaint), "{message}");
     }
     for (transmitter, soc) in [("rk356x", "rk3568"), ("am62", "k3-am625")] {
         assert!(SocBoard::new(soc, "").doctor(DUAL)[0].contains("Linux 6.12 has no LVDS driver for the"), "{soc}");
@@ -154,6 +162,7 @@ fn doctor_reads_each_transmitters_own_properties() {
     ] {
         let findings = SocBoard::new(soc, &dts(DUAL, transmitter).replace(right, wrong)).doctor(DUAL);
         let problems: Vec<_> = findings.iter().filter_map(|line| line.strip_prefix("problem ")).collect();
-        assert!(problems.len() == 1 && problems[0].starts_with(complaint), "{complaint}: {findings:?}");
+        assert_eq!(problems.len(), 1, "{complaint}: {findings:?}");
+        assert!(problems[0].starts_with(complaint), "{complaint}: {findings:?}");
     }
 }

@@ -1,4 +1,4 @@
-//! The D-Bus interface.
+//! Tests the D-Bus interface: its members, its signals and its errors.
 
 use std::collections::BTreeSet;
 
@@ -8,7 +8,7 @@ use crate::simulator::{SimulatedDaemon, in_tree, paneld};
 use crate::support::client::{Client, NAME};
 use crate::support::{eventually, outcome};
 
-/// Each member of paneld's interface, with its arguments, on one line.
+/// Reads introspection XML, and describes each member of paneld's interface, with its arguments, on one line.
 pub fn members(xml: &str) -> BTreeSet<String> {
     let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
     let document = roxmltree::Document::parse_with_options(xml, options).unwrap();
@@ -27,6 +27,7 @@ pub fn members(xml: &str) -> BTreeSet<String> {
     interface.children().filter(|node| node.is_element()).map(member).collect()
 }
 
+/// Returns the [`members`] that the running daemon offers.
 pub fn live_members(client: &Client) -> BTreeSet<String> {
     members(&client.ask::<String>("org.freedesktop.DBus.Introspectable", "Introspect", ()).unwrap())
 }
@@ -44,23 +45,20 @@ fn the_interface_file_is_the_live_interface_and_the_policy_opens_only_its_getter
 #[test]
 fn changes_are_signalled_and_can_be_read_back_at_once() {
     let panel = SimulatedDaemon::lit();
-    let heard = panel.listen();
+    let signals = panel.listen();
     panel.call("SetBrightness", 40u32).unwrap();
     assert_eq!(panel.ask(NAME, "GetBrightness", ()), Ok(40u32));
-    heard.wait_for("Brightness 40");
+    signals.wait_for("Brightness 40");
     panel.ask::<()>("org.freedesktop.DBus.Properties", "Set", (NAME, "Brightness", Variant::from(1u32))).unwrap();
     panel.wait_for("/backlight/duty_percent", 5.0);
 
     panel.call("SetPower", false).unwrap();
     assert_eq!(panel.ask(NAME, "GetPowerState", ()), Ok("off".to_string()));
-    heard.wait_for("Reason switched off by request");
+    signals.wait_for("Reason switched off by request");
     panel.call("SetPower", true).unwrap();
-    heard.wait_for("PowerState on");
-    assert!(
-        heard
-            .starting("PowerState")
-            .ends_with(&["PowerState off", "PowerState powering-on", "PowerState on"].map(String::from))
-    );
+    signals.wait_for("PowerState on");
+    let last_states = ["PowerState off", "PowerState powering-on", "PowerState on"].map(String::from);
+    assert!(signals.starting("PowerState").ends_with(&last_states));
     panel.stop();
 }
 
@@ -74,18 +72,11 @@ fn a_bad_call_gets_a_named_error_and_changes_nothing() {
         panel.call("SetBrightness", 101u32).unwrap_err(),
         "InvalidArgs: the brightness is 101, but it must be from 0 to 100"
     );
-    assert!(
-        panel
-            .call("FadeBrightness", (5u32, u32::MAX))
-            .unwrap_err()
-            .starts_with("InvalidArgs: the fade is 4294967295 ms")
-    );
-    assert!(
-        panel
-            .call("ShowPattern", "plaid\n")
-            .unwrap_err()
-            .starts_with("InvalidArgs: there is no pattern \"plaid\\n\"; expected one of black, ")
-    );
+    let error = panel.call("FadeBrightness", (5u32, u32::MAX)).unwrap_err();
+    assert!(error.starts_with("InvalidArgs: the fade is 4294967295 ms"), "{error}");
+    let error = panel.call("ShowPattern", "plaid\n").unwrap_err();
+    assert!(error.starts_with("InvalidArgs: there is no pattern \"plaid\\n\"; expected one of black, "), "{error}");
+    // A huge argument is not quoted back in full.
     assert!(panel.call("ShowPattern", "x".repeat(1 << 20)).unwrap_err().len() < 400);
     assert!(panel.call("SetLocalDimming", true).unwrap_err().starts_with("NotSupported"));
     assert!(panel.call("ShowApp", ()).unwrap_err().starts_with("NotSupported"));
@@ -94,27 +85,27 @@ fn a_bad_call_gets_a_named_error_and_changes_nothing() {
     assert!(set("Brightness", 101u32.into()).unwrap_err().contains("InvalidArgs"));
     assert!(set("PowerState", "off".into()).is_err());
     assert_eq!(essentials(panel.status()), before);
-    assert_eq!(
-        (&panel.status()["det_status"], &panel.status()["backlight"]["dimming"]),
-        (&"unwired".into(), &"on-off".into())
-    );
+    assert_eq!(panel.status()["det_status"], "unwired");
+    assert_eq!(panel.status()["backlight"]["dimming"], "on-off");
 }
 
 #[test]
-fn a_later_power_request_supersedes_an_earlier_one_and_like_ones_wait_together() {
+fn a_later_power_request_supersedes_an_earlier_one_and_equal_ones_wait_together() {
     let panel = SimulatedDaemon::lit();
     panel.call("SetPower", false).unwrap();
     let request = |on: bool| panel.send::<()>(NAME, "SetPower", if on { &true } else { &false });
-    let results = crate::support::client::RUNTIME
+    let (first, _, third, fourth) = crate::support::client::RUNTIME
         .block_on(async { tokio::join!(biased; request(true), request(false), request(true), request(true)) });
-    assert!(results.0.unwrap_err().starts_with("org.paneld.Panel1.Error.Superseded"));
-    assert_eq!((results.2, results.3), (Ok(()), Ok(())));
+    assert!(first.unwrap_err().starts_with("org.paneld.Panel1.Error.Superseded"));
+    assert_eq!(third, Ok(()));
+    assert_eq!(fourth, Ok(()));
     panel.stop();
 }
 
 #[test]
 fn waiting_calls_are_bounded() {
     let mut config = serde_json::json!({ "panel": "P650HVN05.1", "gpio": { "vdd": "V" } });
+    // A slow supply keeps the power-up, and so the calls, waiting. There is room for 1024 of them.
     config["board"]["vdd_fall_ms"] = 5000.into();
     let panel = SimulatedDaemon::configured(&config);
     panel.call("SetPower", false).unwrap();
@@ -129,10 +120,10 @@ fn a_det_fault_is_signalled_refuses_power_and_ends_with_clear_fault() {
     let panel = SimulatedDaemon::configured(&serde_json::json!({
         "panel": "P650HVN05.1", "gpio": { "vblon": "ON", "det": "DET" }, "det": { "retries": 0 },
     }));
-    let heard = panel.listen();
+    let signals = panel.listen();
     panel.panelctl("simulate det-fault on");
-    heard.wait_for("Fault det: DET reports a backlight fault");
-    heard.wait_for("PowerState fault");
+    signals.wait_for("Fault det: DET reports a backlight fault");
+    signals.wait_for("PowerState fault");
     assert_eq!(panel.panelctl("det"), "fault");
     assert!(panel.call("SetPower", true).unwrap_err().starts_with("Fault: DET reports"));
     panel.panelctl("simulate det-fault off");
@@ -147,27 +138,26 @@ fn the_panel_outlives_its_bus_and_paneld_returns_to_the_next() {
     panel.bus.restart();
     panel.client = Client::connect(&panel.bus.address());
     eventually("paneld is back", || !panel.status().is_null());
-    assert_eq!((panel.count("/wear/power_cycles"), &panel.status()["lit"]), (1, &true.into()));
-    let heard = panel.listen();
+    assert_eq!(panel.count("/wear/power_cycles"), 1);
+    assert_eq!(panel.status()["lit"], true);
+    let signals = panel.listen();
     panel.call("SetBrightness", 7u32).unwrap();
-    heard.wait_for("Brightness 7");
+    signals.wait_for("Brightness 7");
 }
 
 #[test]
 fn the_name_cannot_be_taken_over() {
     let panel = SimulatedDaemon::lit();
-    let thief = Client::connect(&panel.bus.address());
-    let (replace, do_not_queue, exists) = (2u32, 4, 3u32);
-    let body = (NAME, replace | do_not_queue);
+    let rival = Client::connect(&panel.bus.address());
+    const REPLACE_EXISTING: u32 = 2;
+    const DO_NOT_QUEUE: u32 = 4;
+    const REPLY_EXISTS: u32 = 3;
+    let body = (NAME, REPLACE_EXISTING | DO_NOT_QUEUE);
     let bus = Some("org.freedesktop.DBus");
-    let reply = crate::support::client::RUNTIME.block_on(thief.0.call_method(
-        bus,
-        "/org/freedesktop/DBus",
-        bus,
-        "RequestName",
-        &body,
-    ));
-    assert_eq!(reply.unwrap().body().deserialize::<u32>().unwrap(), exists);
+    let request = rival.0.call_method(bus, "/org/freedesktop/DBus", bus, "RequestName", &body);
+    let reply = crate::support::client::RUNTIME.block_on(request).unwrap();
+    assert_eq!(reply.body().deserialize::<u32>().unwrap(), REPLY_EXISTS);
     let (code, message) = outcome(panel.bus.enter(&mut paneld()).arg("--simulate"));
-    assert!(code == 1 && message.contains("another simulator"), "{message}");
+    assert_eq!(code, 1, "{message}");
+    assert!(message.contains("another simulator"), "{message}");
 }

@@ -1,11 +1,11 @@
-//! The command lines, and the examples that use them.
+//! Tests the command lines of `paneld` and `panelctl`, and the example clients.
 
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 
 use crate::simulator::{Bus, SimulatedDaemon, in_tree, panelctl, paneld};
 use crate::support::pictures::Bitmap;
-use crate::support::{Running, outcome, succeed};
+use crate::support::{EXIT_BAD_CONFIG, Running, outcome, succeed};
 
 #[test]
 fn the_demo_measures_each_panel_and_saves_its_picture() {
@@ -23,6 +23,7 @@ fn the_demo_measures_each_panel_and_saves_its_picture() {
                 assert!(output.contains("\n0 violations in "));
                 assert_eq!(output.contains("(limit assumed)"), panel == "V645H1-LE1");
                 let picture = Bitmap::from_png(&std::fs::read(folder.path().join("paneld-demo.png")).unwrap());
+                // These two points lie in the yellow bar and the red one.
                 assert_eq!(
                     [300, 1300].map(|x| picture.at(x * picture.width / 1920, picture.height - 1)),
                     [0xffff00, 0xff0000]
@@ -40,11 +41,9 @@ fn check_explains_each_example() {
     assert!(check("P650HVN05.1").contains("470.0 ms  VBLON   on   t3: at least 450 ms after LVDS"));
     assert!(check("P645HW04").contains("770.0 ms  VBLON"));
     let assumed = check("V645H1-LE1");
-    assert!(
-        assumed.contains("t3: at least 500 ms after LVDS, assumed")
-            && assumed.contains("only 60 Hz, assumed")
-            && assumed.contains("on/off only")
-    );
+    assert!(assumed.contains("t3: at least 500 ms after LVDS, assumed"));
+    assert!(assumed.contains("only 60 Hz, assumed"));
+    assert!(assumed.contains("on/off only"));
 }
 
 #[test]
@@ -53,7 +52,7 @@ fn a_bad_configuration_ends_each_command_with_78() {
     std::fs::write(bus.path("bad.json"), "{\n\"panel\": \"P645HW04\", \"display\": { \"refresh_hz\": 30 } }").unwrap();
     for arguments in ["check bad.json", "--config bad.json", "--simulate --config bad.json", "dts --config bad.json"] {
         let expected = "paneld: bad.json, line 2: display.refresh_hz is 30, but P645HW04 allows a frame rate of 47 to 63 Hz (typical 60)";
-        assert_eq!(outcome(bus.enter(&mut paneld()).args(arguments.split(' '))), (78, expected.into()));
+        assert_eq!(outcome(bus.enter(&mut paneld()).args(arguments.split(' '))), (EXIT_BAD_CONFIG, expected.into()));
     }
 }
 
@@ -68,14 +67,13 @@ fn a_printed_profile_can_be_used_as_a_file() {
 }
 
 #[test]
-fn panelctl_sets_and_shows() {
+fn panelctl_changes_settings_and_reports_them_in_each_format() {
     let panel = SimulatedDaemon::lit();
     panel.panelctl("brightness 50");
-    assert_eq!(
-        ["brightness +7", "brightness -100", "brightness +200 --fade 50", "brightness"]
-            .map(|command| panel.panelctl(command)),
-        ["57", "0", "100", "100"]
-    );
+    assert_eq!(panel.panelctl("brightness +7"), "57");
+    assert_eq!(panel.panelctl("brightness -100"), "0");
+    assert_eq!(panel.panelctl("brightness +200 --fade 50"), "100");
+    assert_eq!(panel.panelctl("brightness"), "100");
     assert_eq!(
         outcome(&mut panel.command("brightness 101")),
         (1, "panelctl: the brightness is 101, but it must be from 0 to 100 (InvalidArgs)".into())
@@ -83,10 +81,8 @@ fn panelctl_sets_and_shows() {
     panel.panelctl("local-dimming off");
     panel.panelctl("power off");
     let status = panel.panelctl("status");
-    assert!(
-        status.contains("Power          off: switched off by request") && status.contains("Local dimming  off"),
-        "{status}"
-    );
+    assert!(status.contains("Power          off: switched off by request"), "{status}");
+    assert!(status.contains("Local dimming  off"), "{status}");
     assert!(panel.panelctl("metrics").contains("paneld_power_state{state=\"off\"} 1"));
     assert!(panel.panelctl("trace").contains("t3    LVDS to VBLON"));
     assert!(panel.panelctl("trace --svg").starts_with("<svg"));
@@ -100,13 +96,15 @@ fn panelctl_sets_and_shows() {
 #[test]
 fn panelctl_says_when_there_is_no_daemon() {
     let (code, message) = outcome(Bus::new().enter(&mut panelctl()).arg("status"));
-    assert!(code == 1 && message.contains("paneld is not on the system or session bus"), "{message}");
+    assert_eq!(code, 1, "{message}");
+    assert!(message.contains("paneld is not on the system or session bus"), "{message}");
 }
 
 #[test]
 fn the_simulator_says_how_to_get_a_session_bus() {
     let (code, message) = outcome(Bus::new().enter_without_bus(&mut paneld()).arg("--simulate"));
-    assert!(code == 1 && message.ends_with("`dbus-run-session bash`"), "{message}");
+    assert_eq!(code, 1, "{message}");
+    assert!(message.ends_with("`dbus-run-session bash`"), "{message}");
 }
 
 #[test]
@@ -123,13 +121,9 @@ fn watch_prints_the_state_and_then_each_change() {
 fn the_client_examples_work() {
     let panel = SimulatedDaemon::lit();
     std::fs::write(panel.bus.path("poster.png"), Bitmap::quartered(192, 108).png()).unwrap();
-    let python = succeed(
-        panel
-            .bus
-            .enter(&mut Command::new("/usr/bin/python3"))
-            .arg(in_tree("examples/client.py"))
-            .args(["--session", "poster.png"]),
-    );
+    let mut client = Command::new("/usr/bin/python3");
+    client.arg(in_tree("examples/client.py")).args(["--session", "poster.png"]);
+    let python = succeed(panel.bus.enter(&mut client));
     assert_eq!(python, "P650HVN05.1 is on at brightness 80");
     assert_eq!(panel.screen().quarters(), crate::support::pictures::QUARTERS);
     let shell = succeed(panel.bus.enter(&mut Command::new(in_tree("examples/client.sh"))).arg("--user"));

@@ -1,4 +1,4 @@
-//! Pictures and raw streams.
+//! Tests the showing of pictures and of raw video streams.
 
 use std::fs::File;
 use std::io::Write;
@@ -21,15 +21,16 @@ fn stream_options(width: u32, height: u32, fps: f64) -> Vec<(&'static str, Varia
 fn a_picture_is_fitted_filled_stretched_or_centred() {
     let panel = SimulatedDaemon::lit();
     std::fs::write(panel.bus.path("photo"), Bitmap::quartered(800, 600).png()).unwrap();
-    // A 32-bit time_t ends in 2038.
+    // A file dated after 2038 must be readable too, which a 32-bit time_t would prevent.
     succeed(Command::new("touch").args(["-d", "2040-01-01"]).arg(panel.bus.path("photo")));
-    // Just inside and just outside the picture's left edge.
+    // Each row has an x just inside the picture's left edge, and one just outside it if there is a border.
     for (fit, inside, outside) in
         [("fit", 240, Some(239)), ("fill", 0, None), ("stretch", 0, None), ("center", 560, Some(559))]
     {
         panel.panelctl(&format!("show photo --fit {fit}"));
         let screen = panel.screen();
-        assert_eq!((screen.quarters(), screen.at(inside, 400)), (QUARTERS, RED), "{fit}");
+        assert_eq!(screen.quarters(), QUARTERS, "{fit}");
+        assert_eq!(screen.at(inside, 400), RED, "{fit}");
         assert!(outside.is_none_or(|x| screen.at(x, 400) == 0), "{fit}");
     }
     assert_eq!(panel.status()["source"]["name"], "PNG 800x600");
@@ -62,7 +63,7 @@ fn a_picture_that_cannot_be_shown_is_refused_by_name_and_the_old_one_stays() {
 fn a_slow_picture_gives_way_to_a_later_source() {
     let panel = SimulatedDaemon::lit();
     let (reader, mut writer) = std::io::pipe().unwrap();
-    // More than a pipe holds, so that the write returns only once the decoder is reading.
+    // The first write is more than a pipe holds, so it returns only once the decoder is reading.
     let png = Bitmap::photo(600, 600).png();
     std::thread::scope(|scope| {
         let slow = scope.spawn(|| panel.pass("ShowImage", &reader, &[]));
@@ -78,7 +79,8 @@ fn a_slow_picture_gives_way_to_a_later_source() {
 #[test]
 fn the_splash_picture_is_there_before_the_light_and_a_missing_one_does_not_stop_it() {
     for exists in [true, false] {
-        let (bus, mut command) = (Bus::new(), paneld());
+        let bus = Bus::new();
+        let mut command = paneld();
         if exists {
             std::fs::write(bus.path("splash.jpg"), Bitmap::quartered(1920, 1080).jpeg()).unwrap();
         }
@@ -88,10 +90,9 @@ fn the_splash_picture_is_there_before_the_light_and_a_missing_one_does_not_stop_
         let panel = SimulatedDaemon::start(bus, command);
         panel.wait_for("/lit", true);
         assert_eq!(panel.screen().quarters(), if exists { QUARTERS } else { [0; 4] });
-        assert_eq!(
-            (panel.count("/frames/presented"), panel.status()["warnings"][0]["kind"] == "content"),
-            (1, !exists)
-        );
+        assert_eq!(panel.count("/frames/presented"), 1);
+        let has_warning = panel.status()["warnings"][0]["kind"] == "content";
+        assert_eq!(has_warning, !exists);
     }
 }
 
@@ -119,7 +120,7 @@ fn a_stream_shows_every_frame_and_holds_the_last() {
         .collect();
     std::fs::write(panel.bus.path("clip"), frames).unwrap();
     panel.panelctl("play clip --size 64x36 --fps 24000/1001");
-    // The stream's end can overtake the hardware loop's next status.
+    // `panelctl play` can return before the hardware loop has published its next status.
     let all_counted = || {
         eventually("13 frames", || {
             panel.count("/source/frames/presented") + panel.count("/source/frames/dropped") >= 13
@@ -127,11 +128,11 @@ fn a_stream_shows_every_frame_and_holds_the_last() {
     };
     all_counted();
     let frames = &panel.status()["source"]["frames"];
-    assert_eq!(
-        (&frames["presented"], &frames["dropped"], panel.screen().quarters()),
-        (&json!(13), &json!(0), QUARTERS)
-    );
+    assert_eq!(frames["presented"], 13);
+    assert_eq!(frames["dropped"], 0);
+    assert_eq!(panel.screen().quarters(), QUARTERS);
 
+    // At 240 fps frames may be dropped, but each is counted. As rgb0, red and blue are swapped.
     panel.panelctl("play clip --size 64x36 --fps 240 --format rgb0");
     all_counted();
     let frames = &panel.status()["source"]["frames"];
@@ -149,16 +150,19 @@ fn a_stream_shows_every_frame_and_holds_the_last() {
 fn a_stream_takes_the_screen_with_its_first_whole_frame_and_never_shows_part_of_one() {
     let panel = SimulatedDaemon::lit();
     panel.call("ShowPattern", "white").unwrap();
-    let (heard, (reader, mut writer)) = (panel.listen(), std::io::pipe().unwrap());
+    let signals = panel.listen();
+    let (reader, mut writer) = std::io::pipe().unwrap();
     panel.pass("PlayStream", &reader, &stream_options(1920, 1080, 25.0)).unwrap();
-    let (red, blue) = (Bitmap::plain(1920, 1080, RED), Bitmap::plain(1920, 1080, BLUE));
+    let red = Bitmap::plain(1920, 1080, RED);
+    let blue = Bitmap::plain(1920, 1080, BLUE);
+    // A frame has 8,294,400 bytes, so this is nearly all of one.
     writer.write_all(&red.bytes()[..8_000_000]).unwrap();
     assert_eq!(panel.screen().quarters(), [WHITE; 4]);
     writer.write_all(&[&red.bytes()[8_000_000..], &blue.bytes()[..8_000_000]].concat()).unwrap();
     eventually("the first frame shows", || panel.screen() == red);
     drop(writer);
     assert!(
-        heard.wait_for("StreamEnded").starts_with("StreamEnded broken: the stream ended 8000000 bytes into frame 2")
+        signals.wait_for("StreamEnded").starts_with("StreamEnded broken: the stream ended 8000000 bytes into frame 2")
     );
     assert!(panel.screen() == red);
 }
@@ -174,7 +178,8 @@ fn a_fast_writer_is_held_back_and_is_cut_off_when_replaced() {
     pause(300);
     assert_eq!(panel.status()["source"]["frames"], json!({ "presented": 1, "missed": 0, "dropped": 0 }));
     panel.call("ShowPattern", "red").unwrap();
-    assert_eq!((panel.screen().quarters(), player.0.wait().unwrap().code()), ([RED; 4], Some(1)));
+    assert_eq!(panel.screen().quarters(), [RED; 4]);
+    assert_eq!(player.0.wait().unwrap().code(), Some(1));
 }
 
 #[test]
@@ -187,7 +192,7 @@ fn a_stream_with_bad_options_or_no_frame_changes_nothing() {
     }
     let empty = outcome(panel.command("play --size 64x36 --fps 25").stdin(Stdio::null()));
     assert_eq!(empty, (1, "panelctl: the stream ended before its first frame".into()));
-    // Streams that never begin give way to each other, and so never use up the readers.
+    // A stream that never begins is replaced by the next one, so such streams cannot use up the reader threads.
     let pipes: Vec<_> = (0..30).map(|_| std::io::pipe().unwrap()).collect();
     for (reader, _) in &pipes {
         eventually("a reader is free", || panel.pass("PlayStream", reader, &stream_options(9, 9, 25.0)).is_ok());
@@ -200,7 +205,7 @@ fn relief_from_sticking_moves_the_picture_and_then_restores_it_exactly() {
     let folder = tempfile::tempdir().unwrap();
     let mut profile: serde_json::Value = serde_json::from_str(include_str!("../../panels/P650HVN05.1.json")).unwrap();
     profile["care"]["still"] = json!({ "minutes": 0.02, "motion_seconds": 1, "hours_a_day": 20 });
-    // Small, so that even under emulation a screenshot takes less time than a step lasts.
+    // The panel is small, so that even under emulation a screenshot takes less time than one step of the relief.
     profile["pixels"] = json!({ "width": 192, "height": 108 });
     std::fs::write(folder.path().join("quick.json"), profile.to_string()).unwrap();
     let photo = Bitmap::photo(192, 108);
@@ -220,7 +225,7 @@ fn relief_from_sticking_moves_the_picture_and_then_restores_it_exactly() {
             let mut app = App::connect(panel.bus.path("wayland-paneld"), "app");
             app.show(&photo);
             relieved();
-            // New content does not wait for the relief to end, and a dead app's last frame is relieved too.
+            // New content is shown at once, even during the relief. The last frame of an app that has gone is relieved too.
             app.show(&Bitmap::quartered(192, 108));
             assert!(panel.screen() == Bitmap::quartered(192, 108), "{remedy}");
             app.show(&photo);
@@ -229,32 +234,31 @@ fn relief_from_sticking_moves_the_picture_and_then_restores_it_exactly() {
         eventually("the picture is back", || panel.screen() == photo);
     };
     let cases = [("motion", "picture"), ("shift", "picture"), ("motion", "app"), ("shift", "app")];
-    std::thread::scope(|scope| cases.into_iter().for_each(|case| drop(scope.spawn(move || check(case)))));
+    std::thread::scope(|scope| {
+        for case in cases {
+            scope.spawn(move || check(case));
+        }
+    });
 }
 
 #[test]
 fn yuv_frames_play_in_their_matrix_and_range() {
     let panel = SimulatedDaemon::lit();
-    for (size, format, flags, colours) in [
+    for ((width, height), format, flags, colours) in [
         ((1920, 1080), "nv12", "", Colours(BT709, false)),
         ((640, 360), "yuv420p", "", Colours(BT601, false)),
         ((1920, 1080), "I420", " --matrix bt601 --range full", Colours(BT601, true)),
         ((641, 361), "nv12", " --matrix BT709", Colours(BT709, false)),
     ] {
-        std::fs::write(
-            panel.bus.path("clip"),
-            colours.planes(&bars(size.0, size.1), format == "nv12").concat().repeat(2),
-        )
-        .unwrap();
-        panel.panelctl(&format!(
-            "play clip --size {}x{} --fps 25 --fit stretch --format {format}{flags}",
-            size.0, size.1
-        ));
+        let frame = colours.planes(&bars(width, height), format == "nv12").concat();
+        std::fs::write(panel.bus.path("clip"), frame.repeat(2)).unwrap();
+        panel.panelctl(&format!("play clip --size {width}x{height} --fps 25 --fit stretch --format {format}{flags}"));
         let screen = panel.screen();
-        assert!(worst_bar(0, 1920, |x| screen.at(x, 1079)) <= 3, "{size:?} {format}{flags}");
+        assert!(worst_bar(0, 1920, |x| screen.at(x, 1079)) <= 3, "{width}x{height} {format}{flags}");
     }
     let (code, message) = outcome(&mut panel.command("play clip --size 64x36 --fps 25 --range full"));
-    assert!(code == 1 && message.contains("but the format is bgr0"), "{message}");
+    assert_eq!(code, 1, "{message}");
+    assert!(message.contains("but the format is bgr0"), "{message}");
 }
 
 #[test]
@@ -269,8 +273,9 @@ fn a_container_is_refused_by_its_content_with_the_line_that_would_play_it() {
     };
     assert_eq!(outcome(&mut panel.command("play it's.raw --size 64x36 --fps 25")), advice(r"'it'\''s.raw'"));
     assert_eq!(outcome(panel.command("play --size 64x36 --fps 25").stdin(file_of(&mp4))), advice("FILE"));
-    // Frames too small to hold the signature.
+    // The container is recognised even when a frame is smaller than its signature.
     let (code, message) = outcome(panel.command("play --size 1x1 --fps 25").stdin(file_of(&mp4)));
-    assert!(code == 1 && message.contains("MP4"), "{message}");
+    assert_eq!(code, 1, "{message}");
+    assert!(message.contains("MP4"), "{message}");
     assert_eq!(panel.status()["source"]["name"], "black");
 }

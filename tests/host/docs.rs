@@ -1,4 +1,4 @@
-//! The manual, held against the programs and the tree.
+//! Checks the manual's commands, configurations and links against the programs and the repository.
 
 use std::path::{Path, PathBuf};
 
@@ -8,7 +8,8 @@ use crate::support::succeed;
 fn files_under(path: &Path) -> Vec<PathBuf> {
     match std::fs::read_dir(path) {
         Ok(entries) => entries.flat_map(|entry| files_under(&entry.unwrap().path())).collect(),
-        Err(_) => Vec::from_iter(path.exists().then(|| path.into())),
+        Err(_) if path.exists() => vec![path.into()],
+        Err(_) => Vec::new(),
     }
 }
 
@@ -21,10 +22,11 @@ fn pages() -> impl Iterator<Item = PathBuf> {
     all.filter(|path| path.extension().is_some_and(|extension| extension == "md"))
 }
 
-/// The fenced blocks in `language`, from every page.
+/// Returns the fenced code blocks in `language`, from every page.
 fn blocks(language: &str) -> Vec<String> {
     let of_page = |page: PathBuf| -> Vec<String> {
-        let (text, opening) = (read(&page), format!("{language}\n"));
+        let text = read(&page);
+        let opening = format!("{language}\n");
         text.split("```").skip(1).step_by(2).filter_map(|block| Some(block.strip_prefix(&opening)?.into())).collect()
     };
     let all: Vec<_> = pages().flat_map(of_page).collect();
@@ -66,7 +68,8 @@ fn every_link_leads_somewhere() {
             let (file, section) = link.split_once('#').unwrap_or((link, ""));
             let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
             let has_section = || read(&target).lines().any(|line| line.starts_with('#') && anchor(line) == section);
-            assert!(target.exists() && (section.is_empty() || has_section()), "{link} in {}", page.display());
+            assert!(target.exists(), "{link} in {}", page.display());
+            assert!(section.is_empty() || has_section(), "{link} in {}", page.display());
         }
     }
 }

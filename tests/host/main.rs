@@ -1,4 +1,6 @@
-//! The two programs as users run them, on the simulated board and a real D-Bus daemon.
+//! Tests `paneld` and `panelctl` as users run them, on the simulated board and with a real D-Bus daemon.
+//!
+//! Each test has its own daemon, bus and folder; see [`simulator`].
 
 mod bus;
 mod commands;

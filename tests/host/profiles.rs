@@ -1,10 +1,10 @@
-//! From a datasheet or a device tree to a lit panel, by the commands.
+//! Tests the commands that lead from a datasheet or a device tree to a profile and a lit panel.
 
 use serde_json::{Value, json};
 
 use crate::simulator::{SimulatedDaemon, in_tree, paneld};
 use crate::support::pictures::{Bitmap, file_of};
-use crate::support::{outcome, succeed};
+use crate::support::{EXIT_BAD_CONFIG, outcome, succeed};
 
 #[test]
 fn a_built_in_profile_prints_as_it_is_written_and_checks_the_same_in_format_2() {
@@ -23,8 +23,8 @@ fn a_built_in_profile_prints_as_it_is_written_and_checks_the_same_in_format_2() 
 fn sheets_whose_rows_count_the_channels_differently_are_taken_as_printed() {
     let file = tempfile::NamedTempFile::new().unwrap();
     for panel in ["HSD123KPW2-D10", "HV150UX2-100"] {
-        std::fs::write(&file, succeed(paneld().args(["profile", panel])).replace(", \"both_channels\": true", ""))
-            .unwrap();
+        let profile = succeed(paneld().args(["profile", panel])).replace(", \"both_channels\": true", "");
+        std::fs::write(&file, profile).unwrap();
         assert_eq!(succeed(paneld().arg("dts").arg(file.path())), succeed(paneld().args(["dts", panel])));
         assert!(succeed(paneld().arg("check").arg(file.path())).contains("it looks doubled"));
     }
@@ -39,21 +39,26 @@ fn check_gives_each_mistake_a_line_and_names_those_of_the_profile_too() {
     std::fs::write(folder.path().join("own.json"), profile).unwrap();
     std::fs::write(folder.path().join("board.json"), r#"{ "panel": "own.json", "det": { "retries": 5000 } }"#).unwrap();
     let (code, output) = outcome(paneld().args(["check", "board.json"]).current_dir(&folder));
-    let lines: Vec<_> = output.lines().map(|line| line.rsplit(['/', ' ']).next().unwrap()).collect();
-    assert_eq!((code, lines), (78, vec!["1000", "colour", "on\"?"]), "{output}");
+    assert_eq!(code, EXIT_BAD_CONFIG, "{output}");
+    // There is a line for each of the three mistakes, which is recognised here by its last word.
+    let last_words: Vec<_> = output.lines().map(|line| line.rsplit(['/', ' ']).next().unwrap()).collect();
+    assert_eq!(last_words, ["1000", "colour", "on\"?"], "{output}");
 }
 
 #[test]
 fn an_imported_panel_lights_and_says_what_is_assumed() {
     let folder = tempfile::tempdir().unwrap();
-    let (source, profile) = (folder.path().join("board"), folder.path().join("panel.json"));
+    let source = folder.path().join("board");
+    let profile = folder.path().join("panel.json");
     std::fs::write(&source, succeed(paneld().args(["dts", "LP097X02-SLQ1"]))).unwrap();
     std::fs::write(&profile, succeed(paneld().args(["profile", "--import"]).arg(source))).unwrap();
     let panel = SimulatedDaemon::configured(&json!({ "panel": profile, "gpio": { "vdd": "A", "vblon": "B" } }));
     let status = panel.status();
-    assert_eq!(json!([status["display"]["mode"]["htotal"], status["wear"]["rated_hours"]]), json!([2084, null]));
+    assert_eq!(status["display"]["mode"]["htotal"], 2084);
+    assert!(status["wear"]["rated_hours"].is_null());
     assert!(panel.panelctl("status").contains("Assumed        backlight, channels, sequence, signals"));
-    assert!(panel.panelctl("trace").contains("(limit assumed)") && !panel.panelctl("metrics").contains("life_used"));
+    assert!(panel.panelctl("trace").contains("(limit assumed)"));
+    assert!(!panel.panelctl("metrics").contains("life_used"));
 }
 
 #[test]
@@ -90,8 +95,10 @@ fn each_of_the_kernels_panels_is_imported_and_printed_again_with_its_own_figures
         "vsync-len",
         "vback-porch",
     ];
-    let (folder, mut count) = (tempfile::tempdir().unwrap(), 0);
+    let folder = tempfile::tempdir().unwrap();
+    let mut count = 0;
     for row in include_str!("kernel_panels.txt").lines().filter(|row| !row.starts_with('#')) {
+        // A row has a compatible string, a data mapping, the number of links, the nine timings, and any polarities.
         let cells: Vec<_> = row.split(' ').collect();
         let polarities = cells[12..].iter().map(|cell| cell.split_once('=').unwrap());
         let figures: Vec<_> = names.into_iter().zip(cells[3..].iter().copied()).chain(polarities).collect();
@@ -103,17 +110,15 @@ fn each_of_the_kernels_panels_is_imported_and_printed_again_with_its_own_figures
             cells[0], cells[1]
         );
         std::fs::write(folder.path().join("node"), node).unwrap();
-        std::fs::write(
-            folder.path().join("profile"),
-            succeed(paneld().args(["profile", "--import", "node"]).current_dir(&folder)),
-        )
-        .unwrap();
+        let profile = succeed(paneld().args(["profile", "--import", "node"]).current_dir(&folder));
+        std::fs::write(folder.path().join("profile"), profile).unwrap();
         let printed = succeed(paneld().args(["dts", "./profile"]).current_dir(&folder));
         for (name, figure) in figures {
             let typical = figure.split('/').nth(1).unwrap_or(figure);
             assert!(printed.contains(&format!("{name} = <{typical}>;")), "{row}: {printed}");
         }
-        assert!(printed.contains(cells[1]) && (ports.is_empty() || printed.contains("dual-lvds-even-pixels")), "{row}");
+        assert!(printed.contains(cells[1]), "{row}");
+        assert!(ports.is_empty() || printed.contains("dual-lvds-even-pixels"), "{row}");
         count += 1;
     }
     assert_eq!(count, 43);

@@ -1,4 +1,4 @@
-//! Saved state, and reloading the configuration.
+//! Tests the state that is saved across a stop, and reloading the configuration.
 
 use nix::sys::signal::Signal;
 use serde_json::json;
@@ -15,10 +15,10 @@ fn requests_and_counters_come_back_after_a_stop() {
     }
     let panel = SimulatedDaemon::start(panel.stop(), paneld());
     let status = panel.status();
-    assert_eq!(
-        json!([status["power_state"], status["brightness"], status["local_dimming"], status["wear"]["power_cycles"]]),
-        json!(["off", 33, false, 1])
-    );
+    assert_eq!(status["power_state"], "off");
+    assert_eq!(status["brightness"], 33);
+    assert_eq!(status["local_dimming"], false);
+    assert_eq!(status["wear"]["power_cycles"], 1);
     assert!(status["wear"]["backlight_hours"].as_f64().unwrap() > 0.0);
 }
 
@@ -28,13 +28,15 @@ fn a_stop_is_not_remembered_as_a_request_for_off() {
 }
 
 #[test]
-fn a_request_reaches_the_disk_unprompted_and_the_next_waits_its_turn() {
+fn a_request_is_saved_at_once_and_further_saves_are_rate_limited() {
     let panel = SimulatedDaemon::lit();
     let saved = || std::fs::read_to_string(panel.bus.path("state.json")).unwrap_or_default();
     panel.call("SetBrightness", 12u32).unwrap();
     eventually("it is saved", || saved().contains("\"brightness\": 12"));
     let first = saved();
-    (0..200u32).for_each(|level| panel.call("SetBrightness", 20 + level % 50).unwrap());
+    for level in 0..200u32 {
+        panel.call("SetBrightness", 20 + level % 50).unwrap();
+    }
     crate::support::pause(1500);
     assert_eq!(saved(), first);
 }
@@ -61,8 +63,10 @@ fn a_reload_applies_what_is_safe_and_keeps_the_rest() {
     panel.wait_for("/warnings/0/kind", "config");
     assert!(panel.log().contains("still running with the previous configuration"));
 
-    (config["local_dimming"], config["backlight"]["curve"], config["gpio"]["vblon"]) =
-        (json!(true), json!("linear"), json!("C"));
+    // Local dimming and the curve apply at once, but the new wiring has to wait.
+    config["local_dimming"] = json!(true);
+    config["backlight"]["curve"] = json!("linear");
+    config["gpio"]["vblon"] = json!("C");
     reload(config.to_string());
     panel.wait_for("/warnings/0/detail", "the change to gpio needs a power cycle: systemctl restart paneld");
     panel.wait_for("/local_dimming", true);

@@ -1,5 +1,5 @@
-//! What the tests and benchmarks on the host and on the virtual board share.
-#![allow(dead_code, reason = "each program uses a part")]
+//! Helpers that are shared by the tests and benchmarks, both on the host and on the virtual board.
+#![allow(dead_code, reason = "each program uses only some of the helpers")]
 
 pub mod client;
 pub mod fuzz;
@@ -9,6 +9,9 @@ pub mod wayland;
 
 use std::process::{Child, Command, Output};
 use std::time::{Duration, Instant};
+
+/// The exit status of a program whose configuration is refused (`EX_CONFIG`).
+pub const EXIT_BAD_CONFIG: i32 = 78;
 
 pub fn pause(ms: u64) {
     std::thread::sleep(Duration::from_millis(ms));
@@ -25,13 +28,14 @@ pub fn eventually(what: &str, mut happened: impl FnMut() -> bool) {
     }
 }
 
-/// A finished command: its exit code, and both its outputs.
+/// Runs a command to its end. Returns its exit code, and its standard output followed by its standard error.
 pub fn outcome(command: &mut Command) -> (i32, String) {
     let Output { status, stdout, stderr } =
         command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
     (status.code().unwrap_or(-1), String::from_utf8_lossy(&[stdout, stderr].concat()).trim_end().into())
 }
 
+/// Runs a command that must succeed, and returns its output.
 #[track_caller]
 pub fn succeed(command: &mut Command) -> String {
     let (code, output) = outcome(command);
@@ -59,7 +63,7 @@ impl Drop for Running {
     }
 }
 
-/// A field of a file such as /proc/PID/status, as a number.
+/// Reads the number in a "name: value" line of a file such as /proc/PID/status.
 pub fn field(path: &str, name: &str) -> u64 {
     let text = std::fs::read_to_string(path).unwrap();
     text.lines()
@@ -72,7 +76,7 @@ pub fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// One line of a benchmark's report.
+/// Prints one line of a benchmark's report: paneld's figure, a peer's figure, their ratio and its target.
 pub fn figure(what: &str, ours: f64, peer: &str, theirs: f64, unit: &str, target: &str) {
     println!("{what:<44}{ours:>9.2} {unit:<5} {peer:<22}{theirs:>9.2}   ratio {:.3}, target {target}", ours / theirs);
 }

@@ -1,4 +1,4 @@
-//! Pictures to show, and pictures read back from a screen.
+//! Makes pictures for paneld to show, and holds those that are read back from a screen.
 
 use std::fs::File;
 use std::io::{Seek, Write};
@@ -9,7 +9,7 @@ pub const BLUE: u32 = 0x0000ff;
 pub const WHITE: u32 = 0xffffff;
 pub const QUARTERS: [u32; 4] = [RED, GREEN, BLUE, WHITE];
 
-/// XRGB8888, unless it was read from a 10-bit screen.
+/// A picture in memory. Its pixels are XRGB8888, or XRGB2101010 if it was read from a 10-bit screen.
 #[derive(Clone, PartialEq)]
 pub struct Bitmap {
     pub width: usize,
@@ -26,12 +26,12 @@ impl Bitmap {
         Self { width, height, pixels: vec![colour; width * height] }
     }
 
-    /// Red, green, blue and white, in reading order.
+    /// Makes a picture whose quarters are red, green, blue and white, in reading order.
     pub fn quartered(width: usize, height: usize) -> Self {
         Self::from_fn(width, height, |x, y| QUARTERS[y * 2 / height * 2 + x * 2 / width])
     }
 
-    /// Gradients under grain, which compresses about as a photograph does.
+    /// Makes gradients with noise over them, which compress about as well as a photograph.
     pub fn photo(width: usize, height: usize) -> Self {
         Self::from_fn(width, height, |x, y| {
             let grain =
@@ -45,13 +45,13 @@ impl Bitmap {
         self.pixels[y * self.width + x]
     }
 
-    /// The middle of each quarter, with each colour rounded to none or full.
+    /// Samples each quarter in reading order, and rounds each channel to none or full so that lossy formats compare equal.
     pub fn quarters(&self) -> [u32; 4] {
         [(3, 3), (5, 3), (3, 5), (5, 5)]
             .map(|(x, y)| (self.at(self.width * x / 8, self.height * y / 8) >> 7 & 0x01_0101) * 0xff)
     }
 
-    /// What a viewer sees of the `[x, y, width, height]` of a scanout that is turned clockwise by `degrees`.
+    /// Returns what a viewer sees in the area `[x, y, width, height]` of a scanout that is rotated clockwise by `degrees`.
     pub fn upright(&self, [left, top, width, height]: [usize; 4], degrees: usize) -> Self {
         let (across, down) = if degrees % 180 == 90 { (height, width) } else { (width, height) };
         Self::from_fn(across, down, |x, y| {
@@ -95,17 +95,18 @@ impl Bitmap {
     }
 }
 
-/// Where the viewer's pixel lies in an area of the panel whose picture is turned clockwise by `degrees`.
+/// Maps a viewer's pixel to its position in an area of the panel whose picture is rotated clockwise by `degrees`.
 pub fn on_panel((x, y): (usize, usize), (width, height): (usize, usize), degrees: usize) -> (usize, usize) {
-    [
-        (x, y),
-        (width.wrapping_sub(1 + y), x),
-        (width.wrapping_sub(1 + x), height.wrapping_sub(1 + y)),
-        (y, height.wrapping_sub(1 + x)),
-    ][degrees / 90]
+    match degrees {
+        0 => (x, y),
+        90 => (width - 1 - y, x),
+        180 => (width - 1 - x, height - 1 - y),
+        270 => (y, height - 1 - x),
+        _ => panic!("{degrees} is not a rotation"),
+    }
 }
 
-/// A nameless file that holds `bytes`, ready to be read.
+/// Returns an unnamed file that holds `bytes`, positioned at its start.
 pub fn file_of(bytes: &[u8]) -> File {
     let mut file = tempfile::tempfile().unwrap();
     file.write_all(bytes).unwrap();

@@ -1,4 +1,7 @@
-//! A Wayland app that does exactly what a test says, including what no real one should.
+//! A Wayland client that does exactly what a test says, including things that no real one should.
+//!
+//! Each object is given a tag when it is made. Its events are recorded as text that starts with that tag, so a test can
+//! wait for "frame Done" or "toplevel Configure".
 
 use std::fs::File;
 use std::io::Write;
@@ -28,7 +31,7 @@ use super::eventually;
 use super::pictures::Bitmap;
 use super::video::Colours;
 
-/// Every event so far, as its object's tag and its debug text.
+/// Every event that has not been taken yet, as its object's tag followed by the event's `Debug` text.
 #[derive(Default)]
 pub struct Events(pub Vec<String>);
 
@@ -50,6 +53,7 @@ impl Dispatch<WlRegistry, GlobalListContents> for Events {
     }
 }
 
+/// A connection with one xdg-shell window.
 pub struct App {
     socket: UnixStream,
     globals: GlobalList,
@@ -60,14 +64,16 @@ pub struct App {
     pub window: WlSurface,
     pub shell: XdgSurface,
     pub toplevel: XdgToplevel,
+    /// The buffer that [`Self::show`] attached last.
     shown: Option<WlBuffer>,
 }
 
+/// Returns a memfd that holds the picture. Only one that is `sealed` against shrinking can be scanned out directly.
 pub fn memory(picture: &Bitmap, sealed: bool) -> File {
     memory_of(picture.bytes(), sealed)
 }
 
-/// In whole pages, as /dev/udmabuf needs.
+/// Returns a memfd that holds `bytes`, padded to whole pages as /dev/udmabuf requires.
 pub fn memory_of(bytes: &[u8], sealed: bool) -> File {
     let mut file = File::from(memfd_create("app", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING).unwrap());
     file.write_all(bytes).unwrap();
@@ -113,8 +119,10 @@ impl App {
         self.globals.bind(&self.handle, version..=version, I::interface().name).unwrap()
     }
 
+    /// Makes a `wl_shm` buffer from `file`. Only the size of `picture` is used.
     pub fn buffer_in(&self, file: &File, picture: &Bitmap, format: Format, tag: &'static str) -> WlBuffer {
-        let (width, height) = (picture.width as i32, picture.height as i32);
+        let width = picture.width as i32;
+        let height = picture.height as i32;
         let pool = self.bind::<WlShm>(1).create_pool(file.as_fd(), width * height * 4, &self.handle, "");
         let buffer = pool.create_buffer(0, width, height, width * 4, format, &self.handle, tag);
         pool.destroy();
@@ -125,8 +133,10 @@ impl App {
         self.buffer_in(&memory(picture, true), picture, Format::Xrgb8888, "buffer")
     }
 
+    /// Makes a `wl_shm` buffer that holds `picture` as NV12 or I420.
     pub fn video(&self, picture: &Bitmap, colours: Colours, nv12: bool) -> WlBuffer {
-        let (bytes, width) = (colours.planes(picture, nv12).concat(), picture.width as i32);
+        let bytes = colours.planes(picture, nv12).concat();
+        let width = picture.width as i32;
         let pool =
             self.bind::<WlShm>(1).create_pool(memory_of(&bytes, true).as_fd(), bytes.len() as i32, &self.handle, "");
         let format = if nv12 { Format::Nv12 } else { Format::Yuv420 };
@@ -144,7 +154,7 @@ impl App {
         self.sync().unwrap();
     }
 
-    /// Waits for a touch event of this kind, and returns its finger and its position.
+    /// Waits for a touch event of this kind. Returns its finger, x and y; the position is zero if the event has none.
     #[track_caller]
     pub fn touch(&mut self, kind: &str) -> (u32, f64, f64) {
         let event = self.wait_for(&format!("touch {kind}"));
@@ -153,7 +163,7 @@ impl App {
         (figure(" id: ").unwrap() as u32, figure(" x: ").unwrap_or_default(), figure(" y: ").unwrap_or_default())
     }
 
-    /// Commits `buffers` in turn, for as long as `goes_on`.
+    /// Commits `buffers` in rotation, for as long as `goes_on` returns true.
     pub fn keep_committing(&mut self, buffers: &[WlBuffer], mut goes_on: impl FnMut() -> bool) {
         let mut buffers = buffers.iter().cycle();
         eventually("the app may stop", || {
@@ -168,6 +178,7 @@ impl App {
         (child.clone(), self.bind::<WlSubcompositor>(1).get_subsurface(&child, &self.window, &self.handle, ""))
     }
 
+    /// Attaches a buffer and damages all of it, without committing.
     pub fn attach(&self, surface: &WlSurface, buffer: &WlBuffer) {
         surface.attach(Some(buffer), 0, 0);
         surface.damage(0, 0, i32::MAX, i32::MAX);
@@ -180,11 +191,14 @@ impl App {
         self.wait_for("frame Done");
     }
 
+    /// Shows `picture` in a new buffer, and returns once it is on screen.
     pub fn show(&mut self, picture: &Bitmap) {
         let buffer = self.buffer(picture);
         self.attach(&self.window, &buffer);
         self.present();
-        self.shown.replace(buffer).inspect(WlBuffer::destroy);
+        if let Some(previous) = self.shown.replace(buffer) {
+            previous.destroy();
+        }
     }
 
     /// Commits `picture` in memory that has shrunk since the server mapped it.
@@ -197,9 +211,12 @@ impl App {
         self.window.commit();
     }
 
-    /// Tall and narrow, so that reading them touches every other page.
+    /// Commits six subsurfaces whose memory has been truncated.
+    ///
+    /// They are tall and narrow, so that reading them touches every other page.
     pub fn commit_six_shrunken_strips(&mut self) {
-        let (file, shm) = (memory_of(&[], false), self.bind::<WlShm>(1));
+        let file = memory_of(&[], false);
+        let shm = self.bind::<WlShm>(1);
         file.set_len(6 * 8192 * 8192).unwrap();
         let pool = shm.create_pool(file.as_fd(), 6 * 8192 * 8192, &self.handle, "");
         for index in 0..6 {
@@ -216,19 +233,20 @@ impl App {
         self.window.commit();
     }
 
+    /// Writes bytes straight to the socket, with this many descriptors attached.
     pub fn send_raw(&mut self, bytes: &[u8], descriptors: usize) {
         super::fuzz::send(&self.socket, bytes, &vec![memory_of(&[], false).as_fd(); descriptors]);
     }
 
-    /// Fails with the server's last words if it has hung up.
+    /// Makes a round trip. Fails with the protocol error if the server has disconnected this client.
     pub fn sync(&mut self) -> Result<(), String> {
         self.queue.roundtrip(&mut self.events).map(drop).map_err(|error| error.to_string())
     }
 
-    /// Waits to be thrown out, and returns what was said.
+    /// Waits for the server to disconnect this client, and returns the reason that it gave.
     pub fn wait_for_disconnect(&mut self) -> String {
         let mut answer = Ok(());
-        eventually("it is thrown out", || {
+        eventually("it is disconnected", || {
             answer = self.sync();
             answer.is_err()
         });
@@ -239,13 +257,14 @@ impl App {
         format!("{} {}", answer.unwrap_err(), String::from_utf8_lossy(&unread))
     }
 
-    /// Takes the first event that starts so, if one has come.
+    /// Removes and returns the first event whose text begins with `start`, if one has arrived.
     pub fn take(&mut self, start: &str) -> Option<String> {
         self.sync().unwrap();
         let at = self.events.0.iter().position(|event| event.starts_with(start))?;
         Some(self.events.0.remove(at))
     }
 
+    /// Does the same as [`Self::take`], but waits for the event.
     #[track_caller]
     pub fn wait_for(&mut self, start: &str) -> String {
         let mut event = None;

@@ -1,11 +1,13 @@
-//! The logic analyser: ftrace's record of every GPIO, PWM and CRTC change.
+//! Acts as a logic analyser: ftrace records every GPIO, PWM and CRTC change, and this module turns the trace into events.
+//!
+//! The kernel takes the timestamps, so the record does not depend on anything that paneld reports.
 
 use std::io::Write;
 use std::path::Path;
 
 use super::rules::{Checker, Wire};
 
-/// The board's lines, by what they are for on the first three panels.
+/// These name the board's lines by what they do on the P645HW04, the P650HVN05.1 and the V645H1-LE1.
 impl Wire {
     pub const VDD: Self = Self(2);
     pub const VDDB: Self = Self(3);
@@ -15,10 +17,12 @@ impl Wire {
 }
 
 const TRACING: &str = "/sys/kernel/tracing";
-/// The simulated chip's lines, from sysfs number 512.
+/// The global number of the simulated chip's first line, as sysfs and the trace count.
 const FIRST_GPIO: u32 = 512;
+/// The wire at each offset of the chip. Offset 3 is DET, which is an input.
 const LINES: [Option<Wire>; 6] =
     [Some(Wire::VDD), Some(Wire::VDDB), Some(Wire::VBLON), None, Some(Wire::LD_EN), Some(Wire::LVDSORD)];
+/// Probes for what has no tracepoint: each card's modesets and flips, a GPIO line's release, and the backlight driver.
 const KPROBES: &str = "\
 p:board/video_on vkms_crtc_atomic_enable
 p:board/video_off vkms_crtc_atomic_disable
@@ -32,27 +36,35 @@ p:board/frame_virtio virtio_gpu_primary_plane_update
 p:board/released gpio_sim_free offset=SECOND_ARGUMENT:u32
 p:board/backlight arcxcnn_set_brightness level=SECOND_ARGUMENT:u32
 ";
+/// The register that holds a kernel function's second argument.
 const SECOND_ARGUMENT: &str = if cfg!(target_arch = "arm") { "%r1" } else { "%si" };
+/// The `max_brightness` of the board's backlight class device.
+const MAX_BACKLIGHT_LEVEL: f64 = 4095.0;
 
-/// How the panel is wired to what the trace sees.
+/// Describes how the panel is wired to the signals that the trace records.
 #[derive(Default)]
 pub struct Probes {
     pub pwm_inverted: bool,
     /// How many lines of other chips are numbered before the panel's.
     pub earlier_lines: u32,
-    /// These are low on the chip when high at the panel, and pulled up when released.
+    /// These wires are low on the chip when they are high at the panel, and are pulled up when released.
     pub active_low: Vec<Wire>,
 }
 
+/// The change that an [`Event`] records.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum What {
+    /// A wire was driven high (`true`) or low. It may have had that level already.
     Edge(Wire, bool),
+    /// The dimming was set. `duty` is a fraction of the period.
     Pwm { duty: f64, hz: f64 },
+    /// A plane was updated.
     Frame,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Event {
+    /// The time of the change, on the clock of [`now`].
     pub ms: f64,
     pub what: What,
 }
@@ -90,21 +102,24 @@ pub fn restart() {
     set("trace", "");
 }
 
-/// The trace's clock, in milliseconds.
+/// Reads the trace's clock, in milliseconds.
 pub fn now() -> f64 {
     std::time::Duration::from(nix::time::ClockId::CLOCK_MONOTONIC.now().unwrap()).as_secs_f64() * 1000.0
 }
 
+/// Returns every event since the last [`restart`].
 pub fn events(probes: &Probes) -> Vec<Event> {
     decode(&std::fs::read_to_string(format!("{TRACING}/trace")).unwrap(), probes)
 }
 
+/// Parses the text of ftrace's `trace` file. Panics if the kernel's buffer overflowed.
 pub fn decode(trace: &str, probes: &Probes) -> Vec<Event> {
-    let (kept, written) =
-        trace.split_once("entries-written: ").unwrap().1.split_whitespace().next().unwrap().split_once('/').unwrap();
-    // Entries that arrive between the two counts differ by a few; an overflow, by a whole page.
+    let counts = trace.split_once("entries-written: ").unwrap().1.split_whitespace().next().unwrap();
+    let (kept, written) = counts.split_once('/').unwrap();
+    // The counts differ by a few if entries arrived between them. An overflow loses a whole page of entries.
     assert!(written.parse::<u64>().unwrap().abs_diff(kept.parse().unwrap()) < 20, "the trace overflowed");
-    let (mut events, mut expander) = (Vec::new(), Expander::AFTER_RESET);
+    let mut events = Vec::new();
+    let mut expander = Expander::AFTER_RESET;
     for line in trace.lines().filter(|line| !line.starts_with('#')) {
         let [head, name, details] = line.splitn(3, ": ").collect::<Vec<_>>()[..] else { panic!("cannot read {line}") };
         let ms = head.rsplit(' ').next().unwrap().parse::<f64>().unwrap() * 1000.0;
@@ -117,7 +132,7 @@ pub fn decode(trace: &str, probes: &Probes) -> Vec<Event> {
     events
 }
 
-/// A PCA9554, followed by the writes to its registers. Its pins are wired as the simulated chip's.
+/// Models the PCA9554 expander from the writes to its registers. Its pins are wired like the simulated chip's lines.
 #[derive(Clone, Copy)]
 struct Expander {
     output: u8,
@@ -127,14 +142,19 @@ struct Expander {
 impl Expander {
     const AFTER_RESET: Self = Self { output: 0xff, is_input: 0xff };
 
-    /// The board pulls each input to off.
+    /// A pin that is an input counts as off, because the board pulls it to that level.
     fn is_on(self, pin: usize, wire: Wire, probes: &Probes) -> bool {
-        self.is_input >> pin & 1 == 0 && (self.output >> pin & 1 == 1) != probes.active_low.contains(&wire)
+        let is_output = self.is_input >> pin & 1 == 0;
+        let is_high = self.output >> pin & 1 == 1;
+        is_output && is_high != probes.active_low.contains(&wire)
     }
 
+    /// Applies one `smbus_write` entry, and returns the edges that it caused.
     fn write(&mut self, details: &str, probes: &Probes) -> Vec<What> {
-        let (before, value) =
-            (*self, u8::from_str_radix(details.trim_end_matches(']').rsplit(['[', '-']).next().unwrap(), 16).unwrap());
+        let before = *self;
+        let last_byte = details.trim_end_matches(']').rsplit(['[', '-']).next().unwrap();
+        let value = u8::from_str_radix(last_byte, 16).unwrap();
+        // `c=` is the SMBus command, which selects the register.
         match details.split_whitespace().find_map(|word| word.strip_prefix("c=")) {
             Some("1") => self.output = value,
             Some("3") => self.is_input = value,
@@ -146,6 +166,7 @@ impl Expander {
     }
 }
 
+/// Parses one entry of the trace. Returns `None` if it does not concern the panel.
 fn parse(name: &str, details: &str, probes: &Probes) -> Option<What> {
     let number = |key: &str| {
         details.split_once(&format!("{key}=")).unwrap().1.split(' ').next().unwrap().parse::<f64>().unwrap()
@@ -156,10 +177,11 @@ fn parse(name: &str, details: &str, probes: &Probes) -> Option<What> {
         _ if name.starts_with("video_off") => What::Edge(Wire::VIDEO, false),
         _ if name.starts_with("frame") => What::Frame,
         "released" => What::Edge(wire(number("offset") as u32)?, false),
-        "backlight" => What::Pwm { duty: number("level") / 4095.0, hz: 180.0 },
+        // A backlight class device has no frequency that can be seen, so it is given a legal one.
+        "backlight" => What::Pwm { duty: number("level") / MAX_BACKLIGHT_LEVEL, hz: 180.0 },
         "gpio_value" => {
-            let wire =
-                wire(details.split(' ').next()?.parse::<u32>().ok()?.checked_sub(FIRST_GPIO + probes.earlier_lines)?)?;
+            let gpio: u32 = details.split(' ').next()?.parse().ok()?;
+            let wire = wire(gpio.checked_sub(FIRST_GPIO + probes.earlier_lines)?)?;
             What::Edge(wire, details.ends_with('1') != probes.active_low.contains(&wire))
         }
         "pwm_apply" if number("err") == 0.0 => {
@@ -171,17 +193,28 @@ fn parse(name: &str, details: &str, probes: &Probes) -> Option<What> {
     })
 }
 
-/// What happened from `ms` on, apart from frames, and from writes of the level that a line had.
+/// Returns the changes from `ms` on. Frames are left out, and so are writes of the level that a wire already had.
 pub fn changes_since(ms: f64) -> Vec<What> {
-    let mut levels = [None; 7];
-    let is_change = |event: &Event| match event.what {
-        What::Edge(wire, high) => levels[wire.0].replace(high) != Some(high),
-        what => what != What::Frame,
-    };
-    let changes = events(&Probes::default()).into_iter().filter(is_change);
-    changes.filter(|event| event.ms >= ms).map(|event| event.what).collect()
+    let mut levels = [None; Wire::LVDSORD.0 + 1];
+    let mut changes = Vec::new();
+    for event in events(&Probes::default()) {
+        let is_change = match event.what {
+            What::Edge(wire, high) => {
+                let previous = levels[wire.0];
+                levels[wire.0] = Some(high);
+                previous != Some(high)
+            }
+            What::Pwm { .. } => true,
+            What::Frame => false,
+        };
+        if is_change && event.ms >= ms {
+            changes.push(event.what);
+        }
+    }
+    changes
 }
 
+/// Returns each time at which `what` happened, from `since_ms` on.
 pub fn times_of(what: What, since_ms: f64) -> Vec<f64> {
     events(&Probes::default())
         .iter()

@@ -1,4 +1,4 @@
-//! Wayland clients on the board, and the buffers that a GPU or a decoder would give them.
+//! Starts Wayland clients on the board, and makes the buffers that a GPU or a decoder would give them.
 
 use std::os::fd::{AsFd, OwnedFd};
 
@@ -14,11 +14,13 @@ use crate::support::pictures::{Bitmap, QUARTERS};
 use crate::support::wayland::App;
 use crate::support::{Running, eventually};
 
+/// Runs a shell command as a client of paneld's Wayland socket. Its output goes to /tmp/client.log.
 pub fn launch(command: &str) -> Running {
     let mut command = shell(&format!("exec {command} >/tmp/client.log 2>&1"));
     Running::start(command.env("WAYLAND_DISPLAY", WAYLAND).env("XDG_RUNTIME_DIR", "/tmp"))
 }
 
+/// Launches a client, and waits until the screen shows it as the four colours of [`Bitmap::quartered`].
 pub fn shows_quarters(rig: &BoardRig, command: &str) -> Running {
     rig.call("ShowPattern", "black").unwrap();
     let client = launch(command);
@@ -26,7 +28,7 @@ pub fn shows_quarters(rig: &BoardRig, command: &str) -> Running {
     client
 }
 
-/// A dma-buf of another client of the card.
+/// Returns a dma-buf that holds `bytes`. It is allocated from the card, as another DRM client would do.
 pub fn dmabuf(bytes: &[u8]) -> OwnedFd {
     let card = DrmCard::open("LVDS-1");
     let mut buffer =
@@ -35,7 +37,7 @@ pub fn dmabuf(bytes: &[u8]) -> OwnedFd {
     card.buffer_to_prime_fd(drm::buffer::Buffer::handle(&buffer), drm::CLOEXEC | drm::RDWR).unwrap()
 }
 
-/// Of the size of `picture`. Each plane is a dma-buf, an offset and a pitch.
+/// Makes a `wl_buffer` that has the size of `picture`. Each plane is given as a dma-buf, an offset and a pitch.
 pub fn buffer_of(
     app: &App,
     picture: &Bitmap,

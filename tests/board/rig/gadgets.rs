@@ -1,4 +1,4 @@
-//! What can be plugged into the board: a light sensor on the stub I2C bus, and a touchscreen through uinput.
+//! Plugs devices into the board: a light sensor on the stub I2C bus, and a touchscreen through uinput.
 
 use std::fs::File;
 
@@ -18,12 +18,12 @@ pub fn plug_light_sensor() -> Undo {
     temporarily(&format!("echo {LIGHT_SENSOR} 0x1c >{bus}/new_device"), &format!("echo 0x1c >{bus}/delete_device"))
 }
 
-/// The driver's scale makes 0.032 lux of each count.
+/// Sets the sensor's raw reading. The driver scales each count to 0.032 lux.
 pub fn set_light(counts: u16) {
     sh(&format!("i2cset -f -y 0 0x1c 0x22 {counts} w"));
 }
 
-/// It counts from 0 to 4095 each way, and is unplugged when dropped.
+/// A touchscreen whose axes run from 0 to 4095. It is unplugged when dropped.
 pub struct VirtualTouchscreen {
     handle: UInputHandle<File>,
     has_slots: bool,
@@ -32,6 +32,7 @@ pub struct VirtualTouchscreen {
 impl VirtualTouchscreen {
     pub const NAME: &str = "Test Glass 3000";
 
+    /// Creates the device. With `has_slots` it is multi-touch (protocol B), and otherwise single-touch.
     pub fn plug(has_slots: bool) -> Self {
         use AbsoluteAxis::{MultitouchPositionX, MultitouchPositionY, MultitouchSlot, MultitouchTrackingId, X, Y};
         let handle = UInputHandle::new(File::options().write(true).open("/dev/uinput").unwrap());
@@ -46,26 +47,37 @@ impl VirtualTouchscreen {
         let axes = axes
             .map(|(axis, maximum)| AbsoluteInfoSetup { axis, info: AbsoluteInfo { maximum, ..Default::default() } });
         let axes = &axes[..if has_slots { 6 } else { 2 }];
-        [EventKind::Key, EventKind::Absolute].into_iter().for_each(|kind| handle.set_evbit(kind).unwrap());
-        axes.iter().for_each(|setup| handle.set_absbit(setup.axis).unwrap());
-        handle.set_keybit(Key::ButtonTouch).and(handle.set_propbit(InputProperty::Direct)).unwrap();
+        for kind in [EventKind::Key, EventKind::Absolute] {
+            handle.set_evbit(kind).unwrap();
+        }
+        for setup in axes {
+            handle.set_absbit(setup.axis).unwrap();
+        }
+        handle.set_keybit(Key::ButtonTouch).unwrap();
+        handle.set_propbit(InputProperty::Direct).unwrap();
         handle.create(&InputId::default(), Self::NAME.as_bytes(), 0, axes).unwrap();
         Self { handle, has_slots }
     }
 
-    /// At a pixel of a 1920x1080 panel. None lifts the finger.
+    /// Puts a finger on a pixel of a 1920x1080 panel, or lifts it if `at` is `None`.
     pub fn put(&self, finger: i32, at: Option<(usize, usize)>) {
         let [x_axis, y_axis] = if self.has_slots { [ABS_MT_POSITION_X, ABS_MT_POSITION_Y] } else { [ABS_X, ABS_Y] };
-        let mut values = match self.has_slots {
-            true => vec![(ABS_MT_SLOT, finger), (ABS_MT_TRACKING_ID, at.map_or(-1, |_| 100 + finger))],
-            false => vec![(BTN_TOUCH, at.is_some().into())],
+        let mut values = if self.has_slots {
+            let tracking_id = if at.is_some() { 100 + finger } else { -1 };
+            vec![(ABS_MT_SLOT, finger), (ABS_MT_TRACKING_ID, tracking_id)]
+        } else {
+            vec![(BTN_TOUCH, at.is_some().into())]
         };
-        let count = |pixel: usize, whole: usize| ((2 * pixel + 1) * 2048 / whole) as i32;
-        values.extend(at.into_iter().flat_map(|(x, y)| [(x_axis, count(x, 1920)), (y_axis, count(y, 1080))]));
+        if let Some((x, y)) = at {
+            let centre_of = |pixel: usize, pixels: usize| ((2 * pixel + 1) * 2048 / pixels) as i32;
+            values.push((x_axis, centre_of(x, 1920)));
+            values.push((y_axis, centre_of(y, 1080)));
+        }
         let event = |(code, value)| {
             let kind = if code == BTN_TOUCH { EventKind::Key } else { EventKind::Absolute };
             InputEvent { kind, code: code as u16, value, ..InputEvent::zeroed() }
         };
+        // A zeroed event is SYN_REPORT.
         let events = values.into_iter().map(event).chain([InputEvent::zeroed()]);
         self.handle.write(&Vec::from_iter(events.map(InputEvent::into_raw))).unwrap();
     }

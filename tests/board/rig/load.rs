@@ -1,4 +1,4 @@
-//! A machine whose cores are full, and a flood of calls.
+//! Puts the board under load, by saturating its cores or by flooding paneld with D-Bus calls.
 
 use futures_util::future::join_all;
 
@@ -6,12 +6,12 @@ use super::{Undo, sh, shell, temporarily};
 use crate::support::Running;
 use crate::support::client::{Client, NAME, RUNTIME};
 
-/// Below all of paneld's real-time threads, and above any other.
+/// Gives a process SCHED_FIFO priority 1, which is below paneld's real-time threads and above all ordinary ones.
 pub fn raise(process: u32) -> Undo {
     temporarily(&format!("chrt -a -f -p 1 {process}"), &format!("chrt -a -o -p 0 {process}"))
 }
 
-/// Sixteen busy loops at nice -10, with this program and the bus above them.
+/// Starts sixteen busy loops at nice -10. This program and the bus are raised above them, so that the test still runs.
 pub fn saturate() -> (Vec<Running>, [Undo; 2]) {
     let raised = [std::process::id(), sh("systemctl show -P MainPID dbus").parse().unwrap()].map(raise);
     let spin = || Running::start(&mut shell("exec nice -n -10 chrt -o 0 sh -c 'while :; do :; done'"));
@@ -22,20 +22,26 @@ pub fn saturate() -> (Vec<Running>, [Undo; 2]) {
     (loops, raised)
 }
 
-/// Sixteen clients.
-pub struct Flood(Vec<Client>);
+const FLOOD_CLIENTS: u32 = 16;
+
+/// Clients of the system bus that all call paneld at once.
+pub struct Flood {
+    clients: Vec<Client>,
+}
 
 impl Flood {
     pub fn connect() -> Self {
-        Self((0..16).map(|_| Client::system()).collect())
+        Self { clients: (0..FLOOD_CLIENTS).map(|_| Client::system()).collect() }
     }
 
+    /// Makes `calls` calls in all, and returns when each has been answered.
     pub fn run(&self, calls: u32) {
-        RUNTIME.block_on(join_all((0..).zip(&self.0).map(|(number, client)| flood(client, number, calls / 16))));
+        let shares = (0..).zip(&self.clients).map(|(number, client)| flood(client, number, calls / FLOOD_CLIENTS));
+        RUNTIME.block_on(join_all(shares));
     }
 }
 
-/// One client's share of the flood. Every call must be answered, and only as the interface allows.
+/// Sends one client's share of the flood. Every call must be answered, and only as the interface allows.
 async fn flood(client: &Client, number: u32, calls: u32) {
     for call in 0..calls {
         let level = (call * 7 + number) % 100 + 1;
@@ -44,10 +50,10 @@ async fn flood(client: &Client, number: u32, calls: u32) {
             2 => client.send(NAME, "FadeBrightness", &(level, 50u32)).await,
             3 => client.send(NAME, "SetPower", &true).await,
             4 => client.send::<u32>(NAME, "GetBrightness", &()).await.map(drop),
-            5 => client
-                .send::<String>(NAME, if call % 64 < 8 { "GetStatus" } else { "GetDetStatus" }, &())
-                .await
-                .map(drop),
+            5 => {
+                let method = if call % 64 < 8 { "GetStatus" } else { "GetDetStatus" };
+                client.send::<String>(NAME, method, &()).await.map(drop)
+            }
             6 => client.send(NAME, "ClearFault", &()).await,
             _ => match client.send::<()>(NAME, "SetBrightness", &999u32).await {
                 Err(error) if error.contains("InvalidArgs") => Ok(()),

@@ -1,5 +1,9 @@
-//! The virtual board, put in a known state, with paneld's service on it.
-#![allow(dead_code, unused_imports, reason = "the benchmarks use a part")]
+//! Puts the virtual board into a known state, and runs paneld's service on it.
+//!
+//! A typical test starts with [`BoardRig::lit`], disturbs the service, and ends with [`BoardRig::finish`]. That checks the
+//! kernel's trace ([`analyser`]) against the datasheet's figures ([`sheets`]) with the simulator's checker ([`rules`]).
+//! A test changes the system through [`temporarily`], so that the change is undone even if the test fails.
+#![allow(dead_code, unused_imports, reason = "the benchmarks use only a part of the rig")]
 
 pub mod analyser;
 pub mod apps;
@@ -29,8 +33,22 @@ pub const SIM_CHIP: &str = "/sys/kernel/config/gpio-sim/player";
 pub const PWM_CHIP: &str = "/sys/class/pwm/pwmchip0";
 pub const PWM: &str = "/sys/class/pwm/pwmchip0/pwm0";
 pub const BUSCTL: &str = "busctl call org.paneld.Panel1 /org/paneld/Panel1 org.paneld.Panel1";
-/// Who runs the commands of someone who is not root.
+/// Put this before a command to run it as a user who is neither root nor in group `panel`.
 pub const AS_NOBODY: &str = "setpriv --reuid=nobody --regid=nogroup --clear-groups";
+
+/// The edges in one power-up or power-down of the P650HVN05.1's example: VDD, LVDS, LD_EN, VDDB, PWM and VBLON.
+pub const EDGES_PER_SEQUENCE: u64 = 6;
+/// The edges in one power-up and its power-down. A test that counts this many in all has never blinked the panel.
+pub const EDGES_PER_CYCLE: u64 = 2 * EDGES_PER_SEQUENCE;
+
+// These are the offsets of the lines on the simulated GPIO chip.
+pub const VDD_LINE: u32 = 0;
+pub const VDDB_LINE: u32 = 1;
+pub const VBLON_LINE: u32 = 2;
+/// DET reports a fault while this line is high.
+pub const DET_LINE: u32 = 3;
+pub const LD_EN_LINE: u32 = 4;
+const LINE_COUNT: u32 = 8;
 
 pub fn shell(script: &str) -> Command {
     let mut command = Command::new("sh");
@@ -38,16 +56,18 @@ pub fn shell(script: &str) -> Command {
     command
 }
 
+/// Runs a shell script that must succeed, and returns its output.
 #[track_caller]
 pub fn sh(script: &str) -> String {
     succeed(&mut shell(script))
 }
 
+/// Runs a shell script that may fail, and returns its exit code and its output.
 pub fn try_sh(script: &str) -> (i32, String) {
     outcome(&mut shell(script))
 }
 
-/// `full` under `make test-board-full`, and otherwise `usual`.
+/// Returns `full` under `make test-board-full`, and otherwise `usual`.
 pub fn repetitions(usual: u32, full: u32) -> u32 {
     if Path::new("/host/full").exists() { full } else { usual }
 }
@@ -55,6 +75,7 @@ pub fn repetitions(usual: u32, full: u32) -> u32 {
 /// Runs a script when dropped, so that a failed test does not spoil the next.
 pub struct Undo(pub String);
 
+/// Runs the script `change` now, and the script `undo` when the guard is dropped.
 pub fn temporarily(change: &str, undo: &str) -> Undo {
     let undo = Undo(undo.into());
     sh(change);
@@ -67,6 +88,7 @@ impl Drop for Undo {
     }
 }
 
+/// Adds `settings` to the `[Service]` section of paneld.service until the guard is dropped.
 pub fn drop_in(settings: &str) -> Undo {
     let folder = "/run/systemd/system/paneld.service.d";
     temporarily(
@@ -75,7 +97,7 @@ pub fn drop_in(settings: &str) -> Undo {
     )
 }
 
-/// The installed example for a panel, which is wired as this board is.
+/// Reads a panel's installed example configuration. The examples are wired as this board is.
 pub fn example(panel: &str) -> Value {
     serde_json::from_slice(&std::fs::read(format!("/usr/share/paneld/examples/{panel}.json")).unwrap()).unwrap()
 }
@@ -90,10 +112,11 @@ pub fn pull(offset: u32, up: bool) {
     std::fs::write(line_folder(offset) + "/pull", if up { "pull-up" } else { "pull-down" }).unwrap();
 }
 
-/// Returns within a millisecond or two of a line's reaching a level.
+/// Waits for a line to reach a level, and returns within a millisecond or two of that.
 #[track_caller]
 pub fn await_line(offset: u32, high: bool) {
-    let (value, start) = (line_folder(offset) + "/value", std::time::Instant::now());
+    let value = line_folder(offset) + "/value";
+    let start = std::time::Instant::now();
     while std::fs::read_to_string(&value).unwrap().starts_with('1') != high {
         assert!(start.elapsed().as_secs() < 90, "line {offset} never moved");
         crate::support::pause(1);
@@ -105,15 +128,17 @@ pub fn signal_daemon(signal: nix::sys::signal::Signal, daemon: u32) {
     nix::sys::signal::kill(nix::unistd::Pid::from_raw(daemon as i32), signal).unwrap();
 }
 
+/// Sets the reading of the board's LM75 thermometer.
 pub fn set_temperature(celsius: u8) {
     sh(&format!("i2cset -f -y 0 0x48 0 {celsius} w"));
 }
 
+/// Returns the daemon's process ID, or 0 while it is not running.
 pub fn pid() -> u32 {
     unit_pid("paneld")
 }
 
-/// 0 while it is not running.
+/// Returns the ID of a service's first process, or 0 while it is not running.
 pub fn unit_pid(unit: &str) -> u32 {
     std::fs::read_to_string(format!("/sys/fs/cgroup/system.slice/{unit}.service/cgroup.procs"))
         .ok()
@@ -121,7 +146,7 @@ pub fn unit_pid(unit: &str) -> u32 {
         .unwrap_or(0)
 }
 
-/// Kills the daemon, and returns in the gap before its restart, which lasts until the guard is dropped.
+/// Kills the daemon, and returns while systemd waits to restart it. That wait lasts until the guard is dropped.
 pub fn crash_for_long() -> Undo {
     let slow = drop_in("RestartSec=1h");
     sh("systemctl kill -s KILL paneld");
@@ -129,8 +154,10 @@ pub fn crash_for_long() -> Undo {
     slow
 }
 
+/// One test's use of the board. It dereferences to a D-Bus client of paneld, and prints the journal if the test fails.
 pub struct BoardRig {
     client: Client,
+    /// The limits that the trace is checked against.
     pub sheet: Datasheet,
     pub probes: analyser::Probes,
     started_at: std::time::SystemTime,
@@ -145,7 +172,7 @@ impl std::ops::Deref for BoardRig {
 }
 
 impl BoardRig {
-    /// Everything off and forgotten, the trace empty, and the service stopped.
+    /// Stops the services, deletes the saved state, switches everything off, empties the trace and installs `config`.
     pub fn idle(config: &Value) -> Self {
         assert!(Path::new(SIM_CHIP).exists(), "this runs only inside the virtual board: use `make test-board`");
         sh(&format!(
@@ -154,14 +181,16 @@ impl BoardRig {
              for line in /sys/class/gpio/gpio[0-9]*; do [ ! -e $line ] || echo ${{line##*gpio}} >/sys/class/gpio/unexport; done"
         ));
         scanout::DrmCard::open("LVDS-1").stop();
-        (0..8).for_each(|offset| pull(offset, false));
+        for offset in 0..LINE_COUNT {
+            pull(offset, false);
+        }
         analyser::restart();
         let rig = Self::attach(config["panel"].as_str().unwrap_or(P650));
         rig.configure(config);
         rig
     }
 
-    /// For a board that is running already.
+    /// Connects to a board that is already running, and changes nothing on it.
     pub fn attach(panel: &str) -> Self {
         Self {
             client: Client::system(),
@@ -171,13 +200,17 @@ impl BoardRig {
         }
     }
 
+    /// Starts the service with `config` on an idle board, and waits until the panel is lit.
     pub fn lit(config: &Value) -> Self {
         let rig = Self::idle(config);
         rig.start();
         rig
     }
 
-    /// A stall of the emulator would have a power-up repeated, so that is off unless `config` has the key. Null leaves it out.
+    /// Writes the configuration file.
+    ///
+    /// By default paneld repeats a power-up that misses a maximum, which any stall of the emulator can cause. So
+    /// `missed_maximum` is set to "report" unless `config` has that key. A null there selects paneld's default.
     pub fn configure(&self, config: &Value) {
         let mut config = config.clone();
         let keys = config.as_object_mut().unwrap();
@@ -198,6 +231,7 @@ impl BoardRig {
         self.wait_for("/lit", true);
     }
 
+    /// Connects to the system bus again, as is needed after the bus has restarted.
     pub fn reconnect(&mut self) {
         self.client = Client::system();
     }
@@ -209,17 +243,21 @@ impl BoardRig {
         self.await_successor(old);
     }
 
+    /// Waits until a daemon other than process `old` answers on the bus.
     pub fn await_successor(&self, old: u32) {
         eventually("a new process answers", || ![0, old].contains(&pid()) && !self.status().is_null());
     }
 
-    /// Judges the trace, given the wires that were high before it began.
+    /// Checks the trace against the datasheet, given the wires that were high before the trace began.
     pub fn judge_from(&self, high: &[Wire]) -> Checker {
         let mut checker = Checker::new(self.sheet.clone(), high);
-        analyser::events(&self.probes).iter().for_each(|event| event.apply(&mut checker));
+        for event in analyser::events(&self.probes) {
+            event.apply(&mut checker);
+        }
         checker
     }
 
+    /// Asserts that the trace so far breaks no rule. The result also has the edge count and each wire's level.
     #[track_caller]
     pub fn assert_legal(&self) -> Checker {
         let checker = self.judge_from(&[]);
@@ -227,7 +265,7 @@ impl BoardRig {
         checker
     }
 
-    /// Stops the service, which must leave everything off, having broken no rule.
+    /// Stops the service, and asserts that everything is off and that no rule was broken.
     #[track_caller]
     pub fn finish(&self) -> Checker {
         sh("systemctl stop paneld");
@@ -237,6 +275,7 @@ impl BoardRig {
         checker
     }
 
+    /// Returns what the daemon and the keeper have logged since this rig was made.
     pub fn journal(&self) -> String {
         let since = self.started_at.duration_since(std::time::UNIX_EPOCH).unwrap().as_secs_f64();
         sh(&format!("journalctl --sync; journalctl -q -o cat -u paneld -u paneld-keeper --since @{since:.3}"))

@@ -1,4 +1,4 @@
-//! What the planes make together, worked out from their properties and buffers as a display controller would.
+//! Works out what the KMS planes show together, from their properties and buffers, as a display controller would.
 
 use std::collections::HashMap;
 use std::os::fd::{AsFd, OwnedFd};
@@ -10,7 +10,7 @@ use super::scanout::DrmCard;
 use super::{Undo, temporarily};
 use crate::support::video::{BT601, BT709, Colours};
 
-/// Which of vkms's planes take YUV, tiles, scaling and any position.
+/// Which of vkms's planes accept YUV, tiled buffers, scaling and any position.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum VideoPlanes {
     None,
@@ -18,11 +18,13 @@ pub enum VideoPlanes {
     All,
 }
 
-pub fn allow_video_planes(able: VideoPlanes) -> Undo {
-    const SWITCH: &str = "/sys/module/vkms/parameters/video_planes";
-    temporarily(&format!("echo {} >{SWITCH}", able as u8), &format!("echo 0 >{SWITCH}"))
+/// Sets the parameter that the test kernel adds to vkms, until the guard is dropped.
+pub fn allow_video_planes(planes: VideoPlanes) -> Undo {
+    const PARAMETER: &str = "/sys/module/vkms/parameters/video_planes";
+    temporarily(&format!("echo {} >{PARAMETER}", planes as u8), &format!("echo 0 >{PARAMETER}"))
 }
 
+/// Reads vkms's planes through a descriptor of its own, while paneld is master.
 pub struct PlaneReader {
     card: DrmCard,
     handles: Vec<plane::Handle>,
@@ -38,7 +40,7 @@ impl PlaneReader {
         Self { names: properties.map(name).collect(), handles, card }
     }
 
-    /// The properties of each plane in use, from the bottom up.
+    /// Returns the properties of each plane in use, from the bottom up.
     pub fn in_use(&self) -> Vec<HashMap<&str, u64>> {
         let values = |&plane| {
             self.card.get_properties(plane).unwrap().into_iter().map(|(handle, value)| (&*self.names[&handle], value))
@@ -46,14 +48,19 @@ impl PlaneReader {
         self.handles.iter().map(|plane| HashMap::from_iter(values(plane))).filter(|plane| plane["FB_ID"] != 0).collect()
     }
 
-    /// A scaler is taken to repeat or drop pixels.
+    /// Returns the colour at a point of the screen. A plane that scales is assumed to repeat or drop pixels.
     pub fn pixel(&self, x: usize, y: usize) -> u32 {
-        // A flip in between may remove the framebuffer, or move the picture to another plane.
-        std::iter::repeat_with(|| self.try_pixel([x as u64, y as u64])).flatten().next().unwrap()
+        loop {
+            if let Some(pixel) = self.try_pixel([x as u64, y as u64]) {
+                return pixel;
+            }
+        }
     }
 
+    /// Returns `None` if a flip removed the framebuffer, or moved the picture to another plane, during the read.
     fn try_pixel(&self, [x, y]: [u64; 2]) -> Option<u32> {
         let planes = self.in_use();
+        // This maps a screen coordinate to one in the plane's buffer. The SRC_ properties are in 16.16 fixed point.
         let within = |plane: &HashMap<&str, u64>, at: u64, axis: &str, length: &str| {
             let value = |what: &str, which: &str| plane[&*format!("{what}_{which}")];
             let along = at.checked_sub(value("CRTC", axis)).filter(|&along| along < value("CRTC", length))?;
@@ -68,7 +75,9 @@ impl PlaneReader {
         let memory = info
             .buffers()
             .map(|handle| handle.map(|handle| self.card.buffer_to_prime_fd(handle, drm::CLOEXEC).unwrap()));
-        info.buffers().into_iter().flatten().for_each(|handle| drop(self.card.close_buffer(handle)));
+        for handle in info.buffers().into_iter().flatten() {
+            drop(self.card.close_buffer(handle));
+        }
         let byte = |index: usize, x: usize, y: usize| {
             read(
                 memory[index].as_ref().unwrap(),
@@ -81,7 +90,7 @@ impl PlaneReader {
             DrmFourcc::Yuv420 => colours.decode([byte(0, x, y), byte(1, x / 2, y / 2), byte(2, x / 2, y / 2)]),
             _ => u32::from_le_bytes([byte(0, x * 4, y), byte(0, x * 4 + 1, y), byte(0, x * 4 + 2, y), 0]),
         };
-        (self.in_use() == planes).then_some(pixel)
+        if self.in_use() == planes { Some(pixel) } else { None }
     }
 }
 

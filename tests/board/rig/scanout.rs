@@ -1,4 +1,4 @@
-//! A second process's view of a card: what is on screen, and what another program might leave there.
+//! Opens a card beside paneld, to read what is on screen or to leave there what another program might.
 
 use std::fs::File;
 use std::os::fd::{AsFd, BorrowedFd};
@@ -9,6 +9,7 @@ use drm::{ClientCapability, Device as _};
 
 use crate::support::pictures::Bitmap;
 
+/// The test's own descriptor for the card that has a given connector.
 pub struct DrmCard {
     file: File,
     connector: String,
@@ -23,18 +24,18 @@ impl AsFd for DrmCard {
 impl drm::Device for DrmCard {}
 impl drm::control::Device for DrmCard {}
 
-/// The connector of the card that `driver` drives.
+/// Returns the name of the connector on the card that the PCI driver `driver` is bound to.
 pub fn connector_of(driver: &str) -> String {
     super::sh(&format!("cd /sys/bus/pci/drivers/{driver}/*/drm/card*; ls -d card*-* | cut -d- -f2-"))
 }
 
-/// What vkms is scanning out.
+/// Returns the framebuffer that vkms is scanning out on its primary plane.
 pub fn screen() -> Bitmap {
     DrmCard::open("LVDS-1").picture()
 }
 
 impl DrmCard {
-    /// This makes the caller master, if the card has none.
+    /// Opens the card that has `connector`. This makes the caller master if the card has none.
     pub fn open(connector: &str) -> Self {
         let mut names =
             std::fs::read_dir("/sys/class/drm").unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
@@ -55,7 +56,7 @@ impl DrmCard {
         self.get_crtc(self.resource_handles().unwrap().crtcs[0]).unwrap()
     }
 
-    /// The clock in kHz, and the two totals.
+    /// Returns the present mode's clock in kHz, its htotal and its vtotal.
     pub fn mode(&self) -> (u32, u16, u16) {
         self.crtc().mode().map(|mode| (mode.clock(), mode.hsync().2, mode.vsync().2)).unwrap()
     }
@@ -67,7 +68,7 @@ impl DrmCard {
             .find(|&(handle, _)| self.get_property(handle).unwrap().name().to_bytes() == name.as_bytes())
     }
 
-    /// The `rotation` of each plane that is in use.
+    /// Returns the `rotation` property of each plane that is in use.
     pub fn plane_rotations(&self) -> Vec<u64> {
         let used = self
             .plane_handles()
@@ -84,16 +85,20 @@ impl DrmCard {
         }
     }
 
+    /// Copies the CRTC's framebuffer.
     pub fn picture(&self) -> Bitmap {
-        // A flip in between may remove the framebuffer.
-        let info = std::iter::repeat_with(|| {
-            self.get_planar_framebuffer(self.crtc().framebuffer().expect("no picture is on screen"))
-        })
-        .find_map(Result::ok)
-        .unwrap();
-        let (handle, (width, height)) = (info.buffers()[0].unwrap(), info.size());
-        let (start, pitch) = (info.offsets()[0] as usize, info.pitches()[0] as usize);
-        // An imported buffer is no dumb one, and is mapped through its dma-buf.
+        // A flip between the two calls may remove the framebuffer, so they are repeated until they succeed.
+        let info = loop {
+            let framebuffer = self.crtc().framebuffer().expect("no picture is on screen");
+            if let Ok(info) = self.get_planar_framebuffer(framebuffer) {
+                break info;
+            }
+        };
+        let handle = info.buffers()[0].unwrap();
+        let (width, height) = info.size();
+        let start = info.offsets()[0] as usize;
+        let pitch = info.pitches()[0] as usize;
+        // An imported buffer is not a dumb buffer, so it is mapped through its dma-buf.
         let (fd, offset) = match drm_ffi::mode::dumbbuffer::map(self.as_fd(), handle.into(), 0, 0) {
             Ok(dumb) => (self.as_fd().try_clone_to_owned().unwrap(), dumb.offset),
             Err(_) => (self.buffer_to_prime_fd(handle, drm::CLOEXEC).unwrap(), 0),

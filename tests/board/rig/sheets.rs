@@ -1,4 +1,6 @@
-//! The datasheets' figures again, stated apart from the profiles, so that a wrong profile is caught too.
+//! States the datasheets' figures a second time, apart from the profiles, so that a wrong profile is caught too.
+//!
+//! All times are in milliseconds.
 
 use super::rules::{Datasheet, Interval, Kind, Wire, WireFacts};
 
@@ -10,6 +12,7 @@ pub const HSD: &str = "HSD123KPW2-D10";
 pub const HV150: &str = "HV150UX2-100";
 pub const LP097: &str = "LP097X02-SLQ1";
 
+/// The maximum of an interval that has none.
 const NONE: f64 = f64::INFINITY;
 const VIDEO: Wire = Wire::VIDEO;
 const PWM: Wire = Wire::DIMMING;
@@ -26,13 +29,15 @@ fn down(symbol: &str, from: Wire, to: Wire, min: f64, max: f64) -> Interval {
     Interval::new(symbol, (from, false), (to, false), min, max)
 }
 
-fn rest(symbol: &str, min: f64) -> Interval {
+fn minimum_off_time(symbol: &str, min: f64) -> Interval {
     Interval::new(symbol, (VDD, false), (VDD, true), min, NONE)
 }
 
-/// t3, t4 and t7; t8's minimum; and T2, T3 and T5.
+/// Returns the intervals of the three 65-inch panels, which differ only in these minima.
+///
+/// The last three are the backlight's T2, T3 and T5.
 fn large_panel([t3, t4, t7]: [f64; 3], t8: f64, [lead, strike, lag]: [f64; 3]) -> Vec<Interval> {
-    let own = [
+    let main = [
         up("t2", VDD, VIDEO, 0.1, 50.0),
         up("t3", VIDEO, ENABLE, t3, NONE),
         up("T2", VDDB, PWM, lead, NONE),
@@ -41,19 +46,24 @@ fn large_panel([t3, t4, t7]: [f64; 3], t8: f64, [lead, strike, lag]: [f64; 3]) -
         down("T5", PWM, VDDB, lag, NONE),
         down("t4", ENABLE, VIDEO, t4, NONE),
         down("t5", VIDEO, VDD, 0.0, NONE),
-        rest("t7", t7),
+        minimum_off_time("t7", t7),
     ];
     PINS.into_iter()
         .flat_map(|pin| [up("t8", VDD, pin, t8, 50.0), down("t9", pin, VDD, 0.0, NONE)])
-        .chain(own)
+        .chain(main)
         .collect()
 }
 
 fn intervals(panel: &str) -> Vec<Interval> {
+    // The HSD123KPW2-D10 has its RESET and STBYB pins on these two lines.
     let [reset, standby] = PINS;
     let small_panel = |light, t4, t5, t7| {
         let ups = [up("T2", VDD, VIDEO, 0.0, 50.0), up("T3", VIDEO, light, 200.0, NONE)];
-        ups.into_iter().chain([down("T4", light, VIDEO, t4, NONE), down("T5", VIDEO, VDD, 0.0, t5), rest("T7", t7)])
+        ups.into_iter().chain([
+            down("T4", light, VIDEO, t4, NONE),
+            down("T5", VIDEO, VDD, 0.0, t5),
+            minimum_off_time("T7", t7),
+        ])
     };
     match panel {
         P645 => large_panel([450.0, 0.0, 500.0], 10.0, [500.0, 250.0, 1.0]),
@@ -81,7 +91,7 @@ fn intervals(panel: &str) -> Vec<Interval> {
     }
 }
 
-/// With the supplies of the panel's example. Any other name gets the P650HVN05.1's.
+/// Returns a panel's limits, with the rise and fall times from its example. An unknown name gets the P650HVN05.1's.
 pub fn datasheet(panel: &str) -> Datasheet {
     let (least_duty, pwm_hz, vddb_rise, vdd_fall, unseen) = match panel {
         P645 => (0.30, (140.0, 240.0), 20.0, 0.0, vec![]),

@@ -1,4 +1,4 @@
-//! A sign that runs itself, with the kernel's own clock, IIO and evdev.
+//! Tests the features of an unattended sign with the kernel's own clock, IIO and evdev.
 
 mod screenshots;
 mod touch;
@@ -11,11 +11,12 @@ use serde_json::{Value, json};
 
 use crate::rig::gadgets::{LIGHT_SENSOR, VirtualTouchscreen, plug_light_sensor, set_light};
 use crate::rig::planes::PlaneReader;
-use crate::rig::{BoardRig, P650, PWM, WAYLAND, analyser, example, sh, temporarily};
+use crate::rig::{BoardRig, EDGES_PER_CYCLE, P650, PWM, WAYLAND, analyser, example, sh, temporarily};
 use crate::support::pictures::{BLUE, Bitmap, GREEN, RED};
 use crate::support::wayland::App;
 use crate::support::{eventually, pause};
 
+/// Returns the example configuration with `sections` added, and installs a blue fallback picture, sorry.png.
 fn config(sections: Value) -> Value {
     let mut config = example(P650);
     config.as_object_mut().unwrap().extend(sections.as_object().unwrap().clone());
@@ -23,12 +24,15 @@ fn config(sections: Value) -> Value {
     config
 }
 
-/// Puts the clock right again when dropped.
-struct TrueTime(SystemTime, Instant);
+/// Sets the wall clock back to the true time when dropped.
+struct ClockRestorer {
+    wall_clock: SystemTime,
+    read_at: Instant,
+}
 
-impl Drop for TrueTime {
+impl Drop for ClockRestorer {
     fn drop(&mut self) {
-        let now = (self.0 + self.1.elapsed()).duration_since(SystemTime::UNIX_EPOCH).unwrap();
+        let now = (self.wall_clock + self.read_at.elapsed()).duration_since(SystemTime::UNIX_EPOCH).unwrap();
         ClockId::CLOCK_REALTIME.set_time(now.into()).unwrap();
     }
 }
@@ -36,13 +40,13 @@ impl Drop for TrueTime {
 /// The dates lie in the past, so that the journal's later entries stay the newest.
 #[test]
 fn the_clock_is_stepped_across_an_opening_a_closing_and_a_holiday_and_its_zone_changes() {
-    let _true_time = TrueTime(SystemTime::now(), Instant::now());
+    let _true_time = ClockRestorer { wall_clock: SystemTime::now(), read_at: Instant::now() };
     let zone = |name: &str| format!("ln -sf /usr/share/zoneinfo/{name} /etc/localtime");
     let _berlin = temporarily(&format!("{}; date -s '2026-06-01 12:00'", zone("Europe/Berlin")), &zone("UTC"));
     let rig = BoardRig::lit(&config(json!({ "schedule": { "on": "Mon-Fri 7:00-22:00", "closed": "2026-06-04" } })));
     let mut slowest = 0.0f64;
     let mut expect = |command: &str, state: &str, is_lit: bool| {
-        // Past the rest between two power cycles, which is the datasheet's and not the schedule's.
+        // This outlasts the minimum off time, which would otherwise be counted as the schedule's delay.
         pause(1500);
         sh(command);
         let start = Instant::now();
@@ -69,7 +73,7 @@ fn the_clock_is_stepped_across_an_opening_a_closing_and_a_holiday_and_its_zone_c
     expect("true", "overridden", true);
     expect("date -s '2026-06-05 22:00'", "closed", false);
     crate::note(format_args!("the light followed within {slowest:.2} s"));
-    assert_eq!(rig.finish().edges, 7 * 12);
+    assert_eq!(rig.finish().edges, 7 * EDGES_PER_CYCLE);
 }
 
 #[test]
@@ -79,9 +83,10 @@ fn a_real_light_sensor_is_followed_from_night_to_day_but_not_through_a_flash() {
     let rig = BoardRig::lit(&config(json!({ "ambient_light": { "sensor": LIGHT_SENSOR } })));
     let figure = |name| std::fs::read_to_string(format!("{PWM}/{name}")).unwrap().trim().parse::<f64>().unwrap();
     let duty = || figure("duty_cycle") / figure("period") * 100.0;
-    let (night, mut moved) = (duty(), 0.0f64);
+    let night = duty();
+    let mut moved = 0.0f64;
     assert!(night < 15.0, "{night}");
-    // Every 4 s, so that some flashes meet a reading.
+    // There is a flash every 4 s, so that some of them coincide with a reading.
     for counts in [60_000, 10, 10, 10].repeat(5) {
         set_light(counts);
         pause(1000);
@@ -102,27 +107,31 @@ fn a_real_light_sensor_is_followed_from_night_to_day_but_not_through_a_flash() {
     sh("systemctl reload paneld");
     eventually("it is read again", || rig.warnings().is_empty());
     assert!(sh("paneld doctor").contains("0-001c reads 1920 lux"));
-    assert_eq!(rig.finish().edges, 12);
+    assert_eq!(rig.finish().edges, EDGES_PER_CYCLE);
 }
 
 #[test]
 fn an_app_on_a_plane_that_commits_one_frame_for_ever_gives_way_until_it_moves() {
     let rig = BoardRig::lit(&config(json!({ "fallback": { "picture": "sorry.png", "frozen_s": 4 } })));
-    let (mut app, planes, red) =
-        (App::connect(WAYLAND, "browser"), PlaneReader::open(), Bitmap::plain(1920, 1080, RED));
-    let (same, moved) = ([app.buffer(&red), app.buffer(&red)], [app.buffer(&Bitmap::plain(1920, 1080, GREEN))]);
+    let mut app = App::connect(WAYLAND, "browser");
+    let planes = PlaneReader::open();
+    let red = Bitmap::plain(1920, 1080, RED);
+    let same = [app.buffer(&red), app.buffer(&red)];
+    let moved = [app.buffer(&Bitmap::plain(1920, 1080, GREEN))];
+    // This commits `buffers` in rotation until `colour` is on screen. It returns the seconds that took, and how many
+    // buffers were released.
     let mut play = |buffers: &[_], colour| {
-        let (start, mut buffers) = (Instant::now(), buffers.iter().cycle());
+        let start = Instant::now();
+        let mut buffers = buffers.iter().cycle();
         while planes.pixel(960, 540) != colour {
             assert!(start.elapsed().as_secs() < 60);
             app.attach(&app.window, buffers.next().unwrap());
             app.present();
             pause(30);
         }
-        (
-            start.elapsed().as_secs_f64(),
-            app.events.0.drain(..).filter(|event| event.starts_with("buffer Release")).count(),
-        )
+        let seconds = start.elapsed().as_secs_f64();
+        let releases = app.events.0.drain(..).filter(|event| event.starts_with("buffer Release")).count();
+        (seconds, releases)
     };
     play(&same[1..], RED);
     assert_eq!(rig.status()["source"]["direct"], true);
@@ -130,10 +139,11 @@ fn an_app_on_a_plane_that_commits_one_frame_for_ever_gives_way_until_it_moves() 
     rig.wait_for_warning("frozen: ");
     let (back, releases) = play(&moved, GREEN);
     crate::note(format_args!("the fallback after {frozen:.1} s of 4, and back after {back:.2} s"));
-    assert!(frozen > 3.0 && releases > 0);
+    assert!(frozen > 3.0);
+    assert!(releases > 0);
     sh("systemctl kill -s KILL paneld-wayland");
     eventually("the fallback shows", || planes.pixel(960, 540) == BLUE && rig.status()["content"]["state"] == "gone");
-    assert_eq!(rig.finish().edges, 12);
+    assert_eq!(rig.finish().edges, EDGES_PER_CYCLE);
 }
 
 #[test]
@@ -151,5 +161,7 @@ fn the_alert_rules_pass_their_tests_and_use_only_metrics_that_exist() {
     let words = rules.split(|c: char| !c.is_alphanumeric() && c != '_');
     let used = Vec::from_iter(words.filter(|word| word.starts_with("paneld_")));
     assert!(used.len() > 10);
-    used.iter().for_each(|name| assert!(metrics.contains(&format!("# TYPE {name} ")), "{name}"));
+    for name in &used {
+        assert!(metrics.contains(&format!("# TYPE {name} ")), "{name}");
+    }
 }

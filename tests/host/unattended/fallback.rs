@@ -1,13 +1,16 @@
+//! Tests how frozen, black and missing content is detected, and when the fallback picture replaces it.
+
 use std::io::Write;
 
 use serde_json::json;
 use zbus::Variant;
 
-use super::{SORRY, config, connect, lit};
+use super::{FALLBACK_COLOUR, config, connect, lit};
 use crate::simulator::SimulatedDaemon;
 use crate::support::pictures::{Bitmap, GREEN, RED};
 use crate::support::{eventually, pause};
 
+/// Starts a daemon that shows the fallback after 2 s of frozen content, or 0.5 s of none.
 fn watched() -> SimulatedDaemon {
     lit(json!({ "fallback": { "picture": "sorry.png", "frozen_s": 2, "gone_s": 0.5 } }))
 }
@@ -19,51 +22,56 @@ fn shows(panel: &SimulatedDaemon, colour: u32) -> bool {
 #[test]
 fn an_app_that_commits_one_frame_for_ever_is_frozen_until_one_pixel_moves() {
     let panel = watched();
-    let (mut app, mut picture) = (connect(&panel), Bitmap::plain(1920, 1080, RED));
+    let mut app = connect(&panel);
+    let mut picture = Bitmap::plain(1920, 1080, RED);
     let same = [app.buffer(&picture), app.buffer(&picture)];
-    app.keep_committing(&same, || !(shows(&panel, SORRY) && panel.status()["content"]["state"] == "frozen"));
+    app.keep_committing(&same, || !(shows(&panel, FALLBACK_COLOUR) && panel.status()["content"]["state"] == "frozen"));
     panel.wait_for_warning("frozen: ");
     panel.panelctl("power off");
     panel.panelctl("power on");
     let mut rounds = 0..5;
     app.keep_committing(&same, || rounds.next().is_some());
-    assert!(shows(&panel, SORRY));
+    assert!(shows(&panel, FALLBACK_COLOUR));
     let limit =
         |seconds| panel.reload(&config(&json!({ "fallback": { "picture": "sorry.png", "frozen_s": seconds } })));
     limit(999);
     eventually("a longer limit gives the screen back", || shows(&panel, RED));
     limit(2);
-    eventually("a shorter one takes it", || shows(&panel, SORRY));
+    eventually("a shorter one takes it", || shows(&panel, FALLBACK_COLOUR));
 
+    // A change to one bit of one pixel counts as motion.
     picture.pixels[1920 * 501 + 77] ^= 1;
     let moved = [app.buffer(&picture)];
     app.keep_committing(&moved, || panel.screen() != picture);
     eventually("the warning goes", || panel.warnings().is_empty());
     drop(app);
-    eventually("it has gone", || shows(&panel, SORRY) && panel.status()["content"]["state"] == "gone");
-    // A client with no window, such as grim, starts a new Wayland process.
+    eventually("it has gone", || shows(&panel, FALLBACK_COLOUR) && panel.status()["content"]["state"] == "gone");
+    // A client with no window, such as grim, starts a new Wayland process. That must not change the content's state.
     crate::support::succeed(std::process::Command::new("pkill").args(["-P", &panel.daemon.0.id().to_string()]));
     panel.wait_for("/wayland", json!(null));
-    let (heard, mut app) = (panel.listen(), connect(&panel));
+    let signals = panel.listen();
+    let mut app = connect(&panel);
     pause(500);
-    assert_eq!(heard.starting("ContentState"), [""; 0]);
+    assert_eq!(signals.starting("ContentState"), [""; 0]);
     app.show(&Bitmap::plain(1920, 1080, GREEN));
     panel.stop();
 }
 
 #[test]
 fn a_stream_is_frozen_by_its_pixels_and_gone_at_its_end() {
-    let (panel, (reader, mut writer)) = (watched(), std::io::pipe().unwrap());
+    let panel = watched();
+    let (reader, mut writer) = std::io::pipe().unwrap();
     let options: [(_, Variant); 3] = [("width", 64.into()), ("height", 36.into()), ("fps", 60.into())];
     panel.pass("PlayStream", &reader, &options).unwrap();
-    for (colour, expected, state) in [(RED, RED, "normal"), (RED, SORRY, "frozen"), (GREEN, GREEN, "normal")] {
+    for (colour, expected, state) in [(RED, RED, "normal"), (RED, FALLBACK_COLOUR, "frozen"), (GREEN, GREEN, "normal")]
+    {
         eventually(state, || {
             writer.write_all(Bitmap::plain(64, 36, colour).bytes()).unwrap();
             shows(&panel, expected) && panel.status()["content"]["state"] == state
         });
     }
     drop(writer);
-    eventually("it has gone", || shows(&panel, SORRY) && panel.status()["content"]["state"] == "gone");
+    eventually("it has gone", || shows(&panel, FALLBACK_COLOUR) && panel.status()["content"]["state"] == "gone");
     panel.stop();
 }
 

@@ -1,4 +1,4 @@
-//! A sign that runs itself.
+//! Tests the features of an unattended sign: the schedule, the light sensor, the fallback, screenshots and touch.
 
 mod fallback;
 mod hours;
@@ -10,10 +10,12 @@ use serde_json::{Value, json};
 use crate::simulator::{Bus, SimulatedDaemon, in_tree, paneld};
 use crate::support::pictures::{BLUE, Bitmap};
 use crate::support::wayland::App;
-use crate::support::{eventually, outcome};
+use crate::support::{EXIT_BAD_CONFIG, eventually, outcome};
 
-const SORRY: u32 = BLUE;
+/// The colour of the fallback picture, sorry.png.
+const FALLBACK_COLOUR: u32 = BLUE;
 
+/// Returns the P650HVN05.1's example configuration with `sections` added.
 fn config(sections: &Value) -> Value {
     let mut config: Value =
         serde_json::from_slice(&std::fs::read(in_tree("examples/P650HVN05.1.json")).unwrap()).unwrap();
@@ -21,10 +23,10 @@ fn config(sections: &Value) -> Value {
     config
 }
 
-/// In Berlin, with a sorry.png beside its configuration.
+/// Starts a daemon in Berlin's time zone, with sorry.png beside its configuration.
 fn start_on(bus: Bus, sections: &Value) -> SimulatedDaemon {
     std::fs::write(bus.path("paneld.json"), config(sections).to_string()).unwrap();
-    std::fs::write(bus.path("sorry.png"), Bitmap::plain(16, 9, SORRY).png()).unwrap();
+    std::fs::write(bus.path("sorry.png"), Bitmap::plain(16, 9, FALLBACK_COLOUR).png()).unwrap();
     let mut command = paneld();
     command.env("TZ", "Europe/Berlin").args(["--config", "paneld.json"]);
     SimulatedDaemon::start(bus, command)
@@ -43,7 +45,8 @@ fn connect(panel: &SimulatedDaemon) -> App {
 #[test]
 fn a_reload_brings_and_takes_every_feature_without_an_edge() {
     let panel = lit(json!({}));
-    let (heard, trace) = (panel.listen(), panel.panelctl("trace --json"));
+    let signals = panel.listen();
+    let trace = panel.panelctl("trace --json");
     let parts = || json!(["schedule", "ambient_light", "content", "touch"].map(|key| panel.status()[key].clone()));
     assert_eq!(parts(), json!([null, null, null, null]));
     panel.panelctl("simulate light 30");
@@ -55,11 +58,12 @@ fn a_reload_brings_and_takes_every_feature_without_an_edge() {
         "touch": "any",
     })));
     for signal in ["ScheduleState open", "AmbientLight 30", "ContentState gone", "TouchState connected"] {
-        heard.wait_for(signal);
+        signals.wait_for(signal);
     }
-    eventually("the fallback shows", || panel.screen().quarters() == [SORRY; 4]);
+    eventually("the fallback shows", || panel.screen().quarters() == [FALLBACK_COLOUR; 4]);
     eventually("it dims", || panel.status()["backlight"]["duty_percent"].as_f64() < Some(8.0));
-    let (status, metrics) = (panel.panelctl("status"), panel.panelctl("metrics"));
+    let status = panel.panelctl("status");
+    let metrics = panel.panelctl("metrics");
     for row in ["on: within the opening hours", "30 lux; 10 % of", "gone; the fallback is shown", "any, connected"] {
         assert!(status.contains(row), "{status}");
     }
@@ -70,13 +74,15 @@ fn a_reload_brings_and_takes_every_feature_without_an_edge() {
         "touch_connected 1",
         "should_be_lit 1",
     ];
-    samples.iter().for_each(|sample| assert!(metrics.contains(&format!("\npaneld_{sample}\n")), "{sample}"));
+    for sample in &samples {
+        assert!(metrics.contains(&format!("\npaneld_{sample}\n")), "{sample}");
+    }
 
     panel.panelctl("simulate light -1");
     panel.wait_for_warning("sensor: the light sensor reads -1 lux");
     panel.reload(&config(&json!({ "fallback": { "picture": "lost.png", "frozen_s": 2 } })));
     panel.wait_for_warning("fallback: fallback.picture ");
-    assert_eq!(panel.screen().quarters(), [SORRY; 4]);
+    assert_eq!(panel.screen().quarters(), [FALLBACK_COLOUR; 4]);
     panel.reload(&config(&json!({})));
     eventually("all is as before", || {
         parts() == json!([null, null, null, null]) && panel.warnings().is_empty() && panel.screen().quarters() == [0; 4]
@@ -123,6 +129,8 @@ fn each_mistake_is_named_with_its_key_and_its_cause() {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, config(&sections).to_string()).unwrap();
         let (code, output) = outcome(paneld().arg("check").arg(file.path()));
-        assert!(code == 78 && output.contains(message) && output.lines().count() == 1, "{sections}: {output}");
+        assert_eq!(code, EXIT_BAD_CONFIG, "{sections}: {output}");
+        assert!(output.contains(message), "{sections}: {output}");
+        assert_eq!(output.lines().count(), 1, "{sections}: {output}");
     }
 }

@@ -1,3 +1,5 @@
+//! Tests screenshots, both through `panelctl` and through the wlr-screencopy protocol.
+
 use std::os::unix::fs::FileExt;
 
 use serde_json::json;
@@ -10,21 +12,25 @@ use crate::support::outcome;
 use crate::support::pictures::Bitmap;
 use crate::support::wayland::{App, memory};
 
-/// The 300x200 at 10, 20, or how that failed.
+/// Captures the 300x200 region at (10, 20) into a buffer that is `width` wide. Any width but 300 is a protocol error.
 fn screencopy(app: &mut App, width: usize) -> Result<Bitmap, String> {
-    let (manager, output, mut picture) =
-        (app.bind::<ZwlrScreencopyManagerV1>(1), app.bind::<WlOutput>(1), Bitmap::plain(width, 200, 0));
-    let (frame, file) =
-        (manager.capture_output_region(0, &output, 10, 20, 300, 200, &app.handle, "copy"), memory(&picture, false));
+    let manager = app.bind::<ZwlrScreencopyManagerV1>(1);
+    let output = app.bind::<WlOutput>(1);
+    let mut picture = Bitmap::plain(width, 200, 0);
+    let frame = manager.capture_output_region(0, &output, 10, 20, 300, 200, &app.handle, "copy");
+    let file = memory(&picture, false);
     assert!(app.wait_for("copy Buffer").contains("width: 300, height: 200, stride: 1200"));
     frame.copy(&app.buffer_in(&file, &picture, Format::Xrgb8888, ""));
     app.sync()?;
+    // The next event is either Flags or Failed.
     if app.wait_for("copy F").contains("Failed") {
         return Err("failed".into());
     }
     app.wait_for("copy Ready");
     file.read_exact_at(bytemuck::cast_slice_mut(&mut picture.pixels), 0).unwrap();
-    picture.pixels.iter_mut().for_each(|pixel| *pixel &= 0xff_ffff);
+    for pixel in picture.pixels.iter_mut() {
+        *pixel &= 0xff_ffff;
+    }
     Ok(picture)
 }
 
@@ -40,11 +46,12 @@ fn a_screenshot_is_the_scanout_upright_for_each_source_and_rotation() {
             panel.panelctl(command);
             assert!(agrees(), "{degrees}: {command}");
         }
-        let (mut app, picture) =
-            (connect(&panel), if degrees % 180 == 0 { Bitmap::photo(800, 600) } else { Bitmap::photo(600, 800) });
+        let mut app = connect(&panel);
+        let picture = if degrees % 180 == 0 { Bitmap::photo(800, 600) } else { Bitmap::photo(600, 800) };
         app.show(&picture);
         panel.panelctl("screenshot shot.png");
-        assert!(agrees() && Bitmap::from_png(&std::fs::read(panel.bus.path("shot.png")).unwrap()) == picture);
+        assert!(agrees());
+        assert!(Bitmap::from_png(&std::fs::read(panel.bus.path("shot.png")).unwrap()) == picture);
         assert!(screencopy(&mut app, 300) == Ok(picture.upright([10, 20, 300, 200], 0)));
         assert_eq!(panel.count("/screenshots"), 6);
     }
@@ -56,14 +63,15 @@ fn a_dark_panel_and_a_wrong_buffer_are_refused_with_the_cause() {
     let mut app = connect(&panel);
     panel.panelctl("power off");
     let (code, message) = outcome(&mut panel.command("screenshot shot.png"));
-    assert!(
-        code == 1 && message.contains("shows nothing: switched off by request") && !panel.bus.path("shot.png").exists()
-    );
+    assert_eq!(code, 1);
+    assert!(message.contains("shows nothing: switched off by request"));
+    assert!(!panel.bus.path("shot.png").exists());
     assert_eq!(screencopy(&mut app, 300).err().unwrap(), "failed");
-    assert!(screencopy(&mut app, 299).is_err() && app.sync().is_err());
+    assert!(screencopy(&mut app, 299).is_err());
+    assert!(app.sync().is_err());
 }
 
-/// Each frame of the bar is whole, so a torn copy would show as rows that differ.
+/// In every frame the bar is straight and 64 pixels wide, so a torn copy would have rows that differ.
 #[test]
 fn a_screenshot_of_moving_content_is_one_frame() {
     let panel = lit(json!({}));
@@ -71,8 +79,7 @@ fn a_screenshot_of_moving_content_is_one_frame() {
     for _ in 0..8 {
         let shot = panel.screenshot().unwrap();
         let first = &shot.pixels[..1920];
-        assert!(
-            first.iter().filter(|&&pixel| pixel != 0).count() == 64 && shot.pixels.chunks(1920).all(|row| row == first)
-        );
+        assert_eq!(first.iter().filter(|&&pixel| pixel != 0).count(), 64);
+        assert!(shot.pixels.chunks(1920).all(|row| row == first));
     }
 }

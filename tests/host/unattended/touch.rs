@@ -1,3 +1,5 @@
+//! Tests how the simulated touchscreen's fingers are mapped and delivered to a Wayland client.
+
 use serde_json::json;
 
 use super::{connect, lit};
@@ -14,6 +16,7 @@ fn lift(panel: &SimulatedDaemon, finger: u32) {
     panel.ask::<()>(SIMULATOR, "Lift", finger).unwrap();
 }
 
+/// Connects an app that listens for touch, and shows its window.
 fn kiosk(panel: &SimulatedDaemon, width: usize, height: usize) -> App {
     let mut app = connect(panel);
     app.listen_for_touch();
@@ -28,11 +31,13 @@ fn fingers_follow_the_calibration_the_visible_area_and_the_rotation() {
         let mirrored = json!({ "device": "glass", "calibration": [-1, 0, 1, 0, 1, 0] });
         let panel = lit(json!({ "display": display, "touch": mirrored }));
         let mut app = if degrees % 180 == 0 { kiosk(&panel, 800, 600) } else { kiosk(&panel, 600, 800) };
+        // This maps a point in the app's window to where the mirrored touchscreen reports it.
         let raw = |point| {
             let (x, y) = on_panel(point, (800, 600), degrees);
             (1919 - (100 + x), 50 + y)
         };
         let rounded = |(finger, x, y): (u32, f64, f64)| (finger, x as usize, y as usize);
+        // Finger 2 lands outside the visible area, so the app never hears of it.
         touch(&panel, 2, (5, 5));
         touch(&panel, 0, raw((0, 0)));
         touch(&panel, 1, raw((599, 30)));
@@ -41,7 +46,9 @@ fn fingers_follow_the_calibration_the_visible_area_and_the_rotation() {
             ["Down", "Down", "Motion"].map(|kind| rounded(app.touch(kind))),
             [(0, 0, 0), (1, 599, 30), (0, 40, 500)]
         );
-        [2, 1].into_iter().for_each(|finger| lift(&panel, finger));
+        for finger in [2, 1] {
+            lift(&panel, finger);
+        }
         assert_eq!(app.touch("Up").0, 1);
         assert_eq!(app.events.0.iter().filter(|event| event.starts_with("touch")).count(), 4, "a frame for each");
     }
@@ -60,6 +67,7 @@ fn a_finger_goes_to_the_topmost_surface_that_takes_it_in_a_window_that_is_scaled
     app.attach(&button, &app.buffer(&Bitmap::plain(100, 100, 0)));
     button.commit();
     app.present();
+    // The window is scaled by two. The first finger hits the button's input region, and the second the part cut out of it.
     touch(&panel, 0, (420, 240));
     touch(&panel, 1, (520, 240));
     touch(&panel, 0, (0, 0));

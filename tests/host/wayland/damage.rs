@@ -1,4 +1,4 @@
-//! Partial damage must give the picture that a full redraw does.
+//! Tests that drawing only the damaged regions gives the same picture as a full redraw.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -15,18 +15,27 @@ use crate::support::fuzz::FuzzRng;
 use crate::support::pictures::{BLUE, Bitmap, GREEN, RED};
 use crate::support::wayland::{App, memory};
 
-struct Sheet {
+/// A surface with one buffer, which the test paints into.
+struct PaintedSurface {
     surface: WlSurface,
+    /// This is `None` for the window's own surface.
     role: Option<WlSubsurface>,
     picture: Bitmap,
     file: File,
     buffer: WlBuffer,
 }
 
-impl Sheet {
-    fn new(app: &App, is_window: bool, picture: Bitmap, format: Format) -> Self {
-        let (surface, role) = (!is_window).then(|| app.subsurface()).unzip();
-        let surface = surface.unwrap_or(app.window.clone());
+impl PaintedSurface {
+    fn window(app: &App, picture: Bitmap, format: Format) -> Self {
+        Self::new(app, app.window.clone(), None, picture, format)
+    }
+
+    fn child(app: &App, picture: Bitmap, format: Format) -> Self {
+        let (surface, role) = app.subsurface();
+        Self::new(app, surface, Some(role), picture, format)
+    }
+
+    fn new(app: &App, surface: WlSurface, role: Option<WlSubsurface>, picture: Bitmap, format: Format) -> Self {
         let file = memory(&picture, false);
         let buffer = app.buffer_in(&file, &picture, format, "");
         app.attach(&surface, &buffer);
@@ -34,6 +43,7 @@ impl Sheet {
         Self { surface, role, picture, file, buffer }
     }
 
+    /// Fills a rectangle, and commits with only that rectangle damaged.
     fn paint(&self, [left, top, width, height]: [usize; 4], colour: u32) {
         for y in top..top + height {
             let row = Bitmap::plain(width, 1, colour);
@@ -49,7 +59,7 @@ impl Sheet {
 fn a_ticker_beside_its_parent_keeps_what_it_did_not_damage() {
     let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
-    let ticker = Sheet::new(&app, false, Bitmap::plain(1920, 80, GREEN), Format::Xrgb8888);
+    let ticker = PaintedSurface::child(&app, Bitmap::plain(1920, 80, GREEN), Format::Xrgb8888);
     ticker.role.as_ref().unwrap().set_position(0, 1000);
     app.show(&Bitmap::plain(1920, 1000, BLUE));
     for step in 0..6 {
@@ -75,35 +85,42 @@ fn any_changes_to_any_surfaces_end_as_a_full_redraw_does() {
     let panel = SimulatedDaemon::start(Bus::new(), command);
     panel.wait_for("/lit", true);
     for seed in 0..12 {
-        let (mut app, dice) = (connect(&panel, "app"), &mut FuzzRng(seed));
-        let (width, height) = dice.pick(&[(1024, 768), (1024, 600), (700, 768), (512, 384)]);
-        let mut sheets = vec![Sheet::new(&app, true, Bitmap::photo(width, height), Format::Xrgb8888)];
-        // This one makes the window as large as the screen, so that the others are not scaled.
-        sheets.push(Sheet::new(&app, false, Bitmap::photo(40, 40), Format::Xrgb8888));
-        sheets[1].role.as_ref().unwrap().set_position(984, 728);
+        let mut app = connect(&panel, "app");
+        let rng = &mut FuzzRng(seed);
+        let (width, height) = rng.pick(&[(1024, 768), (1024, 600), (700, 768), (512, 384)]);
+        let mut surfaces = vec![PaintedSurface::window(&app, Bitmap::photo(width, height), Format::Xrgb8888)];
+        // This subsurface makes the window as large as the screen, so that nothing is scaled.
+        surfaces.push(PaintedSurface::child(&app, Bitmap::photo(40, 40), Format::Xrgb8888));
+        surfaces[1].role.as_ref().unwrap().set_position(984, 728);
         for _ in 0..3 {
-            let picture = Bitmap::photo(2 + 2 * dice.below(150), 2 + 2 * dice.below(150));
-            sheets.push(Sheet::new(&app, false, picture, dice.pick(&[Format::Xrgb8888, Format::Argb8888])));
+            let picture = Bitmap::photo(2 + 2 * rng.below(150), 2 + 2 * rng.below(150));
+            surfaces.push(PaintedSurface::child(&app, picture, rng.pick(&[Format::Xrgb8888, Format::Argb8888])));
         }
         for round in 0..3 {
             for step in 0..7 {
-                let sheet = &sheets[dice.below(sheets.len())];
-                match (step, &sheet.role) {
-                    (0, Some(role)) => role.set_position(dice.below(720) as i32, dice.below(460) as i32),
-                    (1, Some(role)) if dice.one_in(2) => role.place_below(&app.window),
-                    (1, Some(_)) => sheet.surface.set_buffer_scale(dice.pick(&[1, 2])),
+                let painted = &surfaces[rng.below(surfaces.len())];
+                match (step, &painted.role) {
+                    (0, Some(role)) => role.set_position(rng.below(720) as i32, rng.below(460) as i32),
+                    (1, Some(role)) if rng.one_in(2) => role.place_below(&app.window),
+                    (1, Some(_)) => painted.surface.set_buffer_scale(rng.pick(&[1, 2])),
                     (2, Some(_)) => {
-                        sheet.surface.set_buffer_transform(Transform::try_from(dice.below(8) as u32).unwrap())
+                        painted.surface.set_buffer_transform(Transform::try_from(rng.below(8) as u32).unwrap())
                     }
                     _ => {}
                 }
-                let (left, top) = (dice.below(sheet.picture.width), dice.below(sheet.picture.height));
-                let area =
-                    [left, top, 1 + dice.below(sheet.picture.width - left), 1 + dice.below(sheet.picture.height - top)];
-                sheet.paint(area, dice.pick(&[0xff00_0000, 0x8000_0000]) | dice.below(1 << 24) as u32 & 0x7f_7f7f);
+                let left = rng.below(painted.picture.width);
+                let top = rng.below(painted.picture.height);
+                let area = [
+                    left,
+                    top,
+                    1 + rng.below(painted.picture.width - left),
+                    1 + rng.below(painted.picture.height - top),
+                ];
+                painted.paint(area, rng.pick(&[0xff00_0000, 0x8000_0000]) | rng.below(1 << 24) as u32 & 0x7f_7f7f);
                 app.present();
             }
             let piecemeal = panel.screen();
+            // Showing something else and then the app again forces a full redraw.
             panel.call("ShowPattern", "white").unwrap();
             panel.call("ShowApp", ()).unwrap();
             assert!(panel.screen() == piecemeal, "seed {seed}, round {round}");

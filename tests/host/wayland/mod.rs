@@ -1,4 +1,4 @@
-//! The Wayland process, with a client that does as it is told. Real clients run on the virtual board.
+//! Tests the Wayland process with a scripted client. Real clients run on the virtual board.
 
 mod damage;
 mod floating;
@@ -13,17 +13,19 @@ use crate::support::succeed;
 use crate::support::wayland::App;
 
 const SOCKET: &str = "wayland-paneld";
+/// The socket on which the daemon listens for the Wayland process.
 const RELAY: &str = "paneld-relay";
 
 fn connect(panel: &SimulatedDaemon, name: &str) -> App {
     App::connect(panel.bus.path(SOCKET), name)
 }
 
+/// Returns a full-screen picture of one colour.
 fn full(colour: u32) -> Bitmap {
     Bitmap::plain(1920, 1080, colour)
 }
 
-/// The simulator's one child.
+/// Returns the ID of the Wayland process, which is the simulated daemon's only child.
 fn server_pid(panel: &SimulatedDaemon) -> i32 {
     succeed(std::process::Command::new("pgrep").args(["-P", &panel.daemon.0.id().to_string()])).parse().unwrap()
 }

@@ -1,4 +1,4 @@
-//! Either process dies, or is of another version.
+//! Tests what happens when the daemon or the Wayland process dies, or when their versions differ.
 
 use std::os::fd::OwnedFd;
 use std::os::unix::net::{UnixListener, UnixStream};
@@ -14,8 +14,8 @@ use crate::support::pictures::{BLUE, Bitmap, GREEN, QUARTERS, RED, WHITE};
 use crate::support::wayland::App;
 use crate::support::{Running, eventually, pause};
 
-/// A Wayland process that is not the simulator's child, as under systemd.
-fn own_server(bus: &Bus) -> Running {
+/// Starts a Wayland process that is not the daemon's child, as under systemd. It listens on the socket "own".
+fn standalone_server(bus: &Bus) -> Running {
     let listener = OwnedFd::from(UnixListener::bind(bus.path("own")).unwrap());
     Running::start(bus.enter(&mut paneld()).arg("wayland").arg(bus.path(RELAY)).stdin(listener))
 }
@@ -30,15 +30,16 @@ fn crash_and_restart(SimulatedDaemon { daemon, bus, .. }: SimulatedDaemon, argum
 }
 
 #[test]
-fn an_app_outlives_the_daemon_and_has_the_screen_only_if_it_had() {
+fn an_app_outlives_the_daemon_and_gets_the_screen_back_only_if_it_had_it() {
     let panel = SimulatedDaemon::lit();
-    let _server = own_server(&panel.bus);
+    let _server = standalone_server(&panel.bus);
     let mut app = App::connect(panel.bus.path("own"), "survivor");
     app.show(&full(RED));
     let panel = crash_and_restart(panel, &[]);
     eventually("its picture is back", || panel.screen() == full(RED));
     app.show(&full(GREEN));
-    assert!(panel.screen() == full(GREEN) && panel.status()["source"]["name"] == "survivor");
+    assert!(panel.screen() == full(GREEN));
+    assert_eq!(panel.status()["source"]["name"], "survivor");
 
     panel.call("ShowPattern", "white").unwrap();
     app.sync().unwrap();
@@ -63,7 +64,8 @@ fn the_wayland_process_may_die_or_hang_and_the_picture_stays() {
         panel.wait_for("/source/kind", "held");
         panel.panelctl("power off");
         panel.panelctl("power on");
-        assert!(panel.screen() == full(colour) && panel.status()["wayland"].is_null());
+        assert!(panel.screen() == full(colour));
+        assert!(panel.status()["wayland"].is_null());
     }
     let mut app = connect(&panel, "app");
     app.show(&Bitmap::quartered(1920, 1080));
@@ -93,12 +95,14 @@ fn the_status_says_when_the_wayland_process_is_older() {
 
 #[test]
 fn an_older_wayland_process_stays_for_its_app_and_no_longer() {
-    let (bus, listener) = (Bus::new(), relay::socket());
+    let bus = Bus::new();
+    let listener = relay::socket();
     rustix::net::bind(&listener, &rustix::net::SocketAddrUnix::new(bus.path(RELAY)).unwrap()).unwrap();
     rustix::net::listen(&listener, 1).unwrap();
-    let mut server = own_server(&bus);
-    let (app, line) = (UnixStream::connect(bus.path("own")).unwrap(), rustix::net::accept(&listener).unwrap());
-    // A newer protocol too, and then that there is no screen.
+    let mut server = standalone_server(&bus);
+    let app = UnixStream::connect(bus.path("own")).unwrap();
+    let line = rustix::net::accept(&listener).unwrap();
+    // The test plays a newer daemon, with a newer protocol, and then says that there is no screen.
     send(&line, &[relay::hello(9, "99.0.0"), vec![2, 0]].concat(), &[]);
     pause(1000);
     assert!(server.0.try_wait().unwrap().is_none());

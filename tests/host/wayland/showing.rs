@@ -1,4 +1,4 @@
-//! What a window shows, and when its app hears of it.
+//! Tests what a window shows, and when its app is told that a frame was shown.
 
 use std::os::unix::fs::FileExt;
 
@@ -26,10 +26,8 @@ fn a_window_is_told_the_screen_and_shown_exactly() {
     app.show(&photo);
     assert!(panel.screen() == photo);
     assert!(app.wait_for("feedback Presented").contains("refresh: 1666666"));
-    assert_eq!(
-        (&panel.status()["source"]["kind"], &panel.status()["source"]["name"]),
-        (&"wayland".into(), &"poster ".into())
-    );
+    assert_eq!(panel.status()["source"]["kind"], "wayland");
+    assert_eq!(panel.status()["source"]["name"], "poster ");
 
     assert_eq!(app.take("buffer Release"), None);
     app.attach(&app.window, &app.buffer(&full(RED)));
@@ -40,7 +38,8 @@ fn a_window_is_told_the_screen_and_shown_exactly() {
 #[test]
 fn only_the_damage_is_copied_and_it_reaches_every_buffer() {
     let panel = SimulatedDaemon::lit();
-    let (mut app, mut picture) = (connect(&panel, "app"), full(BLUE));
+    let mut app = connect(&panel, "app");
+    let mut picture = full(BLUE);
     let file = memory(&picture, false);
     let buffer = app.buffer_in(&file, &picture, Format::Xrgb8888, "");
     for _ in 0..3 {
@@ -49,7 +48,7 @@ fn only_the_damage_is_copied_and_it_reaches_every_buffer() {
     }
     for step in 1..=8 {
         if step == 4 {
-            // A change that is not declared, far from those that are.
+            // This change is not reported as damage, and lies far from those that are.
             file.write_all_at(&WHITE.to_ne_bytes(), 1920 * 1000 * 4).unwrap();
         }
         picture.pixels[step * 1930] = GREEN;
@@ -63,12 +62,14 @@ fn only_the_damage_is_copied_and_it_reaches_every_buffer() {
 }
 
 #[test]
-fn a_buffer_of_another_size_shape_or_turn_is_fitted() {
+fn a_buffer_of_another_size_shape_or_transform_is_fitted() {
     let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
     app.show(&Bitmap::quartered(400, 300));
     let screen = panel.screen();
-    assert_eq!((screen.quarters(), screen.at(239, 100), screen.at(240, 100)), (QUARTERS, 0, RED));
+    assert_eq!(screen.quarters(), QUARTERS);
+    assert_eq!(screen.at(239, 100), 0);
+    assert_eq!(screen.at(240, 100), RED);
 
     // The transform is what the client has applied, anticlockwise; paneld undoes it.
     for (transform, expected) in [
@@ -96,7 +97,7 @@ fn a_subsurface_of_each_transform_at_scale_2_has_its_place_and_its_way_up() {
     child.set_buffer_scale(2);
     app.attach(&child, &app.buffer(&Bitmap::quartered(400, 200)));
     app.attach(&app.window, &app.buffer(&full(0x33_3333)));
-    // Which of the buffer's quarters each of the surface's shows, worked out from wl_output.transform.
+    // For each wl_output.transform, this lists which quarter of the buffer each quarter of the surface shows.
     let seen = [
         [0, 1, 2, 3],
         [2, 0, 3, 1],
@@ -111,13 +112,11 @@ fn a_subsurface_of_each_transform_at_scale_2_has_its_place_and_its_way_up() {
         child.set_buffer_transform(Transform::try_from(code).unwrap());
         child.commit();
         app.present();
-        let (screen, (right, bottom)) = (panel.screen(), if code % 2 == 0 { (299, 199) } else { (199, 299) });
+        let screen = panel.screen();
+        let (right, bottom) = if code % 2 == 0 { (299, 199) } else { (199, 299) };
         let corners = [(100, 100), (right, 100), (100, bottom), (right, bottom)].map(|(x, y)| screen.at(x, y));
-        assert_eq!(
-            (corners, screen.at(right + 1, bottom)),
-            (quarters.map(|index| QUARTERS[index]), 0x33_3333),
-            "{code}"
-        );
+        assert_eq!(corners, quarters.map(|index| QUARTERS[index]), "{code}");
+        assert_eq!(screen.at(right + 1, bottom), 0x33_3333, "{code}");
     }
 }
 
@@ -167,7 +166,8 @@ fn a_surface_past_the_windows_limit_of_pixels_is_left_out() {
 #[test]
 fn the_newest_source_has_the_screen_and_a_dead_apps_last_frame_stays() {
     let panel = SimulatedDaemon::lit();
-    let (mut first, mut second) = (connect(&panel, "first"), connect(&panel, "second"));
+    let mut first = connect(&panel, "first");
+    let mut second = connect(&panel, "second");
     first.show(&full(RED));
     second.show(&full(GREEN));
     first.attach(&first.window, &first.buffer(&full(BLUE)));
@@ -203,9 +203,10 @@ fn frame_callbacks_stop_while_the_panel_is_off() {
 #[test]
 fn a_long_running_app_never_uses_up_its_limits() {
     let panel = SimulatedDaemon::lit();
-    let (mut app, dot) = (connect(&panel, "app"), Bitmap::plain(1, 1, GREEN));
+    let mut app = connect(&panel, "app");
+    let dot = Bitmap::plain(1, 1, GREEN);
     let presentation = app.bind::<WpPresentation>(1);
-    // More buffers, callbacks and feedback than a client may have at one time.
+    // In all, these are more buffers, callbacks and feedback objects than a client may have at one time.
     for _ in 0..150 {
         let buffer = app.buffer(&dot);
         app.attach(&app.window, &buffer);

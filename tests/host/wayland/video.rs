@@ -1,4 +1,4 @@
-//! NV12 and I420, converted.
+//! Tests the conversion of a client's NV12 and I420 buffers to RGB.
 
 use wayland_protocols::wp::color_representation::v1::client::wp_color_representation_surface_v1::{
     Coefficients, Range,
@@ -29,7 +29,7 @@ fn an_app_that_names_its_matrix_and_range_gets_them() {
 }
 
 #[test]
-fn one_that_does_not_gets_bt_709_above_576_lines() {
+fn an_app_that_names_no_matrix_gets_bt_709_above_576_lines() {
     let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "video");
     for (width, height, matrix) in [(1024, 576, BT601), (1280, 720, BT709)] {

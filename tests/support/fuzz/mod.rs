@@ -1,4 +1,5 @@
-//! Seeded fuzzers for both of the Wayland process's sides. They speak the bytes themselves.
+//! Seeded fuzzers for the Wayland process's two connections: [`requests`] plays a client, and [`relay`] plays the Wayland
+//! process towards the daemon. Both encode the bytes themselves, so they can send what no library would.
 
 pub mod relay;
 pub mod requests;
@@ -11,6 +12,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use rustix::net::{SendAncillaryBuffer, SendAncillaryMessage, SendFlags};
 
+/// A linear congruential generator, which is made from its seed so that a failure can be repeated.
 pub struct FuzzRng(pub u64);
 
 impl FuzzRng {
@@ -27,7 +29,7 @@ impl FuzzRng {
         choices[self.below(choices.len())]
     }
 
-    /// Mostly one that would be accepted.
+    /// Returns a number that is usually plausible as an argument, and occasionally at or past a limit.
     pub fn number(&mut self) -> u32 {
         match self.below(40) {
             0 => self.pick(&[0, u32::MAX, i32::MAX as u32, i32::MIN as u32, 8192, 8193, 1 << 30, -100i32 as u32]),
@@ -37,8 +39,9 @@ impl FuzzRng {
     }
 }
 
-/// Returns whether the other side is still there.
+/// Sends `bytes` with descriptors attached. Returns whether the peer is still connected.
 pub fn send(socket: impl AsFd, bytes: &[u8], fds: &[BorrowedFd]) -> bool {
+    // One message can carry 253 descriptors at most (SCM_MAX_FD).
     let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(253))];
     let mut control = SendAncillaryBuffer::new(&mut space);
     assert!(fds.is_empty() || control.push(SendAncillaryMessage::ScmRights(fds)));
@@ -47,6 +50,7 @@ pub fn send(socket: impl AsFd, bytes: &[u8], fds: &[BorrowedFd]) -> bool {
 
 pub const POOL_SIZE: u32 = 1 << 20;
 
+/// Returns a memfd of [`POOL_SIZE`] bytes that can still be truncated.
 pub fn pool() -> File {
     let mut file = File::from(memfd_create("fuzz", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING).unwrap());
     file.write_all(&b"\x10\x80\xf0\xff\x33".repeat(9000)).unwrap();
@@ -54,9 +58,10 @@ pub fn pool() -> File {
     file
 }
 
-/// Descriptors that are not memory.
-pub fn oddities() -> Vec<OwnedFd> {
-    let ((reader, writer), (socket, _)) = (std::io::pipe().unwrap(), std::os::unix::net::UnixStream::pair().unwrap());
+/// Returns descriptors of several kinds, none of which is shared memory.
+pub fn non_memory_fds() -> Vec<OwnedFd> {
+    let (reader, writer) = std::io::pipe().unwrap();
+    let (socket, _) = std::os::unix::net::UnixStream::pair().unwrap();
     let opened = ["/dev/null", "/dev/zero", "/"].map(|path| File::open(path).unwrap().into());
     opened.into_iter().chain([reader.into(), writer.into(), socket.into()]).collect()
 }

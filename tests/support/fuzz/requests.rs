@@ -1,4 +1,6 @@
-//! A client that sends any request of any interface, mostly well formed, so that it gets far before it is thrown out.
+//! A Wayland client that sends random requests of every interface.
+//!
+//! Most requests are well formed and use objects that exist, so that the client gets far before it is disconnected.
 
 use std::io::Read;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
@@ -17,12 +19,16 @@ use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
 use wayland_protocols::xdg::xdg_output::zv1::client::zxdg_output_manager_v1::ZxdgOutputManagerV1;
 use wayland_protocols_wlr::screencopy::v1::client::zwlr_screencopy_manager_v1::ZwlrScreencopyManagerV1;
 
-use super::{FuzzRng, POOL_SIZE, oddities, pool, send};
+use super::{FuzzRng, POOL_SIZE, non_memory_fds, pool, send};
 
+/// Encodes a request in Wayland's wire format. Object 1 is `wl_display`, whose opcodes are `sync` and `get_registry`.
 pub fn request(object: u32, opcode: u32, words: &[u32]) -> Vec<u8> {
-    bytemuck::cast_slice(&[&[object, (8 + 4 * words.len() as u32) << 16 | opcode], words].concat()).to_vec()
+    let length = 8 + 4 * words.len() as u32;
+    let header = [object, length << 16 | opcode];
+    bytemuck::cast_slice(&[&header, words].concat()).to_vec()
 }
 
+/// Encodes a string argument.
 fn text(text: &[u8]) -> Vec<u32> {
     let mut words = vec![0u32; 1 + (text.len() + 1).div_ceil(4)];
     words[0] = text.len() as u32 + 1;
@@ -39,13 +45,14 @@ struct ProtocolObject {
 
 struct RequestFuzzer<'a> {
     socket: UnixStream,
-    dice: FuzzRng,
+    rng: FuzzRng,
     objects: Vec<ProtocolObject>,
     last_id: u32,
     pool: std::fs::File,
+    /// Descriptors that are not memory.
     odd: Vec<OwnedFd>,
     dmabufs: &'a [BorrowedFd<'a>],
-    /// In the newest dma-buf parameters.
+    /// How many planes have been added to the newest dma-buf parameters.
     planes: u32,
     sent: usize,
 }
@@ -56,9 +63,10 @@ impl RequestFuzzer<'_> {
         self.last_id
     }
 
-    /// The events so far, each with its object. None once it has been thrown out.
+    /// Returns the events so far, each with its object's ID, or `None` if the server has disconnected this client.
     fn round_trip(&mut self) -> Option<Vec<(u32, Vec<u8>)>> {
-        let (callback, mut events) = (self.new_id(), Vec::new());
+        let callback = self.new_id();
+        let mut events = Vec::new();
         send(&self.socket, &request(1, 0, &[callback]), &[]);
         loop {
             let mut header = [0u32; 2];
@@ -76,7 +84,8 @@ impl RequestFuzzer<'_> {
         }
     }
 
-    fn bind_all(&mut self) -> Option<()> {
+    /// Binds every global, some at an older version. A global that is missing from the list fails the test.
+    fn bind_all(&mut self) {
         let known = [
             wl_compositor::WlCompositor::interface(),
             wl_subcompositor::WlSubcompositor::interface(),
@@ -94,45 +103,47 @@ impl RequestFuzzer<'_> {
         ];
         let registry = self.new_id();
         send(&self.socket, &request(1, 1, &[registry]), &[]);
-        for (_, global) in self.round_trip()?.into_iter().filter(|&(object, _)| object == registry) {
+        let events = self.round_trip().expect("a well-behaved client was disconnected");
+        for (_, global) in events.into_iter().filter(|&(object, _)| object == registry) {
             let words: Vec<u32> = bytemuck::pod_collect_to_vec(&global);
             let name = &global[8..7 + words[1] as usize];
             let interface =
                 known.into_iter().find(|known| known.name.as_bytes() == name).expect("a global is not fuzzed");
             let newest = words[words.len() - 1];
-            let version = if self.dice.one_in(5) { 1 + self.dice.below(newest as usize) as u32 } else { newest };
+            let version = if self.rng.one_in(5) { 1 + self.rng.below(newest as usize) as u32 } else { newest };
             let id = self.new_id();
             send(&self.socket, &request(registry, 0, &[&words[..1], &text(name), &[version, id]].concat()), &[]);
             self.objects.push(ProtocolObject { id, interface, version });
         }
-        Some(())
     }
 
+    /// Picks one of the live objects of an interface.
     fn any(&mut self, interface: &str) -> Option<ProtocolObject> {
         let all = Vec::from_iter(self.objects.iter().copied().filter(|object| object.interface.name == interface));
-        (!all.is_empty()).then(|| self.dice.pick(&all))
+        if all.is_empty() { None } else { Some(self.rng.pick(&all)) }
     }
 
-    /// Numbers that go together, for the requests that would hardly ever pass without.
+    /// Returns numeric arguments that are consistent, for the requests that random numbers would hardly ever get past.
     fn likely_numbers(&mut self, request: &str) -> Vec<u32> {
-        let (dice, fourcc) = (&mut self.dice, |name: &[u8; 4]| u32::from_le_bytes(*name));
-        let (width, height) = (dice.pick(&[1, 2, 3, 64, 191, 320]), dice.pick(&[1, 2, 3, 64, 107, 180]));
+        let rng = &mut self.rng;
+        let fourcc = |name: &[u8; 4]| u32::from_le_bytes(*name);
+        let width = rng.pick(&[1, 2, 3, 64, 191, 320]);
+        let height = rng.pick(&[1, 2, 3, 64, 107, 180]);
         let planes = self.planes;
-        let yuv = dice.pick(&[fourcc(b"NV12"), fourcc(b"YU12")]);
+        let yuv = rng.pick(&[fourcc(b"NV12"), fourcc(b"YU12")]);
         match request {
             "create_pool" | "resize" => vec![POOL_SIZE],
-            "create_buffer" => vec![
-                dice.pick(&[0, 4, 4096]),
-                width,
-                height,
-                width * 4 + dice.pick(&[0, 4]),
-                dice.pick(&[0, 1, 1, yuv]),
-            ],
-            "set_buffer_scale" | "set_buffer_transform" => vec![1 + dice.below(7) as u32],
-            "set_coefficients_and_range" => vec![dice.pick(&[2, 4, 6]), dice.pick(&[1, 2])],
+            "create_buffer" => {
+                vec![rng.pick(&[0, 4, 4096]), width, height, width * 4 + rng.pick(&[0, 4]), rng.pick(&[0, 1, 1, yuv])]
+            }
+            "set_buffer_scale" | "set_buffer_transform" => vec![1 + rng.below(7) as u32],
+            "set_coefficients_and_range" => vec![rng.pick(&[2, 4, 6]), rng.pick(&[1, 2])],
             "capture_output_region" => vec![0, 5, 5, width, height],
             "set_alpha_mode" => vec![0],
-            "add" => vec![std::mem::replace(&mut self.planes, planes + 1), 0, 1280, 0, 0],
+            "add" => {
+                self.planes += 1;
+                vec![planes, 0, 1280, 0, 0]
+            }
             "create_params" => {
                 self.planes = 0;
                 Vec::new()
@@ -144,15 +155,19 @@ impl RequestFuzzer<'_> {
         }
     }
 
-    /// Sends a request with the `given` objects and otherwise random arguments. Returns what it made, or else `on`.
+    /// Sends request `name` to the object `on`, with the `given` objects and otherwise random arguments.
+    ///
+    /// Returns the object that the request created, or else `on`. Returns `None` if nothing was sent.
     fn call(&mut self, on: ProtocolObject, name: &str, given: &[ProtocolObject]) -> Option<ProtocolObject> {
         let opcode = on.interface.requests.iter().position(|request| request.name == name)?;
         let description: &MessageDesc = &on.interface.requests[opcode];
         let mut likely = self.likely_numbers(name).into_iter();
-        let (mut given, mut kinds, mut words, mut made) =
-            (given.iter().copied(), description.arg_interfaces.iter(), Vec::new(), None);
+        let mut given = given.iter().copied();
+        let mut kinds = description.arg_interfaces.iter();
+        let mut words = Vec::new();
+        let mut made = None;
         for argument in description.signature {
-            let is_odd = self.dice.one_in(400);
+            let is_odd = self.rng.one_in(400);
             match argument {
                 ArgumentType::NewId => {
                     let id = self.new_id();
@@ -161,28 +176,30 @@ impl RequestFuzzer<'_> {
                 }
                 ArgumentType::Object(_) => {
                     let fitting = kinds.next().and_then(|kind| given.next().or_else(|| self.any(kind.name)));
-                    words.push(if is_odd { self.dice.number() } else { fitting.map_or(0, |object| object.id) });
+                    words.push(if is_odd { self.rng.number() } else { fitting.map_or(0, |object| object.id) });
                 }
-                ArgumentType::Str(_) | ArgumentType::Array if self.dice.one_in(30) => {
-                    words.push(self.dice.pick(&[0, 1, u32::MAX]))
+                ArgumentType::Str(_) | ArgumentType::Array if self.rng.one_in(30) => {
+                    words.push(self.rng.pick(&[0, 1, u32::MAX]))
                 }
                 ArgumentType::Str(_) | ArgumentType::Array => {
-                    words.extend(text(self.dice.pick(&[b"app", &[0xff; 3000][..], b"\x1b[2J\n"])))
+                    words.extend(text(self.rng.pick(&[b"app", &[0xff; 3000][..], b"\x1b[2J\n"])))
                 }
                 ArgumentType::Fd => {}
-                _ => words.push(likely.next().filter(|_| !is_odd).unwrap_or_else(|| self.dice.number())),
+                _ => words.push(likely.next().filter(|_| !is_odd).unwrap_or_else(|| self.rng.number())),
             }
         }
         let mut bytes = request(on.id, opcode as u32, &words);
-        if self.dice.one_in(600) {
-            // Any byte but the length, which would leave both sides waiting.
-            let at = self.dice.below(bytes.len());
-            bytes[if at & !1 == 6 { 4 } else { at }] ^= 1 << self.dice.below(8);
+        if self.rng.one_in(600) {
+            // Any byte may be corrupted except the length, since a wrong length would leave both sides waiting.
+            let at = self.rng.below(bytes.len());
+            bytes[if at & !1 == 6 { 4 } else { at }] ^= 1 << self.rng.below(8);
         }
         let usual = self.dmabufs.first().copied().filter(|_| name == "add").unwrap_or(self.pool.as_fd());
-        let fd = if self.dice.one_in(40) { self.odd[self.dice.below(self.odd.len())].as_fd() } else { usual };
+        let fd = if self.rng.one_in(40) { self.odd[self.rng.below(self.odd.len())].as_fd() } else { usual };
         let has_fd = description.signature.iter().any(|argument| matches!(argument, ArgumentType::Fd));
-        send(&self.socket, &bytes, &vec![fd; usize::from(has_fd != self.dice.one_in(500))]);
+        // Now and then a descriptor is left out, or is sent with a request that takes none.
+        let sends_fd = has_fd != self.rng.one_in(500);
+        send(&self.socket, &bytes, &vec![fd; usize::from(sends_fd)]);
         self.sent += 1;
         self.objects.retain(|object| object.id != on.id || !description.is_destructor);
         self.objects.extend(made.filter(|made| !made.interface.requests.is_empty()));
@@ -194,11 +211,14 @@ impl RequestFuzzer<'_> {
         self.call(on, name, given)
     }
 
+    /// Attaches a new buffer to `surface`, and commits it.
     fn draw(&mut self, surface: ProtocolObject) -> Option<ProtocolObject> {
-        let buffer = match self.any("zwp_linux_dmabuf_v1").filter(|dmabuf| dmabuf.version > 1 && self.dice.one_in(6)) {
+        let buffer = match self.any("zwp_linux_dmabuf_v1").filter(|dmabuf| dmabuf.version > 1 && self.rng.one_in(6)) {
             Some(dmabuf) => {
                 let params = self.call(dmabuf, "create_params", &[])?;
-                (0..=self.dice.below(3)).for_each(|_| _ = self.call(params, "add", &[]));
+                for _ in 0..=self.rng.below(3) {
+                    self.call(params, "add", &[]);
+                }
                 self.call(params, "create_immed", &[])
             }
             None => self.call_any("wl_shm_pool", "create_buffer", &[]),
@@ -208,11 +228,12 @@ impl RequestFuzzer<'_> {
         self.call(surface, "commit", &[])
     }
 
-    /// A window, a dialog, a popup or a subsurface, with a buffer.
+    /// Creates a window, a dialog, a popup or a subsurface, and gives it a buffer.
     fn add_surface(&mut self) -> Option<ProtocolObject> {
-        let (parent, shell_parent) = (self.any("wl_surface"), self.any("xdg_surface"));
+        let parent = self.any("wl_surface");
+        let shell_parent = self.any("xdg_surface");
         let surface = self.call_any("wl_compositor", "create_surface", &[])?;
-        match (self.dice.below(5), parent, shell_parent) {
+        match (self.rng.below(5), parent, shell_parent) {
             (0 | 1, Some(parent), _) => self.call_any("wl_subcompositor", "get_subsurface", &[surface, parent]),
             (2, _, Some(parent)) => {
                 let positioner = self.call_any("xdg_wm_base", "create_positioner", &[])?;
@@ -228,17 +249,22 @@ impl RequestFuzzer<'_> {
         self.draw(surface)
     }
 
+    /// Does one random thing. Requests that usually end the connection are made less often.
     fn step(&mut self) -> Option<ProtocolObject> {
         const MOSTLY_FATAL: [&str; 7] =
             ["get_subsurface", "get_toplevel", "get_popup", "place_above", "place_below", "create_immed", "start_drag"];
-        match self.dice.below(400) {
-            0 => self.pool.set_len(self.dice.pick(&[0, 4096])).ok().and(None),
+        match self.rng.below(400) {
+            0 => {
+                // The pool shrinks under the server's mapping.
+                let _ = self.pool.set_len(self.rng.pick(&[0, 4096]));
+                None
+            }
             1..25 => self.add_surface(),
             25..70 => self.any("wl_surface").and_then(|surface| self.draw(surface)),
             70..100 => self.call_any("wl_surface", "commit", &[]),
             _ => {
-                let on = self.dice.pick(&self.objects);
-                let request = on.interface.requests.get(self.dice.below(on.interface.requests.len().max(1)))?;
+                let on = self.rng.pick(&self.objects);
+                let request = on.interface.requests.get(self.rng.below(on.interface.requests.len().max(1)))?;
                 let is_rare = request.is_destructor || MOSTLY_FATAL.contains(&request.name);
                 let odds = if request.since > on.version {
                     200
@@ -247,26 +273,38 @@ impl RequestFuzzer<'_> {
                 } else {
                     1
                 };
-                self.dice.one_in(odds).then(|| self.call(on, request.name, &[]))?
+                if self.rng.one_in(odds) { self.call(on, request.name, &[]) } else { None }
             }
         }
     }
 }
 
-/// One connection, until it is thrown out or has said enough. Returns how many requests it sent.
+/// Fuzzes one connection, until the server closes it or about 1000 requests are sent. Returns how many were.
 pub fn run(path: &Path, seed: u64, dmabufs: &[BorrowedFd]) -> usize {
     let socket = UnixStream::connect(path).unwrap();
     socket.set_read_timeout(Some(Duration::from_secs(90))).unwrap();
-    let (dice, objects) = (FuzzRng(seed), Vec::new());
-    let mut client =
-        RequestFuzzer { socket, dice, objects, last_id: 1, pool: pool(), odd: oddities(), dmabufs, planes: 0, sent: 0 };
-    client.bind_all().expect("a well-behaved client was thrown out");
+    let rng = FuzzRng(seed);
+    let objects = Vec::new();
+    let mut client = RequestFuzzer {
+        socket,
+        rng,
+        objects,
+        last_id: 1,
+        pool: pool(),
+        odd: non_memory_fds(),
+        dmabufs,
+        planes: 0,
+        sent: 0,
+    };
+    client.bind_all();
     client.call_any("wl_shm", "create_pool", &[]);
     client.add_surface();
-    // The pause lets some of it reach the screen.
+    // The pauses let some of the commits reach the screen.
     while client.round_trip().is_some() && client.sent < 1000 {
-        std::thread::sleep(Duration::from_millis(client.dice.pick(&[0, 0, 0, 12])));
-        (0..12).for_each(|_| _ = client.step());
+        std::thread::sleep(Duration::from_millis(client.rng.pick(&[0, 0, 0, 12])));
+        for _ in 0..12 {
+            client.step();
+        }
     }
     client.sent
 }
