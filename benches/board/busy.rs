@@ -14,7 +14,8 @@ use crate::timing::flips_a_second;
 
 const FRAME_MS: f64 = 1000.0 / 60.0;
 
-/// Runs `work` beside a reference thread, which has the hardware loop's priority and does nothing but wake once a frame.
+/// Runs `work` beside a reference thread, which has the hardware loop's priority and does nothing but wake once a
+/// frame.
 ///
 /// Returns the result, and a line that says how late that thread was. That lateness is the emulator's, not paneld's.
 fn beside_a_metronome<T>(work: impl FnOnce() -> T) -> (T, String) {

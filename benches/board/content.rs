@@ -7,7 +7,7 @@ use nix::unistd::Pid;
 use serde_json::json;
 
 use crate::rig::analyser::{self, What};
-use crate::rig::gadgets::{LIGHT_SENSOR, VirtualTouchscreen, plug_light_sensor};
+use crate::rig::gadgets::{LIGHT_SENSOR, TouchProtocol, VirtualTouchscreen, plug_light_sensor};
 use crate::rig::{BoardRig, P650, Undo, WAYLAND, example, pid, sh, shell, temporarily, unit_pid};
 use crate::support::pictures::Bitmap;
 use crate::support::wayland::App;
@@ -55,7 +55,7 @@ fn wake_ups_a_second() -> f64 {
 /// Then counts the frames that screenshots cost.
 pub fn unattended() {
     let _sensor = plug_light_sensor();
-    let _touchscreen = VirtualTouchscreen::plug(true);
+    let _touchscreen = VirtualTouchscreen::plug(TouchProtocol::MultiTouch);
     let mut config = example(P650);
     config["schedule"] = json!({ "closed": "2020-01-01" });
     config["ambient_light"] = json!(LIGHT_SENSOR);

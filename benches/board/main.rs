@@ -1,4 +1,5 @@
-//! Benchmarks on the virtual board. Each figure is printed beside its limit, or beside a peer measured in the same boot.
+//! Benchmarks on the virtual board. Each figure is printed beside its limit, or beside a peer measured in the same
+//! boot.
 
 mod boot;
 mod busy;

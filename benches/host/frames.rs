@@ -7,6 +7,7 @@ use paneld_graphics::pixels::{self, Image, RenderTarget};
 
 use crate::milliseconds;
 use crate::support::pictures::Bitmap;
+use crate::support::video::Chroma;
 use crate::support::{self, figure, median};
 
 /// The number of sources, and of targets. Together they are 265 MB, so each has left the cache before it is used again.
@@ -108,8 +109,8 @@ pub fn yuv() {
     let screen = Size::new(1920, 1080);
     let mut buffers = [0; 3].map(|_| vec![1u32; 1920 * 1080]);
     for (what, packing) in [("NV12 to XRGB", YuvLayout::Nv12), ("I420 to XRGB", YuvLayout::I420)] {
-        let planes = support::video::Colours(support::video::BT601, false)
-            .planes(&Bitmap::photo(1920, 1080), packing == YuvLayout::Nv12);
+        let layout = if packing == YuvLayout::Nv12 { Chroma::Nv12 } else { Chroma::I420 };
+        let planes = support::video::Colours::limited(support::video::BT601).planes(&Bitmap::photo(1920, 1080), layout);
         let bytes = planes.concat();
         let mut ours = vec![];
         let mut theirs = vec![];

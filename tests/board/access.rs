@@ -1,7 +1,7 @@
 //! Tests which users may read and change what, and that the service itself is confined.
 
 use crate::rig::{AS_NOBODY, BUSCTL, BoardRig, P650, example, pid, sh, temporarily, try_sh};
-use crate::system::{START_BUS, choose_bus};
+use crate::system::{START_BUS, SystemBus, choose_bus};
 
 const SET_PROPERTY: &str = "busctl set-property org.paneld.Panel1 /org/paneld/Panel1 org.paneld.Panel1 Brightness u";
 
@@ -10,11 +10,11 @@ const SET_PROPERTY: &str = "busctl set-property org.paneld.Panel1 /org/paneld/Pa
 fn anyone_may_read_and_only_the_group_may_change_on_both_buses() {
     let _operator = temporarily("useradd -G panel operator-1", "userdel operator-1");
     let as_operator = "setpriv --reuid=operator-1 --regid=operator-1 --init-groups";
-    for broker in [true, false] {
+    for bus in [SystemBus::DbusBroker, SystemBus::DbusDaemon] {
         let mut rig = BoardRig::idle(&example(P650));
         let _usual_bus = temporarily(
-            &format!("{}; {START_BUS}", choose_bus(broker)),
-            &format!("{}; {START_BUS}", choose_bus(false)),
+            &format!("{}; {START_BUS}", choose_bus(bus)),
+            &format!("{}; {START_BUS}", choose_bus(SystemBus::DbusDaemon)),
         );
         rig.reconnect();
         rig.start();
@@ -34,10 +34,11 @@ fn anyone_may_read_and_only_the_group_may_change_on_both_buses() {
         ];
         for change in changes.map(|call| format!("{BUSCTL} {call}")).into_iter().chain([format!("{SET_PROPERTY} 5")]) {
             let (code, message) = try_sh(&format!("{AS_NOBODY} {change}"));
-            assert!(code != 0, "{change}: {message}");
+            assert_ne!(code, 0, "{change}: {message}");
             assert!(message.contains("denied"), "{change}: {message}");
         }
-        assert!(try_sh(&format!("{AS_NOBODY} panelctl power off")).1.contains("only root and members of group panel"));
+        let (_, message) = try_sh(&format!("{AS_NOBODY} panelctl power off"));
+        assert!(message.contains("only root and members of group panel"), "{message}");
         assert_eq!(rig.status()["brightness"], 100);
         assert_eq!(sh(&format!("{as_operator} {SET_PROPERTY} 5; {as_operator} panelctl brightness +1")), "6");
 
@@ -62,7 +63,8 @@ fn the_service_has_no_privileges_and_a_low_exposure() {
     );
     assert_eq!(sh("stat -c '%U:%G %a' /run/paneld/wayland-0"), "paneld:panel 660");
     let outside = temporarily("gpasswd -d paneld paneld-wayland", "systemd-sysusers");
-    assert!(try_sh("paneld doctor").1.contains("so apps cannot be shown"));
+    let (_, message) = try_sh("paneld doctor");
+    assert!(message.contains("so apps cannot be shown"), "{message}");
     drop(outside);
     // Group `panel` has access to no hardware. Of the PWM's files, paneld owns only those that it writes.
     assert_eq!(sh("find /dev /sys/devices -group panel"), "");

@@ -18,8 +18,8 @@ use crate::rig::{
     pid, repetitions, sh, signal_daemon, try_sh, unit_pid,
 };
 use crate::support::pictures::{BLUE, Bitmap, GREEN, QUARTERS, RED};
-use crate::support::video::{BT601, Colours};
-use crate::support::wayland::{App, memory};
+use crate::support::video::{BT601, Chroma, Colours};
+use crate::support::wayland::{App, Sealing, memory};
 use crate::support::{eventually, fuzz, pause};
 
 const SERVER: &str = "paneld-wayland";
@@ -68,7 +68,7 @@ fn the_first_app_starts_a_process_that_can_reach_nothing_and_a_stop_ends_it() {
     assert_eq!(sh("stat -c '%U:%G %a' /run/paneld/relay"), "paneld:paneld-wayland 660");
     let (code, message) =
         try_sh(&format!("{AS_NOBODY} env WAYLAND_DISPLAY={WAYLAND} XDG_RUNTIME_DIR=/tmp weston-info"));
-    assert!(code != 0, "{message}");
+    assert_ne!(code, 0, "{message}");
     assert!(message.contains("denied"), "{message}");
     crate::note(format_args!(
         "{}",
@@ -125,10 +125,10 @@ fn sigkills_of_the_daemon_under_a_playing_app_cost_no_connection_edge_or_frame()
     let on_primary_plane = [RED, GREEN].map(|colour| app.buffer(&Bitmap::plain(1920, 1080, colour)));
     let copied = [RED, GREEN].map(|colour| {
         let picture = Bitmap::plain(1920, 1080, colour);
-        app.buffer_in(&memory(&picture, false), &picture, Format::Xrgb8888, "")
+        app.buffer_in(&memory(&picture, Sealing::Unsealed), &picture, Format::Xrgb8888, "")
     });
     let on_overlay =
-        [RED, GREEN].map(|colour| app.video(&Bitmap::plain(320, 240, colour), Colours(BT601, false), true));
+        [RED, GREEN].map(|colour| app.video(&Bitmap::plain(320, 240, colour), Colours::limited(BT601), Chroma::Nv12));
     let paths = [on_primary_plane, copied, on_overlay];
     app.attach(&app.window, &paths[0][0]);
     app.present();
@@ -255,10 +255,11 @@ fn sigkills_of_the_wayland_process_cost_no_edge_and_no_picture() {
     let kills = repetitions(4, 100);
     let planes = PlaneReader::open();
     for kill in 0..kills {
-        // Sealed memory goes straight to the plane and unsealed memory is copied, so the two alternate.
         let mut app = App::connect(WAYLAND, "app");
         let picture = Bitmap::plain(1920, 1080, 0x40_0000 + kill);
-        let file = memory(&picture, kill % 2 == 0);
+        // Sealed memory goes straight to the plane and unsealed memory is copied, so both are tried.
+        let sealing = if kill % 2 == 0 { Sealing::Sealed } else { Sealing::Unsealed };
+        let file = memory(&picture, sealing);
         app.attach(&app.window, &app.buffer_in(&file, &picture, Format::Xrgb8888, ""));
         app.present();
         sh(&format!("kill -9 {}", unit_pid(SERVER)));
@@ -288,7 +289,7 @@ fn an_upgrade_leaves_gstreamer_playing() {
             rig.status()["source"]["kind"] == "wayland" && rig.count("/source/frames/presented") > 5
         });
     });
-    assert!(pid() != daemon);
+    assert_ne!(pid(), daemon);
     assert!(player.0.try_wait().unwrap().is_none());
     assert!(looks > 0);
     assert_eq!(analyser::changes_since(since), []);

@@ -58,7 +58,8 @@ fn a_configuration_that_is_refused_with_none_to_fall_back_on() {
     let _no_checkpoint = drop_in("ExecStart=\\nExecStart=env -u LISTEN_FDS -u NOTIFY_SOCKET paneld");
     sh(&format!("echo '{{' >{CONFIG}; systemctl kill -s KILL paneld"));
     assert_goes_down_in_order(&rig, ENDED);
-    assert_eq!(try_sh("systemctl show -P ExecMainStatus paneld").1, EXIT_BAD_CONFIG.to_string());
+    let (_, status) = try_sh("systemctl show -P ExecMainStatus paneld");
+    assert_eq!(status, EXIT_BAD_CONFIG.to_string());
 }
 
 #[test]

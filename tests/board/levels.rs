@@ -120,7 +120,7 @@ fn a_pwm_that_refuses_an_empty_pulse_goes_dark_and_reaches_full_brightness() {
         let before = pid();
         sh("systemctl restart paneld; panelctl power on");
         let duty = |event: analyser::Event| if let What::Pwm { duty, .. } = event.what { duty } else { 0.0 };
-        assert!(pid() != before);
+        assert_ne!(pid(), before);
         assert!(analyser::events(&rig.probes).into_iter().map(duty).any(|duty| duty > 0.999));
         assert_eq!(rig.count("/wear/faults"), 0);
         assert_eq!(rig.finish().edges, EDGES_PER_CYCLE);

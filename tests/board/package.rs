@@ -13,7 +13,7 @@ fn an_upgrade_moves_no_line_and_removal_powers_down_in_order() {
     let since = analyser::now();
     sh(INSTALL);
     rig.wait_for("/frames/presented", 1);
-    assert!(pid() != before);
+    assert_ne!(pid(), before);
     assert!(crate::rig::scanout::screen() == picture);
     assert_eq!(rig.status()["brightness"], 35);
     assert_eq!(analyser::changes_since(since), []);

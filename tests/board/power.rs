@@ -172,7 +172,8 @@ fn beside_a_compositor_it_never_becomes_master_and_the_light_follows_the_video()
     rig.wait_lit();
     sh("panelctl brightness 30; panelctl power off; panelctl power on");
     assert!(rig.assert_legal().is_high(Wire::VBLON));
-    assert!(try_sh("panelctl pattern white").1.contains("NotSupported"));
+    let (_, message) = try_sh("panelctl pattern white");
+    assert!(message.contains("NotSupported"), "{message}");
     assert!(sh("panelctl status").contains("t2, t4, t5: the compositor"));
 
     // paneld learns of the video's end only afterwards, so t4 is broken, and nothing else is.

@@ -9,9 +9,20 @@ use crate::rig::{BoardRig, DET_LINE, EDGES_PER_CYCLE, P650, example, pid, pull, 
 use crate::support::client::{Client, NAME, RUNTIME};
 use crate::support::{eventually, field, pause};
 
+/// An implementation of the system bus.
+#[derive(Clone, Copy, PartialEq)]
+pub enum SystemBus {
+    DbusBroker,
+    /// This is the one that the board normally runs.
+    DbusDaemon,
+}
+
 /// Returns a script that stops the system bus, and selects dbus-broker or dbus-daemon for its next start.
-pub fn choose_bus(broker: bool) -> String {
-    let link = if broker { "ln -sf /lib/systemd/system/dbus-broker.service" } else { "rm -f" };
+pub fn choose_bus(bus: SystemBus) -> String {
+    let link = match bus {
+        SystemBus::DbusBroker => "ln -sf /lib/systemd/system/dbus-broker.service",
+        SystemBus::DbusDaemon => "rm -f",
+    };
     format!("systemctl stop dbus.socket dbus.service; {link} /etc/systemd/system/dbus.service; systemctl daemon-reload")
 }
 
@@ -19,9 +30,9 @@ pub const START_BUS: &str = "systemctl start dbus.socket dbus.service";
 
 #[test]
 fn the_panel_lights_without_a_bus_and_stays_lit_when_it_goes() {
-    for broker in [true, false] {
+    for bus in [SystemBus::DbusBroker, SystemBus::DbusDaemon] {
         let mut rig = BoardRig::idle(&example(P650));
-        let _usual_bus = temporarily(&choose_bus(broker), &format!("{}; {START_BUS}", choose_bus(false)));
+        let _usual_bus = temporarily(&choose_bus(bus), &format!("{}; {START_BUS}", choose_bus(SystemBus::DbusDaemon)));
         // The socket is masked, or else systemd would start the bus for any unit that wants it.
         let absent =
             temporarily("systemctl mask --runtime -q dbus.socket", "systemctl unmask --runtime -q dbus.socket");
@@ -32,7 +43,7 @@ fn the_panel_lights_without_a_bus_and_stays_lit_when_it_goes() {
         drop(absent);
         for _ in 0..2 {
             sh(START_BUS);
-            assert_eq!(try_sh("pgrep -x dbus-broker").0 == 0, broker);
+            assert_eq!(try_sh("pgrep -x dbus-broker").0 == 0, bus == SystemBus::DbusBroker);
             rig.reconnect();
             rig.wait_lit();
             sh("systemctl stop dbus.socket dbus.service");

@@ -12,7 +12,7 @@ use crate::rig::planes::{PlaneReader, VideoPlanes, allow_video_planes};
 use crate::rig::{BoardRig, EDGES_PER_CYCLE, P650, WAYLAND, example, sh, try_sh, unit_pid};
 use crate::support::eventually;
 use crate::support::pictures::{BLUE, Bitmap, GREEN, RED};
-use crate::support::video::{BT601, BT709, Colours, bars, worst_bar};
+use crate::support::video::{BT601, BT709, Chroma, Colours, bars, worst_bar};
 use crate::support::wayland::App;
 
 /// `DRM_FORMAT_MOD_VIVANTE_TILED`, a layout that a plane can scan out but that paneld cannot read.
@@ -28,12 +28,12 @@ fn a_decoders_planes_go_to_the_first_plane_that_takes_them_or_are_converted() {
     for (capable, used) in [(VideoPlanes::None, 1), (VideoPlanes::Overlays, 2), (VideoPlanes::All, 1)] {
         let _video_planes = allow_video_planes(capable);
         // NV12 is passed in one dma-buf, and I420 in three.
-        for (nv12, colours, coefficients, range) in [
-            (true, Colours(BT709, false), Coefficients::Bt709, Range::Limited),
-            (false, Colours(BT601, true), Coefficients::Bt601, Range::Full),
+        for (layout, colours, coefficients, range) in [
+            (Chroma::Nv12, Colours::limited(BT709), Coefficients::Bt709, Range::Limited),
+            (Chroma::I420, Colours::full(BT601), Coefficients::Bt601, Range::Full),
         ] {
-            let bytes = colours.planes(&picture, nv12);
-            let buffer = if nv12 {
+            let bytes = colours.planes(&picture, layout);
+            let buffer = if layout == Chroma::Nv12 {
                 let both = dmabuf(&bytes.concat());
                 buffer_of(&app, &picture, DrmFourcc::Nv12, 0, &[(&both, 0, 320), (&both, 320 * 240, 320)])
             } else {
@@ -46,14 +46,14 @@ fn a_decoders_planes_go_to_the_first_plane_that_takes_them_or_are_converted() {
             assert_eq!(rig.status()["source"]["direct"] == true, capable != VideoPlanes::None);
             assert_eq!(planes.in_use().len(), used);
             // The 4:3 picture is scaled to span x = 240 to 1680, with black beside it.
-            assert!(worst_bar(240, 1680, |x| planes.pixel(x, 1000)) <= 3, "{capable:?} {nv12}");
-            assert_eq!(planes.pixel(239, 500), 0, "{capable:?} {nv12}");
+            assert!(worst_bar(240, 1680, |x| planes.pixel(x, 1000)) <= 3, "{capable:?} {layout:?}");
+            assert_eq!(planes.pixel(239, 500), 0, "{capable:?} {layout:?}");
         }
     }
     // A buffer that was committed while the panel was off also goes to a plane.
     let _video_planes = allow_video_planes(VideoPlanes::All);
     rig.call("SetPower", false).unwrap();
-    app.attach(&app.window, &app.video(&picture, Colours(BT601, true), true));
+    app.attach(&app.window, &app.video(&picture, Colours::full(BT601), Chroma::Nv12));
     app.window.frame(&app.handle, "late");
     app.window.commit();
     app.sync().unwrap();
@@ -75,7 +75,7 @@ fn video_on_an_overlay_over_a_page_outlives_both_processes_and_a_power_cycle() {
     let planes = PlaneReader::open();
     let (video, role) = app.subsurface();
     role.set_position(400, 200);
-    app.attach(&video, &app.video(&bars(640, 360), Colours(BT601, false), true));
+    app.attach(&video, &app.video(&bars(640, 360), Colours::limited(BT601), Chroma::Nv12));
     video.commit();
     app.show(&Bitmap::plain(1920, 1080, BLUE));
     let is_whole = || {
@@ -103,7 +103,7 @@ fn a_video_plane_is_turned_with_the_screen() {
     let planes = PlaneReader::open();
     let (video, role) = app.subsurface();
     role.set_position(100, 200);
-    app.attach(&video, &app.video(&bars(640, 360), Colours(BT601, false), true));
+    app.attach(&video, &app.video(&bars(640, 360), Colours::limited(BT601), Chroma::Nv12));
     video.commit();
     app.show(&Bitmap::plain(1080, 1920, BLUE));
     let place = ["CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H", "rotation"].map(|name| planes.in_use()[1][name]);
@@ -139,8 +139,8 @@ fn clients_are_told_the_gpu_and_the_planes_formats_and_are_led_back_from_tiles_t
     let dmabufs = app.bind::<ZwpLinuxDmabufV1>(4);
     dmabufs.get_default_feedback(&app.handle, "feedback");
     assert!(app.wait_for("feedback MainDevice").contains(&gpu));
-    // By default the card's tranche has the four formats that paneld can read, and tiled NV12 and I420. For a surface it
-    // has all eight of vkms's formats, both linear and tiled.
+    // By default the card's tranche has the four formats that paneld can read, and tiled NV12 and I420. For a surface
+    // it has all eight of vkms's formats, both linear and tiled.
     assert_eq!(tranches(&mut app), [(card.clone(), 6), (gpu.clone(), 4)]);
     dmabufs.get_surface_feedback(&app.window, &app.handle, "feedback");
     assert_eq!(tranches(&mut app), [(card.clone(), 16), (gpu.clone(), 4)]);
@@ -180,7 +180,8 @@ fn gstreamers_nv12_and_i420_keep_their_colours() {
             ("nv12", (1024, 576), BT601),
             ("i420", (1024, 576), BT601),
         ] {
-            let frame = Colours(matrix, false).planes(&bars(width, height), format == "nv12").concat();
+            let layout = if format == "nv12" { Chroma::Nv12 } else { Chroma::I420 };
+            let frame = Colours::limited(matrix).planes(&bars(width, height), layout).concat();
             std::fs::write("/tmp/frame.raw", frame).unwrap();
             rig.call("ShowPattern", "black").unwrap();
             let parse = format!("rawvideoparse format={format} width={width} height={height} framerate=2/1");

@@ -9,7 +9,7 @@ use zbus::Variant;
 
 use crate::simulator::{Bus, SimulatedDaemon, paneld};
 use crate::support::pictures::{BLUE, Bitmap, GREEN, QUARTERS, RED, WHITE, file_of};
-use crate::support::video::{BT601, BT709, Colours, bars, worst_bar};
+use crate::support::video::{BT601, BT709, Chroma, Colours, bars, worst_bar};
 use crate::support::wayland::App;
 use crate::support::{Running, eventually, outcome, pause, succeed};
 
@@ -225,7 +225,8 @@ fn relief_from_sticking_moves_the_picture_and_then_restores_it_exactly() {
             let mut app = App::connect(panel.bus.path("wayland-paneld"), "app");
             app.show(&photo);
             relieved();
-            // New content is shown at once, even during the relief. The last frame of an app that has gone is relieved too.
+            // New content is shown at once, even during the relief. The last frame of an app that has gone is relieved
+            // too.
             app.show(&Bitmap::quartered(192, 108));
             assert!(panel.screen() == Bitmap::quartered(192, 108), "{remedy}");
             app.show(&photo);
@@ -245,12 +246,13 @@ fn relief_from_sticking_moves_the_picture_and_then_restores_it_exactly() {
 fn yuv_frames_play_in_their_matrix_and_range() {
     let panel = SimulatedDaemon::lit();
     for ((width, height), format, flags, colours) in [
-        ((1920, 1080), "nv12", "", Colours(BT709, false)),
-        ((640, 360), "yuv420p", "", Colours(BT601, false)),
-        ((1920, 1080), "I420", " --matrix bt601 --range full", Colours(BT601, true)),
-        ((641, 361), "nv12", " --matrix BT709", Colours(BT709, false)),
+        ((1920, 1080), "nv12", "", Colours::limited(BT709)),
+        ((640, 360), "yuv420p", "", Colours::limited(BT601)),
+        ((1920, 1080), "I420", " --matrix bt601 --range full", Colours::full(BT601)),
+        ((641, 361), "nv12", " --matrix BT709", Colours::limited(BT709)),
     ] {
-        let frame = colours.planes(&bars(width, height), format == "nv12").concat();
+        let layout = if format == "nv12" { Chroma::Nv12 } else { Chroma::I420 };
+        let frame = colours.planes(&bars(width, height), layout).concat();
         std::fs::write(panel.bus.path("clip"), frame.repeat(2)).unwrap();
         panel.panelctl(&format!("play clip --size {width}x{height} --fps 25 --fit stretch --format {format}{flags}"));
         let screen = panel.screen();

@@ -1,6 +1,7 @@
 //! A blocking D-Bus client for paneld.
 //!
-//! It names members by their strings and shares no code with paneld's own proxy, so it notices a change to the interface.
+//! It names members by their strings and shares no code with paneld's own proxy, so it notices a change to the
+//! interface.
 
 use std::collections::HashMap;
 use std::os::fd::AsFd;

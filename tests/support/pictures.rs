@@ -45,13 +45,15 @@ impl Bitmap {
         self.pixels[y * self.width + x]
     }
 
-    /// Samples each quarter in reading order, and rounds each channel to none or full so that lossy formats compare equal.
+    /// Samples each quarter in reading order, and rounds each channel to none or full so that lossy formats compare
+    /// equal.
     pub fn quarters(&self) -> [u32; 4] {
         [(3, 3), (5, 3), (3, 5), (5, 5)]
             .map(|(x, y)| (self.at(self.width * x / 8, self.height * y / 8) >> 7 & 0x01_0101) * 0xff)
     }
 
-    /// Returns what a viewer sees in the area `[x, y, width, height]` of a scanout that is rotated clockwise by `degrees`.
+    /// Returns what a viewer sees in the area `[x, y, width, height]` of a scanout that is rotated clockwise by
+    /// `degrees`.
     pub fn upright(&self, [left, top, width, height]: [usize; 4], degrees: usize) -> Self {
         let (across, down) = if degrees % 180 == 90 { (height, width) } else { (width, height) };
         Self::from_fn(across, down, |x, y| {

@@ -2,9 +2,22 @@
 
 use super::pictures::Bitmap;
 
-/// A YUV encoding. It holds the weights of red and blue in the luma (Kr and Kb), and whether the range is full.
+/// How colours are encoded as YUV.
 #[derive(Clone, Copy, Debug)]
-pub struct Colours(pub (f64, f64), pub bool);
+pub struct Colours {
+    /// The weights of red and of blue in the luma, which the standards call Kr and Kb.
+    pub matrix: (f64, f64),
+    pub full_range: bool,
+}
+
+/// How the two chroma channels are stored.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Chroma {
+    /// They are interleaved in one plane.
+    Nv12,
+    /// Each has its own plane.
+    I420,
+}
 
 pub const BT601: (f64, f64) = (0.299, 0.114);
 pub const BT709: (f64, f64) = (0.2126, 0.0722);
@@ -30,15 +43,22 @@ pub fn worst_bar(left: usize, right: usize, pixel: impl Fn(usize) -> u32) -> u8 
 }
 
 impl Colours {
+    pub fn limited(matrix: (f64, f64)) -> Self {
+        Self { matrix, full_range: false }
+    }
+
+    pub fn full(matrix: (f64, f64)) -> Self {
+        Self { matrix, full_range: true }
+    }
+
     /// Returns the luma of black, the number of steps that luma spans, and the number that chroma spans.
     fn scale(self) -> (f64, f64, f64) {
-        let Self(_, is_full_range) = self;
-        if is_full_range { (0.0, 255.0, 255.0) } else { (16.0, 219.0, 224.0) }
+        if self.full_range { (0.0, 255.0, 255.0) } else { (16.0, 219.0, 224.0) }
     }
 
     fn encode(self, pixel: u32) -> [u8; 3] {
         let [blue, green, red, _] = pixel.to_le_bytes().map(|byte| f64::from(byte) / 255.0);
-        let (kr, kb) = self.0;
+        let (kr, kb) = self.matrix;
         let luma = kr * red + (1.0 - kr - kb) * green + kb * blue;
         let (black, steps, span) = self.scale();
         let difference = |colour: f64, share: f64| 128.0 + span * (colour - luma) / (2.0 * (1.0 - share));
@@ -47,7 +67,7 @@ impl Colours {
 
     pub fn decode(self, yuv: [u8; 3]) -> u32 {
         let [y, u, v] = yuv.map(f64::from);
-        let (kr, kb) = self.0;
+        let (kr, kb) = self.matrix;
         let (black, steps, span) = self.scale();
         let luma = (y - black) / steps;
         let red = luma + 2.0 * (1.0 - kr) * (v - 128.0) / span;
@@ -57,7 +77,7 @@ impl Colours {
     }
 
     /// Encodes a picture as the two planes of NV12, or as the three of I420.
-    pub fn planes(self, picture: &Bitmap, nv12: bool) -> Vec<Vec<u8>> {
+    pub fn planes(self, picture: &Bitmap, layout: Chroma) -> Vec<Vec<u8>> {
         // Most pixels equal the one before, and floating point is slow under emulation.
         let mut last_pixel = u32::MAX;
         let mut last_yuv = [0; 3];
@@ -73,6 +93,9 @@ impl Colours {
         let chroma = Vec::from_iter(rows.flat_map(|row| row.iter().step_by(2)).map(|&pixel| encode(pixel)));
         let plane =
             |range: std::ops::Range<usize>| chroma.iter().flat_map(|yuv| &yuv[range.clone()]).copied().collect();
-        if nv12 { vec![luma, plane(1..3)] } else { vec![luma, plane(1..2), plane(2..3)] }
+        match layout {
+            Chroma::Nv12 => vec![luma, plane(1..3)],
+            Chroma::I420 => vec![luma, plane(1..2), plane(2..3)],
+        }
     }
 }

@@ -29,7 +29,7 @@ use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
 
 use super::eventually;
 use super::pictures::Bitmap;
-use super::video::Colours;
+use super::video::{Chroma, Colours};
 
 /// Every event that has not been taken yet, as its object's tag followed by the event's `Debug` text.
 #[derive(Default)]
@@ -68,17 +68,24 @@ pub struct App {
     shown: Option<WlBuffer>,
 }
 
-/// Returns a memfd that holds the picture. Only one that is `sealed` against shrinking can be scanned out directly.
-pub fn memory(picture: &Bitmap, sealed: bool) -> File {
-    memory_of(picture.bytes(), sealed)
+/// Whether a memfd is sealed against shrinking. paneld can scan out only sealed memory, and copies any other.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sealing {
+    Sealed,
+    Unsealed,
+}
+
+/// Returns a memfd that holds the picture.
+pub fn memory(picture: &Bitmap, sealing: Sealing) -> File {
+    memory_of(picture.bytes(), sealing)
 }
 
 /// Returns a memfd that holds `bytes`, padded to whole pages as /dev/udmabuf requires.
-pub fn memory_of(bytes: &[u8], sealed: bool) -> File {
+pub fn memory_of(bytes: &[u8], sealing: Sealing) -> File {
     let mut file = File::from(memfd_create("app", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING).unwrap());
     file.write_all(bytes).unwrap();
     file.set_len(bytes.len().next_multiple_of(4096) as u64).unwrap();
-    if sealed {
+    if sealing == Sealing::Sealed {
         fcntl(&file, F_ADD_SEALS(SealFlag::F_SEAL_SHRINK)).unwrap();
     }
     file
@@ -130,16 +137,23 @@ impl App {
     }
 
     pub fn buffer(&self, picture: &Bitmap) -> WlBuffer {
-        self.buffer_in(&memory(picture, true), picture, Format::Xrgb8888, "buffer")
+        self.buffer_in(&memory(picture, Sealing::Sealed), picture, Format::Xrgb8888, "buffer")
     }
 
     /// Makes a `wl_shm` buffer that holds `picture` as NV12 or I420.
-    pub fn video(&self, picture: &Bitmap, colours: Colours, nv12: bool) -> WlBuffer {
-        let bytes = colours.planes(picture, nv12).concat();
+    pub fn video(&self, picture: &Bitmap, colours: Colours, layout: Chroma) -> WlBuffer {
+        let bytes = colours.planes(picture, layout).concat();
         let width = picture.width as i32;
-        let pool =
-            self.bind::<WlShm>(1).create_pool(memory_of(&bytes, true).as_fd(), bytes.len() as i32, &self.handle, "");
-        let format = if nv12 { Format::Nv12 } else { Format::Yuv420 };
+        let pool = self.bind::<WlShm>(1).create_pool(
+            memory_of(&bytes, Sealing::Sealed).as_fd(),
+            bytes.len() as i32,
+            &self.handle,
+            "",
+        );
+        let format = match layout {
+            Chroma::Nv12 => Format::Nv12,
+            Chroma::I420 => Format::Yuv420,
+        };
         pool.create_buffer(0, width, picture.height as i32, width, format, &self.handle, "")
     }
 
@@ -203,7 +217,7 @@ impl App {
 
     /// Commits `picture` in memory that has shrunk since the server mapped it.
     pub fn commit_shrunken(&mut self, picture: &Bitmap) {
-        let file = memory(picture, false);
+        let file = memory(picture, Sealing::Unsealed);
         let buffer = self.buffer_in(&file, picture, Format::Xrgb8888, "");
         self.sync().unwrap();
         file.set_len(4096).unwrap();
@@ -215,7 +229,7 @@ impl App {
     ///
     /// They are tall and narrow, so that reading them touches every other page.
     pub fn commit_six_shrunken_strips(&mut self) {
-        let file = memory_of(&[], false);
+        let file = memory_of(&[], Sealing::Unsealed);
         let shm = self.bind::<WlShm>(1);
         file.set_len(6 * 8192 * 8192).unwrap();
         let pool = shm.create_pool(file.as_fd(), 6 * 8192 * 8192, &self.handle, "");
@@ -235,7 +249,7 @@ impl App {
 
     /// Writes bytes straight to the socket, with this many descriptors attached.
     pub fn send_raw(&mut self, bytes: &[u8], descriptors: usize) {
-        super::fuzz::send(&self.socket, bytes, &vec![memory_of(&[], false).as_fd(); descriptors]);
+        super::fuzz::send(&self.socket, bytes, &vec![memory_of(&[], Sealing::Unsealed).as_fd(); descriptors]);
     }
 
     /// Makes a round trip. Fails with the protocol error if the server has disconnected this client.

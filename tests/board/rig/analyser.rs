@@ -1,4 +1,5 @@
-//! Acts as a logic analyser: ftrace records every GPIO, PWM and CRTC change, and this module turns the trace into events.
+//! Acts as a logic analyser: ftrace records every GPIO, PWM and CRTC change, and this module turns the trace into
+//! events.
 //!
 //! The kernel takes the timestamps, so the record does not depend on anything that paneld reports.
 

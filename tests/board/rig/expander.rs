@@ -1,7 +1,7 @@
 //! Wires the panel to the board's I2C GPIO expander.
 //!
-//! This chip is harder on paneld than the simulated one: a line keeps its level when it is released, and an output always
-//! reads back as low.
+//! This chip is harder on paneld than the simulated one: a line keeps its level when it is released, and an output
+//! always reads back as low.
 
 use serde_json::{Value, json};
 

@@ -23,6 +23,14 @@ pub fn set_light(counts: u16) {
     sh(&format!("i2cset -f -y 0 0x1c 0x22 {counts} w"));
 }
 
+/// How a touchscreen reports its fingers to evdev.
+#[derive(Clone, Copy, PartialEq)]
+pub enum TouchProtocol {
+    SingleTouch,
+    /// This is multi-touch protocol B, which has a slot for each finger.
+    MultiTouch,
+}
+
 /// A touchscreen whose axes run from 0 to 4095. It is unplugged when dropped.
 pub struct VirtualTouchscreen {
     handle: UInputHandle<File>,
@@ -32,9 +40,9 @@ pub struct VirtualTouchscreen {
 impl VirtualTouchscreen {
     pub const NAME: &str = "Test Glass 3000";
 
-    /// Creates the device. With `has_slots` it is multi-touch (protocol B), and otherwise single-touch.
-    pub fn plug(has_slots: bool) -> Self {
+    pub fn plug(protocol: TouchProtocol) -> Self {
         use AbsoluteAxis::{MultitouchPositionX, MultitouchPositionY, MultitouchSlot, MultitouchTrackingId, X, Y};
+        let has_slots = protocol == TouchProtocol::MultiTouch;
         let handle = UInputHandle::new(File::options().write(true).open("/dev/uinput").unwrap());
         let axes = [
             (X, 4095),

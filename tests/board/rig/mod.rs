@@ -1,8 +1,8 @@
 //! Puts the virtual board into a known state, and runs paneld's service on it.
 //!
-//! A typical test starts with [`BoardRig::lit`], disturbs the service, and ends with [`BoardRig::finish`]. That checks the
-//! kernel's trace ([`analyser`]) against the datasheet's figures ([`sheets`]) with the simulator's checker ([`rules`]).
-//! A test changes the system through [`temporarily`], so that the change is undone even if the test fails.
+//! A typical test starts with [`BoardRig::lit`], disturbs the service, and ends with [`BoardRig::finish`]. That checks
+//! the kernel's trace ([`analyser`]) against the datasheet's figures ([`sheets`]) with the simulator's checker
+//! ([`rules`]). A test changes the system through [`temporarily`], so that the change is undone even if the test fails.
 #![allow(dead_code, unused_imports, reason = "the benchmarks use only a part of the rig")]
 
 pub mod analyser;

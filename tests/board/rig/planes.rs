@@ -84,7 +84,8 @@ impl PlaneReader {
                 info.offsets()[index] as usize + y * info.pitches()[index] as usize + x,
             )
         };
-        let colours = Colours([BT601, BT709][plane["COLOR_ENCODING"] as usize], plane["COLOR_RANGE"] == 1);
+        let colours =
+            Colours { matrix: [BT601, BT709][plane["COLOR_ENCODING"] as usize], full_range: plane["COLOR_RANGE"] == 1 };
         let pixel = match info.pixel_format() {
             DrmFourcc::Nv12 => colours.decode([byte(0, x, y), byte(1, x & !1, y / 2), byte(1, x | 1, y / 2)]),
             DrmFourcc::Yuv420 => colours.decode([byte(0, x, y), byte(1, x / 2, y / 2), byte(2, x / 2, y / 2)]),

@@ -8,7 +8,7 @@ use crate::rig::planes::{PlaneReader, VideoPlanes, allow_video_planes};
 use crate::rig::scanout::{DrmCard, screen};
 use crate::rig::{AS_NOBODY, BoardRig, WAYLAND, sh, try_sh};
 use crate::support::pictures::{BLUE, Bitmap};
-use crate::support::video::{BT709, Colours, bars, distance};
+use crate::support::video::{BT709, Chroma, Colours, bars, distance};
 use crate::support::wayland::App;
 
 const GRIM: &str = "env WAYLAND_DISPLAY=/run/paneld/wayland-0 XDG_RUNTIME_DIR=/tmp grim -t ppm";
@@ -50,7 +50,7 @@ fn grim_sees_video_on_an_overlay_and_only_the_group_may_look() {
     let planes = PlaneReader::open();
     let (video, role) = app.subsurface();
     role.set_position(400, 200);
-    app.attach(&video, &app.video(&bars(1280, 720), Colours(BT709, false), true));
+    app.attach(&video, &app.video(&bars(1280, 720), Colours::limited(BT709), Chroma::Nv12));
     video.commit();
     app.show(&Bitmap::plain(1920, 1080, BLUE));
     assert_eq!(sh(&format!("{GRIM} /tmp/shot.ppm")), "");
@@ -67,5 +67,6 @@ fn grim_sees_video_on_an_overlay_and_only_the_group_may_look() {
         assert!(distance(shot.at(x, y), planes.pixel(x, y)) <= 3, "{x} {y}");
     }
     assert_ne!(try_sh(&format!("{AS_NOBODY} {GRIM} - >/dev/null")).0, 0);
-    assert!(try_sh(&format!("{AS_NOBODY} panelctl screenshot - >/dev/null")).1.contains("AccessDenied"));
+    let (_, message) = try_sh(&format!("{AS_NOBODY} panelctl screenshot - >/dev/null"));
+    assert!(message.contains("AccessDenied"), "{message}");
 }

@@ -4,7 +4,7 @@ use nix::sys::signal::SIGKILL;
 use serde_json::json;
 
 use super::config;
-use crate::rig::gadgets::VirtualTouchscreen;
+use crate::rig::gadgets::{TouchProtocol, VirtualTouchscreen};
 use crate::rig::{BoardRig, WAYLAND, pid, sh, unit_pid};
 use crate::support::eventually;
 use crate::support::pictures::{Bitmap, RED, on_panel};
@@ -37,7 +37,7 @@ fn await_touch(app: &mut App, touchscreen: &VirtualTouchscreen) {
 
 #[test]
 fn fingers_land_on_their_pixels_at_four_rotations() {
-    let touchscreen = VirtualTouchscreen::plug(true);
+    let touchscreen = VirtualTouchscreen::plug(TouchProtocol::MultiTouch);
     let mut worst = 0.0f64;
     for degrees in [0, 90, 180, 270] {
         let _rig = BoardRig::lit(&config(
@@ -65,8 +65,8 @@ fn a_touchscreen_may_come_and_go_and_no_finger_is_left_down() {
     let rig = BoardRig::lit(&config(json!({ "touch": VirtualTouchscreen::NAME })));
     rig.wait_for_warning("touch: there is no touchscreen");
     let mut app = kiosk(1920, 1080);
-    for has_slots in [false, true] {
-        let touchscreen = VirtualTouchscreen::plug(has_slots);
+    for protocol in [TouchProtocol::SingleTouch, TouchProtocol::MultiTouch] {
+        let touchscreen = VirtualTouchscreen::plug(protocol);
         await_touch(&mut app, &touchscreen);
         assert_eq!(rig.status()["touch"]["connected"], true);
         assert_eq!(rig.warnings(), [""; 0]);
@@ -76,7 +76,7 @@ fn a_touchscreen_may_come_and_go_and_no_finger_is_left_down() {
         eventually("it is let go", || app.take("touch Cancel").or_else(|| app.take("touch Up")).is_some());
         rig.wait_for("/touch/connected", false);
     }
-    let touchscreen = VirtualTouchscreen::plug(true);
+    let touchscreen = VirtualTouchscreen::plug(TouchProtocol::MultiTouch);
     let server = unit_pid("paneld-wayland");
     // While the Wayland process is stopped, the device's event queue overflows.
     let overflow = || {

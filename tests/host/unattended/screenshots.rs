@@ -10,7 +10,7 @@ use wayland_protocols_wlr::screencopy::v1::client::zwlr_screencopy_manager_v1::Z
 use super::{connect, lit};
 use crate::support::outcome;
 use crate::support::pictures::Bitmap;
-use crate::support::wayland::{App, memory};
+use crate::support::wayland::{App, Sealing, memory};
 
 /// Captures the 300x200 region at (10, 20) into a buffer that is `width` wide. Any width but 300 is a protocol error.
 fn screencopy(app: &mut App, width: usize) -> Result<Bitmap, String> {
@@ -18,7 +18,7 @@ fn screencopy(app: &mut App, width: usize) -> Result<Bitmap, String> {
     let output = app.bind::<WlOutput>(1);
     let mut picture = Bitmap::plain(width, 200, 0);
     let frame = manager.capture_output_region(0, &output, 10, 20, 300, 200, &app.handle, "copy");
-    let file = memory(&picture, false);
+    let file = memory(&picture, Sealing::Unsealed);
     assert!(app.wait_for("copy Buffer").contains("width: 300, height: 200, stride: 1200"));
     frame.copy(&app.buffer_in(&file, &picture, Format::Xrgb8888, ""));
     app.sync()?;

@@ -67,7 +67,8 @@ fn a_finger_goes_to_the_topmost_surface_that_takes_it_in_a_window_that_is_scaled
     app.attach(&button, &app.buffer(&Bitmap::plain(100, 100, 0)));
     button.commit();
     app.present();
-    // The window is scaled by two. The first finger hits the button's input region, and the second the part cut out of it.
+    // The window is scaled by two. The first finger hits the button's input region, and the second the part cut out of
+    // it.
     touch(&panel, 0, (420, 240));
     touch(&panel, 1, (520, 240));
     touch(&panel, 0, (0, 0));

@@ -13,7 +13,7 @@ use super::connect;
 use crate::simulator::{Bus, SimulatedDaemon, paneld};
 use crate::support::fuzz::FuzzRng;
 use crate::support::pictures::{BLUE, Bitmap, GREEN, RED};
-use crate::support::wayland::{App, memory};
+use crate::support::wayland::{App, Sealing, memory};
 
 /// A surface with one buffer, which the test paints into.
 struct PaintedSurface {
@@ -36,7 +36,7 @@ impl PaintedSurface {
     }
 
     fn new(app: &App, surface: WlSurface, role: Option<WlSubsurface>, picture: Bitmap, format: Format) -> Self {
-        let file = memory(&picture, false);
+        let file = memory(&picture, Sealing::Unsealed);
         let buffer = app.buffer_in(&file, &picture, format, "");
         app.attach(&surface, &buffer);
         surface.commit();

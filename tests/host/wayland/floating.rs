@@ -11,7 +11,7 @@ use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
 use super::{connect, full};
 use crate::simulator::SimulatedDaemon;
 use crate::support::pictures::{BLUE, Bitmap, GREEN, RED, WHITE};
-use crate::support::wayland::App;
+use crate::support::wayland::{App, Sealing};
 
 /// Positions a 200x100 menu below a 50x20 button at `x`, `y`.
 fn below(app: &App, x: i32, y: i32) -> XdgPositioner {
@@ -35,7 +35,7 @@ fn draw(app: &mut App, surface: &WlSurface, shell: &XdgSurface, width: usize, he
     let pixel = |x, y| if is_inside(x, width) && is_inside(y, height) { 0xff00_0000 | colour } else { 0 };
     let picture = Bitmap::from_fn(width + 20, height + 20, pixel);
     shell.set_window_geometry(10, 10, width as i32, height as i32);
-    let file = crate::support::wayland::memory(&picture, false);
+    let file = crate::support::wayland::memory(&picture, Sealing::Unsealed);
     app.attach(surface, &app.buffer_in(&file, &picture, wayland_client::protocol::wl_shm::Format::Argb8888, ""));
     surface.frame(&app.handle, "drawn");
     surface.commit();

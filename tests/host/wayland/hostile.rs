@@ -16,7 +16,7 @@ use crate::simulator::SimulatedDaemon;
 use crate::support::fuzz::requests::request;
 use crate::support::fuzz::{self, send};
 use crate::support::pictures::{BLUE, Bitmap, GREEN, RED};
-use crate::support::wayland::{App, memory};
+use crate::support::wayland::{App, Sealing, memory};
 use crate::support::{Running, eventually, field, outcome};
 
 fn descriptors(pid: i32) -> usize {
@@ -31,7 +31,7 @@ fn a_client_that_misbehaves_is_told_why_and_the_others_go_on() {
     let violations: [(Violation, &str); 12] = [
         (|app| app.commit_shrunken(&full(RED)), "shrank"),
         (App::commit_six_shrunken_strips, "shrank"),
-        (|app| drop(app.buffer_in(&memory(&full(RED), true), &full(RED), Format::Rgb565, "")), "XRGB8888"),
+        (|app| drop(app.buffer_in(&memory(&full(RED), Sealing::Sealed), &full(RED), Format::Rgb565, "")), "XRGB8888"),
         (|app| drop(app.buffer(&Bitmap::plain(9000, 1, RED))), "no side over 8192"),
         (
             |app| {
@@ -44,7 +44,7 @@ fn a_client_that_misbehaves_is_told_why_and_the_others_go_on() {
         (
             |app| {
                 let shm = app.bind::<WlShm>(1);
-                let file = memory(&Bitmap::plain(1, 1, RED), false);
+                let file = memory(&Bitmap::plain(1, 1, RED), Sealing::Unsealed);
                 for _ in 0..300 {
                     shm.create_pool(file.as_fd(), 1 << 30, &app.handle, "");
                     let _ = app.sync();

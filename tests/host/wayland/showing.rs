@@ -12,7 +12,7 @@ use super::{connect, full};
 use crate::simulator::SimulatedDaemon;
 use crate::support::pause;
 use crate::support::pictures::{BLUE, Bitmap, GREEN, QUARTERS, RED, WHITE};
-use crate::support::wayland::memory;
+use crate::support::wayland::{Sealing, memory};
 
 #[test]
 fn a_window_is_told_the_screen_and_shown_exactly() {
@@ -40,7 +40,7 @@ fn only_the_damage_is_copied_and_it_reaches_every_buffer() {
     let panel = SimulatedDaemon::lit();
     let mut app = connect(&panel, "app");
     let mut picture = full(BLUE);
-    let file = memory(&picture, false);
+    let file = memory(&picture, Sealing::Unsealed);
     let buffer = app.buffer_in(&file, &picture, Format::Xrgb8888, "");
     for _ in 0..3 {
         app.attach(&app.window, &buffer);
@@ -129,7 +129,7 @@ fn subsurfaces_wait_for_their_parent_and_blend() {
     let role = app.bind::<WlSubcompositor>(1).get_subsurface(&child, &app.window, &app.handle, "");
     let veil = Bitmap::plain(100, 100, 0x8080_0000);
     role.set_position(500, 400);
-    app.attach(&child, &app.buffer_in(&memory(&veil, true), &veil, Format::Argb8888, ""));
+    app.attach(&child, &app.buffer_in(&memory(&veil, Sealing::Sealed), &veil, Format::Argb8888, ""));
     child.commit();
     app.sync().unwrap();
     assert_eq!(panel.screen().at(500, 400), BLUE);
@@ -154,7 +154,7 @@ fn a_surface_past_the_windows_limit_of_pixels_is_left_out() {
     // With the window's own 1920x1080, 7938 rows are the most that fit.
     for (height, seen) in [(7938, 0), (7939, BLUE)] {
         let black = Bitmap { width: 8192, height, pixels: Vec::new() };
-        let file = memory(&black, false);
+        let file = memory(&black, Sealing::Unsealed);
         file.set_len(8192 * 4 * height as u64).unwrap();
         app.attach(&child, &app.buffer_in(&file, &black, Format::Xrgb8888, ""));
         child.commit();

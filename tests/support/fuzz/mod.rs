@@ -1,5 +1,5 @@
-//! Seeded fuzzers for the Wayland process's two connections: [`requests`] plays a client, and [`relay`] plays the Wayland
-//! process towards the daemon. Both encode the bytes themselves, so they can send what no library would.
+//! Seeded fuzzers for the Wayland process's two connections: [`requests`] plays a client, and [`relay`] plays the
+//! Wayland process towards the daemon. Both encode the bytes themselves, so they can send what no library would.
 
 pub mod relay;
 pub mod requests;

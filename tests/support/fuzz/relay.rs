@@ -117,7 +117,11 @@ pub fn run(path: &Path, seed: u64, dmabufs: &[BorrowedFd]) -> usize {
         // A few messages are also truncated, corrupted, repeated, or given the wrong number of descriptors.
         match rng.below(150) {
             0 => bytes.truncate(rng.below(bytes.len()) + 1),
-            1 => bytes.iter_mut().for_each(|byte| *byte ^= rng.pick(&[0, 0, 0, 1, 0x80, 0xff])),
+            1 => {
+                for byte in &mut bytes {
+                    *byte ^= rng.pick(&[0, 0, 0, 1, 0x80, 0xff]);
+                }
+            }
             2 => bytes = bytes.repeat(rng.pick(&[2, 50, 2000])),
             3 => count = rng.pick(&[0, 1, 5, 253]),
             _ => {}

@@ -85,7 +85,7 @@ proptest! {
         let mut target = RenderTarget::new(&mut pixels, 160, Size::new(160, 210), depth, Rotation::None);
         yuv::YuvImage { layout, planes, size, colours }.draw(part, &mut target, left + 1, top + 1, &mut Vec::new());
 
-        let formula = video::Colours([video::BT601, video::BT709, video::BT2020][matrix], full);
+        let formula = video::Colours { matrix: [video::BT601, video::BT709, video::BT2020][matrix], full_range: full };
         let sample = |plane: usize, x: i64, y: i64| planes[plane].bytes[(y * i64::from(planes[plane].stride) + x) as usize];
         for (index, &pixel) in pixels.iter().enumerate() {
             let (x, y) = (index as i64 % 160 - 1, index as i64 / 160 - 1);
