@@ -59,7 +59,7 @@ fn messages_to_the_wayland_process_keep_their_encoding() {
     assert_bytes(ToWayland::Output(output), &[b"\x01\x01A\x01B", &[3, 4, 5, 6], &60f64.to_le_bytes()]);
     let layout =
         CanvasGeometry { size: SIZE, visible: Rect::new(0, 1, 2, 3), depth: Depth::Ten, rotation: Rotation::Right };
-    let canvases = vec![CanvasFormat { layout, pitch: 64, is_cached: true }];
+    let canvases = vec![CanvasFormat { geometry: layout, pitch: 64, is_cached: true }];
     let devices = Some(DrmDevices { card: 7, renderer: 8, formats: vec![FORMAT] });
     assert_bytes(
         ToWayland::Canvases(Some(SharedCanvases { canvases, devices })),
