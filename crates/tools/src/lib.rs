@@ -5,7 +5,8 @@
 pub mod cli;
 mod device_tree;
 mod doctor;
+mod formatters;
 mod import;
-mod printouts;
 mod simulator;
+mod stdout;
 mod transmitter;

@@ -1,17 +1,24 @@
-//! The man pages, shell completions and JSON Schemas in `generated/`.
+//! Tests that the man pages, shell completions and JSON Schemas in `generated/` match the code, and that the
+//! hand-written `man/paneld.json.5` covers the configuration.
 
 use clap::{Command, CommandFactory};
 use clap_complete::Shell;
 use paneld_os::generated_files::assert_up_to_date;
+use serde_json::Value;
 
 use super::panelctl::Panelctl;
 use super::paneld::Paneld;
 
-/// One page, with a section for each subcommand.
+const DAEMON_EPILOGUE: &str = include_str!("../../../../man/paneld.8.epilogue");
+const CLIENT_EPILOGUE: &str = include_str!("../../../../man/panelctl.1.epilogue");
+const CONFIG_PAGE: &str = include_str!("../../../../man/paneld.json.5");
+
+/// Renders one man page, with a section for each subcommand. `epilogue` is hand-written roff that ends the page.
 fn manual(mut command: Command, section: &str, epilogue: &str) -> Vec<u8> {
     command = command.disable_help_subcommand(true);
     command.build();
-    let (page, mut roff) = (clap_mangen::Man::new(command.clone()).section(section), Vec::new());
+    let page = clap_mangen::Man::new(command.clone()).section(section);
+    let mut roff = Vec::new();
     page.render_title(&mut roff).unwrap();
     page.render_name_section(&mut roff).unwrap();
     page.render_synopsis_section(&mut roff).unwrap();
@@ -25,26 +32,6 @@ fn manual(mut command: Command, section: &str, epilogue: &str) -> Vec<u8> {
     roff
 }
 
-const DAEMON_EPILOGUE: &str = "\
-.SH SIGNALS
-SIGTERM and SIGINT power the panel down in order, and exit.
-SIGHUP reloads the configuration.
-Under systemd, SIGUSR2 exits and leaves the panel lit for the next process.
-.SH EXIT STATUS
-0 on success, 78 for a bad configuration, 2 for bad arguments, and 1 otherwise.
-.SH FILES
-/etc/paneld/paneld.json, /var/lib/paneld/state.json, /run/paneld/wayland\\-0
-.SH SEE ALSO
-panelctl(1), and the manual in /usr/share/doc/paneld.
-";
-
-const CLIENT_EPILOGUE: &str = "\
-.SH ACCESS
-Anyone may read. Only root and members of group panel may change anything.
-.SH SEE ALSO
-paneld(8), busctl(1)
-";
-
 #[test]
 fn man_pages_and_completions_are_up_to_date() {
     for (command, section, epilogue) in
@@ -52,6 +39,7 @@ fn man_pages_and_completions_are_up_to_date() {
     {
         let name = command.get_name().to_string();
         assert_up_to_date(&format!("generated/{name}.{section}"), &manual(command.clone(), section, epilogue));
+        // The completions are made from a copy without the hidden commands, so that a shell does not offer those.
         let visible = command.get_subcommands().filter(|subcommand| !subcommand.is_hide_set()).cloned();
         let offered = Command::new(name.clone())
             .version(env!("CARGO_PKG_VERSION"))
@@ -73,4 +61,45 @@ fn schemas_are_up_to_date() {
     ] {
         assert_up_to_date(&format!("generated/{name}.schema.json"), format!("{:#}\n", schema.as_value()).as_bytes());
     }
+}
+
+/// Returns the path of each key that `schema` describes. A path leaves out array indices and names that the user chooses.
+fn key_paths<'a>(root: &'a Value, schema: &'a Value, parent: &[&'a str]) -> Vec<Vec<&'a str>> {
+    let mut paths = Vec::new();
+    for (key, property) in schema["properties"].as_object().into_iter().flatten() {
+        let path = [parent, &[key.as_str()]].concat();
+        paths.extend(key_paths(root, property, &path));
+        paths.push(path);
+    }
+    let mut nested = Vec::new();
+    if let Some(reference) = schema["$ref"].as_str() {
+        nested.push(root.pointer(reference.trim_start_matches('#')).unwrap());
+    }
+    for keyword in ["allOf", "anyOf", "oneOf"] {
+        nested.extend(schema[keyword].as_array().into_iter().flatten());
+    }
+    nested.extend(["items", "additionalProperties"].into_iter().filter_map(|keyword| schema.get(keyword)));
+    for schema in nested {
+        paths.extend(key_paths(root, schema, parent));
+    }
+    paths
+}
+
+#[test]
+fn the_configurations_man_page_names_every_key() {
+    // The page sets keys in bold, so a word such as "width" in its prose does not count.
+    let bold_words: Vec<_> =
+        CONFIG_PAGE.lines().filter(|line| line.starts_with(".B")).flat_map(str::split_whitespace).collect();
+    let is_named = |path: &[&str]| match path {
+        // An object such as `display` is named by the dotted names of its keys.
+        [key] => bold_words.iter().any(|word| word.split('.').next() == Some(*key)),
+        // The keys of a GPIO line, and those of objects further down, are listed by their last part alone.
+        ["gpio", key] | [_, _, .., key] => bold_words.contains(key),
+        _ => bold_words.contains(&path.join(".").as_str()),
+    };
+    let schema = schemars::schema_for!(paneld_core::config::Config);
+    let paths = key_paths(schema.as_value(), schema.as_value(), &[]);
+    assert!(paths.contains(&vec!["display", "visible", "width"]) && paths.contains(&vec!["gpio", "active_low"]));
+    let missing: Vec<_> = paths.iter().filter(|path| !is_named(path)).map(|path| path.join(".")).collect();
+    assert!(missing.is_empty(), "man/paneld.json.5 does not name {missing:?}");
 }

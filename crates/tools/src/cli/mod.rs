@@ -1,4 +1,4 @@
-//! The two command lines.
+//! The command lines of `paneld` and `panelctl`.
 
 #[cfg(test)]
 mod generated;

@@ -1,4 +1,5 @@
-//! `panelctl`'s arguments.
+//! The arguments and the entry point of `panelctl`. The doc comments on the arguments are its help text, and [`remote`]
+//! carries the commands out.
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -28,11 +29,11 @@ pub struct Panelctl {
     #[arg(long, global = true, conflicts_with = "session")]
     pub system: bool,
     #[command(subcommand)]
-    pub command: Command,
+    pub command: PanelctlCommand,
 }
 
 #[derive(Subcommand)]
-pub enum Command {
+pub enum PanelctlCommand {
     /// Show the panel's state and health
     Status {
         /// Print it as JSON
@@ -47,8 +48,8 @@ pub enum Command {
     /// Set the brightness, or print it
     Brightness {
         /// 0 to 100, or +N or -N
-        #[arg(allow_negative_numbers = true, value_parser = brightness)]
-        level: Option<Brightness>,
+        #[arg(allow_negative_numbers = true, value_parser = parse_brightness)]
+        level: Option<BrightnessChange>,
         /// Fade over this many milliseconds
         #[arg(long, value_name = "MS", default_value_t = 0, requires = "level")]
         fade: u32,
@@ -75,13 +76,13 @@ pub enum Command {
         /// The frames [default: standard input]
         file: Option<PathBuf>,
         /// The size of a frame, such as 1920x1080
-        #[arg(long, value_name = "WxH", value_parser = size)]
+        #[arg(long, value_name = "WxH", value_parser = parse_size)]
         size: Size,
         /// Frames a second, such as 25, 29.97 or 30000/1001
-        #[arg(long, value_parser = rate)]
+        #[arg(long, value_parser = parse_rate)]
         fps: f64,
         /// The pixel format, as FFmpeg names it
-        #[arg(long, default_value = "bgr0", value_parser = formats(), ignore_case = true)]
+        #[arg(long, default_value = "bgr0", value_parser = format_parser(), ignore_case = true)]
         format: StreamFormat,
         /// The colour matrix of YUV frames [default: bt709 above 576 lines, else bt601]
         #[arg(long, value_parser = one_of(YuvMatrix::ALL), ignore_case = true)]
@@ -136,11 +137,11 @@ pub enum Command {
     },
     /// Act on the simulated board of `paneld --simulate`
     #[command(subcommand)]
-    Simulate(Simulate),
+    Simulate(SimulateCommand),
 }
 
 #[derive(Subcommand)]
-pub enum Simulate {
+pub enum SimulateCommand {
     /// Break the backlight, or mend it
     DetFault {
         #[arg(value_parser = one_of(Level::ALL), ignore_case = true)]
@@ -167,12 +168,14 @@ pub enum Simulate {
     Screenshot { file: PathBuf },
 }
 
+/// The argument of `panelctl brightness`: a level from 0 to 100, or a step from the present level.
 #[derive(Clone, Copy)]
-pub enum Brightness {
+pub enum BrightnessChange {
     To(u32),
     By(i32),
 }
 
+/// Returns a parser for a keyword enum, which also lists the keywords in the help and the completions.
 fn one_of<T>(all: &'static [T]) -> impl TypedValueParser<Value = T>
 where
     T: std::fmt::Display + std::str::FromStr<Err = String> + Clone + Send + Sync,
@@ -180,39 +183,44 @@ where
     PossibleValuesParser::new(all.iter().map(T::to_string)).try_map(|word| word.parse())
 }
 
-fn formats() -> impl TypedValueParser<Value = StreamFormat> {
+/// Returns a parser for pixel formats. It also accepts `i420`, a common alias that the help does not list.
+fn format_parser() -> impl TypedValueParser<Value = StreamFormat> {
     let words = StreamFormat::ALL.iter().map(|format| PossibleValue::new(format.word()));
     PossibleValuesParser::new(words.chain([PossibleValue::new("i420").hide(true)]))
         .try_map(|word| StreamFormat::parse(&word))
 }
 
-fn brightness(text: &str) -> Result<Brightness, &'static str> {
+fn parse_brightness(text: &str) -> Result<BrightnessChange, &'static str> {
     let number = text.trim_end_matches('%');
     let parsed = if number.starts_with(['+', '-']) {
-        number.parse().map(Brightness::By)
+        number.parse().map(BrightnessChange::By)
     } else {
-        number.parse().map(Brightness::To)
+        number.parse().map(BrightnessChange::To)
     };
     parsed.map_err(|_| "expected a whole number from 0 to 100, or +N or -N")
 }
 
-fn size(text: &str) -> Result<Size, &'static str> {
-    let sides = text
-        .split_once(['x', 'X', '×'])
-        .and_then(|(width, height)| Some(Size::new(width.parse().ok()?, height.parse().ok()?)));
-    sides.ok_or("expected WIDTHxHEIGHT, such as 1920x1080")
+fn parse_size(text: &str) -> Result<Size, &'static str> {
+    const EXPECTED: &str = "expected WIDTHxHEIGHT, such as 1920x1080";
+    let (width, height) = text.split_once(['x', 'X', '×']).ok_or(EXPECTED)?;
+    match (width.parse(), height.parse()) {
+        (Ok(width), Ok(height)) => Ok(Size::new(width, height)),
+        _ => Err(EXPECTED),
+    }
 }
 
-fn rate(text: &str) -> Result<f64, &'static str> {
+fn parse_rate(text: &str) -> Result<f64, &'static str> {
     let (frames, seconds) = text.split_once('/').unwrap_or((text, "1"));
-    let ratio = frames.parse::<f64>().ok().zip(seconds.parse::<f64>().ok());
-    ratio.map(|(frames, seconds)| frames / seconds).ok_or("expected a number such as 25, or a ratio such as 30000/1001")
+    match (frames.parse::<f64>(), seconds.parse::<f64>()) {
+        (Ok(frames), Ok(seconds)) => Ok(frames / seconds),
+        _ => Err("expected a number such as 25, or a ratio such as 30000/1001"),
+    }
 }
 
 /// The entry point of `panelctl`.
 pub fn main() -> ExitCode {
     let arguments = Panelctl::parse();
-    match runtime().map_err(remote::Error::from).and_then(|runtime| runtime.block_on(remote::run(arguments))) {
+    match runtime().map_err(remote::CommandError::from).and_then(|runtime| runtime.block_on(remote::run(arguments))) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             programs::print_error("panelctl", error);

@@ -1,4 +1,4 @@
-//! The client's side of the interfaces.
+//! The client's side of paneld's D-Bus interfaces. zbus generates a proxy type from each trait.
 
 use std::collections::HashMap;
 
@@ -9,7 +9,7 @@ use zbus::{Fd, OwnedFd, Result, Variant};
     default_service = "org.paneld.Panel1",
     default_path = "/org/paneld/Panel1"
 )]
-pub trait Panel {
+pub trait Panel1 {
     fn set_power(&self, on: bool) -> Result<()>;
     fn fade_brightness(&self, level: u32, ms: u32) -> Result<()>;
     fn step_brightness(&self, by: i32, ms: u32) -> Result<u32>;
@@ -40,7 +40,7 @@ pub trait Panel {
     default_service = "org.paneld.Panel1",
     default_path = "/org/paneld/Panel1"
 )]
-pub trait Simulator {
+pub trait Simulator1 {
     fn set_det_fault(&self, fault: bool) -> Result<()>;
     fn set_temperature(&self, celsius: f64) -> Result<()>;
     fn set_light(&self, lux: f64) -> Result<()>;
@@ -55,7 +55,7 @@ pub trait Simulator {
     default_service = "org.paneld.Panel1",
     default_path = "/org/freedesktop/LogControl1"
 )]
-pub trait LogControl {
+pub trait LogControl1 {
     #[zbus(property(emits_changed_signal = "false"))]
     fn log_level(&self) -> Result<String>;
 

@@ -1,32 +1,38 @@
-//! The flattened form. The crates for it either panic on a damaged blob, or refuse the kernel's own
-//! trees for their long property names.
+//! Reads a flattened device tree, which is what a `.dtb` file holds.
+//!
+//! The header gives the offsets of two blocks. The structure block is a stream of tokens that open a node, give a
+//! property or close a node. The strings block holds the properties' names. The existing crates for this format either
+//! panic on a damaged blob, or refuse the kernel's own trees for their long property names.
 
 use std::io;
 
 use super::Tree;
 
 pub const MAGIC: [u8; 4] = [0xd0, 0x0d, 0xfe, 0xed];
-const BEGIN_NODE: usize = 1;
-const END_NODE: usize = 2;
-const PROPERTY: usize = 3;
-const NOTHING: usize = 4;
-const LONGEST_NAME: usize = 256;
+const FDT_BEGIN_NODE: usize = 1;
+const FDT_END_NODE: usize = 2;
+const FDT_PROP: usize = 3;
+const FDT_NOP: usize = 4;
+const MAX_NAME_LENGTH: usize = 256;
 
-struct Cursor<'a>(&'a [u8]);
+/// A position in the blob. Every read is checked against the blob's end.
+struct BlobCursor<'a> {
+    remaining: &'a [u8],
+}
 
 fn damaged() -> io::Error {
     io::Error::other("the device tree blob is damaged or cut short")
 }
 
-impl<'a> Cursor<'a> {
+impl<'a> BlobCursor<'a> {
     fn at(bytes: &'a [u8], offset: usize) -> io::Result<Self> {
-        bytes.get(offset..).map(Self).ok_or_else(damaged)
+        bytes.get(offset..).map(|remaining| Self { remaining }).ok_or_else(damaged)
     }
 
-    /// Also passes the padding to the next cell.
+    /// Returns the next `length` bytes, and skips the padding up to the next cell.
     fn take(&mut self, length: usize) -> io::Result<&'a [u8]> {
-        let taken = self.0.get(..length).ok_or_else(damaged)?;
-        *self = Self::at(self.0, length.next_multiple_of(4))?;
+        let taken = self.remaining.get(..length).ok_or_else(damaged)?;
+        *self = Self::at(self.remaining, length.next_multiple_of(4))?;
         Ok(taken)
     }
 
@@ -34,9 +40,10 @@ impl<'a> Cursor<'a> {
         Ok(self.take(4)?.iter().fold(0, |cell, &byte| cell << 8 | usize::from(byte)))
     }
 
+    /// Returns the NUL-terminated string at this position, without advancing.
     fn name(&self) -> io::Result<&'a [u8]> {
-        let length = self.0.iter().take(LONGEST_NAME).position(|&byte| byte == 0);
-        Ok(&self.0[..length.ok_or_else(damaged)?])
+        let length = self.remaining.iter().take(MAX_NAME_LENGTH).position(|&byte| byte == 0);
+        Ok(&self.remaining[..length.ok_or_else(damaged)?])
     }
 }
 
@@ -45,25 +52,28 @@ impl Tree {
         if !bytes.starts_with(&MAGIC) {
             return Err(io::Error::other("it is no device tree blob"));
         }
-        let mut header = Cursor::at(bytes, 8)?;
-        let (mut structure, strings) = (Cursor::at(bytes, header.cell()?)?, Cursor::at(bytes, header.cell()?)?);
-        let (mut tree, mut open) = (Self::default(), None);
+        // The offsets of the two blocks follow the magic number and the total size.
+        let mut header = BlobCursor::at(bytes, 8)?;
+        let mut structure = BlobCursor::at(bytes, header.cell()?)?;
+        let strings = BlobCursor::at(bytes, header.cell()?)?;
+        let mut tree = Self::default();
+        let mut open_node = None;
         loop {
-            match (structure.cell()?, open) {
-                (NOTHING, _) => {}
-                (BEGIN_NODE, _) => {
+            match (structure.cell()?, open_node) {
+                (FDT_NOP, _) => {}
+                (FDT_BEGIN_NODE, _) => {
                     let name = structure.name()?;
                     structure.take(name.len() + 1)?;
-                    open = Some(tree.add(String::from_utf8_lossy(name).into(), open)?);
+                    open_node = Some(tree.add(String::from_utf8_lossy(name).into(), open_node)?);
                 }
-                (PROPERTY, Some(node)) => {
-                    let (length, name) = (structure.cell()?, Cursor::at(strings.0, structure.cell()?)?.name()?);
-                    tree.0[node]
-                        .properties
-                        .insert(String::from_utf8_lossy(name).into(), structure.take(length)?.into());
+                (FDT_PROP, Some(node)) => {
+                    let length = structure.cell()?;
+                    let name = BlobCursor::at(strings.remaining, structure.cell()?)?.name()?;
+                    let value = structure.take(length)?;
+                    tree.entries[node].properties.insert(String::from_utf8_lossy(name).into(), value.into());
                 }
-                (END_NODE, Some(0)) => return Ok(tree),
-                (END_NODE, Some(node)) => open = tree.0[node].parent,
+                (FDT_END_NODE, Some(0)) => return Ok(tree),
+                (FDT_END_NODE, Some(node)) => open_node = tree.entries[node].parent,
                 _ => return Err(damaged()),
             }
         }
@@ -76,7 +86,7 @@ mod tests {
 
     use super::*;
 
-    /// `/ { a { a-name-of-well-over-thirty-one-letters = <7>; }; };`
+    /// Returns the blob for `/ { a { a-name-of-well-over-thirty-one-letters = <7>; }; };`
     fn sample() -> Vec<u8> {
         let cells = [0xd00d_feed_u32, 0, 16, 60, 1, 0, 1, 0x6100_0000, 3, 4, 0, 7, 2, 2, 9];
         cells.iter().flat_map(|cell| cell.to_be_bytes()).chain(*b"a-name-of-well-over-thirty-one-letters\0").collect()
@@ -98,9 +108,11 @@ mod tests {
         #[test]
         fn a_damaged_blob_is_refused_or_has_a_root(damage in prop::collection::vec((any::<prop::sample::Index>(), prop_oneof![0..10u8, any::<u8>()]), 1..6)) {
             let mut bytes = sample();
-            damage.into_iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = byte);
+            for (at, byte) in damage {
+                *at.get_mut(&mut bytes) = byte;
+            }
             if let Ok(tree) = Tree::from_blob(&bytes) {
-                prop_assert!(tree.nodes().count() > 0 && tree.nodes().all(|node| node.and_ancestors().last().unwrap().index == 0));
+                prop_assert!(tree.nodes().count() > 0 && tree.nodes().all(|node| node.self_and_ancestors().last().unwrap().index == 0));
             }
         }
     }

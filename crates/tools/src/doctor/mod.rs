@@ -1,5 +1,7 @@
-//! `paneld doctor`: examines a board, and moves no line. It only reads, so it is safe beside the
-//! running service.
+//! `paneld doctor` checks a board against the configuration, and says how to fix what is wrong.
+//!
+//! Each submodule checks one area and adds its findings to a [`Diagnosis`]. Without a configuration, doctor lists the
+//! board's devices and guesses one. It switches no signal, so it is safe beside the running daemon.
 
 mod access;
 mod device_tree;
@@ -7,7 +9,8 @@ mod display;
 mod inventory;
 mod kernel;
 mod priority;
-mod transmitter;
+mod programs;
+mod transmitter_limits;
 mod unattended;
 mod wiring;
 
@@ -19,14 +22,21 @@ use paneld_base::text::plain;
 use paneld_core::config::Setup;
 use paneld_daemon::program::LOADER;
 use paneld_hardware::display::locate::ConnectorLocation;
+use paneld_os::programs::Program;
 use serde::Serialize;
 
 use crate::device_tree::Tree;
 use crate::transmitter::Transmitter;
 
+/// Where the kernel shows the device tree that it booted with.
 pub const LIVE_TREE: &str = "/sys/firmware/devicetree/base";
 
+/// The names that the daemon's process can have. `paneld-tools` can run the daemon too, since it takes every command line
+/// of `paneld`.
+const DAEMON_PROCESS_NAMES: [&str; 2] = ["paneld", "paneld-tools"];
+
 keywords! {
+    /// Only a `Problem` makes `paneld doctor` exit with a failure.
     pub enum Severity {
         Ok = "ok",
         Note = "note",
@@ -37,24 +47,29 @@ keywords! {
 
 #[derive(Debug, Serialize)]
 pub struct Finding {
+    /// The name of the check, such as `fbdev`, or the configuration key that it is about.
     pub check: String,
     pub severity: Severity,
     pub message: String,
-    /// What to do. Empty if all is well.
+    /// What the user should do. It is empty if all is well.
     pub advice: String,
 }
 
+/// The result of `paneld doctor`. Its JSON form is what `--json` prints.
 #[derive(Default, Serialize)]
 pub struct Diagnosis {
+    /// The number of findings whose severity is `Problem`.
     pub problems: usize,
     pub findings: Vec<Finding>,
-    /// Only if there is no configuration.
+    /// A configuration that is guessed from the devices. It is made only if the board has none.
     pub starting_configuration: Option<serde_json::Value>,
 }
 
 impl Diagnosis {
     fn add(&mut self, severity: Severity, check: &str, message: impl Display, advice: impl Display) {
-        self.problems += usize::from(severity == Severity::Problem);
+        if severity == Severity::Problem {
+            self.problems += 1;
+        }
         self.findings.push(Finding {
             check: check.into(),
             severity,
@@ -67,64 +82,80 @@ impl Diagnosis {
         self.add(Severity::Ok, check, message, "");
     }
 
+    fn note(&mut self, check: &str, message: impl Display, advice: impl Display) {
+        self.add(Severity::Note, check, message, advice);
+    }
+
+    fn warning(&mut self, check: &str, message: impl Display, advice: impl Display) {
+        self.add(Severity::Warning, check, message, advice);
+    }
+
     fn problem(&mut self, check: &str, message: impl Display, advice: impl Display) {
         self.add(Severity::Problem, check, message, advice);
     }
 
-    /// Passes on a value, or records why there is none.
+    /// Returns the value in `result`, or records its error as a problem.
     fn require<T>(&mut self, check: &str, result: Result<T, impl Display>, advice: &str) -> Option<T> {
-        result.map_err(|error| self.problem(check, error, advice)).ok()
+        match result {
+            Ok(value) => Some(value),
+            Err(error) => {
+                self.problem(check, error, advice);
+                None
+            }
+        }
     }
 }
 
-/// `config` is None where there is no file to examine the board against.
+/// Runs every check. `config` is `None` on a board that has no configuration yet.
 pub fn examine(config: Option<&Path>, device_tree: &Path) -> Diagnosis {
     let mut diagnosis = Diagnosis::default();
+    programs::examine(Program::locate, &mut diagnosis);
     let Some(config) = config else {
         inventory::list(&mut diagnosis);
         unattended::list(&mut diagnosis);
-        Tree::read(device_tree).iter().for_each(|tree| inventory::transmitter(tree, &mut diagnosis));
+        if let Ok(tree) = Tree::read(device_tree) {
+            inventory::list_transmitter(&tree, &mut diagnosis);
+        }
         return diagnosis;
     };
-    if let Some(setup) = diagnosis.require("config", LOADER.load(config), "Mend the file; `paneld check` explains it.")
-    {
-        diagnosis.ok("config", format!("{} is valid, for {}", config.display(), setup.profile.name));
-        let user = access::ServiceUser::find(&mut diagnosis);
-        display::examine(&setup, &user, &mut diagnosis);
-        wiring::examine(&setup, &user, &mut diagnosis);
-        unattended::examine(&setup, &user, &mut diagnosis);
-        priority::examine(Path::new("/"), &mut diagnosis);
-        examine_tree(&setup, device_tree, &mut diagnosis);
-    }
+    let advice = "Mend the file; `paneld check` explains it.";
+    let Some(setup) = diagnosis.require("config", LOADER.load(config), advice) else { return diagnosis };
+    diagnosis.ok("config", format!("{} is valid, for {}", config.display(), setup.profile.name));
+    let user = access::ServiceUser::find(&mut diagnosis);
+    display::examine(&setup, &user, &mut diagnosis);
+    wiring::examine(&setup, &user, &mut diagnosis);
+    unattended::examine(&setup, &user, &mut diagnosis);
+    priority::examine(Path::new("/"), &mut diagnosis);
+    examine_tree(&setup, device_tree, &mut diagnosis);
     diagnosis
 }
 
+/// Runs the checks that need the device tree at `path`.
 fn examine_tree(setup: &Setup, path: &Path, diagnosis: &mut Diagnosis) {
     if !path.exists() {
-        let (severity, message) = match path == Path::new(LIVE_TREE) {
-            true => (Severity::Note, "this board has no device tree".into()),
-            false => (Severity::Warning, format!("{} does not exist", path.display())),
-        };
-        return diagnosis.add(severity, "device-tree", message, device_tree::BY_EYE);
+        if path == Path::new(LIVE_TREE) {
+            diagnosis.note("device-tree", "this board has no device tree", device_tree::BY_EYE);
+        } else {
+            diagnosis.warning("device-tree", format!("{} does not exist", path.display()), device_tree::BY_EYE);
+        }
+        return;
     }
     let tree = Tree::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()));
     let Some(tree) = diagnosis.require("device-tree", tree, "Give --device-tree a folder or a .dtb file.") else {
         return;
     };
-    let (panel, connector) = (tree.enabled("panel-lvds").next(), ConnectorLocation::find(&setup.config.display).ok());
-    let found = Transmitter::find(&tree, panel);
-    let own = found.map(|(transmitter, _)| transmitter);
-    transmitter::examine(setup, found, connector.is_some(), diagnosis);
-    kernel::drivers(Path::new("/"), own, connector.is_some(), diagnosis);
-    if kernel::needs_cma(connector.as_ref(), own) {
-        kernel::cma(Path::new("/"), setup, diagnosis);
+    let connector = ConnectorLocation::find(&setup.config.display).ok();
+    let found = Transmitter::find(&tree);
+    let transmitter = found.map(|found| found.transmitter);
+    transmitter_limits::examine(setup, found, connector.as_ref(), diagnosis);
+    kernel::check_drivers(Path::new("/"), transmitter, connector.as_ref(), diagnosis);
+    if kernel::needs_cma(connector.as_ref(), transmitter) {
+        kernel::check_cma(Path::new("/"), setup, diagnosis);
     }
-    device_tree::self_lighting_backlights(&tree, diagnosis);
-    match panel {
+    device_tree::check_backlights(&tree, diagnosis);
+    match tree.lvds_panel() {
         Some(panel) => device_tree::examine(setup, panel, found, diagnosis),
-        None => {
-            diagnosis.add(Severity::Note, "device-tree", "the device tree has no panel-lvds node", device_tree::BY_EYE)
-        }
+        None => diagnosis.note("device-tree", "the device tree has no panel-lvds node", device_tree::BY_EYE),
     }
 }
 

@@ -1,47 +1,60 @@
-//! The clock, the light sensor and the touchscreen.
+//! Checks what a sign needs to run unattended: the clock for its schedule, the light sensor and the touchscreen.
 
 use paneld_core::config::Setup;
 use paneld_daemon::service::clock::WallClock;
 use paneld_hardware::device::{light, touchscreen};
 
+use super::Diagnosis;
 use super::access::{READ, ServiceUser};
-use super::{Diagnosis, Severity};
 
 pub fn examine(setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
-    let wall = WallClock::default();
-    if setup.schedule.is_some()
-        && diagnosis.require("clock", wall.zone(), "Install tzdata, and run `timedatectl set-timezone`.").is_some()
-    {
-        let clock = wall.read();
-        let says = format!("it is {} in {}", clock.describe(clock.now), clock.zone_name());
-        match clock.is_plausible() {
-            true => diagnosis.ok("clock", says),
-            false => {
-                diagnosis.add(Severity::Warning, "clock", says, "Set the clock; until then the sign is always lit.")
-            }
-        }
+    if setup.schedule.is_some() {
+        check_clock(diagnosis);
     }
     if let Some(name) = setup.config.ambient_light.as_ref().map(|light| &light.sensor) {
-        let reading =
-            diagnosis.require("light", light::read(name), "Load the sensor's driver, or correct ambient_light.sensor.");
-        reading.into_iter().for_each(|lux| diagnosis.ok("light", format!("{name} reads {lux} lux")));
-    }
-    if let Some(name) = setup.config.touch.as_ref().map(|touch| &touch.device) {
-        let is_open = || touchscreen::all().any(|(own, node)| own == *name && user.may(READ, &node));
-        match diagnosis.require("touch", touchscreen::open(name), "Plug it in, or correct touch.device.") {
-            Some(_) if !is_open() => {
-                diagnosis.problem("touch", format!("{name} is closed to user paneld"), "Install paneld's udev rules.")
-            }
-            Some((_, axes)) => diagnosis
-                .ok("touch", format!("{name} takes {}", if axes.has_slots { "several fingers" } else { "one finger" })),
-            None => {}
+        let advice = "Load the sensor's driver, or correct ambient_light.sensor.";
+        if let Some(lux) = diagnosis.require("light", light::read(name), advice) {
+            diagnosis.ok("light", format!("{name} reads {lux} lux"));
         }
+    }
+    if let Some(touch) = &setup.config.touch {
+        check_touchscreen(&touch.device, user, diagnosis);
     }
 }
 
+fn check_clock(diagnosis: &mut Diagnosis) {
+    let wall = WallClock::default();
+    if diagnosis.require("clock", wall.zone(), "Install tzdata, and run `timedatectl set-timezone`.").is_none() {
+        return;
+    }
+    let clock = wall.read();
+    let message = format!("it is {} in {}", clock.describe(clock.now), clock.zone_name());
+    if clock.is_plausible() {
+        diagnosis.ok("clock", message);
+    } else {
+        diagnosis.warning("clock", message, "Set the clock; until then the sign is always lit.");
+    }
+}
+
+fn check_touchscreen(name: &str, user: &ServiceUser, diagnosis: &mut Diagnosis) {
+    let advice = "Plug it in, or correct touch.device.";
+    let Some((_, axes)) = diagnosis.require("touch", touchscreen::open(name), advice) else { return };
+    if touchscreen::all().any(|(device, node)| device == name && user.may(READ, &node)) {
+        let fingers = if axes.has_slots { "several fingers" } else { "one finger" };
+        diagnosis.ok("touch", format!("{name} takes {fingers}"));
+    } else {
+        diagnosis.problem("touch", format!("{name} is closed to user paneld"), "Install paneld's udev rules.");
+    }
+}
+
+/// Lists the light sensors and touchscreens of a board that has no configuration.
 pub fn list(diagnosis: &mut Diagnosis) {
-    light::all().for_each(|sensor| diagnosis.ok("light", sensor.name));
-    touchscreen::all()
-        .filter(|(name, _)| touchscreen::open(name).is_ok())
-        .for_each(|(name, _)| diagnosis.ok("touch", name));
+    for sensor in light::all() {
+        diagnosis.ok("light", sensor.name);
+    }
+    for (name, _) in touchscreen::all() {
+        if touchscreen::open(&name).is_ok() {
+            diagnosis.ok("touch", name);
+        }
+    }
 }

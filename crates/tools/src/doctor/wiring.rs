@@ -1,4 +1,5 @@
-//! The GPIO lines, the dimming signal, the sensors, and who else wants them.
+//! Checks the devices that the configuration names: GPIO lines, the dimming signal, sensors and picture files. Each
+//! must exist, be open to the daemon's user, and not be in use by another driver or program.
 
 use std::path::Path;
 
@@ -16,32 +17,30 @@ pub fn examine(setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
     let config = &setup.config;
     let mut seen = Vec::new();
     for LineAssignment { key, line, .. } in &setup.hardware.lines {
-        let Some(place) = gpio(&format!("gpio.{key}"), line, user, diagnosis) else { continue };
-        if let Some((twin, _)) = seen.iter().find(|(_, other)| *other == place) {
+        let Some(place) = check_gpio(&format!("gpio.{key}"), line, user, diagnosis) else { continue };
+        if let Some((other_key, _)) = seen.iter().find(|(_, other)| *other == place) {
             diagnosis.problem(
                 &format!("gpio.{key}"),
-                format!("it is the same line as gpio.{twin}"),
+                format!("it is the same line as gpio.{other_key}"),
                 "Write a shared line in the same way for each signal, or name it once.",
             );
         }
         seen.push((key, place));
     }
     if let Some((wiring, _)) = setup.hardware.backlight.pwm_and_hz() {
-        pwm_channel(wiring, user, diagnosis);
+        check_pwm(wiring, user, diagnosis);
     }
     if let Some(name) = &config.backlight.device {
-        backlight_device(name, setup, user, diagnosis);
+        check_backlight_device(name, setup, user, diagnosis);
     }
-    setup.hardware.power.signals.with_role(Role::Light).iter().for_each(|enable| open_enable(enable, setup, diagnosis));
+    for enable in setup.hardware.power.signals.with_role(Role::Light).iter() {
+        check_floating_enable(enable, setup, diagnosis);
+    }
     if let Some(thermal) = &config.thermal {
-        let reading = diagnosis.require(
-            "thermal",
-            sensor::read(&thermal.sensor, thermal.channel),
-            "Load the sensor's driver, or correct thermal.sensor.",
-        );
-        reading
-            .into_iter()
-            .for_each(|celsius| diagnosis.ok("thermal", format!("{} reads {celsius} °C", thermal.sensor)));
+        let advice = "Load the sensor's driver, or correct thermal.sensor.";
+        if let Some(celsius) = diagnosis.require("thermal", sensor::read(&thermal.sensor, thermal.channel), advice) {
+            diagnosis.ok("thermal", format!("{} reads {celsius} °C", thermal.sensor));
+        }
     }
     if let Some(node) = config.identity.as_ref().map(|identity| format!("/dev/i2c-{}", identity.i2c_bus)) {
         if user.may(super::access::WRITE, Path::new(&node)) {
@@ -63,8 +62,9 @@ pub fn examine(setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
     }
 }
 
-/// Returns the line's chip and offset.
-fn gpio(
+/// Checks one line. Returns its chip and offset, so that the caller can find a line that is named twice. Returns `None`
+/// for a line that is missing or that uses the sysfs interface.
+fn check_gpio(
     check: &str,
     line: &LineConfig,
     user: &ServiceUser,
@@ -91,22 +91,28 @@ fn gpio(
     Some((info.chip, info.offset))
 }
 
-/// The label of whoever has requested a channel, from debugfs.
+/// Returns the label of the consumer that has requested a channel. `table` is the text of `/sys/kernel/debug/pwm`.
 fn pwm_holder(table: &str, chip: &str, channel: u32) -> Option<String> {
     let section = table
         .split("\n\n")
         .find(|section| section.lines().next().is_some_and(|title| title.contains(&format!("/{chip},"))))?;
     let row = section.lines().find(|row| row.split_whitespace().next() == Some(&format!("pwm-{channel}")))?;
-    row.contains("requested").then(|| Some(row.split_once('(')?.1.split_once("):")?.0.trim().into()))?
+    if !row.contains("requested") {
+        return None;
+    }
+    let (_, after_bracket) = row.split_once('(')?;
+    let (label, _) = after_bracket.split_once("):")?;
+    Some(label.trim().into())
 }
 
-fn pwm_channel(wiring: &PwmConfig, user: &ServiceUser, diagnosis: &mut Diagnosis) {
+fn check_pwm(wiring: &PwmConfig, user: &ServiceUser, diagnosis: &mut Diagnosis) {
     let Some(chip) =
         diagnosis.require("pwm", pwm::locate(wiring), "Enable the PWM's driver, or correct its chip and channel.")
     else {
         return;
     };
-    let (name, channel) = (pwm::stable_name(&chip), chip.join(format!("pwm{}", wiring.channel)));
+    let name = pwm::stable_name(&chip);
+    let channel = chip.join(format!("pwm{}", wiring.channel));
     let table = std::fs::read_to_string("/sys/kernel/debug/pwm").unwrap_or_default();
     if let Some(holder) = pwm_holder(&table, &name, wiring.channel).filter(|holder| holder != "sysfs") {
         let advice = "Take the PWM out of that driver's node, or name its device under backlight.device.";
@@ -116,8 +122,7 @@ fn pwm_channel(wiring: &PwmConfig, user: &ServiceUser, diagnosis: &mut Diagnosis
         if channel.exists() { (channel.join("duty_cycle"), "exported") } else { (chip.join("export"), "free") };
     user.check_device(diagnosis, "pwm", &file, format!("channel {} of {name} is {state}", wiring.channel));
     if wiring.chip.starts_with("pwmchip") {
-        diagnosis.add(
-            Severity::Warning,
+        diagnosis.warning(
             "pwm",
             format!("the number in {} can change between boots", wiring.chip),
             format!("Call the chip {name:?}."),
@@ -125,7 +130,7 @@ fn pwm_channel(wiring: &PwmConfig, user: &ServiceUser, diagnosis: &mut Diagnosis
     }
 }
 
-fn backlight_device(name: &str, setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
+fn check_backlight_device(name: &str, setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
     let Some(folder) =
         diagnosis.require("backlight", backlight::locate(name), "Enable its driver, or correct backlight.device.")
     else {
@@ -136,14 +141,18 @@ fn backlight_device(name: &str, setup: &Setup, user: &ServiceUser, diagnosis: &m
         let message = "i915 starts this device's PWM with the video, and its level 0 may not be dark";
         let signals = &setup.hardware.power.signals;
         let enable = signals.with_role(Role::Light).iter().next().map_or("an enable", |enable| signals.name(enable));
-        diagnosis.add(
-            Severity::Warning,
+        diagnosis.warning(
             "backlight",
             message,
             format!("Wire {enable} to a GPIO: only that can hold the light back here."),
         );
     }
-    let unit = format!("systemd-backlight@backlight:{}.service", sysfs::name(&folder));
+    check_systemd_backlight(&folder, diagnosis);
+}
+
+/// Checks that systemd will not restore the brightness of the backlight device in `folder` at boot.
+fn check_systemd_backlight(folder: &Path, diagnosis: &mut Diagnosis) {
+    let unit = format!("systemd-backlight@backlight:{}.service", sysfs::name(folder));
     let template = "systemd-backlight@.service";
     let installed =
         ["/usr/lib", "/lib"].iter().any(|root| Path::new(root).join("systemd/system").join(template).exists());
@@ -161,27 +170,33 @@ fn backlight_device(name: &str, setup: &Setup, user: &ServiceUser, diagnosis: &m
     }
 }
 
-fn open_enable(enable: Signal, setup: &Setup, diagnosis: &mut Diagnosis) {
-    let (plan, signals) = (&setup.hardware.power, &setup.hardware.power.signals);
+/// Warns of a backlight enable that counts as on while nothing drives it. Such a backlight can light before there is
+/// video, in reset or in the bootloader.
+fn check_floating_enable(enable: Signal, setup: &Setup, diagnosis: &mut Diagnosis) {
+    let plan = &setup.hardware.power;
+    let signals = &plan.signals;
     if signals[enable].open != Some(Level::On) {
         return;
     }
-    let (name, supplies) = (signals.name(enable), signals.with_role(Role::BacklightSupply));
-    let (key, supply) =
-        (name.to_lowercase(), supplies.iter().next().map_or("its supply", |supply| signals.name(supply)));
-    let hazard = format!("an open {name} lights the {}'s backlight", setup.profile.name);
-    let pull = format!("Fit a pull-down on {name}, so that it is low in reset and in the bootloader.");
-    let (severity, message, advice) = match (plan.wiring.driver[enable].is_some(), supplies.intersects(plan.wired)) {
-        (true, true) => (Severity::Note, hazard, pull),
-        (true, false) => (Severity::Warning, format!("{hazard}, and {supply} is not switched"), pull),
+    let name = signals.name(enable);
+    let key = name.to_lowercase();
+    let supplies = signals.with_role(Role::BacklightSupply);
+    let supply = supplies.iter().next().map_or("its supply", |supply| signals.name(supply));
+    let risk = format!("an open {name} lights the {}'s backlight", setup.profile.name);
+    let fit_pull_down = format!("Fit a pull-down on {name}, so that it is low in reset and in the bootloader.");
+    let enable_is_wired = plan.wiring.driver[enable].is_some();
+    let supply_is_switched = supplies.intersects(plan.wired);
+    let (severity, message, advice) = match (enable_is_wired, supply_is_switched) {
+        (true, true) => (Severity::Note, risk, fit_pull_down),
+        (true, false) => (Severity::Warning, format!("{risk}, and {supply} is not switched"), fit_pull_down),
         _ if plan.lights.is_empty() => (
             Severity::Problem,
-            format!("{hazard}, and paneld switches nothing that could keep it dark"),
+            format!("{risk}, and paneld switches nothing that could keep it dark"),
             format!("Wire {name} to a GPIO with a pull-down, and name it as gpio.{key}."),
         ),
         _ => (
             Severity::Warning,
-            format!("{hazard}, and gpio.{key} is not set"),
+            format!("{risk}, and gpio.{key} is not set"),
             format!("Wire {name} if you can. Until then paneld holds back the backlight's other signals."),
         ),
     };

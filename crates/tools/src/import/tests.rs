@@ -1,3 +1,5 @@
+//! Tests the import of device trees and EDIDs, good and damaged, partly by a round trip through `paneld dts`.
+
 use paneld_core::config::Setup;
 use paneld_core::document::Document;
 use paneld_core::panel::mode::Blanking;
@@ -6,11 +8,11 @@ use paneld_core::panel::range::Range;
 use paneld_core::panel::timing_table::Polarity;
 use proptest::prelude::*;
 
-use super::{choose, panels, print};
-use crate::printouts::dts;
+use super::{choose, panels, to_profile_text};
+use crate::formatters::dts;
 
 fn import_one(file: impl AsRef<[u8]>, which: Option<&str>) -> Result<Profile, String> {
-    let text = print(choose(panels(file.as_ref(), None)?, which)?)?;
+    let text = to_profile_text(choose(panels(file.as_ref(), None)?, which)?)?;
     Ok(Profile::from_document(&Document::parse("imported", text.as_bytes()).unwrap()).unwrap())
 }
 
@@ -97,13 +99,13 @@ fn of_several_panels_one_must_be_chosen_and_of_a_list_of_timings_the_native_one_
     assert!(import_one(&source, Some("4")).unwrap_err().starts_with("\"4\" is none of its panels"));
 }
 
-/// With a right checksum.
-fn sealed(mut edid: Vec<u8>) -> Vec<u8> {
+/// Corrects the EDID's checksum.
+fn with_checksum(mut edid: Vec<u8>) -> Vec<u8> {
     edid[127] = edid[..127].iter().fold(0, |sum: u8, &byte| sum.wrapping_sub(byte));
     edid
 }
 
-/// 1600x1200 in 2160x1250, at 162 and at 135 MHz, on 304 by 228 mm.
+/// Returns an EDID for 1600x1200 in 2160x1250, at 162 and at 135 MHz, on 304 by 228 mm.
 fn edid() -> Vec<u8> {
     let mut bytes = vec![0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0, 0x04, 0x6d];
     bytes.resize(18, 0);
@@ -115,7 +117,7 @@ fn edid() -> Vec<u8> {
     }
     bytes.extend([0, 0, 0, 0xfd, 0, 50, 60, 62, 75, 17, 0, 0, 0, 0, 0, 0, 0, 0]);
     bytes.extend(b"\0\0\0\xfe\0UXGA-15\n     \0\0");
-    sealed(bytes)
+    with_checksum(bytes)
 }
 
 #[test]
@@ -166,8 +168,8 @@ fn what_cannot_be_imported_is_refused_by_its_cause() {
         (node("<64000000 68930000 85000000>", "<50000>"), "no usable panel:\ntiming.clock_mhz is 0.05"),
         (edid()[..100].to_vec(), "it has 100 of 128 bytes"),
         (with_byte(60, 1), "checksum is wrong"),
-        (sealed(with_byte(71, 0x9a)), "interlaced"),
-        (sealed(with_byte(60, 2)), "longer than its blanking of 2"),
+        (with_checksum(with_byte(71, 0x9a)), "interlaced"),
+        (with_checksum(with_byte(60, 2)), "longer than its blanking of 2"),
     ] {
         let error = import(file).unwrap_err();
         assert!(error.contains(cause), "{error}");
@@ -181,23 +183,30 @@ proptest! {
     #[test]
     fn a_damaged_edid_is_refused_or_has_a_legal_mode(damage in prop::collection::vec((8..127usize, any::<u8>()), 1..12)) {
         let mut bytes = edid();
-        damage.into_iter().for_each(|(at, byte)| bytes[at] = byte);
-        if let Ok(profile) = import(sealed(bytes)) {
+        for (at, byte) in damage {
+            bytes[at] = byte;
+        }
+        if let Ok(profile) = import(with_checksum(bytes)) {
             prop_assert_eq!(profile.timing.mode(profile.timing.typical).check(&profile), Ok(()));
         }
     }
 
-    /// Zero porches, odd totals on two channels, clocks of any hertz.
+    /// The cases include porches of zero, odd totals on two channels, and clocks that are not whole kilohertz.
     #[test]
     fn each_figure_that_dts_prints_is_inside_its_own_range(
-        clock in (30_000_000..160_000_000u32, 0..2u32),
+        clock_hz in 30_000_000..160_000_000u32,
+        spread in 0..2u32,
         rows in prop::array::uniform6((0..3u32, 0..60u32, 0..3u32)),
     ) {
         let names = ["hfront-porch", "hsync-len", "hback-porch", "vfront-porch", "vsync-len", "vback-porch"];
         let row = |(name, (below, typ, above)): (&'static str, (u32, u32, u32))| (name, [typ.saturating_sub(below), typ + u32::from(name.contains("sync")), typ + 1 + above]);
         let mut ranges: Vec<_> = names.into_iter().zip(rows).map(row).collect();
-        ranges.iter_mut().filter(|_| clock.1 == 0).for_each(|(_, range)| *range = [range[1]; 3]);
-        ranges.push(("clock-frequency", [clock.0 - clock.1 * 999_999, clock.0, clock.0 + clock.1 * 7]));
+        if spread == 0 {
+            for (_, range) in &mut ranges {
+                *range = [range[1]; 3];
+            }
+        }
+        ranges.push(("clock-frequency", [clock_hz - spread * 999_999, clock_hz, clock_hz + spread * 7]));
         let properties: String = ranges.iter().map(|(name, [min, typ, max])| format!("{name} = <{min} {typ} {max}>;")).collect();
         let printed = as_dts(import(format!("panel-timing {{ hactive = <1366>; vactive = <768>; {properties} }};")).unwrap());
         for (name, [min, _, max]) in ranges {

@@ -1,20 +1,23 @@
-//! The panels of a device tree, by the kernel's bindings for `panel-timing` and `display-timings`.
+//! Finds the panels in a device tree, by the kernel's bindings for `panel-timing` and `display-timings`, and reads what
+//! the tree says about each.
 
 use paneld_core::panel::file::format2::{Figure, TimingTableV2};
 use paneld_core::panel::profile::{Extent, Mapping};
 use paneld_core::panel::range::Range;
-use paneld_core::panel::timing_table::Polarity;
 
-use super::{Candidate, Findings};
+use super::{ListedPanel, PanelDescription};
+use crate::device_tree::panel_timing::{CLOCK, HORIZONTAL, VERTICAL, polarity};
 use crate::device_tree::{Node, Tree, UNKNOWN_CELL};
 
-/// Each is read in full, and no board has nearly as many.
-const MOST_PANELS: usize = 64;
-const GENERIC: [&str; 4] = ["panel-lvds", "panel-dpi", "simple-panel", "panel-simple"];
+/// This bounds the work, since every timing is read in full. No real board has nearly as many.
+const MAX_PANELS: usize = 64;
+/// These `compatible` strings name a driver, and say nothing of the panel's model.
+const GENERIC_COMPATIBLES: [&str; 4] = ["panel-lvds", "panel-dpi", "simple-panel", "panel-simple"];
 
-/// The node that a timing belongs to. In a list of timings, only the native one counts, if one is named.
-fn owner(timing: Node) -> Option<Node> {
-    let parent = timing.and_ancestors().nth(1).unwrap_or(timing);
+/// Returns the panel node that a timing belongs to. Returns `None` for an entry of `display-timings` if `native-mode`
+/// names another.
+fn panel_of(timing: Node) -> Option<Node> {
+    let parent = timing.self_and_ancestors().nth(1).unwrap_or(timing);
     if !parent.name().starts_with("display-timings") {
         return Some(if timing.has("compatible") { timing } else { parent });
     }
@@ -22,50 +25,64 @@ fn owner(timing: Node) -> Option<Node> {
         .cells("native-mode")
         .first()
         .and_then(|&phandle| parent.children().find(|child| child.has_phandle(phandle)));
-    native.is_none_or(|native| native.path() == timing.path()).then(|| parent.and_ancestors().nth(1)).flatten()
+    if native.is_some_and(|native| native.path() != timing.path()) {
+        return None;
+    }
+    parent.self_and_ancestors().nth(1)
 }
 
-pub fn panels(tree: &Tree) -> Result<Vec<Candidate>, String> {
+/// Returns the names by which `--panel` can choose this timing. The first is the one that is shown.
+fn names(panel: Node, timing: Node) -> Vec<String> {
+    let node = if timing.name() == "panel-timing" { panel } else { timing };
+    let shown = format!("{}{}", node.path(), if panel.is_enabled() { "" } else { " (disabled)" });
+    let mut names = vec![shown, node.path()];
+    for compatible in panel.strings("compatible") {
+        let model = compatible.rsplit(',').next().unwrap_or(compatible);
+        names.extend([compatible, model].map(String::from));
+    }
+    names.extend(panel.strings("label").map(String::from));
+    names.push(node.name().into());
+    names
+}
+
+/// Returns the tree's panels, of which there is at least one.
+pub fn panels(tree: &Tree) -> Result<Vec<ListedPanel>, String> {
     let timings: Vec<_> = tree.nodes().filter(|node| node.has("hactive") || node.name() == "panel-timing").collect();
-    if timings.len() > MOST_PANELS {
-        return Err(format!("it has {} timings, and the limit is {MOST_PANELS}", timings.len()));
+    if timings.len() > MAX_PANELS {
+        return Err(format!("it has {} timings, and the limit is {MAX_PANELS}", timings.len()));
     }
-    let candidate = |timing: Node| {
-        let panel = owner(timing)?;
-        let place = if timing.name() == "panel-timing" { panel } else { timing };
-        let shown = format!("{}{}", place.path(), if panel.is_enabled() { "" } else { " (disabled)" });
-        let models = panel.strings("compatible").flat_map(|own| [own, own.rsplit(',').next().unwrap_or(own)]);
-        let names = [shown, place.path()]
-            .into_iter()
-            .chain(models.chain(panel.strings("label")).chain([place.name()]).map(String::from));
-        Some(Candidate {
-            names: names.collect(),
-            findings: read(panel, timing).map_err(|why| format!("{}: {why}", timing.path())),
-        })
-    };
-    let candidates: Vec<_> = timings.into_iter().filter_map(candidate).collect();
-    let by_name =
-        || tree.nodes().filter(|node| node.name().contains("panel")).find_map(|node| node.string("compatible"));
-    match (candidates.is_empty(), by_name()) {
-        (false, _) => Ok(candidates),
-        (true, Some(model)) if !GENERIC.contains(&model) => Err(format!("it names the panel {model:?}, whose timing is in the kernel's driver and not in the tree")),
-        (true, _) => Err("it has no panel-timing or display-timings node; if that is in a file which it includes, put that beside it".into()),
+    let mut listed = Vec::new();
+    for timing in timings {
+        let Some(panel) = panel_of(timing) else { continue };
+        let description = read(panel, timing).map_err(|why| format!("{}: {why}", timing.path()));
+        listed.push(ListedPanel { names: names(panel, timing), description });
     }
+    if !listed.is_empty() {
+        return Ok(listed);
+    }
+    let model = tree.nodes().filter(|node| node.name().contains("panel")).find_map(|node| node.string("compatible"));
+    if let Some(model) = model.filter(|model| !GENERIC_COMPATIBLES.contains(model)) {
+        return Err(format!(
+            "it names the panel {model:?}, whose timing is in the kernel's driver and not in the tree"
+        ));
+    }
+    Err("it has no panel-timing or display-timings node; if that is in a file which it includes, put that beside it"
+        .into())
 }
 
-/// One cell, or three that make a range.
-fn range(timing: Node, property: &str, findings: &mut Findings) -> Result<Range, String> {
+/// Reads a property of one cell, or of three: `<min typ max>`. Only the active sizes must be present.
+fn range(timing: Node, property: &str, description: &mut PanelDescription) -> Result<Range, String> {
     match timing.cells(property)[..] {
         ref cells if cells.contains(&UNKNOWN_CELL) => {
             Err(format!("{property} uses a macro that this file does not define; import the compiled blob"))
         }
         // Some drivers work the clock out themselves, and so does paneld.
-        [0] if property == "clock-frequency" => Ok(Range::default()),
+        [0] if property == CLOCK => Ok(Range::default()),
         [] if !property.ends_with("active") => Ok(Range::default()),
         [typ] => Ok(Range::typical(typ.into())),
         [min, typ, max] => {
             if !(min..=max).contains(&typ) {
-                findings.notes.push(format!("The tree's {property} is <{min} {typ} {max}>, which is out of order; the typical figure is kept within the other two."));
+                description.notes.push(format!("The tree's {property} is <{min} {typ} {max}>, which is out of order; the typical figure is kept within the other two."));
             }
             let (min, max) = (min.min(max), min.max(max));
             Ok(Range { min: Some(min.into()), typ: Some(typ.clamp(min, max).into()), max: Some(max.into()) })
@@ -75,38 +92,40 @@ fn range(timing: Node, property: &str, findings: &mut Findings) -> Result<Range,
     }
 }
 
-fn read_timing(node: Node, findings: &mut Findings) -> Result<(), String> {
+fn read_timing(node: Node, description: &mut PanelDescription) -> Result<(), String> {
     if let Some(flag) = ["interlaced", "doublescan", "doubleclk"].into_iter().find(|flag| node.has(flag)) {
         return Err(format!("it is {flag}, and paneld drives only plain progressive modes"));
     }
     let mut active = |property| {
-        let count = range(node, property, findings)?.typ.unwrap_or_default();
+        let count = range(node, property, description)?.typ.unwrap_or_default();
         u16::try_from(count as u32).map_err(|_| format!("{property} is {count}, which no panel has"))
     };
-    findings.pixels = (active("hactive")?, active("vactive")?);
-    let mut row = |property, per_unit: f64| {
-        range(node, property, findings)
-            .map(|range| range.is_given().then(|| Figure::of(range.map(|value| value / per_unit), None)))
+    let width = active(HORIZONTAL.active)?;
+    let height = active(VERTICAL.active)?;
+    description.width = width;
+    description.height = height;
+    let mut row = |property, per_unit: f64| -> Result<_, String> {
+        let range = range(node, property, description)?;
+        Ok(if range.is_given() { Some(Figure::of(range.map(|value| value / per_unit), None)) } else { None })
     };
-    // The kernel takes any value but 0 for high.
-    let polarity = |property| node.cell(property).map(|level| if level == 0 { Polarity::Low } else { Polarity::High });
-    findings.timing = TimingTableV2 {
-        clock_mhz: row("clock-frequency", 1e6)?,
-        hfront_porch: row("hfront-porch", 1.0)?,
-        hsync_len: row("hsync-len", 1.0)?,
-        hback_porch: row("hback-porch", 1.0)?,
-        vfront_porch: row("vfront-porch", 1.0)?,
-        vsync_len: row("vsync-len", 1.0)?,
-        vback_porch: row("vback-porch", 1.0)?,
-        hsync_active: polarity("hsync-active"),
-        vsync_active: polarity("vsync-active"),
-        de_active: polarity("de-active"),
-        pixelclk_active: polarity("pixelclk-active"),
+    description.timing = TimingTableV2 {
+        clock_mhz: row(CLOCK, 1e6)?,
+        hfront_porch: row(HORIZONTAL.front_porch, 1.0)?,
+        hsync_len: row(HORIZONTAL.sync_len, 1.0)?,
+        hback_porch: row(HORIZONTAL.back_porch, 1.0)?,
+        vfront_porch: row(VERTICAL.front_porch, 1.0)?,
+        vsync_len: row(VERTICAL.sync_len, 1.0)?,
+        vback_porch: row(VERTICAL.back_porch, 1.0)?,
+        hsync_active: polarity(node, HORIZONTAL.sync_polarity),
+        vsync_active: polarity(node, VERTICAL.sync_polarity),
+        de_active: polarity(node, "de-active"),
+        pixelclk_active: polarity(node, "pixelclk-active"),
         ..TimingTableV2::default()
     };
     Ok(())
 }
 
+/// Returns the data mapping and the bits per colour, from `data-mapping` or from the i.MX6 LDB's own properties.
 fn mapping(panel: Node) -> Result<Option<(Mapping, u8)>, String> {
     let of_ldb = || {
         Some(format!("{}-{}", panel.string("fsl,data-mapping")?.replace("spwg", "vesa"), panel.cell("fsl,data-width")?))
@@ -121,36 +140,33 @@ fn mapping(panel: Node) -> Result<Option<(Mapping, u8)>, String> {
     Ok(Some((if bits == 6 { Mapping::Jeida } else { order }, bits)))
 }
 
-/// None where nothing says that there are two, for not every transmitter's binding would.
+/// Returns 2 if the tree says that the panel has two channels. Otherwise the number is unknown, because not every
+/// transmitter's binding would say so.
 fn channels(panel: Node) -> Option<u32> {
     let ports = || panel.child("ports").unwrap_or(panel).children().filter(|port| port.name().starts_with("port"));
     let is_marked = ports().any(|port| port.has("dual-lvds-odd-pixels") || port.has("dual-lvds-even-pixels"));
     let mut transmitters =
-        panel.and_ancestors().chain(panel.remote_endpoint().into_iter().flat_map(Node::and_ancestors));
-    (is_marked
-        || transmitters.any(|node| node.has("fsl,dual-channel") || node.string("rockchip,output") == Some("duallvds")))
-    .then_some(2)
+        panel.self_and_ancestors().chain(panel.remote_endpoint().into_iter().flat_map(Node::self_and_ancestors));
+    let is_dual = |node: Node| node.has("fsl,dual-channel") || node.string("rockchip,output") == Some("duallvds");
+    if is_marked || transmitters.any(is_dual) { Some(2) } else { None }
 }
 
 fn pwm_hz(panel: Node) -> Option<f64> {
-    // After the phandle come a channel and flags, both far below any period in nanoseconds.
-    let period = panel
-        .referred("backlight")?
-        .cells("pwms")
-        .into_iter()
-        .skip(1)
-        .find(|&cell| (1000..=100_000_000).contains(&cell))?;
-    Some((1e9 / f64::from(period)).round())
+    let cells = panel.referenced_node("backlight")?.cells("pwms");
+    // The period's position depends on the controller. The other cells after the phandle are a channel and flags, which
+    // are far smaller than any period in nanoseconds.
+    let period_ns = cells.into_iter().skip(1).find(|cell| (1000..=100_000_000).contains(cell))?;
+    Some((1e9 / f64::from(period_ns)).round())
 }
 
-fn read(panel: Node, timing: Node) -> Result<Findings, String> {
-    let model = panel.strings("compatible").find(|own| !GENERIC.contains(own));
+fn read(panel: Node, timing: Node) -> Result<PanelDescription, String> {
+    let model = panel.strings("compatible").find(|compatible| !GENERIC_COMPATIBLES.contains(compatible));
     let (maker, name) = model.map(|model| model.split_once(',').unwrap_or(("", model))).unwrap_or_default();
     let side = |property| panel.cell(property).filter(|mm| (1..=10_000).contains(mm)).map(f64::from);
     let (mapping, bits) = mapping(panel)?.unzip();
     let pins =
         [("enable-gpios", "ENABLE"), ("reset-gpios", "RESET")].into_iter().filter(|(property, _)| panel.has(property));
-    let mut findings = Findings {
+    let mut description = PanelDescription {
         name: if name.is_empty() { panel.string("label").unwrap_or_default() } else { name }.into(),
         maker: maker.into(),
         size_mm: side("width-mm").zip(side("height-mm")).map(|(width, height)| Extent { width, height }),
@@ -160,16 +176,16 @@ fn read(panel: Node, timing: Node) -> Result<Findings, String> {
         data_mirror: panel.has("data-mirror"),
         pins: pins.map(|(_, name)| name).collect(),
         pwm_hz: pwm_hz(panel),
-        ..Findings::default()
+        ..PanelDescription::default()
     };
-    read_timing(timing, &mut findings)?;
+    read_timing(timing, &mut description)?;
     if let Some(degrees) = panel.cell("rotation").filter(|degrees| [90, 180, 270].contains(degrees)) {
-        findings.notes.push(format!(
+        description.notes.push(format!(
             "The tree has the panel mounted at {degrees}°; display.rotation in the configuration turns the picture."
         ));
     }
     if panel.is_compatible("panel-dpi") {
-        findings.notes.push("The tree calls this a parallel panel, and not an LVDS one.".into());
+        description.notes.push("The tree calls this a parallel panel, and not an LVDS one.".into());
     }
-    Ok(findings)
+    Ok(description)
 }

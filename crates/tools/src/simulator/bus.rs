@@ -1,4 +1,5 @@
-//! `org.paneld.Simulator1`: the outside world, for developers whose apps must cope with it.
+//! The D-Bus interface `org.paneld.Simulator1`. Through it, a developer changes the simulated board's surroundings
+//! (faults, heat, light, the clock and touch) to see how an app copes.
 
 use std::sync::{Arc, Mutex};
 
@@ -11,19 +12,20 @@ use paneld_sim::touchscreen::{FINGERS, Touchscreen};
 use paneld_sim::world::World;
 
 #[derive(Clone)]
-pub struct Simulator {
+pub struct SimulatorControl {
     pub world: Arc<Mutex<World>>,
     pub service: Arc<Service>,
     pub touchscreen: Arc<Touchscreen>,
 }
 
-impl Simulator {
+impl SimulatorControl {
     pub fn break_backlight(&self, broken: bool) {
         lock(&self.world).break_backlight(broken);
-        // As an interrupt would.
+        // On a real board, the edge on DET would wake the hardware loop.
         self.service.waker.wake();
     }
 
+    /// Encodes the scanout buffer as a PNG, without turning it upright.
     pub fn png(&self) -> std::io::Result<Vec<u8>> {
         let screenshot = lock(&self.world).screenshot()?;
         let mut file = Vec::new();
@@ -31,8 +33,10 @@ impl Simulator {
         Ok(file)
     }
 
+    /// Moves a finger to `at`, in panel pixels before any rotation. `None` lifts the finger.
     fn put_finger(&self, finger: u32, at: Option<(u32, u32)>) -> Result<(), Refusal> {
-        let (setup, (x, y)) = (self.service.setup(), at.unwrap_or_default());
+        let setup = self.service.setup();
+        let (x, y) = at.unwrap_or_default();
         let panel = setup.hardware.display.panel_size;
         if setup.config.touch.is_none() {
             return Err(Refusal::NotSupported("the configuration has no touch".into()));
@@ -48,7 +52,7 @@ impl Simulator {
 }
 
 #[zbus::interface(name = "org.paneld.Simulator1", introspection_docs = false)]
-impl Simulator {
+impl SimulatorControl {
     fn set_det_fault(&self, fault: bool) {
         self.break_backlight(fault);
     }
@@ -62,6 +66,7 @@ impl Simulator {
     }
 
     fn set_clock(&self, moment: &str) -> Result<(), Refusal> {
+        // A time without an offset from UTC is taken to be in the clock's own zone.
         let local = || self.service.clock.read().zone.to_timestamp(moment.parse()?);
         let invalid = |_| Refusal::InvalidArgs(format!("{} is no time such as \"2027-12-24 21:59\"", quote(moment)));
         self.service.clock.simulate(moment.parse().or_else(|_| local()).map_err(invalid)?);

@@ -1,4 +1,6 @@
-//! `paneld --simulate` and `paneld demo`: the daemon's own service, on the simulated board and the session bus.
+//! Runs the daemon's real service on a simulated board, for `paneld --simulate` and `paneld demo`.
+//!
+//! The simulator serves the same D-Bus interface as the daemon, but on the session bus, and needs no privileges.
 
 mod bus;
 pub mod demo;
@@ -28,13 +30,13 @@ use paneld_sim::world::World;
 use sd_notify::NotifyState;
 use zbus::connection::Builder;
 
-use bus::Simulator;
+use bus::SimulatorControl;
 
 /// Runs the simulator until it is told to stop. A reload reads `config` again.
 pub async fn run(setup: Setup, config: Option<&Path>) -> Result<(), FatalError> {
     let signals = UnixSignals::new()?;
-    let mut disk = folder_from("STATE_DIRECTORY").map(StateFile::new);
-    let (saved, state_warning) = disk.as_mut().map_or((SavedState::default(), None), StateFile::load);
+    let mut state_file = folder_from("STATE_DIRECTORY").map(StateFile::new);
+    let (saved, state_warning) = state_file.as_mut().map_or((SavedState::default(), None), StateFile::load);
     let (started, simulator) = start(setup, &state::restore(None, &saved))?;
 
     let service = &started.service;
@@ -49,11 +51,13 @@ pub async fn run(setup: Setup, config: Option<&Path>) -> Result<(), FatalError> 
     let connection = paneld_daemon::bus::connect(service, session_bus()).await.map_err(no_session_bus)?;
     let report_ready = || systemd::notify(&[NotifyState::Ready]);
     tokio::spawn(paneld_daemon::bus::serve(service.clone(), session_bus, Some(connection), report_ready));
-    let writer = StateWriter::start(service.clone(), disk.map(|disk| (disk, saved)), None);
+    let writer = StateWriter::start(service.clone(), state_file.map(|state_file| (state_file, saved)), None);
     signals::handle(started, signals, config, None, writer, tasks).await;
 
     let checker = &lock(&simulator.world).checker;
-    checker.violations.iter().for_each(|violation| tracing::error!("violation: {violation}"));
+    for violation in &checker.violations {
+        tracing::error!("violation: {violation}");
+    }
     let left_on = checker.high_wires().count();
     tracing::info!("the simulated panel saw {} violations, and has {left_on} signals on", checker.violations.len());
     Ok(())
@@ -67,7 +71,11 @@ fn no_session_bus(error: zbus::Error) -> io::Error {
     io::Error::other(format!("cannot serve on the session bus: {error}; {advice}"))
 }
 
-fn start(Setup { mut config, profile, .. }: Setup, restored: &Restored) -> io::Result<(StartedService, Simulator)> {
+/// Builds the simulated board, and starts the service on it.
+fn start(
+    Setup { mut config, profile, .. }: Setup,
+    restored: &Restored,
+) -> io::Result<(StartedService, SimulatorControl)> {
     // A busy development machine makes edges late, and that says nothing about the board.
     config.missed_maximum.get_or_insert(MissedMaximumPolicy::Report);
     let setup = Arc::new(Setup::new(config, profile).map_err(|mistakes| io::Error::other(mistakes.to_string()))?);
@@ -75,16 +83,16 @@ fn start(Setup { mut config, profile, .. }: Setup, restored: &Restored) -> io::R
     let board = |waker| Ok(SimBoard::new(world.clone(), setup.hardware.clone(), waker));
     let started = Service::start(setup.clone(), restored, board)?;
     let service = started.service.clone();
-    Ok((started, Simulator { world, service, touchscreen: Arc::default() }))
+    Ok((started, SimulatorControl { world, service, touchscreen: Arc::default() }))
 }
 
 /// Starts the daemon's background tasks with simulated sensors and a simulated touchscreen.
-fn start_tasks(simulator: &Simulator) -> BackgroundTasks {
+fn start_tasks(simulator: &SimulatorControl) -> BackgroundTasks {
     let world = simulator.world.clone();
     let thermometer = SensorTask::thermometer(move |_, _| Ok(lock(&world).celsius));
     let world = simulator.world.clone();
     let light_sensor = SensorTask::for_light(move |_| Ok(lock(&world).lux));
-    let Simulator { service, touchscreen, .. } = simulator.clone();
+    let SimulatorControl { service, touchscreen, .. } = simulator.clone();
     let open_touchscreen =
         move |_: &str| touchscreen.open(service.setup().hardware.display.panel_size).cannot("simulate a touchscreen");
     BackgroundTasks::start(&simulator.service, vec![thermometer, light_sensor], Arc::new(open_touchscreen))

@@ -1,18 +1,22 @@
-//! The value of one cell: a number, a macro, or arithmetic in brackets.
+//! Evaluates one cell of device tree source: a number, a macro, or arithmetic in brackets.
+//!
+//! `expression` calls itself once for each level of precedence, and `operand` handles brackets and macros.
 
 use std::collections::HashMap;
 
-const MOST_DEPTH: u32 = 32;
-/// By rising precedence.
+/// How deeply brackets and macros may nest.
+const MAX_DEPTH: u32 = 32;
+/// C's binary operators, from the lowest precedence to the highest.
 const OPERATORS: [&[&str]; 6] = [&["|"], &["^"], &["&"], &["<<", ">>"], &["+", "-"], &["*", "/", "%"]];
 
-pub struct Calculator<'a> {
+pub struct CellEvaluator<'a> {
     pub defines: &'a HashMap<String, String>,
-    /// What is left for the whole file, so that macros which double each other soon end.
+    /// How many more bytes may be evaluated in the whole file. This stops macros that expand exponentially.
     pub budget: usize,
 }
 
-fn literal(word: &str) -> Option<i64> {
+/// Parses a C integer: decimal, octal or hexadecimal, with any suffix.
+fn parse_integer(word: &str) -> Option<i64> {
     let digits = word.trim_end_matches(['u', 'U', 'l', 'L']);
     match digits.strip_prefix("0x").or(digits.strip_prefix("0X")) {
         Some(hex) => i64::from_str_radix(hex, 16).ok(),
@@ -20,8 +24,8 @@ fn literal(word: &str) -> Option<i64> {
     }
 }
 
-impl Calculator<'_> {
-    /// None for what cannot be worked out from this file.
+impl CellEvaluator<'_> {
+    /// Returns the value of `text`, or `None` if it cannot be worked out from this file.
     pub fn value(&mut self, mut text: &str, depth: u32) -> Option<i64> {
         self.budget = self.budget.checked_sub(text.len())?;
         self.expression(&mut text, 0, depth).filter(|_| text.trim().is_empty())
@@ -52,18 +56,22 @@ impl Calculator<'_> {
     }
 
     fn operand(&mut self, text: &mut &str, depth: u32) -> Option<i64> {
-        let (rest, depth) = (text.trim_start(), Some(depth + 1).filter(|&depth| depth < MOST_DEPTH)?);
+        let depth = depth + 1;
+        if depth >= MAX_DEPTH {
+            return None;
+        }
+        let rest = text.trim_start();
         if let Some(inner) = rest.strip_prefix('(') {
             *text = inner;
             let value = self.expression(text, 0, depth)?;
             *text = text.trim_start().strip_prefix(')')?;
             return Some(value);
         }
-        let word;
-        (word, *text) =
-            rest.split_at(rest.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(rest.len()));
+        let end = rest.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(rest.len());
+        let (word, after) = rest.split_at(end);
+        *text = after;
         if word.starts_with(|c: char| c.is_ascii_digit()) {
-            literal(word)
+            parse_integer(word)
         } else {
             self.value(self.defines.get(word)?, depth)
         }

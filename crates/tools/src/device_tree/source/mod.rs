@@ -1,5 +1,8 @@
-//! The source form, whole or as a fragment. Unlike dtc, this reads on past a label or a macro that
-//! is defined elsewhere, since a board's file seldom comes with the kernel around it.
+//! Parses device tree source, either a whole file or a fragment.
+//!
+//! The text goes through [`preprocess`], and then through a recursive descent parser. Unlike dtc, the parser accepts a
+//! label or a macro that is defined elsewhere, because a board's file seldom comes with the kernel's tree around it. It
+//! keeps only strings and cells, since no panel's figure is a byte string or a path.
 
 mod cells;
 mod preprocess;
@@ -11,60 +14,71 @@ use std::io;
 use std::path::Path;
 
 use super::{SIZE_LIMIT, Tree};
-use cells::Calculator;
-use preprocess::{Source, string_length};
+use cells::CellEvaluator;
+use preprocess::{Preprocessed, string_length};
 
-/// Stands for a cell whose value is not in the file.
+/// This value stands for a cell that the file alone does not determine.
 pub const UNKNOWN_CELL: u32 = u32::MAX;
-/// Labels are numbered from here, far above any phandle that dtc gives.
+/// Each label gets a phandle from here upwards, far above any that dtc assigns.
 const FIRST_LABEL: u32 = 0x8000_0000;
 const ROOT: usize = 0;
-const MOST_NESTING: usize = 64;
+/// This limits the parser's recursion. The limit on the tree's depth does not, because a reference can reopen any node.
+const MAX_NESTING: usize = 64;
 
-struct Parser<'a> {
-    source: &'a Source,
-    rest: &'a str,
+struct Label {
+    phandle: u32,
+    /// `None` until the parser has seen the node that the label names.
+    node: Option<usize>,
+}
+
+struct SourceParser<'a> {
+    source: &'a Preprocessed,
+    remaining: &'a str,
     tree: Tree,
+    /// Finds a node by its parent and its name, without a search through the siblings.
     children: HashMap<(usize, &'a str), usize>,
-    /// Each label's phandle, and its node once that has been seen.
-    labels: HashMap<&'a str, (u32, Option<usize>)>,
-    calculator: Calculator<'a>,
+    labels: HashMap<&'a str, Label>,
+    evaluator: CellEvaluator<'a>,
 }
 
 impl Tree {
-    /// Files are included from `folder`.
+    /// Parses `text`. Included files are looked for in `folder`, and are skipped without one.
     pub fn from_source(text: &str, folder: Option<&Path>) -> io::Result<Self> {
-        let source = &Source::new(text, folder)?;
-        let calculator = Calculator { defines: &source.defines, budget: 2 * SIZE_LIMIT as usize };
-        let mut parser = Parser {
+        let source = &Preprocessed::new(text, folder)?;
+        let evaluator = CellEvaluator { defines: &source.defines, budget: 2 * SIZE_LIMIT as usize };
+        let mut parser = SourceParser {
             source,
-            rest: &source.text,
+            remaining: &source.text,
             tree: Self::default(),
             children: HashMap::new(),
             labels: HashMap::new(),
-            calculator,
+            evaluator,
         };
         parser.tree.add(String::new(), None)?;
-        while !parser.rest.trim_start().is_empty() {
+        while !parser.remaining.trim_start().is_empty() {
             parser.statement(ROOT, 0)?;
         }
-        for (phandle, node) in parser.labels.into_values().filter_map(|(phandle, node)| Some((phandle, node?))) {
-            parser.tree.0[node].properties.entry("phandle".into()).or_default().extend(phandle.to_be_bytes());
+        for Label { phandle, node } in parser.labels.into_values() {
+            let Some(node) = node else { continue };
+            parser.tree.entries[node].properties.entry("phandle".into()).or_default().extend(phandle.to_be_bytes());
         }
         Ok(parser.tree)
     }
 }
 
-impl<'a> Parser<'a> {
+impl<'a> SourceParser<'a> {
     fn error(&self, expected: &str) -> io::Error {
-        let place = self.source.place_of(self.source.text.len() - self.rest.trim_start().len());
-        let found = self.rest.split_whitespace().next().map_or("the end".into(), paneld_base::text::quote);
+        let place = self.source.place_of(self.source.text.len() - self.remaining.trim_start().len());
+        let found = self.remaining.split_whitespace().next().map_or("the end".into(), paneld_base::text::quote);
         io::Error::other(format!("{place}: expected {expected}, but found {found}"))
     }
 
+    /// Skips white space, and then `token` if it comes next. Returns whether it did.
     fn eat(&mut self, token: &str) -> bool {
-        self.rest = self.rest.trim_start();
-        self.rest.strip_prefix(token).map(|rest| self.rest = rest).is_some()
+        self.remaining = self.remaining.trim_start();
+        let Some(after) = self.remaining.strip_prefix(token) else { return false };
+        self.remaining = after;
+        true
     }
 
     fn expect(&mut self, token: &str) -> io::Result<()> {
@@ -72,50 +86,56 @@ impl<'a> Parser<'a> {
     }
 
     fn take(&mut self, length: usize) -> &'a str {
-        let taken;
-        (taken, self.rest) = self.rest.split_at(length);
+        let (taken, after) = self.remaining.split_at(length);
+        self.remaining = after;
         taken
     }
 
-    /// Letters, digits and `others`.
-    fn word(&mut self, others: &str) -> &'a str {
-        self.rest = self.rest.trim_start();
-        self.take(
-            self.rest.find(|c: char| !c.is_ascii_alphanumeric() && !others.contains(c)).unwrap_or(self.rest.len()),
-        )
+    /// Takes a run of letters, digits and the characters in `others`. It may be empty.
+    fn take_word(&mut self, others: &str) -> &'a str {
+        self.remaining = self.remaining.trim_start();
+        let end = self.remaining.find(|c: char| !c.is_ascii_alphanumeric() && !others.contains(c));
+        self.take(end.unwrap_or(self.remaining.len()))
     }
 
-    fn name(&mut self) -> &'a str {
-        self.word(",._+*#?@-")
+    /// Takes the name of a node or a property.
+    fn take_name(&mut self) -> &'a str {
+        self.take_word(",._+*#?@-")
     }
 
-    fn through(&mut self, end: char) -> io::Result<&'a str> {
-        let length = self.rest.find(end).ok_or_else(|| self.error(&format!("a closing \"{end}\"")))?;
+    /// Consumes the text up to and including `end`, and returns it without `end`.
+    fn take_through(&mut self, end: char) -> io::Result<&'a str> {
+        let length = self.remaining.find(end).ok_or_else(|| self.error(&format!("a closing \"{end}\"")))?;
         Ok(&self.take(length + 1)[..length])
     }
 
-    /// Empty unless a bracket opens here.
-    fn brackets(&mut self) -> io::Result<&'a str> {
+    /// Takes balanced round brackets with their content. Returns an empty string unless a bracket opens here.
+    fn take_brackets(&mut self) -> io::Result<&'a str> {
+        if !self.remaining.starts_with('(') {
+            return Ok("");
+        }
         let mut depth = 0;
-        let closes = |byte: &u8| {
-            depth += i32::from(*byte == b'(') - i32::from(*byte == b')');
-            depth == 0
-        };
-        let length = if self.rest.starts_with('(') {
-            self.rest.as_bytes().iter().position(closes).map(|last| last + 1)
-        } else {
-            Some(0)
-        };
-        Ok(self.take(length.ok_or_else(|| self.error("a closing \")\""))?))
+        for (index, byte) in self.remaining.bytes().enumerate() {
+            match byte {
+                b'(' => depth += 1,
+                b')' if depth == 1 => return Ok(self.take(index + 1)),
+                b')' => depth -= 1,
+                _ => {}
+            }
+        }
+        Err(self.error("a closing \")\""))
     }
 
-    fn label(&mut self, name: &'a str) -> &mut (u32, Option<usize>) {
-        let next = FIRST_LABEL + self.labels.len() as u32;
-        self.labels.entry(name).or_insert((next, None))
+    /// Returns a label, which is created at its first mention.
+    fn label(&mut self, name: &'a str) -> &mut Label {
+        let phandle = FIRST_LABEL + self.labels.len() as u32;
+        self.labels.entry(name).or_insert(Label { phandle, node: None })
     }
 
+    /// Returns the child of this name, which is created if it does not exist.
     fn child(&mut self, parent: usize, name: &'a str) -> io::Result<usize> {
-        if let Some(&known) = self.children.get(&(parent, name)).filter(|&&known| !self.tree.0[known].is_deleted) {
+        if let Some(&known) = self.children.get(&(parent, name)).filter(|&&known| !self.tree.entries[known].is_deleted)
+        {
             return Ok(known);
         }
         let child = self.tree.add(name.into(), Some(parent))?;
@@ -123,24 +143,28 @@ impl<'a> Parser<'a> {
         Ok(child)
     }
 
-    /// After an ampersand. A node that another file holds is made anew, under the root.
-    fn referred(&mut self) -> io::Result<usize> {
+    /// Parses the label or `{path}` after an ampersand, and returns its node. A label that another file defines gets a
+    /// new node under the root.
+    fn reference(&mut self) -> io::Result<usize> {
         if self.eat("{") {
             return self
-                .through('}')?
+                .take_through('}')?
                 .split('/')
                 .filter(|name| !name.is_empty())
                 .try_fold(ROOT, |node, name| self.child(node, name));
         }
-        let name = self.word("_");
-        let node = self.label(name).1.map_or_else(|| self.child(ROOT, name), Ok)?;
-        self.label(name).1 = Some(node);
+        let name = self.take_word("_");
+        let node = match self.label(name).node {
+            Some(node) => node,
+            None => self.child(ROOT, name)?,
+        };
+        self.label(name).node = Some(node);
         Ok(node)
     }
 
-    /// A node that is written again after this starts empty.
+    /// Deletes a node and its descendants. If the source names the node again, it starts empty.
     fn delete(&mut self, node: usize) {
-        let entry = &mut self.tree.0[node];
+        let entry = &mut self.tree.entries[node];
         entry.is_deleted = node != ROOT;
         entry.properties.clear();
         for child in std::mem::take(&mut entry.children) {
@@ -148,51 +172,56 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// Parses one directive, one property, or one node with all its content.
     fn statement(&mut self, parent: usize, nesting: usize) -> io::Result<()> {
         if [";", "/dts-v1/", "/plugin/"].iter().any(|token| self.eat(token)) {
             return Ok(());
         } else if self.eat("/memreserve/") {
-            return self.through(';').map(drop);
+            return self.take_through(';').map(drop);
         } else if self.eat("/delete-property/") {
-            let name = self.name();
-            self.tree.0[parent].properties.remove(name);
+            let name = self.take_name();
+            self.tree.entries[parent].properties.remove(name);
             return self.expect(";");
         } else if self.eat("/delete-node/") {
-            let name = self.name();
-            let node = if self.eat("&") { self.referred()? } else { self.child(parent, name)? };
+            let name = self.take_name();
+            let node = if self.eat("&") { self.reference()? } else { self.child(parent, name)? };
             self.delete(node);
             return self.expect(";");
         }
+        // Any number of labels may come before a node.
         let mut labels = Vec::new();
         let node = loop {
             self.eat("/omit-if-no-ref/");
             if self.eat("&") {
-                break self.referred()?;
+                break self.reference()?;
             } else if self.eat("/") {
                 break ROOT;
             }
-            let name = self.name();
+            let name = self.take_name();
             if name.is_empty() {
                 return Err(self.error("a node or a property"));
             } else if self.eat(":") {
                 labels.push(name);
-            } else if self.rest.starts_with('{') {
+            } else if self.remaining.starts_with('{') {
                 break self.child(parent, name)?;
-            } else if self.brackets()?.is_empty() {
+            } else if self.take_brackets()?.is_empty() {
                 return self.property(parent, name);
-            } else if !self.rest.trim_start().starts_with('{') {
+            } else if !self.remaining.trim_start().starts_with('{') {
+                // This is a call of a macro from another file, and is skipped.
                 return Ok(());
             } else {
                 break self.child(parent, name)?;
             }
         };
-        labels.into_iter().for_each(|label| self.label(label).1 = Some(node));
+        for label in labels {
+            self.label(label).node = Some(node);
+        }
         if self.eat(";") {
             return Ok(());
         }
         self.expect("{")?;
-        if nesting == MOST_NESTING {
-            return Err(self.error(&format!("at most {MOST_NESTING} levels of nodes")));
+        if nesting == MAX_NESTING {
+            return Err(self.error(&format!("at most {MAX_NESTING} levels of nodes")));
         }
         while !self.eat("}") {
             self.statement(node, nesting + 1)?;
@@ -207,27 +236,28 @@ impl<'a> Parser<'a> {
             self.value(&mut bytes)?;
             has_more = self.eat(",");
         }
-        self.tree.0[node].properties.insert(name.into(), bytes);
+        self.tree.entries[node].properties.insert(name.into(), bytes);
         self.expect(";")
     }
 
+    /// Parses one of a property's comma-separated values, and appends it to `bytes`.
     fn value(&mut self, bytes: &mut Vec<u8>) -> io::Result<()> {
         if self.eat("/bits/") {
-            self.word("");
+            self.take_word("");
         }
         if self.eat("<") {
             while !self.eat(">") {
                 bytes.extend(self.cell()?.to_be_bytes());
             }
-        } else if self.rest.starts_with('"') {
-            bytes.extend(self.take(string_length(self.rest)).trim_matches('"').bytes().chain([0]));
+        } else if self.remaining.starts_with('"') {
+            bytes.extend(self.take(string_length(self.remaining)).trim_matches('"').bytes().chain([0]));
         } else if self.eat("[") {
-            self.through(']')?;
+            self.take_through(']')?;
         } else if self.eat("&") {
             if self.eat("{") {
-                self.through('}')?
+                self.take_through('}')?
             } else {
-                self.word("_")
+                self.take_word("_")
             };
         } else {
             bytes.extend(self.cell()?.to_be_bytes());
@@ -235,19 +265,20 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
+    /// Parses one cell. A character, or a call of a macro with arguments, gives [`UNKNOWN_CELL`].
     fn cell(&mut self) -> io::Result<u32> {
         if self.eat("&") {
-            let name = if self.eat("{") { self.through('}')? } else { self.word("_") };
-            return Ok(self.label(name).0);
+            let name = if self.eat("{") { self.take_through('}')? } else { self.take_word("_") };
+            return Ok(self.label(name).phandle);
         } else if self.eat("'") {
-            return self.through('\'').map(|_| UNKNOWN_CELL);
+            return self.take_through('\'').map(|_| UNKNOWN_CELL);
         }
-        let word = self.word("_");
-        let text = match (word, self.brackets()?) {
+        let word = self.take_word("_");
+        let text = match (word, self.take_brackets()?) {
             ("", "") => return Err(self.error("a value")),
             ("", text) | (text, "") => text,
             _ => return Ok(UNKNOWN_CELL),
         };
-        Ok(self.calculator.value(text, 0).and_then(|value| value.try_into().ok()).unwrap_or(UNKNOWN_CELL))
+        Ok(self.evaluator.value(text, 0).and_then(|value| value.try_into().ok()).unwrap_or(UNKNOWN_CELL))
     }
 }

@@ -1,5 +1,7 @@
-//! As much of the C preprocessor as a panel's figures need: comments, plain `#define`s, simple
-//! conditions, and the `#include`s that lie beside the file.
+//! Implements as much of the C preprocessor as a panel's figures need: comments, `#define` without arguments, simple
+//! conditions, and `#include` of files that lie beside the source.
+//!
+//! Macros are only collected here. They are expanded when a cell is evaluated.
 
 use std::collections::HashMap;
 use std::io;
@@ -9,22 +11,64 @@ use paneld_core::document::decode_text;
 
 use crate::device_tree::{SIZE_LIMIT, read_limited};
 
-const MOST_INCLUDES: usize = 200;
-const MOST_NESTING: usize = 16;
+const MAX_INCLUDES: usize = 200;
+const MAX_NESTING: usize = 16;
 
 #[derive(Default)]
-pub struct Source {
+pub struct Preprocessed {
+    /// The source with its includes, and without comments, directives or blank lines.
     pub text: String,
     pub defines: HashMap<String, String>,
-    /// For each line of `text`, its file and its line there.
-    origins: Vec<(u32, u32)>,
+    /// Where each line of `text` came from, for error messages.
+    origins: Vec<LineOrigin>,
+    /// What follows the line number in a message, for each file: " of NAME", or nothing for the main file.
     files: Vec<String>,
+    /// The bytes read so far, in all files.
     size: usize,
 }
 
-/// Keeps every line break.
+#[derive(Clone, Copy)]
+struct LineOrigin {
+    /// An index into [`Preprocessed::files`].
+    file: u32,
+    line: u32,
+}
+
+/// The `#if` blocks that are open in one file.
+#[derive(Default)]
+struct Conditions {
+    /// Whether the present branch of each block is taken, from the outermost inwards.
+    taken: Vec<bool>,
+    /// The number of `false` entries in `taken`. It saves a search for every line.
+    skipped: usize,
+}
+
+impl Conditions {
+    fn open(&mut self, is_taken: bool) {
+        self.taken.push(is_taken);
+        if !is_taken {
+            self.skipped += 1;
+        }
+    }
+
+    /// Closes the innermost branch, and returns whether it was taken.
+    fn close(&mut self) -> bool {
+        let was_taken = self.taken.pop().unwrap_or(true);
+        if !was_taken {
+            self.skipped -= 1;
+        }
+        was_taken
+    }
+
+    fn are_met(&self) -> bool {
+        self.skipped == 0
+    }
+}
+
+/// Removes the comments but keeps their line breaks, so that line numbers stay right.
 fn without_comments(text: &str) -> String {
-    let (mut kept, mut rest) = (String::new(), text);
+    let mut kept = String::new();
+    let mut rest = text;
     while let Some(at) = rest.find(['"', '/']) {
         kept += &rest[..at];
         rest = &rest[at..];
@@ -44,50 +88,57 @@ fn without_comments(text: &str) -> String {
     kept + rest
 }
 
-/// With both quotes, or up to the line's end if it is not closed.
+/// Returns the length of the string literal that starts `text`, with both quotes. One that is not closed ends with its
+/// line.
 pub fn string_length(text: &str) -> usize {
-    let mut is_escaped = true;
-    let mut ends = |c: char| {
-        let was_escaped = is_escaped;
-        is_escaped = c == '\\' && !was_escaped;
-        c == '\n' || (c == '"' && !was_escaped)
-    };
-    text.char_indices().find(|&(_, c)| ends(c)).map_or(text.len(), |(at, c)| at + usize::from(c == '"'))
+    let mut is_escaped = false;
+    for (index, c) in text.char_indices().skip(1) {
+        match c {
+            '\n' => return index,
+            '"' if !is_escaped => return index + 1,
+            _ => is_escaped = c == '\\' && !is_escaped,
+        }
+    }
+    text.len()
 }
 
-/// The directive's word and the rest. A property such as `#size-cells` is none.
+/// Splits a directive into its name and its argument. Returns `None` for any other line, including a property such as
+/// `#size-cells`.
 fn directive(line: &str) -> Option<(&str, &str)> {
     if let Some(rest) = line.strip_prefix("/include/") {
         return Some(("include", rest.trim()));
     }
     let rest = line.strip_prefix('#')?.trim_start();
     let (word, rest) = rest.split_at(rest.find(|c: char| !c.is_ascii_alphanumeric()).unwrap_or(rest.len()));
-    (!rest.starts_with(['-', ',', '_']) && !rest.trim_start().starts_with(['=', ';'])).then_some((word, rest.trim()))
+    let is_property = rest.starts_with(['-', ',', '_']) || rest.trim_start().starts_with(['=', ';']);
+    if is_property { None } else { Some((word, rest.trim())) }
 }
 
-impl Source {
+impl Preprocessed {
     /// Without a `folder`, nothing is included.
     pub fn new(text: &str, folder: Option<&Path>) -> io::Result<Self> {
         let mut source = Self::default();
-        source.add(text, String::new(), folder, 0).map(|()| source)
+        source.add(text, String::new(), folder, 0)?;
+        Ok(source)
     }
 
+    /// Appends one file. `nesting` counts the includes that led to it.
     fn add(&mut self, text: &str, name: String, folder: Option<&Path>, nesting: usize) -> io::Result<()> {
         self.size += text.len();
-        if self.size as u64 > SIZE_LIMIT || self.files.len() > MOST_INCLUDES || nesting > MOST_NESTING {
-            let limits = format!("{} MiB, {MOST_INCLUDES} files or {MOST_NESTING} levels", SIZE_LIMIT >> 20);
+        if self.size as u64 > SIZE_LIMIT || self.files.len() > MAX_INCLUDES || nesting > MAX_NESTING {
+            let limits = format!("{} MiB, {MAX_INCLUDES} files or {MAX_NESTING} levels", SIZE_LIMIT >> 20);
             return Err(io::Error::other(format!("with what it includes, it is over the limit of {limits}")));
         }
-        let (file, text) = (self.files.len() as u32, without_comments(text));
+        let file = self.files.len() as u32;
+        let text = without_comments(text);
         self.files.push(name);
-        // For each open condition, whether its present branch counts.
-        let (mut conditions, mut closed) = (Vec::new(), 0);
+        let mut conditions = Conditions::default();
         let mut lines = (1..).zip(text.lines());
         while let Some((number, line)) = lines.next() {
             let Some((word, rest)) = directive(line.trim_start()) else {
-                if closed == 0 && !line.trim().is_empty() {
+                if conditions.are_met() && !line.trim().is_empty() {
                     self.text.extend([line, "\n"]);
-                    self.origins.push((file, number));
+                    self.origins.push(LineOrigin { file, line: number });
                 }
                 continue;
             };
@@ -96,35 +147,36 @@ impl Source {
                 rest.pop();
                 rest += lines.next().map_or("", |(_, line)| line.trim_end());
             }
-            if matches!(word, "else" | "elif" | "endif") {
-                let counted = conditions.pop().unwrap_or(true);
-                closed -= usize::from(!counted);
-                conditions.extend((word != "endif").then_some(!counted));
-                closed += usize::from(word != "endif" && counted);
-                continue;
-            }
-            let counts = match word {
-                "if" => rest != "0",
-                "ifdef" | "ifndef" => self.defines.contains_key(&rest) == (word == "ifdef"),
-                _ if closed > 0 => continue,
-                _ => {
-                    self.obey(word, &rest, folder, nesting)?;
-                    continue;
+            match word {
+                // Expressions are not evaluated: only `#if 0` is false, and `#elif` acts as `#else`.
+                "if" => conditions.open(rest != "0"),
+                "ifdef" => conditions.open(self.defines.contains_key(&rest)),
+                "ifndef" => conditions.open(!self.defines.contains_key(&rest)),
+                "else" | "elif" => {
+                    let was_taken = conditions.close();
+                    conditions.open(!was_taken);
                 }
-            };
-            conditions.push(counts);
-            closed += usize::from(!counts);
+                "endif" => {
+                    conditions.close();
+                }
+                _ if conditions.are_met() => self.apply_directive(word, &rest, folder, nesting)?,
+                _ => {}
+            }
         }
         Ok(())
     }
 
-    fn obey(&mut self, word: &str, rest: &str, folder: Option<&Path>, nesting: usize) -> io::Result<()> {
+    fn apply_directive(&mut self, word: &str, rest: &str, folder: Option<&Path>, nesting: usize) -> io::Result<()> {
         let (name, value) = rest.split_once(char::is_whitespace).unwrap_or((rest, ""));
         match word {
-            "define" => drop(self.defines.insert(name.into(), value.into())),
-            "undef" => drop(self.defines.remove(name)),
+            "define" => {
+                self.defines.insert(name.into(), value.into());
+            }
+            "undef" => {
+                self.defines.remove(name);
+            }
             "include" => {
-                // The kernel's own headers are elsewhere, and hold no panel's figures.
+                // A missing file is skipped. It is usually one of the kernel's headers, which hold no panel's figures.
                 let name = rest.trim_matches(['"', '<', '>', ';']);
                 if let Some(path) = folder.map(|folder| folder.join(name)).filter(|path| path.is_file()) {
                     self.add(&decode_text(&read_limited(&path)?), format!(" of {name}"), path.parent(), nesting + 1)?;
@@ -135,10 +187,11 @@ impl Source {
         Ok(())
     }
 
-    /// Such as "line 7 of panel.dtsi".
+    /// Describes where a byte offset in `text` came from, such as "line 7 of panel.dtsi".
     pub fn place_of(&self, offset: usize) -> String {
         let index = self.text.as_bytes()[..offset].iter().filter(|&&byte| byte == b'\n').count();
-        let (file, line) = self.origins.get(index).or(self.origins.last()).copied().unwrap_or((0, 1));
+        let origin = self.origins.get(index).or(self.origins.last());
+        let LineOrigin { file, line } = origin.copied().unwrap_or(LineOrigin { file: 0, line: 1 });
         format!("line {line}{}", self.files[file as usize])
     }
 }

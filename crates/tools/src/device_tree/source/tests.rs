@@ -1,3 +1,5 @@
+//! Tests the parser on a board that uses each feature, on mistakes, and on randomly damaged source.
+
 use proptest::prelude::*;
 
 use super::UNKNOWN_CELL;
@@ -37,14 +39,14 @@ const BOARD: &str = r#"// A board.
 #[test]
 fn a_board_is_read_without_the_kernel_around_it() {
     let tree = Tree::from_source(BOARD, None).unwrap();
-    let panel = tree.enabled("panel-lvds").next().unwrap();
+    let panel = tree.enabled_nodes("panel-lvds").next().unwrap();
     let timing = panel.child("timing").unwrap();
     assert_eq!(
         [timing.cells("hactive"), timing.cells("vactive"), timing.cells("range")],
         [vec![1024], vec![768], vec![8, 17, 30]]
     );
     assert_eq!(panel.cells("gpios")[1..], [1, UNKNOWN_CELL, UNKNOWN_CELL]);
-    assert_eq!(panel.referred("friend").unwrap().path(), "/panel@0");
+    assert_eq!(panel.referenced_node("friend").unwrap().path(), "/panel@0");
     assert!(!panel.has("doomed") && panel.child("spare").is_none());
     let names: Vec<_> = tree.nodes().map(|node| node.name()).collect();
     assert_eq!(names, ["", "panel@0", "timing", "elsewhere"]);
@@ -91,7 +93,7 @@ proptest! {
             text.splice(at..text.len().min(at + length), insert.chars());
         }
         match Tree::from_source(&String::from_iter(text), None) {
-            Ok(tree) => prop_assert!(tree.nodes().all(|node| node.and_ancestors().last().unwrap().index == 0)),
+            Ok(tree) => prop_assert!(tree.nodes().all(|node| node.self_and_ancestors().last().unwrap().index == 0)),
             Err(error) => prop_assert!(error.to_string().starts_with("line "), "{error}"),
         }
     }

@@ -1,4 +1,5 @@
-//! The status in Prometheus's text format. A figure that is not known is left out, never zero.
+//! The text of `panelctl metrics`, which is the status in Prometheus's text format. A figure that is not known is left
+//! out, so that it is never mistaken for zero.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -13,21 +14,27 @@ use paneld_daemon::service::report::{Report, SignalReport};
 use paneld_hardware::hardware_loop::snapshot::PowerState;
 
 #[derive(Default)]
-struct Page(String);
+struct MetricsPage {
+    text: String,
+}
 
-impl Page {
+impl MetricsPage {
+    /// Adds a metric whose samples are pairs of formatted labels and a value. A metric without samples is left out.
     fn family(&mut self, name: &str, help: &str, samples: impl IntoIterator<Item = (String, f64)>) {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
         let samples = super::lines(samples.into_iter().map(|(labels, value)| format!("paneld_{name}{labels} {value}")));
         if !samples.is_empty() {
-            self.0 += &format!("# HELP paneld_{name} {help}\n# TYPE paneld_{name} {kind}\n{samples}");
+            self.text += &format!("# HELP paneld_{name} {help}\n# TYPE paneld_{name} {kind}\n{samples}");
         }
     }
 
+    /// Adds a metric with one sample and no labels, unless `value` is `None`.
     fn single(&mut self, name: &str, help: &str, value: impl Into<Option<f64>>) {
         self.family(name, help, value.into().map(|value| (String::new(), value)));
     }
 
+    /// Adds a metric with a sample for each of `all`, labelled `key`. The sample is 1 if `holds` is true of it, and
+    /// otherwise 0.
     fn states<T: Display>(&mut self, name: &str, help: &str, key: &str, all: &[T], holds: impl Fn(&T) -> bool) {
         self.family(
             name,
@@ -37,14 +44,16 @@ impl Page {
     }
 }
 
+/// Formats labels as `{key="value",...}`, with the values escaped.
 fn labels(pairs: &[(&str, &str)]) -> String {
     let pair =
         |(key, value): &(&str, &str)| format!("{key}=\"{}\"", plain(value).replace('\\', "\\\\").replace('"', "\\\""));
     format!("{{{}}}", pairs.iter().map(pair).collect::<Vec<_>>().join(","))
 }
 
-/// The last power-up and power-down. Of rows that cannot be told apart, the first counts.
-fn intervals(trace: &Trace, page: &mut Page) {
+/// Adds the intervals of the last power-up and power-down. Prometheus refuses two samples with the same labels, so only
+/// the first of those is kept.
+fn intervals(trace: &Trace, page: &mut MetricsPage) {
     let mut all = BTreeMap::new();
     for (name, sequence) in [("up", &trace.power_up), ("down", &trace.power_down)] {
         for interval @ TracedInterval { symbol, from, to, .. } in &sequence.intervals {
@@ -66,7 +75,7 @@ fn intervals(trace: &Trace, page: &mut Page) {
     );
 }
 
-fn unattended(report: &Report, page: &mut Page) {
+fn unattended(report: &Report, page: &mut MetricsPage) {
     page.single(
         "should_be_lit",
         "1 while the requests and the schedule ask for light.",
@@ -76,8 +85,8 @@ fn unattended(report: &Report, page: &mut Page) {
     let comparing = report.still.as_ref().map(|still| still.comparing_cpu_seconds);
     page.single("comparing_cpu_seconds_total", "Processor time spent on comparing pixels.", comparing);
     if let Some(schedule) = &report.schedule {
-        page.states("schedule_state", "1 for the schedule's present state.", "state", ScheduleState::ALL, |why| {
-            *why == schedule.state
+        page.states("schedule_state", "1 for the schedule's present state.", "state", ScheduleState::ALL, |state| {
+            *state == schedule.state
         });
         let next = schedule.next_change.as_ref().map(|next| next.unix_seconds as f64);
         page.single("schedule_next_change_timestamp_seconds", "When the schedule next switches.", next);
@@ -105,9 +114,11 @@ fn unattended(report: &Report, page: &mut Page) {
 }
 
 pub fn text(report: &Report, trace: &Trace) -> String {
-    let mut page = Page::default();
+    let mut page = MetricsPage::default();
     let Report { backlight, wear, frames, .. } = report;
-    let (display, still, temperature) = (report.display.as_ref(), report.still.as_ref(), report.temperature.as_ref());
+    let display = report.display.as_ref();
+    let still = report.still.as_ref();
+    let temperature = report.temperature.as_ref();
     let info = labels(&[("panel", &report.panel), ("version", &report.version), ("dimming", backlight.dimming.word())]);
     page.family("info", "The panel and the daemon.", [(info, 1.0)]);
     let source = report
@@ -179,5 +190,5 @@ pub fn text(report: &Report, trace: &Trace) -> String {
     }
     unattended(report, &mut page);
     intervals(trace, &mut page);
-    page.0
+    page.text
 }

@@ -1,11 +1,14 @@
-//! A trace as a table, and as a value change dump.
+//! Formats a trace, which is the last power-up and power-down as measured, as a table or as a value change dump (VCD).
 
 use paneld_base::text::plain;
 use paneld_core::panel::rules::Limit;
 use paneld_core::power::timeline::{self, Trace, TracedInterval, TracedMiss, TracedSequence};
 
-/// One interval against its limit.
-pub struct Row<'a> {
+/// A measurement may pass its limit by this much, which allows for rounding.
+const TOLERANCE_MS: f64 = 1e-4;
+
+/// One measured interval, with its limit.
+pub struct IntervalRow<'a> {
     pub symbol: &'a str,
     pub from: &'a str,
     pub to: &'a str,
@@ -14,24 +17,30 @@ pub struct Row<'a> {
     pub assumed: bool,
 }
 
-pub fn rows(rows: &[Row]) -> String {
-    let span = |row: &Row| format!("{} to {}", row.from, row.to);
-    let symbols = rows.iter().map(|row| row.symbol.chars().count()).fold(5, usize::max);
-    let spans = rows.iter().map(|row| span(row).len()).fold(16, usize::max);
-    super::lines(rows.iter().map(|row @ Row { symbol, ms, limit, assumed, .. }| {
-        let verdict = match *ms {
-            ms if ms < limit.min - 1e-4 => "TOO SHORT",
-            ms if limit.max.is_some_and(|max| ms > max + 1e-4) => "LATE",
+/// Lays the rows out in columns, and marks each as within its limit or not.
+pub fn rows(rows: &[IntervalRow]) -> String {
+    let span = |row: &IntervalRow| format!("{} to {}", row.from, row.to);
+    let symbol_width = rows.iter().map(|row| row.symbol.chars().count()).fold(5, usize::max);
+    let span_width = rows.iter().map(|row| span(row).len()).fold(16, usize::max);
+    super::lines(rows.iter().map(|row @ IntervalRow { symbol, ms, limit, assumed, .. }| {
+        let result = match *ms {
+            ms if ms < limit.min - TOLERANCE_MS => "TOO SHORT",
+            ms if limit.max.is_some_and(|max| ms > max + TOLERANCE_MS) => "LATE",
             _ => "ok",
         };
         let mark = if *assumed { " (limit assumed)" } else { "" };
-        plain(&format!("  {symbol:<symbols$} {:<spans$} {ms:>10.1} ms   {limit:<16} {verdict}{mark}", span(row)))
+        plain(&format!(
+            "  {symbol:<symbol_width$} {:<span_width$} {ms:>10.1} ms   {limit:<16} {result}{mark}",
+            span(row)
+        ))
     }))
 }
 
-pub fn miss(TracedMiss { in_power_up, seconds_ago, interval }: &TracedMiss) -> String {
+/// Describes an interval that exceeded its maximum.
+pub fn describe_miss(TracedMiss { in_power_up, seconds_ago, interval }: &TracedMiss) -> String {
     let TracedInterval { symbol, from, to, measured_ms, limit_ms, .. } = interval;
-    let (ago, sequence) = (super::status::ago(*seconds_ago), if *in_power_up { "up" } else { "down" });
+    let ago = super::status::duration(*seconds_ago);
+    let sequence = if *in_power_up { "up" } else { "down" };
     let name = format!("{symbol} ({from} to {to})");
     plain(&format!(
         "Missed {ago} ago, in a power-{sequence}: {} took {measured_ms:.1} ms, against {limit_ms}",
@@ -46,7 +55,7 @@ pub fn table(trace: &Trace) -> String {
         }
         let order: Vec<_> = sequence.edges.iter().map(|edge| format!("{} at {:.1}", edge.signal, edge.at_ms)).collect();
         let intervals = sequence.intervals.iter().map(
-            |TracedInterval { symbol, from, to, measured_ms, limit_ms, assumed, .. }| Row {
+            |TracedInterval { symbol, from, to, measured_ms, limit_ms, assumed, .. }| IntervalRow {
                 symbol,
                 from,
                 to,
@@ -60,7 +69,7 @@ pub fn table(trace: &Trace) -> String {
     let missed = if trace.missed.is_empty() {
         String::new()
     } else {
-        format!("\n{}", super::lines(trace.missed.iter().map(miss)))
+        format!("\n{}", super::lines(trace.missed.iter().map(describe_miss)))
     };
     format!(
         "{}\n\n{}\n{}{missed}",
@@ -70,18 +79,21 @@ pub fn table(trace: &Trace) -> String {
     )
 }
 
-/// The power-up and then the power-down, each after a pause that stands for any length of time.
+/// Returns a dump of the power-up and then the power-down. A fixed pause before each stands for any length of time.
 pub fn vcd(trace: &Trace) -> String {
     const PAUSE_US: u64 = 100_000;
-    let (usual, signals) = (timeline::signals_of_format_1(), Vec::from_iter(trace.moving()));
-    // Format 1's signals keep their letters, whatever else a panel has.
-    let code = |name: &str| match usual.iter().position(|lane| lane.name == name) {
+    let format_1_signals = timeline::signals_of_format_1();
+    let signals = Vec::from_iter(trace.moving());
+    // A VCD refers to each signal by one character. The signals of profile format 1 keep their letters, whichever others
+    // the panel has.
+    let code = |name: &str| match format_1_signals.iter().position(|lane| lane.name == name) {
         Some(place) => char::from(b'a' + place as u8),
         None => char::from(b'%' + signals.iter().take(50).take_while(|lane| lane.name != name).count() as u8),
     };
-    let word = |name: &str| name.replace(|c: char| !c.is_ascii_graphic() || c == '$', "_");
+    let identifier = |name: &str| name.replace(|c: char| !c.is_ascii_graphic() || c == '$', "_");
     let mut lines = vec!["$timescale 1 us $end".into(), "$scope module panel $end".into()];
-    lines.extend(signals.iter().map(|lane| format!("$var wire 1 {} {} $end", code(&lane.name), word(&lane.name))));
+    lines
+        .extend(signals.iter().map(|lane| format!("$var wire 1 {} {} $end", code(&lane.name), identifier(&lane.name))));
     lines.extend(["$upscope $end", "$enddefinitions $end", "#0"].map(String::from));
     let rises = |name: &str| trace.power_up.edges.iter().any(|edge| edge.signal == name);
     lines.extend(signals.iter().map(|lane| format!("{}{}", u8::from(!rises(&lane.name)), code(&lane.name))));
@@ -90,7 +102,10 @@ pub fn vcd(trace: &Trace) -> String {
         let start = now + PAUSE_US;
         for edge in &sequence.edges {
             let at = start + (edge.at_ms * 1000.0).round() as u64;
-            lines.extend((std::mem::replace(&mut now, at) != at).then(|| format!("#{at}")));
+            if at != now {
+                lines.push(format!("#{at}"));
+                now = at;
+            }
             lines.push(format!("{level}{}", code(&edge.signal)));
         }
     }

@@ -1,4 +1,7 @@
-//! What an imported file cannot say. Each value here is marked as assumed.
+//! Completes an imported panel with cautious values for all that a device tree or an EDID cannot say. The profile marks
+//! each of them as assumed, with the reason.
+
+use std::collections::BTreeMap;
 
 use paneld_base::text::plain;
 use paneld_core::panel::file::format2::{BacklightV2, Figure, Format2, IntervalV2, PdimV2, SignalV2, TimingTableV2};
@@ -6,16 +9,18 @@ use paneld_core::panel::profile::{Extent, Mapping};
 use paneld_core::panel::range::Range;
 use paneld_core::panel::signals::Role;
 
-use super::Findings;
+use super::PanelDescription;
 
-/// Above this, a panel is far more likely to have two channels than one.
+/// Above this pixel clock, a panel is far more likely to have two channels than one.
 const FASTEST_SINGLE_MHZ: f64 = 112.0;
-/// Below this, hardly any has two.
+/// Below this pixel clock, hardly any panel has two channels.
 const SLOWEST_DUAL_MHZ: f64 = 85.0;
 const USUAL_PWM_HZ: f64 = 200.0;
-const MM_A_PIXEL: f64 = 25.4 / 96.0;
+/// A panel of unknown size is taken to have 96 pixels to the inch.
+const MM_PER_PIXEL: f64 = 25.4 / 96.0;
 
-/// Long where sheets give only minima, and short where some give a maximum.
+/// Returns a power sequence that should suit most panels. Its delays are long where datasheets give only a minimum, and
+/// short where some give a maximum.
 fn sequence(pins: &[&str]) -> Vec<IntervalV2> {
     let interval = |symbol, from: &str, to: &str, min, max| IntervalV2::new(symbol, from, to, Some(min), max);
     let mut all = vec![
@@ -30,13 +35,15 @@ fn sequence(pins: &[&str]) -> Vec<IntervalV2> {
         interval("t7", "VDD off", "VDD on", 1000.0, None),
     ];
     for pin in pins {
-        let (on, off) = (format!("{pin} on"), format!("{pin} off"));
+        let on = format!("{pin} on");
+        let off = format!("{pin} off");
         all.extend([interval("t8", "VDD on", &on, 10.0, None), interval("t3", &on, "VBLON on", 600.0, None)]);
         all.extend([interval("t4", "VBLON off", &off, 200.0, None), interval("t9", &off, "VDD off", 150.0, None)]);
     }
     all
 }
 
+/// Marks the clock and the horizontal figures as counting both channels together.
 fn counting_both(timing: TimingTableV2) -> TimingTableV2 {
     let both = |figure: Option<Figure>| figure.map(|figure| Figure::of(figure.range(), Some(true)));
     TimingTableV2 {
@@ -48,6 +55,7 @@ fn counting_both(timing: TimingTableV2) -> TimingTableV2 {
     }
 }
 
+/// Makes text from the file fit to be a name: printable, and at most 64 bytes long.
 fn one_line(text: &str) -> String {
     let mut line = plain(text).replace('\u{fffd}', "?");
     while line.len() > 64 {
@@ -56,9 +64,12 @@ fn one_line(text: &str) -> String {
     line.trim().into()
 }
 
-pub fn complete(found: Findings) -> Format2 {
-    let Findings { pixels: (width, height), mut assumed, .. } = found;
-    let mut assume = |key: &str, why: &str| drop(assumed.insert(key.into(), why.into()));
+pub fn complete(found: PanelDescription) -> Format2 {
+    let PanelDescription { width, height, .. } = found;
+    let mut assumed = BTreeMap::new();
+    let mut assume = |key: &str, why: &str| {
+        assumed.insert(key.into(), why.into());
+    };
     let clock_mhz = found.timing.clock_mhz.and_then(|clock| clock.range().nominal()).unwrap_or_default();
     let channels = found.channels.unwrap_or(if clock_mhz > FASTEST_SINGLE_MHZ { 2 } else { 1 });
     if found.channels.is_none() && clock_mhz > SLOWEST_DUAL_MHZ {
@@ -86,7 +97,7 @@ pub fn complete(found: Findings) -> Format2 {
 
     let signals = [("VDD", Role::LcdSupply), ("VDDB", Role::BacklightSupply), ("VBLON", Role::Light)];
     let signals = signals.into_iter().chain(found.pins.iter().map(|&pin| (pin, Role::Pin)));
-    let side = |pixels: u16| (f64::from(pixels) * MM_A_PIXEL).round();
+    let side = |pixels: u16| (f64::from(pixels) * MM_PER_PIXEL).round();
     let pdim = PdimV2 {
         frequency_hz: Figure::of(Range::typical(found.pwm_hz.unwrap_or(USUAL_PWM_HZ)), None),
         least_duty_percent: Some(10.0),
@@ -103,7 +114,8 @@ pub fn complete(found: Findings) -> Format2 {
         bits,
         mappings: vec![mapping],
         data_mirror: found.data_mirror.then_some(true),
-        // Marked wherever the channels may be corrected, so that the figures then stay right.
+        // The figures are marked whenever the panel may have two channels, so they stay right if the user corrects
+        // `channels`.
         timing: if channels == 2 || clock_mhz > SLOWEST_DUAL_MHZ { counting_both(found.timing) } else { found.timing },
         signals: signals.map(|(name, role)| (name.into(), SignalV2::Role(role))).collect(),
         sequence: sequence(&found.pins),

@@ -1,3 +1,5 @@
+//! Tests the formatters on a released trace and status, and with names that contain each format's special characters.
+
 use paneld_core::power::timeline::{Trace, TracedInterval, TracedMiss};
 use paneld_daemon::program::LOADER;
 use paneld_daemon::service::report::Report;
@@ -5,16 +7,16 @@ use serde_json::json;
 
 use super::{diagram, dts, metrics, status, trace};
 
-const HOSTILE: &str = "a\"b\\c\n</text><script>&*/\u{1b}[2J";
+const SPECIAL_CHARACTERS: &str = "a\"b\\c\n</text><script>&*/\u{1b}[2J";
 
 fn released_trace() -> Trace {
     serde_json::from_str(include_str!("../../../../tests/released/0.1.0/trace.json")).unwrap()
 }
 
-fn hostile_report() -> Report {
+fn report_with_special_characters() -> Report {
     let mut report: serde_json::Value =
         serde_json::from_str(include_str!("../../../../tests/released/0.1.0/status.json")).unwrap();
-    report["source"]["name"] = json!(HOSTILE);
+    report["source"]["name"] = json!(SPECIAL_CHARACTERS);
     serde_json::from_value(report).unwrap()
 }
 
@@ -28,7 +30,7 @@ fn the_readmes_diagram_is_up_to_date() {
 
 #[test]
 fn the_diagram_is_xml_with_every_interval_and_a_name_stays_text() {
-    let trace = Trace { panel: HOSTILE.into(), ..released_trace() };
+    let trace = Trace { panel: SPECIAL_CHARACTERS.into(), ..released_trace() };
     let svg = diagram::svg(&trace, "test");
     let document = roxmltree::Document::parse(&svg).unwrap();
     let texts: Vec<_> =
@@ -57,16 +59,17 @@ fn the_dump_has_each_edge_at_its_time() {
 #[test]
 fn a_clients_name_stays_text_in_metrics_and_status() {
     assert!(
-        metrics::text(&hostile_report(), &released_trace()).contains(r#"name="a\"b\\c </text><script>&*/ [2J"} 1"#)
+        metrics::text(&report_with_special_characters(), &released_trace())
+            .contains(r#"name="a\"b\\c </text><script>&*/ [2J"} 1"#)
     );
-    assert!(!status::text(&hostile_report()).contains(['\u{1b}']));
+    assert!(!status::text(&report_with_special_characters()).contains(['\u{1b}']));
 }
 
 #[test]
 fn a_sheets_symbol_stays_text_in_the_metrics_the_table_and_the_diagram() {
     let mut recorded = released_trace();
-    recorded.power_up.intervals[0].symbol = HOSTILE.into();
-    let page = metrics::text(&hostile_report(), &recorded);
+    recorded.power_up.intervals[0].symbol = SPECIAL_CHARACTERS.into();
+    let page = metrics::text(&report_with_special_characters(), &recorded);
     assert!(page.contains(
         r#"paneld_interval_met{sequence="up",symbol="a\"b\\c </text><script>&*/ [2J",from="VDD",to="LVDS"} 1"#
     ));
@@ -76,7 +79,7 @@ fn a_sheets_symbol_stays_text_in_the_metrics_the_table_and_the_diagram() {
 
 #[test]
 fn a_failed_sensor_has_no_temperature_metric() {
-    let mut report = hostile_report();
+    let mut report = report_with_special_characters();
     assert!(metrics::text(&report, &released_trace()).contains("\npaneld_temperature_celsius "));
     report.temperature.as_mut().unwrap().celsius = None;
     assert!(!metrics::text(&report, &released_trace()).contains("paneld_temperature_celsius"));
@@ -86,7 +89,7 @@ fn a_failed_sensor_has_no_temperature_metric() {
 fn a_profiles_name_cannot_break_out_of_the_device_tree() {
     let mut setup = LOADER.fully_wired("V645H1-LE1").unwrap();
     assert!(dts::text(&setup, None).unwrap().contains("compatible = \"innolux,v645h1le1\", \"panel-lvds\";"));
-    setup.profile.name = HOSTILE.into();
+    setup.profile.name = SPECIAL_CHARACTERS.into();
     assert!(dts::text(&setup, None).unwrap().contains("compatible = \"innolux,abctextscript2j\", \"panel-lvds\";"));
 }
 
@@ -96,6 +99,7 @@ fn a_miss_is_marked_in_the_diagram_and_the_table_even_after_a_good_repeat() {
     assert!(!diagram::svg(&trace, "test").contains('▲') && !trace::table(&trace).contains("Missed"));
     let interval = TracedInterval { measured_ms: 149.0, met: false, ..trace.power_up.intervals[0].clone() };
     trace.missed.push(TracedMiss { in_power_up: true, seconds_ago: 12, interval });
-    let (svg, words) = (diagram::svg(&trace, "test"), "Missed 12 s ago, in a power-up: t2 (VDD to LVDS) took 149.0 ms");
+    let svg = diagram::svg(&trace, "test");
+    let words = "Missed 12 s ago, in a power-up: t2 (VDD to LVDS) took 149.0 ms";
     assert!(svg.contains(words) && svg.matches('▲').count() == 2 && trace::table(&trace).contains(words));
 }

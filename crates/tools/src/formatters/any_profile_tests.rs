@@ -1,4 +1,5 @@
-//! Whatever figure is put in a profile, `paneld check` refuses it by name or explains a setup that can run.
+//! Tests that whatever number is put into a profile, `paneld check` either refuses it by name or explains a setup that
+//! can run.
 
 use paneld_core::config::Setup;
 use paneld_core::document::Document;
@@ -16,7 +17,7 @@ fn read_profile(text: String) -> Result<Profile, String> {
         .map_err(|error| error.0)
 }
 
-/// The pointers to every number in `value`.
+/// Returns the JSON pointer of every number in `value`, whose own pointer is `at`.
 fn numbers(value: &Value, at: String) -> Vec<String> {
     match value {
         Value::Object(members) => {
@@ -25,7 +26,8 @@ fn numbers(value: &Value, at: String) -> Vec<String> {
         Value::Array(items) => {
             items.iter().enumerate().flat_map(|(place, item)| numbers(item, format!("{at}/{place}"))).collect()
         }
-        _ => value.is_number().then_some(at).into_iter().collect(),
+        Value::Number(_) => vec![at],
+        _ => Vec::new(),
     }
 }
 
