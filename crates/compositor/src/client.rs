@@ -9,7 +9,7 @@ use wayland_server::backend::{ClientData, ClientId, DisconnectReason};
 use wayland_server::protocol::__interfaces::WL_DISPLAY_INTERFACE;
 use wayland_server::{Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, New, Resource};
 
-use crate::State;
+use crate::CompositorState;
 
 #[derive(Clone, Copy)]
 pub enum Quota {
@@ -83,7 +83,7 @@ pub struct Data<T> {
 pub struct Caller<'a, 'b> {
     pub client: &'a Client,
     pub display: &'a DisplayHandle,
-    init: &'a mut DataInit<'b, State>,
+    init: &'a mut DataInit<'b, CompositorState>,
 }
 
 impl Caller<'_, '_> {
@@ -115,19 +115,26 @@ impl Caller<'_, '_> {
 pub trait Object: Resource + 'static {
     type Value: Send + Sync + 'static;
 
-    fn request(&self, _request: Self::Request, _value: &Self::Value, _state: &mut State, _caller: &mut Caller) {}
+    fn request(
+        &self,
+        _request: Self::Request,
+        _value: &Self::Value,
+        _state: &mut CompositorState,
+        _caller: &mut Caller,
+    ) {
+    }
 
-    fn destroyed(&self, _value: &Self::Value, _state: &mut State) {}
+    fn destroyed(&self, _value: &Self::Value, _state: &mut CompositorState) {}
 
     /// For a global: a client has bound it.
-    fn bound(&self, _state: &mut State) {}
+    fn bound(&self, _state: &mut CompositorState) {}
 
     fn value(&self) -> Option<&Self::Value> {
         self.data::<Data<Self::Value>>().map(|data| &data.value)
     }
 }
 
-impl<I: Object> Dispatch<I, Data<I::Value>> for State {
+impl<I: Object> Dispatch<I, Data<I::Value>> for CompositorState {
     fn request(
         state: &mut Self,
         client: &Client,
@@ -145,7 +152,7 @@ impl<I: Object> Dispatch<I, Data<I::Value>> for State {
     }
 }
 
-impl<I: Object<Value = ()>> GlobalDispatch<I, ()> for State {
+impl<I: Object<Value = ()>> GlobalDispatch<I, ()> for CompositorState {
     fn bind(
         state: &mut Self,
         display: &DisplayHandle,

@@ -10,7 +10,7 @@ use wayland_protocols::wp::color_representation::v1::server::wp_color_representa
 use wayland_server::backend::ObjectId;
 use wayland_server::{Resource, WEnum};
 
-use crate::State;
+use crate::CompositorState;
 use crate::client::{Caller, Object};
 
 /// None is RGB.
@@ -30,13 +30,13 @@ fn supported() -> impl Iterator<Item = (Coefficients, protocol::Range, Option<Yu
 impl Object for WpColorRepresentationManagerV1 {
     type Value = ();
 
-    fn bound(&self, _: &mut State) {
+    fn bound(&self, _: &mut CompositorState) {
         self.supported_alpha_mode(AlphaMode::PremultipliedElectrical);
         supported().for_each(|(coefficients, range, _)| self.supported_coefficients_and_ranges(coefficients, range));
         self.done();
     }
 
-    fn request(&self, request: manager::Request, (): &(), _: &mut State, caller: &mut Caller) {
+    fn request(&self, request: manager::Request, (): &(), _: &mut CompositorState, caller: &mut Caller) {
         if let manager::Request::GetSurface { id, surface } = request {
             caller.create(id, surface.id());
         }
@@ -47,7 +47,7 @@ impl Object for WpColorRepresentationSurfaceV1 {
     /// Its surface.
     type Value = ObjectId;
 
-    fn request(&self, request: Request, surface: &ObjectId, state: &mut State, _: &mut Caller) {
+    fn request(&self, request: Request, surface: &ObjectId, state: &mut CompositorState, _: &mut Caller) {
         let Some(shape) = state.surfaces.get_mut(surface).map(|surface| &mut surface.pending.shape) else { return };
         match request {
             Request::SetCoefficientsAndRange { coefficients, range } => {

@@ -8,11 +8,11 @@ use wayland_server::protocol::wl_subsurface::{self, WlSubsurface};
 use wayland_server::protocol::wl_surface::{self, WlSurface};
 use wayland_server::{Resource, WEnum};
 
-use crate::State;
+use crate::CompositorState;
 use crate::buffer::Held;
 use crate::client::{Caller, Object, Quota};
 use crate::region::Region;
-use crate::surface::{Role, Surface, SurfaceState};
+use crate::surface::{Surface, SurfaceRole, SurfaceState};
 
 pub fn rect(x: i32, y: i32, width: i32, height: i32) -> Rect {
     Rect::new(x.into(), y.into(), width.into(), height.into())
@@ -21,7 +21,7 @@ pub fn rect(x: i32, y: i32, width: i32, height: i32) -> Rect {
 impl Object for WlCompositor {
     type Value = ();
 
-    fn request(&self, request: wl_compositor::Request, (): &(), state: &mut State, caller: &mut Caller) {
+    fn request(&self, request: wl_compositor::Request, (): &(), state: &mut CompositorState, caller: &mut Caller) {
         match request {
             wl_compositor::Request::CreateSurface { id } => {
                 let surface = caller.create(id, ());
@@ -36,7 +36,7 @@ impl Object for WlCompositor {
 impl Object for WlSurface {
     type Value = ();
 
-    fn request(&self, request: wl_surface::Request, (): &(), state: &mut State, caller: &mut Caller) {
+    fn request(&self, request: wl_surface::Request, (): &(), state: &mut CompositorState, caller: &mut Caller) {
         use wl_surface::{Error, Request};
         let Some(SurfaceState { update, shape }) =
             state.surfaces.get_mut(&self.id()).map(|surface| &mut surface.pending)
@@ -62,7 +62,7 @@ impl Object for WlSurface {
         }
     }
 
-    fn destroyed(&self, (): &(), state: &mut State) {
+    fn destroyed(&self, (): &(), state: &mut CompositorState) {
         state.unmap(&self.id());
         state.detach(&self.id());
         state.surfaces.remove(&self.id());
@@ -72,13 +72,13 @@ impl Object for WlSurface {
 impl Object for WlSubcompositor {
     type Value = ();
 
-    fn request(&self, request: wl_subcompositor::Request, (): &(), state: &mut State, caller: &mut Caller) {
+    fn request(&self, request: wl_subcompositor::Request, (): &(), state: &mut CompositorState, caller: &mut Caller) {
         let wl_subcompositor::Request::GetSubsurface { id, surface, parent } = request else { return };
         caller.create(id, surface.id());
         let makes_a_loop = state.descends_from(&parent.id(), &surface.id());
         match state.surfaces.get_mut(&surface.id()) {
-            Some(Surface { role: role @ Role::None, .. }) if !makes_a_loop => {
-                *role = Role::Child { parent: parent.id(), synchronised: true }
+            Some(Surface { role: role @ SurfaceRole::None, .. }) if !makes_a_loop => {
+                *role = SurfaceRole::Child { parent: parent.id(), synchronised: true }
             }
             _ => {
                 return self.post_error(
@@ -95,9 +95,9 @@ impl Object for WlSubsurface {
     /// Its surface.
     type Value = ObjectId;
 
-    fn request(&self, request: wl_subsurface::Request, id: &ObjectId, state: &mut State, _: &mut Caller) {
+    fn request(&self, request: wl_subsurface::Request, id: &ObjectId, state: &mut CompositorState, _: &mut Caller) {
         use wl_subsurface::Request;
-        let Some(Surface { role: Role::Child { parent, synchronised }, .. }) = state.surfaces.get_mut(id) else {
+        let Some(Surface { role: SurfaceRole::Child { parent, synchronised }, .. }) = state.surfaces.get_mut(id) else {
             return;
         };
         if let Request::SetSync | Request::SetDesync = request {
@@ -122,7 +122,7 @@ impl Object for WlSubsurface {
         }
     }
 
-    fn destroyed(&self, id: &ObjectId, state: &mut State) {
+    fn destroyed(&self, id: &ObjectId, state: &mut CompositorState) {
         state.detach(id);
     }
 }

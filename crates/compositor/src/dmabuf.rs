@@ -14,14 +14,14 @@ use wayland_protocols::wp::linux_dmabuf::zv1::server::zwp_linux_dmabuf_v1::{Requ
 use wayland_server::protocol::wl_buffer::WlBuffer;
 use wayland_server::{Resource, WEnum};
 
-use crate::State;
+use crate::CompositorState;
 use crate::buffer::{Memory, Pixels, Plane};
 use crate::client::{Caller, Charge, Object, Quota};
 
 impl Object for ZwpLinuxDmabufV1 {
     type Value = ();
 
-    fn bound(&self, state: &mut State) {
+    fn bound(&self, state: &mut CompositorState) {
         for DrmFormat { fourcc, modifier } in state.offer.general() {
             match self.version() {
                 ..3 if modifier == LINEAR => self.format(fourcc),
@@ -31,7 +31,7 @@ impl Object for ZwpLinuxDmabufV1 {
         }
     }
 
-    fn request(&self, request: Request, (): &(), state: &mut State, caller: &mut Caller) {
+    fn request(&self, request: Request, (): &(), state: &mut CompositorState, caller: &mut Caller) {
         let (id, surface) = match request {
             Request::CreateParams { params_id } => return drop(caller.create(params_id, Mutex::default())),
             Request::GetDefaultFeedback { id } => (id, None),
@@ -48,7 +48,7 @@ impl Object for ZwpLinuxDmabufV1 {
 impl Object for ZwpLinuxDmabufFeedbackV1 {
     type Value = Charge;
 
-    fn destroyed(&self, _: &Charge, state: &mut State) {
+    fn destroyed(&self, _: &Charge, state: &mut CompositorState) {
         state.offer.listeners.retain(|(feedback, _)| feedback != self);
     }
 }
@@ -66,7 +66,7 @@ fn pixels(
     (width, height): (i32, i32),
     fourcc: u32,
     flags: WEnum<Flags>,
-    state: &State,
+    state: &CompositorState,
 ) -> Option<Arc<Pixels>> {
     let count = added.iter().rposition(Option::is_some)? + 1;
     let (planes, modifiers): (Vec<_>, Vec<_>) =
@@ -81,7 +81,7 @@ fn pixels(
 impl Object for ZwpLinuxBufferParamsV1 {
     type Value = Mutex<Added>;
 
-    fn request(&self, request: params::Request, added: &Self::Value, state: &mut State, caller: &mut Caller) {
+    fn request(&self, request: params::Request, added: &Self::Value, state: &mut CompositorState, caller: &mut Caller) {
         let mut added = lock(added);
         match request {
             params::Request::Add { fd, plane_idx, offset, stride, modifier_hi, modifier_lo } => {
@@ -98,7 +98,7 @@ impl Object for ZwpLinuxBufferParamsV1 {
                 let create = |pixels| {
                     caller
                         .client
-                        .create_resource::<WlBuffer, _, State>(caller.display, 1, caller.data(Some(pixels)))
+                        .create_resource::<WlBuffer, _, CompositorState>(caller.display, 1, caller.data(Some(pixels)))
                         .ok()
                 };
                 match pixels(std::mem::take(&mut *added), (width, height), format, flags, state).and_then(create) {

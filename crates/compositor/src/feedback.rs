@@ -9,7 +9,7 @@ use wayland_server::Resource;
 use wayland_server::protocol::wl_callback::WlCallback;
 use wayland_server::protocol::wl_output::WlOutput;
 
-use crate::State;
+use crate::CompositorState;
 use crate::client::{Caller, Object};
 
 /// Not yet in any frame.
@@ -93,11 +93,11 @@ impl Waiters {
 impl Object for WpPresentation {
     type Value = ();
 
-    fn bound(&self, _: &mut State) {
+    fn bound(&self, _: &mut CompositorState) {
         self.clock_id(nix::libc::CLOCK_MONOTONIC as u32);
     }
 
-    fn request(&self, request: wp_presentation::Request, (): &(), state: &mut State, caller: &mut Caller) {
+    fn request(&self, request: wp_presentation::Request, (): &(), state: &mut CompositorState, caller: &mut Caller) {
         if let wp_presentation::Request::Feedback { surface, callback } = request {
             let feedback = Feedback(Some(caller.create(callback, ())));
             state.surfaces.entry(surface.id()).and_modify(|surface| surface.pending.update.feedback.push(feedback));

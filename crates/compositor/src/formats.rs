@@ -15,7 +15,7 @@ use wayland_protocols::wp::linux_dmabuf::zv1::server::zwp_linux_dmabuf_feedback_
 };
 use wayland_server::backend::ObjectId;
 
-use crate::State;
+use crate::CompositorState;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Encoding {
@@ -133,7 +133,7 @@ fn table(formats: &[DrmFormat]) -> io::Result<File> {
     Ok(table)
 }
 
-impl State {
+impl CompositorState {
     pub(super) fn change_devices(&mut self, devices: DrmDevices) {
         if devices != self.offer.devices {
             self.offer = Offer { listeners: std::mem::take(&mut self.offer.listeners), ..Offer::new(devices) };

@@ -44,7 +44,7 @@ use surface::Surface;
 
 /// What the protocol handlers share.
 #[derive(Default)]
-pub struct State {
+pub struct CompositorState {
     monitor: OutputInfo,
     outputs: Vec<WlOutput>,
     xdg_outputs: Vec<ZxdgOutputV1>,

@@ -7,7 +7,7 @@ use wayland_protocols::xdg::xdg_output::zv1::server::zxdg_output_v1::ZxdgOutputV
 use wayland_server::Resource;
 use wayland_server::protocol::wl_output::{Mode, Subpixel, Transform, WlOutput};
 
-use crate::State;
+use crate::CompositorState;
 use crate::client::{Caller, Object};
 
 const NAME: &str = "panel";
@@ -38,7 +38,7 @@ fn place(output: &ZxdgOutputV1, OutputInfo { size, .. }: &OutputInfo) {
     output.done();
 }
 
-impl State {
+impl CompositorState {
     /// A new daemon may have another rotation, or another panel.
     pub(super) fn change_monitor(&mut self, monitor: OutputInfo) {
         let old = std::mem::replace(&mut self.monitor, monitor);
@@ -56,7 +56,7 @@ impl State {
 impl Object for WlOutput {
     type Value = ();
 
-    fn bound(&self, state: &mut State) {
+    fn bound(&self, state: &mut CompositorState) {
         if self.version() >= 4 {
             self.name(NAME.into());
         }
@@ -64,7 +64,7 @@ impl Object for WlOutput {
         state.outputs.push(self.clone());
     }
 
-    fn destroyed(&self, (): &(), state: &mut State) {
+    fn destroyed(&self, (): &(), state: &mut CompositorState) {
         state.outputs.retain(|output| output != self);
     }
 }
@@ -72,7 +72,7 @@ impl Object for WlOutput {
 impl Object for ZxdgOutputManagerV1 {
     type Value = ();
 
-    fn request(&self, request: Request, (): &(), state: &mut State, caller: &mut Caller) {
+    fn request(&self, request: Request, (): &(), state: &mut CompositorState, caller: &mut Caller) {
         let Request::GetXdgOutput { id, .. } = request else { return };
         let output = caller.create(id, ());
         if output.version() >= 2 {
@@ -86,7 +86,7 @@ impl Object for ZxdgOutputManagerV1 {
 impl Object for ZxdgOutputV1 {
     type Value = ();
 
-    fn destroyed(&self, (): &(), state: &mut State) {
+    fn destroyed(&self, (): &(), state: &mut CompositorState) {
         state.xdg_outputs.retain(|output| output != self);
     }
 }

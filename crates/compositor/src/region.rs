@@ -6,7 +6,7 @@ use paneld_base::geometry::Rect;
 use paneld_os::wake::lock;
 use wayland_server::protocol::wl_region::{Request, WlRegion};
 
-use crate::State;
+use crate::CompositorState;
 use crate::client::{Caller, Object};
 use crate::compositor::rect;
 
@@ -30,7 +30,7 @@ impl Region {
 impl Object for WlRegion {
     type Value = Mutex<Region>;
 
-    fn request(&self, request: Request, region: &Mutex<Region>, _: &mut State, _: &mut Caller) {
+    fn request(&self, request: Request, region: &Mutex<Region>, _: &mut CompositorState, _: &mut Caller) {
         let (new, is_added) = match request {
             Request::Add { x, y, width, height } => (rect(x, y, width, height), true),
             Request::Subtract { x, y, width, height } => (rect(x, y, width, height), false),

@@ -12,10 +12,10 @@ use paneld_protocol::relay::DrmFormat;
 use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
 
-use crate::State;
+use crate::CompositorState;
 use crate::buffer::{Held, MOST_BYTES, Memory};
 use crate::formats::{self, Encoding};
-use crate::surface::{Role, Surface, SurfaceState};
+use crate::surface::{Surface, SurfaceRole, SurfaceState};
 
 /// With [`MOST_BYTES`], this bounds the time that one frame can take. Surfaces beyond either are left out.
 const MOST_SCREENFULS: u64 = 16;
@@ -113,7 +113,7 @@ impl Part {
     }
 }
 
-impl State {
+impl CompositorState {
     /// A surface and its subsurfaces, with its corner at `x`, `y`.
     fn flatten(&self, id: &ObjectId, x: i64, y: i64, parts: &mut Vec<Part>) {
         let Some(surface) = self.surfaces.get(id).filter(|surface| surface.buffer().is_some()) else { return };
@@ -146,7 +146,7 @@ pub struct Stack {
     pub frame: Rect,
 }
 
-impl State {
+impl CompositorState {
     pub(super) fn stack(&self, root: &ObjectId) -> Option<Stack> {
         let (bounds, mut parts) = (self.geometry_of(root)?, Vec::new());
         self.flatten(root, 0, 0, &mut parts);
@@ -162,8 +162,8 @@ impl State {
 }
 
 impl Scene {
-    pub(super) fn of(state: &State, root: &ObjectId) -> Option<Self> {
-        let Role::Toplevel(window) = &state.surfaces.get(root)?.role else { return None };
+    pub(super) fn of(state: &CompositorState, root: &ObjectId) -> Option<Self> {
+        let SurfaceRole::Toplevel(window) = &state.surfaces.get(root)?.role else { return None };
         let (Stack { mut parts, own, bounds, frame }, screen) = (state.stack(root)?, state.monitor.size);
         let map = |at: i64, (from, to): (i64, i64), (start, end): (i64, i64)| {
             start + (at - from) * (end - start) / (to - from)

@@ -16,7 +16,7 @@ use wayland_protocols_wlr::screencopy::v1::server::zwlr_screencopy_manager_v1::{
 use wayland_server::Resource;
 use wayland_server::protocol::wl_shm;
 
-use crate::State;
+use crate::CompositorState;
 use crate::buffer::{Pixels, Plane};
 use crate::client::{Caller, Object};
 use crate::compositor::rect;
@@ -66,7 +66,7 @@ impl Captures {
 impl Object for ZwlrScreencopyManagerV1 {
     type Value = ();
 
-    fn request(&self, request: Request, (): &(), state: &mut State, caller: &mut Caller) {
+    fn request(&self, request: Request, (): &(), state: &mut CompositorState, caller: &mut Caller) {
         let screen = state.monitor.size.rect();
         let (id, region) = match request {
             Request::CaptureOutput { frame, .. } => (frame, screen),
@@ -91,7 +91,7 @@ impl Object for ZwlrScreencopyFrameV1 {
         &self,
         request: zwlr_screencopy_frame_v1::Request,
         (region, is_used): &Self::Value,
-        state: &mut State,
+        state: &mut CompositorState,
         _: &mut Caller,
     ) {
         let zwlr_screencopy_frame_v1::Request::Copy { buffer } = request else { return };

@@ -9,7 +9,7 @@ use wayland_server::protocol::wl_pointer::WlPointer;
 use wayland_server::protocol::wl_seat::{self, Capability, WlSeat};
 use wayland_server::protocol::wl_touch::WlTouch;
 
-use crate::State;
+use crate::CompositorState;
 use crate::client::{Caller, Object};
 
 #[derive(Default)]
@@ -35,7 +35,7 @@ impl Seat {
 impl Object for WlDataDeviceManager {
     type Value = ();
 
-    fn request(&self, request: wl_data_device_manager::Request, (): &(), _: &mut State, caller: &mut Caller) {
+    fn request(&self, request: wl_data_device_manager::Request, (): &(), _: &mut CompositorState, caller: &mut Caller) {
         match request {
             wl_data_device_manager::Request::CreateDataSource { id } => drop(caller.create(id, ())),
             wl_data_device_manager::Request::GetDataDevice { id, .. } => drop(caller.create(id, ())),
@@ -48,7 +48,7 @@ impl Object for WlDataDevice {
     type Value = ();
 
     /// Nothing can end a drag, so it ends at once.
-    fn request(&self, request: wl_data_device::Request, (): &(), _: &mut State, _: &mut Caller) {
+    fn request(&self, request: wl_data_device::Request, (): &(), _: &mut CompositorState, _: &mut Caller) {
         if let wl_data_device::Request::StartDrag { source: Some(source), .. } = request {
             source.cancelled();
         }
@@ -62,7 +62,7 @@ impl Object for WlDataSource {
 impl Object for WlSeat {
     type Value = ();
 
-    fn bound(&self, state: &mut State) {
+    fn bound(&self, state: &mut CompositorState) {
         if self.version() >= 2 {
             self.name("seat0".into());
         }
@@ -70,11 +70,11 @@ impl Object for WlSeat {
         state.seat.bound.push(self.clone());
     }
 
-    fn destroyed(&self, (): &(), state: &mut State) {
+    fn destroyed(&self, (): &(), state: &mut CompositorState) {
         state.seat.bound.retain(|seat| seat != self);
     }
 
-    fn request(&self, request: wl_seat::Request, (): &(), state: &mut State, caller: &mut Caller) {
+    fn request(&self, request: wl_seat::Request, (): &(), state: &mut CompositorState, caller: &mut Caller) {
         // Some clients ask without looking. They get devices that never send anything.
         match request {
             wl_seat::Request::GetPointer { id } => drop(caller.create(id, ())),
@@ -96,7 +96,7 @@ impl Object for WlKeyboard {
 impl Object for WlTouch {
     type Value = ();
 
-    fn destroyed(&self, (): &(), state: &mut State) {
+    fn destroyed(&self, (): &(), state: &mut CompositorState) {
         state.seat.touches.retain(|touch| touch != self);
     }
 }

@@ -12,7 +12,7 @@ use sd_notify::NotifyState;
 use wayland_protocols::wp::linux_dmabuf::zv1::server::zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1;
 use wayland_server::Display;
 
-use crate::State;
+use crate::CompositorState;
 use crate::connection::{Connections, grammar};
 use crate::presenter::Presenter;
 use crate::touch::Touch;
@@ -27,8 +27,8 @@ const ANNOUNCEMENT_GAP: Duration = Duration::from_millis(10);
 const WATCHDOG_GAP: Duration = Duration::from_secs(10);
 
 pub struct Server {
-    display: Display<State>,
-    state: State,
+    display: Display<CompositorState>,
+    state: CompositorState,
     connections: Connections,
     presenter: Presenter,
     touch: Touch,
@@ -55,7 +55,7 @@ impl Server {
         grammar::offer_globals(&display.handle());
         Ok(Self {
             display,
-            state: State::default(),
+            state: CompositorState::default(),
             connections: Connections::new(listener),
             presenter: Presenter::default(),
             touch: Touch::default(),
@@ -198,7 +198,7 @@ impl Server {
                     if let Some(devices) = screen.as_ref().and_then(|screen| screen.devices.clone()) {
                         self.state.change_devices(devices);
                         if !std::mem::replace(&mut self.has_dmabuf, true) {
-                            self.display.handle().create_global::<State, ZwpLinuxDmabufV1, ()>(4, ());
+                            self.display.handle().create_global::<CompositorState, ZwpLinuxDmabufV1, ()>(4, ());
                         }
                     }
                     let shapes = screen.map(|screen| screen.canvases).unwrap_or_default();

@@ -12,7 +12,7 @@ use wayland_server::{Resource, WEnum};
 
 use crate::buffer::{Memory, Pixels, Plane};
 use crate::client::{Caller, Object};
-use crate::{State, formats};
+use crate::{CompositorState, formats};
 
 /// Each with the divisors of the stride for the planes after the first.
 const FORMATS: [(Format, DrmFourcc, &[u32]); 4] = [
@@ -54,11 +54,11 @@ fn checked_size(on: &impl Resource, size: i32) -> u32 {
 impl Object for WlShm {
     type Value = ();
 
-    fn bound(&self, _: &mut State) {
+    fn bound(&self, _: &mut CompositorState) {
         FORMATS.into_iter().for_each(|(format, ..)| self.format(format));
     }
 
-    fn request(&self, request: wl_shm::Request, (): &(), _: &mut State, caller: &mut Caller) {
+    fn request(&self, request: wl_shm::Request, (): &(), _: &mut CompositorState, caller: &mut Caller) {
         if let wl_shm::Request::CreatePool { id, fd, size } = request {
             let refuse =
                 |error: &std::io::Error| self.post_error(Error::InvalidFd, format!("cannot map the pool: {error}"));
@@ -71,7 +71,7 @@ impl Object for WlShm {
 impl Object for WlShmPool {
     type Value = Pool;
 
-    fn request(&self, request: wl_shm_pool::Request, pool: &Pool, _: &mut State, caller: &mut Caller) {
+    fn request(&self, request: wl_shm_pool::Request, pool: &Pool, _: &mut CompositorState, caller: &mut Caller) {
         match request {
             wl_shm_pool::Request::CreateBuffer { id, offset, width, height, stride, format } => {
                 let known = FORMATS.into_iter().find(|&(known, ..)| format == WEnum::Value(known));

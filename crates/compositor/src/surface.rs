@@ -11,7 +11,7 @@ use wayland_server::protocol::wl_callback::WlCallback;
 use wayland_server::protocol::wl_output::Transform;
 use wayland_server::protocol::wl_surface::WlSurface;
 
-use crate::State;
+use crate::CompositorState;
 use crate::buffer::Held;
 use crate::client::Charge;
 use crate::feedback::{self, Feedback, Waiters};
@@ -73,7 +73,7 @@ pub struct SurfaceState {
     pub shape: Shape,
 }
 
-pub enum Role {
+pub enum SurfaceRole {
     None,
     Toplevel(Toplevel),
     Popup(Popup),
@@ -82,7 +82,7 @@ pub enum Role {
 
 pub struct Surface {
     pub resource: WlSurface,
-    pub role: Role,
+    pub role: SurfaceRole,
     pub pending: SurfaceState,
     /// Committed, and waiting for the parent's commit.
     cached: Option<SurfaceState>,
@@ -107,7 +107,7 @@ impl Surface {
         };
         Self {
             resource,
-            role: Role::None,
+            role: SurfaceRole::None,
             pending: SurfaceState { update: Update::default(), shape: shape.clone() },
             cached: None,
             current: SurfaceState { update: Update::default(), shape },
@@ -122,14 +122,14 @@ impl Surface {
 
     pub fn parent(&self) -> Option<&ObjectId> {
         match &self.role {
-            Role::Child { parent, .. } | Role::Popup(Popup { parent, .. }) => Some(parent),
-            Role::Toplevel(toplevel) => toplevel.parent.as_ref(),
-            Role::None => None,
+            SurfaceRole::Child { parent, .. } | SurfaceRole::Popup(Popup { parent, .. }) => Some(parent),
+            SurfaceRole::Toplevel(toplevel) => toplevel.parent.as_ref(),
+            SurfaceRole::None => None,
         }
     }
 }
 
-impl State {
+impl CompositorState {
     /// The surface, then its parent, and so on up.
     fn lineage(&self, id: &ObjectId) -> impl Iterator<Item = &Surface> {
         std::iter::successors(self.surfaces.get(id), |surface| self.surfaces.get(surface.parent()?))
@@ -145,8 +145,8 @@ impl State {
     }
 
     fn is_synchronised(&self, id: &ObjectId) -> bool {
-        let mut subsurfaces = self.lineage(id).take_while(|surface| matches!(surface.role, Role::Child { .. }));
-        subsurfaces.any(|surface| matches!(surface.role, Role::Child { synchronised: true, .. }))
+        let mut subsurfaces = self.lineage(id).take_while(|surface| matches!(surface.role, SurfaceRole::Child { .. }));
+        subsurfaces.any(|surface| matches!(surface.role, SurfaceRole::Child { synchronised: true, .. }))
     }
 
     pub(super) fn commit(&mut self, id: &ObjectId) {
@@ -189,9 +189,9 @@ impl State {
     /// Takes a surface out of its parent's tree, at once.
     pub(super) fn detach(&mut self, id: &ObjectId) {
         self.touch(id, false);
-        let Some(Surface { role: Role::Child { parent, .. }, .. }) = self.surfaces.get(id) else { return };
+        let Some(Surface { role: SurfaceRole::Child { parent, .. }, .. }) = self.surfaces.get(id) else { return };
         let parent = parent.clone();
-        self.surfaces.entry(id.clone()).and_modify(|surface| surface.role = Role::None);
+        self.surfaces.entry(id.clone()).and_modify(|surface| surface.role = SurfaceRole::None);
         if let Some(parent) = self.surfaces.get_mut(&parent) {
             for SurfaceState { shape, .. } in
                 [Some(&mut parent.pending), parent.cached.as_mut(), Some(&mut parent.current)].into_iter().flatten()

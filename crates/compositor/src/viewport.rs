@@ -7,13 +7,13 @@ use wayland_protocols::wp::viewporter::server::wp_viewporter::{self, WpViewporte
 use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
 
-use crate::State;
+use crate::CompositorState;
 use crate::client::{Caller, Object};
 
 impl Object for WpViewporter {
     type Value = ();
 
-    fn request(&self, request: wp_viewporter::Request, (): &(), _: &mut State, caller: &mut Caller) {
+    fn request(&self, request: wp_viewporter::Request, (): &(), _: &mut CompositorState, caller: &mut Caller) {
         if let wp_viewporter::Request::GetViewport { id, surface } = request {
             caller.create(id, surface.id());
         }
@@ -24,7 +24,7 @@ impl Object for WpViewport {
     /// Its surface.
     type Value = ObjectId;
 
-    fn request(&self, request: Request, surface: &ObjectId, state: &mut State, _: &mut Caller) {
+    fn request(&self, request: Request, surface: &ObjectId, state: &mut CompositorState, _: &mut Caller) {
         let Some(shape) = state.surfaces.get_mut(surface).map(|surface| &mut surface.pending.shape) else { return };
         match request {
             Request::SetSource { x, y, width, height } if [x, y, width, height] == [-1.0; 4] => shape.source = None,

@@ -18,7 +18,7 @@ use wayland_server::protocol::wl_shm::WlShm;
 use wayland_server::protocol::wl_subcompositor::WlSubcompositor;
 use wayland_server::{DisplayHandle, Resource};
 
-use crate::State;
+use crate::CompositorState;
 
 pub const LONGEST_REQUEST: usize = 4096;
 const HEADER: usize = 8;
@@ -30,7 +30,7 @@ const FIRST_SERVER_ID: u32 = 0xff00_0000;
 macro_rules! globals {
     ($($global:ty = $version:literal,)+) => {
         pub fn offer_globals(display: &DisplayHandle) {
-            $(display.create_global::<State, $global, ()>($version, ());)+
+            $(display.create_global::<CompositorState, $global, ()>($version, ());)+
         }
 
         /// linux-dmabuf is offered later, once there is a card.
@@ -57,7 +57,7 @@ globals! {
 }
 
 /// What a whole request takes.
-pub struct Extent {
+pub struct RequestSize {
     pub bytes: usize,
     pub descriptors: usize,
 }
@@ -79,7 +79,7 @@ fn take_word(bytes: &mut &[u8]) -> Option<u32> {
 
 impl Grammar {
     /// Checks the request at the start of `bytes`. None if it has not all come yet.
-    pub fn check(&mut self, bytes: &[u8]) -> Result<Option<Extent>, String> {
+    pub fn check(&mut self, bytes: &[u8]) -> Result<Option<RequestSize>, String> {
         let mut header = bytes;
         let (Some(id), Some(word)) = (take_word(&mut header), take_word(&mut header)) else { return Ok(None) };
         let (length, opcode) = ((word >> 16) as usize, word as u16);
@@ -120,6 +120,6 @@ impl Grammar {
                 _ => {}
             }
         }
-        Ok(Some(Extent { bytes: length, descriptors }))
+        Ok(Some(RequestSize { bytes: length, descriptors }))
     }
 }

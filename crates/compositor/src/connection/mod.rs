@@ -15,7 +15,7 @@ use paneld_os::{socket, wake};
 use wayland_server::backend::DisconnectReason;
 use wayland_server::{Client, Display, Resource};
 
-use crate::State;
+use crate::CompositorState;
 use crate::client::{Account, expel};
 use gate::{End, Gate};
 
@@ -30,7 +30,7 @@ struct Connection {
 }
 
 impl Connection {
-    fn end(&self, end: End, display: &Display<State>) {
+    fn end(&self, end: End, display: &Display<CompositorState>) {
         match end {
             End::Refused(why) => expel(&self.client, &display.handle(), &why),
             End::HungUp => {
@@ -39,7 +39,7 @@ impl Connection {
         }
     }
 
-    fn dispatch(&self, display: &mut Display<State>, state: &mut State) {
+    fn dispatch(&self, display: &mut Display<CompositorState>, state: &mut CompositorState) {
         let _ = display.backend().dispatch_single_client(state, self.client.id());
     }
 }
@@ -77,8 +77,8 @@ impl Connections {
     pub fn serve(
         &mut self,
         ready: &[bool],
-        display: &mut Display<State>,
-        state: &mut State,
+        display: &mut Display<CompositorState>,
+        state: &mut CompositorState,
         refusal: Option<&str>,
         now: Time,
     ) {
@@ -103,7 +103,7 @@ impl Connections {
         }
     }
 
-    fn accept(&self, display: &Display<State>) -> Option<Connection> {
+    fn accept(&self, display: &Display<CompositorState>) -> Option<Connection> {
         let socket = rustix::net::accept_with(&self.listener, socket::FLAGS).ok()?;
         let peer = nix::sys::socket::getsockopt(&socket, nix::sys::socket::sockopt::PeerCredentials);
         let ((gate, stream), account) = (Gate::new(socket).ok()?, Arc::new(Account::default()));
@@ -112,7 +112,7 @@ impl Connections {
     }
 
     /// So that a program that hoards connections locks no other out: its oldest, and one without a window first.
-    fn least_needed(&self, state: &State) -> Option<&Connection> {
+    fn least_needed(&self, state: &CompositorState) -> Option<&Connection> {
         let owns = |connection: &Connection, window| {
             state.surfaces.get(window).and_then(|surface| surface.resource.client()).as_ref()
                 == Some(&connection.client)
@@ -125,7 +125,7 @@ impl Connections {
     }
 
     /// Sends all events, and closes the connections that have ended. Returns whether there were any.
-    pub fn flush(&mut self, display: &mut Display<State>, state: &mut State, now: Time) -> bool {
+    pub fn flush(&mut self, display: &mut Display<CompositorState>, state: &mut CompositorState, now: Time) -> bool {
         let _ = display.flush_clients();
         let before = self.open.len();
         self.open.retain_mut(|connection| {

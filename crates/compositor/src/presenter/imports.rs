@@ -13,7 +13,7 @@ use crate::buffer::Pixels;
 use crate::formats::{self, Encoding};
 use crate::scene::Part;
 
-struct Import {
+struct BufferImport {
     id: u32,
     /// The dma-buf that was made of an shm buffer.
     wrapper: Option<OwnedFd>,
@@ -21,14 +21,14 @@ struct Import {
 }
 
 #[derive(Default)]
-pub struct Imports {
+pub struct BufferImports {
     /// None stands for a buffer that cannot be imported.
-    cache: Cache<Option<Import>>,
+    cache: Cache<Option<BufferImport>>,
     issued: u32,
     pub udmabuf: Option<OwnedFd>,
 }
 
-fn forget(line: &mut RelaySocket) -> impl FnMut(Option<Import>) {
+fn forget(line: &mut RelaySocket) -> impl FnMut(Option<BufferImport>) {
     |import| import.into_iter().for_each(|import| line.post(&ToDaemon::DestroyBuffer { id: import.id }))
 }
 
@@ -36,7 +36,7 @@ fn is_sealed(file: &File) -> bool {
     fcntl(file, F_GET_SEALS).is_ok_and(|seals| SealFlag::from_bits_retain(seals).contains(SealFlag::F_SEAL_SHRINK))
 }
 
-impl Imports {
+impl BufferImports {
     /// How to ask for `part` on a plane, unless that is known to fail.
     pub fn wish(
         &mut self,
@@ -63,7 +63,7 @@ impl Imports {
         })
     }
 
-    fn import(&mut self, pixels: &Arc<Pixels>, format: DrmFormat, line: &mut RelaySocket) -> Option<Import> {
+    fn import(&mut self, pixels: &Arc<Pixels>, format: DrmFormat, line: &mut RelaySocket) -> Option<BufferImport> {
         let (first, last) = (pixels.planes.first()?, pixels.planes.last()?);
         let (page, mut start, mut wrapper) = (rustix::param::page_size() as u64, 0, None);
         if !first.memory.is_dmabuf {
@@ -86,7 +86,7 @@ impl Imports {
             &ToDaemon::ImportBuffer { id: self.issued, layout: DmabufLayout { format, size: pixels.size, planes } },
             &Vec::from_iter(fds),
         );
-        Some(Import { id: self.issued, wrapper, refused: None })
+        Some(BufferImport { id: self.issued, wrapper, refused: None })
     }
 
     pub fn note_refusal(&mut self, wish: PlaneRequest) {

@@ -17,13 +17,13 @@ use paneld_protocol::relay::{
 };
 use wayland_server::DisplayHandle;
 
-use crate::State;
+use crate::CompositorState;
 use crate::buffer::{Held, Memory};
 use crate::feedback::Waiters;
 use crate::scene::{self, Scene};
 use crate::touch::Reach;
 use drawer::Drawer;
-use imports::Imports;
+use imports::BufferImports;
 
 /// How soon a commit that makes no frame gets its callbacks.
 const CALLBACK_DELAY: Duration = Duration::from_millis(20);
@@ -39,7 +39,7 @@ struct Debt {
 #[derive(Default)]
 pub struct Presenter {
     drawer: Drawer,
-    imports: Imports,
+    imports: BufferImports,
     cue: DisplayState,
     /// The cue's, until there is new content.
     shift: (i64, i64),
@@ -89,7 +89,7 @@ impl Presenter {
         self.motion.due().filter(|_| self.scene.is_some() && self.drawer.is_set_up())
     }
 
-    pub fn reach(&self, state: &State) -> Reach {
+    pub fn reach(&self, state: &CompositorState) -> Reach {
         let is_seen = self.cue.visibility == Visibility::Showing && self.cue.is_lit && self.scene.is_some();
         state.front.clone().filter(|_| is_seen).map(|window| (window, self.shift))
     }
@@ -126,7 +126,7 @@ impl Presenter {
         self.waiters.discard(self.ticket);
     }
 
-    pub fn follow(&mut self, cue: DisplayState, state: &mut State, line: &mut RelaySocket) {
+    pub fn follow(&mut self, cue: DisplayState, state: &mut CompositorState, line: &mut RelaySocket) {
         let old = std::mem::replace(&mut self.cue, cue);
         if cue.visibility != old.visibility || (cue.shift != old.shift && cue.shift != self.shift) {
             (self.shift, self.answer_at) = (cue.shift, None);
@@ -147,12 +147,12 @@ impl Presenter {
         }
     }
 
-    pub fn take_turn(&mut self, turn: FrameRequest, state: &State) {
+    pub fn take_turn(&mut self, turn: FrameRequest, state: &CompositorState) {
         self.drawer.note_turn(turn, state.monitor.size);
         self.turn = Some(turn);
     }
 
-    pub fn resolve(&mut self, outcome: FrameFeedback, state: &State) {
+    pub fn resolve(&mut self, outcome: FrameFeedback, state: &CompositorState) {
         let Some((debt, wish)) = self.under_way.take() else { return };
         match outcome {
             FrameFeedback::Shown { sequence, at, period } => {
@@ -178,7 +178,7 @@ impl Presenter {
     }
 
     /// A window that `has_claimed` the screen counts, or the last app's frame would be shown again before it.
-    pub fn report_vacancy(&mut self, state: &State, has_claimed: bool, line: &mut RelaySocket) {
+    pub fn report_vacancy(&mut self, state: &CompositorState, has_claimed: bool, line: &mut RelaySocket) {
         let has_app =
             if self.has_the_screen() && !has_claimed { state.front.is_some() } else { !state.windows.is_empty() };
         if std::mem::replace(&mut self.has_app, has_app) != has_app {
@@ -187,7 +187,7 @@ impl Presenter {
     }
 
     /// Sends a frame, if one is owed and it is this process's turn.
-    pub fn present(&mut self, state: &mut State, line: &mut RelaySocket, display: &DisplayHandle, now: Time) {
+    pub fn present(&mut self, state: &mut CompositorState, line: &mut RelaySocket, display: &DisplayHandle, now: Time) {
         if self.answer_at.take_if(|at| *at <= now).is_some() {
             self.waiters.give_up(now);
         }
@@ -231,7 +231,7 @@ impl Presenter {
         has_moved
     }
 
-    fn take_scene(&mut self, state: &mut State) -> bool {
+    fn take_scene(&mut self, state: &mut CompositorState) -> bool {
         let Some(front) = state.front.clone().filter(|_| state.commits > 0) else { return false };
         let Some(scene) = Scene::of(state, &front) else { return false };
         // A flip would wait for the fence, and so would a read.
@@ -258,7 +258,7 @@ impl Presenter {
         &mut self,
         turn: FrameRequest,
         debt: Debt,
-        state: &mut State,
+        state: &mut CompositorState,
         line: &mut RelaySocket,
         display: &DisplayHandle,
         now: Time,

@@ -10,10 +10,10 @@ use wayland_protocols::xdg::shell::server::xdg_wm_base::{self, XdgWmBase};
 use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
 
-use crate::State;
+use crate::CompositorState;
 use crate::client::{Caller, Object};
 use crate::compositor::rect;
-use crate::surface::{Role, Surface};
+use crate::surface::{Surface, SurfaceRole};
 pub use popup::Popup;
 pub use toplevel::Toplevel;
 
@@ -34,7 +34,7 @@ impl Shell {
     }
 }
 
-impl State {
+impl CompositorState {
     fn is_mapped(&self, id: &ObjectId) -> bool {
         self.windows.contains(id) || self.floating.contains(id)
     }
@@ -45,13 +45,15 @@ impl State {
         let (has_buffer, floats, resource) =
             (surface.buffer().is_some(), surface.parent().is_some(), surface.resource.clone());
         match &mut surface.role {
-            Role::Toplevel(Toplevel { shell, .. }) | Role::Popup(Popup { shell, .. }) if was_mapped && !has_buffer => {
+            SurfaceRole::Toplevel(Toplevel { shell, .. }) | SurfaceRole::Popup(Popup { shell, .. })
+                if was_mapped && !has_buffer =>
+            {
                 shell.serial = 0;
                 return self.unmap(id);
             }
-            Role::Toplevel(toplevel) if !toplevel.shell.is_configured() => toplevel.configure(self.monitor.size),
-            Role::Popup(popup) if !popup.shell.is_configured() => self.configure_popup(id),
-            Role::Toplevel(_) | Role::Popup(_) => {}
+            SurfaceRole::Toplevel(toplevel) if !toplevel.shell.is_configured() => toplevel.configure(self.monitor.size),
+            SurfaceRole::Popup(popup) if !popup.shell.is_configured() => self.configure_popup(id),
+            SurfaceRole::Toplevel(_) | SurfaceRole::Popup(_) => {}
             _ => return,
         }
         if has_buffer && !was_mapped {
@@ -70,7 +72,7 @@ impl State {
         for id in self.floating.clone() {
             let is_orphan =
                 self.surfaces.get(&id).and_then(Surface::parent).is_none_or(|parent| !self.is_mapped(parent));
-            if let Some(Surface { role: Role::Toplevel(toplevel), .. }) =
+            if let Some(Surface { role: SurfaceRole::Toplevel(toplevel), .. }) =
                 self.surfaces.get_mut(&id).filter(|_| is_orphan)
             {
                 toplevel.parent = None;
@@ -96,8 +98,8 @@ impl State {
         let heir = self.surfaces.get(id).and_then(Surface::parent).cloned();
         for surface in self.surfaces.values_mut().filter(|surface| surface.parent() == Some(id)) {
             match &mut surface.role {
-                Role::Popup(popup) => popup.resource.popup_done(),
-                Role::Toplevel(dialog) if heir.is_some() => dialog.parent.clone_from(&heir),
+                SurfaceRole::Popup(popup) => popup.resource.popup_done(),
+                SurfaceRole::Toplevel(dialog) if heir.is_some() => dialog.parent.clone_from(&heir),
                 _ => {}
             }
         }
@@ -107,16 +109,16 @@ impl State {
         }
     }
 
-    fn end_role(&mut self, id: &ObjectId, is_that: impl Fn(&Role) -> bool) {
+    fn end_role(&mut self, id: &ObjectId, is_that: impl Fn(&SurfaceRole) -> bool) {
         if self.surfaces.get(id).is_some_and(|surface| is_that(&surface.role)) {
             self.unmap(id);
-            self.surfaces.entry(id.clone()).and_modify(|surface| surface.role = Role::None);
+            self.surfaces.entry(id.clone()).and_modify(|surface| surface.role = SurfaceRole::None);
         }
     }
 
     pub(super) fn resize_windows(&mut self) {
         for surface in self.surfaces.values_mut() {
-            if let Role::Toplevel(toplevel) = &mut surface.role
+            if let SurfaceRole::Toplevel(toplevel) = &mut surface.role
                 && toplevel.shell.is_configured()
             {
                 toplevel.configure(self.monitor.size);
@@ -129,10 +131,10 @@ impl State {
         let own = self.geometry_of(id).filter(|_| self.is_mapped(id))?;
         let (width, height) = (own.right - own.left, own.bottom - own.top);
         let (left, top) = match &self.surfaces.get(id)?.role {
-            Role::Popup(Popup { parent, place, .. }) => {
+            SurfaceRole::Popup(Popup { parent, place, .. }) => {
                 self.frame_of(parent).map(|parent| (parent.left + place.left, parent.top + place.top))?
             }
-            Role::Toplevel(Toplevel { parent: Some(parent), .. }) => {
+            SurfaceRole::Toplevel(Toplevel { parent: Some(parent), .. }) => {
                 let Rect { left, top, right, bottom } = self.frame_of(parent)?;
                 ((left + right - width) / 2, (top + bottom - height) / 2)
             }
@@ -145,7 +147,7 @@ impl State {
 impl Object for XdgWmBase {
     type Value = ();
 
-    fn request(&self, request: xdg_wm_base::Request, (): &(), _: &mut State, caller: &mut Caller) {
+    fn request(&self, request: xdg_wm_base::Request, (): &(), _: &mut CompositorState, caller: &mut Caller) {
         match request {
             xdg_wm_base::Request::GetXdgSurface { id, surface } => drop(caller.create(id, surface.id())),
             xdg_wm_base::Request::CreatePositioner { id } => drop(caller.create(id, Default::default())),
@@ -158,11 +160,11 @@ impl Object for XdgSurface {
     /// Its surface.
     type Value = ObjectId;
 
-    fn request(&self, request: xdg_surface::Request, id: &ObjectId, state: &mut State, caller: &mut Caller) {
+    fn request(&self, request: xdg_surface::Request, id: &ObjectId, state: &mut CompositorState, caller: &mut Caller) {
         let shell = Shell { resource: self.clone(), serial: 0 };
         let role = match request {
             xdg_surface::Request::GetToplevel { id: new } => {
-                Role::Toplevel(Toplevel::new(shell, caller.create(new, id.clone())))
+                SurfaceRole::Toplevel(Toplevel::new(shell, caller.create(new, id.clone())))
             }
             xdg_surface::Request::GetPopup { id: new, parent, positioner } => {
                 let (resource, rules) = (caller.create(new, id.clone()), popup::rules_of(&positioner));
@@ -170,7 +172,9 @@ impl Object for XdgSurface {
                     .and_then(|parent| parent.value().cloned())
                     .filter(|parent| !state.descends_from(parent, id))
                 {
-                    Some(parent) => Role::Popup(Popup { shell, resource, parent, rules, place: Rect::default() }),
+                    Some(parent) => {
+                        SurfaceRole::Popup(Popup { shell, resource, parent, rules, place: Rect::default() })
+                    }
                     None => return resource.popup_done(),
                 }
             }
@@ -182,7 +186,7 @@ impl Object for XdgSurface {
             _ => return,
         };
         match state.surfaces.get_mut(id) {
-            Some(Surface { role: own @ Role::None, .. }) => *own = role,
+            Some(Surface { role: own @ SurfaceRole::None, .. }) => *own = role,
             _ => self.post_error(xdg_surface::Error::AlreadyConstructed, "the surface has a role, or has gone"),
         }
     }

@@ -9,9 +9,9 @@ use wayland_server::backend::ObjectId;
 
 use super::Shell;
 use super::positioner::Rules;
-use crate::State;
+use crate::CompositorState;
 use crate::client::{Caller, Object};
-use crate::surface::{Role, Surface};
+use crate::surface::{Surface, SurfaceRole};
 
 pub struct Popup {
     pub shell: Shell,
@@ -29,12 +29,14 @@ pub fn rules_of(positioner: &XdgPositioner) -> Rules {
     })
 }
 
-impl State {
+impl CompositorState {
     pub(super) fn configure_popup(&mut self, id: &ObjectId) {
-        let Some(Surface { role: Role::Popup(Popup { parent, .. }), .. }) = self.surfaces.get(id) else { return };
+        let Some(Surface { role: SurfaceRole::Popup(Popup { parent, .. }), .. }) = self.surfaces.get(id) else {
+            return;
+        };
         let room = self.root_of(id).and_then(|root| self.frame_of(&root)).unwrap_or(self.monitor.size.rect());
         let corner = self.frame_of(parent).unwrap_or_default();
-        let Some(Surface { role: Role::Popup(popup), .. }) = self.surfaces.get_mut(id) else { return };
+        let Some(Surface { role: SurfaceRole::Popup(popup), .. }) = self.surfaces.get_mut(id) else { return };
         popup.place = popup.rules.place(room.moved(-corner.left, -corner.top));
         let (Rect { left, top, .. }, size) = (popup.place, popup.place.size());
         popup.resource.configure(left as i32, top as i32, size.width as i32, size.height as i32);
@@ -46,8 +48,8 @@ impl Object for XdgPopup {
     /// Its surface.
     type Value = ObjectId;
 
-    fn request(&self, request: Request, id: &ObjectId, state: &mut State, _: &mut Caller) {
-        if let (Request::Reposition { positioner, token }, Some(Surface { role: Role::Popup(popup), .. })) =
+    fn request(&self, request: Request, id: &ObjectId, state: &mut CompositorState, _: &mut Caller) {
+        if let (Request::Reposition { positioner, token }, Some(Surface { role: SurfaceRole::Popup(popup), .. })) =
             (request, state.surfaces.get_mut(id))
         {
             popup.rules = rules_of(&positioner);
@@ -57,7 +59,7 @@ impl Object for XdgPopup {
         }
     }
 
-    fn destroyed(&self, id: &ObjectId, state: &mut State) {
-        state.end_role(id, |role| matches!(role, Role::Popup(popup) if popup.resource == *self));
+    fn destroyed(&self, id: &ObjectId, state: &mut CompositorState) {
+        state.end_role(id, |role| matches!(role, SurfaceRole::Popup(popup) if popup.resource == *self));
     }
 }

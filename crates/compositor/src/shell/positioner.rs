@@ -7,7 +7,7 @@ use paneld_os::wake::lock;
 use wayland_protocols::xdg::shell::server::xdg_positioner::{ConstraintAdjustment, Error, Request, XdgPositioner};
 use wayland_server::Resource;
 
-use crate::State;
+use crate::CompositorState;
 use crate::client::{Caller, Object};
 
 /// For each value of an anchor or a gravity, which way it points across and down.
@@ -64,7 +64,7 @@ impl Rules {
 impl Object for XdgPositioner {
     type Value = Mutex<Rules>;
 
-    fn request(&self, request: Request, rules: &Self::Value, _: &mut State, _: &mut Caller) {
+    fn request(&self, request: Request, rules: &Self::Value, _: &mut CompositorState, _: &mut Caller) {
         let [across, down] = &mut lock(rules).0;
         let direction = |value: u32| DIRECTIONS.get(value as usize).copied().unwrap_or_default();
         match request {

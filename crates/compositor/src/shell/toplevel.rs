@@ -7,9 +7,9 @@ use wayland_protocols::xdg::shell::server::xdg_toplevel::{self, Request, XdgTopl
 use wayland_server::backend::ObjectId;
 
 use super::Shell;
-use crate::State;
+use crate::CompositorState;
 use crate::client::{Caller, Object};
-use crate::surface::{Role, Surface};
+use crate::surface::{Surface, SurfaceRole};
 
 pub struct Toplevel {
     pub shell: Shell,
@@ -39,11 +39,11 @@ impl Toplevel {
     }
 }
 
-impl State {
+impl CompositorState {
     /// A window that is mapped already stays one.
     fn set_parent(&mut self, id: &ObjectId, parent: Option<ObjectId>) {
         let parent = parent.filter(|parent| !self.windows.contains(id) && !self.descends_from(parent, id));
-        let Some(Surface { role: Role::Toplevel(toplevel), .. }) = self.surfaces.get_mut(id) else { return };
+        let Some(Surface { role: SurfaceRole::Toplevel(toplevel), .. }) = self.surfaces.get_mut(id) else { return };
         let was_dialog = std::mem::replace(&mut toplevel.parent, parent).is_some();
         if toplevel.shell.is_configured() && was_dialog != toplevel.parent.is_some() {
             toplevel.configure(self.monitor.size);
@@ -57,8 +57,8 @@ impl Object for XdgToplevel {
     /// Its surface.
     type Value = ObjectId;
 
-    fn request(&self, request: Request, id: &ObjectId, state: &mut State, _: &mut Caller) {
-        let Some(Surface { role: Role::Toplevel(toplevel), .. }) = state.surfaces.get_mut(id) else { return };
+    fn request(&self, request: Request, id: &ObjectId, state: &mut CompositorState, _: &mut Caller) {
+        let Some(Surface { role: SurfaceRole::Toplevel(toplevel), .. }) = state.surfaces.get_mut(id) else { return };
         match request {
             Request::SetAppId { app_id } => toplevel.app_id = plain_truncated(&app_id, MAX_NAME_LENGTH),
             Request::SetTitle { title } => toplevel.title = plain_truncated(&title, MAX_NAME_LENGTH),
@@ -75,7 +75,7 @@ impl Object for XdgToplevel {
         }
     }
 
-    fn destroyed(&self, id: &ObjectId, state: &mut State) {
-        state.end_role(id, |role| matches!(role, Role::Toplevel(toplevel) if toplevel.resource == *self));
+    fn destroyed(&self, id: &ObjectId, state: &mut CompositorState) {
+        state.end_role(id, |role| matches!(role, SurfaceRole::Toplevel(toplevel) if toplevel.resource == *self));
     }
 }

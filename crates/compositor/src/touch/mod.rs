@@ -12,7 +12,7 @@ use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
 use wayland_server::protocol::wl_touch::WlTouch;
 
-use crate::State;
+use crate::CompositorState;
 use crate::scene::{Part, Stack};
 use device::Device;
 use fingers::Stroke;
@@ -30,7 +30,7 @@ pub struct Touch {
     serial: u32,
 }
 
-fn listeners<'a>(state: &'a State, window: &'a ObjectId) -> impl Iterator<Item = &'a WlTouch> {
+fn listeners<'a>(state: &'a CompositorState, window: &'a ObjectId) -> impl Iterator<Item = &'a WlTouch> {
     state.seat.touches.iter().filter(|touch| touch.id().same_client_as(window))
 }
 
@@ -43,7 +43,7 @@ fn within(Stack { bounds, frame, .. }: &Stack, part: &Part, (x, y): (f64, f64)) 
     )
 }
 
-fn hit<'a>(state: &State, stack: &'a Stack, point: (f64, f64)) -> Option<&'a Part> {
+fn hit<'a>(state: &CompositorState, stack: &'a Stack, point: (f64, f64)) -> Option<&'a Part> {
     let takes = |&(index, part): &(usize, &Part)| {
         let local = within(stack, part, point);
         let region = state.surfaces.get(&part.surface).and_then(|surface| surface.current.shape.input.as_ref());
@@ -56,27 +56,27 @@ fn hit<'a>(state: &State, stack: &'a Stack, point: (f64, f64)) -> Option<&'a Par
 }
 
 impl Touch {
-    pub fn change_map(&mut self, map: Option<Affine>, state: &mut State) {
+    pub fn change_map(&mut self, map: Option<Affine>, state: &mut CompositorState) {
         if std::mem::replace(&mut self.map, map) != map {
             self.cancel(state);
         }
         state.seat.offer_touch(map.is_some());
     }
 
-    pub fn change_device(&mut self, device: Option<(OwnedFd, TouchAxes)>, state: &State) {
+    pub fn change_device(&mut self, device: Option<(OwnedFd, TouchAxes)>, state: &CompositorState) {
         self.cancel(state);
         self.device = device.map(|(device, axes)| Device::new(device, axes));
     }
 
     /// A finger that stays down counts for nothing until it has been lifted.
-    fn cancel(&mut self, state: &State) {
+    fn cancel(&mut self, state: &CompositorState) {
         if let Some(window) = self.window.as_ref().filter(|_| !self.down.is_empty()) {
             listeners(state, window).for_each(WlTouch::cancel);
         }
         self.down.clear();
     }
 
-    pub fn serve(&mut self, is_readable: bool, reach: Reach, state: &State, now: Time) {
+    pub fn serve(&mut self, is_readable: bool, reach: Reach, state: &CompositorState, now: Time) {
         let (window, shift) = reach.unzip();
         if window != self.window {
             self.cancel(state);
@@ -95,7 +95,7 @@ impl Touch {
         }
     }
 
-    fn deliver(&mut self, strokes: Vec<Stroke>, map: Affine, window: &ObjectId, state: &State, time: u32) {
+    fn deliver(&mut self, strokes: Vec<Stroke>, map: Affine, window: &ObjectId, state: &CompositorState, time: u32) {
         let Some(stack) = state.stack(window) else { return self.cancel(state) };
         let mut has_sent = false;
         let mut send = |is_frame: bool, event: &dyn Fn(&WlTouch)| {
