@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::rules::Wire;
 use crate::rig::{BoardRig, P650, PWM_CHIP, example, pid, sh};
 use crate::support::{eventually, figure, median, pause};
@@ -82,7 +82,7 @@ pub fn booted() {
     let forked = sh("systemctl show -P ExecMainStartTimestampMonotonic paneld").parse::<f64>().unwrap() / 1000.0;
     // Where the devices come late, paneld may be running before the trace is.
     let started = traced(&format!("sched_process_exec.* pid={} ", pid())).unwrap_or(forked);
-    let (taken, lit) = (first(What::Edge(Wire::VDD, false)), first(What::Edge(Wire::VBLON, true)));
+    let (taken, lit) = (first(TracedChange::Edge(Wire::VDD, false)), first(TracedChange::Edge(Wire::VBLON, true)));
     let bare = std::fs::read_to_string(PEER_RESULT).unwrap().parse().unwrap();
     let times = [forked, started, taken, lit, bare, reached("basic.target"), reached("multi-user.target")];
     let times = times.map(|at| at - came_at);

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use serde_json::Value;
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::load::{Flood, saturate};
 use crate::rig::rules::{Checker, Wire};
 use crate::rig::{BoardRig, P650, example, sh};
@@ -77,9 +77,9 @@ pub fn power_cycles() {
         if edges == checker.edges {
             continue;
         }
-        match event.what {
-            What::Edge(Wire::VDD, true) => powered_at = event.ms,
-            What::Edge(Wire::VBLON, true) => {
+        match event.change {
+            TracedChange::Edge(Wire::VDD, true) => powered_at = event.ms,
+            TracedChange::Edge(Wire::VBLON, true) => {
                 lights.push(event.ms - powered_at);
                 let length = |symbol| checker.measurements().find(|(interval, _)| interval.symbol == symbol).unwrap().1;
                 longest = [longest[0].max(length("t2")), longest[1].max(length("t8"))];

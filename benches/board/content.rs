@@ -6,7 +6,7 @@ use nix::time::clock_getcpuclockid;
 use nix::unistd::Pid;
 use serde_json::json;
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::gadgets::{LIGHT_SENSOR, TouchProtocol, VirtualTouchscreen, plug_light_sensor};
 use crate::rig::{BoardRig, P650, Undo, WAYLAND, example, pid, sh, shell, temporarily, unit_pid};
 use crate::support::pictures::Bitmap;
@@ -25,7 +25,7 @@ fn weston(shell_name: &str) -> Running {
         shell(&format!("exec weston {options} --shell={shell_name}-shell.so >/tmp/weston.log 2>&1"))
             .env("XDG_RUNTIME_DIR", "/tmp/weston"),
     );
-    eventually("Weston shows", || !analyser::times_of(What::Frame, since).is_empty());
+    eventually("Weston shows", || !analyser::times_of(TracedChange::Frame, since).is_empty());
     pause(3000);
     weston
 }
@@ -131,7 +131,7 @@ fn cpu_ms_a_frame(pattern: &str, processes: impl Fn() -> Vec<u32>, socket: &str,
             .env("WAYLAND_DISPLAY", socket)
             .env("XDG_RUNTIME_DIR", "/tmp"),
     );
-    eventually("frames flow", || analyser::times_of(What::Frame, since).len() > 40);
+    eventually("frames flow", || analyser::times_of(TracedChange::Frame, since).len() > 40);
     let clocks =
         Vec::from_iter(processes().into_iter().map(|pid| clock_getcpuclockid(Pid::from_raw(pid as i32)).unwrap()));
     let cpu_ms = || clocks.iter().map(|clock| Duration::from(clock.now().unwrap()).as_secs_f64() * 1000.0).sum::<f64>();
@@ -142,7 +142,7 @@ fn cpu_ms_a_frame(pattern: &str, processes: impl Fn() -> Vec<u32>, socket: &str,
     let used = cpu_ms() - before;
     let until = analyser::now();
     let part = part() - part_before;
-    let frames = analyser::times_of(What::Frame, since).iter().filter(|&&ms| ms < until).count() as f64;
+    let frames = analyser::times_of(TracedChange::Frame, since).iter().filter(|&&ms| ms < until).count() as f64;
     (used / frames, part / frames)
 }
 
@@ -176,8 +176,8 @@ pub fn jpeg() {
         let since = analyser::now();
         let _running = Running::start(&mut shell(command));
         pause(4000);
-        eventually("the picture flips", || analyser::times_of(What::Frame, since).len() >= flips);
-        (analyser::times_of(What::Frame, since)[flips - 1] - since) / 1000.0
+        eventually("the picture flips", || analyser::times_of(TracedChange::Frame, since).len() >= flips);
+        (analyser::times_of(TracedChange::Frame, since)[flips - 1] - since) / 1000.0
     };
     let rig = BoardRig::lit(&example(P650));
     let ours = median((0..5).map(|_| time(&format!("panelctl show {photo}"), 1)).collect());

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use serde_json::json;
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::rules::Wire;
 use crate::rig::{BoardRig, DET_LINE, P645, P650, example, pull, sh, shell};
 use crate::support::{Running, eventually, figure, median, pause};
@@ -18,7 +18,7 @@ pub fn time_to_light() {
             rig.call("SetPower", on).unwrap();
         }
         let from_vdd = |wire| {
-            let [starts, ends] = [Wire::VDD, wire].map(|wire| analyser::times_of(What::Edge(wire, true), 0.0));
+            let [starts, ends] = [Wire::VDD, wire].map(|wire| analyser::times_of(TracedChange::Edge(wire, true), 0.0));
             starts.iter().zip(ends).map(|(start, end)| end - start).collect::<Vec<f64>>()
         };
         figure(
@@ -69,10 +69,10 @@ pub fn det_latency() {
 /// Waits until flips are under way, and then counts them for ten seconds.
 pub fn flips_a_second() -> f64 {
     let launched = analyser::now();
-    eventually("flips begin", || analyser::times_of(What::Frame, launched).len() > 60);
+    eventually("flips begin", || analyser::times_of(TracedChange::Frame, launched).len() > 60);
     let since = analyser::now();
     pause(10_000);
-    analyser::times_of(What::Frame, since).iter().filter(|&&ms| ms < since + 10_000.0).count() as f64 / 10.0
+    analyser::times_of(TracedChange::Frame, since).iter().filter(|&&ms| ms < since + 10_000.0).count() as f64 / 10.0
 }
 
 /// Compares paneld's flip rate with modetest's.

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32};
 use nix::sys::signal::SIGKILL;
 use wayland_client::protocol::wl_shm::Format;
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::apps::{dmabuf, shows_quarters};
 use crate::rig::planes::{PlaneReader, VideoPlanes, allow_video_planes};
 use crate::rig::rules::{Checker, Wire};
@@ -224,7 +224,9 @@ fn sigkills_of_the_daemon_within_sequences_under_a_playing_app_cause_no_violatio
     assert_eq!(unit_pid(SERVER), server);
     assert_eq!(rig.status()["source"]["name"], "player");
     // A blink would show as an edge of VBLON that no call asked for.
-    let lights = analyser::changes_since(since).into_iter().filter(|what| matches!(what, What::Edge(Wire::VBLON, _)));
+    let lights = analyser::changes_since(since)
+        .into_iter()
+        .filter(|change| matches!(change, TracedChange::Edge(Wire::VBLON, _)));
     assert_eq!(lights.count(), kills as usize);
     // Replaying the trace shows how many kills came while some signals were on and others were off.
     let mut checker = Checker::new(rig.sheet.clone(), &[]);

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::rules::Wire;
 use crate::rig::{
     BoardRig, DET_LINE, EDGES_PER_CYCLE, P645, P650, PWM, PWM_CHIP, Undo, example, pull, set_temperature, sh,
@@ -29,7 +29,8 @@ fn brightness_spans_the_legal_duties_and_a_fade_only_rises() {
     let since = analyser::now();
     sh("panelctl brightness 100 --fade 1000");
     wait_for_duty(PERIOD_NS);
-    let duty = |what| if let What::Pwm { duty, .. } = what { duty } else { panic!("{what:?} during a fade") };
+    let duty =
+        |change| if let TracedChange::Pwm { duty, .. } = change { duty } else { panic!("{change:?} during a fade") };
     let duties: Vec<f64> = analyser::changes_since(since).into_iter().map(duty).collect();
     assert!(duties.len() > 10, "{duties:?}");
     assert!(duties.is_sorted(), "{duties:?}");
@@ -117,7 +118,7 @@ fn a_det_fault_is_retried_three_times_and_rests_until_cleared() {
     rig.wait_for("/power_state", "fault");
     // The first attempt and the three retries make four.
     assert_eq!(signals.starting("Fault det").len(), 4);
-    assert_eq!(analyser::times_of(What::Edge(Wire::VBLON, true), 0.0).len(), 4);
+    assert_eq!(analyser::times_of(TracedChange::Edge(Wire::VBLON, true), 0.0).len(), 4);
     assert!(sh("systemctl status paneld").contains("power fault: DET reports"));
     pull(DET_LINE, false);
     sh("panelctl clear-fault");

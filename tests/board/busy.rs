@@ -3,7 +3,7 @@
 use nix::sys::signal::{SIGCONT, SIGKILL, SIGSTOP};
 use serde_json::{Value, json};
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::load::{raise, saturate};
 use crate::rig::rules::Wire;
 use crate::rig::{BoardRig, P650, await_line, drop_in, example, pid, repetitions, sh, signal_daemon, try_sh};
@@ -135,8 +135,9 @@ fn a_miss_is_a_fault_a_metric_and_a_mark_and_the_power_up_is_repeated_before_any
                 let _ = nix::sys::signal::kill(nix::unistd::Pid::from_raw(daemon as i32), SIGCONT);
             });
             rig.wait_lit();
-            let rises =
-                |wire| analyser::changes_since(since).iter().filter(|&&what| what == What::Edge(wire, true)).count();
+            let rises = |wire| {
+                analyser::changes_since(since).iter().filter(|&&what| what == TracedChange::Edge(wire, true)).count()
+            };
             assert_eq!(rises(Wire::VBLON), 1);
             rig.count("/timing/maxima_missed") > missed && rises(Wire::VDD) > 1 && rig.journal().contains(words)
         });

@@ -4,7 +4,7 @@ use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 
 use serde_json::json;
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::apps::{buffer_of, dmabuf, launch, shows_quarters};
 use crate::rig::scanout::screen;
 use crate::rig::{BoardRig, EDGES_PER_CYCLE, P650, WAYLAND, example, pid, sh};
@@ -53,7 +53,7 @@ fn ffmpeg_plays_through_panelctl_at_an_even_cadence() {
     // The frames are small, so that emulation keeps up. At 24 fps on 60 Hz, two frames always last five vblanks.
     let since = analyser::now();
     sh("head -c $((64 * 36 * 4 * 72)) /dev/urandom | panelctl play --size 64x36 --fps 24 --fit centre");
-    let flips = analyser::times_of(What::Frame, since);
+    let flips = analyser::times_of(TracedChange::Frame, since);
     let vblanks = |pair: &[f64]| ((pair[pair.len() - 1] - pair[0]) * 0.06).round();
     assert_eq!(flips.len(), 72);
     assert_eq!(median(flips.windows(3).map(vblanks).collect()), 5.0);

@@ -3,7 +3,7 @@
 use nix::sys::signal::{SIGABRT, SIGKILL, SIGSTOP};
 use serde_json::json;
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::rules::{Checker, Wire};
 use crate::rig::scanout::screen;
 use crate::rig::{
@@ -178,7 +178,7 @@ fn a_restart_with_other_wiring_or_another_panel_powers_down_through_the_old_firs
     let since = analyser::now();
     sh("systemctl restart paneld");
     rig.wait_for("/det_status", "normal");
-    assert_eq!(analyser::changes_since(since)[0], What::Edge(Wire::VBLON, false));
+    assert_eq!(analyser::changes_since(since)[0], TracedChange::Edge(Wire::VBLON, false));
     assert!(!sh("gpioinfo gpiochip0 | grep BL_ON").contains("paneld"));
     assert_eq!(rig.count("/wear/faults"), 0);
     rig.assert_legal();
@@ -188,7 +188,7 @@ fn a_restart_with_other_wiring_or_another_panel_powers_down_through_the_old_firs
     rig.wait_lit();
     rig.finish();
     // From its power-up on, the new panel must be held to its own figures, which are stricter.
-    let powered_at = *analyser::times_of(What::Edge(Wire::VDD, true), 0.0).last().unwrap();
+    let powered_at = *analyser::times_of(TracedChange::Edge(Wire::VDD, true), 0.0).last().unwrap();
     let mut checker = Checker::new(datasheet(P645), &[]);
     let events = analyser::events(&rig.probes);
     for event in events.iter().filter(|event| event.ms >= powered_at) {

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::rules::Wire;
 use crate::rig::scanout::{DrmCard, connector_of};
 use crate::rig::{BoardRig, EDGES_PER_CYCLE, P650, SIM_CHIP, example, sh, shell, temporarily};
@@ -70,7 +70,7 @@ fn the_pwm_chip() {
 #[test]
 fn the_gpio_chip() {
     let video_stops = |_: &BoardRig| {
-        eventually("video stops", || analyser::changes_since(0.0).contains(&What::Edge(Wire::VIDEO, false)))
+        eventually("video stops", || analyser::changes_since(0.0).contains(&TracedChange::Edge(Wire::VIDEO, false)))
     };
     come_and_go(
         &example(P650),

@@ -3,7 +3,7 @@
 use nix::sys::signal::{SIGCONT, SIGSTOP, kill};
 use serde_json::{Value, json};
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::scanout::{DrmCard, connector_of, screen};
 use crate::rig::{BoardRig, P650, example, pid, sh};
 use crate::support::pictures::{BLUE, Bitmap, GREEN, QUARTERS, RED, WHITE, file_of};
@@ -33,7 +33,7 @@ fn check_bars_and_flips(display: Value, connector: &str, bits: u32) -> Value {
     let since = analyser::now();
     sh("panelctl pattern moving-bar");
     eventually("frames flow", || rig.count("/source/frames/presented") > 30);
-    let frames = analyser::times_of(What::Frame, since).len() as f64;
+    let frames = analyser::times_of(TracedChange::Frame, since).len() as f64;
     assert!(frames <= (analyser::now() - since) * 0.06 + 2.0, "flips are paced");
     let status = rig.status();
     rig.finish();
@@ -93,7 +93,7 @@ fn a_still_picture_costs_no_flips_and_a_moving_one_is_never_drawn_on_screen() {
     sh("panelctl pattern white");
     let since = analyser::now();
     pause(2500);
-    assert_eq!(analyser::times_of(What::Frame, since), [0.0; 0]);
+    assert_eq!(analyser::times_of(TracedChange::Frame, since), [0.0; 0]);
 
     sh("panelctl pattern moving-bar");
     let daemon = nix::unistd::Pid::from_raw(pid() as i32);

@@ -3,7 +3,7 @@
 use nix::sys::signal::SIGKILL;
 use serde_json::json;
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::expander::{self, EXPANDER, bus_fault};
 use crate::rig::rules::Wire;
 use crate::rig::{
@@ -54,7 +54,7 @@ fn an_expander_that_loses_its_outputs_is_named_and_relit_in_order() {
     rig.wait_lit();
     // The reset itself breaks rules, and paneld cannot help that. No violation may follow it.
     let checker = rig.judge_from(&[]);
-    let reset_at = analyser::times_of(What::Edge(Wire::VDD, false), 0.0)[0];
+    let reset_at = analyser::times_of(TracedChange::Edge(Wire::VDD, false), 0.0)[0];
     assert!(checker.violations.iter().all(|violation| violation.ends_with(&format!("at {reset_at:.3} ms"))));
     assert_eq!(checker.edges, 3 * EDGES_PER_SEQUENCE);
     assert_eq!(expander::high_pins(), expander::PINS_WHEN_LIT);
@@ -119,7 +119,7 @@ fn a_pwm_that_refuses_an_empty_pulse_goes_dark_and_reaches_full_brightness() {
         analyser::restart();
         let before = pid();
         sh("systemctl restart paneld; panelctl power on");
-        let duty = |event: analyser::Event| if let What::Pwm { duty, .. } = event.what { duty } else { 0.0 };
+        let duty = |event: analyser::Event| if let TracedChange::Pwm { duty, .. } = event.change { duty } else { 0.0 };
         assert_ne!(pid(), before);
         assert!(analyser::events(&rig.probes).into_iter().map(duty).any(|duty| duty > 0.999));
         assert_eq!(rig.count("/wear/faults"), 0);

@@ -3,7 +3,7 @@
 use drm::Device as _;
 use serde_json::json;
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::rules::Wire;
 use crate::rig::scanout::DrmCard;
 use crate::rig::{
@@ -166,7 +166,7 @@ fn beside_a_compositor_it_never_becomes_master_and_the_light_follows_the_video()
     let rig = BoardRig::idle(&config);
     sh("systemctl start paneld");
     rig.wait_for("/reason", "waiting for the compositor's video");
-    assert!(analyser::changes_since(0.0).contains(&What::Edge(Wire::VDD, true)), "ready means that VDD is up");
+    assert!(analyser::changes_since(0.0).contains(&TracedChange::Edge(Wire::VDD, true)), "ready means that VDD is up");
     let compositor = DrmCard::open("LVDS-1");
     compositor.light(1920);
     rig.wait_lit();

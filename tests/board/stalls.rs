@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::expander::{PWM, bus_fault};
 use crate::rig::rules::Wire;
 use crate::rig::{BoardRig, DET_LINE, EDGES_PER_CYCLE, P650, example, pull, sh};
@@ -29,7 +29,7 @@ fn a_pwm_that_blocks_is_named_and_stops_neither_flips_nor_det_nor_the_lcds_power
     let broken_at = analyser::now();
     pull(DET_LINE, true);
     eventually("the light is off", || !rig.assert_legal().is_high(Wire::VBLON));
-    let reaction = analyser::times_of(What::Edge(Wire::VBLON, false), broken_at)[0] - broken_at;
+    let reaction = analyser::times_of(TracedChange::Edge(Wire::VBLON, false), broken_at)[0] - broken_at;
     pull(DET_LINE, false);
     std::thread::scope(|scope| {
         let off = scope.spawn(|| rig.call("SetPower", false));

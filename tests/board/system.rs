@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::rig::analyser::{self, What};
+use crate::rig::analyser::{self, TracedChange};
 use crate::rig::load::Flood;
 use crate::rig::rules::Wire;
 use crate::rig::{BoardRig, DET_LINE, EDGES_PER_CYCLE, P650, example, pid, pull, repetitions, sh, temporarily, try_sh};
@@ -158,7 +158,7 @@ fn a_storm_of_power_and_darkness_from_callers_that_vanish_ends_as_last_asked() {
         eventually("the light follows", || rig.assert_legal().is_high(Wire::VBLON) == power);
     }
     // However fast the calls came, the backlight was never switched on twice within 100 ms.
-    let strikes = analyser::times_of(What::Edge(Wire::VBLON, true), 0.0);
+    let strikes = analyser::times_of(TracedChange::Edge(Wire::VBLON, true), 0.0);
     assert!(strikes.windows(2).all(|pair| pair[1] - pair[0] >= 100.0));
     rig.finish();
 }

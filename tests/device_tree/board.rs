@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::analyser::{self, Probes, What};
+use crate::analyser::{self, Probes, TracedChange};
 use crate::rules::{Checker, Wire};
 use crate::sheets;
 use crate::support::pictures::Bitmap;
@@ -39,7 +39,7 @@ fn a_backlight_that_lit_itself_and_two_power_cycles_break_no_rule() {
     // The backlight is switched off once, and each of the two cycles switches five signals on and off.
     assert_eq!(checker.violations, [""; 0]);
     assert_eq!(checker.edges, 1 + 2 * 10);
-    let dimmed = |event: &analyser::Event| matches!(event.what, What::Pwm { duty, .. } if (0.16..0.18).contains(&duty));
+    let dimmed = |event: &analyser::Event| matches!(event.change, TracedChange::Pwm { duty, .. } if (0.16..0.18).contains(&duty));
     assert!(events.iter().any(dimmed), "brightness 30 is a duty of 17 %");
     println!("0 violations in {} edges; {} missed maxima", checker.edges, checker.overruns.len());
 }

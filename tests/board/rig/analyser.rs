@@ -54,7 +54,7 @@ pub struct Probes {
 
 /// The change that an [`Event`] records.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum What {
+pub enum TracedChange {
     /// A wire was driven high (`true`) or low. It may have had that level already.
     Edge(Wire, bool),
     /// The dimming was set. `duty` is a fraction of the period.
@@ -67,15 +67,15 @@ pub enum What {
 pub struct Event {
     /// The time of the change, on the clock of [`now`].
     pub ms: f64,
-    pub what: What,
+    pub change: TracedChange,
 }
 
 impl Event {
     pub fn apply(&self, checker: &mut Checker) {
-        match self.what {
-            What::Edge(wire, high) => checker.edge(self.ms, wire, high),
-            What::Pwm { duty, hz } => checker.pwm(self.ms, duty, hz),
-            What::Frame => checker.frame(),
+        match self.change {
+            TracedChange::Edge(wire, high) => checker.edge(self.ms, wire, high),
+            TracedChange::Pwm { duty, hz } => checker.pwm(self.ms, duty, hz),
+            TracedChange::Frame => checker.frame(),
         }
     }
 }
@@ -128,7 +128,7 @@ pub fn decode(trace: &str, probes: &Probes) -> Vec<Event> {
             "smbus_write" if details.contains("a=020") => expander.write(details, probes),
             _ => Vec::from_iter(parse(name, details, probes)),
         };
-        events.extend(changes.into_iter().map(|what| Event { ms, what }));
+        events.extend(changes.into_iter().map(|change| Event { ms, change }));
     }
     events
 }
@@ -151,7 +151,7 @@ impl Expander {
     }
 
     /// Applies one `smbus_write` entry, and returns the edges that it caused.
-    fn write(&mut self, details: &str, probes: &Probes) -> Vec<What> {
+    fn write(&mut self, details: &str, probes: &Probes) -> Vec<TracedChange> {
         let before = *self;
         let last_byte = details.trim_end_matches(']').rsplit(['[', '-']).next().unwrap();
         let value = u8::from_str_radix(last_byte, 16).unwrap();
@@ -163,63 +163,63 @@ impl Expander {
         }
         let wires = LINES.iter().enumerate().filter_map(|(pin, wire)| Some((pin, (*wire)?)));
         let moved = wires.filter(|&(pin, wire)| before.is_on(pin, wire, probes) != self.is_on(pin, wire, probes));
-        moved.map(|(pin, wire)| What::Edge(wire, self.is_on(pin, wire, probes))).collect()
+        moved.map(|(pin, wire)| TracedChange::Edge(wire, self.is_on(pin, wire, probes))).collect()
     }
 }
 
 /// Parses one entry of the trace. Returns `None` if it does not concern the panel.
-fn parse(name: &str, details: &str, probes: &Probes) -> Option<What> {
+fn parse(name: &str, details: &str, probes: &Probes) -> Option<TracedChange> {
     let number = |key: &str| {
         details.split_once(&format!("{key}=")).unwrap().1.split(' ').next().unwrap().parse::<f64>().unwrap()
     };
     let wire = |offset: u32| LINES.get(offset as usize).copied().flatten();
     Some(match name {
-        _ if name.starts_with("video_on") => What::Edge(Wire::VIDEO, true),
-        _ if name.starts_with("video_off") => What::Edge(Wire::VIDEO, false),
-        _ if name.starts_with("frame") => What::Frame,
-        "released" => What::Edge(wire(number("offset") as u32)?, false),
+        _ if name.starts_with("video_on") => TracedChange::Edge(Wire::VIDEO, true),
+        _ if name.starts_with("video_off") => TracedChange::Edge(Wire::VIDEO, false),
+        _ if name.starts_with("frame") => TracedChange::Frame,
+        "released" => TracedChange::Edge(wire(number("offset") as u32)?, false),
         // A backlight class device has no frequency that can be seen, so it is given a legal one.
-        "backlight" => What::Pwm { duty: number("level") / MAX_BACKLIGHT_LEVEL, hz: 180.0 },
+        "backlight" => TracedChange::Pwm { duty: number("level") / MAX_BACKLIGHT_LEVEL, hz: 180.0 },
         "gpio_value" => {
             let gpio: u32 = details.split(' ').next()?.parse().ok()?;
             let wire = wire(gpio.checked_sub(FIRST_GPIO + probes.earlier_lines)?)?;
-            What::Edge(wire, details.ends_with('1') != probes.active_low.contains(&wire))
+            TracedChange::Edge(wire, details.ends_with('1') != probes.active_low.contains(&wire))
         }
         "pwm_apply" if number("err") == 0.0 => {
             let high = number("duty_cycle") / number("period");
             let duty = if probes.pwm_inverted { 1.0 - high } else { high };
-            What::Pwm { duty: duty * number("enabled"), hz: 1e9 / number("period") }
+            TracedChange::Pwm { duty: duty * number("enabled"), hz: 1e9 / number("period") }
         }
         _ => return None,
     })
 }
 
 /// Returns the changes from `ms` on. Frames are left out, and so are writes of the level that a wire already had.
-pub fn changes_since(ms: f64) -> Vec<What> {
+pub fn changes_since(ms: f64) -> Vec<TracedChange> {
     let mut levels = [None; Wire::LVDSORD.0 + 1];
     let mut changes = Vec::new();
     for event in events(&Probes::default()) {
-        let is_change = match event.what {
-            What::Edge(wire, high) => {
+        let is_change = match event.change {
+            TracedChange::Edge(wire, high) => {
                 let previous = levels[wire.0];
                 levels[wire.0] = Some(high);
                 previous != Some(high)
             }
-            What::Pwm { .. } => true,
-            What::Frame => false,
+            TracedChange::Pwm { .. } => true,
+            TracedChange::Frame => false,
         };
         if is_change && event.ms >= ms {
-            changes.push(event.what);
+            changes.push(event.change);
         }
     }
     changes
 }
 
-/// Returns each time at which `what` happened, from `since_ms` on.
-pub fn times_of(what: What, since_ms: f64) -> Vec<f64> {
+/// Returns each time at which `change` happened, from `since_ms` on.
+pub fn times_of(change: TracedChange, since_ms: f64) -> Vec<f64> {
     events(&Probes::default())
         .iter()
-        .filter(|event| event.ms >= since_ms && event.what == what)
+        .filter(|event| event.ms >= since_ms && event.change == change)
         .map(|event| event.ms)
         .collect()
 }
