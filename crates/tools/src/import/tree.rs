@@ -84,8 +84,10 @@ fn range(timing: Node, property: &str, description: &mut PanelDescription) -> Re
             if !(min..=max).contains(&typ) {
                 description.notes.push(format!("The tree's {property} is <{min} {typ} {max}>, which is out of order; the typical figure is kept within the other two."));
             }
-            let (min, max) = (min.min(max), min.max(max));
-            Ok(Range { min: Some(min.into()), typ: Some(typ.clamp(min, max).into()), max: Some(max.into()) })
+            let lowest = min.min(max);
+            let highest = min.max(max);
+            let typ = typ.clamp(lowest, highest);
+            Ok(Range { min: Some(lowest.into()), typ: Some(typ.into()), max: Some(highest.into()) })
         }
         [] => Err(format!("{property} is missing")),
         ref cells => Err(format!("{property} has {} cells, and must have one or three", cells.len())),
