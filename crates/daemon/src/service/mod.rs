@@ -99,7 +99,8 @@ impl Service {
         );
         let controller = Controller::new(board, requests.clone(), memory, queue, session.wear);
         let channels = Arc::new(LoopChannels::new()?);
-        let (snapshots, finished) = SnapshotFeed::follow(channels.clone(), controller.snapshot())?;
+        let (snapshots, finished) =
+            SnapshotFeed::start(channels.clone(), controller.snapshot(), setup.hardware.power.signals.clone())?;
         let faults = snapshots.faults.subscribe();
         thread::start(controller, channels.clone())?;
         let service = Self {

@@ -1,4 +1,7 @@
-//! The hardware loop's snapshots and faults, fetched from its hatch for all who wait for them.
+//! Brings the hardware loop's output to the daemon's main thread.
+//!
+//! The loop may not take a lock that other threads share, so it cannot use tokio's channels. A task here reads its
+//! [`LoopChannels`] whenever it is woken. The task publishes the snapshots and the faults, and logs the events.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -6,6 +9,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex};
 
 use paneld_core::fault::Fault;
+use paneld_core::panel::signals::Signals;
 use paneld_hardware::hardware_loop::snapshot::Snapshot;
 use paneld_hardware::hardware_loop::thread::LoopChannels;
 use paneld_os::wake::lock;
@@ -13,46 +17,74 @@ use tokio::sync::{broadcast, oneshot, watch};
 
 use crate::async_fd;
 
+/// How many faults a subscriber may fall behind before it misses some.
+const FAULT_BACKLOG: usize = 64;
+
 pub struct SnapshotFeed {
     channels: Arc<LoopChannels>,
-    /// None once the loop has finished, which ends every wait.
+    /// This is dropped when the loop has finished, which ends every wait for a snapshot.
     publisher: Mutex<Option<watch::Sender<Snapshot>>>,
     snapshot: watch::Receiver<Snapshot>,
     pub faults: broadcast::Sender<Fault>,
 }
 
 impl SnapshotFeed {
-    /// The receiver resolves when the loop has finished.
-    pub fn follow(channels: Arc<LoopChannels>, first: Snapshot) -> io::Result<(Arc<Self>, oneshot::Receiver<()>)> {
-        let waker = async_fd::readable(channels.news.as_fd().try_clone_to_owned()?)?;
-        let ((publisher, snapshot), (done, finished)) = (watch::channel(first), oneshot::channel());
-        let faults = broadcast::Sender::new(64);
-        let news = Arc::new(Self { channels, publisher: Some(publisher).into(), snapshot, faults });
-        let own = news.clone();
+    /// Starts the task. The returned receiver resolves when the loop has finished.
+    ///
+    /// `signals` gives the events their names. A reload cannot change the signals, so one copy is enough.
+    pub fn start(
+        channels: Arc<LoopChannels>,
+        first: Snapshot,
+        signals: Signals,
+    ) -> io::Result<(Arc<Self>, oneshot::Receiver<()>)> {
+        let waker = async_fd::readable(channels.reader_waker.as_fd().try_clone_to_owned()?)?;
+        let (publisher, snapshot) = watch::channel(first);
+        let (finished_sender, finished) = oneshot::channel();
+        let faults = broadcast::Sender::new(FAULT_BACKLOG);
+        let feed = Arc::new(Self { channels, publisher: Mutex::new(Some(publisher)), snapshot, faults });
+        let task_feed = feed.clone();
         tokio::spawn(async move {
-            while waker.readable().await.map(|mut ready| ready.clear_ready()).is_ok() && own.pass_on() {}
-            lock(&own.publisher).take();
-            let _ = done.send(());
+            while let Ok(mut ready) = waker.readable().await {
+                ready.clear_ready();
+                task_feed.channels.reader_waker.reset();
+                // This is read first, so that the loop's last output is passed on before the task ends.
+                let has_finished = task_feed.channels.has_finished.load(SeqCst);
+                task_feed.channels.events.log(&signals);
+                task_feed.publish();
+                if has_finished {
+                    break;
+                }
+                // `readable` need not yield, and at `trace` the loop may wake this task faster than it can log.
+                tokio::task::yield_now().await;
+            }
+            *lock(&task_feed.publisher) = None;
+            let _ = finished_sender.send(());
         });
-        Ok((news, finished))
+        Ok((feed, finished))
     }
 
-    /// Returns whether there may be more.
-    fn pass_on(&self) -> bool {
-        self.channels.news.reset();
-        // Read in the reverse of the loop's order, so that a fault is never ahead of the snapshot that shows it.
-        let has_finished = self.channels.has_finished.load(SeqCst);
+    fn publish(&self) {
+        // The loop sends a snapshot before its faults. Reading in the reverse order and publishing the snapshot first
+        // ensures that no fault is ahead of the snapshot that shows it.
         let faults = Vec::from_iter(std::iter::from_fn(|| self.channels.faults.pop()));
         self.latest();
-        faults.into_iter().for_each(|fault| drop(self.faults.send(fault)));
-        !has_finished
+        for fault in faults {
+            // Sending fails only if nobody listens.
+            let _ = self.faults.send(fault);
+        }
     }
 
-    /// Its waiters wake only for a new headline.
+    /// Fetches the loop's newest snapshot, and returns a receiver that holds it. Only a new status wakes its waiters.
     pub fn latest(&self) -> &watch::Receiver<Snapshot> {
         let publisher = lock(&self.publisher);
-        if let Some((publisher, new)) = publisher.as_ref().zip(self.channels.snapshots.take()) {
-            publisher.send_if_modified(|old| std::mem::replace(old, new).status != old.status);
+        if let Some(new) = self.channels.snapshots.take()
+            && let Some(publisher) = publisher.as_ref()
+        {
+            publisher.send_if_modified(|snapshot| {
+                let has_changed = snapshot.status != new.status;
+                *snapshot = new;
+                has_changed
+            });
         }
         &self.snapshot
     }

@@ -1,4 +1,4 @@
-//! The real board's devices, as its workers use them.
+//! Implements [`BoardDevices`] for Linux. The worker threads share one [`LinuxDevices`], and may block in any of its calls.
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -16,7 +16,7 @@ use super::card::ClaimedCard;
 use super::dimming::DimmingDevice;
 use super::job::{BoardDevice, BoardDevices, ClaimResult, DetReading, DeviceFailure};
 use super::levels;
-use super::lines::GpioLines;
+use super::lines::GpioLine;
 use crate::device::{DeviceError, Result};
 use crate::display::framebuffer::Buffer;
 use crate::display::locate::ConnectorLocation;
@@ -31,12 +31,14 @@ pub struct LinuxDevices {
     hardware: Arc<HardwarePlan>,
     store: Arc<FdStore>,
     allocate: AllocateFn,
-    pub lines: GpioLines,
+    pub lines: Vec<GpioLine>,
     dimming: Mutex<Option<DimmingDevice>>,
     card: Mutex<ClaimedCard>,
-    /// Unlike the two above, these two are never locked across a call, so the hardware loop may look.
+    /// A copy of the card's output. It is never locked across a call to a driver, so the hardware loop may lock it too.
     output: Mutex<Option<Arc<Output>>>,
-    followed: Mutex<Option<Arc<ConnectorLocation>>>,
+    /// The connector, where a compositor owns the display. The hardware loop may lock this too.
+    compositor_connector: Mutex<Option<Arc<ConnectorLocation>>>,
+    /// See [`ClaimResult::owns_panel`].
     owns_panel: AtomicBool,
 }
 
@@ -47,11 +49,25 @@ impl LinuxDevices {
         checkpoint: &Arc<Checkpoint>,
         allocate: AllocateFn,
     ) -> Self {
-        let lines = GpioLines::new(&hardware.lines, &store, checkpoint);
-        // The card alone says nothing: it is opened before any line is claimed.
-        let owns_panel = lines.0.iter().any(|line| line.held().is_some()).into();
-        let (card, (dimming, output, followed)) = (ClaimedCard::new(&store).into(), Default::default());
-        Self { hardware, store, allocate, lines, dimming, card, output, followed, owns_panel }
+        let lines: Vec<_> = hardware.lines.iter().map(|line| GpioLine::new(line, &store, checkpoint)).collect();
+        // A stored card does not show that a claim has succeeded, because it is opened before any line is claimed.
+        let owns_panel = lines.iter().any(|line| line.held().is_some());
+        Self {
+            card: Mutex::new(ClaimedCard::new(&store)),
+            hardware,
+            store,
+            allocate,
+            lines,
+            dimming: Mutex::default(),
+            output: Mutex::default(),
+            compositor_connector: Mutex::default(),
+            owns_panel: AtomicBool::new(owns_panel),
+        }
+    }
+
+    fn line(&self, device: BoardDevice) -> Result<&GpioLine> {
+        let line = self.lines.iter().find(|line| line.device() == device);
+        line.ok_or_else(|| DeviceError::failed("no such line is configured"))
     }
 
     pub fn output(&self) -> Result<Arc<Output>> {
@@ -59,19 +75,19 @@ impl LinuxDevices {
     }
 
     pub fn compositor_has_video(&self) -> Result<bool> {
-        let followed = lock(&self.followed).clone();
-        followed.ok_or_else(|| DeviceError::absent("the card has gone"))?.is_active()
+        let connector = lock(&self.compositor_connector).clone();
+        connector.ok_or_else(|| DeviceError::absent("the card has gone"))?.is_active()
     }
 
     fn claim_display(&self) -> Result<()> {
         if !self.hardware.display.is_owned {
             let location = ConnectorLocation::find(&self.hardware.display.section)?;
-            *lock(&self.followed) = Some(location.into());
+            *lock(&self.compositor_connector) = Some(location.into());
             return Ok(());
         }
         let mut card = lock(&self.card);
         let claimed = card.claim(&self.hardware, &self.store);
-        // Closed only after the lock has been given back.
+        // Dropping the earlier output may close its card, which can block, so that happens after `output` is unlocked.
         let _earlier = std::mem::replace(&mut *lock(&self.output), card.output.clone());
         claimed
     }
@@ -79,6 +95,7 @@ impl LinuxDevices {
     fn claim_dimming(&self) -> Result<()> {
         let mut dimming = lock(&self.dimming);
         if dimming.as_ref().is_none_or(|device| device.read().is_err()) {
+            // The old device is closed first, so that it cannot get in the way of the new claim.
             *dimming = None;
             *dimming = DimmingDevice::claim(&self.hardware)?;
         }
@@ -86,13 +103,17 @@ impl LinuxDevices {
     }
 
     fn with_dimming<T>(&self, operation: impl FnOnce(&mut DimmingDevice) -> Result<T>) -> Result<T> {
-        operation(
-            lock(&self.dimming).as_mut().ok_or_else(|| DeviceError::absent("the dimming signal's device has gone"))?,
-        )
+        match lock(&self.dimming).as_mut() {
+            Some(device) => operation(device),
+            None => Err(DeviceError::absent("the dimming signal's device has gone")),
+        }
     }
 }
 
-/// A driver switches the link last, after delays of its own. Only with real-time priority does the call's end show when.
+/// Runs a modeset, and returns the times between which the video switched.
+///
+/// A driver switches the link last, after delays of its own. With real-time priority the call returns promptly, so its end
+/// is the time of the edge. Without it, the edge may have been at any time during the call.
 fn modeset(commit: impl FnOnce() -> Result<()>) -> Result<TimeBounds> {
     let begun = Time::now();
     commit()?;
@@ -112,23 +133,30 @@ impl BoardDevices for LinuxDevices {
     fn claim(&self, on_device: &dyn Fn(BoardDevice)) -> ClaimResult {
         let owns_panel = self.owns_panel.load(Relaxed);
         let mut failure: Option<DeviceFailure> = None;
-        let mut step = |device, step: &dyn Fn() -> Result<()>| {
-            // Once in charge, whatever is still there is needed to power the panel down.
-            if failure.is_none() || owns_panel {
-                on_device(device);
-                let blame = step().err().map(|error| (device, error));
-                failure = failure.take().or(blame);
+        let mut attempt = |device, step: &dyn Fn() -> Result<()>| {
+            // The first claim stops at a failure. Later ones go on, since a power-down needs whatever is still there.
+            if failure.is_some() && !owns_panel {
+                return;
+            }
+            on_device(device);
+            if let Err(error) = step()
+                && failure.is_none()
+            {
+                failure = Some((device, error));
             }
         };
-        // DET is needed only at first, where its absence is most likely a wrong name.
-        let needed = self.lines.0.iter().filter(|line| line.connection.signal.is_some() || !owns_panel);
-        let needed = needed.map(|line| (line.connection.signal.map_or(BoardDevice::Det, BoardDevice::Of), line));
-        // Everything is looked for before anything is taken.
-        needed.clone().for_each(|(device, line)| step(device, &|| line.locate()));
-        step(BoardDevice::DIMMING, &|| DimmingDevice::locate(&self.hardware));
-        step(BoardDevice::DISPLAY, &|| self.claim_display());
-        step(BoardDevice::DIMMING, &|| self.claim_dimming());
-        needed.for_each(|(device, line)| step(device, &|| line.claim()));
+        // DET is required only in the first claim, where its absence most likely means a wrong name.
+        let required = self.lines.iter().filter(|line| !line.is_det() || !owns_panel);
+        // Every device is located before any is claimed, so that a wrong configuration touches nothing.
+        for line in required.clone() {
+            attempt(line.device(), &|| line.locate());
+        }
+        attempt(BoardDevice::DIMMING, &|| DimmingDevice::locate(&self.hardware));
+        attempt(BoardDevice::DISPLAY, &|| self.claim_display());
+        attempt(BoardDevice::DIMMING, &|| self.claim_dimming());
+        for line in required {
+            attempt(line.device(), &|| line.claim());
+        }
         let owns_panel = owns_panel || failure.is_none();
         self.owns_panel.store(owns_panel, Relaxed);
         let card_released = std::mem::take(&mut lock(&self.card).released);
@@ -145,7 +173,7 @@ impl BoardDevices for LinuxDevices {
     }
 
     fn with_output<T>(&self, line: Signal, operation: impl FnOnce(levels::OutputLine) -> Result<T>) -> Result<T> {
-        self.lines.of(Some(line))?.with_output(operation)
+        self.line(BoardDevice::Of(line))?.with_output(operation)
     }
 
     fn set_duty(&self, duty: Duty) -> Result<()> {
@@ -153,8 +181,8 @@ impl BoardDevices for LinuxDevices {
     }
 
     fn read_det(&self) -> Result<DetReading> {
-        // Losing DET is no cause to go dark, so it is claimed again on its own.
-        let det = self.lines.of(None)?;
+        // Losing DET is no cause to go dark, so it is claimed again here and not through a recovery.
+        let det = self.line(BoardDevice::Det)?;
         det.claim()?;
         det.with(|line| {
             line.acknowledge()?;
@@ -170,7 +198,7 @@ impl BoardDevices for LinuxDevices {
         self.output()?.test(buffer)
     }
 
-    /// Only a blocking commit says that the whole link is up; its event can come before the encoder starts.
+    /// The commit blocks, because only its return shows that the link is up. Its event can come before the encoder starts.
     fn start_video(&self, buffer: &Buffer) -> Result<TimeBounds> {
         modeset(|| self.output()?.start(buffer))
     }

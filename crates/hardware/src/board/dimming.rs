@@ -1,4 +1,4 @@
-//! The device that carries the dimming signal: a PWM, or a backlight-class device.
+//! Gives one interface to the two kinds of device that can carry the dimming signal: a PWM and a backlight-class device.
 
 use paneld_core::config::HardwarePlan;
 use paneld_core::panel::brightness::Duty;
@@ -14,18 +14,24 @@ pub enum DimmingDevice {
 }
 
 impl DimmingDevice {
-    /// Checks that the device exists, and moves nothing.
+    /// Checks that the device exists, without changing it.
     pub fn locate(hardware: &HardwarePlan) -> Result<()> {
-        hardware.backlight.pwm_and_hz().map(|(wiring, _)| pwm::locate(wiring)).transpose()?;
-        hardware.backlight.device.as_deref().map(backlight::locate).transpose().map(drop)
+        if let Some((wiring, _)) = hardware.backlight.pwm_and_hz() {
+            pwm::locate(wiring)?;
+        }
+        if let Some(name) = &hardware.backlight.device {
+            backlight::locate(name)?;
+        }
+        Ok(())
     }
 
+    /// Returns `None` if the dimming signal is not wired.
     pub fn claim(hardware: &HardwarePlan) -> Result<Option<Self>> {
-        Ok(match (hardware.backlight.pwm.as_ref(), &hardware.backlight.device) {
-            (Some((wiring, frequency)), _) => Some(Self::Pwm(Pwm::claim(wiring, frequency.clone())?)),
-            (None, Some(name)) => Some(Self::Class(BacklightDevice::claim(backlight::locate(name)?)?)),
-            (None, None) => None,
-        })
+        if let Some((wiring, frequency)) = &hardware.backlight.pwm {
+            return Ok(Some(Self::Pwm(Pwm::claim(wiring, frequency.clone())?)));
+        }
+        let Some(name) = &hardware.backlight.device else { return Ok(None) };
+        Ok(Some(Self::Class(BacklightDevice::claim(backlight::locate(name)?)?)))
     }
 
     pub fn read(&self) -> Result<ObservedLevel> {

@@ -1,4 +1,7 @@
-//! The calls that may wait for a device. Each device has its own worker, so none waits for another.
+//! Jobs: the operations that may block on a device, and so are done by workers.
+//!
+//! Each device has its own worker, so a slow one delays no other. A job is carried out in terms of [`BoardDevices`], which
+//! Linux and the simulator both implement.
 
 use paneld_base::time::{Time, TimeBounds};
 use paneld_core::config::HardwarePlan;
@@ -11,6 +14,7 @@ use crate::device::{DeviceError, Result};
 use crate::display::framebuffer::Buffer;
 use crate::display::screen::Screen;
 
+/// The device that carries one of the panel's signals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, enum_map::Enum)]
 pub enum BoardDevice {
     Of(Signal),
@@ -29,6 +33,7 @@ impl BoardDevice {
         }
     }
 
+    /// Returns the name that messages use for the device.
     pub fn describe(self, hardware: &HardwarePlan) -> String {
         match self {
             Self::DISPLAY => "the display".into(),
@@ -45,54 +50,60 @@ impl BoardDevice {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Worker {
     For(BoardDevice),
-    /// Does the jobs that go from one device to the next.
+    /// This worker does the jobs that cover several devices: claiming, surveying and arming.
     Inspector,
 }
 
 pub enum Job {
-    /// Takes whichever devices are not held yet, and moves nothing.
+    /// Opens whichever devices are not held yet, without changing any signal.
     Claim,
-    /// Says what is known of these signals, and checks it where the device allows.
+    /// Reads the levels of these signals, as far as their devices allow.
     Survey(SignalSet),
-    /// A survey with no job since the last. If it finds the same, that can wait for the next wake-up.
+    /// Repeats a survey when no job has come between. If the result is the same, it does not wake the loop.
     RepeatSurvey(SignalSet),
-    /// Makes outputs anew of those of these lines that are off.
+    /// Configures those of these lines that are off as outputs again, in case their chip has been reset.
     Arm(SignalSet),
     SetLine(Signal, Level),
-    /// Zero is the dimming signal's "off".
+    /// Makes an edge of the dimming signal. A duty of zero is off.
     SwitchDimming(Duty),
-    /// Sets the dimming signal again, without switching it.
+    /// Writes the dimming signal's duty, without making an edge.
     Dim(Duty),
     ReadDet,
+    /// Allocates the framebuffers.
     Allocate,
+    /// Asks the driver whether a modeset with this buffer would work.
     TestVideo(Buffer),
     StartVideo(Buffer),
     StopVideo,
 }
 
+/// An error, with the device that it came from.
 pub type DeviceFailure = (BoardDevice, DeviceError);
-/// In the order of switching on.
+/// The reading of each signal, in the order of switching on.
 pub type Survey = Vec<(Signal, Result<ObservedLevel>)>;
 
 pub struct ClaimResult {
+    /// This holds the first failure, if there were several.
     pub result: std::result::Result<(), DeviceFailure>,
-    /// Whether the panel is in paneld's hands, even if some device has gone since.
+    /// Whether this process or an earlier one has held all the devices, even if one has gone since.
     pub owns_panel: bool,
-    /// The card has been let go of, and its buffers must be too.
+    /// The card has been closed, so its buffers must be released too.
     pub card_released: bool,
 }
 
 pub struct DetReading {
     /// On means fault.
     pub level: Level,
+    /// Whether the line has an interrupt. Without one it has to be polled.
     pub has_edges: bool,
 }
 
 pub enum JobResult {
     Claimed(ClaimResult),
     Surveyed(Survey),
+    /// This holds the line that failed, if one did.
     Armed(Option<(Signal, DeviceError)>),
-    /// With the time within which the edge happened.
+    /// A success holds the times between which the edge happened.
     Switched(Signal, Level, Result<TimeBounds>),
     Dimmed(Result<()>),
     ReadDet(Result<DetReading>),
@@ -100,12 +111,12 @@ pub enum JobResult {
     Tested(Result<()>),
 }
 
-/// Any of these may block, and they are called from several threads.
+/// The operations that jobs are made of. Any of them may block, and they are called from several threads.
 pub trait BoardDevices {
     fn now(&self) -> Time;
-    /// The wired signals, in the order of switching on.
+    /// Returns the wired signals, in the order of switching on.
     fn order(&self) -> &[Signal];
-    /// Calls `on_device` before it touches a device.
+    /// Does [`Job::Claim`], and calls `on_device` before it touches each device.
     fn claim(&self, on_device: &dyn Fn(BoardDevice)) -> ClaimResult;
     fn read_level(&self, signal: Signal) -> Result<ObservedLevel>;
     fn with_output<T>(&self, line: Signal, operation: impl FnOnce(OutputLine) -> Result<T>) -> Result<T>;
@@ -131,36 +142,39 @@ impl Job {
         }
     }
 
+    /// Returns what the job does, as words for the log.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Claim => "claim the devices",
+            Self::Survey(_) | Self::RepeatSurvey(_) => "read the levels",
+            Self::Arm(_) => "make the lines outputs",
+            Self::SetLine(..) | Self::SwitchDimming(_) => "switch",
+            Self::Dim(_) => "write the duty",
+            Self::ReadDet => "read the line",
+            Self::Allocate => "allocate framebuffers",
+            Self::TestVideo(_) => "test the modeset",
+            Self::StartVideo(_) => "start the video",
+            Self::StopVideo => "stop the video",
+        }
+    }
+
+    /// Does the job. The inspector's jobs call `on_device` before they touch each device.
     pub fn perform(self, devices: &impl BoardDevices, on_device: &dyn Fn(BoardDevice)) -> JobResult {
-        let among = |signals: SignalSet| {
-            devices
-                .order()
-                .iter()
-                .copied()
-                .filter(move |&signal| signals.has(signal))
-                .inspect(|&signal| on_device(BoardDevice::Of(signal)))
-        };
-        // The worker may lose the processor on either side of the edge.
+        // The worker may be preempted on either side of an edge, so only bounds on its time are known.
         let earliest = devices.now();
-        let by = |latest| TimeBounds { earliest, latest };
+        let bounds = |latest| TimeBounds { earliest, latest };
         match self {
             Self::Claim => JobResult::Claimed(devices.claim(on_device)),
             Self::Survey(signals) | Self::RepeatSurvey(signals) => {
-                JobResult::Surveyed(among(signals).map(|signal| (signal, devices.read_level(signal))).collect())
+                JobResult::Surveyed(survey(devices, signals, on_device))
             }
-            Self::Arm(lines) => {
-                let for_each_line = |step: fn(OutputLine) -> Result<()>| {
-                    among(lines).rev().find_map(|line| Some((line, devices.with_output(line, step).err()?)))
-                };
-                // All levels first, since one line's direction may bring back its whole chip.
-                JobResult::Armed(for_each_line(|line| line.reaffirm()).or_else(|| for_each_line(|line| line.arm())))
-            }
+            Self::Arm(lines) => JobResult::Armed(arm(devices, lines, on_device).err()),
             Self::SetLine(line, level) => {
-                JobResult::Switched(line, level, devices.with_output(line, |line| line.drive(level)).map(by))
+                JobResult::Switched(line, level, devices.with_output(line, |line| line.drive(level)).map(bounds))
             }
             Self::SwitchDimming(duty) => {
-                let window = devices.set_duty(duty).map(|()| by(devices.now()));
-                JobResult::Switched(Signal::DIMMING, (duty != Duty::ZERO).into(), window)
+                let result = devices.set_duty(duty).map(|()| bounds(devices.now()));
+                JobResult::Switched(Signal::DIMMING, Level::from(duty != Duty::ZERO), result)
             }
             Self::Dim(duty) => JobResult::Dimmed(devices.set_duty(duty)),
             Self::ReadDet => JobResult::ReadDet(devices.read_det()),
@@ -170,4 +184,30 @@ impl Job {
             Self::StopVideo => JobResult::Switched(Signal::VIDEO, Level::Off, devices.stop_video()),
         }
     }
+}
+
+fn survey(devices: &impl BoardDevices, signals: SignalSet, on_device: &dyn Fn(BoardDevice)) -> Survey {
+    let mut survey = Survey::new();
+    for &signal in devices.order().iter().filter(|&&signal| signals.has(signal)) {
+        on_device(BoardDevice::Of(signal));
+        survey.push((signal, devices.read_level(signal)));
+    }
+    survey
+}
+
+/// Goes through the lines in the order of switching off, and stops at the first that fails.
+fn arm(
+    devices: &impl BoardDevices,
+    lines: SignalSet,
+    on_device: &dyn Fn(BoardDevice),
+) -> std::result::Result<(), (Signal, DeviceError)> {
+    // All levels are written first, since setting one line's direction may restore those of its whole chip.
+    let passes: [fn(OutputLine) -> Result<()>; 2] = [|line| line.rewrite_off(), |line| line.arm()];
+    for pass in passes {
+        for &line in devices.order().iter().rev().filter(|&&line| lines.has(line)) {
+            on_device(BoardDevice::Of(line));
+            devices.with_output(line, pass).map_err(|error| (line, error))?;
+        }
+    }
+    Ok(())
 }

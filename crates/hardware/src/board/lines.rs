@@ -1,53 +1,70 @@
-//! The board's GPIO lines and the record of their levels, both in the descriptor store so that they outlive the process.
+//! Claims and releases the board's GPIO lines.
+//!
+//! Each line's descriptor goes into the descriptor store, and its level into the checkpoint, so that both outlive the
+//! process.
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use paneld_base::time::Time;
 use paneld_core::config::connections::LineAssignment;
-use paneld_core::power::{ObservedLevel, Signal};
+use paneld_core::power::ObservedLevel;
 use paneld_os::wake::lock;
 use paneld_protocol::checkpoint::Checkpoint;
 
+use super::job::BoardDevice;
 use super::levels::{self, LevelRecord, OutputLine};
 use crate::device::gpio::{self, Gpio};
 use crate::device::{Context, DeviceError, Result};
 use crate::fd_store::FdStore;
 
-/// A line's name in the descriptor store. It also tells a later process whether DET has an interrupt.
-fn stored_name(connection: &LineAssignment, has_edges: bool) -> String {
-    connection.stored_name() + if has_edges { "-edges" } else { "" }
+/// Returns a line's name in the descriptor store. The name also tells a later process whether DET has an interrupt.
+fn stored_name(assignment: &LineAssignment, has_edges: bool) -> String {
+    assignment.stored_name() + if has_edges { "-edges" } else { "" }
 }
 
-pub fn stored_names(connection: &LineAssignment) -> impl Iterator<Item = (bool, String)> {
-    let ways = [false, true].into_iter().filter(|&has_edges| !has_edges || connection.signal.is_none());
-    ways.map(|has_edges| (has_edges, stored_name(connection, has_edges)))
+/// Returns the values of `has_edges` that the line can be stored with. Only DET, the one input, can have an interrupt.
+fn edge_variants(assignment: &LineAssignment) -> &'static [bool] {
+    if assignment.signal.is_none() { &[false, true] } else { &[false] }
 }
 
-fn blame(connection: &LineAssignment) -> impl Fn(DeviceError) -> DeviceError {
-    |error| error.of(format_args!("gpio.{}", connection.key))
+/// Returns every name that the line may have in the descriptor store.
+pub fn stored_names(assignment: &LineAssignment) -> impl Iterator<Item = String> {
+    edge_variants(assignment).iter().map(|&has_edges| stored_name(assignment, has_edges))
 }
 
-pub fn locate(connection: &LineAssignment) -> Result<()> {
-    gpio::locate(&connection.line).map_err(blame(connection))
+/// Adds the line's key in the configuration to an error.
+fn with_key(error: DeviceError, assignment: &LineAssignment) -> DeviceError {
+    error.of(format_args!("gpio.{}", assignment.key))
 }
 
-/// Releases a line for good, and records that its level is no longer paneld's.
-pub fn disown(store: &FdStore, checkpoint: &Checkpoint, connection: &LineAssignment) {
-    RecordSlot(checkpoint, connection.slot).store(levels::byte_for(ObservedLevel::Foreign));
-    stored_names(connection).for_each(|(_, name)| store.forget(&name));
+/// Checks that the line exists, without claiming it.
+pub fn locate(assignment: &LineAssignment) -> Result<()> {
+    gpio::locate(&assignment.line).map_err(|error| with_key(error, assignment))
 }
 
-struct RecordSlot<'a>(&'a Checkpoint, usize);
+/// Releases a line that is no longer configured, and records that paneld does not drive it.
+pub fn release_for_good(store: &FdStore, checkpoint: &Checkpoint, assignment: &LineAssignment) {
+    CheckpointSlot { checkpoint, slot: assignment.slot }.store(levels::byte_for(ObservedLevel::Foreign));
+    for name in stored_names(assignment) {
+        store.forget(&name);
+    }
+}
 
-/// The checkpoint is memory that was allocated at the start, so neither call can fail.
-impl LevelRecord for RecordSlot<'_> {
+/// One line's byte in the checkpoint.
+struct CheckpointSlot<'a> {
+    checkpoint: &'a Checkpoint,
+    slot: usize,
+}
+
+/// The checkpoint is memory that was allocated at the start, so neither loading nor storing can fail.
+impl LevelRecord for CheckpointSlot<'_> {
     fn load(&self) -> u8 {
-        self.0.level(self.1).unwrap_or(levels::byte_for(ObservedLevel::Unknown))
+        self.checkpoint.level(self.slot).unwrap_or(levels::byte_for(ObservedLevel::Unknown))
     }
 
     fn store(&self, byte: u8) {
-        let _ = self.0.set_level(self.1, byte);
+        let _ = self.checkpoint.set_level(self.slot, byte);
     }
 
     fn pause(&self) {
@@ -59,72 +76,72 @@ impl LevelRecord for RecordSlot<'_> {
     }
 }
 
-/// One configured line.
+/// One configured line, which may or may not be claimed at present.
 pub struct GpioLine {
-    pub connection: LineAssignment,
+    assignment: LineAssignment,
     store: Arc<FdStore>,
     checkpoint: Arc<Checkpoint>,
-    /// Never locked across a call to a chip, so the hardware loop may look.
+    /// This is never locked across a call to a chip, so the hardware loop may lock it too.
     held: Mutex<Option<Arc<dyn Gpio>>>,
-    /// Given up, and still in the descriptor store.
+    /// A line whose chip has gone, and that has yet to be removed from the descriptor store.
     gone: Mutex<Option<Arc<dyn Gpio>>>,
-    /// Locked across each call, so that a line and its byte of the record change together.
+    /// This is locked across each call, so that a line and its byte in the checkpoint change together.
     in_use: Mutex<()>,
 }
 
-pub struct GpioLines(pub Vec<GpioLine>);
-
-impl GpioLines {
-    pub fn new(connections: &[LineAssignment], store: &Arc<FdStore>, checkpoint: &Arc<Checkpoint>) -> Self {
-        let line = |connection: &LineAssignment| {
-            let adopt =
-                |(has_edges, name): (_, String)| Some(gpio::adopt(&connection.line, store.get(&name)?, has_edges));
-            let held = stored_names(connection).find_map(adopt).into();
-            GpioLine {
-                connection: connection.clone(),
-                store: store.clone(),
-                checkpoint: checkpoint.clone(),
-                held,
-                gone: Mutex::default(),
-                in_use: Mutex::default(),
-            }
-        };
-        Self(connections.iter().map(line).collect())
-    }
-
-    /// None stands for DET.
-    pub fn of(&self, signal: Option<Signal>) -> Result<&GpioLine> {
-        self.0
-            .iter()
-            .find(|line| line.connection.signal == signal)
-            .ok_or_else(|| DeviceError::failed("no such line is configured"))
-    }
-}
-
 impl GpioLine {
-    fn slot(&self) -> RecordSlot<'_> {
-        RecordSlot(&self.checkpoint, self.connection.slot)
+    /// Takes over the line's descriptor, if an earlier process has stored it.
+    pub fn new(assignment: &LineAssignment, store: &Arc<FdStore>, checkpoint: &Arc<Checkpoint>) -> Self {
+        let held = edge_variants(assignment).iter().find_map(|&has_edges| {
+            let descriptor = store.get(&stored_name(assignment, has_edges))?;
+            Some(gpio::adopt(&assignment.line, descriptor, has_edges))
+        });
+        Self {
+            assignment: assignment.clone(),
+            store: store.clone(),
+            checkpoint: checkpoint.clone(),
+            held: Mutex::new(held),
+            gone: Mutex::default(),
+            in_use: Mutex::default(),
+        }
     }
 
-    /// Checks that the line exists, and lets go of it if its chip has gone.
+    pub fn device(&self) -> BoardDevice {
+        self.assignment.signal.map_or(BoardDevice::Det, BoardDevice::Of)
+    }
+
+    pub fn is_det(&self) -> bool {
+        self.device() == BoardDevice::Det
+    }
+
+    fn record(&self) -> CheckpointSlot<'_> {
+        CheckpointSlot { checkpoint: &self.checkpoint, slot: self.assignment.slot }
+    }
+
+    /// Checks that the line exists, and releases it if its chip has gone.
     pub fn locate(&self) -> Result<()> {
-        if self.with(|line| line.get()).is_err_and(|error| error.absent) { locate(&self.connection) } else { Ok(()) }
+        match self.with(|line| line.get()) {
+            Err(error) if error.absent => locate(&self.assignment),
+            _ => Ok(()),
+        }
     }
 
+    /// Claims the line unless it is held already. Its level does not change.
     pub fn claim(&self) -> Result<()> {
-        let (_alone, connection) = (lock(&self.in_use), &self.connection);
+        let _guard = lock(&self.in_use);
         if self.held().is_some() {
             return Ok(());
         }
         self.release();
-        let claim = if connection.signal.is_some() { gpio::claim_output } else { gpio::claim_input };
-        let claimed = claim(&connection.line).map_err(blame(connection))?;
+        let assignment = &self.assignment;
+        let claim = if self.is_det() { gpio::claim_input } else { gpio::claim_output };
+        let claimed = claim(&assignment.line).map_err(|error| with_key(error, assignment))?;
         if !claimed.was_held() {
-            self.slot().store(levels::byte_for(ObservedLevel::Foreign));
+            self.record().store(levels::byte_for(ObservedLevel::Foreign));
         }
         if let Some(request) = claimed.request() {
-            let name = stored_name(connection, claimed.has_edges());
-            self.store.keep(&name, &request).cannot(format_args!("keep gpio.{} open", connection.key))?;
+            let name = stored_name(assignment, claimed.has_edges());
+            self.store.keep(&name, &request).cannot(format_args!("keep gpio.{} open", assignment.key))?;
         }
         *lock(&self.held) = Some(claimed);
         Ok(())
@@ -134,32 +151,36 @@ impl GpioLine {
         lock(&self.held).clone()
     }
 
-    /// Uses the line, and lets go of it if it turns out to have gone.
+    /// Runs `operation` on the line, and releases the line if its chip turns out to have gone.
     pub fn with<T>(&self, operation: impl FnOnce(&dyn Gpio) -> Result<T>) -> Result<T> {
-        let _alone = lock(&self.in_use);
-        let gone = || Err(DeviceError::absent("its chip has gone"));
-        let result = self.held().map_or_else(gone, |line| operation(&*line));
+        let _guard = lock(&self.in_use);
+        let result = match self.held() {
+            Some(line) => operation(&*line),
+            None => Err(DeviceError::absent("its chip has gone")),
+        };
         if result.as_ref().is_err_and(|error| error.absent) {
             self.release();
         }
-        result.map_err(blame(&self.connection))
+        result.map_err(|error| with_key(error, &self.assignment))
     }
 
     pub fn with_output<T>(&self, operation: impl FnOnce(OutputLine) -> Result<T>) -> Result<T> {
-        self.with(|pin| operation(OutputLine { pin, record: &self.slot() }))
+        self.with(|pin| operation(OutputLine { pin, record: &self.record() }))
     }
 
-    /// The hardware loop's part in letting go. The line's next job does the rest, which may wait for systemd.
-    pub fn give_up(&self) {
+    /// Stops using the line, without blocking. Its next job removes it from the store, which may wait for systemd.
+    pub fn mark_gone(&self) {
         let mut gone = lock(&self.gone);
-        *gone = lock(&self.held).take().or(gone.take());
+        if let Some(line) = lock(&self.held).take() {
+            *gone = Some(line);
+        }
     }
 
     fn release(&self) {
-        self.give_up();
+        self.mark_gone();
         let released = lock(&self.gone).take();
         if let Some(line) = released {
-            self.store.forget(&stored_name(&self.connection, line.has_edges()));
+            self.store.forget(&stored_name(&self.assignment, line.has_edges()));
         }
     }
 }

@@ -1,4 +1,6 @@
-//! The real board, as the hardware loop sees it.
+//! Implements [`Board`] for Linux: jobs go to worker threads, and the loop sleeps in one `poll` on everything else.
+//!
+//! The free functions answer what start-up and the keeper need to know of the devices before there is a board.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -31,7 +33,7 @@ pub struct LinuxBoard {
     waker: Arc<Waker>,
     flips: FlipEvents,
     checkpoint: Arc<Checkpoint>,
-    /// DET fires until its worker has read it, and so is not watched meanwhile.
+    /// DET's descriptor stays ready until its worker has read the edge, so it is not polled meanwhile.
     det_is_watched: bool,
 }
 
@@ -42,30 +44,37 @@ pub fn locate(hardware: &HardwarePlan) -> Result<()> {
     DimmingDevice::locate(hardware)
 }
 
-/// Lets go of the lines that `old` had and `new` cannot use.
+/// Releases the lines that `old` had and `new` cannot use.
 pub fn release_moved_lines(old: &HardwarePlan, new: &HardwarePlan, store: &FdStore, checkpoint: &Checkpoint) {
-    let stays = |line: &&LineAssignment| {
-        new.lines.iter().any(|kept| (&kept.key, &kept.line, kept.slot) == (&line.key, &line.line, line.slot))
-    };
-    old.lines.iter().filter(|line| !stays(line)).for_each(|line| lines::disown(store, checkpoint, line));
+    for line in &old.lines {
+        let is_same =
+            |other: &LineAssignment| other.key == line.key && other.line == line.line && other.slot == line.slot;
+        if !new.lines.iter().any(is_same) {
+            lines::release_for_good(store, checkpoint, line);
+        }
+    }
 }
 
-/// The names in the descriptor store of the card and the lines.
+/// Returns the names that the card and the lines may have in the descriptor store.
 fn device_names(hardware: &HardwarePlan) -> impl Iterator<Item = String> {
-    let lines = hardware.lines.iter().flat_map(lines::stored_names).map(|(_, name)| name);
+    let lines = hardware.lines.iter().flat_map(lines::stored_names);
     lines.chain(hardware.display.is_owned.then(|| card::STORED_NAME.into()))
 }
 
-/// Whether a board for `hardware` has a use for the descriptor of that name.
+/// Returns whether a board for `hardware` has a use for the stored descriptor of that name.
 pub fn uses(hardware: &HardwarePlan, name: &str) -> bool {
-    name == checkpoint::STORED_NAME || device_names(hardware).any(|own| own == name)
+    name == checkpoint::STORED_NAME || device_names(hardware).any(|used| used == name)
 }
 
+/// Returns whether the store has the card or any of the lines.
 pub fn holds_a_device(hardware: &HardwarePlan, store: &FdStore) -> bool {
     device_names(hardware).any(|name| store.has(&name))
 }
 
-/// With nothing held, the wiring never got as far as a line, unless it had none to hold.
+/// Returns whether an earlier process may have switched a signal of this wiring.
+///
+/// One that drives the display stores the card before it switches anything. Beside a compositor there may have been no
+/// descriptor to store, so an empty store proves nothing.
 pub fn may_have_switched(hardware: &HardwarePlan, store: &FdStore) -> bool {
     holds_a_device(hardware, store) || !hardware.display.is_owned
 }
@@ -99,17 +108,19 @@ impl LinuxBoard {
         checkpoint: Arc<Checkpoint>,
         allocate: AllocateFn,
     ) -> io::Result<Self> {
-        let (plan, det) = (hardware.power.clone(), hardware.det_line().map(|_| BoardDevice::Det));
+        let plan = hardware.power.clone();
+        let det = hardware.det_line().map(|_| BoardDevice::Det);
+        let wired = plan.wired.iter().map(BoardDevice::Of).chain(det);
         let devices = Arc::new(LinuxDevices::new(hardware, store, &checkpoint, allocate));
-        let workers =
-            WorkerPool::new(&devices, &plan.signals, plan.wired.iter().map(BoardDevice::Of).chain(det), &waker)?;
+        let workers = WorkerPool::new(&devices, &plan.signals, wired, &waker)?;
         Ok(Self { devices, workers, waker, flips: FlipEvents::default(), checkpoint, det_is_watched: true })
     }
 
+    /// Returns what a worker has reported, without waiting.
     fn next_result(&mut self) -> Option<BoardEvent> {
         let event = self.workers.next_event()?;
         match &event {
-            // A line that cannot be read may never stop firing.
+            // A line that cannot be read may stay ready for ever, so it is polled again only after a good reading.
             BoardEvent::Done(_, JobResult::ReadDet(reading)) => {
                 self.det_is_watched = matches!(reading, Ok(DetReading { has_edges: true, .. }))
             }
@@ -153,44 +164,55 @@ impl Board for LinuxBoard {
     }
 
     fn wait(&mut self, until: Time) -> Option<BoardEvent> {
+        // These are indices into the poll set, which is an array so that waiting does not allocate.
         const WAKER: usize = 0;
         const CARD: usize = 1;
         const LINES: usize = 2;
+        // There is at most one line for each signal, and one for DET.
         const MOST_LINES: usize = MOST_SIGNALS + 1;
         if let Some(event) = self.next_result() {
             return Some(event);
         }
         let output = self.devices.output().ok();
-        let lines = &self.devices.lines.0;
+        let lines = &self.devices.lines;
         let held: [_; MOST_LINES] = std::array::from_fn(|index| lines.get(index)?.held());
-        // A slot with nothing to watch watches the bell for no event.
-        let idle = || PollFd::new(self.waker.as_fd(), PollFlags::empty());
-        let mut watched: [_; LINES + MOST_LINES] = std::array::from_fn(|slot| match slot {
-            WAKER => wake::readable(&*self.waker),
-            CARD => output.as_ref().map_or_else(idle, |output| wake::readable(&*output.card)),
-            _ => {
-                let edges = || lines[slot - LINES].connection.signal.is_none() && self.det_is_watched;
-                held[slot - LINES].as_ref().and_then(|line| line.pollable(edges())).unwrap_or_else(idle)
+        // An unused entry needs some descriptor, so it polls the waker for no events.
+        let mut watched: [_; LINES + MOST_LINES] =
+            std::array::from_fn(|_| PollFd::new(self.waker.as_fd(), PollFlags::empty()));
+        watched[WAKER] = wake::readable(&*self.waker);
+        if let Some(output) = &output {
+            watched[CARD] = wake::readable(&*output.card);
+        }
+        for ((entry, line), gpio) in watched[LINES..].iter_mut().zip(lines).zip(&held) {
+            let wants_edges = line.is_det() && self.det_is_watched;
+            if let Some(gpio) = gpio
+                && let Some(pollable) = gpio.pollable(wants_edges)
+            {
+                *entry = pollable;
             }
-        });
+        }
         let until = self.flips.deadline().map_or(until, |deadline| deadline.min(until));
         wake::sleep(&mut watched[..LINES + lines.len()], Some(until));
-        let fired = watched.map(|slot| slot.revents().unwrap_or(PollFlags::empty()));
+        let fired = watched.map(|entry| entry.revents().unwrap_or(PollFlags::empty()));
 
         if !fired[WAKER].is_empty() {
             self.waker.reset();
         }
-        if let Some(vblank) = self.flips.next(output.as_deref().filter(|_| !fired[CARD].is_empty())) {
+        let readable_output = if fired[CARD].is_empty() { None } else { output.as_deref() };
+        if let Some(vblank) = self.flips.next(readable_output) {
             return Some(BoardEvent::Flipped(vblank));
         }
         let Some((line, events)) = lines.iter().zip(&fired[LINES..]).find(|(_, events)| !events.is_empty()) else {
             return self.next_result();
         };
         if events.contains(PollFlags::POLLHUP) {
-            line.give_up();
+            line.mark_gone();
         }
-        let is_det = line.connection.signal.is_none();
-        self.det_is_watched &= !is_det;
-        Some(if is_det { BoardEvent::DetEdge } else { BoardEvent::Unplugged })
+        if line.is_det() {
+            self.det_is_watched = false;
+            return Some(BoardEvent::DetEdge);
+        }
+        // An output is polled for no events, so it can only have reported that its chip has gone.
+        Some(BoardEvent::Unplugged)
     }
 }

@@ -1,4 +1,7 @@
-//! The workers' threads. They have the hardware loop's priority, since they share locks with it.
+//! The worker threads, which make every call that can block so that the hardware loop never does.
+//!
+//! Each device has its own worker, and one more, the inspector, does the jobs that cover all devices. The workers have the
+//! hardware loop's real-time priority, since they share locks with it.
 
 use std::io;
 use std::sync::{Arc, Mutex, mpsc};
@@ -15,7 +18,7 @@ use crate::display::framebuffer::Buffer;
 
 enum WorkerTask {
     Job(Job),
-    /// In line with the display's jobs, so that none can come after the video's end.
+    /// Flips share a queue with the display's jobs, so that none can come after the video has stopped.
     Flip(Buffer),
 }
 
@@ -23,19 +26,22 @@ struct WorkerThread {
     worker: Worker,
     tasks: mpsc::Sender<WorkerTask>,
     thread: JoinHandle<()>,
+    /// A worker with an open job may be stuck in a driver, so it is not joined when the pool is dropped.
     open_jobs: usize,
 }
 
 pub struct WorkerPool {
-    members: Vec<WorkerThread>,
+    threads: Vec<WorkerThread>,
     events: mpsc::Receiver<BoardEvent>,
+    /// The device that the inspector has reached.
     inspected: Arc<Mutex<BoardDevice>>,
 }
 
-/// What each worker has.
+/// What each worker thread shares with the pool.
 #[derive(Clone)]
 struct WorkerContext {
     devices: Arc<LinuxDevices>,
+    /// This wakes the hardware loop.
     waker: Arc<Waker>,
     events: mpsc::Sender<BoardEvent>,
     inspected: Arc<Mutex<BoardDevice>>,
@@ -50,85 +56,113 @@ fn thread_name(worker: Worker, signals: &Signals) -> String {
 }
 
 impl WorkerContext {
-    fn work(&self, worker: Worker, tasks: mpsc::Receiver<WorkerTask>) {
-        let (mut member, mut last) = (HARDWARE.join(), Survey::new());
-        let perform = |job: Job| job.perform(&*self.devices, &|device| *lock(&self.inspected) = device);
+    /// Does the tasks in order, until the pool is dropped.
+    fn run(&self, worker: Worker, tasks: mpsc::Receiver<WorkerTask>) {
+        let mut member = HARDWARE.join();
+        let mut last_survey = Survey::new();
         for task in tasks {
             match task {
-                WorkerTask::Flip(buffer) => {
-                    let flipped = self.devices.output().and_then(|output| output.flip(&buffer));
-                    drop(buffer);
-                    flipped.unwrap_or_else(|error| self.tell(BoardEvent::FlipRefused(error), true));
-                }
+                WorkerTask::Flip(buffer) => self.flip(buffer),
                 // Clearing the buffers, or loading a GPU's driver, must not keep an edge from the processor.
                 WorkerTask::Job(job @ Job::Allocate) => {
-                    let done;
-                    (member, done) = member.visit(&DRAWING, || perform(job));
-                    self.tell(BoardEvent::Done(worker, done), true);
+                    let result;
+                    (member, result) = member.visit(&DRAWING, || self.perform(job));
+                    self.send_and_wake(BoardEvent::Done(worker, result));
                 }
-                WorkerTask::Job(job) => {
-                    let (is_patrol, done) = (matches!(job, Job::RepeatSurvey(_)), perform(job));
-                    let can_wait = is_patrol && matches!(&done, JobResult::Surveyed(survey) if *survey == last);
-                    if let JobResult::Surveyed(survey) = &done {
-                        last.clone_from(survey);
-                    }
-                    self.tell(BoardEvent::Done(worker, done), !can_wait);
-                }
+                WorkerTask::Job(job) => self.perform_and_report(worker, job, &mut last_survey),
             }
             member.account();
         }
     }
 
-    fn tell(&self, event: BoardEvent, is_urgent: bool) {
-        if self.events.send(event).is_ok() && is_urgent {
+    fn flip(&self, buffer: Buffer) {
+        let result = self.devices.output().and_then(|output| output.flip(&buffer));
+        drop(buffer);
+        if let Err(error) = result {
+            self.send_and_wake(BoardEvent::FlipRefused(error));
+        }
+    }
+
+    fn perform(&self, job: Job) -> JobResult {
+        job.perform(&*self.devices, &|device| *lock(&self.inspected) = device)
+    }
+
+    fn perform_and_report(&self, worker: Worker, job: Job, last_survey: &mut Survey) {
+        let is_repeat = matches!(job, Job::RepeatSurvey(_));
+        let result = self.perform(job);
+        let mut is_unchanged = false;
+        if let JobResult::Surveyed(survey) = &result {
+            is_unchanged = survey == last_survey;
+            last_survey.clone_from(survey);
+        }
+        let event = BoardEvent::Done(worker, result);
+        if is_repeat && is_unchanged {
+            // The loop finds this when it next wakes, which saves an idle sign one wake-up in each audit.
+            let _ = self.events.send(event);
+        } else {
+            self.send_and_wake(event);
+        }
+    }
+
+    fn send_and_wake(&self, event: BoardEvent) {
+        if self.events.send(event).is_ok() {
             self.waker.wake();
         }
     }
 }
 
 impl WorkerPool {
-    /// All threads start now, so that none can fail to when an edge is due.
+    /// Starts a worker for each of the `wired` devices, and the inspector.
+    ///
+    /// All threads start now, so that none can fail to start when an edge is due.
     pub fn new(
         devices: &Arc<LinuxDevices>,
         signals: &Signals,
-        present: impl Iterator<Item = BoardDevice>,
+        wired: impl Iterator<Item = BoardDevice>,
         waker: &Arc<Waker>,
     ) -> io::Result<Self> {
-        let ((sender, events), inspected) = (mpsc::channel(), Arc::new(Mutex::new(BoardDevice::DISPLAY)));
-        let shop = WorkerContext {
+        let (sender, events) = mpsc::channel();
+        let inspected = Arc::new(Mutex::new(BoardDevice::DISPLAY));
+        let context = WorkerContext {
             devices: devices.clone(),
             waker: waker.clone(),
             events: sender,
             inspected: inspected.clone(),
         };
-        let mut workers = Self { members: Vec::new(), events, inspected };
-        for worker in present.map(Worker::For).chain([Worker::Inspector]) {
-            let ((tasks, queue), shop) = (mpsc::channel(), shop.clone());
-            let thread = wake::spawn(&thread_name(worker, signals), move || shop.work(worker, queue))?;
-            workers.members.push(WorkerThread { worker, tasks, thread, open_jobs: 0 });
+        let mut pool = Self { threads: Vec::new(), events, inspected };
+        for worker in wired.map(Worker::For).chain([Worker::Inspector]) {
+            let (tasks, receiver) = mpsc::channel();
+            let context = context.clone();
+            let thread = wake::spawn(&thread_name(worker, signals), move || context.run(worker, receiver))?;
+            pool.threads.push(WorkerThread { worker, tasks, thread, open_jobs: 0 });
         }
-        Ok(workers)
+        Ok(pool)
     }
 
-    fn member(&mut self, worker: Worker) -> Option<&mut WorkerThread> {
-        self.members.iter_mut().find(|member| member.worker == worker)
+    fn thread(&mut self, worker: Worker) -> Option<&mut WorkerThread> {
+        self.threads.iter_mut().find(|thread| thread.worker == worker)
     }
 
     pub fn begin(&mut self, job: Job) {
-        if let Some(member) = self.member(job.worker()) {
-            member.open_jobs += usize::from(member.tasks.send(WorkerTask::Job(job)).is_ok());
+        if let Some(thread) = self.thread(job.worker())
+            && thread.tasks.send(WorkerTask::Job(job)).is_ok()
+        {
+            thread.open_jobs += 1;
         }
     }
 
     pub fn flip(&mut self, buffer: Buffer) {
-        let _ =
-            self.member(Worker::For(BoardDevice::DISPLAY)).map(|member| member.tasks.send(WorkerTask::Flip(buffer)));
+        if let Some(thread) = self.thread(Worker::For(BoardDevice::DISPLAY)) {
+            // A worker ends only when the pool is dropped, so this cannot fail.
+            let _ = thread.tasks.send(WorkerTask::Flip(buffer));
+        }
     }
 
+    /// Returns what a worker has reported, without waiting.
     pub fn next_event(&mut self) -> Option<BoardEvent> {
         let event = self.events.try_recv().ok()?;
         if let BoardEvent::Done(worker, _) = event {
-            self.member(worker)?.open_jobs -= 1;
+            self.thread(worker)?.open_jobs -= 1;
         }
         Some(event)
     }
@@ -138,10 +172,10 @@ impl WorkerPool {
     }
 }
 
-/// Lets go of the devices before it returns, unless a worker is stuck with them.
+/// Joins the idle workers, so that the devices have been closed on return unless a worker is stuck with them.
 impl Drop for WorkerPool {
     fn drop(&mut self) {
-        for WorkerThread { tasks, thread, open_jobs, .. } in self.members.drain(..) {
+        for WorkerThread { tasks, thread, open_jobs, .. } in self.threads.drain(..) {
             drop(tasks);
             if open_jobs == 0 {
                 let _ = thread.join();

@@ -1,4 +1,4 @@
-//! What a part of the loop asks the controller to do.
+//! What a component of the hardware loop returns, for the controller to carry out.
 
 use paneld_base::time::Time;
 use paneld_core::fault::{Fault, FaultKind};
@@ -10,13 +10,14 @@ use crate::device::DeviceError;
 #[must_use]
 pub enum Action {
     Begin(Job),
+    /// Reports a fault that leaves the panel as it is.
     Report(Fault),
-    /// The signal's level is no longer known, so the panel must come down.
+    /// Powers down and recovers, because the signal's level is no longer known.
     Fail(Signal, DeviceError),
-    /// The same, unless a switch is under way that will give its own account.
-    Suspect(Signal, DeviceError),
-    /// The panel must come down, through no fault of any signal.
-    BreakDown(FaultKind, DeviceError),
+    /// Does the same as `Fail`, unless the signal is being switched. That job's result will then show the failure.
+    FailUnlessSwitching(Signal, DeviceError),
+    /// Powers down and recovers, although the level of every signal is still known.
+    Recover(FaultKind, DeviceError),
 }
 
 impl Action {
@@ -25,11 +26,12 @@ impl Action {
     }
 }
 
-/// What to do now, and when to ask again.
+/// What a component wants done now, and when it must run again.
 #[derive(Default)]
 #[must_use]
 pub struct Next {
     pub action: Option<Action>,
+    /// This is `None` if the component has no deadline.
     pub wake_at: Option<Time>,
 }
 
@@ -38,7 +40,7 @@ impl Next {
         Self { action: None, wake_at: time.into() }
     }
 
-    pub fn after(self, action: impl Into<Option<Action>>) -> Self {
+    pub fn with(self, action: impl Into<Option<Action>>) -> Self {
         Self { action: action.into(), ..self }
     }
 }

@@ -1,4 +1,7 @@
-//! Checking that every device still answers, and still does what it was told.
+//! The audit: a periodic check that every device still answers, and still has the level that it was given.
+//!
+//! A GPIO expander that browns out, or another program that changes the video, raises no event. Only reading the signals
+//! back shows it.
 
 use std::time::Duration;
 
@@ -11,22 +14,24 @@ use super::action::Action;
 use crate::board::job::BoardDevice;
 use crate::device::{DeviceError, Result};
 
-/// The loop's idle heartbeat. It is shorter than the five seconds after which the kernel stops
-/// counting vblanks that nobody asks about.
+/// The time between audits, which is also the longest that the loop sleeps. It is shorter than the five seconds after
+/// which the kernel stops counting vblanks that nobody asks about.
 pub const PERIOD: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub struct Audit {
     due: Time,
+    /// The signals whose last reading failed. Each is reported only once.
     unreadable: SignalSet,
 }
 
 pub enum AuditFinding {
-    Trouble(Action),
-    /// Setting it again is enough.
-    DutyHasStrayed,
+    Failure(Action),
+    /// Something else has changed the dimming signal. Writing the duty again is enough.
+    WrongDuty,
 }
 
+/// Returns the message for a line that no longer has the level that it was driven to.
 pub fn lost_output(line: Signal, hardware: &HardwarePlan) -> String {
     format!("{} has lost its output, as after a reset or a brown-out", BoardDevice::Of(line).describe(hardware))
 }
@@ -36,12 +41,12 @@ impl Audit {
         self.due
     }
 
-    pub fn move_to(&mut self, time: Time) {
+    pub fn reschedule(&mut self, time: Time) {
         self.due = time;
     }
 
-    /// Whether a round begins now.
-    pub fn begins(&mut self, now: Time) -> bool {
+    /// Returns whether an audit is due, and if so schedules the one after it.
+    pub fn begin_if_due(&mut self, now: Time) -> bool {
         let is_due = now >= self.due;
         if is_due {
             self.due = now + PERIOD;
@@ -49,8 +54,8 @@ impl Audit {
         is_due
     }
 
-    /// Holds one signal's reading against the sequencer.
-    pub fn judge(
+    /// Compares one signal's reading with the level that the sequencer expects.
+    pub fn check(
         &mut self,
         signal: Signal,
         reading: Result<ObservedLevel>,
@@ -59,24 +64,27 @@ impl Audit {
     ) -> Option<AuditFinding> {
         let was_unreadable = self.unreadable.has(signal);
         self.unreadable.set(signal, reading.is_err());
-        let (on, off) = (sequencer.is_on(signal), sequencer.is_off(signal));
-        let has_strayed = match reading {
-            Err(error) if error.absent => return Some(AuditFinding::Trouble(Action::Suspect(signal, error))),
-            Err(error) => {
-                return (!was_unreadable)
-                    .then(|| AuditFinding::Trouble(Action::report(BoardDevice::Of(signal).fault_kind(), error)));
+        let is_wrong = match reading {
+            Err(error) if error.absent => {
+                return Some(AuditFinding::Failure(Action::FailUnlessSwitching(signal, error)));
             }
-            Ok(ObservedLevel::Off) => on,
-            Ok(ObservedLevel::On) => off,
-            Ok(ObservedLevel::Unknown) => on || off,
+            Err(_) if was_unreadable => return None,
+            Err(error) => {
+                return Some(AuditFinding::Failure(Action::report(BoardDevice::Of(signal).fault_kind(), error)));
+            }
+            Ok(ObservedLevel::Off) => sequencer.is_on(signal),
+            Ok(ObservedLevel::On) => sequencer.is_off(signal),
+            Ok(ObservedLevel::Unknown) => sequencer.is_on(signal) || sequencer.is_off(signal),
             Ok(ObservedLevel::Unsettled | ObservedLevel::Foreign) => false,
         };
-        let complaint = match signal {
-            _ if !has_strayed => return None,
-            Signal::DIMMING => return Some(AuditFinding::DutyHasStrayed),
+        if !is_wrong {
+            return None;
+        }
+        let message = match signal {
+            Signal::DIMMING => return Some(AuditFinding::WrongDuty),
             Signal::VIDEO => "the video was stopped or changed by something else".into(),
             line => lost_output(line, hardware),
         };
-        Some(AuditFinding::Trouble(Action::Fail(signal, DeviceError::failed(complaint))))
+        Some(AuditFinding::Failure(Action::Fail(signal, DeviceError::failed(message))))
     }
 }

@@ -1,4 +1,6 @@
-//! When DET is read, and what is made of a line that cannot be.
+//! Decides when DET is read, and deals with a DET line that cannot be read.
+//!
+//! The [`DetMonitor`] inside judges the readings, and decides what follows from a fault.
 
 use std::time::Duration;
 
@@ -11,76 +13,89 @@ use super::audit;
 use crate::board::job::{DetReading, Job};
 use crate::device::Result;
 
-/// A line with an interrupt is read this often all the same, in case an edge was lost.
+/// A line with an interrupt is still read this often, in case an edge was lost.
 const CHECK_PERIOD: Duration = Duration::from_secs(10);
 
 pub struct DetReader {
-    watch: DetMonitor,
-    /// None while a reading is under way.
-    read_at: Option<Time>,
+    monitor: DetMonitor,
+    /// When the next routine reading is due. It is `None` while a reading is under way.
+    poll_at: Option<Time>,
     is_unreadable: bool,
 }
 
-/// To be read. It is changed only through the methods here.
+/// The controller may query the monitor directly, but changes it only through the reader.
 impl std::ops::Deref for DetReader {
     type Target = DetMonitor;
 
     fn deref(&self) -> &DetMonitor {
-        &self.watch
+        &self.monitor
     }
 }
 
 impl DetReader {
-    pub fn new(watch: DetMonitor) -> Self {
-        Self { watch, read_at: None, is_unreadable: false }
+    pub fn new(monitor: DetMonitor) -> Self {
+        Self { monitor, poll_at: None, is_unreadable: false }
     }
 
     pub fn reconfigure(&mut self, settings: det::DetSettings) {
-        self.watch.reconfigure(settings);
+        self.monitor.reconfigure(settings);
     }
 
     pub fn clear(&mut self) {
-        self.watch.clear();
+        self.monitor.clear();
     }
 
-    pub fn saw_an_edge(&mut self) {
-        self.read_at = Some(Time::default());
+    /// Makes a reading due, because the line has had an edge.
+    pub fn read_at_once(&mut self) {
+        self.poll_at = Some(Time::default());
     }
 
-    pub fn next(&mut self, is_lit: bool, is_free: bool, now: Time) -> Next {
-        self.watch.update(is_lit, now);
-        let scheduled = self.read_at.filter(|_| self.is_judging(now));
-        let needed = self.next_reading().filter(|&at| !self.is_unreadable || at > now);
-        let mut next_reading = scheduled.into_iter().chain(needed).min().filter(|_| is_free);
-        let due = next_reading.take_if(|at| now >= *at);
-        if due.is_some() {
-            self.read_at = None;
+    /// Begins a reading if one is due.
+    pub fn next(&mut self, is_lit: bool, is_worker_idle: bool, now: Time) -> Next {
+        self.monitor.update(is_lit, now);
+        let retry_at = self.monitor.retry_at();
+        if !is_worker_idle {
+            return Next::wake_at(retry_at);
         }
-        Next::wake_at(next_reading.into_iter().chain(self.retry_at()).min())
-            .after(due.map(|_| Action::Begin(Job::ReadDet)))
+        let routine = self.poll_at.filter(|_| self.monitor.is_judging(now));
+        // An unreadable line never gives the monitor the reading that it asks for, so the loop would spin on it.
+        let requested = self.monitor.next_reading().filter(|&at| !self.is_unreadable || at > now);
+        let read_at = routine.into_iter().chain(requested).min();
+        if read_at.is_some_and(|at| now >= at) {
+            self.poll_at = None;
+            return Next::wake_at(retry_at).with(Action::Begin(Job::ReadDet));
+        }
+        Next::wake_at(read_at.into_iter().chain(retry_at).min())
     }
 
-    pub fn was_read(&mut self, reading: Result<DetReading>, is_lit: bool, now: Time) -> Option<Action> {
-        let was_unreadable = std::mem::replace(&mut self.is_unreadable, reading.is_err());
-        let (pause, action) = match reading {
+    pub fn read_ended(&mut self, reading: Result<DetReading>, is_lit: bool, now: Time) -> Option<Action> {
+        let was_unreadable = self.is_unreadable;
+        self.is_unreadable = reading.is_err();
+        match reading {
             Ok(DetReading { level, has_edges }) => {
+                self.poll_by(now + if has_edges { CHECK_PERIOD } else { det::POLL_PERIOD });
                 // The light may have begun to go off meanwhile, and then DET means nothing.
-                let response = (is_lit && self.is_judging(now)).then(|| self.watch.sample(level, now)).flatten();
-                (
-                    if has_edges { CHECK_PERIOD } else { det::POLL_PERIOD },
-                    response.map(|response| Action::report(FaultKind::Det, response)),
-                )
+                if !is_lit || !self.monitor.is_judging(now) {
+                    return None;
+                }
+                let response = self.monitor.sample(level, now)?;
+                Some(Action::report(FaultKind::Det, response))
             }
             Err(error) => {
-                self.watch.forget();
-                (
-                    audit::PERIOD,
-                    (!was_unreadable)
-                        .then(|| Action::report(FaultKind::Gpio, format!("{error}; the light stays on, unwatched"))),
-                )
+                self.poll_by(now + audit::PERIOD);
+                self.monitor.forget();
+                if was_unreadable {
+                    return None;
+                }
+                Some(Action::report(FaultKind::Gpio, format!("{error}; the light stays on, unwatched")))
             }
-        };
-        self.read_at.get_or_insert(now + pause);
-        action
+        }
+    }
+
+    /// Schedules the next routine reading, unless an edge during the last one has made another due already.
+    fn poll_by(&mut self, time: Time) {
+        if self.poll_at.is_none() {
+            self.poll_at = Some(time);
+        }
     }
 }

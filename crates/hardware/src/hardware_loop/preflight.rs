@@ -1,16 +1,19 @@
-//! What comes before a power-up. All that can fail or be slow is done first, because the time from
-//! the supply to the video is short.
+//! Prepares a power-up, before its first edge.
+//!
+//! The datasheets allow little time between the supply and the video, so everything that can fail or be slow is done
+//! first. The lines are made outputs (*armed*), the framebuffers are allocated, and the modeset is tested.
 
 use paneld_core::power::plan::PowerPlan;
 
 use crate::board::job::Job;
 use crate::display::framebuffer::Buffer;
 
-#[derive(Clone, Copy, Default, PartialEq)]
-enum PreflightPhase {
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum PreflightPhase {
     #[default]
-    Unready,
+    NotBegun,
     Arming,
+    /// The lines are outputs, and the display comes next. An allocation also returns to this phase.
     Armed,
     Allocating,
     Testing,
@@ -18,61 +21,75 @@ enum PreflightPhase {
 }
 
 #[derive(Default)]
-pub struct Preflight(PreflightPhase);
+pub struct Preflight {
+    phase: PreflightPhase,
+}
 
-/// How the video stands for a power-up.
+/// Whether the display can be prepared now.
 pub enum DisplayUse<'a> {
-    Compositors,
+    /// A compositor starts the video, so there is nothing to prepare.
+    Compositor,
+    /// The display's worker has another job.
     Busy,
-    /// With the buffer that the modeset would show, once there is one.
+    /// This holds the buffer that the modeset would show, once one has been allocated.
     Free(Option<&'a Buffer>),
 }
 
 impl Preflight {
-    pub fn is_ready(&self) -> bool {
-        self.0 == PreflightPhase::Ready
+    pub fn phase(&self) -> PreflightPhase {
+        self.phase
     }
 
+    pub fn is_ready(&self) -> bool {
+        self.phase == PreflightPhase::Ready
+    }
+
+    /// Returns whether one of the preflight's jobs is with a worker.
     pub fn is_under_way(&self) -> bool {
-        matches!(self.0, PreflightPhase::Arming | PreflightPhase::Allocating | PreflightPhase::Testing)
+        matches!(self.phase, PreflightPhase::Arming | PreflightPhase::Allocating | PreflightPhase::Testing)
     }
 
     pub fn is_allocating(&self) -> bool {
-        self.0 == PreflightPhase::Allocating
+        self.phase == PreflightPhase::Allocating
     }
 
-    /// What was checked goes stale once no power-up is waiting for it.
-    pub fn lapse(&mut self) {
+    /// Discards what has been checked, which goes out of date once no power-up is waiting for it.
+    pub fn expire(&mut self) {
         if !self.is_under_way() {
-            self.0 = PreflightPhase::Unready;
+            self.phase = PreflightPhase::NotBegun;
         }
     }
 
     pub fn arm(&mut self, plan: &PowerPlan) -> Job {
-        self.0 = PreflightPhase::Arming;
+        self.phase = PreflightPhase::Arming;
         Job::Arm(plan.wired.filter(|signal| signal.is_line()))
     }
 
-    /// The next job, if the last is done.
+    /// Returns the next job, if there is one and the last has ended.
     pub fn advance(&mut self, plan: &PowerPlan, display: DisplayUse) -> Option<Job> {
-        let job;
-        (self.0, job) = match (self.0, display) {
-            (PreflightPhase::Unready, _) => return Some(self.arm(plan)),
-            (PreflightPhase::Armed, DisplayUse::Compositors) => (PreflightPhase::Ready, None),
-            (PreflightPhase::Armed, DisplayUse::Free(None)) => (PreflightPhase::Allocating, Some(Job::Allocate)),
-            (PreflightPhase::Armed, DisplayUse::Free(Some(front))) => {
-                (PreflightPhase::Testing, Some(Job::TestVideo(front.clone())))
+        match (self.phase, display) {
+            (PreflightPhase::NotBegun, _) => Some(self.arm(plan)),
+            (PreflightPhase::Armed, DisplayUse::Compositor) => {
+                self.phase = PreflightPhase::Ready;
+                None
             }
-            (phase, _) => (phase, None),
-        };
-        job
+            (PreflightPhase::Armed, DisplayUse::Free(None)) => {
+                self.phase = PreflightPhase::Allocating;
+                Some(Job::Allocate)
+            }
+            (PreflightPhase::Armed, DisplayUse::Free(Some(front))) => {
+                self.phase = PreflightPhase::Testing;
+                Some(Job::TestVideo(front.clone()))
+            }
+            _ => None,
+        }
     }
 
-    pub fn job_ended(&mut self, succeeded: bool) {
-        self.0 = match self.0 {
-            _ if !succeeded => PreflightPhase::Unready,
-            PreflightPhase::Testing => PreflightPhase::Ready,
-            _ => PreflightPhase::Armed,
-        };
+    pub fn job_succeeded(&mut self) {
+        self.phase = if self.phase == PreflightPhase::Testing { PreflightPhase::Ready } else { PreflightPhase::Armed };
+    }
+
+    pub fn job_failed(&mut self) {
+        self.phase = PreflightPhase::NotBegun;
     }
 }

@@ -1,4 +1,6 @@
-//! What the controller tells the rest of the daemon. Making one allocates nothing.
+//! The snapshot, in which the hardware loop reports its state to the rest of the daemon.
+//!
+//! The loop makes one in every iteration, on its real-time thread, so making one must not allocate.
 
 use std::sync::Arc;
 
@@ -30,23 +32,26 @@ keywords! {
     }
 }
 
-/// The devices that are not answering.
+/// The devices that are not answering, each with the fault that reports it.
 pub type Stalls = Arc<[(BoardDevice, Fault)]>;
 
 /// Why the panel is not lit.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Reason {
+    /// A device has failed. The text is the error message.
     Hardware(Arc<str>),
     /// A device is not there yet, early in the boot.
     Awaited(Arc<str>),
     Det(DetResponse),
     Stopping,
-    /// By a caller, or for the schedule's reason.
+    /// Power is to be off. This holds the schedule's state, if there is a schedule.
     Requested(Option<ScheduleState>),
+    /// The system is suspending.
     Asleep,
     TooHot,
-    /// Too hot at the last reading that the sensor gave.
+    /// The temperature sensor has failed, and its last reading was too hot.
     HotAndUnwatched,
+    /// A compositor owns the display, and has not started its video.
     NoVideo,
     BrightnessZero,
     /// The sequence waits for the first of these devices.
@@ -83,14 +88,16 @@ impl std::fmt::Display for Reason {
 pub enum PowerProgress {
     UnderWay,
     Reached,
+    /// Something prevents it, and [`PanelStatus::reason`] says what.
     Blocked,
 }
 
-/// The part whose changes others wait for.
+/// The part of the snapshot that other tasks wait on. Each change of it wakes them, so it holds no frame counters.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PanelStatus {
     /// The serial of the latest request that has been seen.
     pub request_serial: u64,
+    /// The same counter as in the latest requests that have been seen.
     pub power_changes: u64,
     pub progress: PowerProgress,
     pub power_state: PowerState,
@@ -100,13 +107,16 @@ pub struct PanelStatus {
     pub local_dimming: Level,
     /// Whether the panel is as far down as paneld takes it.
     pub is_down: bool,
+    /// Whether the LCD has its supplies.
     pub is_powered: bool,
     /// Whether this process has taken the panel over.
     pub has_adopted: bool,
+    /// Whether the video runs and has buffers, so that frames can reach the screen.
     pub is_flipping: bool,
+    /// The serial of the source whose frame was shown last.
     pub source_on_screen: u64,
     pub scheduled: Option<ScheduleStatus>,
-    /// In lux.
+    /// The filtered ambient light, in lux.
     pub ambient_level: Option<f64>,
 }
 
@@ -120,13 +130,15 @@ impl PanelStatus {
 pub struct Snapshot {
     pub status: PanelStatus,
     pub lit: bool,
-    /// By the requests and the schedule, whatever stands in the way.
+    /// Whether the requests and the schedule ask for light, even if a fault prevents it.
     pub should_be_lit: bool,
     /// The signals that are known to have each level.
     pub levels: EnumMap<Level, SignalSet>,
+    /// This is `None` if the dimming signal is not wired.
     pub duty: Option<Duty>,
     pub display: Option<Arc<OutputDescription>>,
     pub measured_hz: Option<f64>,
+    /// Whether the measured refresh rate differs from the mode's.
     pub refresh_deviates: bool,
     pub frames: FrameStatistics,
     pub heat: Option<HeatMonitor>,

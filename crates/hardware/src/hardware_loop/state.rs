@@ -1,34 +1,38 @@
-//! What protects the panel, and so must cross a crash. It is written before it is acted on.
+//! The controller's section of the checkpoint.
+//!
+//! It holds what protects the panel and so must survive a crash, such as an overheat or DET's retries. The controller
+//! writes each change before it acts on it.
 
 use std::time::Duration;
 
 use paneld_base::time::Time;
 use paneld_core::care::heat::HeatState;
-use paneld_core::care::stillness::StillDay;
+use paneld_core::care::stillness::{StillDay, StillnessMonitor};
 use paneld_core::power::det::DetRetries;
 use paneld_core::power::dimmer::Dimmer;
 use paneld_protocol::checkpoint::{Checkpoint, Section};
 use serde::{Deserialize, Serialize};
 
-use super::maxima;
+use super::maxima::MaximaRecord;
 use super::requests::UserChoices;
 
-/// The still time changes all the time, and a crash may lose this much of it.
-const STILL_PERIOD: Duration = Duration::from_secs(20);
+/// The still time grows constantly, so it is written only this often. A crash may lose this much of it.
+const STILL_TIME_PERIOD: Duration = Duration::from_secs(20);
 
-/// Times are on the monotonic clock, which all processes of one boot share. The next release must
-/// read this too, so it may only gain keys.
+/// This is stored as JSON. The next release must read it too, so it may only gain keys.
+///
+/// Its times are on the monotonic clock, which all processes of one boot share.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ControllerState {
     pub choices: Option<UserChoices>,
     pub dimmer: Option<Dimmer>,
     pub heat: HeatState,
-    /// In lux.
+    /// The filtered ambient light, in lux.
     pub ambient_level: Option<f64>,
     pub det: DetRetries,
     pub still: StillDay,
-    pub maxima: maxima::MaximaRecord,
+    pub maxima: MaximaRecord,
 }
 
 impl ControllerState {
@@ -37,35 +41,50 @@ impl ControllerState {
         Self::parse(&checkpoint.read(Section::Controller).unwrap_or_default())
     }
 
+    /// Returns the default if `text` cannot be read.
     pub fn parse(text: &[u8]) -> Self {
         serde_json::from_slice(text).unwrap_or_default()
     }
 }
 
+/// Decides when the state has to be written, and serialises it.
 #[derive(Default)]
 pub struct CheckpointWriter {
     written: ControllerState,
-    still_due: Time,
+    still_time_due: Time,
+    /// The buffer is reused, so that a write does not allocate.
     text: Vec<u8>,
 }
 
 impl CheckpointWriter {
-    /// The text to leave for the next process, if it has changed. `still` is asked only now and then.
-    pub fn note(
+    pub fn written(&self) -> &ControllerState {
+        &self.written
+    }
+
+    /// Has the next write include the present still time, as the last write before an exit must.
+    pub fn refresh_still_time(&mut self, now: Time) {
+        self.still_time_due = now;
+    }
+
+    /// Adds the still time to `state`, and returns the text to write unless that is the same as before.
+    pub fn serialise_if_changed(
         &mut self,
-        memory: ControllerState,
-        still: impl FnOnce() -> StillDay,
-        is_last: bool,
+        mut state: ControllerState,
+        stillness: &StillnessMonitor,
         now: Time,
     ) -> Option<&[u8]> {
-        let mut memory = ControllerState { still: self.written.still, ..memory };
-        if now >= self.still_due || is_last {
-            (memory.still, self.still_due) = (still(), now + STILL_PERIOD);
+        if now >= self.still_time_due {
+            state.still = stillness.day();
+            self.still_time_due = now + STILL_TIME_PERIOD;
+        } else {
+            state.still = self.written.still;
         }
-        if std::mem::replace(&mut self.written, memory) == memory {
+        if state == self.written {
             return None;
         }
+        self.written = state;
         self.text.clear();
-        serde_json::to_writer(&mut self.text, &memory).ok().map(|()| &self.text[..])
+        serde_json::to_writer(&mut self.text, &state).ok()?;
+        Some(&self.text)
     }
 }

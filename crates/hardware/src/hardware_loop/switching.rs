@@ -1,4 +1,7 @@
-//! The sequencer, with what the loop must know of its progress.
+//! Wraps the [`Sequencer`] with what the hardware loop must know of its progress.
+//!
+//! That is whether the panel has been adopted, whether the power-up is over, which maxima were missed, and what has
+//! been reported of a signal that will not go off.
 
 use std::sync::Arc;
 
@@ -9,7 +12,7 @@ use paneld_core::panel::rules::Edge;
 use paneld_core::panel::signals::Role;
 use paneld_core::power::plan::{PowerPlan, PowerStage};
 use paneld_core::power::sequencer::{Goal, Sequencer, Step};
-use paneld_core::power::{BySignal, Level, ObservedLevel, Signal};
+use paneld_core::power::{BySignal, ObservedLevel, Signal};
 
 use super::maxima::{MaximaMonitor, MaximaRecord};
 use crate::board::job::BoardDevice;
@@ -20,12 +23,12 @@ pub struct Switching {
     maxima: MaximaMonitor,
     /// Whether the sequencer has been told the signals' levels. Until then nothing is switched.
     has_adopted: bool,
-    /// Whether the power-up is over. Brightness 0 and back is not a new one.
+    /// Whether the power-up is over. Going to brightness 0 and back does not count as a new one.
     is_up: bool,
     light_was_stuck: bool,
 }
 
-/// To be read. It is changed only through the methods here.
+/// The controller may query the sequencer directly, but changes it only through the methods here.
 impl std::ops::Deref for Switching {
     type Target = Sequencer;
 
@@ -35,13 +38,22 @@ impl std::ops::Deref for Switching {
 }
 
 impl Switching {
-    pub fn new(plan: Arc<PowerPlan>, record: MaximaRecord, now: Time) -> Self {
-        let (sequencer, maxima) = (Sequencer::new(plan, now), MaximaMonitor::new(record));
-        Self { sequencer, maxima, has_adopted: false, is_up: false, light_was_stuck: false }
+    pub fn new(plan: Arc<PowerPlan>, restored: MaximaRecord, now: Time) -> Self {
+        Self {
+            sequencer: Sequencer::new(plan, now),
+            maxima: MaximaMonitor::new(restored),
+            has_adopted: false,
+            is_up: false,
+            light_was_stuck: false,
+        }
     }
 
     pub fn maxima(&self) -> &MaximaMonitor {
         &self.maxima
+    }
+
+    pub fn maxima_record(&self, now: Time) -> MaximaRecord {
+        self.maxima.record(&self.sequencer, now)
     }
 
     pub fn has_adopted(&self) -> bool {
@@ -52,6 +64,7 @@ impl Switching {
         self.is_up
     }
 
+    /// Carries on from the levels that were found. Returns a fault for each maximum that ran out during a restart.
     pub fn adopt(&mut self, found: BySignal<ObservedLevel>, goal: Goal, now: Time) -> Vec<Fault> {
         self.has_adopted = true;
         self.sequencer.adopt(found, goal, now);
@@ -62,32 +75,39 @@ impl Switching {
         self.sequencer.reconfigure(plan);
     }
 
-    /// Also returns whether the step would begin a power-up.
-    pub fn next(&mut self, goal: Goal, now: Time) -> (Step, bool) {
-        let at_rest = self.is_powered_down(goal) && !self.has_running_maximum();
-        (if self.has_adopted { self.sequencer.next(goal, now) } else { Step::Idle }, at_rest)
+    /// Returns whether the next signal to go on would begin a power-up.
+    pub fn is_before_power_up(&self, goal: Goal) -> bool {
+        self.is_powered_down(goal) && !self.has_running_maximum()
     }
 
+    pub fn next(&mut self, goal: Goal, now: Time) -> Step {
+        if self.has_adopted { self.sequencer.next(goal, now) } else { Step::Idle }
+    }
+
+    /// Notes whether the goal has been reached. The controller calls this at the end of each iteration.
     pub fn note_progress(&mut self, goal: Goal) {
-        self.is_up = goal.stage >= PowerStage::Dark && self.has_adopted && (self.is_up || self.has_reached(goal));
-        if self.has_reached(goal) {
-            self.maxima.goal_is_reached();
+        let has_reached = self.has_reached(goal);
+        self.is_up = goal.stage >= PowerStage::Dark && self.has_adopted && (self.is_up || has_reached);
+        if has_reached {
+            self.maxima.goal_reached();
         }
     }
 
-    /// Returns whether this begins a power-up.
-    pub fn started(&mut self, signal: Signal, level: Level, goal: Goal) -> bool {
-        let is_powering_up = self.sequencer.started(signal, level, goal);
-        if is_powering_up {
-            self.maxima.power_up_begins();
+    /// Notes that an edge has begun, and returns whether it begins a power-up.
+    pub fn started(&mut self, edge: Edge, goal: Goal) -> bool {
+        let begins_power_up = self.sequencer.started(edge.signal, edge.level, goal);
+        if begins_power_up {
+            self.maxima.power_up_began();
         }
-        is_powering_up
+        begins_power_up
     }
 
-    pub fn finished(&mut self, edge: Edge, window: TimeBounds, policy: MissedMaximumPolicy) -> Vec<Fault> {
-        let mut faults = self.maxima.switched(edge, self.sequencer.plan(), window.latest);
-        let misses = self.sequencer.finished(edge.signal, edge.level, window);
-        faults.extend(misses.into_iter().filter_map(|miss| self.maxima.answer(miss, policy, &mut self.sequencer)));
+    /// Notes when an edge happened, and returns a fault for each maximum that it missed.
+    pub fn finished(&mut self, edge: Edge, bounds: TimeBounds, policy: MissedMaximumPolicy) -> Vec<Fault> {
+        let mut faults = self.maxima.edge_finished(edge, self.sequencer.plan(), bounds.latest);
+        for miss in self.sequencer.finished(edge.signal, edge.level, bounds) {
+            faults.extend(self.maxima.handle_miss(miss, policy, &mut self.sequencer));
+        }
         faults
     }
 
@@ -99,29 +119,39 @@ impl Switching {
         self.sequencer.hangs(signal);
     }
 
-    /// Says what is done about a signal that will not go off. A stop that `must_end` goes on around it.
-    pub fn deal_with_stuck(&mut self, must_end: bool, now: Time) -> [Option<Fault>; 2] {
-        let light_is_stuck = self.light_is_stuck();
-        let was_stuck = std::mem::replace(&mut self.light_was_stuck, light_is_stuck);
-        let Some(signal) = self.stuck() else { return [None, None] };
-        let plan = self.plan();
-        let fault = |remedy: &str| {
-            Fault::new(BoardDevice::Of(signal).fault_kind(), format!("{} will not go off; {remedy}", plan.name(signal)))
-        };
-        let cut = (light_is_stuck && !was_stuck).then(|| {
-            let supplies = plan.signals.with_role(Role::BacklightSupply);
-            match (((supplies & plan.backlight) - signal).iter().next(), supplies.iter().next()) {
-                (Some(supply), _) => fault(&format!("cutting {}, so that the light does", plan.name(supply))),
-                (None, Some(supply)) => {
-                    fault(&format!("{} cannot be cut, so the backlight may go on burning", plan.name(supply)))
-                }
-                (None, None) => fault("the backlight may go on burning"),
-            }
-        });
-        let passed = (must_end && self.has_given_up(signal)).then(|| fault("powering down around it"));
-        if passed.is_some() {
-            self.sequencer.lost(signal, now);
+    /// Returns a fault when the light first turns out to be stuck on. It says what the sequencer does about that.
+    pub fn report_stuck_light(&mut self) -> Option<Fault> {
+        let was_stuck = self.light_was_stuck;
+        self.light_was_stuck = self.light_is_stuck();
+        if was_stuck || !self.light_was_stuck {
+            return None;
         }
-        [cut, passed]
+        let signal = self.stuck()?;
+        let plan = self.plan();
+        let supplies = plan.signals.with_role(Role::BacklightSupply);
+        let switchable = (supplies & plan.backlight) - signal;
+        let consequence = if let Some(supply) = switchable.iter().next() {
+            format!("cutting {}, so that the light does", plan.name(supply))
+        } else if let Some(supply) = supplies.iter().next() {
+            format!("{} cannot be cut, so the backlight may go on burning", plan.name(supply))
+        } else {
+            "the backlight may go on burning".into()
+        };
+        Some(self.stuck_fault(signal, &consequence))
+    }
+
+    /// Lets a stop that has run out of time continue past a signal that will not go off.
+    pub fn skip_stuck_signal(&mut self, now: Time) -> Option<Fault> {
+        let signal = self.stuck()?;
+        if !self.has_given_up(signal) {
+            return None;
+        }
+        self.sequencer.lost(signal, now);
+        Some(self.stuck_fault(signal, "powering down around it"))
+    }
+
+    fn stuck_fault(&self, signal: Signal, consequence: &str) -> Fault {
+        let name = self.plan().name(signal);
+        Fault::new(BoardDevice::Of(signal).fault_kind(), format!("{name} will not go off; {consequence}"))
     }
 }

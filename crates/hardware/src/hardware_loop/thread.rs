@@ -1,4 +1,6 @@
-//! The hardware loop's thread. It shares no lock with the threads that ask things of it.
+//! Runs the [`Controller`] on a real-time thread, and holds the channels to and from that thread.
+//!
+//! The thread shares no lock with the threads that make requests, so none of them can delay an edge.
 
 use std::io;
 use std::sync::Arc;
@@ -12,7 +14,7 @@ use paneld_core::fault::Fault;
 use paneld_os::mailbox::{BoundedQueue, Mailbox};
 use paneld_os::systemd::Watchdog;
 use paneld_os::wake::{self, Waker};
-use paneld_os::{memory_lock, realtime};
+use paneld_os::{logging, memory_lock, realtime};
 use paneld_protocol::checkpoint::Checkpoint;
 
 use super::inbox::Inbox;
@@ -21,40 +23,53 @@ use crate::board::linux::LinuxBoard;
 use crate::display::frame_queue::FrameQueue;
 use crate::fd_store::FdStore;
 use crate::hardware_loop::Controller;
+use crate::hardware_loop::events::EventQueue;
 use crate::hardware_loop::requests::{Exit, Requests};
 use crate::hardware_loop::snapshot::Snapshot;
 use crate::hardware_loop::state::ControllerState;
 
-/// That wait to be fetched.
-const MOST_FAULTS: usize = 256;
+/// Capacity of the fault queue. Further faults are dropped.
+const FAULT_CAPACITY: usize = 256;
 
-/// All that passes to and from the loop.
+/// Everything that passes between the hardware loop and the rest of the daemon.
 pub struct LoopChannels {
     pub requests: Inbox<Requests>,
     pub snapshots: Mailbox<Snapshot>,
     pub faults: BoundedQueue<Fault>,
+    pub events: Arc<EventQueue>,
     pub has_finished: AtomicBool,
-    /// Rung for a new headline, a fault or the end. Counters change with every frame, and wake nobody.
-    pub news: Waker,
+    /// The loop wakes this for a new status, a fault, an event or its own end. A snapshot's counters change with every
+    /// frame, so they wake nobody.
+    pub reader_waker: Waker,
 }
 
 impl LoopChannels {
     pub fn new() -> io::Result<Self> {
-        let (requests, (snapshots, has_finished)) = (Inbox::default(), Default::default());
-        Ok(Self { requests, snapshots, faults: BoundedQueue::new(MOST_FAULTS), has_finished, news: Waker::new()? })
+        Ok(Self {
+            requests: Inbox::default(),
+            snapshots: Mailbox::default(),
+            faults: BoundedQueue::new(FAULT_CAPACITY),
+            events: Arc::default(),
+            has_finished: AtomicBool::new(false),
+            reader_waker: Waker::new()?,
+        })
     }
 }
 
-/// Runs `controller` until it has finished. Only this loop feeds systemd's watchdog.
+/// Runs `controller` until it has finished, and calls `publish` after each iteration.
+///
+/// Only this loop feeds systemd's watchdog, so a daemon whose hardware loop hangs is restarted.
 fn drive<B: Board>(
     controller: &mut Controller<B>,
     requests: &Inbox<Requests>,
     mut publish: impl FnMut(&mut Controller<B>),
 ) {
-    let (mut watchdog, mut member) = (Watchdog::find(), realtime::HARDWARE.join());
+    let mut watchdog = Watchdog::find();
+    let mut member = realtime::HARDWARE.join();
     let mut requests = requests.reader();
     loop {
         let now = Time::now();
+        controller.set_log_level(logging::level());
         if let Some(latest) = requests.fetch(realtime::HARDWARE.is_short_of_time(now), now) {
             controller.request(latest);
         }
@@ -67,49 +82,65 @@ fn drive<B: Board>(
         let until = [next_feed, requests.due].into_iter().flatten().fold(until, Time::min);
         member.account();
         if let Some(event) = controller.board.wait(until) {
+            // The level may have changed during a long sleep.
+            controller.set_log_level(logging::level());
             controller.handle(event);
         }
     }
 }
 
+/// Starts the daemon's hardware loop. It runs until an [`Exit`] has been requested and carried out.
 pub fn start<B: Board + Send + 'static>(mut controller: Controller<B>, channels: Arc<LoopChannels>) -> io::Result<()> {
-    let mut told = controller.status();
+    controller.send_events_to(channels.events.clone());
+    let mut last_status = controller.status();
     let run = move || {
         drive(&mut controller, &channels.requests, |controller| {
             let snapshot = controller.snapshot();
-            let has_changed = std::mem::replace(&mut told, snapshot.status.clone()) != told;
+            let mut must_wake = snapshot.status != last_status || !channels.events.is_empty();
+            last_status = snapshot.status.clone();
+            // The snapshot goes first, so that whoever hears of a fault finds a status that shows it.
             channels.snapshots.put(snapshot);
-            let faults = controller.take_faults().map(|fault| channels.faults.push(fault)).count();
-            if has_changed || faults > 0 {
-                channels.news.wake();
+            for fault in controller.take_faults() {
+                channels.faults.push(fault);
+                must_wake = true;
+            }
+            if must_wake {
+                channels.reader_waker.wake();
             }
         });
-        // Dropping it would remove the framebuffer that the next process is to adopt.
+        // Dropping the controller would remove the framebuffer that the next process is to adopt.
         std::mem::forget(controller);
         channels.has_finished.store(true, SeqCst);
-        channels.news.wake();
+        channels.reader_waker.wake();
     };
-    wake::spawn("hardware", run).map(drop)
+    wake::spawn("hardware", run)?;
+    Ok(())
 }
 
-/// Powers a panel down, and returns when it is.
+/// Powers a panel down in order, and returns the faults on the way once it is down.
+///
+/// The keeper uses this, and so does a daemon whose wiring has changed. The events are logged afterwards.
 pub fn power_down(
     hardware: Arc<HardwarePlan>,
     store: Arc<FdStore>,
     checkpoint: Arc<Checkpoint>,
 ) -> io::Result<Vec<Fault>> {
     let waker = Arc::new(Waker::new()?);
-    let memory = ControllerState::in_checkpoint(&checkpoint);
+    let restored = ControllerState::in_checkpoint(&checkpoint);
     let board = LinuxBoard::for_power_down(hardware.clone(), waker.clone(), store, checkpoint)?;
-    let usual = Requests { choices: memory.choices.unwrap_or_default(), ..Requests::new(hardware) };
-    let mut controller =
-        Controller::new(board, usual.clone(), &memory, FrameQueue::new(waker)?.into(), Wear::default());
-    controller.request(Requests { exit: Some(Exit::PowerDown), ..usual });
-    // The panel must come down even if this fails.
+    let requests = Requests { choices: restored.choices.unwrap_or_default(), ..Requests::new(hardware.clone()) };
+    let frames = Arc::new(FrameQueue::new(waker)?);
+    let events = Arc::new(EventQueue::default());
+    let mut controller = Controller::new(board, requests.clone(), &restored, frames, Wear::default());
+    controller.send_events_to(events.clone());
+    controller.request(Requests { exit: Some(Exit::PowerDown), ..requests });
+    // The panel must come down even if the memory cannot be locked.
     let _ = memory_lock::lock();
     let run = move || {
         drive(&mut controller, &Inbox::default(), |_| ());
         controller.take_faults().collect()
     };
-    wake::spawn("hardware", run)?.join().map_err(|_| io::Error::other("the hardware loop has failed"))
+    let faults = wake::spawn("hardware", run)?.join();
+    events.log(&hardware.power.signals);
+    faults.map_err(|_| io::Error::other("the hardware loop has failed"))
 }

@@ -2,6 +2,7 @@
 
 mod boot;
 mod care;
+mod events;
 mod failures;
 mod histories;
 mod levels;

@@ -1,35 +1,41 @@
-//! Handing each part its turn and its news, and carrying out what it returns.
+//! The controller, which runs each component in every iteration and carries out the actions that they return.
+//!
+//! This file has the iteration. `results` handles what the board reports back, `summary` derives the goal and the
+//! snapshot from the components, and `decisions` records events for the log.
 
+mod decisions;
+mod results;
 mod summary;
 
 use std::sync::Arc;
 
-use paneld_base::time::{Time, TimeBounds};
+use paneld_base::time::Time;
 use paneld_core::care::wear::Wear;
-use paneld_core::fault::{Fault, FaultKind};
+use paneld_core::fault::Fault;
 use paneld_core::panel::rules::Edge;
 use paneld_core::power::det::DetMonitor;
 use paneld_core::power::sequencer::Step;
-use paneld_core::power::{Level, ObservedLevel, Signal};
+use paneld_core::power::{Level, Signal};
 
 use super::action::{Action, Next};
-use super::audit::{self, Audit, AuditFinding};
+use super::audit::{self, Audit};
 use super::backlight::BacklightControl;
 use super::care::PanelCare;
 use super::det_reader::DetReader;
+use super::events::{EventRecorder, EventTopic, LoopEventKind};
 use super::intent::Intent;
-use super::jobs::{HANG, Jobs};
+use super::jobs::{HANG_TIMEOUT, Jobs};
 use super::preflight::{DisplayUse, Preflight};
-use super::recovery::{Recovery, Standing};
+use super::recovery::Recovery;
 use super::requests::Requests;
 use super::state::{CheckpointWriter, ControllerState};
 use super::switching::Switching;
 use super::video::VideoControl;
-use crate::board::job::{BoardDevice, Job, JobResult, Survey, Worker};
-use crate::board::{Board, BoardEvent};
+use crate::board::Board;
+use crate::board::job::{BoardDevice, Job, Worker};
 use crate::device::DeviceError;
 use crate::display::frame_queue::FrameQueue;
-use crate::display::refresh;
+use crate::display::framebuffer::Buffer;
 
 pub struct Controller<B> {
     pub board: B,
@@ -44,32 +50,39 @@ pub struct Controller<B> {
     video: VideoControl,
     care: PanelCare,
     checkpoint_writer: CheckpointWriter,
+    /// The faults that [`Self::take_faults`] has not returned yet.
     faults: Vec<Fault>,
+    events: EventRecorder,
 }
 
 impl<B: Board> Controller<B> {
-    pub fn new(board: B, requests: Requests, memory: &ControllerState, queue: Arc<FrameQueue>, wear: Wear) -> Self {
-        let (now, hardware) = (board.now(), &requests.hardware);
+    /// `restored` is what the previous process left in the checkpoint.
+    pub fn new(board: B, requests: Requests, restored: &ControllerState, queue: Arc<FrameQueue>, wear: Wear) -> Self {
+        let now = board.now();
+        let hardware = &requests.hardware;
         Self {
-            switching: Switching::new(hardware.power.clone(), memory.maxima, now),
+            switching: Switching::new(hardware.power.clone(), restored.maxima, now),
             recovery: Recovery::at_start(now),
             preflight: Preflight::default(),
             jobs: Jobs::default(),
             audit: Audit::default(),
-            backlight: BacklightControl::new(&requests, memory.dimmer),
-            det: DetReader::new(DetMonitor::new(hardware.det, hardware.det_line().is_some(), memory.det)),
-            video: VideoControl::new(queue, hardware.display.is_owned),
-            care: PanelCare::new(hardware, memory, wear, now),
+            backlight: BacklightControl::new(&requests, restored.dimmer),
+            det: DetReader::new(DetMonitor::new(hardware.det, hardware.det_line().is_some(), restored.det)),
+            video: VideoControl::new(queue, hardware),
+            care: PanelCare::new(hardware, restored, wear, now),
             checkpoint_writer: CheckpointWriter::default(),
             faults: Vec::new(),
+            events: EventRecorder::new(),
             intent: Intent::new(requests),
             board,
         }
     }
 
+    /// Replaces the requests, and passes what has changed to the components.
     pub fn request(&mut self, requests: Requests) {
         let now = self.board.now();
-        let (changes, requests) = (self.intent.take(requests, now), self.intent.requests());
+        let changes = self.intent.replace_requests(requests, now);
+        let requests = self.intent.requests();
         if changes.brightness {
             self.backlight.fade_to(requests.brightness(), requests.fade, now);
         }
@@ -92,52 +105,41 @@ impl<B: Board> Controller<B> {
         }
     }
 
-    /// Does what is due, with at most one switch, and returns when to come back.
+    /// Does whatever is due, begins at most one edge, and returns when it must be called again.
     pub fn run_once(&mut self) -> Time {
-        let parts: [fn(&mut Self, Time) -> Next; 11] = [
-            Self::watch_jobs,
+        // The sequence comes last, so that its goal takes in what all the others have found.
+        let stages: [fn(&mut Self, Time) -> Next; 11] = [
+            Self::check_jobs,
             Self::recover,
             Self::present,
-            Self::watch_heat,
-            Self::watch_light,
-            |this, now| this.care.watch_stillness(this.video.is_running(), now),
-            Self::follow_compositor,
-            |this, now| this.det.next(this.switching.is_lit(), this.jobs.is_idle(Worker::For(BoardDevice::Det)), now),
+            Self::update_heat,
+            Self::update_ambient_light,
+            Self::update_stillness,
+            Self::poll_compositor,
+            Self::poll_det,
             Self::audit,
-            Self::remember_and_dim,
-            Self::step,
+            Self::checkpoint_and_dim,
+            Self::advance_sequence,
         ];
-        let now = self.board.now();
-        self.care.wear_to(now, self.switching.is_powered(), self.switching.is_lit());
-        let mut until = now + audit::PERIOD;
-        for part in parts {
+        let began = self.board.now();
+        self.care.count_wear(began, &self.switching);
+        let mut until = began + audit::PERIOD;
+        for stage in stages {
             let now = self.board.now();
-            let Next { action, wake_at } = part(self, now);
+            let Next { action, wake_at } = stage(self, now);
             self.carry_out(action);
-            until = wake_at.map_or(until, |at| at.min(until));
+            if let Some(at) = wake_at {
+                until = until.min(at);
+            }
         }
-        self.switching.note_progress(self.goal(now));
-        [self.intent.asleep_until(now), self.jobs.deadline(now)].into_iter().flatten().fold(until, Time::min)
+        self.switching.note_progress(self.goal(began));
+        self.record_decisions();
+        self.record_finish();
+        let deadlines = [self.intent.asleep_until(began), self.jobs.deadline(began)];
+        deadlines.into_iter().flatten().fold(until, Time::min)
     }
 
-    pub fn handle(&mut self, event: BoardEvent) {
-        let now = self.board.now();
-        match event {
-            BoardEvent::Done(worker, done) => {
-                self.jobs.ended(worker, now);
-                let action = self.done(done, now);
-                self.carry_out(action);
-            }
-            BoardEvent::Flipped(vblank) => self.video.flipped(vblank),
-            BoardEvent::FlipRefused(error) => {
-                let action = self.video.refused(error, now);
-                self.carry_out(action);
-            }
-            BoardEvent::DetEdge => self.det.saw_an_edge(),
-            BoardEvent::Unplugged => self.audit.move_to(now),
-        }
-    }
-
+    /// Returns the faults that have arisen since the last call.
     pub fn take_faults(&mut self) -> impl Iterator<Item = Fault> {
         self.faults.drain(..)
     }
@@ -147,270 +149,233 @@ impl<B: Board> Controller<B> {
         let now = self.board.now();
         match action {
             Action::Begin(job) => {
+                self.record_job(&job, now);
                 self.jobs.began(&job, now);
                 self.board.begin(job);
             }
             Action::Report(fault) => self.report([fault]),
-            Action::Suspect(signal, _) if self.switching.is_switching(signal) => {}
-            Action::Fail(signal, error) | Action::Suspect(signal, error) => {
+            Action::FailUnlessSwitching(signal, _) if self.switching.is_switching(signal) => {}
+            Action::Fail(signal, error) | Action::FailUnlessSwitching(signal, error) => {
+                self.events.record(LoopEventKind::SignalFailed(signal), now);
                 self.switching.failed(signal, &error, now);
                 if signal == Signal::VIDEO {
-                    self.video.interrupted();
+                    self.video.stop_flipping();
                 }
-                self.carry_out(Action::BreakDown(BoardDevice::Of(signal).fault_kind(), error));
+                self.carry_out(Action::Recover(BoardDevice::Of(signal).fault_kind(), error));
             }
-            Action::BreakDown(kind, error) => {
-                let news = self.recovery.begin(kind, &error, now);
-                self.report(news);
+            Action::Recover(kind, error) => {
+                let fault = self.recovery.begin(kind, &error, now);
+                if fault.is_some() {
+                    self.events.record(LoopEventKind::RecoveryBegun(kind), now);
+                }
+                self.report(fault);
             }
         }
     }
 
     fn report(&mut self, faults: impl IntoIterator<Item = Fault>) {
-        self.faults.extend(faults.into_iter().inspect(|fault| self.care.count(fault)));
+        for fault in faults {
+            self.care.count_fault(&fault);
+            self.faults.push(fault);
+        }
     }
 
-    /// Only what holds up the sequence is a breakdown. A lit panel stays lit.
-    fn watch_jobs(&mut self, now: Time) -> Next {
+    /// Reports devices that are slow. Only a hang that holds up the sequence starts a recovery, so a lit panel stays lit.
+    fn check_jobs(&mut self, now: Time) -> Next {
         for (worker, device) in self.jobs.hanging(now, || self.board.inspected_device()) {
             match worker {
                 Worker::For(BoardDevice::Of(signal)) if self.switching.is_switching(signal) => {
                     self.switching.hangs(signal)
                 }
                 Worker::Inspector | Worker::For(BoardDevice::DISPLAY)
-                    if self.recovery.is_on() || self.preflight.is_under_way() => {}
+                    if self.recovery.is_active() || self.preflight.is_under_way() => {}
                 _ => continue,
             }
-            let error = DeviceError::failed(format!(
-                "{} has not answered for {HANG:?}",
-                device.describe(&self.intent.requests().hardware)
-            ));
-            self.carry_out(Action::BreakDown(device.fault_kind(), error));
+            let name = device.describe(&self.intent.requests().hardware);
+            let error = DeviceError::failed(format!("{name} has not answered for {HANG_TIMEOUT:?}"));
+            self.carry_out(Action::Recover(device.fault_kind(), error));
         }
-        let stalls = self.jobs.new_stalls(now, || self.board.inspected_device(), &self.intent.requests().hardware);
+        let stalls = self.jobs.update_stalls(now, || self.board.inspected_device(), &self.intent.requests().hardware);
         self.report(stalls);
         Next::default()
     }
 
+    /// Claims the devices again, once the panel is down or if it has not been adopted yet.
     fn recover(&mut self, now: Time) -> Next {
-        let is_stopping = self.intent.is_stopping();
-        let is_down =
-            || !self.switching.has_adopted() || (!is_stopping && self.switching.is_powered_down(self.goal(now)));
-        if self.recovery.is_on() && self.jobs.is_quiet() && is_down() {
-            self.recovery.recover(is_stopping, now)
-        } else {
-            Next::default()
+        if !self.recovery.is_active() || !self.jobs.is_idle_but_for_det() {
+            return Next::default();
         }
-    }
-
-    fn watch_heat(&mut self, now: Time) -> Next {
-        let (ceiling, next) = self.care.watch_heat(self.intent.requests().temperature.as_ref(), now);
-        self.backlight.limit_to(ceiling, now);
-        next
-    }
-
-    fn watch_light(&mut self, now: Time) -> Next {
-        let (share, next) = self.care.watch_light(self.intent.requests().light.as_ref(), now);
-        self.backlight.scale_to(share, self.switching.may_be_lit(), now);
+        let is_stopping = self.intent.is_stopping();
+        if self.switching.has_adopted() && (is_stopping || !self.switching.is_powered_down(self.goal(now))) {
+            return Next::default();
+        }
+        let next = self.recovery.claim_when_due(is_stopping, now);
+        self.events.record_change(EventTopic::ClaimRetry, next.wake_at.map(LoopEventKind::ClaimPostponed), now);
         next
     }
 
     fn present(&mut self, now: Time) -> Next {
-        if self.video.has_moved() {
+        if self.video.take_motion() {
             self.care.picture_changed(now);
         }
-        self.video.present(
-            self.care.stillness().action(),
-            self.switching.is_lit(),
-            |buffer| self.board.flip(buffer),
-            now,
-        )
+        let sticking_action = self.care.stillness().action();
+        let flip = |buffer: &Buffer| {
+            self.board.flip(buffer);
+            self.events.record(LoopEventKind::FlipQueued { framebuffer: buffer.id }, now);
+        };
+        self.video.present(sticking_action, self.switching.is_lit(), flip, now)
     }
 
-    fn follow_compositor(&mut self, now: Time) -> Next {
-        if self.switching.has_adopted() {
-            self.video.poll(|| self.board.compositor_has_video(), now)
-        } else {
-            Next::default()
-        }
+    fn update_heat(&mut self, now: Time) -> Next {
+        let (ceiling, next) = self.care.update_heat(self.intent.requests().temperature.as_ref(), now);
+        self.backlight.limit_to(ceiling, now);
+        next
     }
 
-    fn audit(&mut self, now: Time) -> Next {
-        // A read would compete for the bus with an edge that has a deadline.
-        if !self.switching.has_adopted() || self.recovery.is_on() || self.switching.has_running_maximum() {
+    fn update_ambient_light(&mut self, now: Time) -> Next {
+        let (share, next) = self.care.update_ambient_light(self.intent.requests().light.as_ref(), now);
+        self.backlight.scale_to(share, self.switching.may_be_lit(), now);
+        next
+    }
+
+    fn update_stillness(&mut self, now: Time) -> Next {
+        self.care.update_stillness(self.video.is_running(), now)
+    }
+
+    fn poll_compositor(&mut self, now: Time) -> Next {
+        if !self.switching.has_adopted() {
             return Next::default();
         }
-        if self.audit.begins(now) {
-            let is_ours = |signal| (signal != Signal::VIDEO || self.video.is_running()) && self.jobs.is_free(signal);
-            let signals = self.switching.plan().wired.filter(is_ours);
-            let survey = if self.jobs.is_calm() { Job::RepeatSurvey(signals) } else { Job::Survey(signals) };
-            self.carry_out(self.jobs.is_idle(Worker::Inspector).then_some(Action::Begin(survey)));
-            self.carry_out(self.allocation().filter(|_| self.video.is_running()));
+        self.video.poll_compositor(|| self.board.compositor_has_video(), now)
+    }
+
+    fn poll_det(&mut self, now: Time) -> Next {
+        let is_worker_idle = self.jobs.is_idle(Worker::For(BoardDevice::Det));
+        self.det.next(self.switching.is_lit(), is_worker_idle, now)
+    }
+
+    /// Reads the signals back and measures the refresh rate, when that is due.
+    fn audit(&mut self, now: Time) -> Next {
+        // A read would compete for the I2C bus with an edge that has a deadline.
+        if !self.switching.has_adopted() || self.recovery.is_active() || self.switching.has_running_maximum() {
+            return Next::default();
+        }
+        if self.audit.begin_if_due(now) {
+            if self.jobs.is_idle(Worker::Inspector) {
+                self.carry_out(Action::Begin(self.audit_job()));
+            }
+            if self.video.is_running() {
+                self.carry_out(self.allocate_if_needed());
+            }
             self.measure_refresh();
         }
         Next::wake_at(self.audit.due())
     }
 
-    fn allocation(&self) -> Option<Action> {
-        (self.video.is_own() && self.video.front().is_none() && self.jobs.is_free(Signal::VIDEO))
-            .then_some(Action::Begin(Job::Allocate))
+    fn audit_job(&self) -> Job {
+        let can_be_read = |signal| (signal != Signal::VIDEO || self.video.is_running()) && self.jobs.is_free(signal);
+        let signals = self.switching.plan().wired.filter(can_be_read);
+        if self.jobs.last_was_survey() { Job::RepeatSurvey(signals) } else { Job::Survey(signals) }
+    }
+
+    fn allocate_if_needed(&self) -> Option<Action> {
+        let lacks_buffers = self.video.is_owned() && self.video.front().is_none();
+        if lacks_buffers && self.jobs.is_free(Signal::VIDEO) { Some(Action::Begin(Job::Allocate)) } else { None }
     }
 
     fn measure_refresh(&mut self) {
-        let Some(vblank) = self.video.is_running().then(|| self.board.last_vblank()).flatten() else { return };
-        let verdict =
-            self.video.measure(vblank, self.intent.requests().hardware.display.allowed_refresh_hz(), self.board.now());
-        self.carry_out(verdict);
+        if !self.video.is_running() {
+            return;
+        }
+        let Some(vblank) = self.board.last_vblank() else { return };
+        let allowed_hz = self.intent.requests().hardware.display.allowed_refresh_hz();
+        let action = self.video.measure_refresh(vblank, allowed_hz, self.board.now());
+        self.carry_out(action);
     }
 
-    fn remember(&mut self, now: Time) {
-        let (memory, is_last) = (self.memory(), self.intent.requests().exit.is_some());
-        if let Some(text) = self.checkpoint_writer.note(memory, || self.care.stillness().day(), is_last, now) {
+    /// Writes the controller's section of the checkpoint, if it has changed.
+    fn write_checkpoint(&mut self, now: Time) {
+        let state = self.state();
+        if self.intent.requests().exit.is_some() {
+            self.checkpoint_writer.refresh_still_time(now);
+        }
+        if let Some(text) = self.checkpoint_writer.serialise_if_changed(state, self.care.stillness(), now) {
             self.board.write_checkpoint(text);
         }
     }
 
-    /// In this order, so that a crash cannot forget what has been acted on.
-    fn remember_and_dim(&mut self, now: Time) -> Next {
-        self.remember(now);
-        self.backlight.next(self.settled_dimming(now), now)
+    /// The checkpoint comes first, so that a crash cannot forget a decision that has been acted on.
+    fn checkpoint_and_dim(&mut self, now: Time) -> Next {
+        self.write_checkpoint(now);
+        self.backlight.next(self.settled_dimming_level(now), now)
     }
 
-    fn step(&mut self, now: Time) -> Next {
-        let stuck =
-            self.switching.deal_with_stuck(self.intent.is_stopping() && self.intent.has_lost_patience(now), now);
-        self.report(stuck.into_iter().flatten());
-        let next = match self.switching.next(self.goal(now), now) {
-            (Step::Switch(_, Level::On), _) if self.recovery.is_on() => Next::default(),
-            (Step::Switch(_, Level::On), true) if !self.get_ready() => return Next::default(),
-            (Step::Switch(signal, level), _) => Next::wake_at(now).after(self.switch(signal, level, now)),
-            (Step::WaitUntil(at), _) => Next::wake_at(at),
-            (Step::Idle, _) => Next::default(),
+    /// Begins the sequencer's next edge, if that is due.
+    fn advance_sequence(&mut self, now: Time) -> Next {
+        let stuck_light = self.switching.report_stuck_light();
+        self.report(stuck_light);
+        if self.intent.is_stopping() && self.intent.has_exit_timed_out(now) {
+            let skipped = self.switching.skip_stuck_signal(now);
+            self.report(skipped);
+        }
+
+        self.record_decisions();
+        let goal = self.goal(now);
+        let needs_preflight = self.switching.is_before_power_up(goal);
+        let step = self.switching.next(goal, now);
+        self.record_wait(step, now);
+        let next = match step {
+            Step::Switch(_, Level::On) if self.recovery.is_active() => Next::default(),
+            Step::Switch(signal, level) => {
+                if level == Level::On && needs_preflight {
+                    self.advance_preflight();
+                    if !self.preflight.is_ready() {
+                        return Next::default();
+                    }
+                }
+                Next::wake_at(now).with(self.begin_edge(Edge { signal, level }, now))
+            }
+            Step::WaitUntil(at) => Next::wake_at(at),
+            Step::Idle => Next::default(),
         };
-        self.preflight.lapse();
+        self.preflight.expire();
         next
     }
 
-    /// Takes the next step, and returns whether the first switch may follow.
-    fn get_ready(&mut self) -> bool {
-        let display = match (self.video.is_own(), self.jobs.is_free(Signal::VIDEO)) {
-            (false, _) => DisplayUse::Compositors,
-            (true, false) => DisplayUse::Busy,
-            (true, true) => DisplayUse::Free(self.video.front()),
+    fn advance_preflight(&mut self) {
+        let display = if !self.video.is_owned() {
+            DisplayUse::Compositor
+        } else if self.jobs.is_free(Signal::VIDEO) {
+            DisplayUse::Free(self.video.front())
+        } else {
+            DisplayUse::Busy
         };
         let job = self.preflight.advance(self.switching.plan(), display);
+        self.record_decisions();
         self.carry_out(job.map(Action::Begin));
-        self.preflight.is_ready()
     }
 
-    fn switch(&mut self, signal: Signal, level: Level, now: Time) -> Option<Action> {
-        if self.switching.started(signal, level, self.goal(now)) {
+    fn begin_edge(&mut self, edge: Edge, now: Time) -> Option<Action> {
+        let Edge { signal, level } = edge;
+        self.events.record(LoopEventKind::EdgeBegun(edge), now);
+        let begins_power_up = self.switching.started(edge, self.goal(now));
+        if begins_power_up {
             self.care.count_power_up();
         }
-        // The edge may start a maximum.
-        self.remember(now);
+        // A maximum that this edge starts must be in the checkpoint before the edge happens. The rest of the state was
+        // written earlier in this iteration.
+        if self.switching.maxima_record(now) != self.checkpoint_writer.written().maxima {
+            self.write_checkpoint(now);
+        }
         match signal {
-            Signal::VIDEO if self.video.is_own() => Some(self.video.switch(level)),
-            Signal::VIDEO => self.done(JobResult::Switched(signal, level, Ok(now.into())), now),
+            Signal::VIDEO if self.video.is_owned() => Some(self.video.switch(level)),
+            Signal::VIDEO => {
+                // The compositor has switched its video already, so the sequencer only has to be told.
+                self.finish_edge(edge, now.into(), now);
+                None
+            }
             Signal::DIMMING => Some(Action::Begin(self.backlight.switch(level, now))),
             line => Some(Action::Begin(Job::SetLine(line, level))),
-        }
-    }
-
-    fn done(&mut self, done: JobResult, now: Time) -> Option<Action> {
-        match done {
-            JobResult::Claimed(claim) => {
-                if claim.card_released {
-                    self.video.give_up_screen();
-                }
-                let standing =
-                    Standing { is_stopping: self.intent.is_stopping(), has_adopted: self.switching.has_adopted() };
-                self.recovery.claimed(claim, standing, self.switching.plan().wired, now)
-            }
-            JobResult::Surveyed(survey) if self.recovery.is_surveying() => self.adopt(survey, now),
-            JobResult::Surveyed(survey) => {
-                self.audited(survey);
-                None
-            }
-            JobResult::Armed(failure) => {
-                self.preflight.job_ended(failure.is_none());
-                failure.map(|(line, error)| Action::Fail(line, error))
-            }
-            JobResult::Switched(signal, level, Ok(window)) => {
-                self.switched(signal, level, window, now);
-                None
-            }
-            JobResult::Switched(signal, _, Err(error)) => Some(Action::Fail(signal, error)),
-            JobResult::Dimmed(result) => self.backlight.dimmed(result, now),
-            JobResult::ReadDet(reading) => self.det.was_read(reading, self.switching.is_lit(), now),
-            JobResult::Allocated(screen) => {
-                let are_awaited = self.preflight.is_allocating();
-                if are_awaited {
-                    self.preflight.job_ended(screen.is_ok());
-                }
-                self.video.allocated(screen, are_awaited)
-            }
-            JobResult::Tested(result) => {
-                self.preflight.job_ended(result.is_ok());
-                result.err().map(|error| Action::BreakDown(FaultKind::Display, error))
-            }
-        }
-    }
-
-    fn switched(&mut self, signal: Signal, level: Level, window: TimeBounds, now: Time) {
-        let policy = self.intent.requests().hardware.missed_maximum;
-        let misses = self.switching.finished(Edge { signal, level }, window, policy);
-        self.report(misses);
-        if signal != Signal::VIDEO || !self.video.is_own() {
-            return;
-        }
-        self.video.switched(level, window.latest);
-        if level == Level::On {
-            self.measure_refresh();
-            self.audit.move_to(now + refresh::WINDOW);
-            // i915 raises its backlight device with the video.
-            self.backlight.forget_duty();
-        }
-    }
-
-    fn adopt(&mut self, survey: Survey, now: Time) -> Option<Action> {
-        // A stop has begun to switch meanwhile, so this is stale.
-        if !(self.jobs.touched() | self.switching.switching()).is_empty() {
-            self.recovery.discard_survey();
-            return None;
-        }
-        let (found, faults) =
-            self.recovery.surveyed(survey, self.intent.is_stopping(), &self.intent.requests().hardware, now);
-        self.report(faults);
-        let (found, is_after_a_failure) = (found?, self.switching.has_adopted());
-        self.video.follow(found[Signal::VIDEO] == ObservedLevel::On);
-        self.backlight.forget_duty();
-        let misses = self.switching.adopt(found, self.goal(now), now);
-        self.report(misses);
-        if self.recovery.is_on() || self.intent.is_stopping() {
-            return None;
-        }
-        // Even a panel that is to stay off must not be left with its lines open.
-        let arming = is_after_a_failure.then(|| Action::Begin(self.preflight.arm(self.switching.plan())));
-        self.carry_out(arming);
-        if self.video.is_own() && self.switching.is_on(Signal::VIDEO) {
-            self.video.adopt(self.switching.may_be_lit(), now);
-        }
-        // So that the painter has its buffers early.
-        self.allocation()
-    }
-
-    fn audited(&mut self, survey: Survey) {
-        // A change of brightness makes only the level stale, and fades must not hide a lost device.
-        let stale = self.jobs.touched();
-        for (signal, reading) in
-            survey.into_iter().rev().filter(|(signal, reading)| !stale.has(*signal) || reading.is_err())
-        {
-            match self.audit.judge(signal, reading, &self.switching, &self.intent.requests().hardware) {
-                Some(AuditFinding::Trouble(action)) => self.carry_out(action),
-                Some(AuditFinding::DutyHasStrayed) => self.backlight.forget_duty(),
-                None => {}
-            }
         }
     }
 }

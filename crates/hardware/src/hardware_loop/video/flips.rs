@@ -1,4 +1,4 @@
-//! Flipping to the painter's frames while video runs, and noticing when that fails.
+//! Flips to the painter's frames while the video runs, and deals with flips that are refused or never finish.
 
 use std::time::Duration;
 
@@ -15,62 +15,99 @@ use crate::display::framebuffer::Buffer;
 use crate::hardware_loop::action::{Action, Next};
 
 const FLIP_TIMEOUT: Duration = Duration::from_secs(1);
-/// A second look at an overdue event, in case it was this thread that had stalled.
-const GRACE: Duration = Duration::from_millis(100);
+/// An overdue flip gets this much longer, in case it was this thread that had stalled and the event is waiting.
+const GRACE_PERIOD: Duration = Duration::from_millis(100);
+/// The pause after a refused flip.
 const FLIP_RETRY: Duration = Duration::from_millis(50);
-const MOST_FLIP_FAILURES: u32 = 20;
+/// After this many refusals in a row the panel is restarted, once.
+const MAX_FLIP_FAILURES: u32 = 20;
+
+/// When the flip that is under way must have finished.
+#[derive(Clone, Copy)]
+pub(super) enum FlipDeadline {
+    Timeout(Time),
+    /// The timeout has passed, and this is the end of the grace period.
+    Grace(Time),
+}
 
 impl VideoControl {
     pub fn flipped(&mut self, vblank: Vblank) {
-        let VideoPhase::Running { picture_by, .. } = &mut self.phase else { return };
-        if self.pacer.flipped(vblank, |outcome| self.queue.report(outcome)) {
-            (*picture_by, self.overdue, self.flip_failures, self.restart_tried) = (Time::default(), None, 0, false);
+        let VideoPhase::Running { picture_deadline, .. } = &mut self.phase else { return };
+        let was_awaited = self.pacer.flipped(vblank, |outcome| self.queue.report(outcome));
+        if was_awaited {
+            *picture_deadline = Time::default();
+            self.flip_deadline = None;
+            self.flip_failures = 0;
+            self.restart_tried = false;
         }
     }
 
-    pub fn refused(&mut self, error: DeviceError, now: Time) -> Option<Action> {
-        self.overdue = None;
-        // A client's buffer is no evidence against the display.
-        if !self.is_running() || !self.pacer.refused(|outcome| self.queue.report(outcome)) {
+    pub fn flip_refused(&mut self, error: DeviceError, now: Time) -> Option<Action> {
+        self.flip_deadline = None;
+        if !self.is_running() {
             return None;
         }
-        // A modeset may cure it. If one did not, an old picture is better than endless restarts.
-        let needs_restart = self.flip_failures >= MOST_FLIP_FAILURES && !self.restart_tried;
-        if error.absent || needs_restart {
-            self.restart_tried |= !error.absent;
+        let was_canvas = self.pacer.refused(|outcome| self.queue.report(outcome));
+        if !was_canvas {
+            // The refusal of a Wayland client's buffer does not show that the display is at fault.
+            return None;
+        }
+        if error.absent {
             return Some(Action::Fail(Signal::VIDEO, error));
         }
-        let pause = if self.restart_tried { FLIP_TIMEOUT } else { FLIP_RETRY };
-        (self.flip_failures, self.flip_retry_at) = (self.flip_failures.saturating_add(1), now + pause);
-        (self.flip_failures == 1).then(|| Action::report(FaultKind::Display, format!("{error}; trying again")))
+        // A modeset may cure it. If one did not, an old picture is better than endless restarts.
+        if self.flip_failures >= MAX_FLIP_FAILURES && !self.restart_tried {
+            self.restart_tried = true;
+            return Some(Action::Fail(Signal::VIDEO, error));
+        }
+        self.flip_failures = self.flip_failures.saturating_add(1);
+        self.flip_retry_at = now + if self.restart_tried { FLIP_TIMEOUT } else { FLIP_RETRY };
+        if self.flip_failures > 1 {
+            return None;
+        }
+        Some(Action::report(FaultKind::Display, format!("{error}; trying again")))
     }
 
-    /// Since this was last asked.
-    pub fn has_moved(&self) -> bool {
+    /// Returns whether the picture has moved since the last call.
+    pub fn take_motion(&self) -> bool {
         self.queue.take_motion()
     }
 
-    /// Takes the painter's frames, and hands the one that is due to `flip`.
-    pub fn present(&mut self, relief: StickingAction, is_lit: bool, flip: impl FnOnce(&Buffer), now: Time) -> Next {
-        let (run, picture_by) = match self.phase {
-            VideoPhase::Running { run, picture_by } => (Some(run), Some(picture_by).filter(|&by| by > now)),
-            _ => (None, None),
-        };
+    /// Takes the painter's new frames, updates its hints, and passes the frame that is due to `flip`.
+    pub fn present(&mut self, sticking: StickingAction, is_lit: bool, flip: impl FnOnce(&Buffer), now: Time) -> Next {
         while let Some(frame) = self.queue.next_frame() {
             self.pacer.accept(frame, |outcome| self.queue.report(outcome));
         }
         self.pacer.discard_sources_before(self.queue.newest_source(), |outcome| self.queue.report(outcome));
-        let cues = RenderHints { run, period: self.period(), sticking_action: relief, is_lit };
-        if std::mem::replace(&mut self.cues, cues) != cues {
-            self.queue.set_hints(cues);
+        self.send_hints(sticking, is_lit);
+
+        let mut frame_due = None;
+        let mut picture_due = None;
+        if let VideoPhase::Running { picture_deadline, .. } = self.phase {
+            frame_due = self.flip_if_due(flip, now);
+            if picture_deadline > now {
+                picture_due = Some(picture_deadline);
+            }
         }
-        let due = run.and_then(|_| self.flip(flip, now));
-        let overdue = self.check_overdue(now);
-        Next::wake_at([due, overdue.wake_at, picture_by].into_iter().flatten().min()).after(overdue.action)
+        let timeout = self.check_flip_deadline(now);
+        let wake_at = [frame_due, timeout.wake_at, picture_due].into_iter().flatten().min();
+        Next::wake_at(wake_at).with(timeout.action)
     }
 
-    /// Returns when the next frame is due, if it is not yet.
-    fn flip(&mut self, flip: impl FnOnce(&Buffer), now: Time) -> Option<Time> {
+    fn send_hints(&mut self, sticking: StickingAction, is_lit: bool) {
+        let run = match self.phase {
+            VideoPhase::Running { run, .. } => Some(run),
+            VideoPhase::Stopped => None,
+        };
+        let hints = RenderHints { run, period: self.period(), sticking_action: sticking, is_lit };
+        if hints != self.hints {
+            self.hints = hints;
+            self.queue.set_hints(hints);
+        }
+    }
+
+    /// Flips to the next frame, or returns when that will be due.
+    fn flip_if_due(&mut self, flip: impl FnOnce(&Buffer), now: Time) -> Option<Time> {
         let (frame, due) = self.pacer.next(self.period())?;
         let due = due.max(self.flip_retry_at);
         if now < due {
@@ -78,17 +115,22 @@ impl VideoControl {
         }
         flip(&frame.buffer);
         self.pacer.flip_queued();
-        self.overdue = Some((now + FLIP_TIMEOUT, false));
+        self.flip_deadline = Some(FlipDeadline::Timeout(now + FLIP_TIMEOUT));
         None
     }
 
-    fn check_overdue(&mut self, now: Time) -> Next {
-        match self.overdue {
+    fn check_flip_deadline(&mut self, now: Time) -> Next {
+        match self.flip_deadline {
             None => Next::default(),
-            Some((at, _)) if now < at => Next::wake_at(at),
-            Some((_, false)) => Next::wake_at(self.overdue.insert((now + GRACE, true)).0),
-            Some((_, true)) => Next::wake_at(now)
-                .after(Action::Fail(Signal::VIDEO, DeviceError::failed("a flip never finished; restarting the panel"))),
+            Some(FlipDeadline::Timeout(at) | FlipDeadline::Grace(at)) if now < at => Next::wake_at(at),
+            Some(FlipDeadline::Timeout(_)) => {
+                self.flip_deadline = Some(FlipDeadline::Grace(now + GRACE_PERIOD));
+                Next::wake_at(now + GRACE_PERIOD)
+            }
+            Some(FlipDeadline::Grace(_)) => {
+                let error = DeviceError::failed("a flip never finished; restarting the panel");
+                Next::wake_at(now).with(Action::Fail(Signal::VIDEO, error))
+            }
         }
     }
 }

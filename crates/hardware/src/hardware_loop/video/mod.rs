@@ -1,4 +1,7 @@
-//! Starting and stopping video, and checking that it keeps its rate.
+//! Starts and stops the video, and checks that it keeps its refresh rate. `flips` shows the painter's frames meanwhile.
+//!
+//! If a compositor owns the display, paneld does none of that. It only polls whether the compositor's video is running,
+//! so that the backlight can follow it.
 
 mod flips;
 
@@ -6,10 +9,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use paneld_base::time::Time;
+use paneld_core::config::HardwarePlan;
 use paneld_core::fault::FaultKind;
 use paneld_core::panel::range::Range;
 use paneld_core::power::{Level, Signal};
 
+use self::flips::FlipDeadline;
 use super::action::{Action, Next};
 use crate::board::job::Job;
 use crate::device::{DeviceError, Result};
@@ -20,33 +25,41 @@ use crate::display::refresh::RefreshMeter;
 use crate::display::screen::Screen;
 use crate::display::{OutputDescription, Vblank};
 
-/// How long the light waits for the first picture. The modeset's own frame is valid too.
+/// How long the light waits for the painter's first picture. After that it shows the modeset's frame, which is valid too.
 const PICTURE_TIMEOUT: Duration = Duration::from_secs(5);
-/// Nothing announces a compositor's modeset, so the connector is polled.
-const FOLLOW_PERIOD: Duration = Duration::from_millis(100);
+/// No event announces a compositor's modeset, so the connector is polled this often.
+const COMPOSITOR_POLL_PERIOD: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, PartialEq)]
 enum VideoPhase {
     Stopped,
-    Running { run: u64, picture_by: Time },
+    Running {
+        /// This numbers the starts of the video, so that the painter knows when to send its picture again.
+        run: u64,
+        /// The light waits for a picture until this time. The first flip moves it into the past.
+        picture_deadline: Time,
+    },
 }
 
 pub struct VideoControl {
     queue: Arc<FrameQueue>,
     /// What the painter was last told.
-    cues: RenderHints,
-    /// Whether a compositor's video is running. None if the video is paneld's own.
-    followed: Option<bool>,
-    follow_at: Time,
+    hints: RenderHints,
+    /// The level of a compositor's video, or `None` if paneld drives the display itself.
+    compositor_video: Option<Level>,
+    compositor_poll_at: Time,
     phase: VideoPhase,
+    /// How often the video has started.
     runs: u64,
+    /// This is `None` until buffers have been allocated.
     description: Option<Arc<OutputDescription>>,
     pacer: Pacer,
     meter: RefreshMeter,
-    refresh_reported: bool,
-    allocation_reported: bool,
-    /// When the awaited flip is overdue, and whether it has had its grace.
-    overdue: Option<(Time, bool)>,
+    wrong_refresh_reported: bool,
+    allocation_failure_reported: bool,
+    /// This is set while a flip is under way.
+    flip_deadline: Option<FlipDeadline>,
+    /// How many flips in a row have been refused.
     flip_failures: u32,
     flip_retry_at: Time,
     /// The panel has been restarted because flips were refused, and none has worked since.
@@ -54,89 +67,109 @@ pub struct VideoControl {
 }
 
 impl VideoControl {
-    pub fn new(queue: Arc<FrameQueue>, own: bool) -> Self {
+    pub fn new(queue: Arc<FrameQueue>, hardware: &HardwarePlan) -> Self {
         Self {
             queue,
-            cues: RenderHints::default(),
-            followed: (!own).then_some(false),
-            follow_at: Time::default(),
+            hints: RenderHints::default(),
+            compositor_video: if hardware.display.is_owned { None } else { Some(Level::Off) },
+            compositor_poll_at: Time::default(),
             phase: VideoPhase::Stopped,
             runs: 0,
             description: None,
             pacer: Pacer::default(),
             meter: RefreshMeter::default(),
-            refresh_reported: false,
-            allocation_reported: false,
-            overdue: None,
+            wrong_refresh_reported: false,
+            allocation_failure_reported: false,
+            flip_deadline: None,
             flip_failures: 0,
             flip_retry_at: Time::default(),
             restart_tried: false,
         }
     }
 
-    pub fn is_own(&self) -> bool {
-        self.followed.is_none()
+    /// Returns whether paneld drives the display, as opposed to a compositor.
+    pub fn is_owned(&self) -> bool {
+        self.compositor_video.is_none()
     }
 
-    pub fn followed(&self) -> Option<bool> {
-        self.followed
+    pub fn compositor_video(&self) -> Option<Level> {
+        self.compositor_video
     }
 
-    pub fn follow(&mut self, running: bool) {
-        self.followed = self.followed.map(|_| running);
+    /// Does nothing if paneld drives the display.
+    pub fn set_compositor_video(&mut self, level: Level) {
+        if !self.is_owned() {
+            self.compositor_video = Some(level);
+        }
     }
 
+    /// Returns whether video that paneld drives is running.
     pub fn is_running(&self) -> bool {
         matches!(self.phase, VideoPhase::Running { .. })
     }
 
+    /// Returns whether the light need not wait for a picture any longer.
     pub fn has_picture(&self, now: Time) -> bool {
-        !self.is_own() || matches!(self.phase, VideoPhase::Running { picture_by, .. } if now >= picture_by)
+        match self.phase {
+            _ if !self.is_owned() => true,
+            VideoPhase::Running { picture_deadline, .. } => now >= picture_deadline,
+            VideoPhase::Stopped => false,
+        }
     }
 
-    /// Stops flipping. The frames stay held, since the hardware may still be reading them.
-    pub fn interrupted(&mut self) {
-        (self.phase, self.overdue, self.flip_failures) = (VideoPhase::Stopped, None, 0);
+    /// The frames stay held, since the hardware may still be scanning them out.
+    pub fn stop_flipping(&mut self) {
+        self.phase = VideoPhase::Stopped;
+        self.flip_deadline = None;
+        self.flip_failures = 0;
     }
 
-    fn give_up_frames(&mut self) {
+    /// Returns all frames to the painter, apart from the front buffer.
+    fn release_frames(&mut self) {
         self.pacer.discard_all(|outcome| self.queue.report(outcome));
     }
 
-    pub fn give_up_screen(&mut self) {
-        self.give_up_frames();
+    /// Lets go of all buffers, and has the painter do the same, because their card has been closed.
+    pub fn release_screen(&mut self) {
+        self.release_frames();
         self.pacer.set_front(None);
         self.description = None;
         self.queue.change_screen(ScreenChange::Removed);
     }
 
-    fn run(&mut self, picture_by: Time) {
-        self.give_up_frames();
+    fn start_flipping(&mut self, picture_deadline: Time) {
+        self.release_frames();
         self.runs += 1;
-        (self.phase, self.overdue) = (VideoPhase::Running { run: self.runs, picture_by }, None);
+        self.phase = VideoPhase::Running { run: self.runs, picture_deadline };
+        self.flip_deadline = None;
         self.meter.restart();
     }
 
+    /// Returns the measured refresh rate in Hz, if it differs from the mode's.
     pub fn deviating_refresh(&self) -> Option<f64> {
         self.meter.deviating(self.description.as_ref()?.mode.refresh_hz())
     }
 
-    /// The time between vblanks: the measured one, where the mode's is wrong.
+    /// Returns the time between vblanks. That is the mode's, unless the measurement shows it to be wrong.
     fn period(&self) -> Duration {
-        let measured = self.deviating_refresh().and_then(|hz| Duration::try_from_secs_f64(1.0 / hz).ok());
-        measured.or(self.description.as_ref().map(|description| description.mode.period())).unwrap_or_default()
+        if let Some(hz) = self.deviating_refresh()
+            && let Ok(measured) = Duration::try_from_secs_f64(1.0 / hz)
+        {
+            return measured;
+        }
+        self.description.as_ref().map_or(Duration::ZERO, |description| description.mode.period())
     }
 
     pub fn description(&self) -> Option<&Arc<OutputDescription>> {
         self.description.as_ref()
     }
 
-    /// What is on screen, or what a modeset would show.
+    /// Returns the buffer that is on screen, or that a modeset would show.
     pub fn front(&self) -> Option<&Buffer> {
         self.pacer.front()
     }
 
-    pub fn tally(&self) -> FrameStatistics {
+    pub fn frame_counts(&self) -> FrameStatistics {
         self.pacer.statistics
     }
 
@@ -144,75 +177,90 @@ impl VideoControl {
         self.meter.hz
     }
 
-    /// Asks now and then whether a compositor's video runs.
-    pub fn poll(&mut self, ask: impl FnOnce() -> Result<bool>, now: Time) -> Next {
-        if self.is_own() || now < self.follow_at {
-            return Next::wake_at((!self.is_own()).then_some(self.follow_at));
+    /// Calls `has_video` when the next poll of a compositor's video is due.
+    pub fn poll_compositor(&mut self, has_video: impl FnOnce() -> Result<bool>, now: Time) -> Next {
+        if self.is_owned() {
+            return Next::default();
         }
-        self.follow_at = now + FOLLOW_PERIOD;
-        let lost = ask().map(|running| self.follow(running)).err().filter(|error| error.absent);
-        if lost.is_some() {
-            self.follow(false);
+        if now < self.compositor_poll_at {
+            return Next::wake_at(self.compositor_poll_at);
         }
-        Next::wake_at(self.follow_at).after(lost.map(|error| Action::BreakDown(FaultKind::Display, error)))
-    }
-
-    /// Unless the buffers `are_awaited` by a power-up, a failure is no cause to power down: what is on screen can stay.
-    pub fn allocated(&mut self, screen: Result<Screen>, are_awaited: bool) -> Option<Action> {
-        let was_reported = std::mem::replace(&mut self.allocation_reported, screen.is_err());
-        match screen {
-            Ok(screen) => {
-                self.pacer.set_front(screen.first_buffer());
-                self.description = Some(screen.description.clone());
-                self.queue.change_screen(ScreenChange::Added(screen));
-                None
+        self.compositor_poll_at = now + COMPOSITOR_POLL_PERIOD;
+        let next = Next::wake_at(self.compositor_poll_at);
+        match has_video() {
+            Ok(is_running) => self.set_compositor_video(is_running.into()),
+            Err(error) if error.absent => {
+                self.set_compositor_video(Level::Off);
+                return next.with(Action::Recover(FaultKind::Display, error));
             }
-            Err(error) if are_awaited => Some(Action::BreakDown(FaultKind::Display, error)),
-            Err(error) => (!was_reported).then(|| Action::report(FaultKind::Display, format!("{error}; trying again"))),
+            // Any other error may pass, so the last answer stands.
+            Err(_) => {}
         }
+        next
     }
 
-    /// Takes on video that is running already.
+    /// Hands newly allocated buffers to the painter.
+    pub fn set_screen(&mut self, screen: Screen) {
+        self.allocation_failure_reported = false;
+        self.pacer.set_front(screen.first_buffer());
+        self.description = Some(screen.description.clone());
+        self.queue.change_screen(ScreenChange::Added(screen));
+    }
+
+    /// Returns a report for the first of a series of failures.
+    pub fn allocation_failed(&mut self, error: &DeviceError) -> Option<Action> {
+        if self.allocation_failure_reported {
+            return None;
+        }
+        self.allocation_failure_reported = true;
+        Some(Action::report(FaultKind::Display, format!("{error}; trying again")))
+    }
+
+    /// Takes over video that is running already. A panel that may be lit does not wait for a new picture.
     pub fn adopt(&mut self, may_be_lit: bool, now: Time) {
-        self.run(if may_be_lit { now } else { now + PICTURE_TIMEOUT });
+        self.start_flipping(if may_be_lit { now } else { now + PICTURE_TIMEOUT });
     }
 
+    /// Returns the action for an edge of the video.
     pub fn switch(&mut self, level: Level) -> Action {
         match (level, self.pacer.front()) {
             (Level::On, Some(front)) => Action::Begin(Job::StartVideo(front.clone())),
             (Level::On, None) => Action::Fail(Signal::VIDEO, DeviceError::failed("there is no buffer to show")),
             (Level::Off, _) => {
-                self.interrupted();
+                self.stop_flipping();
                 Action::Begin(Job::StopVideo)
             }
         }
     }
 
+    /// Notes that the modeset has finished.
     pub fn switched(&mut self, level: Level, at: Time) {
-        if level == Level::On { self.run(at + PICTURE_TIMEOUT) } else { self.give_up_frames() }
+        match level {
+            Level::On => self.start_flipping(at + PICTURE_TIMEOUT),
+            Level::Off => self.release_frames(),
+        }
     }
 
-    pub fn measure(&mut self, vblank: Vblank, allowed_hz: Range, now: Time) -> Option<Action> {
+    /// Takes the latest vblank. Video that has stopped is a failure, and a wrong rate is reported once.
+    pub fn measure_refresh(&mut self, vblank: Vblank, allowed_hz: Range, now: Time) -> Option<Action> {
         if self.meter.sample(vblank, now).is_err() {
-            return Some(Action::Fail(
-                Signal::VIDEO,
-                DeviceError::failed("the video has stopped: no vblank for a second"),
-            ));
+            let error = DeviceError::failed("the video has stopped: no vblank for a second");
+            return Some(Action::Fail(Signal::VIDEO, error));
         }
-        let (hz, mode) = (self.deviating_refresh()?, self.description.as_ref()?.mode);
-        (!std::mem::replace(&mut self.refresh_reported, true)).then(|| {
-            let verdict = match (allowed_hz.min.or(allowed_hz.max), allowed_hz.contains(hz)) {
-                (None, _) => String::new(),
-                (_, is_within) => format!(
-                    ", which is {} the panel's {}",
-                    if is_within { "within" } else { "outside" },
-                    allowed_hz.describe("Hz")
-                ),
-            };
-            Action::report(
-                FaultKind::Refresh,
-                format!("the mode is {mode}, but vblanks come at {hz:.2} Hz{verdict}; the driver makes another clock"),
-            )
-        })
+        let hz = self.deviating_refresh()?;
+        let mode = self.description.as_ref()?.mode;
+        if self.wrong_refresh_reported {
+            return None;
+        }
+        self.wrong_refresh_reported = true;
+        let comparison = if allowed_hz.min.is_none() && allowed_hz.max.is_none() {
+            String::new()
+        } else {
+            let side = if allowed_hz.contains(hz) { "within" } else { "outside" };
+            format!(", which is {side} the panel's {}", allowed_hz.describe("Hz"))
+        };
+        let message =
+            format!("the mode is {mode}, but vblanks come at {hz:.2} Hz{comparison}; the driver makes another clock");
+        Some(Action::report(FaultKind::Refresh, message))
     }
 }
