@@ -1,4 +1,4 @@
-//! Sizes, rectangles and quarter turns.
+//! Sizes, rectangles, affine maps, rotations by quarter turns, and colour depths.
 
 use serde::{Deserialize, Serialize};
 
@@ -17,6 +17,7 @@ impl Size {
         u64::from(self.width) * u64::from(self.height)
     }
 
+    /// Returns the rectangle of this size at the origin.
     pub fn rect(self) -> Rect {
         Rect::new(0, 0, self.width.into(), self.height.into())
     }
@@ -28,7 +29,8 @@ impl std::fmt::Display for Size {
     }
 }
 
-/// Edges are 64-bit so that no sum of a client's 32-bit figures overflows.
+/// A rectangle that excludes its right and bottom edges. The edges are 64-bit, so that no sum of a client's 32-bit
+/// figures overflows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Rect {
     pub left: i64,
@@ -55,6 +57,7 @@ impl Rect {
         Self { left: self.left + x, top: self.top + y, right: self.right + x, bottom: self.bottom + y }
     }
 
+    /// Returns the intersection, which may be empty.
     pub fn clip(self, to: Self) -> Self {
         Self {
             left: self.left.max(to.left),
@@ -64,7 +67,7 @@ impl Rect {
         }
     }
 
-    /// The smallest rectangle around both.
+    /// Returns the smallest rectangle that covers both.
     pub fn join(self, other: Self) -> Self {
         match (self.is_empty(), other.is_empty()) {
             (true, _) => other,
@@ -82,12 +85,13 @@ impl Rect {
         (self.left as f64..self.right as f64).contains(&x) && (self.top as f64..self.bottom as f64).contains(&y)
     }
 
+    /// Whether all of `other` is inside this rectangle.
     pub fn covers(self, other: Self) -> bool {
         other.is_empty() || self.clip(other) == other
     }
 }
 
-/// The two rows of a matrix that takes x, y and 1.
+/// An affine map `[a, b, c, d, e, f]`, which takes (x, y) to (ax + by + c, dx + ey + f).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Affine(pub [f64; 6]);
 
@@ -97,14 +101,16 @@ impl Affine {
         (a * x + b * y + c, d * x + e * y + f)
     }
 
+    /// Returns the map that applies `self` and then `next`.
     pub fn then(self, next: Self) -> Self {
-        let ([a, b, c, d, e, f], [g, h, _, j, k, _]) = (self.0, next.0);
-        let (across, down) = next.apply((c, f));
-        Self([g * a + h * d, g * b + h * e, across, j * a + k * d, j * b + k * e, down])
+        let [a, b, c, d, e, f] = self.0;
+        let [g, h, _, j, k, _] = next.0;
+        let (x_offset, y_offset) = next.apply((c, f));
+        Self([g * a + h * d, g * b + h * e, x_offset, j * a + k * d, j * b + k * e, y_offset])
     }
 }
 
-/// Degrees clockwise.
+/// A clockwise rotation. Each discriminant is the angle in degrees.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "u32", into = "u32")]
 pub enum Rotation {
@@ -133,9 +139,10 @@ impl Rotation {
         }
     }
 
-    /// What [`Self::rotate_rect`] does, for points.
+    /// Returns the map that does for points what [`Self::rotate_rect`] does for rectangles.
     pub fn as_affine(self, whole: Size) -> Affine {
-        let (width, height) = (whole.width.into(), whole.height.into());
+        let width = f64::from(whole.width);
+        let height = f64::from(whole.height);
         Affine(match self {
             Self::None => [1.0, 0.0, 0.0, 0.0, 1.0, 0.0],
             Self::Right => [0.0, -1.0, height, 1.0, 0.0, 0.0],
@@ -144,9 +151,10 @@ impl Rotation {
         })
     }
 
-    /// Where `rect` of a picture of size `whole` lies once that picture is turned.
+    /// Returns where `rect`, in a picture of size `whole`, lies once that picture is rotated.
     pub fn rotate_rect(self, rect: Rect, whole: Size) -> Rect {
-        let (width, height) = (i64::from(whole.width), i64::from(whole.height));
+        let width = i64::from(whole.width);
+        let height = i64::from(whole.height);
         let Rect { left, top, right, bottom } = rect;
         match self {
             Self::None => rect,
@@ -161,7 +169,7 @@ impl TryFrom<u32> for Rotation {
     type Error = &'static str;
 
     fn try_from(degrees: u32) -> Result<Self, Self::Error> {
-        Self::ALL.into_iter().find(|&turn| turn as u32 == degrees).ok_or("expected 0, 90, 180 or 270")
+        Self::ALL.into_iter().find(|&rotation| rotation as u32 == degrees).ok_or("expected 0, 90, 180 or 270")
     }
 }
 
@@ -171,7 +179,7 @@ impl From<Rotation> for u32 {
     }
 }
 
-/// XRGB8888 or XRGB2101010.
+/// The bits per colour of a framebuffer, which is XRGB8888 or XRGB2101010.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(try_from = "u32", into = "u32")]
 pub enum Depth {

@@ -1,6 +1,7 @@
-//! Enums that appear as fixed words in files, on the bus and on the command line.
+//! The [`keywords!`] macro, for enums that appear as fixed words in files, on the bus and on the command line.
 
-/// Declares an enum with one word for each value, which it is printed as and parsed from.
+/// Declares an enum with one word for each value. The value is printed, serialised and parsed as that word, and parsing
+/// ignores letter case and punctuation. The values are ordered as they are declared.
 #[macro_export]
 macro_rules! keywords {
     ($(#[$meta:meta])* pub enum $name:ident {
@@ -54,7 +55,7 @@ macro_rules! keywords {
                     if !input.is_human_readable() {
                         return <String as serde::Deserialize>::deserialize(input)?.parse().map_err(serde::de::Error::custom);
                     }
-                    // What is not a string matches no word, and so gets the list of words too.
+                    // A value that is not a string matches no word, so its error lists the words too.
                     let value = <serde_json::Value as serde::Deserialize>::deserialize(input)?;
                     value.as_str().unwrap_or("").parse().map_err(serde::de::Error::custom)
                 }

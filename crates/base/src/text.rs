@@ -1,33 +1,33 @@
-//! Text that people type or callers send: matching it leniently, and showing it safely.
+//! Helpers for text that people type or callers send. They match it leniently, and make it safe to show.
 
-/// A name without its letter case, spaces and punctuation, which people do not type alike.
+/// Removes the letter case, spaces and punctuation from a name, because people do not type those alike.
 pub fn fold(name: &str) -> String {
     let letters = name.chars().filter(|c| c.is_alphanumeric());
     letters.flat_map(char::to_lowercase).collect()
 }
 
-/// The candidate that `typed` most resembles.
+/// Returns the candidate that `typed` most resembles, however little. Returns None only if there are no candidates.
 pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let likeness = |candidate: &str| strsim::jaro_winkler(&fold(typed), &fold(candidate));
     let candidates = candidates.into_iter();
     candidates.max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
 }
 
-/// Someone else's text, quoted, escaped and cut short enough for a message or a log line.
+/// Quotes and escapes untrusted text, and cuts it short enough for a message or a log line.
 pub fn quote(text: &str) -> String {
-    const SHOWN: usize = 80;
-    match text.char_indices().nth(SHOWN) {
+    const MAX_CHARS: usize = 80;
+    match text.char_indices().nth(MAX_CHARS) {
         Some((end, _)) => format!("{:?}…", &text[..end]),
         None => format!("{text:?}"),
     }
 }
 
-/// Someone else's text, without anything that a terminal or a parser would act on.
+/// Replaces with a space each character of untrusted text that a terminal or a parser would act on.
 pub fn plain(text: &str) -> String {
     text.chars().map(|c| if c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}') { ' ' } else { c }).collect()
 }
 
-/// The same, and cut to a length that fits a status line.
-pub fn plain_truncated(text: &str, longest: usize) -> String {
-    plain(text).chars().take(longest).collect()
+/// Does what [`plain`] does, and keeps at most `max_chars` characters.
+pub fn plain_truncated(text: &str, max_chars: usize) -> String {
+    plain(text).chars().take(max_chars).collect()
 }

@@ -1,16 +1,17 @@
-//! Moments on the monotonic clock, which DRM and Wayland timestamps share.
+//! Instants on `CLOCK_MONOTONIC`, which DRM and Wayland timestamps also use, and helpers for durations.
 
 use std::ops::{Add, Sub};
 use std::time::Duration;
 
 use nix::time::ClockId;
 
-/// A moment, as the time since the monotonic clock began. It stands still during suspend.
+/// An instant, as the time since the monotonic clock began. That clock stops during suspend. Unlike
+/// `std::time::Instant`, this can be passed to another process or made up by a simulation.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub struct Time(pub Duration);
 
 impl Time {
-    /// paneld starts before most drivers do. Until this long after boot, a missing device is only late.
+    /// paneld starts before most drivers do. Until this long after boot, a missing device is taken to be late.
     pub const DEVICES_DUE: Self = Self(Duration::from_secs(30));
 
     /// By this time after boot the bus has started, and udev has dealt with every device.
@@ -33,13 +34,13 @@ impl Add<Duration> for Time {
 impl Sub for Time {
     type Output = Duration;
 
-    /// The time from `earlier` to `self`, or zero if `earlier` is later.
+    /// Returns the time from `earlier` to `self`, or zero if `earlier` is later.
     fn sub(self, earlier: Self) -> Duration {
         self.0.saturating_sub(earlier.0)
     }
 }
 
-/// The time within which something happened.
+/// The earliest and the latest time at which something can have happened.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct TimeBounds {
     pub earliest: Time,
@@ -52,21 +53,22 @@ impl From<Time> for TimeBounds {
     }
 }
 
-/// A datasheet's or a configuration's milliseconds, rounded up so that no minimum is cut.
+/// Converts a datasheet's or a configuration's milliseconds, to the nearest nanosecond. Rounding up would turn a
+/// floating-point error into a nanosecond, and minima that add up to a maximum would then exceed it.
 pub fn from_ms(ms: f64) -> Duration {
-    Duration::from_nanos((ms * 1e6).ceil() as u64)
+    Duration::from_nanos((ms * 1e6).round() as u64)
 }
 
 pub fn to_ms(span: Duration) -> f64 {
     span.as_nanos() as f64 / 1e6
 }
 
-/// Delays that double from `first` up to `longest`.
+/// Returns a delay that starts at `first` and doubles with each of the `failures`, up to `longest`.
 pub fn back_off(first: Duration, failures: u32, longest: Duration) -> Duration {
     first.saturating_mul(1 << failures.min(20)).min(longest)
 }
 
-/// The processor time that the calling thread has used.
+/// Returns the processor time that the calling thread has used.
 pub fn thread_time() -> Duration {
     ClockId::CLOCK_THREAD_CPUTIME_ID.now().map(Duration::from).unwrap_or_default()
 }
@@ -74,5 +76,6 @@ pub fn thread_time() -> Duration {
 /// Runs `work`, and also returns the processor time that it took.
 pub fn with_cost<T>(work: impl FnOnce() -> T) -> (T, Duration) {
     let before = thread_time();
-    (work(), thread_time().saturating_sub(before))
+    let result = work();
+    (result, thread_time().saturating_sub(before))
 }

@@ -1,36 +1,51 @@
-//! What paneld reports when something is wrong.
+//! The faults and warnings that paneld reports on the bus, in its status and in its log.
 
 use paneld_base::keyword::keywords;
 use serde::{Deserialize, Serialize};
 
 keywords! {
+    /// What a fault is about. The order matters: the kinds up to `Sensor` are [failures](FaultKind::is_failure).
     #[derive(enum_map::Enum)]
     pub enum FaultKind {
+        /// The backlight reports a fault on its DET output.
         Det = "det",
         Gpio = "gpio",
         Dimming = "dimming",
         Display = "display",
+        /// The panel has reached its temperature limit.
         Heat = "heat",
+        /// A sensor cannot be read.
         Sensor = "sensor",
+        /// The panel is below its lowest operating temperature.
         Cold = "cold",
+        /// The power sequence missed one of the datasheet's maxima.
         Timing = "timing",
+        /// The measured refresh rate is not the mode's.
         Refresh = "refresh",
         StillPicture = "still-picture",
+        /// The panel's EEPROM disagrees with the profile.
         Identity = "identity",
+        /// The splash picture or the Wayland socket cannot be used.
         Content = "content",
         Config = "config",
+        /// The saved state cannot be read or written.
         State = "state",
+        /// The wall clock cannot be trusted for the opening hours.
         Clock = "clock",
+        /// The app's or the stream's picture has stopped changing.
         Frozen = "frozen",
+        /// The app or the stream has gone, or never came.
         Gone = "gone",
+        /// The whole screen is black.
         Black = "black",
+        /// The fallback picture cannot be used.
         Fallback = "fallback",
         Touch = "touch",
     }
 }
 
 impl FaultKind {
-    /// Whether the panel or the board failed, as opposed to being used unwisely.
+    /// Whether the panel or the board has failed. The other kinds are about how it is being used.
     pub fn is_failure(self) -> bool {
         self <= Self::Sensor
     }

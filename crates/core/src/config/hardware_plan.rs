@@ -1,4 +1,5 @@
-//! What the hardware loop and the board need of a configuration and its profile, with every default filled in.
+//! The [`HardwarePlan`]: what the hardware loop and the board need of a configuration and its profile, with every
+//! default filled in.
 
 use std::sync::Arc;
 
@@ -60,7 +61,7 @@ impl HardwarePlan {
     }
 
     pub fn det_line(&self) -> Option<&LineAssignment> {
-        self.lines.iter().find(|connection| connection.signal.is_none())
+        self.lines.iter().find(|line| line.signal.is_none())
     }
 }
 
@@ -87,7 +88,8 @@ impl DisplayPlan {
         let panel_size = Size::new(profile.pixels.width.into(), profile.pixels.height.into());
         let whole = panel_size.rect();
         let visible = section.visible.map_or(whole, |area| {
-            let (left, top) = (i64::from(area.x), i64::from(area.y));
+            let left = i64::from(area.x);
+            let top = i64::from(area.y);
             let end = |start: i64, length: Option<u16>, edge| length.map_or(edge, |length| start + i64::from(length));
             Rect { left, top, right: end(left, area.width, whole.right), bottom: end(top, area.height, whole.bottom) }
         });
@@ -126,6 +128,7 @@ impl DisplayPlan {
 }
 
 keywords! {
+    /// How the brightness is set on this board.
     pub enum DimmingMethod {
         Pdim = "pdim",
         Vdim = "vdim",
@@ -168,8 +171,8 @@ impl BacklightPlan {
             _ => (DimmingMethod::OnOff, DimmingRange::ON_OFF),
         };
         let pwm = match (&section.pwm, pdim, &section.vdim) {
-            (Some(pwm), Some(pdim), _) => pdim_frequency(pwm, pdim).map(|frequency| (pwm.0.clone(), frequency)),
-            (_, _, Some(pwm)) => Some((pwm.0.clone(), vdim_frequency(pwm))),
+            (Some(pwm), Some(pdim), _) => pdim_frequency(pwm, pdim).map(|frequency| (PwmConfig::clone(pwm), frequency)),
+            (_, _, Some(pwm)) => Some((PwmConfig::clone(pwm), vdim_frequency(pwm))),
             _ => None,
         };
         Self {

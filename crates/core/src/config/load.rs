@@ -29,7 +29,7 @@ impl Loader {
         self.setup_in_file(path, &self.document(path)?, Strictness::Runnable)
     }
 
-    /// Loads a file as `paneld check` does. That takes a profile too, and wires all of its signals.
+    /// Loads a file as `paneld check` does. The file may also be a profile, which gets a board with every signal wired.
     pub fn check(self, path: &Path) -> Result<Setup, DocumentError> {
         let document = self.document(path)?;
         if Profile::is_in(&document) {
@@ -51,7 +51,7 @@ impl Loader {
         Setup::fully_wired(panel, self.profile(panel)?)
     }
 
-    /// Relative paths in the document start from `folder`.
+    /// Makes a setup of a parsed configuration. Relative paths in it start from `folder`.
     pub fn setup_in(self, document: &Document, folder: &Path, strictness: Strictness) -> Result<Setup, DocumentError> {
         document.format(FORMAT)?;
         let mut mistakes = Mistakes::default();
@@ -63,7 +63,7 @@ impl Loader {
             unworkable::find(&config, &mut mistakes);
         }
         config.schema = None;
-        let fallback = config.fallback.as_mut().and_then(|fallback| fallback.0.picture.as_mut());
+        let fallback = config.fallback.as_mut().and_then(|fallback| fallback.picture.as_mut());
         for path in config.splash.iter_mut().chain(fallback) {
             *path = folder.join(&path);
         }

@@ -34,18 +34,19 @@ pub use setup::Setup;
 pub use stored::StoredSetup;
 
 pub const DEFAULT_PATH: &str = "/etc/paneld/paneld.json";
+/// The latest version of the configuration's format.
 pub const FORMAT: u32 = 1;
 
-/// Which panel is fitted, and how the board is wired to it.
+/// paneld's configuration, which says which panel is fitted and how the board is wired to it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
-    /// For editors; paneld ignores it.
+    /// The path of this schema, for editors. paneld ignores it.
     #[serde(rename = "$schema", default, skip_serializing)]
     schema: Option<String>,
-    /// The version of this format: 1.
+    /// The version of the file format, which is 1.
     pub format: Option<u32>,
-    /// A built-in profile's name, or the path of a profile file.
+    /// The name of a built-in panel, or the path of a profile.
     pub panel: String,
     #[serde(default)]
     pub display: display::DisplayConfig,
@@ -57,21 +58,28 @@ pub struct Config {
     pub backlight: NameOr<wiring::BacklightConfig>,
     #[serde(default)]
     pub det: care::DetConfig,
-    /// Whether the panel's pin for local dimming goes on, until it is switched over the bus.
+    /// Whether the panel's local dimming pin is on. `panelctl local-dimming` overrides this.
     #[serde(default)]
     pub local_dimming: bool,
-    /// A picture to show before the backlight first comes on.
+    /// The path of a picture to put on screen before the backlight first comes on.
     pub splash: Option<PathBuf>,
+    /// The temperature sensor and its limits. A string sets `sensor`.
     pub thermal: Option<NameOr<care::ThermalConfig>>,
-    /// What is done when a power-up misses one of the datasheet's maxima. By default, it is repeated.
+    /// Whether to "repeat" a power-up that missed one of the datasheet's maxima, or only "report" it. The default is
+    /// "repeat".
     #[serde(skip_serializing_if = "Option::is_none")]
     pub missed_maximum: Option<care::MissedMaximumPolicy>,
+    /// What to do when a picture has been still for longer than the profile allows: "report" it, show "motion" for a
+    /// while, or "shift" it by a few pixels.
     #[serde(default)]
     pub image_sticking: crate::care::stillness::StickingPolicy,
     pub identity: Option<wiring::IdentityConfig>,
     pub schedule: Option<unattended::ScheduleConfig>,
+    /// The light sensor that scales the brightness. A string sets `sensor`.
     pub ambient_light: Option<NameOr<unattended::AmbientLightConfig>>,
+    /// What to show when the content has gone or frozen. A string sets `picture`.
     pub fallback: Option<NameOr<unattended::FallbackConfig>>,
+    /// The touchscreen whose touches go to Wayland apps. A string sets `device`.
     pub touch: Option<NameOr<unattended::TouchConfig>>,
 }
 
@@ -80,7 +88,7 @@ impl Config {
         self.fallback.as_ref()?.picture.as_ref()
     }
 
-    /// Each with its key.
+    /// Returns the key and the path of each picture that is configured.
     pub fn pictures(&self) -> impl Iterator<Item = (&'static str, &PathBuf)> {
         let keyed = [("splash", self.splash.as_ref()), ("fallback.picture", self.fallback_picture())];
         keyed.into_iter().filter_map(|(key, path)| Some((key, path?)))

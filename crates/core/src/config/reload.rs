@@ -1,77 +1,97 @@
-//! What of a new configuration can be applied under a lit panel.
+//! Decides how much of a new configuration can be applied while the panel stays lit.
+//!
+//! A change to the panel, the display, the GPIO lines or the dimming device needs a power cycle. A reload keeps the old
+//! values of those sections, and applies the others.
 
 use super::Setup;
-use super::wiring::PwmConfig;
+use super::display::DisplayConfig;
+use super::wiring::{BacklightConfig, PwmConfig};
 use crate::panel::profile::Profile;
 
 impl Setup {
-    /// What a reload makes of `self` under a panel that runs with `old`, and the sections that must wait.
+    /// Applies `self` to a panel that is running with `old`. Returns the setup to run with, and the sections that must
+    /// wait for a restart.
     pub fn reloaded_over(&self, old: &Self) -> (Self, Vec<String>) {
-        let (rewired, mut config) = (old.changes_needing_power_cycle(self), self.config.clone());
+        let rewired = old.changes_needing_power_cycle(self);
+        let applied = self.with_wiring_of(old, &rewired).unwrap_or_else(|| old.clone());
+        let wanted_config = serde_json::json!(self.config);
+        let applied_config = serde_json::json!(applied.config);
+        let must_wait = |section: &&String| {
+            wanted_config[section] != applied_config[section]
+                || rewired.contains(&section.as_str())
+                || (*section == "panel" && applied.profile != self.profile)
+        };
+        let sections = wanted_config.as_object().into_iter().flat_map(|sections| sections.keys());
+        let waiting = sections.filter(must_wait).cloned().collect();
+        (applied, waiting)
+    }
+
+    /// Puts the `rewired` sections of `old` into this setup. Returns None if that gives nothing valid that can be applied
+    /// without a power cycle.
+    fn with_wiring_of(&self, old: &Self, rewired: &[&str]) -> Option<Self> {
+        if rewired.contains(&"panel") {
+            return None;
+        }
+        let mut config = self.config.clone();
         if rewired.contains(&"display") {
             config.display = old.config.display.clone();
         }
         config.gpio = old.config.gpio.clone();
         if rewired.contains(&"backlight") {
-            let (curve, default_brightness) = (config.backlight.curve, config.backlight.default_brightness);
-            config.backlight.0 =
-                super::wiring::BacklightConfig { curve, default_brightness, ..old.config.backlight.0.clone() };
+            *config.backlight = BacklightConfig {
+                curve: config.backlight.curve,
+                default_brightness: config.backlight.default_brightness,
+                ..BacklightConfig::clone(&old.config.backlight)
+            };
         }
-        // The profile's own figures may decide the mode or the PWM's frequency. And the other keys were
-        // checked against the new panel and the new wiring, so they may not suit the old.
-        let mut candidates = [&self.profile, &old.profile]
+        // The new profile's own figures may change the mode or the PWM's frequency, so the old profile is tried too. The
+        // other keys were checked against the new wiring and may not suit the old, so they are checked again.
+        [&self.profile, &old.profile]
             .into_iter()
-            .filter_map(|profile| Self::new(config.clone(), profile.clone()).ok());
-        let applied = candidates
-            .find(|candidate| !rewired.contains(&"panel") && old.changes_needing_power_cycle(candidate).is_empty());
-        let applied = applied.unwrap_or_else(|| old.clone());
-        let [wanted, got] = [&self.config, &applied.config].map(|config| serde_json::json!(config));
-        let keys = wanted.as_object().into_iter().flat_map(|sections| sections.keys());
-        let waiting = keys.filter(|&key| {
-            wanted[key] != got[key]
-                || rewired.contains(&key.as_str())
-                || (key == "panel" && applied.profile != self.profile)
-        });
-        let waiting = waiting.cloned().collect();
-        (applied, waiting)
+            .filter_map(|profile| Self::new(config.clone(), profile.clone()).ok())
+            .find(|candidate| old.changes_needing_power_cycle(candidate).is_empty())
     }
 
-    /// The sections in which `other` differs in a way that needs the panel powered down.
+    /// Returns the sections in which `other` differs in a way that needs the panel powered down.
     pub fn changes_needing_power_cycle(&self, other: &Self) -> Vec<&'static str> {
-        let (old, new) = (&self.config, &other.config);
-        let display = |setup: &Self| super::display::DisplayConfig {
+        let sections = [
+            ("panel", is_same_panel(&self.profile, &other.profile)),
+            ("display", self.has_same_display(other)),
+            ("gpio", self.config.gpio == other.config.gpio),
+            ("backlight", self.has_same_dimming(other)),
+        ];
+        sections.into_iter().filter(|&(_, is_same)| !is_same).map(|(name, _)| name).collect()
+    }
+
+    /// The mode and the mapping are compared by their effect, so that writing out a default changes nothing.
+    fn has_same_display(&self, other: &Self) -> bool {
+        let section = |setup: &Self| DisplayConfig {
             refresh_hz: None,
             timing: None,
             mapping: Some(setup.hardware.display.mapping),
             ..setup.config.display.clone()
         };
-        let backlight = |setup: &Self| {
-            (
-                setup
-                    .hardware
-                    .backlight
-                    .pwm_and_hz()
-                    .map(|(pwm, hz)| PwmConfig { frequency_hz: Some(hz), ..pwm.clone() }),
-                setup.config.backlight.device.clone(),
-                setup.hardware.backlight.method,
-            )
-        };
-        // A later release may correct a profile's figures, and an upgrade must not flicker.
-        let panel = |profile: &Profile| {
-            let signals = &profile.signals;
-            let each = |signal| (signals.name(signal).to_lowercase(), signals[signal].role, signals[signal].selects);
-            (
-                profile.name.clone(),
-                profile.pixels,
-                signals.all().iter().filter(|signal| signal.is_line()).map(each).collect::<Vec<_>>(),
-            )
-        };
-        let sections = [
-            ("panel", panel(&self.profile) != panel(&other.profile)),
-            ("display", display(self) != display(other) || self.hardware.display.mode != other.hardware.display.mode),
-            ("gpio", old.gpio != new.gpio),
-            ("backlight", backlight(self) != backlight(other)),
-        ];
-        sections.into_iter().filter(|&(_, differs)| differs).map(|(name, _)| name).collect()
+        section(self) == section(other) && self.hardware.display.mode == other.hardware.display.mode
     }
+
+    fn has_same_dimming(&self, other: &Self) -> bool {
+        let pwm = |setup: &Self| {
+            let (pwm, hz) = setup.hardware.backlight.pwm_and_hz()?;
+            Some(PwmConfig { frequency_hz: Some(hz), ..pwm.clone() })
+        };
+        pwm(self) == pwm(other)
+            && self.config.backlight.device == other.config.backlight.device
+            && self.hardware.backlight.method == other.hardware.backlight.method
+    }
+}
+
+/// Compares only the name, the size and the signals. A later release may correct a profile's other figures, and an
+/// upgrade must not make the panel flicker.
+fn is_same_panel(a: &Profile, b: &Profile) -> bool {
+    let lines = |profile: &Profile| -> Vec<_> {
+        let signals = &profile.signals;
+        let identity = |signal| (signals.name(signal).to_lowercase(), signals[signal].role, signals[signal].selects);
+        signals.all().iter().filter(|signal| signal.is_line()).map(identity).collect()
+    };
+    a.name == b.name && a.pixels == b.pixels && lines(a) == lines(b)
 }

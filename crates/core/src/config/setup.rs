@@ -1,4 +1,4 @@
-//! A configuration and its profile, checked against each other, with all that is derived from the two.
+//! The [`Setup`]: a configuration and its profile, checked against each other, with all that is derived from the two.
 
 use std::sync::Arc;
 
@@ -41,12 +41,13 @@ impl Setup {
         let signals = &profile.signals;
         let mut config = serde_json::json!({ "panel": panel, "gpio": { "det": "DET" } });
         for signal in signals.all().iter().filter(|signal| signal.is_line()) {
-            let (name, traits) = (signals.name(signal), &signals[signal]);
+            let name = signals.name(signal);
+            let spec = &signals[signal];
             config["gpio"][name] = name.into();
-            // The simulator's supplies are quick.
-            let rise = traits.rise_ms.clone().unwrap_or_default();
-            let usual = if traits.role == Role::LcdSupply { rise.max.unwrap_or(1.0).min(1.0) } else { 0.0 };
-            if traits.role.is_supply() {
+            // The simulator's supplies are quick, but no quicker than the datasheet allows.
+            let rise = spec.rise_ms.clone().unwrap_or_default();
+            let usual = if spec.role == Role::LcdSupply { rise.max.unwrap_or(1.0).min(1.0) } else { 0.0 };
+            if spec.role.is_supply() {
                 config["board"]["rise_ms"][name] = usual.max(rise.min.unwrap_or(0.0)).into();
             }
         }

@@ -1,4 +1,4 @@
-//! Configurations and profiles as people write them, rightly and wrongly.
+//! Tests that configurations are understood as people write them, and that wrong ones get useful messages.
 
 use std::path::Path;
 
@@ -21,7 +21,7 @@ fn read_profile(bytes: impl AsRef<[u8]>) -> Result<Profile, String> {
     Document::parse("f", bytes.as_ref()).and_then(|document| Profile::from_document(&document)).map_err(|error| error.0)
 }
 
-/// The ways in which editors and people change a file without meaning anything by it.
+/// Returns `clean` as editors and people might change it without changing its meaning, each with a label.
 fn resaved(clean: &str) -> Vec<(&'static str, Vec<u8>)> {
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     let marked = format!("\u{feff}{clean}");
@@ -210,7 +210,7 @@ fn figures_are_taken_as_people_type_them() {
 }
 
 #[test]
-fn what_no_board_could_have_is_refused_by_check_but_keeps_no_panel_dark() {
+fn an_impossible_device_is_refused_by_check_but_accepted_by_the_daemon() {
     for (right, wrong, message) in [
         (
             "LVDS-1",
@@ -233,7 +233,7 @@ fn what_no_board_could_have_is_refused_by_check_but_keeps_no_panel_dark() {
 }
 
 #[test]
-fn a_board_that_cannot_keep_the_sheet_is_refused_by_the_rules_at_stake() {
+fn a_board_that_cannot_keep_the_sequence_is_refused_with_the_rules_that_it_breaks() {
     let shared = read(CLEAN.replace("BL_VDD_EN", "BL_ON")).unwrap_err();
     assert!(
         shared.contains("gpio.vddb is \"BL_ON\", but gpio.vblon is the same line, so T2 and T3 cannot be kept"),
@@ -257,7 +257,7 @@ fn a_board_that_cannot_keep_the_sheet_is_refused_by_the_rules_at_stake() {
 }
 
 #[test]
-fn the_visible_area_must_lie_on_the_glass_and_turns_with_the_picture() {
+fn the_visible_area_must_lie_on_the_panel_and_rotates_with_the_picture() {
     let with = |area: &str| read(CLEAN.replace("\"rotation\": 0", &format!("\"rotation\": 90, \"visible\": {area}")));
     assert_eq!(with(r#"{ "y": 100, "height": 360 }"#).unwrap().hardware.display.picture_size().to_string(), "360x1920");
     assert!(
@@ -266,12 +266,12 @@ fn the_visible_area_must_lie_on_the_glass_and_turns_with_the_picture() {
 }
 
 #[test]
-fn a_lines_place_in_custody_depends_on_the_keys_alone() {
+fn a_lines_stored_name_and_slot_depend_only_on_the_keys() {
     let setup =
         read(r#"{ "panel": "HSD123KPW2-D10", "gpio": { "STBYB": "A", "vdd": "B", "bl": "C", "det": "D" } }"#).unwrap();
-    let places: Vec<_> =
+    let slots: Vec<_> =
         setup.hardware.lines.iter().map(|line| format!("{} {}", line.stored_name(), line.slot)).collect();
-    assert_eq!(places, ["gpio-bl 6", "gpio-stbyb 7", "vdd 4", "det 5"]);
+    assert_eq!(slots, ["gpio-bl 6", "gpio-stbyb 7", "vdd 4", "det 5"]);
     let released = read(CLEAN).unwrap().hardware.lines.clone();
     assert_eq!(
         Vec::from_iter(released.iter().map(|line| (&*line.key, line.slot))),
@@ -280,7 +280,7 @@ fn a_lines_place_in_custody_depends_on_the_keys_alone() {
 }
 
 #[test]
-fn what_is_no_configuration_is_refused() {
+fn a_file_that_is_not_a_configuration_is_refused() {
     assert_eq!(read("").unwrap_err(), "f, line 1: expected one JSON object, in { and }");
     assert_eq!(read("{}").unwrap_err(), "f, line 1: panel is missing");
     assert!(read(CLEAN.replace("true,", "true")).unwrap_err().contains("not JSON"));
@@ -314,7 +314,7 @@ fn a_profile_that_contradicts_itself_is_refused() {
 }
 
 #[test]
-fn a_fourth_panel_is_a_file_beside_the_configuration() {
+fn a_profile_is_found_beside_the_configuration() {
     let folder = tempfile::tempdir().unwrap();
     let source = builtin::find("P650HVN05.1")
         .unwrap()

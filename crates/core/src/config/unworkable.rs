@@ -1,5 +1,7 @@
-//! Values that no board could have. `paneld check` refuses them. The daemon takes them, and reports
-//! the device as missing, so that a file which once lit a panel always will.
+//! Finds names and numbers that no board could have.
+//!
+//! `paneld check` refuses them. The daemon accepts them and reports the device as missing, so that a file which once
+//! lit a panel always will.
 
 use super::Config;
 use super::wiring::PwmConfig;
@@ -28,12 +30,13 @@ const CONNECTOR_TYPES: [&str; 20] = [
     "USB",
     "Unknown",
 ];
-/// Without its end.
-const LONGEST_LINE_NAME: usize = 31;
-const MOST_LINES: f64 = 65_535.0;
-const MOST_CHANNELS: f64 = 1023.0;
+/// The kernel's `GPIO_MAX_NAME_SIZE`, less the terminating NUL.
+const MAX_LINE_NAME_BYTES: usize = 31;
+/// The highest GPIO offset, sysfs GPIO number or I2C bus number that is believed.
+const MAX_DEVICE_NUMBER: f64 = 65_535.0;
+const MAX_CHANNEL: f64 = 1023.0;
 
-fn connector(name: &str, mistakes: &mut Mistakes) {
+fn check_connector(name: &str, mistakes: &mut Mistakes) {
     let (kind, number) = name.rsplit_once('-').unwrap_or((name, ""));
     let exists = CONNECTOR_TYPES.iter().any(|known| known.eq_ignore_ascii_case(kind))
         && number.parse::<u16>().is_ok_and(|number| number > 0);
@@ -46,15 +49,15 @@ fn connector(name: &str, mistakes: &mut Mistakes) {
     );
 }
 
-fn pwm(key: &str, pwm: Option<&PwmConfig>, mistakes: &mut Mistakes) {
-    mistakes.within(&format!("{key}.channel"), pwm.map(|pwm| f64::from(pwm.channel)), 0.0, MOST_CHANNELS);
-    device(&format!("{key}.chip"), pwm.map(|pwm| &*pwm.chip), mistakes);
+fn check_pwm(key: &str, pwm: Option<&PwmConfig>, mistakes: &mut Mistakes) {
+    mistakes.within(&format!("{key}.channel"), pwm.map(|pwm| f64::from(pwm.channel)), 0.0, MAX_CHANNEL);
+    check_device(&format!("{key}.chip"), pwm.map(|pwm| &*pwm.chip), mistakes);
 }
 
-/// A device is known by its own name, or by an absolute path.
-fn device(key: &str, name: Option<&str>, mistakes: &mut Mistakes) {
-    let fine = name.is_none_or(|name| name.starts_with('/') || !name.contains('/'));
-    mistakes.require(fine, key, "a device has a name without a slash, or a path that starts with one");
+/// Checks that a device is given by its name or by an absolute path.
+fn check_device(key: &str, name: Option<&str>, mistakes: &mut Mistakes) {
+    let is_name_or_path = name.is_none_or(|name| name.starts_with('/') || !name.contains('/'));
+    mistakes.require(is_name_or_path, key, "a device has a name without a slash, or a path that starts with one");
     mistakes.require(
         name.is_none_or(|name| name.is_empty() || name.contains(char::is_alphanumeric)),
         key,
@@ -63,43 +66,50 @@ fn device(key: &str, name: Option<&str>, mistakes: &mut Mistakes) {
 }
 
 pub fn find(config: &Config, mistakes: &mut Mistakes) {
-    let (display, backlight) = (&config.display, &config.backlight);
-    display.connector.iter().filter(|name| !name.is_empty()).for_each(|name| connector(name, mistakes));
-    device("display.card", display.card.as_deref(), mistakes);
-    for (key, line) in &config.gpio.0 {
-        let name = line.name.as_deref().filter(|name| !name.is_empty()).unwrap_or("none");
-        let key = format!("gpio.{key}");
-        mistakes.require(
-            name.len() <= LONGEST_LINE_NAME,
-            &key,
-            format_args!("the kernel shows only {LONGEST_LINE_NAME} bytes of a line's name"),
-        );
-        mistakes.require(
-            name.contains(char::is_alphanumeric),
-            &key,
-            "that is no line's name; leave out a signal that is not wired",
-        );
-        device(&format!("{key}.chip"), line.chip.as_deref(), mistakes);
-        mistakes.within(&format!("{key}.offset"), line.offset.map(f64::from), 0.0, MOST_LINES);
-        mistakes.within(&format!("{key}.sysfs"), line.sysfs.map(f64::from), 0.0, MOST_LINES);
+    let Config { display, backlight, .. } = config;
+    // Empty names have been reported by `validate`.
+    if let Some(name) = &display.connector
+        && !name.is_empty()
+    {
+        check_connector(name, mistakes);
     }
-    pwm("backlight.pwm", backlight.pwm.as_deref(), mistakes);
-    pwm("backlight.vdim", backlight.vdim.as_deref(), mistakes);
-    device("backlight.device", backlight.device.as_deref(), mistakes);
+    check_device("display.card", display.card.as_deref(), mistakes);
+    for (key, line) in &config.gpio.0 {
+        let key = format!("gpio.{key}");
+        if let Some(name) = &line.name
+            && !name.is_empty()
+        {
+            mistakes.require(
+                name.len() <= MAX_LINE_NAME_BYTES,
+                &key,
+                format_args!("the kernel shows only {MAX_LINE_NAME_BYTES} bytes of a line's name"),
+            );
+            mistakes.require(
+                name.contains(char::is_alphanumeric),
+                &key,
+                "that is no line's name; leave out a signal that is not wired",
+            );
+        }
+        check_device(&format!("{key}.chip"), line.chip.as_deref(), mistakes);
+        mistakes.within(&format!("{key}.offset"), line.offset.map(f64::from), 0.0, MAX_DEVICE_NUMBER);
+        mistakes.within(&format!("{key}.sysfs"), line.sysfs.map(f64::from), 0.0, MAX_DEVICE_NUMBER);
+    }
+    check_pwm("backlight.pwm", backlight.pwm.as_deref(), mistakes);
+    check_pwm("backlight.vdim", backlight.vdim.as_deref(), mistakes);
+    check_device("backlight.device", backlight.device.as_deref(), mistakes);
     if let Some(thermal) = config.thermal.as_deref() {
-        mistakes.within("thermal.channel", f64::from(thermal.channel), 1.0, MOST_CHANNELS);
-        device("thermal.sensor", Some(&thermal.sensor), mistakes);
+        mistakes.within("thermal.channel", f64::from(thermal.channel), 1.0, MAX_CHANNEL);
+        check_device("thermal.sensor", Some(&thermal.sensor), mistakes);
     }
     mistakes.within(
         "identity.i2c_bus",
         config.identity.as_ref().map(|identity| f64::from(identity.i2c_bus)),
         0.0,
-        MOST_LINES,
+        MAX_DEVICE_NUMBER,
     );
-    device("ambient_light.sensor", config.ambient_light.as_ref().map(|light| &*light.sensor), mistakes);
-    let dims = backlight.pwm.is_some() || backlight.vdim.is_some() || backlight.device.is_some();
+    check_device("ambient_light.sensor", config.ambient_light.as_ref().map(|light| &*light.sensor), mistakes);
     mistakes.require(
-        dims || config.ambient_light.is_none(),
+        backlight.has_dimming() || config.ambient_light.is_none(),
         "ambient_light",
         "the backlight has no dimming for it to scale",
     );

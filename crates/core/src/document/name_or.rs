@@ -1,4 +1,4 @@
-//! An object that may be written as just its name.
+//! Lets a file give an object as just its name, as in `"thermal": "lm75"`.
 
 use std::borrow::Cow;
 use std::marker::PhantomData;
@@ -7,7 +7,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::value::MapAccessDeserializer;
 use serde::{Deserialize, Serialize, de};
 
-/// A `T`, read from an object or from a string. Unlike an untagged enum, it keeps `T`'s errors.
+/// A `T` that is read from an object or from a string. Unlike an untagged enum, it keeps `T`'s error messages.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct NameOr<T>(pub T);
 
@@ -19,15 +19,21 @@ impl<T> std::ops::Deref for NameOr<T> {
     }
 }
 
-impl<'de, T: Deserialize<'de> + From<String>> Deserialize<'de> for NameOr<T> {
-    fn deserialize<D: de::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        input.deserialize_any(Visitor(PhantomData)).map(Self)
+impl<T> std::ops::DerefMut for NameOr<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.0
     }
 }
 
-struct Visitor<T>(PhantomData<T>);
+impl<'de, T: Deserialize<'de> + From<String>> Deserialize<'de> for NameOr<T> {
+    fn deserialize<D: de::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        input.deserialize_any(NameOrVisitor(PhantomData)).map(Self)
+    }
+}
 
-impl<'de, T: Deserialize<'de> + From<String>> de::Visitor<'de> for Visitor<T> {
+struct NameOrVisitor<T>(PhantomData<T>);
+
+impl<'de, T: Deserialize<'de> + From<String>> de::Visitor<'de> for NameOrVisitor<T> {
     type Value = T;
 
     fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {

@@ -1,7 +1,9 @@
-//! Numbers as people copy them from a table: "200 Hz", "50ms", "0,5".
+//! Reads numbers as people copy them from a datasheet, such as "200 Hz", "50ms" or "0,5".
+//!
+//! A key's name gives its unit, as in `min_ms`. A number in another unit is converted, and an ambiguous one is refused.
 
-/// A key's ending, and the units that it takes, each with its worth in the key's own unit.
-const UNITS: [(&str, &[(&str, f64)]); 18] = [
+/// The endings of keys, each with the units that such a key accepts.
+const UNITS: [(&str, Units); 18] = [
     ("ms", &[("ms", 1.0), ("msec", 1.0), ("us", 1e-3), ("µs", 1e-3), ("μs", 1e-3), ("s", 1e3), ("sec", 1e3)]),
     ("seconds", SECONDS),
     ("s", SECONDS),
@@ -21,18 +23,34 @@ const UNITS: [(&str, &[(&str, f64)]); 18] = [
     ("pixels", &[("pixels", 1.0), ("px", 1.0)]),
     ("bits", &[("bits", 1.0), ("bit", 1.0)]),
 ];
-const SECONDS: &[(&str, f64)] =
+const SECONDS: Units =
     &[("s", 1.0), ("sec", 1.0), ("seconds", 1.0), ("ms", 1e-3), ("min", 60.0), ("minutes", 60.0), ("h", 3600.0)];
-const HOURS: &[(&str, f64)] = &[("h", 1.0), ("hr", 1.0), ("hrs", 1.0), ("hours", 1.0)];
-const PERCENT: &[(&str, f64)] = &[("%", 1.0)];
-const CLOCKS: &[(&str, f64)] = &[("clocks", 1.0), ("clock", 1.0), ("clk", 1.0), ("tCLK", 1.0), ("TClock", 1.0)];
-const LINES: &[(&str, f64)] = &[("lines", 1.0), ("line", 1.0), ("TLine", 1.0)];
+const HOURS: Units = &[("h", 1.0), ("hr", 1.0), ("hrs", 1.0), ("hours", 1.0)];
+const PERCENT: Units = &[("%", 1.0)];
+const CLOCKS: Units = &[("clocks", 1.0), ("clock", 1.0), ("clk", 1.0), ("tCLK", 1.0), ("TClock", 1.0)];
+const LINES: Units = &[("lines", 1.0), ("line", 1.0), ("TLine", 1.0)];
+/// Datasheets print three decimals of these units and never thousands of them, so "74.250" is not ambiguous.
+const UNITS_WITHOUT_THOUSANDS: [&str; 5] = ["MHz", "kHz", "mm", "s", "V"];
+/// The distance in Unicode from an ASCII character to its full-width form, which East Asian datasheets use.
+const FULL_WIDTH_OFFSET: u32 = 0xfee0;
 
-/// By the innermost part of `key` that names a unit.
-fn units_of(key: &str) -> &'static [(&'static str, f64)] {
+/// Units, each with the factor that converts it to the first.
+type Units = &'static [(&'static str, f64)];
+
+/// Why a value could not be converted to a number or another simple type.
+#[derive(Debug, PartialEq)]
+pub enum ScalarError {
+    /// The value is not of that type at all. The message should list the types that are allowed.
+    WrongType,
+    /// The text completes "KEY is VALUE, but …".
+    Invalid(String),
+}
+
+/// Returns the units of the innermost part of `key` that names one.
+fn units_of(key: &str) -> Units {
     let of_part = |part: &str| {
         let is_named =
-            |ending: &str| part.strip_suffix(ending).is_some_and(|rest| rest.is_empty() || rest.ends_with('_'));
+            |ending: &str| part.strip_suffix(ending).is_some_and(|stem| stem.is_empty() || stem.ends_with('_'));
         let is_blanking = ["porch", "_len", "blank"].iter().any(|ending| part.ends_with(ending));
         match part {
             "line_clocks" => Some(CLOCKS),
@@ -41,73 +59,75 @@ fn units_of(key: &str) -> &'static [(&'static str, f64)] {
             _ => UNITS.iter().find(|(ending, _)| is_named(ending)).map(|&(_, units)| units),
         }
     };
-    // Only its first two parts are the format's own: the next may be a signal's name.
+    // Under `board`, the third part is a signal's name, which must not be taken for a unit.
     let parts: Vec<_> = key.split('.').take(if key.starts_with("board.") { 2 } else { usize::MAX }).collect();
     parts.into_iter().rev().find_map(of_part).unwrap_or_default()
 }
 
-/// What a table has in a cell without a figure.
+/// Whether `text` is what a datasheet prints in a cell without a figure.
 pub fn is_blank(text: &str) -> bool {
     text.chars().all(|c| "-‐‑‒–—―−ー".contains(c)) || text.eq_ignore_ascii_case("n/a")
 }
 
-/// Reads `text` in the unit of `key`. The error completes "KEY is VALUE, but …", and is None for what is no number at all.
-pub fn read(key: &str, text: &str) -> Result<f64, Option<String>> {
-    let plain = |c: char| match c {
+/// Reads `text` as a number in the unit of `key`.
+pub fn read(key: &str, text: &str) -> Result<f64, ScalarError> {
+    let to_ascii = |c: char| match c {
         '−' | '–' => '-',
-        '！'..='～' => char::from_u32(c as u32 - 0xfee0).unwrap_or(c),
+        '！'..='～' => char::from_u32(c as u32 - FULL_WIDTH_OFFSET).unwrap_or(c),
         _ => c,
     };
-    let text: String = text.chars().map(plain).collect();
+    let text: String = text.chars().map(to_ascii).collect();
     if let Some(hex) = text.strip_prefix("0x") {
-        return u32::from_str_radix(hex, 16).map(f64::from).map_err(|_| None);
+        return u32::from_str_radix(hex, 16).map(f64::from).map_err(|_| ScalarError::WrongType);
     }
     let is_figure = |c: char| c.is_ascii_digit() || c.is_whitespace() || "+-.,'".contains(c);
     let (figure, unit) = text.split_at(text.find(|c| !is_figure(c)).unwrap_or(text.len()));
     let units = units_of(key);
-    let own = units.first().map_or("", |&(name, _)| name);
-    // Timing tables have three decimals of MHz, kHz and mm, and no thousands of them.
-    let has_thousands = !["MHz", "kHz", "mm", "s", "V"]
-        .iter()
-        .any(|small| small.eq_ignore_ascii_case(if unit.is_empty() { own } else { unit }));
-    let number = number(figure.trim(), has_thousands)?;
-    let worth = match units.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit)) {
-        Some(&(_, worth)) => worth,
+    let key_unit = units.first().map_or("", |&(name, _)| name);
+    let number = parse_number(figure.trim(), if unit.is_empty() { key_unit } else { unit })?;
+    let factor = match units.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit)) {
+        Some(&(_, factor)) => factor,
         None if unit.is_empty() => 1.0,
-        None if units.is_empty() || unit.contains(|c: char| c.is_ascii_digit()) => return Err(None),
-        None => return Err(Some(format!("it must be one number, in {own}"))),
+        None if units.is_empty() || unit.contains(|c: char| c.is_ascii_digit()) => return Err(ScalarError::WrongType),
+        None => return Err(ScalarError::Invalid(format!("it must be one number, in {key_unit}"))),
     };
-    // Rounded, so that 10 µs is the same as 0.01 ms.
-    Ok(if worth == 1.0 { number } else { (number * worth * 1e9).round() / 1e9 })
+    // The product is rounded, so that 10 µs is exactly the same as 0.01 ms.
+    Ok(if factor == 1.0 { number } else { (number * factor * 1e9).round() / 1e9 })
 }
 
-fn number(figure: &str, has_thousands: bool) -> Result<f64, Option<String>> {
+/// Parses a number that may have a decimal comma, and spaces or apostrophes between groups of three digits.
+fn parse_number(figure: &str, unit: &str) -> Result<f64, ScalarError> {
     let groups: Vec<&str> = figure.split(|c: char| c.is_whitespace() || c == '\'').collect();
-    if groups.iter().skip(1).any(|group| group.split(['.', ',']).next().is_none_or(|digits| digits.len() != 3)) {
-        return Err(None);
+    let has_three_digits = |group: &&str| group.find(['.', ',']).unwrap_or(group.len()) == 3;
+    if !groups.iter().skip(1).all(has_three_digits) {
+        return Err(ScalarError::WrongType);
     }
     let figure = groups.concat();
-    if let Some(at) = figure.find(['.', ',']) {
-        let (whole, fraction) = (figure[..at].trim_start_matches(['+', '-']), &figure[at + 1..]);
+    if let Some((whole, fraction)) = figure.split_once(['.', ',']) {
+        let whole = whole.trim_start_matches(['+', '-']);
         let could_be_thousands = (1..=3).contains(&whole.len())
             && !whole.starts_with('0')
             && fraction.len() == 3
             && !fraction.contains(['.', ',']);
-        if could_be_thousands && (has_thousands || figure.contains(',')) {
-            return Err(Some(format!(
+        let unit_has_thousands = !UNITS_WITHOUT_THOUSANDS.iter().any(|name| name.eq_ignore_ascii_case(unit));
+        if could_be_thousands && (unit_has_thousands || figure.contains(',')) {
+            return Err(ScalarError::Invalid(format!(
                 "that may mean {whole}{fraction} or {whole}.{fraction}; write one of those, without quotes"
             )));
         }
     }
-    figure.replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite()).ok_or(None)
+    match figure.replace(',', ".").parse::<f64>() {
+        Ok(number) if number.is_finite() => Ok(number),
+        _ => Err(ScalarError::WrongType),
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::read;
+    use super::{ScalarError, read};
 
     #[test]
-    fn what_has_one_meaning_is_taken() {
+    fn an_unambiguous_number_is_converted() {
         for (key, text, number) in [
             ("pdim.frequency_hz.min", "200 Hz", 200.0),
             ("pwm.frequency_hz", "1.2kHz", 1200.0),
@@ -127,13 +147,14 @@ mod tests {
     }
 
     #[test]
-    fn what_has_two_or_none_is_refused() {
+    fn ambiguous_numbers_and_other_text_are_refused() {
         for text in ["1,000", "1.000 ms"] {
-            assert!(read("min_ms", text).unwrap_err().unwrap().starts_with("that may mean 1000 or 1.000"));
+            let Err(ScalarError::Invalid(reason)) = read("min_ms", text) else { panic!("{text} got no reason") };
+            assert!(reason.starts_with("that may mean 1000 or 1.000"));
         }
-        assert_eq!(read("min_ms", "50 Hz"), Err(Some("it must be one number, in ms".into())));
+        assert_eq!(read("min_ms", "50 Hz"), Err(ScalarError::Invalid("it must be one number, in ms".into())));
         for text in ["soon", "10 20", "10-20", "10 to 20 ms", "1,2,3", "NaN", "inf", "1e999", "."] {
-            assert_eq!(read("min_ms", text), Err(None), "{text}");
+            assert_eq!(read("min_ms", text), Err(ScalarError::WrongType), "{text}");
         }
     }
 }

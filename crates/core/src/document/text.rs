@@ -1,9 +1,10 @@
-//! Bytes to text, for files as editors on any system save them.
+//! Decodes a file's bytes to text, whichever editor and system saved it.
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, with any line ending.
 ///
-/// Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused in a value.
+/// Bytes of a legacy code page become U+FFFD, which is harmless in a comment and is refused in a value.
 pub fn decode(bytes: &[u8]) -> String {
+    // Without a byte-order mark, UTF-16 is recognised by the zero byte beside its first ASCII character.
     let text = match bytes {
         [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(bytes, u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes),

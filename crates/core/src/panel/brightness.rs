@@ -1,9 +1,12 @@
-//! From the brightness that users ask for to the duty that the backlight gets.
+//! Converts the brightness that a user asks for to the duty of the dimming signal.
+//!
+//! Levels 1 to 100 span the panel's legal duties. By default they are equal steps of CIE lightness, because the eye is
+//! more sensitive to a change in dim light than in bright light.
 
 use paneld_base::keyword::keywords;
 use serde::{Deserialize, Serialize};
 
-/// 0 is dark, 1 is the panel's least legal duty, 100 is full.
+/// A level from 0 to 100, where 0 is dark, 1 is the panel's lowest legal duty, and 100 is full light.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "u32", into = "u32")]
 pub struct Brightness(u8);
@@ -16,6 +19,7 @@ impl Brightness {
         self.0.into()
     }
 
+    /// Adds `by`, and stops at 0 and at 100.
     pub fn step(self, by: i32) -> Self {
         Self(i32::from(self.0).saturating_add(by).clamp(0, 100) as u8)
     }
@@ -50,23 +54,25 @@ impl Duty {
         f64::from(self.0) / 1e6
     }
 
-    /// This share of `whole`, rounded up so that it never falls below a legal least.
+    /// Returns this share of `whole`, rounded up so that it never falls below the lowest legal duty.
     pub fn of(self, whole: u64) -> u64 {
         (u128::from(whole) * u128::from(self.0)).div_ceil(1_000_000) as u64
     }
 }
 
 keywords! {
+    /// How the brightness levels are spread over the backlight's range.
     #[derive(Default)]
     pub enum Curve {
-        /// Equal steps of CIE 1976 lightness.
+        /// The levels are equal steps of CIE 1976 lightness.
         #[default]
         Perceptual = "perceptual",
+        /// The levels are equal steps of duty.
         Linear = "linear",
     }
 }
 
-/// The light and the duty at brightness 1, and the duty at brightness 100.
+/// The light and the duty at brightness 1, and the duty at brightness 100. Each is a fraction from 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct DimmingRange {
     least_light: f64,
@@ -77,12 +83,13 @@ pub struct DimmingRange {
 impl DimmingRange {
     pub const ON_OFF: Self = Self { least_light: 1.0, least_duty: 1.0, full_duty: 1.0 };
 
+    /// Makes the range for PWM dimming, where the light is proportional to the duty.
     pub fn pdim(least_duty_percent: f64) -> Self {
         let least = least_duty_percent / 100.0;
         Self { least_light: least, least_duty: least, full_duty: 1.0 }
     }
 
-    /// `full_duty` is the duty whose filtered voltage gives full light.
+    /// Makes the range for dimming by voltage. `full_duty` is the duty whose filtered voltage gives full light.
     pub fn vdim(least_light_percent: f64, full_duty: f64) -> Self {
         // 0 V is a legal VDIM, but it would read back as "off" to a process that adopts the panel.
         const FLOOR: f64 = 0.01;
@@ -90,28 +97,30 @@ impl DimmingRange {
         Self { least_light: at_zero + (1.0 - at_zero) * FLOOR, least_duty: full_duty * FLOOR, full_duty }
     }
 
-    /// The duty for a brightness `level`, which may lie between steps during a fade.
+    /// Returns the duty for a brightness `level`, which may lie between two steps during a fade.
     pub fn duty(&self, curve: Curve, level: f64) -> Duty {
         let position = (level.clamp(1.0, 100.0) - 1.0) / 99.0;
         let share = match curve {
             Curve::Perceptual if self.least_light < 1.0 => {
-                let light = luminance(mix(lightness(self.least_light), 1.0, position));
+                let light = luminance(interpolate(lightness(self.least_light), 1.0, position));
                 (light - self.least_light) / (1.0 - self.least_light)
             }
             _ => position,
         };
-        Duty::from_fraction(mix(self.least_duty, self.full_duty, share.clamp(0.0, 1.0)))
+        Duty::from_fraction(interpolate(self.least_duty, self.full_duty, share.clamp(0.0, 1.0)))
     }
 }
 
-fn mix(from: f64, to: f64, share: f64) -> f64 {
+fn interpolate(from: f64, to: f64, share: f64) -> f64 {
     from + (to - from) * share
 }
 
-/// The slope of CIE lightness below its knee, and the lightness at the knee, on a scale of 0 to 1.
+/// CIE lightness is linear in luminance below its knee, with this slope. Both are on a scale of 0 to 1.
 const DARK_SLOPE: f64 = 24389.0 / 2700.0;
+/// The lightness at which the linear part ends.
 const KNEE: f64 = 0.08;
 
+/// Converts relative luminance to CIE 1976 lightness, both from 0 to 1.
 pub fn lightness(luminance: f64) -> f64 {
     if luminance * DARK_SLOPE <= KNEE { luminance * DARK_SLOPE } else { 1.16 * luminance.cbrt() - 0.16 }
 }
@@ -137,7 +146,7 @@ mod tests {
     }
 
     #[test]
-    fn the_middle_is_half_way_to_the_eye_or_to_the_meter() {
+    fn the_middle_level_is_half_way_in_lightness_or_in_duty() {
         // 5 % is L* 26.7; half way to 100 is L* 63.4, which is 32.0 %.
         let middle = |curve| DimmingRange::pdim(5.0).duty(curve, 50.5).fraction();
         assert!((middle(Curve::Perceptual) - 0.320).abs() < 0.001);

@@ -1,11 +1,11 @@
-//! The profiles compiled in from `panels/`.
+//! The profiles that are compiled in from `panels/`, and how a panel's name finds one.
 
 use paneld_base::text::fold;
 
 use super::profile::Profile;
 use crate::document::Document;
 
-/// Each with its name, so that only the one that is wanted need be read.
+/// Pairs each name with the text of its profile, so that a search need not parse them all.
 macro_rules! sources {
     ($($name:literal),+) => { [$(($name, include_str!(concat!("../../../../panels/", $name, ".json")))),+] };
 }
@@ -23,17 +23,18 @@ pub fn all() -> impl Iterator<Item = (Profile, &'static str)> {
     SOURCES.into_iter().filter_map(|(_, source)| read(source))
 }
 
-/// Finds a profile by its name or an alias, in any letter case, with or without its maker.
+/// Finds a profile by its name or an alias, in any letter case, with or without its maker. Also returns its source text.
 pub fn find(name: &str) -> Option<(Profile, &'static str)> {
     let typed = fold(name);
-    let mut likely =
-        SOURCES.into_iter().filter(|(own, _)| typed.contains(&fold(own))).filter_map(|(_, source)| read(source));
-    likely.find(|(profile, _)| {
+    // Every alias contains the profile's name, so the other profiles are not parsed.
+    let likely = SOURCES.into_iter().filter(|(file_name, _)| typed.contains(&fold(file_name)));
+    likely.filter_map(|(_, source)| read(source)).find(|(profile, _)| {
         let model = typed.strip_prefix(&fold(&profile.maker)).unwrap_or(&typed);
-        std::iter::once(&profile.name).chain(&profile.aliases).any(|name| fold(name) == model)
+        fold(&profile.name) == model || profile.aliases.iter().any(|alias| fold(alias) == model)
     })
 }
 
+/// Lists the built-in panels, for a message.
 pub fn names() -> String {
     SOURCES.map(|(name, _)| name).join(", ")
 }

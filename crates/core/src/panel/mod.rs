@@ -1,7 +1,7 @@
-//! The datasheet as data: its signals and their limits, the timing window, the brightness curve.
+//! A panel's datasheet as data: its signals, the limits between their edges, its timing table and its dimming range.
 //!
-//! A file in format 1 is turned into format 2, and that into the one [`profile::Profile`] that the
-//! rest of paneld knows. Nothing here does I/O.
+//! [`mod@file`] converts a profile in format 1 to format 2, and that to the [`profile::Profile`] that the rest of
+//! paneld uses.
 
 pub mod brightness;
 pub mod builtin;

@@ -1,14 +1,16 @@
-//! Video modes, as DRM counts them: over both LVDS channels.
+//! Video modes, and the choice of one that suits both the panel and the configuration.
+//!
+//! Every figure here counts both LVDS channels, as DRM does.
 
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::profile::Profile;
-use super::timing_table::Polarity;
+use super::timing_table::{POSSIBLE_FRAME_HZ, Polarity};
 
-/// How near a mode's rate must be to count as the one asked for: 59.94 Hz is not 60.
-const SAME_RATE: f64 = 0.0005;
+/// A mode has the requested rate if it is within this share of it. That keeps 59.94 Hz apart from 60 Hz.
+const RATE_TOLERANCE: f64 = 0.0005;
 
 /// The figures of a DRM mode that a DE-only panel sees.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,7 +22,7 @@ pub struct Timing {
     pub vtotal: u16,
 }
 
-/// How one direction's blanking is divided.
+/// The front porch, the sync pulse and the back porch of one axis, in pixels or lines.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Blanking {
     pub front: u16,
@@ -34,47 +36,51 @@ pub struct Mode {
     pub timing: Timing,
     pub horizontal: Blanking,
     pub vertical: Blanking,
+    /// A polarity of None leaves the choice to the driver.
     pub hsync: Option<Polarity>,
     pub vsync: Option<Polarity>,
 }
 
 impl Mode {
-    /// Holds the mode against the profile's table, and names the first row that it breaks.
+    /// Checks the mode against the profile's timing table. The error names the first row that it breaks.
     pub fn check(&self, profile: &Profile) -> Result<(), String> {
-        let (name, pixels, window) = (&profile.name, profile.pixels, &profile.timing);
+        let Profile { name, pixels, timing: table, .. } = profile;
         let Timing { width, height, htotal, vtotal, .. } = self.timing;
         if (width, height) != (pixels.width, pixels.height) {
             return Err(format!("it is {width}x{height}, and {name} is {}x{}", pixels.width, pixels.height));
         }
-        if let Some(row) = window.rows(self).find(|row| !row.holds) {
-            return Err(row.breach(name));
+        if let Some(row) = table.rows(self).find(|row| !row.holds) {
+            return Err(row.describe_violation(name));
         }
-        if !window.allows(self.timing) {
+        if !table.allows(self.timing) {
             return Err(format!("the porches and sync pulses of {name} cannot make {htotal}x{vtotal} in all"));
         }
-        if f64::from(htotal) % window.horizontal.step() != 0.0 {
+        if f64::from(htotal) % table.horizontal.step() != 0.0 {
             return Err(format!("its line of {htotal} pixels does not divide between two channels"));
         }
         let pulses =
-            [("Hsync", self.hsync, window.horizontal.sync_active), ("Vsync", self.vsync, window.vertical.sync_active)];
-        pulses.into_iter().try_for_each(|(pulse, own, wanted)| match own.zip(wanted) {
-            Some((own, wanted)) if own != wanted => {
-                Err(format!("its {pulse} is active {own}, and {name}'s is active {wanted}"))
+            [("Hsync", self.hsync, table.horizontal.sync_active), ("Vsync", self.vsync, table.vertical.sync_active)];
+        for (pulse, actual, wanted) in pulses {
+            if let (Some(actual), Some(wanted)) = (actual, wanted)
+                && actual != wanted
+            {
+                return Err(format!("its {pulse} is active {actual}, and {name}'s is active {wanted}"));
             }
-            _ => Ok(()),
-        })
+        }
+        Ok(())
     }
 }
 
 impl Timing {
+    /// Finds a legal timing with a frame rate of `hz`, or says why there is none.
     pub fn for_refresh(profile: &Profile, hz: f64) -> Result<Self, String> {
-        let (name, window) = (&profile.name, &profile.timing);
-        if !window.frame_hz.contains(hz) {
-            return Err(format!("{name} allows a frame rate of {}", window.frame_hz.describe("Hz")));
+        let Profile { name, timing: table, .. } = profile;
+        if !table.frame_hz.contains(hz) {
+            return Err(format!("{name} allows a frame rate of {}", table.frame_hz.describe("Hz")));
         }
-        let found = (10.0..=480.0).contains(&hz).then(|| window.at_rate(hz)).flatten();
+        let found = if POSSIBLE_FRAME_HZ.contains(&hz) { table.at_rate(hz) } else { None };
         found.ok_or_else(|| {
-            format!("no mode at that rate keeps every row of {name}'s timing table; its own is {}", window.typical)
+            format!("no mode at that rate keeps every row of {name}'s timing table; its own is {}", table.typical)
         })
     }
 
@@ -87,25 +93,27 @@ impl Timing {
     }
 
     pub fn has_rate(&self, hz: f64) -> bool {
-        (self.refresh_hz() / hz - 1.0).abs() < SAME_RATE
+        (self.refresh_hz() / hz - 1.0).abs() < RATE_TOLERANCE
     }
 
-    /// In the proportions of the usual 1080p mode, 88/44/148, and even where there is room. A
-    /// DE-only panel ignores sync, but DRM wants a pulse.
+    /// Divides the blanking in the proportions of the usual 1080p mode, 88/44/148 of 280, with an even front porch and
+    /// sync where there is room. A DE-only panel ignores the sync pulse, but DRM requires one.
     pub(super) fn usual_horizontal(&self) -> Blanking {
         let blank = self.htotal.saturating_sub(self.width);
         let part = |of_280: u32| ((u32::from(blank) * of_280 / 280) as u16 & !1).max(1);
-        Blanking::around(blank, part(88), part(44))
+        Blanking::with_total(blank, part(88), part(44))
     }
 
+    /// Gives the front porch 4 lines and the sync 5, as 1080p does, or fewer if the blanking is short.
     pub(super) fn usual_vertical(&self) -> Blanking {
         let blank = self.vtotal.saturating_sub(self.height);
-        Blanking::around(blank, (blank / 3).clamp(1, 4), (blank / 3).clamp(1, 5))
+        Blanking::with_total(blank, (blank / 3).clamp(1, 4), (blank / 3).clamp(1, 5))
     }
 }
 
 impl Blanking {
-    fn around(blank: u16, front: u16, sync: u16) -> Self {
+    /// Gives the back porch what is left of `blank`. If that is too short, the front porch shrinks first.
+    fn with_total(blank: u16, front: u16, sync: u16) -> Self {
         let front = front.min(blank.saturating_sub(sync));
         Self { front, sync: sync.min(blank), back: blank.saturating_sub(front + sync) }
     }
@@ -114,7 +122,8 @@ impl Blanking {
 impl std::fmt::Display for Timing {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Self { width, height, htotal, vtotal, .. } = self;
-        let (hz, mhz) = (self.refresh_hz(), f64::from(self.clock_khz) / 1000.0);
+        let hz = self.refresh_hz();
+        let mhz = f64::from(self.clock_khz) / 1000.0;
         write!(f, "{width}x{height} at {hz:.2} Hz ({mhz} MHz, {htotal}x{vtotal})")
     }
 }
@@ -128,7 +137,7 @@ pub enum ModeRequest {
 }
 
 impl ModeRequest {
-    /// The mode to set when the connector offers none that will do.
+    /// Returns the timing to set when the connector offers no acceptable mode.
     pub fn build(self, profile: &Profile) -> Result<Timing, String> {
         let typical = profile.timing.typical;
         match self {
@@ -139,18 +148,18 @@ impl ModeRequest {
         }
     }
 
+    /// Whether a mode that the connector offers is legal for the panel and satisfies this request.
     pub fn accepts(self, profile: &Profile, offered: Mode) -> bool {
         let wanted = profile.timing.mode(offered.timing);
-        // One that leaves a polarity open leaves it to the driver.
+        // A mode without a polarity leaves it to the driver, which will not do if the table gives one.
         let has_polarities =
             wanted.hsync.or(offered.hsync) == offered.hsync && wanted.vsync.or(offered.vsync) == offered.vsync;
-        offered.check(profile).is_ok()
-            && has_polarities
-            && match self {
-                Self::Any => true,
-                Self::Refresh(hz) => offered.timing.has_rate(hz),
-                Self::Exactly(timing) => offered.timing == timing,
-            }
+        let is_requested = match self {
+            Self::Any => true,
+            Self::Refresh(hz) => offered.timing.has_rate(hz),
+            Self::Exactly(timing) => offered.timing == timing,
+        };
+        offered.check(profile).is_ok() && has_polarities && is_requested
     }
 }
 
@@ -195,7 +204,7 @@ mod tests {
     }
 
     #[test]
-    fn every_rate_in_the_window_has_a_legal_mode() {
+    fn every_allowed_rate_has_a_legal_mode() {
         let profile = p650();
         for hz in [47.0, 47.952, 53.3, 59.94, 63.0] {
             let mode = Timing::for_refresh(&profile, hz).unwrap();

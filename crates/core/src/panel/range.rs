@@ -1,5 +1,6 @@
-//! A row of a datasheet's table, of which any cell may be empty.
+//! The minimum, typical and maximum figures of one row of a datasheet's table.
 
+/// Any of the three cells may be empty.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Range {
     pub min: Option<f64>,
@@ -7,7 +8,7 @@ pub struct Range {
     pub max: Option<f64>,
 }
 
-/// For messages: no more digits than a datasheet has.
+/// Rounds to three decimals, so that a message shows no more digits than a datasheet has.
 pub fn rounded(value: f64) -> f64 {
     (value * 1000.0).round() / 1000.0
 }
@@ -17,6 +18,7 @@ impl Range {
         Self { typ: Some(typ), ..Self::default() }
     }
 
+    /// Whether any cell has a figure.
     pub fn is_given(&self) -> bool {
         *self != Self::default()
     }
@@ -25,16 +27,21 @@ impl Range {
         Self { min: self.min.map(&change), typ: self.typ.map(&change), max: self.max.map(&change) }
     }
 
-    /// The typical figure, or else the middle, or else the one limit.
+    /// Returns the typical figure, or else the middle of the limits, or else the only limit.
     pub fn nominal(&self) -> Option<f64> {
-        self.typ.or(self.min.zip(self.max).map(|(min, max)| (min + max) / 2.0)).or(self.min).or(self.max)
+        match (self.min, self.typ, self.max) {
+            (_, Some(typ), _) => Some(typ),
+            (Some(min), None, Some(max)) => Some((min + max) / 2.0),
+            (min, None, max) => min.or(max),
+        }
     }
 
-    /// Where a limit is not given, nothing beyond the typical figure is known to be safe.
+    /// Replaces each missing limit with the typical figure, because nothing beyond that is known to be safe.
     pub fn closed(self) -> Self {
         Self { min: self.min.or(self.typ), max: self.max.or(self.typ), ..self }
     }
 
+    /// Returns the minimum and the maximum, which default to zero and infinity.
     pub fn limits(&self) -> (f64, f64) {
         (self.min.unwrap_or(0.0), self.max.unwrap_or(f64::INFINITY))
     }
@@ -54,6 +61,9 @@ impl Range {
             (None, None, Some(typ)) => return format!("typically {typ} {unit}"),
             (None, None, None) => return "not given".into(),
         };
-        self.typ.map_or(limits.clone(), |typ| format!("{limits} (typical {typ})"))
+        match self.typ {
+            Some(typ) => format!("{limits} (typical {typ})"),
+            None => limits,
+        }
     }
 }

@@ -1,30 +1,46 @@
-//! The timing table: which modes a panel takes.
+//! A datasheet's timing table, which decides the modes that a panel accepts.
 //!
-//! A DRM mode counts both LVDS channels and the table counts one, so the clock and every
-//! horizontal figure differ by the number of channels.
+//! A DRM mode counts both LVDS channels and the table counts one, so the clock and every horizontal figure differ by
+//! the number of channels. A method that returns limits returns the least and the most.
+
+use std::ops::RangeInclusive;
 
 use paneld_base::keyword::keywords;
 
 use super::mode::{Blanking, Mode, Timing};
 use super::range::{Range, rounded};
 
-/// How far a PLL may miss a clock of which only the typical figure is given.
+/// If a limit of the clock is not given, a PLL may miss the typical figure by this share.
 const CLOCK_TOLERANCE: f64 = 0.005;
-const LONGEST_TOTAL: f64 = 32_766.0;
+/// The clock's limits if the table has neither a limit nor a typical figure.
+const DEFAULT_MIN_CLOCK_KHZ: f64 = 1000.0;
+const DEFAULT_MAX_CLOCK_KHZ: f64 = 2e6;
+/// The largest even total that fits a signed 16-bit figure.
+const MAX_TOTAL: f64 = 32_766.0;
+/// This keeps a floating-point error from moving a whole limit to the next number.
+const EPSILON: f64 = 1e-6;
+/// No panel has a frame rate outside this range.
+pub(super) const POSSIBLE_FRAME_HZ: RangeInclusive<f64> = 10.0..=480.0;
+
+// These are the indices of `TimingAxis::parts`.
+const FRONT_PORCH: usize = 0;
+pub(super) const SYNC: usize = 1;
+pub(super) const BACK_PORCH: usize = 2;
 
 keywords! {
+    /// The level at which a signal is active.
     pub enum Polarity {
         Low = "low",
         High = "high",
     }
 }
 
-/// The rows of one direction.
+/// The horizontal or the vertical rows of the table, in the table's units.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct TimingAxis {
-    /// As DRM counts it.
+    /// The active pixels or lines, as DRM counts them.
     pub active: u16,
-    /// DRM's pixels or lines for each of the table's.
+    /// The factor from the table's units to DRM's. It is the number of channels horizontally, and 1 vertically.
     pub scale: f64,
     pub total: Range,
     pub blank: Range,
@@ -34,53 +50,61 @@ pub struct TimingAxis {
 }
 
 impl TimingAxis {
-    /// A row's limits in DRM's whole numbers.
+    /// Returns a row's limits as whole numbers in DRM's units.
     pub fn limits(&self, row: Range) -> (f64, f64) {
         let (min, max) = row.closed().limits();
-        let (least, most) = ((min * self.scale - 1e-6).ceil(), (max * self.scale + 1e-6).floor());
-        // A typical figure need not be whole.
+        let least = (min * self.scale - EPSILON).ceil();
+        let most = (max * self.scale + EPSILON).floor();
+        // A typical figure need not be whole, in which case rounding makes the two limits cross.
         (least.min(most), most)
     }
 
+    /// Returns the limits that the porches and the sync pulse put on the blanking, in DRM's units.
     pub fn sum_of_parts(&self) -> (f64, f64) {
-        self.parts.iter().map(|&part| self.limits(part)).fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1))
+        let limits = self.parts.map(|part| self.limits(part));
+        (limits.iter().map(|(least, _)| least).sum(), limits.iter().map(|(_, most)| most).sum())
     }
 
-    /// The least and the most total that all rows allow.
+    /// Returns the limits of the total that satisfy every row, in DRM's units. They cross if the rows disagree.
     pub fn totals(&self) -> (f64, f64) {
-        let (active, total, blank, parts) =
-            (f64::from(self.active), self.limits(self.total), self.limits(self.blank), self.sum_of_parts());
-        (
-            total.0.max(active + blank.0.max(parts.0).max(1.0)),
-            total.1.min(active + blank.1.min(parts.1)).min(LONGEST_TOTAL),
-        )
+        let active = f64::from(self.active);
+        let (least_total, most_total) = self.limits(self.total);
+        let (least_blank, most_blank) = self.limits(self.blank);
+        let (least_parts, most_parts) = self.sum_of_parts();
+        let least = least_total.max(active + least_blank.max(least_parts).max(1.0));
+        let most = most_total.min(active + most_blank.min(most_parts)).min(MAX_TOTAL);
+        (least, most)
     }
 
-    /// The totals come in whole clocks, unless the table has only a half one.
+    /// Returns the step between legal totals. It is one clock, unless the table's only total ends in half a clock.
     pub fn step(&self) -> f64 {
         let (least, most) = self.totals();
         if least == most && least % self.scale != 0.0 { 1.0 } else { self.scale }
     }
 
-    /// Each part as near its typical figure as `usual`'s sum allows. Those that the table lacks give way first.
+    /// Divides the blanking of `usual` so that each part is as near to its typical figure as the sum allows.
     fn divide(&self, usual: Blanking) -> Blanking {
         let usual = [usual.front, usual.sync, usual.back].map(f64::from);
-        let limits = self.parts.map(|part| self.limits(part));
-        let mut parts: [f64; 3] = std::array::from_fn(|at| {
-            let wanted = self.parts[at].nominal().map_or(usual[at], |nominal| (nominal * self.scale).round());
-            wanted.max(limits[at].0).min(limits[at].1)
+        let limit = |index: usize, length: f64| {
+            let (least, most) = self.limits(self.parts[index]);
+            length.max(least).min(most)
+        };
+        let mut parts: [f64; 3] = std::array::from_fn(|index| match self.parts[index].nominal() {
+            Some(nominal) => limit(index, (nominal * self.scale).round()),
+            None => limit(index, usual[index]),
         });
-        let mut order = [2, 0, 1];
-        order.sort_by_key(|&at| self.parts[at].is_given());
-        for at in order {
+        // The parts that the table does not give absorb the difference first.
+        let mut order = [BACK_PORCH, FRONT_PORCH, SYNC];
+        order.sort_by_key(|&index| self.parts[index].is_given());
+        for index in order {
             let lacking = usual.iter().sum::<f64>() - parts.iter().sum::<f64>();
-            parts[at] = (parts[at] + lacking).max(limits[at].0).min(limits[at].1);
+            parts[index] = limit(index, parts[index] + lacking);
         }
         let [front, sync, back] = parts.map(|part| part as u16);
         Blanking { front, sync, back }
     }
 
-    /// The rows that divide the blanking, of which most tables have few.
+    /// Returns those of the rows for the blanking, the front porch, the sync and the back porch that the table gives.
     fn blanking_rows(
         &self,
         names: [&'static str; 4],
@@ -89,9 +113,9 @@ impl TimingAxis {
     ) -> impl Iterator<Item = TimingRow> {
         let Blanking { front, sync, back } = blanking;
         let values = [front + sync + back, front, sync, back].map(f64::from);
-        let ranges = [self.blank, self.parts[0], self.parts[1], self.parts[2]];
-        let row = move |at: usize| self.row(names[at], unit, values[at], ranges[at]);
-        (0..4).filter(move |&at| ranges[at].is_given()).map(row)
+        let ranges = [self.blank, self.parts[FRONT_PORCH], self.parts[SYNC], self.parts[BACK_PORCH]];
+        let row = move |index: usize| self.row(names[index], unit, values[index], ranges[index]);
+        (0..4).filter(move |&index| ranges[index].is_given()).map(row)
     }
 
     fn row(&self, name: &'static str, unit: &'static str, value: f64, range: Range) -> TimingRow {
@@ -100,6 +124,7 @@ impl TimingAxis {
     }
 }
 
+/// The rows of the table, for one channel. A legal mode satisfies all of them at once.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TimingTable {
     pub clock_mhz: Range,
@@ -111,7 +136,7 @@ pub struct TimingTable {
     pub pixelclk_active: Option<Polarity>,
     /// The legal mode that is nearest to the typical figures.
     pub typical: Timing,
-    /// Where the rows disagree, though not so much that no mode keeps them all.
+    /// Notes for the user on rows that disagree, though not so much that no mode satisfies them all.
     pub remarks: Vec<String>,
 }
 
@@ -121,37 +146,42 @@ pub struct TimingRow {
     pub unit: &'static str,
     pub value: f64,
     pub range: Range,
+    /// Whether the value is within the row's limits.
     pub holds: bool,
 }
 
 impl TimingRow {
-    pub fn breach(&self, panel: &str) -> String {
-        let (allowed, verb) = (
-            self.range.describe(self.unit),
-            if self.range.min.or(self.range.max).is_some() { "allows" } else { "has" },
-        );
+    /// Says what the mode's value is and what `panel` allows instead.
+    pub fn describe_violation(&self, panel: &str) -> String {
+        let allowed = self.range.describe(self.unit);
+        let has_limits = self.range.min.is_some() || self.range.max.is_some();
+        let verb = if has_limits { "allows" } else { "has" };
         format!("its {} is {} {}, and {panel} {verb} {allowed}", self.name, rounded(self.value), self.unit)
     }
 }
 
 impl TimingTable {
+    /// Makes a timing with the panel's size. It need not be legal.
     pub fn timing(&self, clock_khz: u32, htotal: u16, vtotal: u16) -> Timing {
         Timing { width: self.horizontal.active, height: self.vertical.active, clock_khz, htotal, vtotal }
     }
 
-    /// In DRM's whole kilohertz.
+    /// Returns the limits of DRM's pixel clock, in whole kilohertz.
     pub fn clock_limits(&self) -> (f64, f64) {
         let Range { min, typ, max } = self.clock_mhz.map(|mhz| mhz * 1000.0 * self.horizontal.scale);
-        let least = min.or(typ.map(|typ| typ * (1.0 - CLOCK_TOLERANCE))).unwrap_or(1000.0);
-        let most = max.or(typ.map(|typ| typ * (1.0 + CLOCK_TOLERANCE))).unwrap_or(2e6);
-        let whole = ((least - 1e-6).ceil(), (most + 1e-6).floor());
-        if whole.0 <= whole.1 { whole } else { (least.round(), least.round()) }
+        let least = min.or(typ.map(|typ| typ * (1.0 - CLOCK_TOLERANCE))).unwrap_or(DEFAULT_MIN_CLOCK_KHZ);
+        let most = max.or(typ.map(|typ| typ * (1.0 + CLOCK_TOLERANCE))).unwrap_or(DEFAULT_MAX_CLOCK_KHZ);
+        let least_whole = (least - EPSILON).ceil();
+        let most_whole = (most + EPSILON).floor();
+        if least_whole <= most_whole { (least_whole, most_whole) } else { (least.round(), least.round()) }
     }
 
-    /// The rates follow from the other rows, so their typical figures are no limits.
+    /// Returns the rows for the clock, the periods and the rates. The rates follow from the other rows, so their
+    /// typical figures do not act as limits.
     fn main_rows(&self, timing: Timing) -> [TimingRow; 5] {
-        let (clock_khz, htotal, (least, most)) =
-            (f64::from(timing.clock_khz), f64::from(timing.htotal), self.clock_limits());
+        let clock_khz = f64::from(timing.clock_khz);
+        let htotal = f64::from(timing.htotal);
+        let (least, most) = self.clock_limits();
         let rate =
             |name, unit, value, range: Range| TimingRow { name, unit, value, range, holds: range.contains(value) };
         let clock = rate("clock", "MHz", clock_khz / 1000.0 / self.horizontal.scale, self.clock_mhz);
@@ -164,21 +194,19 @@ impl TimingTable {
         ]
     }
 
+    /// Returns the rows of the table, each with the value that `mode` has for it.
     pub fn rows(&self, mode: &Mode) -> impl Iterator<Item = TimingRow> {
-        let across = ["line blanking", "line front porch", "line sync", "line back porch"];
-        let down = ["frame blanking", "frame front porch", "frame sync", "frame back porch"];
-        let rows = self.main_rows(mode.timing).into_iter().chain(self.horizontal.blanking_rows(
-            across,
-            "clocks",
-            mode.horizontal,
-        ));
-        rows.chain(self.vertical.blanking_rows(down, "lines", mode.vertical))
+        let line_names = ["line blanking", "line front porch", "line sync", "line back porch"];
+        let frame_names = ["frame blanking", "frame front porch", "frame sync", "frame back porch"];
+        let horizontal = self.horizontal.blanking_rows(line_names, "clocks", mode.horizontal);
+        let vertical = self.vertical.blanking_rows(frame_names, "lines", mode.vertical);
+        self.main_rows(mode.timing).into_iter().chain(horizontal).chain(vertical)
     }
 
-    /// `timing`, with the table's porches and polarities.
+    /// Completes `timing` with the table's porches and polarities.
     pub fn mode(&self, timing: Timing) -> Mode {
-        let (horizontal, vertical) =
-            (self.horizontal.divide(timing.usual_horizontal()), self.vertical.divide(timing.usual_vertical()));
+        let horizontal = self.horizontal.divide(timing.usual_horizontal());
+        let vertical = self.vertical.divide(timing.usual_vertical());
         Mode { timing, horizontal, vertical, hsync: self.horizontal.sync_active, vsync: self.vertical.sync_active }
     }
 
@@ -189,23 +217,28 @@ impl TimingTable {
             && self.main_rows(timing).iter().all(|row| row.holds)
     }
 
-    /// The mode for `hz` whose clock, and then whose line period, is nearest the typical one.
-    /// A PLL that makes the typical clock then serves the film rates too.
+    /// Returns the legal timing for `hz` whose clock, and then whose line period, is nearest to the typical one. A PLL
+    /// that can make the typical clock then serves the film rates too.
     pub fn at_rate(&self, hz: f64) -> Option<Timing> {
-        let ((narrowest, widest), step) = (self.horizontal.totals(), self.horizontal.step());
-        let (clock, lines, line_khz) = (self.clock_limits(), self.vertical.totals(), self.line_khz.limits());
-        let with_line = |htotal: f64| {
-            let lines_for = |khz: f64| khz * 1000.0 / (htotal * hz);
-            let least = lines.0.max(lines_for(clock.0)).max(lines_for(line_khz.0 * htotal));
-            let most = lines.1.min(lines_for(clock.1)).min(lines_for(line_khz.1 * htotal));
+        let (narrowest, widest) = self.horizontal.totals();
+        let step = self.horizontal.step();
+        let (fewest_lines, most_lines) = self.vertical.totals();
+        let (min_clock_khz, max_clock_khz) = self.clock_limits();
+        let (min_line_khz, max_line_khz) = self.line_khz.limits();
+        // For each line period, the best frame period is tried with its two neighbours, in case rounding breaks a row.
+        let candidates = |htotal: f64| {
+            let lines_for = |clock_khz: f64| clock_khz * 1000.0 / (htotal * hz);
+            let least = fewest_lines.max(lines_for(min_clock_khz)).max(lines_for(min_line_khz * htotal));
+            let most = most_lines.min(lines_for(max_clock_khz)).min(lines_for(max_line_khz * htotal));
             let best = lines_for(self.typical.clock_khz.into()).max(least).min(most).round();
             [best - 1.0, best, best + 1.0]
                 .map(|vtotal| self.timing((htotal * vtotal * hz / 1000.0).round() as u32, htotal as u16, vtotal as u16))
         };
-        let lines = ((narrowest / step).ceil() as u32..=(widest / step) as u32).map(|clocks| f64::from(clocks) * step);
-        let distance = |mode: &Timing| {
-            (mode.clock_khz.abs_diff(self.typical.clock_khz), mode.htotal.abs_diff(self.typical.htotal))
+        let steps = (narrowest / step).ceil() as u32..=(widest / step) as u32;
+        let htotals = steps.map(|steps| f64::from(steps) * step);
+        let distance = |timing: &Timing| {
+            (timing.clock_khz.abs_diff(self.typical.clock_khz), timing.htotal.abs_diff(self.typical.htotal))
         };
-        lines.flat_map(with_line).filter(|&mode| self.allows(mode)).min_by_key(distance)
+        htotals.flat_map(candidates).filter(|&timing| self.allows(timing)).min_by_key(distance)
     }
 }

@@ -1,4 +1,6 @@
-//! Format 1, which has one maker's signals and intervals built in.
+//! The types of profile format 1, which has AUO's signals and intervals built in.
+//!
+//! The doc comments here become the descriptions in the JSON Schema.
 
 use std::collections::BTreeMap;
 
@@ -10,38 +12,41 @@ use crate::panel::profile::{Eeprom, Extent, Mapping, StillRule, Vdim};
 use crate::panel::rules::Limit;
 use crate::panel::signals::Level;
 
-/// One panel's datasheet figures, in format 1.
+/// A panel's datasheet figures in format 1, which has AUO's signals and intervals built in.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Format1 {
-    /// For editors; paneld ignores it.
+    /// The path of this schema, for editors. paneld ignores it.
     #[serde(rename = "$schema", default, skip_serializing)]
     pub(super) schema: Option<String>,
-    /// The version of this format: 1.
+    /// The version of the file format, which is 1.
     pub format: u32,
+    /// The panel's model name.
     pub name: String,
     /// Other names for the panel, such as the one on its label.
     #[serde(default)]
     pub aliases: Vec<String>,
+    /// The panel's manufacturer.
     #[serde(default)]
     pub maker: String,
+    /// The panel's resolution.
     pub pixels: Extent<u16>,
-    /// The active area.
+    /// The size of the active area, in millimetres.
     pub size_mm: Extent<f64>,
-    /// LVDS channels: 1 or 2.
+    /// The number of LVDS channels: 1 or 2.
     pub channels: u32,
-    /// Bits for each colour: 6, 8 or 10.
+    /// The bits per colour: 6, 8 or 10.
     pub bits: u8,
-    /// The data mappings that the panel takes, the default first.
+    /// The data mappings that the panel accepts. The first is the default.
     pub mappings: Vec<Mapping>,
-    /// The LCD's control inputs.
+    /// The control inputs that the LCD has.
     #[serde(default)]
     pub control_pins: Vec<ControlPin>,
     pub timing: TimingTableV1,
     pub sequence_ms: SequenceV1,
     pub backlight: BacklightV1,
     pub care: CareV1,
-    /// An identity EEPROM in Chimei Innolux's layout.
+    /// The panel's identity EEPROM, if it has one in Chimei Innolux's layout.
     pub eeprom: Option<Eeprom>,
     /// The keys whose figures the datasheet does not give, each with the reason.
     #[serde(default)]
@@ -49,13 +54,14 @@ pub struct Format1 {
 }
 
 keywords! {
+    /// A control input of the LCD. LD_EN enables local dimming, and LVDSORD selects the data mapping.
     pub enum ControlPin {
         LdEn = "ld_en",
         Lvdsord = "lvdsord",
     }
 }
 
-/// A row of a datasheet's table.
+/// The minimum, typical and maximum figures of a row in the datasheet.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RangeV1 {
@@ -64,19 +70,23 @@ pub struct RangeV1 {
     pub max: f64,
 }
 
-/// The input timing, for one LVDS channel. All five rows hold at once.
+/// The input timing, for one LVDS channel. A mode must satisfy all five rows.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TimingTableV1 {
+    /// The pixel clock.
     pub clock_mhz: RangeV1,
-    /// Th, the line period.
+    /// The line period Th, including its blanking.
     pub line_clocks: RangeV1,
-    /// Tv, the frame period.
+    /// The frame period Tv, including its blanking.
     pub frame_lines: RangeV1,
+    /// The line rate.
     pub line_khz: RangeV1,
+    /// The frame rate.
     pub frame_hz: RangeV1,
 }
 
+/// The intervals of the power sequence, in milliseconds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SequenceV1 {
@@ -85,73 +95,81 @@ pub struct SequenceV1 {
     pub backlight: BacklightSequence,
 }
 
-/// The datasheet's t1 to t9.
+/// The LCD's intervals, which the datasheet calls t1 to t9.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LcdSequence {
-    /// VDD's rise, which is the board's.
+    /// The rise time of VDD, which the board must keep.
     pub t1: Option<Limit>,
-    /// VDD up to LVDS valid.
+    /// The time from VDD having risen to valid LVDS.
     pub t2: Limit,
-    /// LVDS valid to VBLON on.
+    /// The time from valid LVDS to VBLON on.
     pub t3: Limit,
-    /// VBLON off to LVDS off.
+    /// The time from VBLON off to LVDS off.
     pub t4: Limit,
-    /// LVDS off to VDD off.
+    /// The time from LVDS off to VDD off.
     pub t5: Limit,
-    /// VDD down to VDD on again.
+    /// The time from VDD having fallen to VDD on again.
     pub t7: Limit,
-    /// VDD up to a control pin driven.
+    /// The time from VDD having risen to a control pin being driven.
     pub t8: Option<Limit>,
-    /// A control pin low to VDD off.
+    /// The time from a control pin going low to VDD off.
     pub t9: Option<Limit>,
 }
 
-/// The datasheet's T1 to T6. Where one is left out, only the order is kept.
+/// The backlight's intervals, which the datasheet calls T1 to T6. If one is left out, paneld keeps only the order of
+/// its edges.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BacklightSequence {
-    /// VDDB's rise, which is the board's.
+    /// The rise time of VDDB, which the board must keep.
     pub t1: Option<Limit>,
-    /// VDDB up to the dimming signal on.
+    /// The time from VDDB having risen to the dimming signal on.
     pub t2: Option<Limit>,
-    /// The dimming signal on to VBLON on.
+    /// The time from the dimming signal on to VBLON on.
     pub t3: Option<Limit>,
-    /// VBLON off to the dimming signal off.
+    /// The time from VBLON off to the dimming signal off.
     pub t4: Option<Limit>,
-    /// The dimming signal off to VDDB off.
+    /// The time from the dimming signal off to VDDB off.
     pub t5: Option<Limit>,
-    /// The dip of VDDB that is tolerated, which is the board's.
+    /// How long a dip of VDDB may last, which the board must keep.
     pub t6: Option<Limit>,
 }
 
+/// The backlight's inputs and its fault output.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BacklightV1 {
-    /// What the backlight does when nothing drives VBLON.
+    /// Whether the backlight is on or off when nothing drives VBLON.
     pub open_vblon: Option<Level>,
-    /// Dimming by an external PWM.
+    /// The input for dimming by an external PWM, if the panel has one.
     pub pdim: Option<PdimV1>,
-    /// Dimming by a voltage.
+    /// The input for dimming by voltage, if the panel has one.
     pub vdim: Option<Vdim>,
-    /// How long after VBLON the DET output means nothing.
+    /// How long the fault output DET is ignored after VBLON comes on.
     pub det_settle_ms: f64,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PdimV1 {
+    /// The PWM frequencies that the input accepts.
     pub frequency_hz: RangeV1,
+    /// The lowest duty that the input accepts. Brightness 1 uses it.
     pub least_duty_percent: f64,
 }
 
+/// The datasheet's limits on temperature, backlight life and still pictures.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct CareV1 {
+    /// The lowest operating temperature of the air, in °C.
     pub ambient_min_c: f64,
+    /// The highest operating temperature of the air, in °C.
     pub ambient_max_c: f64,
+    /// The highest temperature of the panel's surface, in °C.
     pub surface_max_c: f64,
-    /// Backlight hours to half luminance.
+    /// The hours of use after which the backlight has half of its luminance.
     pub life_hours: u32,
     pub still: Option<StillRule>,
 }

@@ -1,4 +1,6 @@
-//! Format 2: a datasheet as it is printed.
+//! The types of profile format 2, which takes any maker's signals, intervals and timing rows as they are printed.
+//!
+//! The doc comments here become the descriptions in the JSON Schema.
 
 use std::collections::BTreeMap;
 
@@ -10,51 +12,56 @@ use crate::panel::range::Range;
 use crate::panel::signals::{Level, Role, SignalSpec};
 use crate::panel::timing_table::Polarity;
 
-/// One panel's datasheet figures, in format 2.
+/// A panel's datasheet figures in format 2, which takes any maker's signals and intervals.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Format2 {
-    /// For editors; paneld ignores it.
+    /// The path of this schema, for editors. paneld ignores it.
     #[serde(rename = "$schema", default, skip_serializing)]
     pub schema: Option<String>,
-    /// The version of this format: 2.
+    /// The version of the file format, which is 2.
     pub format: u32,
+    /// The panel's model name.
     pub name: String,
     /// Other names for the panel, such as the one on its label.
     #[serde(default)]
     pub aliases: Vec<String>,
+    /// The panel's manufacturer.
     #[serde(default)]
     pub maker: String,
+    /// The panel's resolution.
     pub pixels: Extent<u16>,
-    /// The active area.
+    /// The size of the active area, in millimetres.
     pub size_mm: Extent<f64>,
-    /// LVDS channels: 1 or 2.
+    /// The number of LVDS channels: 1 or 2.
     pub channels: u32,
-    /// Bits for each colour: 6, 8 or 10.
+    /// The bits per colour: 6, 8 or 10.
     pub bits: u8,
-    /// The data mappings that the panel takes, the default first.
+    /// The data mappings that the panel accepts. The first is the default.
     pub mappings: Vec<Mapping>,
     /// Whether each lane's bits come in reverse order.
     pub data_mirror: Option<bool>,
     pub timing: TimingTableV2,
-    /// The datasheet's names, each with its role. The video and the dimming signal need not be listed.
+    /// The panel's signals by their names in the datasheet, each with its role. The video and the dimming signal need
+    /// not be listed.
     pub signals: BTreeMap<String, SignalV2>,
+    /// The intervals of the power sequence, in any order.
     pub sequence: Vec<IntervalV2>,
     #[serde(default)]
     pub backlight: BacklightV2,
     #[serde(default)]
     pub care: CareSpec,
-    /// An identity EEPROM in Chimei Innolux's layout.
+    /// The panel's identity EEPROM, if it has one in Chimei Innolux's layout.
     pub eeprom: Option<Eeprom>,
-    /// The keys whose figures the datasheet does not give, each with the reason. An interval is sequence.SYMBOL.
+    /// The keys whose figures the datasheet does not give, each with the reason. Name an interval as sequence.SYMBOL.
     #[serde(default)]
     pub assumed: BTreeMap<String, String>,
-    /// Doubts and remarks, which `paneld check` prints.
+    /// Remarks on the datasheet, which `paneld check` prints.
     #[serde(default)]
     pub notes: Vec<String>,
 }
 
-/// A typical figure alone, or a row of a table.
+/// Either the typical figure alone, or an object with any of min, typ and max.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged)]
 pub enum Figure {
@@ -62,13 +69,15 @@ pub enum Figure {
     Row(RowV2),
 }
 
+/// The minimum, typical and maximum figures of a row in the datasheet. Leave out any that is not printed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RowV2 {
     pub min: Option<f64>,
     pub typ: Option<f64>,
     pub max: Option<f64>,
-    /// Whether the clock, or a horizontal figure, counts both channels. By default it counts one.
+    /// Whether the clock or a horizontal figure counts both LVDS channels. By default it counts one, unless the table
+    /// makes sense only with both.
     pub both_channels: Option<bool>,
 }
 
@@ -80,11 +89,12 @@ impl Figure {
         }
     }
 
+    /// Returns None if the row does not say.
     pub fn both_channels(self) -> Option<bool> {
         if let Self::Row(row) = self { row.both_channels } else { None }
     }
 
-    /// In the shortest form.
+    /// Returns the shortest form that expresses this row.
     pub fn of(Range { min, typ, max }: Range, both_channels: Option<bool>) -> Self {
         match (min, typ, max, both_channels) {
             (None, Some(typ), None, None) => Self::Typical(typ),
@@ -93,67 +103,83 @@ impl Figure {
     }
 }
 
-/// The input timing, for one LVDS channel. Any row may be left out, and all that are given hold at once.
+/// The input timing, for one LVDS channel. Any row may be left out, and a mode must satisfy all that are given.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TimingTableV2 {
+    /// The pixel clock.
     pub clock_mhz: Option<Figure>,
-    /// The line period.
+    /// The line period, including its blanking.
     pub line_clocks: Option<Figure>,
-    /// The line period without its active part.
+    /// The line period without its active part, in clocks.
     pub hblank: Option<Figure>,
+    /// The horizontal front porch, in clocks.
     pub hfront_porch: Option<Figure>,
+    /// The width of the horizontal sync pulse, in clocks.
     pub hsync_len: Option<Figure>,
+    /// The horizontal back porch, in clocks.
     pub hback_porch: Option<Figure>,
-    /// The frame period.
+    /// The frame period, including its blanking.
     pub frame_lines: Option<Figure>,
-    /// The frame period without its active part.
+    /// The frame period without its active part, in lines.
     pub vblank: Option<Figure>,
+    /// The vertical front porch, in lines.
     pub vfront_porch: Option<Figure>,
+    /// The width of the vertical sync pulse, in lines.
     pub vsync_len: Option<Figure>,
+    /// The vertical back porch, in lines.
     pub vback_porch: Option<Figure>,
+    /// The line rate.
     pub line_khz: Option<Figure>,
+    /// The frame rate.
     pub frame_hz: Option<Figure>,
+    /// The level of the horizontal sync pulse.
     pub hsync_active: Option<Polarity>,
+    /// The level of the vertical sync pulse.
     pub vsync_active: Option<Polarity>,
+    /// The level of data enable during active pixels.
     pub de_active: Option<Polarity>,
-    /// High if the pixels are driven on the clock's rising edge.
+    /// The clock edge on which the pixels are driven: "high" for rising, and "low" for falling.
     pub pixelclk_active: Option<Polarity>,
 }
 
-/// A role alone, or with more.
+/// Either the signal's role alone, or an object with the role and further details.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged)]
 pub enum SignalV2 {
     Role(Role),
-    Traits(Box<SignalSpec>),
+    Detailed(Box<SignalSpec>),
 }
 
 impl SignalV2 {
-    pub fn traits(&self) -> SignalSpec {
+    pub fn spec(&self) -> SignalSpec {
         match self {
             Self::Role(role) => (*role).into(),
-            Self::Traits(traits) => (**traits).clone(),
+            Self::Detailed(spec) => (**spec).clone(),
         }
     }
 }
 
 impl From<SignalSpec> for SignalV2 {
-    fn from(traits: SignalSpec) -> Self {
-        if traits == traits.role.into() { Self::Role(traits.role) } else { Self::Traits(traits.into()) }
+    fn from(spec: SignalSpec) -> Self {
+        if spec == spec.role.into() { Self::Role(spec.role) } else { Self::Detailed(spec.into()) }
     }
 }
 
-/// From when one edge has finished to when another begins. Without limits, it gives only their order.
+/// The time from the end of one edge to the start of another. An interval without limits gives only the order of the
+/// edges.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct IntervalV2 {
-    /// The datasheet's name for it.
+    /// The datasheet's name for the interval, such as t2.
     pub symbol: Option<String>,
-    /// A signal's name, video or dimming, and then on or off.
+    /// The earlier edge: a signal's name, "video" or "dimming", followed by "on" or "off".
     pub from: String,
+    /// The later edge, in the same form.
     pub to: String,
+    /// The shortest time allowed.
     pub min_ms: Option<f64>,
+    /// The longest time allowed.
     pub max_ms: Option<f64>,
 }
 
@@ -163,24 +189,28 @@ impl IntervalV2 {
     }
 }
 
+/// The backlight's inputs and its fault output.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BacklightV2 {
-    /// "board" for bare LED strings, whose dimming the configuration then describes.
+    /// Where the LED driver is. The default is "panel". Use "board" for bare LED strings, whose dimming the
+    /// configuration then describes.
     pub driver: Option<LedDriver>,
-    /// The same as `open` on each signal whose role is light.
+    /// The default for `open` on each signal whose role is "light".
     pub open_vblon: Option<Level>,
-    /// Dimming by an external PWM.
+    /// The input for dimming by an external PWM, if the panel has one.
     pub pdim: Option<PdimV2>,
-    /// Dimming by a voltage.
+    /// The input for dimming by voltage, if the panel has one.
     pub vdim: Option<Vdim>,
-    /// How long after the light comes on the fault output means nothing.
+    /// How long the fault output DET is ignored after the backlight comes on. The default is 1000.
     pub det_settle_ms: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PdimV2 {
+    /// The PWM frequencies that the input accepts.
     pub frequency_hz: Figure,
+    /// The lowest duty that the input accepts. Brightness 1 uses it. The default is 10, and 0 is taken as 1.
     pub least_duty_percent: Option<f64>,
 }

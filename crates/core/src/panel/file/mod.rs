@@ -1,4 +1,7 @@
-//! Profile files: both formats, and what makes one usable beyond its types.
+//! Reads a profile file in either format, checks it, and makes a [`Profile`] of it.
+//!
+//! A file in [`format1`] is first converted to [`format2`] by [`upgrade`], so that there is one set of checks. The
+//! signals and intervals are read by [`sequence`], the timing table by [`timing`], and the other sections here.
 
 mod format1;
 pub mod format2;
@@ -10,6 +13,7 @@ mod timing;
 mod upgrade;
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use schemars::JsonSchema;
@@ -23,11 +27,16 @@ use format2::{Figure, Format2};
 pub use sequence::LONGEST_DELAY_MS;
 
 const LATEST_FORMAT: u32 = 2;
-/// Long enough for a CCFL to strike.
-const USUAL_DET_SETTLE_MS: f64 = 1000.0;
-const USUAL_LEAST_DUTY_PERCENT: f64 = 10.0;
+/// This is long enough for a CCFL to strike.
+const DEFAULT_DET_SETTLE_MS: f64 = 1000.0;
+const DEFAULT_LEAST_DUTY_PERCENT: f64 = 10.0;
+/// A datasheet that allows any duty prints a minimum of 0, which would be dark. This is used instead.
+const UNLIMITED_LEAST_DUTY_PERCENT: f64 = 1.0;
+const MAX_NAME_BYTES: usize = 64;
+/// The I2C addresses of a 24C02. Another address may belong to a VCOM trimmer, which takes the pointer byte as data.
+const EEPROM_ADDRESSES: RangeInclusive<u8> = 0x50..=0x57;
 
-/// One panel's datasheet figures.
+/// A description of one panel model, with the figures from its datasheet.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged)]
 #[schemars(title = "Profile")]
@@ -47,26 +56,37 @@ impl TryFrom<ProfileFile> for Profile {
 
     fn try_from(written: ProfileFile) -> Result<Self, Mistakes> {
         let mut mistakes = Mistakes::default();
-        written.resolve(&mut mistakes).filter(|_| mistakes.is_empty()).ok_or(mistakes)
+        match written.resolve(&mut mistakes) {
+            Some(profile) if mistakes.is_empty() => Ok(profile),
+            _ => Err(mistakes),
+        }
     }
 }
 
 impl Profile {
     pub fn from_document(document: &Document) -> Result<Self, document::DocumentError> {
         let mut mistakes = Mistakes::default();
-        let written = match document.format(LATEST_FORMAT)?.unwrap_or(if document.has("sequence_ms") { 1 } else { 2 }) {
+        let format = match document.format(LATEST_FORMAT)? {
+            Some(format) => format,
+            // The missing `format` is reported with the other mistakes, which need the right set of keys.
+            None if document.has("sequence_ms") => 1,
+            None => 2,
+        };
+        let written = match format {
             1 => document.decode(&mut mistakes).map(|file| ProfileFile::One(Format1 { schema: None, ..file }.into())),
             _ => document.decode(&mut mistakes).map(|file| ProfileFile::Two(Format2 { schema: None, ..file }.into())),
         };
-        document.conclude(written.and_then(|written| written.resolve(&mut mistakes)), mistakes)
+        let profile = written.and_then(|written| written.resolve(&mut mistakes));
+        document.conclude(profile, mistakes)
     }
 
-    /// Tells a profile from a configuration.
+    /// Whether `document` is a profile, as opposed to a configuration.
     pub fn is_in(document: &Document) -> bool {
         !document.has("panel")
             && ["pixels", "signals", "timing", "sequence", "sequence_ms"].iter().any(|key| document.has(key))
     }
 
+    /// Returns the text of an equivalent profile file in format 2.
     pub fn in_format_2(&self) -> String {
         match &*self.written {
             ProfileFile::One(file) => print::text(&file.upgraded()),
@@ -76,96 +96,104 @@ impl Profile {
 }
 
 impl ProfileFile {
+    /// Checks the file and derives the profile, which is usable only if no mistake was added.
     fn resolve(self, mistakes: &mut Mistakes) -> Option<Profile> {
-        let (mut file, assumed) = match &self {
-            Self::One(old) => {
-                old.check(mistakes);
-                (old.upgraded(), old.assumed.iter().map(|(key, why)| (key.to_lowercase(), why.clone())).collect())
+        let mut file;
+        let mut assumed: BTreeMap<String, String>;
+        match &self {
+            Self::One(written) => {
+                written.check(mistakes);
+                file = written.upgraded();
+                assumed = written.assumed.iter().map(|(key, why)| (key.to_lowercase(), why.clone())).collect();
             }
-            Self::Two(file) => {
-                check_marks(file, mistakes);
-                ((**file).clone(), file.assumed.clone())
+            Self::Two(written) => {
+                check_assumed_keys(written, mistakes);
+                file = (**written).clone();
+                assumed = written.assumed.clone();
             }
-        };
-        // Format 1 has named those mistakes by its own keys.
-        if !mistakes.spare(&["sequence_ms"]) {
-            file.signals.values_mut().for_each(|signal| *signal = format2::SignalV2::Role(signal.traits().role));
-            file.sequence.iter_mut().for_each(|interval| (interval.min_ms, interval.max_ms) = (None, None));
+        }
+        // Format 1's wrong times have been reported under its own keys, and must not be again under format 2's.
+        if !mistakes.are_valid(&["sequence_ms"]) {
+            remove_times(&mut file);
         }
         check_identity(&file, mistakes);
         check_care(&file.care, mistakes);
-        let mut assumed: BTreeMap<_, _> = assumed;
         let signals = sequence::signals(&file, mistakes);
         let rules = sequence::rules(&file, &signals, mistakes);
         let backlight = backlight(&file.backlight, &mut assumed, mistakes);
-        let timing = timing::window(&file, &mut assumed, mistakes)?;
-        let Format2 {
-            name,
-            aliases,
-            maker,
-            pixels,
-            size_mm,
-            channels,
-            bits,
-            mappings,
-            data_mirror,
-            care,
-            eeprom,
-            notes,
-            ..
-        } = file;
-        let (data_mirror, written) = (data_mirror.unwrap_or(false), self.into());
+        let timing = timing::resolve(&file, &mut assumed, mistakes)?;
         Some(Profile {
-            name,
-            aliases,
-            maker,
-            pixels,
-            size_mm,
-            channels,
-            bits,
-            mappings,
-            data_mirror,
+            name: file.name,
+            aliases: file.aliases,
+            maker: file.maker,
+            pixels: file.pixels,
+            size_mm: file.size_mm,
+            channels: file.channels,
+            bits: file.bits,
+            mappings: file.mappings,
+            data_mirror: file.data_mirror.unwrap_or(false),
             timing,
             signals,
             rules,
             backlight,
-            care,
-            eeprom,
+            care: file.care,
+            eeprom: file.eeprom,
             assumed,
-            notes,
-            written,
+            notes: file.notes,
+            written: Arc::new(self),
         })
     }
 }
 
-fn check_marks(file: &Format2, mistakes: &mut Mistakes) {
+/// Leaves only the signals' roles and the order of their edges.
+fn remove_times(file: &mut Format2) {
+    for signal in file.signals.values_mut() {
+        *signal = format2::SignalV2::Role(signal.spec().role);
+    }
+    for interval in &mut file.sequence {
+        interval.min_ms = None;
+        interval.max_ms = None;
+    }
+}
+
+fn check_assumed_keys(file: &Format2, mistakes: &mut Mistakes) {
     let whole = serde_json::json!(file);
     for key in file.assumed.keys() {
         let marks_an_interval =
-            file.sequence.iter().enumerate().any(|(place, interval)| sequence::is_marked_by(key, place, interval));
+            file.sequence.iter().enumerate().any(|(index, interval)| sequence::is_marked_by(key, index, interval));
         let exists = marks_an_interval || has_key(&whole, key);
         mistakes.require(exists, &format!("assumed.{key}"), "the profile has no such key");
     }
 }
 
-/// A key that the format has counts even if it is left out: what paneld does without it is an assumption too.
+/// Whether the dotted path `key` exists in `value`, in any letter case. A key of the format counts even if the file
+/// leaves it out, because what paneld does without it is an assumption too.
 fn has_key(value: &serde_json::Value, key: &str) -> bool {
-    let places = value.as_array().into_iter().flatten().enumerate().map(|(index, item)| (index.to_string(), item));
-    let mut members =
-        value.as_object().into_iter().flatten().map(|(name, member)| (name.to_lowercase(), member)).chain(places);
-    members.any(|(name, member)| match key.to_lowercase().strip_prefix(&name) {
+    let key = key.to_lowercase();
+    // A signal's name may contain a dot, so the path cannot simply be split at each one.
+    let leads_through = |name: &str, member| match key.strip_prefix(name) {
         Some("") => true,
-        rest => rest.and_then(|rest| rest.strip_prefix('.')).is_some_and(|rest| has_key(member, rest)),
-    })
+        Some(remainder) => remainder.strip_prefix('.').is_some_and(|inner_key| has_key(member, inner_key)),
+        None => false,
+    };
+    match value {
+        serde_json::Value::Object(members) => {
+            members.iter().any(|(name, member)| leads_through(&name.to_lowercase(), member))
+        }
+        serde_json::Value::Array(items) => {
+            items.iter().enumerate().any(|(index, item)| leads_through(&index.to_string(), item))
+        }
+        _ => false,
+    }
 }
 
 fn check_identity(file: &Format2, mistakes: &mut Mistakes) {
     mistakes.require(!file.name.is_empty(), "name", "a panel needs a name");
     for (key, text) in [("name", &file.name), ("maker", &file.maker)] {
         mistakes.require(
-            text.len() <= 64 && !text.contains(char::is_control),
+            text.len() <= MAX_NAME_BYTES && !text.contains(char::is_control),
             key,
-            "it must be a line of at most 64 bytes",
+            format_args!("it must be a line of at most {MAX_NAME_BYTES} bytes"),
         );
     }
     for (side, pixels, mm) in
@@ -177,19 +205,50 @@ fn check_identity(file: &Format2, mistakes: &mut Mistakes) {
     mistakes.require([1, 2].contains(&file.channels), "channels", "it must be 1 or 2");
     mistakes.require([6, 8, 10].contains(&file.bits), "bits", "it must be 6, 8 or 10, for each colour");
     mistakes.require(!file.mappings.is_empty(), "mappings", "it must hold jeida, vesa or both");
-    // Other addresses may hold a VCOM trimmer, which takes the pointer byte as data.
-    let is_eeprom = file.eeprom.iter().all(|eeprom| (0x50..=0x57).contains(&eeprom.address));
+    let is_eeprom = file.eeprom.as_ref().is_none_or(|eeprom| EEPROM_ADDRESSES.contains(&eeprom.address));
     mistakes.require(is_eeprom, "eeprom.address", "a 24C02 answers at 80 to 87 (0x50 to 0x57)");
 }
 
-/// A row whose cells are in order, and between `least` and `most`.
-fn row(key: &str, figure: Figure, least: f64, most: f64, mistakes: &mut Mistakes) -> Range {
-    let range @ Range { min, typ, max } = figure.range();
-    let cell = |name: &str| if matches!(figure, Figure::Row(_)) { format!("{key}.{name}") } else { key.into() };
-    let least = min.filter(|_| mistakes.within(&cell("min"), min, least, most)).unwrap_or(least);
-    let most = max.filter(|_| mistakes.within(&cell("max"), max, least, most)).unwrap_or(most);
-    mistakes.within(&cell("typ"), typ, least, most);
+/// Checks that a row's cells are in ascending order and within `allowed`, and returns them.
+fn check_row(key: &str, figure: Figure, allowed: RangeInclusive<f64>, mistakes: &mut Mistakes) -> Range {
+    let range = figure.range();
+    let cell_key = |name: &str| if matches!(figure, Figure::Row(_)) { format!("{key}.{name}") } else { key.into() };
+    // Each valid limit narrows what the next cell may be.
+    let (mut least, mut most) = allowed.into_inner();
+    if let Some(min) = range.min
+        && mistakes.within(&cell_key("min"), min, least, most)
+    {
+        least = min;
+    }
+    if let Some(max) = range.max
+        && mistakes.within(&cell_key("max"), max, least, most)
+    {
+        most = max;
+    }
+    mistakes.within(&cell_key("typ"), range.typ, least, most);
     range
+}
+
+fn pdim(file: &format2::PdimV2, assumed: &mut BTreeMap<String, String>, mistakes: &mut Mistakes) -> Pdim {
+    let frequency_key = "backlight.pdim.frequency_hz";
+    let frequency_hz = check_row(frequency_key, file.frequency_hz, 1.0..=1e6, mistakes);
+    mistakes.require(frequency_hz.is_given(), frequency_key, "it needs a min, a typ or a max");
+    mistakes.require(
+        file.frequency_hz.both_channels().is_none(),
+        &format!("{frequency_key}.both_channels"),
+        "that is for the timing's rows",
+    );
+    let duty_key = "backlight.pdim.least_duty_percent";
+    let least_duty_percent = match file.least_duty_percent {
+        None => {
+            assumed.entry(duty_key.into()).or_insert(format!("not given; {DEFAULT_LEAST_DUTY_PERCENT} % is taken"));
+            DEFAULT_LEAST_DUTY_PERCENT
+        }
+        Some(0.0) => UNLIMITED_LEAST_DUTY_PERCENT,
+        Some(percent) => percent,
+    };
+    mistakes.within(duty_key, least_duty_percent, 0.1, 100.0);
+    Pdim { frequency_hz, least_duty_percent }
 }
 
 fn backlight(
@@ -197,30 +256,13 @@ fn backlight(
     assumed: &mut BTreeMap<String, String>,
     mistakes: &mut Mistakes,
 ) -> BacklightSpec {
-    let pdim = file.pdim.as_ref().map(|pdim| {
-        let (frequency_key, duty_key) = ("backlight.pdim.frequency_hz", "backlight.pdim.least_duty_percent");
-        let frequency_hz = row(frequency_key, pdim.frequency_hz, 1.0, 1e6, mistakes);
-        mistakes.require(frequency_hz.is_given(), frequency_key, "it needs a min, a typ or a max");
-        mistakes.require(
-            pdim.frequency_hz.both_channels().is_none(),
-            &format!("{frequency_key}.both_channels"),
-            "that is for the timing's rows",
-        );
-        if pdim.least_duty_percent.is_none() {
-            assumed.entry(duty_key.into()).or_insert(format!("not given; {USUAL_LEAST_DUTY_PERCENT} % is taken"));
-        }
-        // A sheet that allows any duty prints 0, which would be dark.
-        let least =
-            pdim.least_duty_percent.map_or(USUAL_LEAST_DUTY_PERCENT, |least| if least == 0.0 { 1.0 } else { least });
-        mistakes.within(duty_key, least, 0.1, 100.0);
-        Pdim { frequency_hz, least_duty_percent: least }
-    });
+    let pdim = file.pdim.as_ref().map(|written| pdim(written, assumed, mistakes));
     if let Some(vdim) = &file.vdim {
         mistakes.within("backlight.vdim.full_volts", vdim.full_volts, 0.1, 24.0);
         mistakes.within("backlight.vdim.least_light_percent", vdim.least_light_percent, 0.0, 99.0);
     }
     mistakes.within("backlight.det_settle_ms", file.det_settle_ms, 0.0, 60_000.0);
-    let det_settle_ms = file.det_settle_ms.unwrap_or(USUAL_DET_SETTLE_MS);
+    let det_settle_ms = file.det_settle_ms.unwrap_or(DEFAULT_DET_SETTLE_MS);
     BacklightSpec { driver: file.driver.unwrap_or_default(), pdim, vdim: file.vdim.clone(), det_settle_ms }
 }
 

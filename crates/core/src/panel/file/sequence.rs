@@ -1,22 +1,24 @@
-//! Reading a profile's signals, and the intervals between their edges.
+//! Reads a profile's signals and the intervals between their edges, and checks that the sequence can be kept.
 
 use std::time::Duration;
 
 use paneld_base::text::{fold, nearest};
+use paneld_base::time::from_ms;
 
 use super::format2::{Format2, IntervalV2};
 use crate::document::Mistakes;
 use crate::panel::rules::{self, Edge, Limit, MOST_RULES, Rule, RuleOrigin};
 use crate::panel::signals::{BySignal, Level, MOST_SIGNALS, Ramp, Role, Selection, Signal, SignalSpec, Signals};
 
-/// Above any datasheet's.
+/// The limit on any one interval or ramp. It is longer than any datasheet needs.
 pub const LONGEST_DELAY_MS: f64 = 10_000.0;
-/// systemd gives a stop 90 s, and would then kill the process in mid-sequence.
+/// systemd allows a stop 90 s, and would then kill the process in the middle of the sequence.
 const LONGEST_SEQUENCE: Duration = Duration::from_secs(60);
-const LONGEST_NAME: usize = 24;
-const LONGEST_SYMBOL: usize = 32;
+const MAX_NAME_BYTES: usize = 24;
+const MAX_SYMBOL_CHARS: usize = 32;
 
-/// Names that mean something else in an edge, in a trace or in the configuration.
+/// The names that have a fixed meaning in an edge, a trace or the configuration, each with the only role that may use
+/// it.
 const RESERVED: [(&str, Option<Role>); 5] = [
     ("video", Some(Role::Video)),
     ("lvds", Some(Role::Video)),
@@ -25,41 +27,43 @@ const RESERVED: [(&str, Option<Role>); 5] = [
     ("det", None),
 ];
 
+/// Reads the `signals` section. The result is usable only if no mistake was added.
 pub fn signals(file: &Format2, mistakes: &mut Mistakes) -> Signals {
     let mut named: Vec<(String, SignalSpec)> = Vec::new();
     for (name, signal) in &file.signals {
-        let (key, mut traits) = (format!("signals.{name}"), signal.traits());
-        let is_plain = name.chars().all(|c| (c.is_ascii_graphic() || c == ' ') && c != ':');
-        let is_a_name = is_plain && name.len() <= LONGEST_NAME && !fold(name).is_empty();
+        let key = format!("signals.{name}");
+        let mut spec = signal.spec();
+        let is_printable = name.chars().all(|c| (c.is_ascii_graphic() || c == ' ') && c != ':');
+        let is_valid_name = is_printable && name.len() <= MAX_NAME_BYTES && !fold(name).is_empty();
         mistakes.require(
-            is_a_name,
+            is_valid_name,
             &key,
             format_args!(
-                "a signal's name has up to {LONGEST_NAME} ASCII characters, with a letter or a digit and no colon"
+                "a signal's name has up to {MAX_NAME_BYTES} ASCII characters, with a letter or a digit and no colon"
             ),
         );
         match RESERVED.iter().find(|(reserved, _)| name.eq_ignore_ascii_case(reserved)) {
             Some((_, None)) => {
                 mistakes.add(&key, "that name is kept for the backlight's fault output, which is not listed")
             }
-            Some(&(_, Some(role))) if role != traits.role => {
+            Some(&(_, Some(role))) if role != spec.role => {
                 mistakes.add(&key, format_args!("that name is kept for the role {role}"))
             }
             _ => {}
         }
-        check_traits(&key, &traits, file, mistakes);
-        if traits.role == Role::Light {
-            traits.open = traits.open.or(file.backlight.open_vblon);
+        check_spec(&key, &spec, file, mistakes);
+        if spec.role == Role::Light {
+            spec.open = spec.open.or(file.backlight.open_vblon);
         }
-        let is_single = matches!(traits.role, Role::Video | Role::Dimming);
-        if let Some((other, _)) = named.iter().find(|(_, other)| is_single && other.role == traits.role) {
+        let role_is_unique = matches!(spec.role, Role::Video | Role::Dimming);
+        if let Some((other, _)) = named.iter().find(|(_, other)| role_is_unique && other.role == spec.role) {
             mistakes.add(&key, format_args!("{other} has that role, and only one signal can"));
-            // Its intervals can still be judged.
-            traits.role = Role::Pin;
+            // The duplicate is kept as a pin, so that its intervals can still be checked.
+            spec.role = Role::Pin;
         }
-        named.push((name.clone(), traits));
+        named.push((name.clone(), spec));
     }
-    let lines = named.iter().filter(|(_, traits)| !matches!(traits.role, Role::Video | Role::Dimming)).count();
+    let lines = named.iter().filter(|(_, spec)| !matches!(spec.role, Role::Video | Role::Dimming)).count();
     mistakes.require(
         lines <= MOST_SIGNALS,
         "signals",
@@ -68,11 +72,12 @@ pub fn signals(file: &Format2, mistakes: &mut Mistakes) -> Signals {
     Signals::new(named)
 }
 
-fn check_traits(key: &str, traits: &SignalSpec, file: &Format2, mistakes: &mut Mistakes) {
-    for (name, ramp) in [("rise_ms", &traits.rise_ms), ("fall_ms", &traits.fall_ms), ("dip_ms", &traits.dip_ms)] {
-        let (Some(Ramp { symbol, min, max, usual }), key) = (ramp, format!("{key}.{name}")) else { continue };
+fn check_spec(key: &str, spec: &SignalSpec, file: &Format2, mistakes: &mut Mistakes) {
+    for (name, ramp) in [("rise_ms", &spec.rise_ms), ("fall_ms", &spec.fall_ms), ("dip_ms", &spec.dip_ms)] {
+        let Some(Ramp { symbol, min, max, usual }) = ramp else { continue };
+        let key = format!("{key}.{name}");
         mistakes.require(
-            !matches!(traits.role, Role::Video | Role::Dimming),
+            !matches!(spec.role, Role::Video | Role::Dimming),
             &key,
             "only a signal on a GPIO line has such a time",
         );
@@ -84,8 +89,8 @@ fn check_traits(key: &str, traits: &SignalSpec, file: &Format2, mistakes: &mut M
             mistakes.within(&format!("{key}.usual"), *usual, least, max.unwrap_or(LONGEST_DELAY_MS));
         }
     }
-    if let Some(selects) = traits.selects {
-        mistakes.require(traits.role == Role::Pin, &format!("{key}.selects"), "only a pin selects something");
+    if let Some(selects) = spec.selects {
+        mistakes.require(spec.role == Role::Pin, &format!("{key}.selects"), "only a pin selects something");
         let has_a_choice = selects == Selection::LocalDimming || file.mappings.len() > 1;
         mistakes.require(
             has_a_choice,
@@ -96,100 +101,127 @@ fn check_traits(key: &str, traits: &SignalSpec, file: &Format2, mistakes: &mut M
 }
 
 fn check_symbol(key: &str, symbol: &str, mistakes: &mut Mistakes) {
-    let fine = symbol.chars().count() <= LONGEST_SYMBOL && !symbol.contains(char::is_control);
-    mistakes.require(fine, key, format_args!("it must be a line of at most {LONGEST_SYMBOL} characters"));
+    let is_valid = symbol.chars().count() <= MAX_SYMBOL_CHARS && !symbol.contains(char::is_control);
+    mistakes.require(is_valid, key, format_args!("it must be a line of at most {MAX_SYMBOL_CHARS} characters"));
 }
 
-fn edge(text: &str, signals: &Signals) -> Result<Edge, String> {
+/// Parses an edge such as "VDD on". The error completes "KEY is VALUE, but …".
+fn parse_edge(text: &str, signals: &Signals) -> Result<Edge, String> {
     let (name, word) =
         text.rsplit_once(char::is_whitespace).ok_or("an edge is a signal and then on or off, as in \"video on\"")?;
     let name = name.trim_end();
     let level = word
         .parse()
         .map_err(|_| "an edge ends in on or off, where on is the level that a running panel has, high or low")?;
-    let always = RESERVED.iter().find(|(reserved, _)| name.eq_ignore_ascii_case(reserved)).and_then(|&(_, role)| role);
-    let signal = signals.named(name).or(always.and_then(|role| signals.with_role(role).iter().next()));
-    signal.map(|signal| Edge { signal, level }).ok_or_else(|| {
-        let lines = signals.all().iter().filter(|signal| signal.is_line()).map(|signal| signals.name(signal));
-        let guess = nearest(name, lines.chain(["video", "dimming"])).unwrap_or_default();
-        format!("there is no such signal in \"signals\"; did you mean \"{guess} {level}\"?")
-    })
+    if let Some(signal) = signals.named(name).or_else(|| by_reserved_name(name, signals)) {
+        return Ok(Edge { signal, level });
+    }
+    let lines = signals.all().iter().filter(|signal| signal.is_line()).map(|signal| signals.name(signal));
+    let guess = nearest(name, lines.chain(["video", "dimming"])).unwrap_or_default();
+    Err(format!("there is no such signal in \"signals\"; did you mean \"{guess} {level}\"?"))
 }
 
-/// Why paneld could not keep an interval between these edges, or why it cannot be what was meant.
-fn objection(from: Edge, to: Edge, interval: &IntervalV2, signals: &Signals) -> Option<(&'static str, String)> {
-    let (first, second) = (signals.name(from.signal), signals.name(to.signal));
+/// Finds the video or the dimming signal by a name that works in every profile.
+fn by_reserved_name(name: &str, signals: &Signals) -> Option<Signal> {
+    let &(_, role) = RESERVED.iter().find(|(reserved, _)| name.eq_ignore_ascii_case(reserved))?;
+    signals.with_role(role?).iter().next()
+}
+
+/// What is wrong with an interval.
+struct IntervalError {
+    /// The key within the interval that is reported.
+    field: &'static str,
+    reason: String,
+}
+
+/// Refuses an interval that paneld could not keep, or that cannot be what its author meant.
+fn check_edges(from: Edge, to: Edge, interval: &IntervalV2, signals: &Signals) -> Result<(), IntervalError> {
+    let first = signals.name(from.signal);
+    let second = signals.name(to.signal);
+    let refuse = |field, reason| Err(IntervalError { field, reason });
     let is_pin = |edge: Edge| signals[edge.signal].role == Role::Pin && from.signal != to.signal;
-    let is_free = |signal: Signal| signals[signal].selects == Some(Selection::LocalDimming);
-    let polarity = |pin| {
+    let is_local_dimming = |edge: Edge| signals[edge.signal].selects == Some(Selection::LocalDimming);
+    // The author has probably taken "off" to mean low, for a pin that is low while the panel runs.
+    let polarity_advice = |pin| {
         format!(
             "on is the level that {pin} has while the panel runs, even if that is low; an interval of the power-up joins two edges that are on"
         )
     };
-    Some(match (from.level, to.level) {
-        _ if from == to => (
+    match (from.level, to.level) {
+        _ if from == to => refuse(
             "to",
             format!(
                 "that is its first edge too; a supply's rise or fall goes in signals.{first}, as rise_ms or fall_ms"
             ),
         ),
         (Level::Off, Level::On) if is_pin(from) && signals[to.signal].role != Role::LcdSupply => {
-            ("from", polarity(first))
+            refuse("from", polarity_advice(first))
         }
-        (Level::On, Level::Off) if is_pin(to) => ("to", polarity(second)),
+        (Level::On, Level::Off) if is_pin(to) => refuse("to", polarity_advice(second)),
         (Level::Off, Level::On) | (Level::On, Level::Off) if interval.max_ms.is_some() => {
-            ("max_ms", format!("a panel stays {} for as long as it is asked to", from.level))
+            refuse("max_ms", format!("a panel stays {} for as long as it is asked to", from.level))
         }
-        (Level::On, Level::On) if is_free(from.signal) => {
-            ("from", format!("{first} is switched at any time, so nothing can follow it on"))
+        (Level::On, Level::On) if is_local_dimming(from) => {
+            refuse("from", format!("{first} is switched at any time, so nothing can follow it on"))
         }
-        (Level::Off, Level::Off) if is_free(to.signal) => {
-            ("to", format!("{second} is switched at any time, so nothing can go off before it"))
+        (Level::Off, Level::Off) if is_local_dimming(to) => {
+            refuse("to", format!("{second} is switched at any time, so nothing can go off before it"))
         }
-        _ => return None,
-    })
+        _ => Ok(()),
+    }
 }
 
-/// By its symbol, whose letter case counts since t2 is not T2; by its place, from 0; or with the whole sequence.
-pub fn is_marked_by(mark: &str, place: usize, interval: &IntervalV2) -> bool {
-    let Some((_, rest)) =
-        mark.split_at_checked("sequence".len()).filter(|(section, _)| section.eq_ignore_ascii_case("sequence"))
-    else {
+/// Whether `mark`, a key of `assumed`, covers the interval at `index`. It may name the whole sequence, the index or the
+/// symbol. The symbol's letter case counts, because t2 and T2 are different intervals.
+pub fn is_marked_by(mark: &str, index: usize, interval: &IntervalV2) -> bool {
+    let Some((section, path)) = mark.split_at_checked("sequence".len()) else { return false };
+    if !section.eq_ignore_ascii_case("sequence") {
         return false;
-    };
-    let rest =
-        [".min_ms", ".max_ms", ".from", ".to"].into_iter().find_map(|cell| rest.strip_suffix(cell)).unwrap_or(rest);
-    let name = rest.strip_prefix('.').or(rest.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')));
-    rest.is_empty() || name.is_some_and(|name| interval.symbol.as_deref() == Some(name) || name.parse() == Ok(place))
+    }
+    let fields = [".min_ms", ".max_ms", ".from", ".to"];
+    let path = fields.into_iter().find_map(|field| path.strip_suffix(field)).unwrap_or(path);
+    if path.is_empty() {
+        return true;
+    }
+    let in_brackets = path.strip_prefix('[').and_then(|inner| inner.strip_suffix(']'));
+    let Some(name) = path.strip_prefix('.').or(in_brackets) else { return false };
+    interval.symbol.as_deref() == Some(name) || name.parse() == Ok(index)
 }
 
+/// Converts the interval at `index` to a rule. Returns None if its edges or its limits are wrong.
 fn rule(
-    place: usize,
+    index: usize,
     interval: &IntervalV2,
     file: &Format2,
     signals: &Signals,
     mistakes: &mut Mistakes,
 ) -> Option<Rule> {
-    let (key, symbol) = (format!("sequence[{place}]"), interval.symbol.clone().unwrap_or_default());
+    let key = format!("sequence[{index}]");
+    let symbol = interval.symbol.clone().unwrap_or_default();
     check_symbol(&format!("{key}.symbol"), &symbol, mistakes);
-    let (min, max) = (interval.min_ms.unwrap_or(0.0), interval.max_ms);
+    let min = interval.min_ms.unwrap_or(0.0);
+    let max = interval.max_ms;
     let min_key = format!("{key}.min_ms");
     let is_in_range =
         mistakes.require(min >= 0.0, &min_key, "it cannot be negative; the earlier edge goes in \"from\"")
             && mistakes.within(&min_key, min, 0.0, LONGEST_DELAY_MS)
             && mistakes.within(&format!("{key}.max_ms"), max, min, LONGEST_DELAY_MS);
-    let [from, to] = [("from", &interval.from), ("to", &interval.to)]
-        .map(|(name, text)| edge(text, signals).map_err(|why| mistakes.add(&format!("{key}.{name}"), why)).ok());
-    let (from, to) = (from?, to?);
-    if let Some((name, why)) = objection(from, to, interval, signals) {
-        mistakes.add(&format!("{key}.{name}"), why);
+    let from = mistakes.ok_or_add(&format!("{key}.from"), parse_edge(&interval.from, signals));
+    let to = mistakes.ok_or_add(&format!("{key}.to"), parse_edge(&interval.to, signals));
+    let (Some(from), Some(to)) = (from, to) else { return None };
+    if let Err(IntervalError { field, reason }) = check_edges(from, to, interval, signals) {
+        mistakes.add(&format!("{key}.{field}"), reason);
         return None;
     }
-    let source = if interval.min_ms.or(max).is_some() { RuleOrigin::Figure } else { RuleOrigin::Order };
-    let (limit, assumed) = (Limit { min, max }, file.assumed.keys().any(|mark| is_marked_by(mark, place, interval)));
-    is_in_range.then(|| Rule { symbol, from, to, limit, ramp: Default::default(), assumed, source })
+    if !is_in_range {
+        return None;
+    }
+    let source = if interval.min_ms.is_some() || max.is_some() { RuleOrigin::Figure } else { RuleOrigin::Order };
+    let assumed = file.assumed.keys().any(|mark| is_marked_by(mark, index, interval));
+    Some(Rule { symbol, from, to, limit: Limit { min, max }, ramp: Duration::ZERO, assumed, source })
 }
 
+/// Reads the `sequence` section, and checks that it neither contradicts itself nor takes too long.
 pub fn rules(file: &Format2, signals: &Signals, mistakes: &mut Mistakes) -> Vec<Rule> {
     let count = file.sequence.len();
     let fits = mistakes.require(
@@ -200,25 +232,29 @@ pub fn rules(file: &Format2, signals: &Signals, mistakes: &mut Mistakes) -> Vec<
     mistakes.require(count > 0, "sequence", "it is empty; enter the datasheet's power sequence");
     // Without the signals, every edge would be a mistake of its own.
     let lacks_signals = file.signals.keys().any(|name| signals.named(name).is_none())
-        || (file.signals.is_empty() && !mistakes.spare(&["signals"]));
+        || (file.signals.is_empty() && !mistakes.are_valid(&["signals"]));
     if !fits || lacks_signals {
         return Vec::new();
     }
-    let read = file
-        .sequence
-        .iter()
-        .enumerate()
-        .filter_map(|(place, interval)| Some((rule(place, interval, file, signals, mistakes)?, place)));
-    let (rules, places): (Vec<_>, Vec<_>) = read.unzip();
-    // Whether it can be kept with a slower supply is for the configuration to show.
+    let mut rules = Vec::new();
+    // A wrong interval gives no rule, so each rule's index in the file is kept for messages.
+    let mut indices = Vec::new();
+    for (index, interval) in file.sequence.iter().enumerate() {
+        if let Some(rule) = rule(index, interval, file, signals, mistakes) {
+            rules.push(rule);
+            indices.push(index);
+        }
+    }
+    // The sequence must work with the quickest supplies allowed. A board's slower ones are checked with its
+    // configuration.
     let with_quickest_ramp = |rule: &Rule| {
         let quickest = signals[rule.from.signal].ramp(rule.from.level).and_then(|ramp| ramp.min);
-        Rule { ramp: rules::span(quickest.unwrap_or(0.0).min(LONGEST_DELAY_MS)), ..rule.clone() }
+        Rule { ramp: from_ms(quickest.unwrap_or(0.0).min(LONGEST_DELAY_MS)), ..rule.clone() }
     };
     let mut consistent = rules.iter().map(with_quickest_ramp).collect();
     for contradiction in rules::remove_contradictions(&mut consistent, signals) {
-        mistakes.describe(
-            &format!("sequence[{}]", places[contradiction.index]),
+        mistakes.add_sentence(
+            &format!("sequence[{}]", indices[contradiction.index]),
             format_args!("the sequence contradicts itself: {}", contradiction.text),
         );
     }

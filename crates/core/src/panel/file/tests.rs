@@ -1,4 +1,4 @@
-//! Profiles as datasheets print them, rightly and wrongly.
+//! Tests that profiles copied from datasheets are understood, and that wrong ones get useful messages.
 
 use serde_json::{Value, json};
 
@@ -13,17 +13,20 @@ fn read(text: &str) -> Result<Profile, String> {
         .map_err(|error| error.0)
 }
 
-fn changed(panel: &str, edit: impl FnOnce(&mut Value)) -> Result<Profile, String> {
+/// Reads a built-in profile after `edit` has changed it.
+fn read_edited(panel: &str, edit: impl FnOnce(&mut Value)) -> Result<Profile, String> {
     let mut file: Value = serde_json::from_str(builtin::find(panel).unwrap().1).unwrap();
     file["assumed"] = json!({});
     edit(&mut file);
     read(&file.to_string()).map_err(|error| error.replace("f, line 1: ", ""))
 }
 
-fn timed(width: u32, height: u32, channels: u32, timing: Value) -> Result<Profile, String> {
-    changed("B116XW03", |file| {
-        (file["pixels"], file["channels"], file["timing"]) =
-            (json!({ "width": width, "height": height }), json!(channels), timing);
+/// Reads a profile with this size, number of channels and timing table.
+fn with_timing(width: u32, height: u32, channels: u32, timing: Value) -> Result<Profile, String> {
+    read_edited("B116XW03", |file| {
+        file["pixels"] = json!({ "width": width, "height": height });
+        file["channels"] = json!(channels);
+        file["timing"] = timing;
     })
 }
 
@@ -66,7 +69,7 @@ fn whichever_rows_a_table_has_it_gets_the_mode_that_they_mean() {
             0,
         ),
     ] {
-        let profile = timed(1280, 800, 1, timing.clone()).unwrap();
+        let profile = with_timing(1280, 800, 1, timing.clone()).unwrap();
         assert!(
             profile.timing.typical.to_string().ends_with(&format!("({mode})")),
             "{timing}: {}",
@@ -77,9 +80,9 @@ fn whichever_rows_a_table_has_it_gets_the_mode_that_they_mean() {
 }
 
 #[test]
-fn a_figure_that_counts_both_channels_is_found_out_and_marked() {
+fn a_figure_that_counts_both_channels_is_detected_and_marked() {
     let bar = json!({ "clock_mhz": row(85.0, 90.0, 95.0), "line_clocks": row(984.0, 992.0, 1104.0), "frame_lines": 792, "frame_hz": row(55.0, 60.0, 65.0) });
-    for (size, timing, mode, keys) in [
+    for ((width, height), timing, mode, keys) in [
         ((1920, 720), bar, "(90 MHz, 1984x792)", "timing.clock_mhz"),
         (
             (1600, 1200),
@@ -100,7 +103,7 @@ fn a_figure_that_counts_both_channels_is_found_out_and_marked() {
             "",
         ),
     ] {
-        let profile = timed(size.0, size.1, 2, timing).unwrap();
+        let profile = with_timing(width, height, 2, timing).unwrap();
         assert!(profile.timing.typical.to_string().ends_with(mode), "{}", profile.timing.typical);
         assert_eq!(Vec::from_iter(profile.assumed.keys().cloned()).join(" "), keys);
         assert!(profile.assumed.values().all(|why| why.starts_with("it looks doubled")));
@@ -139,7 +142,7 @@ fn rows_that_leave_no_mode_are_refused_with_the_gap_and_any_factor_of_two() {
         (2, json!({ "frame_hz": 60 }), "timing needs the clock"),
         (2, json!({ "clock_mhz": 74_250_000 }), "timing.clock_mhz is 74250000, but it must be from 1 to 1000"),
     ] {
-        let error = timed(1920, 1080, channels, timing).unwrap_err();
+        let error = with_timing(1920, 1080, channels, timing).unwrap_err();
         assert!(error.contains(message), "{error}");
     }
 }
@@ -155,17 +158,17 @@ fn rows_that_disagree_a_little_are_all_kept_and_the_gap_is_named() {
         "the clock and the totals make 57.28 Hz, 4.5 % below the typical 60 Hz of timing.frame_hz"
     );
 
-    let fast = timed(1280, 800, 1, json!({ "clock_mhz": row(60.0, 80.0, 85.0), "line_clocks": 1440, "frame_lines": 823, "frame_hz": row(55.0, 60.0, 63.0) })).unwrap();
+    let fast = with_timing(1280, 800, 1, json!({ "clock_mhz": row(60.0, 80.0, 85.0), "line_clocks": 1440, "frame_lines": 823, "frame_hz": row(55.0, 60.0, 63.0) })).unwrap();
     assert!(fast.timing.typical.has_rate(60.0) && fast.timing.remarks[0].contains("its frame rate is 67.504 Hz"));
 
-    let window = timed(800, 480, 1, json!({ "clock_mhz": 33.3, "line_clocks": 1056, "hsync_len": 20, "hback_porch": 46, "hfront_porch": 210, "frame_lines": 525 })).unwrap().timing;
-    assert_eq!(window.mode(window.typical).horizontal, Blanking { front: 210, sync: 20, back: 26 });
-    assert!(window.remarks[0].ends_with("the back porch is taken to include the sync"));
+    let table = with_timing(800, 480, 1, json!({ "clock_mhz": 33.3, "line_clocks": 1056, "hsync_len": 20, "hback_porch": 46, "hfront_porch": 210, "frame_lines": 525 })).unwrap().timing;
+    assert_eq!(table.mode(table.typical).horizontal, Blanking { front: 210, sync: 20, back: 26 });
+    assert!(table.remarks[0].ends_with("the back porch is taken to include the sync"));
 }
 
 fn with_interval(from: &str, to: &str, min: Value, max: Value) -> Result<Profile, String> {
     let interval = json!({ "symbol": "X", "from": from, "to": to, "min_ms": min, "max_ms": max });
-    changed("B116XW03", |file| {
+    read_edited("B116XW03", |file| {
         file["signals"]["RST"] = json!("pin");
         file["sequence"].as_array_mut().unwrap().insert(0, interval)
     })
@@ -184,7 +187,7 @@ fn a_contradiction_is_refused_by_the_rules_in_its_cycle() {
 }
 
 #[test]
-fn an_interval_that_cannot_be_meant_is_refused_with_what_may_have_been() {
+fn an_impossible_interval_is_refused_with_advice() {
     for (from, to, min, max, message) in [
         ("VDD on", "VDD on", 1, None, "goes in signals.VDD, as rise_ms or fall_ms"),
         ("VDD on", "vidoe on", 1, None, "did you mean \"video on\"?"),
@@ -203,13 +206,16 @@ fn an_interval_that_cannot_be_meant_is_refused_with_what_may_have_been() {
 
 #[test]
 fn every_mistake_in_a_profile_is_named_at_once() {
-    let error = changed("B116XW03", |file| {
-        (file["bits"], file["mappings"], file["timing"]["frame_lines"]["typ"]) =
-            (json!(18), json!("ns"), json!("many"));
-        (file["signals"]["det"], file["signals"]["PWM"], file["signals"]["VLED_EN"]) =
-            (json!("pin"), json!("dimming"), json!("enable"));
-        (file["sequence"][1]["min_ms"], file["care"]["life_hours"], file["assumed"]["sequence.T99"]) =
-            (json!("1,000"), json!(0), json!("?"));
+    let error = read_edited("B116XW03", |file| {
+        file["bits"] = json!(18);
+        file["mappings"] = json!("ns");
+        file["timing"]["frame_lines"]["typ"] = json!("many");
+        file["signals"]["det"] = json!("pin");
+        file["signals"]["PWM"] = json!("dimming");
+        file["signals"]["VLED_EN"] = json!("enable");
+        file["sequence"][1]["min_ms"] = json!("1,000");
+        file["care"]["life_hours"] = json!(0);
+        file["assumed"]["sequence.T99"] = json!("?");
     });
     let error = error.unwrap_err();
     let keys: Vec<_> = error.lines().map(|line| line.split(' ').next().unwrap()).collect();
@@ -220,7 +226,7 @@ fn every_mistake_in_a_profile_is_named_at_once() {
 #[test]
 fn the_largest_profile_loads_and_one_beyond_is_refused_by_its_limit() {
     let sized = |signals: usize, intervals: usize, min_ms: u32| {
-        changed("B116XW03", |file| {
+        read_edited("B116XW03", |file| {
             file["signals"] = (0..signals).map(|n| (format!("S{n}"), json!("pin"))).collect();
             let pairs = (0..signals).flat_map(|to| (0..to).map(move |from| (from, to))).take(intervals);
             file["sequence"] = pairs.map(|(from, to)| json!({ "from": format!("S{from} on"), "to": format!("S{to} on"), "min_ms": min_ms, "max_ms": (min_ms == 1).then_some(99) })).collect();
@@ -233,16 +239,16 @@ fn the_largest_profile_loads_and_one_beyond_is_refused_by_its_limit() {
 }
 
 #[test]
-fn an_interval_is_marked_by_its_symbol_or_by_its_place() {
+fn an_interval_is_marked_by_its_symbol_or_by_its_index() {
     for mark in ["sequence.T4", "Sequence.T4.min_ms", "sequence.2", "sequence[2]"] {
-        let rules = changed("B116XW03", |file| file["assumed"][mark] = json!("a guess")).unwrap().rules;
+        let rules = read_edited("B116XW03", |file| file["assumed"][mark] = json!("a guess")).unwrap().rules;
         assert_eq!(
             Vec::from_iter(rules.iter().filter(|rule| rule.assumed).map(|rule| &*rule.symbol)),
             ["T4"],
             "{mark}"
         );
     }
-    assert!(changed("B116XW03", |file| file["assumed"]["sequence.t4"] = json!("a guess")).is_err());
+    assert!(read_edited("B116XW03", |file| file["assumed"]["sequence.t4"] = json!("a guess")).is_err());
 }
 
 #[test]
@@ -250,6 +256,6 @@ fn a_signal_without_a_role_is_one_mistake_and_not_one_for_each_of_its_edges() {
     for edit in
         [|file: &mut Value| file["signals"]["VLED"] = json!("-"), |file: &mut Value| file["signals"] = json!([])]
     {
-        assert_eq!(changed("B116XW03", edit).unwrap_err().lines().count(), 1);
+        assert_eq!(read_edited("B116XW03", edit).unwrap_err().lines().count(), 1);
     }
 }
