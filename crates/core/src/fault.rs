@@ -12,7 +12,7 @@ keywords! {
         Gpio = "gpio",
         Dimming = "dimming",
         Display = "display",
-        /// The panel has reached its temperature limit.
+        /// The panel is near or above its temperature limit.
         Heat = "heat",
         /// A sensor cannot be read.
         Sensor = "sensor",

@@ -1,18 +1,20 @@
-//! Limits between edges, as a system of difference constraints.
+//! The limits between the edges of a power sequence, solved as a system of difference constraints.
 //!
-//! A minimum says that one edge comes at least so long after another. A maximum says the same the
-//! other way round, with a negative length. The longest paths through these *bounds* are the
-//! earliest schedule, and a cycle of positive length is a contradiction.
+//! A [`Rule`] is one interval of the datasheet. Its minimum says that one edge comes at least so long after another.
+//! Its maximum says the same the other way round, with a negative length. Each of those is a [`Bound`], and the bounds
+//! form a graph over the signals. The longest paths through that graph are the earliest schedule, and a cycle of
+//! positive length is a contradiction.
 
 use std::time::Duration;
 
+use paneld_base::time::from_ms;
 use serde::{Deserialize, Serialize};
 
 use super::signals::{BySignal, Level, Signal, Signals};
 
 pub const MOST_RULES: usize = 512;
 
-/// The bounds of one interval of the power sequence, in milliseconds.
+/// The limits of one interval of the power sequence, in milliseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Limit {
@@ -36,56 +38,57 @@ impl std::fmt::Display for Limit {
     }
 }
 
+/// One signal switching on or off.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Edge {
     pub signal: Signal,
     pub level: Level,
 }
 
+/// Where a rule comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum RuleOrigin {
+    /// The profile gives a minimum or a maximum.
     Figure,
-    /// The profile gives the order, without a time.
+    /// The profile gives only the order of the edges.
     Order,
-    /// Paneld's own, where the profile is silent.
+    /// paneld added the rule, because the profile says nothing about these edges.
     Implied,
 }
 
-/// One interval: from when its first edge has finished to when its second begins.
+/// One interval of the power sequence. It runs from the end of its first edge to the start of its second.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Rule {
+    /// The datasheet's name for the interval, such as t2. It is empty if there is none.
     pub symbol: String,
     pub from: Edge,
     pub to: Edge,
     pub limit: Limit,
-    /// A supply's rise or fall, which comes between the first switch and the start of the interval.
+    /// The rise or fall time of the first signal, which passes between its switch and the start of the interval.
     pub ramp: Duration,
+    /// Whether the limit is a guess and not the datasheet's.
     pub assumed: bool,
     pub source: RuleOrigin,
 }
 
-pub fn span(ms: f64) -> Duration {
-    Duration::from_nanos((ms * 1e6).round() as u64)
-}
-
 impl Rule {
-    /// From a power-down to the next power-up.
+    /// Whether the rule runs from a power-down to the next power-up.
     pub fn is_minimum_off_time(&self) -> bool {
-        (self.from.level, self.to.level) == (Level::Off, Level::On)
+        self.from.level == Level::Off && self.to.level == Level::On
     }
 
-    /// The least time from one switch to the next.
+    /// Returns the shortest time allowed from the first switch to the second.
     pub fn wait(&self) -> Duration {
-        self.ramp + span(self.limit.min)
+        self.ramp + from_ms(self.limit.min)
     }
 
-    /// The most time from one switch to the next.
+    /// Returns the longest time allowed from the first switch to the second, if there is a maximum.
     pub fn deadline(&self) -> Option<Duration> {
-        Some(self.ramp + span(self.limit.max?))
+        Some(self.ramp + from_ms(self.limit.max?))
     }
 
-    /// The level of both edges, if the rule orders a power-up or a power-down. Any other rule is a
-    /// rest or a least time on, which counts from the last such edge however long ago that was.
+    /// Returns the level of both edges, if the rule orders a power-up or a power-down. Any other rule is a minimum off
+    /// time or a minimum on time, which counts from its first edge however long ago that was.
     pub fn phase(&self) -> Option<Level> {
         (self.from.level == self.to.level).then_some(self.to.level)
     }
@@ -94,91 +97,106 @@ impl Rule {
         self.from.signal == signal || self.to.signal == signal
     }
 
-    /// Its symbol, or its edges where the datasheet has none.
+    /// Returns the rule's symbol, or its edges if the datasheet has no symbol.
     pub fn label(&self, signals: &Signals) -> String {
         if self.symbol.is_empty() { self.edges(signals) } else { self.symbol.clone() }
     }
 
+    /// Describes the edges, as in "VDD on to LVDS on".
     pub fn edges(&self, signals: &Signals) -> String {
         let edge = |edge: Edge| format!("{} {}", signals.name(edge.signal), edge.level);
         format!("{} to {}", edge(self.from), edge(self.to))
     }
 }
 
-/// `to` is switched at least `nanos` after `from`.
+/// The constraint that `to` is switched at least `nanos` after `from`. For a maximum, `nanos` is negative.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bound {
     pub from: Signal,
     pub to: Signal,
     pub nanos: i64,
-    /// The rule's place in its list.
+    /// The index of the rule that this comes from.
     pub rule: usize,
     pub is_maximum: bool,
 }
 
-/// The bounds of a power-up or of a power-down.
+/// Returns the bounds of the power-up or of the power-down, as `level` says.
 pub fn bounds(rules: &[Rule], level: Level) -> Vec<Bound> {
-    let of_rule = |(index, rule): (usize, &Rule)| {
-        let (from, to) = (rule.from.signal, rule.to.signal);
-        let least = Bound { from, to, nanos: rule.wait().as_nanos() as i64, rule: index, is_maximum: false };
-        let most = |span: Duration| Bound {
-            from: to,
-            to: from,
-            nanos: -(span.as_nanos() as i64),
-            rule: index,
-            is_maximum: true,
-        };
-        [Some(least), rule.deadline().map(most)]
-    };
-    rules.iter().enumerate().filter(|(_, rule)| rule.phase() == Some(level)).flat_map(of_rule).flatten().collect()
+    let mut bounds = Vec::new();
+    for (index, rule) in rules.iter().enumerate() {
+        if rule.phase() != Some(level) {
+            continue;
+        }
+        let first = rule.from.signal;
+        let second = rule.to.signal;
+        let nanos = rule.wait().as_nanos() as i64;
+        bounds.push(Bound { from: first, to: second, nanos, rule: index, is_maximum: false });
+        if let Some(deadline) = rule.deadline() {
+            let nanos = -(deadline.as_nanos() as i64);
+            bounds.push(Bound { from: second, to: first, nanos, rule: index, is_maximum: true });
+        }
+    }
+    bounds
 }
 
-/// Raises `times` until every bound holds, by Bellman and Ford's method. `raised` hears of each step.
-/// Returns a signal that is still rising at the end, which only a contradiction leaves.
+/// Raises `times` until every bound holds, by the Bellman-Ford method, and calls `on_raise` with each bound that raises
+/// one. Returns None on success. If the bounds contradict each other, returns a signal that is still being raised.
 pub fn relax<'a>(
     times: &mut BySignal<i64>,
     bounds: impl Iterator<Item = &'a Bound> + Clone,
     length: impl Fn(&Bound) -> i64,
-    mut raised: impl FnMut(&'a Bound),
+    mut on_raise: impl FnMut(&'a Bound),
 ) -> Option<Signal> {
-    let mut rising = None;
+    let mut last_raised = None;
     for _ in 0..=times.len() {
-        rising = None;
+        last_raised = None;
         for bound in bounds.clone() {
             let earliest = times[bound.from].saturating_add(length(bound));
             if earliest > times[bound.to] {
-                (times[bound.to], rising) = (earliest, Some(bound.to));
-                raised(bound);
+                times[bound.to] = earliest;
+                last_raised = Some(bound.to);
+                on_raise(bound);
             }
         }
-        rising?;
+        if last_raised.is_none() {
+            break;
+        }
     }
-    rising
+    last_raised
 }
 
-/// A cycle of bounds that cannot all hold. Two signals that must each come first are one too.
+/// Finds a cycle of bounds that cannot all hold. Signals that must each come before the other count as one too.
 pub fn cycle(bounds: &[Bound]) -> Option<Vec<Bound>> {
-    // Each minimum counts a little longer, and a maximum forgives as many of them as a cycle can have.
-    let length = |bound: &Bound| bound.nanos * 128 + if bound.is_maximum { -64 } else { 1 };
-    let mut cause = BySignal::<Option<&Bound>>::default();
-    let rising = relax(&mut BySignal::default(), bounds.iter(), length, |bound| cause[bound.to] = Some(bound))?;
-    let mut backwards = std::iter::successors(cause[rising], |bound| cause[bound.from]).skip(cause.len());
-    let first = *backwards.next()?;
-    let mut cycle: Vec<_> = backwards.take_while(|bound| bound.to != first.to).copied().chain([first]).collect();
+    // Lengths are counted in fractions of a nanosecond. Each minimum is one unit longer, so that a cycle of minima of
+    // 0 ms is positive. Each maximum is looser by more units than a cycle can have minima, so that it can be met exactly.
+    const UNITS_PER_NANOSECOND: i64 = 128;
+    const MAXIMUM_SLACK: i64 = 64;
+    let length = |bound: &Bound| bound.nanos * UNITS_PER_NANOSECOND + if bound.is_maximum { -MAXIMUM_SLACK } else { 1 };
+    let mut raised_by = BySignal::<Option<&Bound>>::default();
+    let last_raised =
+        relax(&mut BySignal::default(), bounds.iter(), length, |bound| raised_by[bound.to] = Some(bound))?;
+    // That signal may only follow the cycle. Going back as many steps as there are signals is sure to end on it.
+    let predecessors = std::iter::successors(raised_by[last_raised], |bound| raised_by[bound.from]);
+    let mut on_cycle = predecessors.skip(raised_by.len());
+    let first = *on_cycle.next()?;
+    let mut cycle: Vec<_> = on_cycle.take_while(|bound| bound.to != first.to).copied().collect();
+    cycle.push(first);
     cycle.sort_by_key(|bound| (bound.is_maximum, bound.rule));
     Some(cycle)
 }
 
+/// A set of rules that cannot all be kept.
 pub struct Contradiction {
     pub rules: Vec<Rule>,
-    /// The place that its last rule had in the list.
+    /// The index that the removed rule had in the list.
     pub index: usize,
+    /// An explanation for the user.
     pub text: String,
 }
 
-/// Takes a rule out of each contradiction, until the rest can all be kept.
+/// Removes one rule of each contradiction, until the remaining rules can all be kept.
 pub fn remove_contradictions(rules: &mut Vec<Rule>, signals: &Signals) -> Vec<Contradiction> {
-    let (mut found, mut dropped) = (Vec::new(), Vec::new());
+    let mut found = Vec::new();
     for &level in &[Level::On, Level::Off] {
         let mut bounds = bounds(rules, level);
         while let Some(cycle) = cycle(&bounds) {
@@ -190,11 +208,14 @@ pub fn remove_contradictions(rules: &mut Vec<Rule>, signals: &Signals) -> Vec<Co
                 text,
             });
             bounds.retain(|bound| bound.rule != index);
-            dropped.push(index);
         }
     }
-    let mut places = 0..;
-    rules.retain(|_| places.next().is_some_and(|place| !dropped.contains(&place)));
+    let mut index = 0;
+    rules.retain(|_| {
+        let is_removed = found.iter().any(|contradiction| contradiction.index == index);
+        index += 1;
+        !is_removed
+    });
     found
 }
 
@@ -207,20 +228,19 @@ fn explain(cycle: &[Bound], rules: &[Rule], signals: &Signals) -> String {
             None => format!("at least {} ms", rule.limit.min),
         };
         let slope = if rule.from.level == Level::On { "rise" } else { "fall" };
-        let ramp = match rule.ramp.is_zero() {
-            true => String::new(),
-            false => format!(" after a {slope} of {} ms", ms(rule.ramp.as_nanos() as i64)),
+        let ramp = if rule.ramp.is_zero() {
+            String::new()
+        } else {
+            format!(" after a {slope} of {} ms", ms(rule.ramp.as_nanos() as i64))
         };
         format!("{} ({}, {limit}{ramp})", rule.symbol, rule.edges(signals)).trim_start().to_string()
     };
-    let list = |maxima| {
-        cycle.iter().filter(|bound| bound.is_maximum == maxima).map(describe).collect::<Vec<_>>().join(" and ")
-    };
-    match list(true) {
-        maxima if maxima.is_empty() => format!("no edge can come first in {}", list(false)),
-        maxima => {
-            let excess = ms(cycle.iter().map(|bound| bound.nanos).sum());
-            format!("{} cannot be kept within {maxima}, by {excess} ms", list(false))
-        }
+    let (maxima, minima): (Vec<&Bound>, Vec<&Bound>) = cycle.iter().partition(|bound| bound.is_maximum);
+    let list = |bounds: Vec<&Bound>| bounds.into_iter().map(describe).collect::<Vec<_>>().join(" and ");
+    if maxima.is_empty() {
+        format!("no edge can come first in {}", list(minima))
+    } else {
+        let excess = ms(cycle.iter().map(|bound| bound.nanos).sum());
+        format!("{} cannot be kept within {}, by {excess} ms", list(minima), list(maxima))
     }
 }
