@@ -181,7 +181,7 @@ pub fn connect(config: &Config, profile: &Profile, mistakes: &mut Mistakes) -> (
     let (plan, contradictions) = PowerPlan::new(profile, wiring);
     for contradiction in contradictions {
         let involves = |signal: Signal| contradiction.rules.iter().any(|rule| rule.touches(signal));
-        // The profile alone is consistent, so the cause is a shared line if one is involved, and otherwise a slow supply.
+        // The profile alone is consistent, so the cause is a shared line if one is involved, or else a slow supply.
         let sharing = signals.all().iter().find_map(|signal| match driver[signal] {
             Some(its_driver) if its_driver != signal && involves(its_driver) => Some((signal, its_driver)),
             _ => None,

@@ -26,7 +26,7 @@ impl Setup {
         (applied, waiting)
     }
 
-    /// Puts the `rewired` sections of `old` into this setup. Returns None if that gives nothing valid that can be applied
+    /// Puts the `rewired` sections of `old` into this setup. Returns None if that is invalid, or cannot be applied
     /// without a power cycle.
     fn with_wiring_of(&self, old: &Self, rewired: &[&str]) -> Option<Self> {
         if rewired.contains(&"panel") {
@@ -44,7 +44,7 @@ impl Setup {
                 ..BacklightConfig::clone(&old.config.backlight)
             };
         }
-        // The new profile's own figures may change the mode or the PWM's frequency, so the old profile is tried too. The
+        // The new profile's figures may change the mode or the PWM's frequency, so the old profile is tried too. The
         // other keys were checked against the new wiring and may not suit the old, so they are checked again.
         [&self.profile, &old.profile]
             .into_iter()

@@ -23,7 +23,7 @@ pub fn all() -> impl Iterator<Item = (Profile, &'static str)> {
     SOURCES.into_iter().filter_map(|(_, source)| read(source))
 }
 
-/// Finds a profile by its name or an alias, in any letter case, with or without its maker. Also returns its source text.
+/// Finds a profile by its name or an alias, in any letter case, with or without its maker. Also returns its text.
 pub fn find(name: &str) -> Option<(Profile, &'static str)> {
     let typed = fold(name);
     // Every alias contains the profile's name, so the other profiles are not parsed.

@@ -168,7 +168,7 @@ pub fn relax<'a>(
 /// Finds a cycle of bounds that cannot all hold. Signals that must each come before the other count as one too.
 pub fn cycle(bounds: &[Bound]) -> Option<Vec<Bound>> {
     // Lengths are counted in fractions of a nanosecond. Each minimum is one unit longer, so that a cycle of minima of
-    // 0 ms is positive. Each maximum is looser by more units than a cycle can have minima, so that it can be met exactly.
+    // 0 ms is positive. Each maximum is looser by more units than a cycle can have minima, so it can be met exactly.
     const UNITS_PER_NANOSECOND: i64 = 128;
     const MAXIMUM_SLACK: i64 = 64;
     let length = |bound: &Bound| bound.nanos * UNITS_PER_NANOSECOND + if bound.is_maximum { -MAXIMUM_SLACK } else { 1 };
