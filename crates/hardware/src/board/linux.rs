@@ -24,7 +24,7 @@ use crate::device::{DeviceError, Result};
 use crate::display::Vblank;
 use crate::display::framebuffer::Buffer;
 use crate::display::locate::ConnectorLocation;
-use crate::display::output::Output;
+use crate::display::screen::Screen;
 use crate::fd_store::FdStore;
 
 pub struct LinuxBoard {
@@ -86,7 +86,7 @@ impl LinuxBoard {
         store: Arc<FdStore>,
         checkpoint: Arc<Checkpoint>,
     ) -> io::Result<Self> {
-        Self::with_allocator(hardware, waker, store, checkpoint, Output::allocate)
+        Self::with_allocator(hardware, waker, store, checkpoint, Screen::allocate)
     }
 
     /// Makes a board that cannot allocate buffers, which a power-down does not need.

@@ -1,4 +1,4 @@
-//! The requests of atomic KMS, in which a whole change is applied, or tested, at once.
+//! Builds and commits the requests of atomic KMS, in which a whole change is applied, or tested, at once.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -8,10 +8,12 @@ use drm::control::{AtomicCommitFlags, Device as _, Mode, PlaneType, connector, c
 
 use super::card::{Card, uninterrupted};
 use super::framebuffer::Buffer;
-use super::object::{KmsObject, KmsPlane};
+use super::object::KmsObject;
+use super::plane::{KmsPlane, PlaneContent};
 use super::plane_state::PlaneState;
 use crate::device::{Context, DeviceError, Result};
 
+/// Whether a plane can serve the output's CRTC. The best comes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Usage {
     OnThisCrtc,
@@ -19,26 +21,30 @@ enum Usage {
     Unavailable,
 }
 
-/// tidss and R-Car let any primary plane go on any CRTC, but the Nth is the Nth CRTC's own. Only one
-/// that shows a picture there already comes before it, since moving that would be seen.
+/// Returns the best of `primaries`, which are in the card's order.
+///
+/// tidss and R-Car let any primary plane go on any CRTC, but the Nth is meant for the Nth CRTC. Only a plane that already
+/// shows a picture on this CRTC is preferred to that one, because moving the picture would be seen.
 fn choose_primary<T: Copy>(primaries: &[(T, Usage)], crtc_index: Option<usize>) -> Option<T> {
     let usable = primaries.iter().enumerate().filter(|(_, (_, usage))| *usage != Usage::Unavailable);
-    usable.min_by_key(|&(index, &(_, usage))| (usage, Some(index) != crtc_index)).map(|(_, &(plane, _))| plane)
+    let (_, &(plane, _)) = usable.min_by_key(|&(index, &(_, usage))| (usage, Some(index) != crtc_index))?;
+    Some(plane)
 }
 
+/// The KMS objects of one output.
 pub struct Atomic {
     connector: KmsObject,
     crtc: KmsObject,
     pub primary: KmsPlane,
-    /// Those that can go on this CRTC, and any other plane that an earlier program left there.
-    pub others: Vec<KmsPlane>,
-    stray_connectors: Vec<KmsObject>,
+    /// The other planes that can go on this CRTC, and any that an earlier program left there.
+    other_planes: Vec<KmsPlane>,
+    /// The other connectors that an earlier program left on this CRTC. Each modeset takes them off it.
+    other_connectors: Vec<KmsObject>,
 }
 
 impl Atomic {
     pub fn new(card: &Card, connector: connector::Handle, crtc: crtc::Handle) -> Result<Self> {
         let resources = card.resource_handles().cannot("list the card's resources")?;
-        let crtc_id = Some(u32::from(crtc).into());
         let mut planes = Vec::new();
         for handle in card.plane_handles().cannot("list the card's planes")? {
             let info = card.get_plane(handle).cannot("read a plane")?;
@@ -55,41 +61,51 @@ impl Atomic {
         let chosen = choose_primary(&primaries, crtc_index);
         let (primary, _) = planes.remove(chosen.ok_or_else(|| DeviceError::failed("the CRTC has no primary plane"))?);
         planes.retain(|&(_, usage)| usage != Usage::Unavailable);
-        let others = resources.connectors().iter().filter(|&&other| other != connector);
-        let mut stray_connectors = others.map(|&other| KmsObject::read(card, other)).collect::<Result<Vec<_>>>()?;
-        stray_connectors.retain(|other| other.value("CRTC_ID") == crtc_id);
+
+        let mut other_connectors = Vec::new();
+        for &handle in resources.connectors().iter().filter(|&&other| other != connector) {
+            let other = KmsObject::read(card, handle)?;
+            if other.value("CRTC_ID") == Some(u32::from(crtc).into()) {
+                other_connectors.push(other);
+            }
+        }
         Ok(Self {
             connector: KmsObject::read(card, connector)?,
             crtc: KmsObject::read(card, crtc)?,
             primary,
-            others: planes.into_iter().map(|(plane, _)| plane).collect(),
-            stray_connectors,
+            other_planes: planes.into_iter().map(|(plane, _)| plane).collect(),
+            other_connectors,
         })
     }
 
-    /// The planes that lie over the primary one, and are not the cursor's.
+    /// Returns the planes that lie over the primary one, and are not the cursor's.
     pub fn overlays(&self) -> impl Iterator<Item = &KmsPlane> {
-        self.others.iter().filter(|plane| plane.is(PlaneType::Overlay) && plane.depth() > self.primary.depth())
+        let is_above = |plane: &KmsPlane| plane.stacking_order() > self.primary.stacking_order();
+        self.other_planes.iter().filter(move |plane| plane.is(PlaneType::Overlay) && is_above(plane))
     }
 
-    /// The planes that `buffer` takes, each with its framebuffer and its view. `whole` is a canvas's.
-    fn uses<'a>(
-        &'a self,
-        buffer: &'a Buffer,
-        whole: PlaneState,
-    ) -> impl Iterator<Item = (&'a KmsPlane, u32, PlaneState)> {
-        let (view, beneath) = buffer.view.as_ref().map_or((whole, None), |(view, beneath)| (*view, Some(beneath)));
-        let overlay = self.others.iter().find(|plane| plane.id() == view.plane);
-        let beneath = overlay.and(beneath).map(|beneath| (&self.primary, beneath.id, whole));
-        beneath.into_iter().chain([(overlay.unwrap_or(&self.primary), buffer.id, view)])
+    /// Returns the one or two planes that show `buffer`, from the bottom up. A canvas is shown in `canvas_state`.
+    fn planes_for(&self, buffer: &Buffer, canvas_state: PlaneState) -> impl Iterator<Item = (&KmsPlane, PlaneContent)> {
+        let state = buffer.view.as_ref().map_or(canvas_state, |view| view.state);
+        let overlay = self.other_planes.iter().find(|plane| plane.id() == state.plane);
+        let top = (overlay.unwrap_or(&self.primary), PlaneContent { framebuffer: buffer.id, state });
+        let beneath = match (overlay, &buffer.view) {
+            (Some(_), Some(view)) => {
+                Some((&self.primary, PlaneContent { framebuffer: view.beneath.id, state: canvas_state }))
+            }
+            _ => None,
+        };
+        beneath.into_iter().chain([top])
     }
 
-    /// Puts `buffer` on the screen, with nothing left over it and no colour changed.
-    pub fn show(&self, buffer: &Buffer, whole: PlaneState) -> AtomicModeReq {
+    /// Returns a request that shows `buffer`. It hides every other plane, and clears any colour table that was left.
+    pub fn request_showing(&self, buffer: &Buffer, canvas_state: PlaneState) -> AtomicModeReq {
         let mut request = AtomicModeReq::new();
-        self.others.iter().for_each(|plane| plane.hide(&mut request));
-        for (plane, framebuffer, view) in self.uses(buffer, whole) {
-            plane.show(&mut request, self.crtc.id.get(), framebuffer, view);
+        for plane in &self.other_planes {
+            plane.hide(&mut request);
+        }
+        for (plane, content) in self.planes_for(buffer, canvas_state) {
+            plane.show(&mut request, self.crtc.id.get(), content);
         }
         for table in ["DEGAMMA_LUT", "CTM", "GAMMA_LUT"] {
             if self.crtc.value(table).is_some_and(|blob| blob != 0) {
@@ -110,37 +126,53 @@ impl Atomic {
         let blob = card.create_property_blob(mode)?.into();
         self.route(&mut request, self.crtc.id.get().into(), blob);
         let result = commit(card, &request, flags | AtomicCommitFlags::ALLOW_MODESET);
-        // The CRTC keeps its own reference.
+        // The CRTC keeps its own reference to the blob.
         let _ = card.destroy_property_blob(blob);
         result
     }
 
+    /// Switches the CRTC off, and takes the connector and the planes off it.
     pub fn disable(&self, card: &Card) -> io::Result<()> {
         let mut request = AtomicModeReq::new();
-        self.others.iter().chain([&self.primary]).for_each(|plane| plane.hide(&mut request));
+        for plane in self.other_planes.iter().chain([&self.primary]) {
+plane.hide(&mut request);
+}
         self.route(&mut request, 0, 0);
         commit(card, &request, AtomicCommitFlags::ALLOW_MODESET)
     }
 
-    /// Changes only the framebuffers, and allocates nothing.
-    pub fn swap(&self, card: &Card, buffer: &Buffer, flags: AtomicCommitFlags) -> io::Result<()> {
-        let (mut objects, mut properties, mut values, mut count) = ([0; 2], [0; 2], [0; 2], 0);
-        for (plane, framebuffer, _) in self.uses(buffer, PlaneState::default()) {
-            let property = plane.framebuffer_property().ok_or(io::ErrorKind::Unsupported)?;
-            (objects[count], properties[count], values[count]) = (plane.id(), property, framebuffer.into());
+    /// Flips to `buffer` on planes that are already set up for it. This allocates nothing, so it suits a real-time thread.
+    pub fn swap_framebuffers(&self, card: &Card, buffer: &Buffer, flags: AtomicCommitFlags) -> io::Result<()> {
+        let mut objects = [0; 2];
+        let mut properties = [0; 2];
+        let mut values = [0; 2];
+        let mut count = 0;
+        for (plane, content) in self.planes_for(buffer, PlaneState::default()) {
+            objects[count] = plane.id();
+            properties[count] = plane.framebuffer_property().ok_or(io::ErrorKind::Unsupported)?;
+            values[count] = content.framebuffer.into();
             count += 1;
         }
         uninterrupted(|| {
-            let (objects, counts) = (&mut objects[..count], &mut [1; 2][..count]);
-            drm_ffi::mode::atomic_commit(card.as_fd(), flags.bits(), objects, counts, &mut properties, &mut values)
+            let objects = &mut objects[..count];
+            let properties_per_object = &mut [1; 2][..count];
+            drm_ffi::mode::atomic_commit(
+                card.as_fd(),
+                flags.bits(),
+                objects,
+                properties_per_object,
+                &mut properties,
+                &mut values,
+            )
         })
     }
 
-    fn route(&self, request: &mut AtomicModeReq, crtc: u64, mode: u64) {
+    /// Adds to `request` that the connector is on `crtc`, in the mode of `mode_blob`. Zeros switch it off.
+    fn route(&self, request: &mut AtomicModeReq, crtc: u64, mode_blob: u64) {
         self.connector.set(request, &[("CRTC_ID", crtc)]);
-        self.crtc.set(request, &[("MODE_ID", mode), ("ACTIVE", (mode != 0).into())]);
-        for stray in &self.stray_connectors {
-            stray.set(request, &[("CRTC_ID", 0)]);
+        self.crtc.set(request, &[("MODE_ID", mode_blob), ("ACTIVE", (mode_blob != 0).into())]);
+        for other in &self.other_connectors {
+            other.set(request, &[("CRTC_ID", 0)]);
         }
     }
 }

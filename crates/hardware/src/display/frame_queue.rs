@@ -1,4 +1,7 @@
-//! The meeting point of the painter and the hardware loop. Neither ever waits for the other.
+//! Carries frames from the painter to the hardware loop, and their outcomes back.
+//!
+//! The painter is the daemon's thread that draws. Neither thread ever waits for the other, so slow drawing cannot delay an
+//! edge. Each side leaves its message, and wakes the other.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -15,16 +18,16 @@ use super::screen::Screen;
 
 pub struct Frame {
     pub buffer: Buffer,
-    /// Rises with every frame.
+    /// A later frame has a higher ID.
     pub id: u64,
-    /// Which source it is from. A later source has a higher number.
+    /// The serial number of the source that the frame is from. A later source has a higher number.
     pub source: u64,
-    /// For how many vblanks the frame before it should stand. None shows it as soon as possible,
-    /// in place of any that still wait.
+    /// For how many vblanks the frame before this one should stay on screen. With `None`, this frame is shown as soon as
+    /// possible, in place of any that still wait.
     pub after: Option<u32>,
-    /// Whether it is a new frame of the source, as opposed to one that is shown again or relieved.
+    /// Whether this is a new frame of the source, and not one that is shown again or altered against image sticking.
     pub is_new: bool,
-    /// How many frames of this source were passed over for it.
+    /// How many frames of this source were skipped to get to this one.
     pub skipped: u32,
 }
 
@@ -32,24 +35,26 @@ pub struct Frame {
 #[derive(Clone, Copy)]
 pub struct FrameOutcome {
     pub frame_id: u64,
-    /// None if it was never shown.
+    /// The vblank at which the frame reached the screen, or `None` if it never did.
     pub shown: Option<Vblank>,
-    /// The plane would not take its buffer.
+    /// Whether the card refused to flip to the frame's buffer.
     pub refused: bool,
 }
 
-/// What the painter is told.
+/// The part of the hardware loop's state that the painter needs.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct RenderHints {
-    /// Set while video runs, and different each time it starts. Each start asks for a frame.
+    /// This is set while the video runs, and differs each time that it starts. After each start, the painter owes a frame.
     pub run: Option<u64>,
+    /// The time between two vblanks, or zero while there is no screen.
     pub period: Duration,
+    /// What the painter should do at present against image sticking.
     pub sticking_action: StickingAction,
     pub is_lit: bool,
 }
 
 impl RenderHints {
-    /// The period is known only once there is a screen, which may come after the video.
+    /// Whether frames can be shown. The period is known only once there is a screen, which may come after the video.
     pub fn is_running(&self) -> bool {
         self.run.is_some() && !self.period.is_zero()
     }
@@ -60,36 +65,44 @@ pub enum ScreenChange {
     Removed,
 }
 
-/// Far more than the painter ever keeps under way.
-const MOST_FRAMES: usize = 32;
+/// The capacity of each queue. It is far more than the painter ever has under way.
+const CAPACITY: usize = 32;
 
 pub struct FrameQueue {
     screen: Mailbox<ScreenChange>,
-    cues: Mailbox<RenderHints>,
+    hints: Mailbox<RenderHints>,
     newest_source: AtomicU64,
     has_moved: AtomicBool,
     frames: BoundedQueue<Frame>,
     outcomes: BoundedQueue<FrameOutcome>,
+    /// Wakes the painter's thread.
     pub painter: Waker,
     hardware: Arc<Waker>,
 }
 
 impl FrameQueue {
     pub fn new(hardware: Arc<Waker>) -> std::io::Result<Self> {
-        let (screen, cues, newest_source, has_moved) = Default::default();
-        let (frames, outcomes) = (BoundedQueue::new(MOST_FRAMES), BoundedQueue::new(MOST_FRAMES));
-        Ok(Self { screen, cues, newest_source, has_moved, frames, outcomes, painter: Waker::new()?, hardware })
+        Ok(Self {
+            screen: Mailbox::default(),
+            hints: Mailbox::default(),
+            newest_source: AtomicU64::new(0),
+            has_moved: AtomicBool::new(false),
+            frames: BoundedQueue::new(CAPACITY),
+            outcomes: BoundedQueue::new(CAPACITY),
+            painter: Waker::new()?,
+            hardware,
+        })
     }
 
-    // The hardware loop's side.
+    // The hardware loop calls these.
 
     pub fn change_screen(&self, change: ScreenChange) {
         self.screen.put(change);
         self.painter.wake();
     }
 
-    pub fn set_hints(&self, cues: RenderHints) {
-        self.cues.put(cues);
+    pub fn set_hints(&self, hints: RenderHints) {
+        self.hints.put(hints);
         self.painter.wake();
     }
 
@@ -97,10 +110,12 @@ impl FrameQueue {
         self.frames.pop()
     }
 
+    /// Returns the number last given to [`Self::discard_sources_before`].
     pub fn newest_source(&self) -> u64 {
         self.newest_source.load(SeqCst)
     }
 
+    /// Returns whether the pixels on screen have changed since the last call.
     pub fn take_motion(&self) -> bool {
         self.has_moved.swap(false, SeqCst)
     }
@@ -110,11 +125,11 @@ impl FrameQueue {
         self.painter.wake();
     }
 
-    // The painter's side.
+    // The painter calls these.
 
-    /// The cues are read first, so that they are never newer than the screen.
+    /// Returns what has changed since the last call. The hints are read first, so that they are never newer than the screen.
     pub fn take_changes(&self) -> (Option<RenderHints>, Option<ScreenChange>) {
-        (self.cues.take(), self.screen.take())
+        (self.hints.take(), self.screen.take())
     }
 
     pub fn submit(&self, frame: Frame) {
@@ -122,13 +137,13 @@ impl FrameQueue {
         self.hardware.wake();
     }
 
-    /// The pixels on screen have changed.
+    /// Reports that the pixels on screen have changed.
     pub fn note_motion(&self) {
         self.has_moved.store(true, SeqCst);
         self.hardware.wake();
     }
 
-    /// Gives up the waiting frames of earlier sources, which frees their canvases.
+    /// Has the waiting frames of earlier sources discarded, which frees their canvases.
     pub fn discard_sources_before(&self, source: u64) {
         self.newest_source.store(source, SeqCst);
         self.hardware.wake();

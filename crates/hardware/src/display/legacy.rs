@@ -1,4 +1,6 @@
-//! The modeset of legacy KMS, which changes only what it is told to.
+//! The modeset of legacy KMS, for drivers without the atomic interface.
+//!
+//! It changes only what it names, so whatever an earlier program left on the planes must be undone first.
 
 use std::io;
 
@@ -7,6 +9,7 @@ use drm::{ClientCapability, Device as _};
 
 use super::card::{Card, uninterrupted};
 
+/// Switches `crtc` on, and returns once it shows `framebuffer`.
 pub fn start(
     card: &Card,
     crtc: crtc::Handle,
@@ -14,18 +17,21 @@ pub fn start(
     mode: Mode,
     framebuffer: u32,
 ) -> io::Result<()> {
-    // An old driver may have none of this to tidy. If it matters, the modeset fails and says so.
-    let _ = tidy_planes(card, crtc);
+    // An old driver may lack the calls that this needs. If it matters, the modeset fails and says so.
+    let _ = reset_planes(card, crtc);
     uninterrupted(|| card.set_crtc(crtc, from_u32(framebuffer), (0, 0), &[connector], Some(mode)))
 }
 
 /// Undoes a cursor, an overlay or a rotation that an earlier program left.
-fn tidy_planes(card: &Card, crtc: crtc::Handle) -> io::Result<()> {
+fn reset_planes(card: &Card, crtc: crtc::Handle) -> io::Result<()> {
     card.set_client_capability(ClientCapability::UniversalPlanes, true)?;
     for plane in card.plane_handles()? {
         match card.get_plane(plane)?.crtc() {
             Some(other) if other != crtc => continue,
-            Some(_) => drop(card.set_plane(plane, crtc, None, 0, (0, 0, 0, 0), (0, 0, 0, 0))),
+            Some(_) => {
+// A driver may refuse to switch its primary plane off, which the modeset replaces anyway.
+let _ = card.set_plane(plane, crtc, None, 0, (0, 0, 0, 0), (0, 0, 0, 0));
+}
             None => {}
         }
         let upright = drm_ffi::DRM_MODE_ROTATE_0.into();

@@ -1,4 +1,10 @@
-//! Which frame goes to which vblank. One flip is in flight at a time. No I/O, and no clock.
+//! Decides which frame goes to which vblank. It does no I/O, and reads no clock.
+//!
+//! One flip is in flight at a time. A frame either asks to be shown at once, and then replaces any that wait, or asks for
+//! a number of vblanks after the frame before it. A stream of the second kind has a cadence, such as 3, 2, 3, 2 for
+//! 24 frames a second at 60 Hz. When a flip lands late, the next frames are shown sooner until the cadence has caught up.
+//!
+//! Each frame that is accepted is reported exactly once, as shown or as discarded.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -10,27 +16,29 @@ use super::Vblank;
 use super::frame_queue::{Frame, FrameOutcome};
 use super::framebuffer::Buffer;
 
-/// A cadence that is this many vblanks behind catches up. Further behind, it starts afresh.
-const LONGEST_DEBT: u32 = 4;
+/// A cadence that is up to this many vblanks behind catches up. One that is further behind starts afresh.
+const MAX_LAG: u32 = 4;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct FrameCounts {
     pub presented: u64,
-    /// Shown, but later than the vblank that it was meant for.
+    /// Frames that were shown, but later than the vblank that they were meant for.
     pub missed: u64,
-    /// Replaced before it could be shown.
+    /// Frames that were skipped, replaced or refused before they could be shown.
     pub dropped: u64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct FrameStatistics {
     pub all: FrameCounts,
-    /// The source on screen, and its share.
+    /// The serial number of the source on screen.
     pub source: u64,
+    /// The counts for that source alone.
     pub of_source: FrameCounts,
 }
 
 impl FrameStatistics {
+    /// Applies `count` to the totals, and to the counts of `source` if that is on screen.
     fn count(&mut self, source: u64, count: impl Fn(&mut FrameCounts)) {
         count(&mut self.all);
         if source == self.source {
@@ -44,14 +52,15 @@ pub struct Pacer {
     front: Option<Buffer>,
     in_flight: Option<Frame>,
     queue: VecDeque<Frame>,
-    last: Option<Vblank>,
+    /// The vblank of the last flip since the video started.
+    last_flip: Option<Vblank>,
     /// How many vblanks the last frame was behind its cadence.
-    debt: u32,
+    lag: u32,
     pub statistics: FrameStatistics,
 }
 
 impl Pacer {
-    /// The buffer on screen, or the one that the next modeset will show.
+    /// Returns the buffer on screen, or the one that the next modeset will show.
     pub fn front(&self) -> Option<&Buffer> {
         self.front.as_ref()
     }
@@ -60,43 +69,54 @@ impl Pacer {
         self.front = buffer;
     }
 
+    /// Queues a frame from the painter.
     pub fn accept(&mut self, frame: Frame, mut report: impl FnMut(FrameOutcome)) {
+        // A frame that was drawn for a screen that has gone cannot be shown.
         if self.front.as_ref().is_none_or(|front| front.screen != frame.buffer.screen) {
             return discard(frame, report);
         }
         if frame.after.is_none() {
-            for passed in self.queue.drain(..) {
-                if passed.source == frame.source && passed.is_new {
-                    self.statistics.count(passed.source, |counts| counts.dropped += 1);
+            for replaced in self.queue.drain(..) {
+                if replaced.source == frame.source && replaced.is_new {
+                    self.statistics.count(replaced.source, |counts| counts.dropped += 1);
                 }
-                discard(passed, &mut report);
+                discard(replaced, &mut report);
             }
         }
         self.queue.push_back(frame);
     }
 
+    /// Discards the waiting frames of the sources before `source`.
     pub fn discard_sources_before(&mut self, source: u64, mut report: impl FnMut(FrameOutcome)) {
-        while self.queue.front().is_some_and(|frame| frame.source < source) {
-            self.queue.pop_front().into_iter().for_each(|frame| discard(frame, &mut report));
+        while self.queue.front().is_some_and(|frame| frame.source < source)
+            && let Some(frame) = self.queue.pop_front()
+        {
+            discard(frame, &mut report);
         }
     }
 
-    /// The next frame, and when to flip to it so that it lands on its vblank.
+    /// Returns the next frame, and when to flip to it so that it lands on its vblank. There is none during a flip.
     pub fn next(&self, period: Duration) -> Option<(&Frame, Time)> {
-        let frame = self.queue.front().filter(|_| self.in_flight.is_none())?;
-        let at = match (frame.after.map(|after| after.saturating_sub(self.debt)), self.last) {
-            // A little after the vblank before its own, which leaves most of a frame to spare.
-            (Some(gap @ 2..), Some(last)) => last.at + period * (gap - 1) + period / 8,
+        if self.in_flight.is_some() {
+            return None;
+        }
+        let frame = self.queue.front()?;
+        let vblanks_ahead = frame.after.map(|after| after.saturating_sub(self.lag));
+        let flip_at = match (vblanks_ahead, self.last_flip) {
+            // The flip comes a little after the vblank before the frame's own, which leaves most of a period to spare.
+            (Some(ahead @ 2..), Some(last)) => last.at + period * (ahead - 1) + period / 8,
             _ => Time::default(),
         };
-        Some((frame, at))
+        Some((frame, flip_at))
     }
 
+    /// Records that a flip to the frame from [`Self::next`] has begun.
     pub fn flip_queued(&mut self) {
         self.in_flight = self.queue.pop_front();
     }
 
-    /// A client's buffer is given up. Returns whether it was a canvas, which is tried again.
+    /// Records that the card refused the flip. Returns whether the frame is a canvas, which is queued again. A client's
+    /// buffer is discarded.
     pub fn refused(&mut self, mut report: impl FnMut(FrameOutcome)) -> bool {
         let Some(frame) = self.in_flight.take() else { return false };
         if !frame.buffer.is_imported() {
@@ -108,46 +128,51 @@ impl Pacer {
         false
     }
 
-    /// Returns whether a flip was awaited.
+    /// Records that the flip landed on `vblank`. Returns whether one was in flight.
     pub fn flipped(&mut self, vblank: Vblank, mut report: impl FnMut(FrameOutcome)) -> bool {
         let Some(Frame { buffer, id, source, after, skipped, .. }) = self.in_flight.take() else { return false };
-        let late = match (after, self.last.replace(vblank)) {
-            (Some(after), Some(last)) => {
-                let gap = vblank.sequence.wrapping_sub(last.sequence);
-                let late = gap > after.saturating_sub(self.debt).max(1);
-                let debt = gap.saturating_add(self.debt).saturating_sub(after);
-                // With a frame for every vblank there is no slack in which to catch up.
-                self.debt = if debt <= LONGEST_DEBT && (after > 1 || !late) { debt } else { 0 };
-                late
-            }
-            _ => {
-                self.debt = 0;
-                false
-            }
-        };
+        let is_late = self.update_lag(after, vblank);
         if source != self.statistics.source {
-            (self.statistics.source, self.statistics.of_source) = (source, FrameCounts::default());
+            self.statistics.source = source;
+            self.statistics.of_source = FrameCounts::default();
         }
         self.statistics.count(source, |counts| {
             counts.presented += 1;
-            counts.missed += u64::from(late);
+            counts.missed += u64::from(is_late);
             counts.dropped += u64::from(skipped);
         });
-        // Before the report, so that the painter finds the old buffer free when it wakes.
+        // The old front buffer is dropped before the report, so that the painter finds it free when it wakes.
         self.front = Some(buffer);
         report(FrameOutcome { frame_id: id, shown: Some(vblank), refused: false });
         true
     }
 
-    /// Lets go of all but the front buffer, once video has stopped.
+    /// Records that a frame which asked for `after` vblanks landed on `vblank`. Returns whether that was late.
+    fn update_lag(&mut self, after: Option<u32>, vblank: Vblank) -> bool {
+        let previous = self.last_flip.replace(vblank);
+        let (Some(after), Some(previous)) = (after, previous) else {
+            self.lag = 0;
+            return false;
+        };
+        let gap = vblank.sequence.wrapping_sub(previous.sequence);
+        let is_late = gap > after.saturating_sub(self.lag).max(1);
+        let lag = gap.saturating_add(self.lag).saturating_sub(after);
+        // With a frame for every vblank, there is no slack in which to catch up.
+        let can_catch_up = lag <= MAX_LAG && (after > 1 || !is_late);
+        self.lag = if can_catch_up { lag } else { 0 };
+        is_late
+    }
+
+    /// Discards every frame, once the video has stopped. The front buffer is kept for the next modeset.
     pub fn discard_all(&mut self, mut report: impl FnMut(FrameOutcome)) {
-        self.last = None;
+        self.last_flip = None;
         for frame in self.in_flight.take().into_iter().chain(self.queue.drain(..)) {
             discard(frame, &mut report);
         }
     }
 }
 
+/// Drops the frame before it reports, so that the painter finds the buffer free when it wakes.
 fn discard(frame: Frame, mut report: impl FnMut(FrameOutcome)) {
     let id = frame.id;
     drop(frame);
@@ -166,7 +191,7 @@ mod tests {
         Frame { buffer, id: 0, source: 1, after, is_new: true, skipped: 0 }
     }
 
-    /// Shows frames with the given holds and delays, and returns the vblank that each landed on.
+    /// Shows frames, each with its `after` and a delay in vblanks. Returns the vblank that each landed on, and the counts.
     fn play(first: u32, frames: &[(u32, u32)]) -> (Vec<u32>, FrameCounts) {
         let mut pacer = Pacer::default();
         pacer.set_front(Some(frame(None).buffer));

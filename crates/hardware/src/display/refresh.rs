@@ -1,4 +1,4 @@
-//! The real refresh rate, from vblanks. Some drivers accept any mode and make another clock.
+//! Measures the real refresh rate from vblanks, because some drivers accept any mode and then generate another clock.
 
 use std::time::Duration;
 
@@ -6,49 +6,62 @@ use paneld_base::time::Time;
 
 use super::Vblank;
 
-/// Long enough for a timestamp's jitter to vanish.
+/// The rate is measured over this time, which is long enough for a timestamp's jitter to vanish.
 pub const WINDOW: Duration = Duration::from_secs(1);
-/// Wider than a crystal's error or a fractional PLL's, and narrower than one line in a hundred.
+/// Two rates within this share count as the same. It is more than the error of a crystal or a fractional PLL, and less
+/// than one line in a hundred.
 const TOLERANCE: f64 = 0.005;
 
 #[derive(Default)]
 pub struct RefreshMeter {
-    /// The last sample, and when it was taken.
-    from: Option<(Vblank, Time)>,
+    window_start: Option<VblankSample>,
+    /// The rate over the last whole window.
     pub hz: Option<f64>,
-    hz_before: Option<f64>,
+    /// The rate over the window before that.
+    previous_hz: Option<f64>,
+}
+
+#[derive(Clone, Copy)]
+struct VblankSample {
+    vblank: Vblank,
+    taken_at: Time,
 }
 
 /// No vblank has come for a whole window.
 pub struct Stalled;
 
 impl RefreshMeter {
-    /// The counter does not run while video is off.
+    /// Forgets the present window, because the vblank counter does not run while the video is off.
     pub fn restart(&mut self) {
-        self.from = None;
+        self.window_start = None;
     }
 
+    /// Takes the latest vblank, and works out the rate once a whole window has passed.
     pub fn sample(&mut self, vblank: Vblank, now: Time) -> Result<(), Stalled> {
-        let (from, taken) = *self.from.get_or_insert((vblank, now));
-        if now - taken < WINDOW {
+        let sample = VblankSample { vblank, taken_at: now };
+        let start = *self.window_start.get_or_insert(sample);
+        if now - start.taken_at < WINDOW {
             return Ok(());
         }
-        self.from = Some((vblank, now));
-        let (frames, span) = (vblank.sequence.wrapping_sub(from.sequence), vblank.at - from.at);
+        self.window_start = Some(sample);
+        let frames = vblank.sequence.wrapping_sub(start.vblank.sequence);
+        let elapsed = vblank.at - start.vblank.at;
         if frames == 0 {
             return Err(Stalled);
         }
-        self.hz_before = self.hz;
-        self.hz = (!span.is_zero()).then(|| f64::from(frames) / span.as_secs_f64());
+        self.previous_hz = self.hz;
+        self.hz = if elapsed.is_zero() { None } else { Some(f64::from(frames) / elapsed.as_secs_f64()) };
         Ok(())
     }
 
-    /// The measured rate, if it is steady and not the `nominal` one. A busy system can stamp one
-    /// vblank late, but a wrong clock is wrong twice in the same way.
+    /// Returns the measured rate if it is steady and not the `nominal` one.
+    ///
+    /// Two windows must agree: a busy system can stamp one vblank late, but a wrong clock is wrong twice in the same way.
     pub fn deviating(&self, nominal: f64) -> Option<f64> {
         let differ = |a: f64, b: f64| (a / b - 1.0).abs() > TOLERANCE;
-        let (hz, before) = (self.hz?, self.hz_before?);
-        (differ(hz, nominal) && differ(before, nominal) && !differ(hz, before)).then_some(hz)
+        let hz = self.hz?;
+        let previous_hz = self.previous_hz?;
+        (differ(hz, nominal) && differ(previous_hz, nominal) && !differ(hz, previous_hz)).then_some(hz)
     }
 }
 

@@ -1,9 +1,9 @@
-//! Finding the GPU, which on most SoCs is another DRM device than the display controller.
+//! Finds the GPU that Wayland clients should render with. On most SoCs it is not the display controller's DRM device.
 
 use std::path::Path;
 
-/// Drivers that render. Some display controllers have a render node too, which Mesa cannot draw with.
-const GPUS: [&str; 17] = [
+/// These drivers render. Some display controllers have a render node too, but Mesa cannot draw with it.
+const GPU_DRIVERS: [&str; 17] = [
     "adreno",
     "amdgpu",
     "etnaviv",
@@ -26,19 +26,19 @@ const GPUS: [&str; 17] = [
 struct RenderNode {
     number: u64,
     driver: String,
-    is_the_cards: bool,
+    belongs_to_card: bool,
 }
 
-/// The device number of the render node that clients should draw with, or else `card` itself.
+/// Returns the device number of the render node that clients should draw with, or else `card` itself.
 pub fn find(card: u64) -> u64 {
-    let own =
-        std::fs::canonicalize(format!("/sys/dev/char/{}:{}/device", nix::libc::major(card), nix::libc::minor(card)));
+    let link = format!("/sys/dev/char/{}:{}/device", nix::libc::major(card), nix::libc::minor(card));
+    let cards_parent = std::fs::canonicalize(link).ok();
     let entries = std::fs::read_dir("/sys/class/drm").into_iter().flatten().flatten();
     let nodes = entries.filter(|entry| entry.file_name().to_string_lossy().starts_with("renderD"));
-    choose(nodes.filter_map(|entry| read(&entry.path(), own.as_deref().ok()))).unwrap_or(card)
+    choose(nodes.filter_map(|entry| read(&entry.path(), cards_parent.as_deref()))).unwrap_or(card)
 }
 
-fn read(folder: &Path, card: Option<&Path>) -> Option<RenderNode> {
+fn read(folder: &Path, cards_parent: Option<&Path>) -> Option<RenderNode> {
     let number = std::fs::read_to_string(folder.join("dev")).ok()?;
     let (major, minor) = number.trim().split_once(':')?;
     // vgem has no driver, and renders nothing.
@@ -46,13 +46,14 @@ fn read(folder: &Path, card: Option<&Path>) -> Option<RenderNode> {
     Some(RenderNode {
         number: nix::libc::makedev(major.parse().ok()?, minor.parse().ok()?),
         driver: driver.file_name()?.to_string_lossy().into(),
-        is_the_cards: std::fs::canonicalize(folder.join("device")).ok().as_deref() == card,
+        belongs_to_card: std::fs::canonicalize(folder.join("device")).ok().as_deref() == cards_parent,
     })
 }
 
+/// Prefers a known GPU, then the card's own node, and then the lowest number.
 fn choose(nodes: impl Iterator<Item = RenderNode>) -> Option<u64> {
     nodes
-        .min_by_key(|node| (!GPUS.contains(&node.driver.as_str()), !node.is_the_cards, node.number))
+        .min_by_key(|node| (!GPU_DRIVERS.contains(&node.driver.as_str()), !node.belongs_to_card, node.number))
         .map(|node| node.number)
 }
 
@@ -61,13 +62,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_gpu_comes_before_the_cards_own_node_and_that_before_a_stranger() {
+    fn a_gpu_comes_before_the_cards_own_node_and_that_before_any_other() {
         let chosen = |nodes: &[(&str, bool)]| {
             let numbered = nodes.iter().zip(128..);
-            choose(numbered.map(|(&(driver, is_the_cards), number)| RenderNode {
+            choose(numbered.map(|(&(driver, belongs_to_card), number)| RenderNode {
                 number,
                 driver: driver.into(),
-                is_the_cards,
+                belongs_to_card,
             }))
         };
         assert_eq!(chosen(&[("exynos-drm", true), ("lima", false)]), Some(129));
