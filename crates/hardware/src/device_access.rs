@@ -1,7 +1,8 @@
-//! `paneld-devices.service`: gives user paneld the configured devices the moment that they exist.
+//! `paneld-devices`: gives the user `paneld` the configured devices the moment that they exist.
 //!
-//! The udev rules do the same and more, but at boot they wait in line behind every other device.
-//! Whatever fails here is left to them.
+//! The udev rules do the same and more, but at boot they wait in line behind every other device, while the panel stays dark.
+//! This program runs as root, waits for the kernel's uevents, and changes the owner of the few files that the daemon needs.
+//! It reports no failure, since whatever fails here is left to udev.
 
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::path::{Path, PathBuf};
@@ -19,9 +20,10 @@ use paneld_os::wake;
 use crate::device::{self, backlight, gpio_cdev, pwm};
 use crate::display::locate::ConnectorLocation;
 
-/// In case the kernel's announcements cannot be heard.
-const LONGEST_PAUSE: Duration = Duration::from_millis(250);
-const LEAST_PAUSE: Duration = Duration::from_millis(10);
+/// The devices are looked for at least this often, in case the kernel's uevents cannot be received.
+const MAX_INTERVAL: Duration = Duration::from_millis(250);
+/// The devices are looked for at most this often, since a boot brings uevents in bursts.
+const MIN_INTERVAL: Duration = Duration::from_millis(10);
 
 /// The entry point of `paneld-devices`. Its one argument, which may be left out, is the configuration's path.
 pub fn main() -> ExitCode {
@@ -34,50 +36,68 @@ pub fn main() -> ExitCode {
 }
 
 fn run(config: &Path) {
-    let (Ok(setup), Ok(Some(user))) = (Loader { read: read_up_to }.load(config), User::from_name("paneld")) else {
-        return;
-    };
-    let announcements = announcements().ok();
+    let Ok(setup) = (Loader { read: read_up_to }).load(config) else { return };
+    let Ok(Some(user)) = User::from_name("paneld") else { return };
+    let uevents = uevent_socket().ok();
     loop {
-        if let Ok(files) = files(&setup) {
-            return files.iter().for_each(|file| drop(std::os::unix::fs::chown(file, Some(user.uid.as_raw()), None)));
+        if let Ok(files) = device_files(&setup) {
+            for file in files {
+                let _ = std::os::unix::fs::chown(file, Some(user.uid.as_raw()), None);
+            }
+            return;
         }
         if Time::now() > Time::BOOTED_BY {
             return;
         }
-        std::thread::sleep(LEAST_PAUSE);
-        let mut watched = Vec::from_iter(announcements.iter().map(wake::readable));
-        wake::sleep(&mut watched, Some(Time::now() + LONGEST_PAUSE));
-        while announcements.iter().any(|own| socket::recv(own.as_raw_fd(), &mut [0], MsgFlags::MSG_DONTWAIT).is_ok()) {}
+        std::thread::sleep(MIN_INTERVAL);
+        let mut watched = Vec::from_iter(uevents.iter().map(wake::readable));
+        wake::sleep(&mut watched, Some(Time::now() + MAX_INTERVAL));
+        if let Some(uevents) = &uevents {
+            // What the uevents say does not matter, because every device is looked for again.
+            while socket::recv(uevents.as_raw_fd(), &mut [0], MsgFlags::MSG_DONTWAIT).is_ok() {}
+        }
     }
 }
 
-fn announcements() -> nix::Result<OwnedFd> {
-    const FROM_THE_KERNEL: u32 = 1;
+fn uevent_socket() -> nix::Result<OwnedFd> {
+    /// The multicast group of the kernel's own uevents. udev repeats them in another.
+    const KERNEL_GROUP: u32 = 1;
     let protocol = SockProtocol::NetlinkKObjectUEvent;
     let socket = socket::socket(AddressFamily::Netlink, SockType::Datagram, SockFlag::SOCK_CLOEXEC, protocol)?;
-    socket::bind(socket.as_raw_fd(), &NetlinkAddr::new(0, FROM_THE_KERNEL)).map(|()| socket)
+    socket::bind(socket.as_raw_fd(), &NetlinkAddr::new(0, KERNEL_GROUP))?;
+    Ok(socket)
 }
 
-/// Fails while a device is missing. The GPIO chips come last, since a change in /dev is what wakes the daemon.
-fn files(setup: &Setup) -> device::Result<Vec<PathBuf>> {
-    let card = ConnectorLocation::find(&setup.config.display)?.node();
-    let mut files = Vec::from_iter(setup.hardware.display.is_owned.then_some(card));
-    let class = setup.config.backlight.device.as_deref().map(backlight::locate).transpose()?;
-    files.extend(class.iter().flat_map(|device| ["brightness", "bl_power"].map(|name| device.join(name))));
-    let pwm = setup
-        .hardware
-        .backlight
-        .pwm_and_hz()
-        .map(|(wiring, _)| pwm::locate(wiring).map(|chip| (chip, wiring.channel)))
-        .transpose()?;
-    let lines = setup.hardware.lines.iter().filter(|own| own.line.sysfs.is_none());
-    let chips =
-        lines.map(|own| gpio_cdev::locate(&own.line).map(|info| info.chip)).collect::<device::Result<Vec<_>>>()?;
-    if let Some((chip, channel)) = pwm {
-        let folder = pwm::export(&chip, channel)?;
-        // The daemon may be waiting to export it itself.
-        files.extend(pwm::WRITTEN.map(|name| folder.join(name)).into_iter().chain([chip.join("export")]));
+/// Returns the files that the daemon must be able to write. Fails while any device is missing.
+///
+/// The GPIO chips come last, since a change in /dev is what wakes the daemon, which should then find all else ready.
+fn device_files(setup: &Setup) -> device::Result<Vec<PathBuf>> {
+    let hardware = &setup.hardware;
+    let mut files = Vec::new();
+    let connector = ConnectorLocation::find(&setup.config.display)?;
+    if hardware.display.is_owned {
+        files.push(connector.node());
     }
-    Ok([files, chips].concat())
+    if let Some(name) = &setup.config.backlight.device {
+        let folder = backlight::locate(name)?;
+        files.extend(backlight::WRITTEN.map(|attribute| folder.join(attribute)));
+    }
+    let pwm_channel = match hardware.backlight.pwm_and_hz() {
+        Some((wiring, _)) => Some((pwm::locate(wiring)?, wiring.channel)),
+        None => None,
+    };
+    let mut gpio_chips = Vec::new();
+    for assignment in hardware.lines.iter().filter(|assignment| assignment.line.sysfs.is_none()) {
+        gpio_chips.push(gpio_cdev::locate(&assignment.line)?.chip);
+    }
+
+    // The channel is exported only now that every device has been found.
+    if let Some((chip, channel)) = pwm_channel {
+        let folder = pwm::export(&chip, channel)?;
+        files.extend(pwm::WRITTEN.map(|attribute| folder.join(attribute)));
+        // The daemon may be waiting for access to this, in order to export the channel itself.
+        files.push(chip.join("export"));
+    }
+    files.extend(gpio_chips);
+    Ok(files)
 }

@@ -1,4 +1,4 @@
-//! A device in /sys/class/backlight.
+//! Dims the backlight through a kernel driver in /sys/class/backlight, for boards on which paneld does not have the PWM.
 
 use std::path::PathBuf;
 
@@ -7,13 +7,18 @@ use paneld_core::power::ObservedLevel;
 
 use super::{DeviceError, Result, sysfs};
 
+/// The values of `bl_power`, which the kernel calls `FB_BLANK_UNBLANK` and `FB_BLANK_POWERDOWN`.
 const POWER_ON: u32 = 0;
 const POWER_OFF: u32 = 4;
+
+/// The attributes of a device that paneld writes.
+pub const WRITTEN: [&str; 2] = ["brightness", "bl_power"];
 
 pub fn devices() -> Vec<PathBuf> {
     sysfs::entries("/sys/class/backlight", "")
 }
 
+/// Returns the folder of the device called `name`.
 pub fn locate(name: &str) -> Result<PathBuf> {
     let devices = devices();
     devices.iter().find(|device| sysfs::is_named(device, name)).cloned().ok_or_else(|| {
@@ -24,40 +29,43 @@ pub fn locate(name: &str) -> Result<PathBuf> {
 
 pub struct BacklightDevice {
     folder: PathBuf,
-    most: u64,
-    /// The driver applies a curve of its own, taken to be CIE lightness as pwm-backlight's is.
-    curved: bool,
-    /// The brightness that the device was last left at.
-    left_at: Option<u64>,
+    max_brightness: u64,
+    /// Whether the driver applies a curve of its own. That is taken to be CIE lightness, as pwm-backlight's is.
+    is_non_linear: bool,
+    /// The brightness that paneld last set, by which a change by someone else is seen.
+    last_set: Option<u64>,
 }
 
 impl BacklightDevice {
     pub fn claim(folder: PathBuf) -> Result<Self> {
-        sysfs::await_write_access(&folder, &["brightness", "bl_power"])?;
-        let curved = sysfs::read::<String>(&folder.join("scale")).is_ok_and(|scale| scale == "non-linear");
-        Ok(Self { most: sysfs::read(&folder.join("max_brightness"))?, folder, curved, left_at: None })
+        sysfs::await_write_access(&folder, &WRITTEN)?;
+        let is_non_linear = sysfs::read::<String>(&folder.join("scale")).is_ok_and(|scale| scale == "non-linear");
+        Ok(Self { max_brightness: sysfs::read(&folder.join("max_brightness"))?, folder, is_non_linear, last_set: None })
     }
 
+    /// Returns whether the backlight is on. The level is unknown if someone else has changed the brightness.
     pub fn read(&self) -> Result<ObservedLevel> {
         let powered = sysfs::read::<u32>(&self.folder.join("bl_power"))? == POWER_ON;
         Ok(match (sysfs::read::<u64>(&self.folder.join("brightness"))?, powered) {
-            (level, _) if self.left_at.is_some_and(|left| left != level) => ObservedLevel::Unknown,
+            (brightness, _) if self.last_set.is_some_and(|last| last != brightness) => ObservedLevel::Unknown,
             (0, _) => ObservedLevel::Off,
             (_, true) => ObservedLevel::On,
-            // A kernel panel driver would power it with the video, before t3.
+            // This is dark but not safely off: a kernel panel driver would power it with the video, before t3.
             (_, false) => ObservedLevel::Unknown,
         })
     }
 
     pub fn set(&mut self, duty: Duty) -> Result<()> {
-        let share = if self.curved { Duty::from_fraction(lightness(duty.fraction())) } else { duty };
-        self.left_at = None;
-        self.change("brightness", share.of(self.most))?;
-        self.left_at = Some(share.of(self.most));
-        self.change("bl_power", if duty == Duty::ZERO { POWER_OFF } else { POWER_ON }.into())
+        let share = if self.is_non_linear { Duty::from_fraction(lightness(duty.fraction())) } else { duty };
+        let brightness = share.of(self.max_brightness);
+        self.last_set = None;
+        self.write_if_different("brightness", brightness)?;
+        self.last_set = Some(brightness);
+        let power = if duty == Duty::ZERO { POWER_OFF } else { POWER_ON };
+        self.write_if_different("bl_power", power.into())
     }
 
-    fn change(&self, attribute: &str, value: u64) -> Result<()> {
+    fn write_if_different(&self, attribute: &str, value: u64) -> Result<()> {
         let path = self.folder.join(attribute);
         if sysfs::read::<u64>(&path)? == value { Ok(()) } else { sysfs::write(&path, value) }
     }

@@ -1,16 +1,15 @@
-//! The kernel's arguments.
+//! Reads the kernel's command line, for settings that sysfs shows only to root or not at all.
 
 /// Whether the boolean argument `name` is given as off.
 pub fn switches_off(name: &str) -> bool {
     is_off_in(&std::fs::read_to_string("/proc/cmdline").unwrap_or_default(), name)
 }
 
-/// As for the kernel and systemd, the last mention counts, and - is the same as _.
+/// As in the kernel and in systemd, the last mention counts, and `-` in a name is the same as `_`.
 fn is_off_in(arguments: &str, name: &str) -> bool {
     let mut pairs = arguments.split_whitespace().filter_map(|argument| argument.split_once('='));
-    pairs.rfind(|(key, _)| key.replace('-', "_") == name).is_some_and(|(_, value)| {
-        ["0", "n", "no", "f", "false", "off"].iter().any(|word| value.eq_ignore_ascii_case(word))
-    })
+    let Some((_, value)) = pairs.rfind(|(key, _)| key.replace('-', "_") == name) else { return false };
+    ["0", "n", "no", "f", "false", "off"].iter().any(|word| value.eq_ignore_ascii_case(word))
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
-//! The identity EEPROM of a Chimei Innolux panel: a 24C02 in the maker's layout, not EDID.
+//! Reads the identity EEPROM of a Chimei Innolux panel, to check that the configured profile is the right one.
 //!
-//! The bus may also carry the panel's VCOM trimmer, so only the one address is ever spoken to,
-//! and only with reads.
+//! The EEPROM is a 24C02 in the maker's own layout, which is not EDID. The bus may also carry the panel's VCOM trimmer, so
+//! only the one address is ever used, and only for reads.
 
 use i2cdev::core::I2CDevice;
 use i2cdev::linux::LinuxI2CDevice;
@@ -13,30 +13,36 @@ use super::{Context, DeviceError, Result};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct PanelIdentity {
     pub part_number: String,
-    /// 2 is Chimei Innolux.
+    /// The maker's code. Chimei Innolux has 2.
     pub vendor: u8,
+    /// The panel's diagonal.
     pub inches: u8,
     pub width: u16,
     pub height: u16,
-    /// The panel's own refresh: 50/60, 100/120 or 200/240 Hz.
+    /// The panel's own refresh rate: 50/60, 100/120 or 200/240 Hz.
     pub rate_class: String,
-    /// 0 if the EEPROM's code is not a known one.
+    /// The bits for each colour, or 0 if the EEPROM's code is not a known one.
     pub bits: u8,
 }
 
-/// Reads the identity, for as long as the panel stays `powered`.
+/// Reads the identity. It gives up as soon as the panel is no longer `powered`, which is checked before each byte.
 pub fn read(bus: u32, address: u8, powered: impl Fn() -> bool) -> Result<PanelIdentity> {
     let path = format!("/dev/i2c-{bus}");
     let mut device =
         LinuxI2CDevice::new(&path, address.into()).cannot(format_args!("open {path} for address {address:#x}"))?;
-    let mut bytes = |range: std::ops::Range<u8>| {
-        let byte = |offset| match powered() {
-            true => device.smbus_read_byte_data(offset).cannot(format_args!("read address {address:#x} on {path}")),
-            false => Err(DeviceError::failed("the panel was switched off meanwhile")),
-        };
-        range.map(byte).collect::<Result<Vec<u8>>>()
+    let mut read_bytes = |offsets: std::ops::Range<u8>| {
+        let mut bytes = Vec::new();
+        for offset in offsets {
+            if !powered() {
+                return Err(DeviceError::failed("the panel was switched off meanwhile"));
+            }
+            let byte = device.smbus_read_byte_data(offset);
+            bytes.push(byte.cannot(format_args!("read address {address:#x} on {path}"))?);
+        }
+        Ok(bytes)
     };
-    let (head, name) = (bytes(0x00..0x08)?, bytes(0xe0..0xf0)?);
+    let head = read_bytes(0x00..0x08)?;
+    let name = read_bytes(0xe0..0xf0)?;
     let name = name.split(|&byte| byte == 0).next().unwrap_or_default();
     Ok(PanelIdentity {
         part_number: name.trim_ascii().escape_ascii().to_string(),
@@ -50,7 +56,7 @@ pub fn read(bus: u32, address: u8, powered: impl Fn() -> bool) -> Result<PanelId
 }
 
 impl PanelIdentity {
-    /// How the EEPROM and the profile disagree, if they do.
+    /// Returns a message that says how the EEPROM and the profile disagree, if they do.
     pub fn disagreement(&self, profile: &Profile) -> Option<String> {
         let describe = |part: &str, width, height, bits| format!("{part}, {width}x{height}, {bits} bits");
         let found = describe(&self.part_number, self.width, self.height, self.bits);

@@ -1,4 +1,4 @@
-//! One error for every device: the operation, the device and the cause.
+//! The error of every device. Its message names the operation, the device and the cause.
 
 use std::fmt::Display;
 use std::io;
@@ -11,7 +11,7 @@ pub type Result<T> = std::result::Result<T, DeviceError>;
 #[error("{message}")]
 pub struct DeviceError {
     message: String,
-    /// The device is not there, as opposed to being there and failing.
+    /// Whether the device is missing, as opposed to being there and failing.
     pub absent: bool,
 }
 
@@ -24,14 +24,14 @@ impl DeviceError {
         Self { message: message.to_string(), absent: false }
     }
 
-    /// Says which signal or configuration key the device stands for.
+    /// Prefixes the message with the signal or the configuration key that the device stands for.
     pub fn of(self, what: impl Display) -> Self {
         Self { message: format!("{what}: {}", self.message), ..self }
     }
 }
 
 pub trait Context<T> {
-    /// Completes "cannot …".
+    /// Turns an error into "cannot `operation`: cause". `ENOENT` and `ENODEV` mark the device as absent.
     fn cannot(self, operation: impl Display) -> Result<T>;
 }
 

@@ -1,11 +1,17 @@
-//! GPIO through the character device, version 2 (Linux 5.10).
+//! GPIO through the character device, in version 2 of its interface (Linux 5.10).
+//!
+//! The kernel cannot look a line up by its name. It takes one ioctl for each line to learn the names, and a SoC has
+//! hundreds of lines. Since a claim looks each configured line up twice while the panel is still dark, a chip's names are
+//! read once and remembered.
 
-use std::collections::HashSet;
+use std::cell::RefCell;
+use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use gpiocdev_uapi::v2::{self, LineFlags, LineRequest, LineValues, Offsets};
 use nix::poll::{PollFd, PollFlags};
@@ -18,9 +24,10 @@ use paneld_os::wake;
 use super::gpio::{Gpio, GpioPin};
 use super::{Context, DeviceError, Result, sysfs};
 
-/// What the kernel shows as the holder of paneld's lines.
+/// The name that the kernel shows as the holder of paneld's lines.
 pub const CONSUMER: &str = "paneld";
 
+/// A chip with all its lines, as `paneld doctor` lists it.
 pub struct Chip {
     pub path: PathBuf,
     pub label: String,
@@ -29,9 +36,12 @@ pub struct Chip {
 
 #[derive(Clone)]
 pub struct LineInfo {
+    /// The chip's device node.
     pub chip: PathBuf,
     pub offset: u32,
+    /// This is empty for a line without a name.
     pub name: String,
+    /// The consumer that has requested the line, or `None` if it is free.
     pub holder: Option<String>,
 }
 
@@ -51,82 +61,170 @@ fn device_number(path: &Path) -> Option<u64> {
 }
 
 impl Chip {
-    /// Describes every chip, and moves no line.
+    /// Describes every chip, without claiming any line.
     pub fn all() -> impl Iterator<Item = Result<Self>> {
-        let mut paths = sysfs::entries("/dev", "gpiochip");
-        // Raspberry Pi OS links gpiochip4 to gpiochip0. The kernel's own name comes first, and stays.
-        paths.sort_by_key(|path| path.is_symlink());
-        let mut seen = HashSet::new();
-        paths.retain(|path| device_number(path).is_some_and(|number| seen.insert(number)));
-        paths.into_iter().map(|path| Self::describe(&path).cannot(format_args!("read {}", path.display())))
-    }
-
-    fn describe(path: &Path) -> io::Result<Self> {
-        let file = File::open(path)?;
-        let info = v2::get_chip_info(&file).map_err(io_error)?;
-        let line = |offset| {
-            let line = v2::get_line_info(&file, offset).map_err(io_error)?;
-            let holder = line.flags.contains(LineFlags::USED).then(|| text(&line.consumer));
-            Ok(LineInfo { chip: path.into(), offset, name: text(&line.name), holder })
-        };
-        let lines = (0..info.num_lines).map(line).collect::<io::Result<_>>()?;
-        Ok(Self { path: path.into(), label: text(&info.label), lines })
-    }
-
-    fn is_named(&self, wanted: &str) -> bool {
-        let number = device_number(&Path::new("/dev").join(wanted));
-        self.label == wanted || (number.is_some() && number == device_number(&self.path))
+        chip_paths().into_iter().map(|path| {
+            let chip = OpenChip::open(path)?;
+            let lines = (0..chip.line_count).map(|offset| chip.line_info(offset)).collect::<Result<_>>()?;
+            Ok(Self { path: chip.path, label: chip.label, lines })
+        })
     }
 }
 
+/// Returns one device node for each chip.
+fn chip_paths() -> Vec<PathBuf> {
+    let mut paths = sysfs::entries("/dev", "gpiochip");
+    // Raspberry Pi OS links gpiochip4 to gpiochip0. The kernel's own name is sorted first, so that it is the one kept.
+    paths.sort_by_key(|path| path.is_symlink());
+    let mut seen = HashSet::new();
+    paths.retain(|path| device_number(path).is_some_and(|number| seen.insert(number)));
+    paths
+}
+
+/// Tells one registration of a chip from the next. The kernel makes a new device node each time that a driver binds, and
+/// fixes the lines' names before it does.
+#[derive(PartialEq)]
+struct ChipIdentity {
+    inode: u64,
+    device_number: u64,
+    label: String,
+    line_count: u32,
+}
+
+struct KnownNames {
+    chip: ChipIdentity,
+    /// The name of each line, by its offset.
+    names: Rc<[String]>,
+}
+
+thread_local! {
+    /// The names that have been read, by the chip's path. A claim runs on one thread, which thus needs no lock.
+    static KNOWN_NAMES: RefCell<HashMap<PathBuf, KnownNames>> = RefCell::default();
+}
+
+struct OpenChip {
+    path: PathBuf,
+    file: File,
+    label: String,
+    line_count: u32,
+}
+
+impl OpenChip {
+    fn open(path: PathBuf) -> Result<Self> {
+        let file = File::open(&path).cannot(format_args!("read {}", path.display()))?;
+        let info = v2::get_chip_info(&file).map_err(io_error).cannot(format_args!("read {}", path.display()))?;
+        Ok(Self { path, file, label: text(&info.label), line_count: info.num_lines })
+    }
+
+    /// Whether `wanted` is the chip's label, or the name or path of its device node.
+    fn is_named(&self, wanted: &str) -> bool {
+        self.label == wanted
+            || device_number(&Path::new("/dev").join(wanted))
+                .is_some_and(|number| Some(number) == device_number(&self.path))
+    }
+
+    fn line_info(&self, offset: u32) -> Result<LineInfo> {
+        let line = v2::get_line_info(&self.file, offset).map_err(io_error);
+        let line = line.cannot(format_args!("read {}", self.path.display()))?;
+        let holder = line.flags.contains(LineFlags::USED).then(|| text(&line.consumer));
+        Ok(LineInfo { chip: self.path.clone(), offset, name: text(&line.name), holder })
+    }
+
+    /// Returns the name of each line, by its offset. The kernel is asked only the first time.
+    fn line_names(&self) -> Result<Rc<[String]>> {
+        let node = self.file.metadata().cannot(format_args!("read {}", self.path.display()))?;
+        let chip = ChipIdentity {
+            inode: node.ino(),
+            device_number: node.rdev(),
+            label: self.label.clone(),
+            line_count: self.line_count,
+        };
+        KNOWN_NAMES.with_borrow_mut(|all| {
+            if let Some(known) = all.get(&self.path).filter(|known| known.chip == chip) {
+                return Ok(known.names.clone());
+            }
+            let names: Rc<[String]> =
+                (0..self.line_count).map(|offset| Ok(self.line_info(offset)?.name)).collect::<Result<_>>()?;
+            all.insert(self.path.clone(), KnownNames { chip, names: names.clone() });
+            Ok(names)
+        })
+    }
+}
+
+/// What one chip holds of a configured line.
+struct ChipSearch {
+    chip: OpenChip,
+    /// The chip's line names. They are left out if the line is not given by name, or is on another chip.
+    names: Rc<[String]>,
+    matches: Vec<LineInfo>,
+}
+
+fn search_chip(path: PathBuf, line: &LineConfig) -> Result<ChipSearch> {
+    let chip = OpenChip::open(path)?;
+    if line.chip.as_ref().is_some_and(|wanted| !chip.is_named(wanted)) {
+        return Ok(ChipSearch { chip, names: Rc::default(), matches: Vec::new() });
+    }
+    let names = if line.name.is_some() { chip.line_names()? } else { Rc::default() };
+    let is_match = |&offset: &u32| {
+        line.offset == Some(offset) || names.get(offset as usize).is_some_and(|name| line.name.as_ref() == Some(name))
+    };
+    // A line's holder changes, so a match is always read afresh.
+    let matches = (0..chip.line_count).filter(is_match).map(|offset| chip.line_info(offset)).collect::<Result<_>>()?;
+    Ok(ChipSearch { chip, names, matches })
+}
+
+/// Finds the one line that `line` describes, without claiming it. A chip that cannot be read is an error only if the line
+/// is on no other.
 pub fn locate(line: &LineConfig) -> Result<LineInfo> {
-    let (mut chips, mut unreadable) = (Vec::new(), None);
-    for chip in Chip::all() {
-        match chip {
-            Ok(chip) => chips.push(chip),
+    let mut searched = Vec::new();
+    let mut unreadable = None;
+    for path in chip_paths() {
+        match search_chip(path, line) {
+            Ok(search) => searched.push(search),
             Err(error) => unreadable = Some(error),
         }
     }
-    let candidates = chips.iter().filter(|chip| line.chip.as_ref().is_none_or(|wanted| chip.is_named(wanted)));
-    let lines: Vec<&LineInfo> = candidates.flat_map(|chip| &chip.lines).collect();
-    let mut found =
-        lines.iter().filter(|info| Some(&info.name) == line.name.as_ref() || Some(info.offset) == line.offset);
+    let mut found = searched.iter().flat_map(|search| &search.matches);
     match (found.next(), found.next(), unreadable) {
-        (Some(&only), None, _) => Ok(only.clone()),
+        (Some(only), None, _) => Ok(only.clone()),
         (Some(one), Some(other), _) => Err(DeviceError::failed(format!(
             "there is a {line} on both {} and {}; say which with \"chip\"",
             one.chip.display(),
             other.chip.display()
         ))),
         (None, _, Some(error)) => Err(error.of(format_args!("looking for {line}"))),
-        (None, _, None) => {
-            let names = lines.iter().map(|info| info.name.as_str()).filter(|name| !name.is_empty());
-            let hint = match line.name.as_deref().and_then(|name| nearest(name, names)) {
-                Some(name) => format!("the nearest name is {name}"),
-                None => {
-                    let describe = |chip: &Chip| format!("{} ({} lines)", chip.label, chip.lines.len());
-                    format!("of GPIO chips, {}", sysfs::listing(chips.iter().map(describe)))
-                }
-            };
-            Err(DeviceError::absent(format!("there is no {line}; {hint}")))
-        }
+        (None, _, None) => Err(DeviceError::absent(format!("there is no {line}; {}", hint(line, &searched)))),
     }
 }
 
-/// One requested line. When the last copy of its descriptor closes, most controllers drive on.
-pub struct Request {
+/// Helps to correct a line that was not found, with a similar name or else with the list of chips.
+fn hint(line: &LineConfig, searched: &[ChipSearch]) -> String {
+    let names = searched.iter().flat_map(|search| search.names.iter()).map(String::as_str);
+    if let Some(wanted) = &line.name
+        && let Some(name) = nearest(wanted, names.filter(|name| !name.is_empty()))
+    {
+        return format!("the nearest name is {name}");
+    }
+    let chips = searched.iter().map(|ChipSearch { chip, .. }| format!("{} ({} lines)", chip.label, chip.line_count));
+    format!("of GPIO chips, {}", sysfs::listing(chips))
+}
+
+/// One requested line. When the last copy of its descriptor closes, most controllers keep driving its level.
+pub struct RequestedLine {
     file: File,
     line: LineConfig,
     has_edges: bool,
     was_held: bool,
 }
 
-impl Request {
+impl RequestedLine {
+    /// Takes over a request that an earlier process made.
     pub fn adopt(line: &LineConfig, file: File, has_edges: bool) -> Self {
         Self { file, line: line.clone(), has_edges, was_held: true }
     }
 
-    pub fn as_it_is(line: &LineConfig) -> Result<Self> {
+    /// Requests a line with no direction, for which the kernel leaves the direction and the level as they are.
+    pub fn unchanged(line: &LineConfig) -> Result<Self> {
         Self::open(line, polarity(line))
     }
 
@@ -150,7 +248,8 @@ impl Request {
             ..Default::default()
         };
         let file = File::open(&info.chip).and_then(|chip| v2::get_line(&chip, request).map_err(io_error));
-        let (file, has_edges) = (file.cannot(format_args!("request {line}"))?, flags.contains(LineFlags::EDGE_RISING));
+        let file = file.cannot(format_args!("request {line}"))?;
+        let has_edges = flags.contains(LineFlags::EDGE_RISING);
         Ok(Self { file, line: line.clone(), has_edges, was_held: false })
     }
 }
@@ -168,7 +267,7 @@ fn bias(line: &LineConfig) -> LineFlags {
     }
 }
 
-impl GpioPin for Request {
+impl GpioPin for RequestedLine {
     fn get(&self) -> Result<Level> {
         let mut values = LineValues { bits: 0, mask: 1 };
         v2::get_line_values(&self.file, &mut values).map_err(io_error).cannot(format_args!("read {}", self.line))?;
@@ -178,7 +277,7 @@ impl GpioPin for Request {
     fn set(&self, level: Level) -> Result<()> {
         let values = LineValues::from_slice(&[level == Level::On]);
         match v2::set_line_values(&self.file, &values).map_err(io_error) {
-            // The kernel's answer for an input.
+            // The kernel answers EPERM if the line is an input.
             Err(error) if error.kind() == io::ErrorKind::PermissionDenied => self.make_output(level),
             result => result.cannot(format_args!("switch {} {level}", self.line)),
         }
@@ -197,7 +296,7 @@ impl GpioPin for Request {
     }
 }
 
-impl Gpio for Request {
+impl Gpio for RequestedLine {
     fn was_held(&self) -> bool {
         self.was_held
     }
@@ -216,7 +315,7 @@ impl Gpio for Request {
         if !wake::fired(&polled[0]) {
             return Ok(());
         }
-        // The edges themselves do not matter: the level is read afresh.
+        // The events are discarded, because the caller reads the level afresh.
         let mut events = [0; 1024];
         io::Read::read(&mut &self.file, &mut events).map(drop).cannot(format_args!("watch {}", self.line))
     }

@@ -15,6 +15,7 @@ use super::{Context, DeviceError, Result, sysfs};
 
 pub const CLASS: &str = "/sys/class/gpio";
 
+/// Checks that some chip has the line with this global number, without exporting it.
 pub fn locate(number: u32) -> Result<()> {
     let range = |chip: PathBuf| {
         let base: u32 = sysfs::read(&chip.join("base")).ok()?;
@@ -28,21 +29,24 @@ pub fn locate(number: u32) -> Result<()> {
     Err(DeviceError::absent(format!("there is no sysfs GPIO {number}; {known}")))
 }
 
-pub struct Exported {
+pub struct ExportedLine {
     folder: PathBuf,
     value: File,
     active_low: bool,
-    /// The board's inversion, combined with any that an earlier program left in the kernel.
+    /// Whether `value` reads 0 for on. This combines the board's inversion with any `active_low` that an earlier program
+    /// left in the kernel.
     inverted: bool,
     has_edges: bool,
     was_held: bool,
 }
 
-impl Exported {
-    pub fn as_it_is(number: u32, active_low: bool) -> Result<Self> {
+impl ExportedLine {
+    /// Exports a line, and leaves its direction and its level as they are.
+    pub fn unchanged(number: u32, active_low: bool) -> Result<Self> {
         let was_exported = Self::find(number).is_some();
         let line = Self::export(number, active_low)?;
-        Ok(Self { was_held: was_exported && sysfs::read::<String>(&line.folder.join("direction"))? == "out", ..line })
+        let was_held = was_exported && sysfs::read::<String>(&line.folder.join("direction"))? == "out";
+        Ok(Self { was_held, ..line })
     }
 
     pub fn input(number: u32, active_low: bool) -> Result<Self> {
@@ -50,6 +54,7 @@ impl Exported {
         if sysfs::read::<String>(&line.folder.join("direction"))? != "in" {
             sysfs::write(&line.folder.join("direction"), "in")?;
         }
+        // A line without an interrupt has no such attribute, or refuses it.
         line.has_edges = sysfs::await_write_access(&line.folder, &["edge"])
             .and_then(|()| sysfs::write(&line.folder.join("edge"), "both"))
             .is_ok();
@@ -77,12 +82,13 @@ impl Exported {
         Ok(Self { folder, value, active_low, inverted, has_edges: false, was_held: false })
     }
 
+    /// Returns the line's folder, if the line is exported.
     fn find(number: u32) -> Option<PathBuf> {
         Some(Path::new(CLASS).join(format!("gpio{number}"))).filter(|folder| folder.exists())
     }
 }
 
-impl GpioPin for Exported {
+impl GpioPin for ExportedLine {
     fn get(&self) -> Result<Level> {
         let mut digit = [0];
         self.value.read_exact_at(&mut digit, 0).cannot(format_args!("read {}", self.folder.display()))?;
@@ -92,7 +98,7 @@ impl GpioPin for Exported {
     fn set(&self, level: Level) -> Result<()> {
         let digit = if (level == Level::On) != self.inverted { b"1" } else { b"0" };
         match self.value.write_all_at(digit, 0) {
-            // The kernel's answer for an input.
+            // The kernel answers EPERM if the line is an input.
             Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => self.make_output(level),
             result => result.cannot(format_args!("switch {} {level}", self.folder.display())),
         }
@@ -110,7 +116,7 @@ impl GpioPin for Exported {
     }
 }
 
-impl Gpio for Exported {
+impl Gpio for ExportedLine {
     fn was_held(&self) -> bool {
         self.was_held
     }
@@ -124,7 +130,8 @@ impl Gpio for Exported {
     }
 
     fn acknowledge(&self) -> Result<()> {
-        self.get().map(drop)
+        // Reading the value clears POLLPRI.
+self.get().map(drop)
     }
 
     fn request(&self) -> Option<BorrowedFd<'_>> {

@@ -1,4 +1,4 @@
-//! A light sensor: an IIO device with a channel for illuminance.
+//! Reads the ambient light from an IIO device with a channel for illuminance, so that the brightness can follow it.
 
 use std::path::{Path, PathBuf};
 
@@ -13,10 +13,12 @@ pub struct LightSensor {
 }
 
 impl LightSensor {
+    /// Returns the name of the parent device, such as `0-0030` on an I2C bus.
     fn parent(&self) -> Option<String> {
         sysfs::link_name(&self.folder.join(".."))
     }
 
+    /// Whether `name` is the sensor's name or label, or the name or path of its device or of that device's parent.
     fn is_called(&self, name: &str) -> bool {
         let label = || sysfs::read::<String>(&self.folder.join("label")).ok();
         let is_path = |device: PathBuf| {
@@ -28,7 +30,8 @@ impl LightSensor {
             || [self.parent(), label()].contains(&Some(name.into()))
     }
 
-    /// Such as "in_illuminance0_input". The driver's own lux come first, and infrared is no light to the eye.
+    /// Returns the attribute to read, such as `in_illuminance0_input`. A value that the driver has converted to lux is
+    /// preferred to a raw one. Infrared channels are skipped, because the eye does not see that light.
     fn attribute(&self) -> Option<String> {
         let names = sysfs::entries(&self.folder, CHANNEL).into_iter().map(|path| sysfs::name(&path));
         let readings =
@@ -41,13 +44,15 @@ impl LightSensor {
         let attribute = self.attribute().ok_or_else(no_channel)?;
         let value: f64 = sysfs::read(&self.folder.join(&attribute))?;
         let Some(channel) = attribute.strip_suffix("_raw") else { return Ok(value) };
-        // Each may be the channel's own, or be shared with the others.
-        let figure = |what: &str, usual: f64| {
+        // The offset and the scale may each be the channel's own, or be shared with other channels.
+        let calibration = |what: &str, default: f64| {
             let paths = [channel, CHANNEL, "in"].map(|owner| self.folder.join(format!("{owner}_{what}")));
-            paths.iter().find(|path| path.exists()).map_or(Ok(usual), |path| sysfs::read(path))
+            paths.iter().find(|path| path.exists()).map_or(Ok(default), |path| sysfs::read(path))
         };
-        // An offset for the dark current can overshoot.
-        Ok(((value + figure("offset", 0.0)?) * figure("scale", 1.0)?).clamp(0.0, f64::INFINITY))
+        let offset = calibration("offset", 0.0)?;
+        let scale = calibration("scale", 1.0)?;
+        // An offset for the dark current can overshoot, and make the result negative.
+        Ok(((value + offset) * scale).clamp(0.0, f64::INFINITY))
     }
 }
 
@@ -60,7 +65,7 @@ pub fn all() -> impl Iterator<Item = LightSensor> {
     all_in(Path::new(DEVICES)).filter(|sensor| sensor.attribute().is_some())
 }
 
-/// In lux. The sensor is looked up each time, since its number changes if it is rebound.
+/// Returns lux. The sensor is looked up each time, since its number changes if its driver is bound again.
 pub fn read(name: &str) -> Result<f64> {
     read_from(Path::new(DEVICES), name)
 }
@@ -98,7 +103,9 @@ mod tests {
             std::fs::create_dir_all(&folder).unwrap();
             std::os::unix::fs::symlink(&folder, root.path().join(folder.file_name().unwrap())).unwrap();
             let pairs = attributes.split(' ').filter_map(|pair| pair.split_once('='));
-            pairs.for_each(|(name, value)| std::fs::write(folder.join(name), value).unwrap());
+            for (name, value) in pairs {
+std::fs::write(folder.join(name), value).unwrap();
+}
         }
         let read = |name| read_from(root.path(), name).map_err(|error| error.to_string());
         assert_eq!(["0-0030", "window", "iio:device1", "als", "dark"].map(read), [70.0, 40.0, 40.0, 16.0, 0.0].map(Ok));

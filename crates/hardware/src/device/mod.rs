@@ -1,4 +1,7 @@
-//! The kernel's small devices, one file each. These do I/O and decide nothing.
+//! The kernel's interfaces to the small devices around a panel: GPIO lines, PWMs, backlights, sensors and the like.
+//!
+//! These modules find a device, and read or write it. They never decide when a signal switches. Many of their calls can
+//! block, for instance on an I2C bus, so the hardware loop leaves them to its workers.
 
 pub mod backlight;
 pub mod cmdline;

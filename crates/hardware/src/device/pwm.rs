@@ -1,8 +1,11 @@
-//! A PWM through /sys/class/pwm.
+//! Dims the backlight with a PWM channel in /sys/class/pwm.
 //!
-//! Each write applies the channel's whole state, so each must be valid alone. Off is duty 0 with
-//! the channel enabled, because a disabled channel's level is undefined. The polarity is left as
-//! found, since many drivers have only one; inversion is done by arithmetic.
+//! Each write to an attribute applies the channel's whole state, so each must be valid on its own. Off is a duty of 0 with
+//! the channel enabled, because a disabled channel's level is undefined. The polarity is left as it is found, since many
+//! drivers have only one, and any inversion is done by arithmetic.
+//!
+//! Drivers round the period and the pulse, and some refuse a pulse that is empty or very short. So the state is read back
+//! after each change, and later readings are compared with that, not with what was asked for.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -13,22 +16,23 @@ use paneld_core::power::{Level, ObservedLevel};
 
 use super::{Context, DeviceError, Result, sysfs};
 
-/// Drivers round a pulse by up to this share of the period, and no brightness is as faint.
-const FINEST_SHARE: u64 = 1000;
+/// Drivers round a pulse by up to the period divided by this. No brightness has so short a pulse.
+const ROUNDING_DIVISOR: u64 = 1000;
 
 /// The attributes of a channel that paneld writes.
 pub const WRITTEN: [&str; 3] = ["period", "duty_cycle", "enable"];
 
+/// Returns the folder of each PWM chip.
 pub fn chips() -> Vec<PathBuf> {
     sysfs::entries("/sys/class/pwm", "pwmchip")
 }
 
-/// The name under which a chip is the same at every boot.
+/// Returns the name of the chip's parent device, which unlike `pwmchipN` is the same at every boot.
 pub fn stable_name(chip: &Path) -> String {
     sysfs::link_name(&chip.join("device")).unwrap_or_else(|| sysfs::name(chip))
 }
 
-/// Finds the chip's folder, and moves nothing.
+/// Returns the chip's folder, and checks that it has the channel. Nothing is exported.
 pub fn locate(pwm: &wiring::PwmConfig) -> Result<PathBuf> {
     let chips = chips();
     let Some(chip) = chips.iter().find(|chip| sysfs::is_named(chip, &pwm.chip)) else {
@@ -46,6 +50,7 @@ pub fn locate(pwm: &wiring::PwmConfig) -> Result<PathBuf> {
     Ok(chip.clone())
 }
 
+/// A channel's attributes in sysfs. The times are in nanoseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct PwmState {
     pub period: u64,
@@ -54,7 +59,7 @@ pub struct PwmState {
     pub inversed: bool,
 }
 
-/// A channel's attributes. The simulator puts drivers with other quirks behind this.
+/// Access to a channel's attributes. The simulator implements this for drivers with various quirks.
 pub trait PwmChannel {
     fn state(&self) -> Result<PwmState>;
     fn write(&mut self, attribute: &str, value: u64) -> io::Result<()>;
@@ -79,13 +84,21 @@ pub struct Pwm<C = PathBuf> {
     channel: C,
     frequency: PwmFrequency,
     board_inverts: bool,
-    /// What the driver made of the period, once it has been asked for it.
+    /// What the driver made of the wanted period, once that has been written.
     granted_period: Option<u64>,
-    /// The last duty that was set, and what the driver made of it.
-    left: Option<(Duty, PwmState)>,
+    /// This is `None` before the first duty is set, and after a failure to set one.
+    last_set: Option<AppliedDuty>,
+}
+
+/// A duty that was set, and the state that the driver made of it.
+#[derive(Clone, Copy, PartialEq)]
+struct AppliedDuty {
+    duty: Duty,
+    state: PwmState,
 }
 
 impl Pwm {
+    /// Exports the channel, and waits until it may be written. Its output stays as it is.
     pub fn claim(pwm: &wiring::PwmConfig, frequency: PwmFrequency) -> Result<Self> {
         let channel = export(&locate(pwm)?, pwm.channel)?;
         sysfs::await_write_access(&channel, &WRITTEN)?;
@@ -93,7 +106,7 @@ impl Pwm {
     }
 }
 
-/// Returns the channel's folder. Its output stays as it is.
+/// Exports a channel unless it is exported already, and returns its folder. Its output stays as it is.
 pub fn export(chip: &Path, number: u32) -> Result<PathBuf> {
     let channel = chip.join(format!("pwm{number}"));
     if !channel.exists() {
@@ -113,11 +126,11 @@ pub fn export(chip: &Path, number: u32) -> Result<PathBuf> {
 
 impl<C: PwmChannel> Pwm<C> {
     pub fn new(channel: C, frequency: PwmFrequency, board_inverts: bool) -> Self {
-        Self { channel, frequency, board_inverts, granted_period: None, left: None }
+        Self { channel, frequency, board_inverts, granted_period: None, last_set: None }
     }
 
-    /// Between the time for which the panel sees the signal active and `duty_cycle`, either way.
-    fn translate(&self, state: PwmState, ns: u64, period: u64) -> u64 {
+    /// Converts the time for which the panel sees the signal active to `duty_cycle`, or the other way round.
+    fn invert_if_needed(&self, state: PwmState, ns: u64, period: u64) -> u64 {
         if self.board_inverts == state.inversed { ns } else { period.saturating_sub(ns) }
     }
 
@@ -125,56 +138,60 @@ impl<C: PwmChannel> Pwm<C> {
         (1e9 / self.frequency.wanted_hz).round() as u64
     }
 
-    fn runs_legally(&self, state: PwmState) -> bool {
+    /// Whether the channel is enabled, at a frequency that the panel allows.
+    fn runs_in_range(&self, state: PwmState) -> bool {
         state.enabled && self.frequency.legal_hz.contains(&(1e9 / state.period as f64))
     }
 
-    /// Whether the signal is too faint to be any brightness.
-    fn is_quiet(&self, state: PwmState) -> bool {
-        self.translate(state, state.duty_cycle, state.period) <= state.period / FINEST_SHARE
+    /// Whether the pulse is too short to be any brightness.
+    fn is_off(&self, state: PwmState) -> bool {
+        self.invert_if_needed(state, state.duty_cycle, state.period) <= state.period / ROUNDING_DIVISOR
     }
 
+    /// Returns whether the signal is on. The level is unknown if someone else has changed the channel, or if it was found
+    /// disabled or at a frequency that the panel does not allow.
     pub fn read(&self) -> Result<ObservedLevel> {
         let state = self.channel.state()?;
-        Ok(match self.left {
-            Some((duty, left)) if left == state => Level::from(duty != Duty::ZERO).into(),
-            None if self.runs_legally(state) => Level::from(!self.is_quiet(state)).into(),
+        Ok(match self.last_set {
+            Some(last) if last.state == state => Level::from(last.duty != Duty::ZERO).into(),
+            None if self.runs_in_range(state) => Level::from(!self.is_off(state)).into(),
             _ => ObservedLevel::Unknown,
         })
     }
 
-    /// Brings the channel to `duty` from any state, and writes nothing if it is there.
+    /// Brings the channel to `duty` from any state, and writes nothing if it is there already.
     pub fn set(&mut self, duty: Duty) -> Result<()> {
         let state = self.channel.state()?;
-        let active = self.translate(state, state.duty_cycle, state.period);
-        let is_there = match self.left.take() {
-            Some(left) => left == (duty, state),
+        let active_ns = self.invert_if_needed(state, state.duty_cycle, state.period);
+        let is_already_set = match self.last_set.take() {
+            Some(last) => last == AppliedDuty { duty, state },
             None => {
-                // With the period, a driver rounds the pulse that an earlier process set.
+                // An earlier process may have set this duty. A driver that rounded the period has rounded the pulse too.
                 let is_exact = duty == Duty::ZERO || state.period == self.wanted_period();
-                let rounding = if is_exact { 0 } else { state.period / FINEST_SHARE };
-                self.runs_legally(state) && active.abs_diff(duty.of(state.period)) <= rounding
+                let rounding = if is_exact { 0 } else { state.period / ROUNDING_DIVISOR };
+                self.runs_in_range(state) && active_ns.abs_diff(duty.of(state.period)) <= rounding
             }
         };
-        if !is_there {
+        if !is_already_set {
             let state = self.set_period(state)?;
             self.set_pulse(state, duty)?;
         }
-        self.left = Some((duty, self.channel.state()?));
+        self.last_set = Some(AppliedDuty { duty, state: self.channel.state()? });
         Ok(())
     }
 
-    /// Leaves a legal period alone for as long as the signal is on.
+    /// Sets the wanted period with the signal off, and returns the new state. A period that the panel allows is left alone
+    /// for as long as the signal is on.
     fn set_period(&mut self, state: PwmState) -> Result<PwmState> {
         let wanted = self.wanted_period();
-        let is_right = state.period == wanted || Some(state.period) == self.granted_period;
-        if is_right || (self.runs_legally(state) && !self.is_quiet(state)) {
+        let is_wanted = state.period == wanted || Some(state.period) == self.granted_period;
+        if is_wanted || (self.runs_in_range(state) && !self.is_off(state)) {
             return Ok(state);
         }
-        let quiet = self.translate(state, 0, state.period.min(wanted));
-        if state.duty_cycle != quiet && self.channel.write("duty_cycle", quiet).is_err() && state.duty_cycle > wanted {
+        let off = self.invert_if_needed(state, 0, state.period.min(wanted));
+        if state.duty_cycle != off && self.channel.write("duty_cycle", off).is_err() && state.duty_cycle > wanted {
             // The old pulse must fit the new period. If this fails too, the period's write says so.
-            let _ = self.channel.write("duty_cycle", wanted / FINEST_SHARE);
+            let _ = self.channel.write("duty_cycle", wanted / ROUNDING_DIVISOR);
         }
         if self.channel.write("period", wanted).is_err() {
             // A driver may report an empty pulse and yet refuse one. Disabled, the pin is just as inactive.
@@ -188,25 +205,36 @@ impl<C: PwmChannel> Pwm<C> {
         Ok(state)
     }
 
+    /// Sets the pulse for `duty`, or the shortest longer one that the driver takes, and enables the channel.
     fn set_pulse(&mut self, mut state: PwmState, duty: Duty) -> Result<()> {
         let period = state.period;
-        let mut pulse = self.translate(state, duty.of(period), period);
+        let mut pulse = self.invert_if_needed(state, duty.of(period), period);
         loop {
-            let written = if pulse == state.duty_cycle { Ok(()) } else { self.channel.write("duty_cycle", pulse) };
-            let applied = written.and_then(|()| if state.enabled { Ok(()) } else { self.channel.write("enable", 1) });
-            state = match &applied {
-                Err(error) if error.kind() == io::ErrorKind::InvalidInput && pulse < period / 2 => {
-                    self.channel.state()?
-                }
-                _ => return applied.cannot(format_args!("set the PWM to {pulse} of {period} ns")),
-            };
+            let applied = self.apply_pulse(state, pulse);
+            let is_too_short =
+                pulse < period / 2 && applied.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::InvalidInput);
+            if !is_too_short {
+                return applied.cannot(format_args!("set the PWM to {pulse} of {period} ns"));
+            }
+            state = self.channel.state()?;
             if duty == Duty::ZERO && pulse == 0 {
-                // A driver that cannot make an empty pulse has only this way to be quiet.
+                // A driver that cannot make an empty pulse can be switched off only by disabling it.
                 return if state.enabled { self.write("enable", 0) } else { Ok(()) };
             }
-            // The pulse is below the driver's resolution, so take the nearest that it can make.
-            pulse += pulse.div_ceil(4).max(period / FINEST_SHARE / 4).max(1);
+            // The pulse is below the driver's resolution, so it grows by a quarter until the driver takes it.
+            pulse += pulse.div_ceil(4).max(period / ROUNDING_DIVISOR / 4).max(1);
         }
+    }
+
+    /// Writes `duty_cycle` and then enables the channel, each only if `state` shows that it is needed.
+    fn apply_pulse(&mut self, state: PwmState, pulse: u64) -> io::Result<()> {
+        if pulse != state.duty_cycle {
+            self.channel.write("duty_cycle", pulse)?;
+        }
+        if !state.enabled {
+            self.channel.write("enable", 1)?;
+        }
+        Ok(())
     }
 
     fn write(&mut self, attribute: &str, value: u64) -> Result<()> {
@@ -220,7 +248,7 @@ mod tests {
 
     const PERIOD: u64 = 5_000_000;
 
-    /// The kernel's checks, with a driver that refuses pulses shorter than `shortest`.
+    /// A channel with the kernel's checks, whose driver refuses pulses shorter than `shortest`.
     struct Driver {
         state: PwmState,
         shortest: u64,
@@ -242,7 +270,8 @@ mod tests {
             if next.period == 0 || next.duty_cycle > next.period || (next.enabled && next.duty_cycle < self.shortest) {
                 return Err(nix::Error::EINVAL.into());
             }
-            (self.state, self.writes) = (next, self.writes + 1);
+            self.state = next;
+self.writes += 1;
             Ok(())
         }
     }
@@ -253,10 +282,10 @@ mod tests {
     }
 
     #[test]
-    fn any_state_that_was_left_is_brought_to_the_duty() {
-        let left =
+    fn any_initial_state_is_brought_to_the_duty() {
+        let initial =
             [(0, 0, false), (PERIOD, 7, true), (9 * PERIOD, 8 * PERIOD, true), (1000, 1000, true), (1000, 500, false)];
-        for (period, duty_cycle, enabled) in left {
+        for (period, duty_cycle, enabled) in initial {
             for (inversed, board_inverts) in [(false, false), (false, true), (true, false), (true, true)] {
                 let mut pwm = pwm(PwmState { period, duty_cycle, enabled, inversed }, board_inverts, 0);
                 pwm.set(Duty::ZERO).unwrap();
@@ -303,7 +332,7 @@ mod tests {
 
     #[test]
     fn a_rounded_period_is_adopted_and_stays_until_the_signal_has_been_off() {
-        // What a PCA9685 makes of half of 5 ms.
+        // This is what a PCA9685 makes of half of 5 ms.
         let rounded = PwmState { period: 5_079_040, duty_cycle: 2_538_280, enabled: true, inversed: false };
         let mut pwm = pwm(rounded, false, 0);
         assert_eq!(pwm.read(), Ok(ObservedLevel::On));

@@ -1,4 +1,4 @@
-//! A thermometer: a hwmon device or a thermal zone.
+//! Reads a temperature from a hwmon device or a thermal zone, so that an overheating panel can be protected.
 
 use std::path::{Path, PathBuf};
 
@@ -7,10 +7,11 @@ use super::{DeviceError, Result, sysfs};
 pub struct Thermometer {
     pub name: String,
     folder: PathBuf,
+    /// Whether this is a thermal zone, and not a hwmon device.
     is_zone: bool,
 }
 
-/// Every sensor under `class`, which is /sys/class outside tests.
+/// Returns every sensor under `class`, which is /sys/class outside tests.
 fn all_in(class: &Path) -> Vec<Thermometer> {
     let named = |folder: PathBuf, is_zone| {
         let name = sysfs::read(&folder.join(if is_zone { "type" } else { "name" })).ok()?;
@@ -25,7 +26,9 @@ pub fn all() -> Vec<Thermometer> {
     all_in(Path::new("/sys/class"))
 }
 
-/// Degrees Celsius. The sensor is looked up each time, since its number changes if it is rebound.
+/// Returns degrees Celsius. `channel` is the N of a hwmon device's `tempN_input`.
+///
+/// The sensor is looked up each time, since its number changes if its driver is bound again.
 pub fn read(name: &str, channel: u32) -> Result<f64> {
     read_from(&all(), name, channel)
 }
@@ -36,7 +39,7 @@ fn read_from(sensors: &[Thermometer], name: &str, channel: u32) -> Result<f64> {
         let known = sysfs::listing(sensors.iter().map(|sensor| sensor.name.clone()));
         return Err(DeviceError::absent(format!("there is no temperature sensor {name:?}; {known}")));
     };
-    // A zone often has a hwmon twin of the same name; two of one kind are two thermometers.
+    // A zone often appears as a hwmon device of the same name too. Only two of one kind are two thermometers.
     if found.any(|other| other.is_zone == sensor.is_zone) {
         let example = sysfs::link_name(&sensor.folder.join("device")).unwrap_or_else(|| sysfs::name(&sensor.folder));
         return Err(DeviceError::failed(format!(
@@ -44,7 +47,8 @@ fn read_from(sensors: &[Thermometer], name: &str, channel: u32) -> Result<f64> {
         )));
     }
     let attribute = if sensor.is_zone { "temp".into() } else { format!("temp{channel}_input") };
-    Ok(f64::from(sysfs::read::<i32>(&sensor.folder.join(attribute))?) / 1000.0)
+    let millidegrees: i32 = sysfs::read(&sensor.folder.join(attribute))?;
+    Ok(f64::from(millidegrees) / 1000.0)
 }
 
 #[cfg(test)]
@@ -52,7 +56,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn zones_and_hwmon_devices_are_found_by_name_and_twins_are_refused() {
+    fn zones_and_hwmon_devices_are_found_by_name_and_ambiguous_names_are_refused() {
         let class = tempfile::tempdir().unwrap();
         for (path, value) in [
             ("thermal/thermal_zone3/type", "case-thermal"),

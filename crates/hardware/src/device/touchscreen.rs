@@ -1,4 +1,4 @@
-//! Finding a touchscreen by its name in evdev. Its events are the Wayland process's to read.
+//! Finds and opens a touchscreen by its name in evdev. The daemon passes it to the Wayland process, which reads its events.
 
 use std::fs::File;
 use std::os::unix::fs::OpenOptionsExt;
@@ -11,7 +11,7 @@ use super::{Context, DeviceError, Result, sysfs};
 
 pub const FOLDER: &str = "/dev/input";
 
-/// Each input device's name and node.
+/// Returns each input device's name and node.
 pub fn all() -> impl Iterator<Item = (String, PathBuf)> {
     let named = |folder: PathBuf| {
         Some((sysfs::read(&folder.join("device/name")).ok()?, Path::new(FOLDER).join(sysfs::name(&folder))))
@@ -19,9 +19,12 @@ pub fn all() -> impl Iterator<Item = (String, PathBuf)> {
     sysfs::entries("/sys/class/input", "event").into_iter().filter_map(named)
 }
 
-/// A controller often has a second device of the same name, which stands in for a mouse.
+/// Opens the touchscreen called `name`.
+///
+/// A controller often has a second device of the same name, which emulates a mouse. So one with multi-touch slots is
+/// preferred.
 pub fn open(name: &str) -> Result<(File, TouchAxes)> {
-    let opened = all().filter(|(own, _)| own == name).map(|(_, node)| open_node(&node));
+    let opened = all().filter(|(candidate, _)| candidate == name).map(|(_, node)| open_node(&node));
     let best = opened.max_by_key(|opened| opened.as_ref().ok().map(|(_, axes)| axes.has_slots));
     best.unwrap_or_else(|| {
         let known = sysfs::listing(all().map(|(name, _)| format!("{name:?}")));
@@ -38,9 +41,9 @@ fn open_node(node: &Path) -> Result<(File, TouchAxes)> {
         Some((info.minimum, info.maximum))
     };
     let both = |x, y, has_slots| Some(TouchAxes { x: range(x)?, y: range(y)?, has_slots });
-    let fingers = both(AbsoluteAxis::MultitouchPositionX, AbsoluteAxis::MultitouchPositionY, true);
-    let axes =
-        fingers.filter(|_| present.get(AbsoluteAxis::MultitouchSlot)).or(both(AbsoluteAxis::X, AbsoluteAxis::Y, false));
+    let multi_touch = both(AbsoluteAxis::MultitouchPositionX, AbsoluteAxis::MultitouchPositionY, true);
+    let single_touch = both(AbsoluteAxis::X, AbsoluteAxis::Y, false);
+    let axes = multi_touch.filter(|_| present.get(AbsoluteAxis::MultitouchSlot)).or(single_touch);
     let axes = axes.ok_or_else(|| {
         DeviceError::failed(format!("{} is no touchscreen: it has no absolute X and Y", node.display()))
     })?;
