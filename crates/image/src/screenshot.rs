@@ -1,4 +1,7 @@
-//! The process that reads the screen. Its standard input is a socket to the daemon, and its output the file.
+//! Takes a screenshot: maps the buffers that are on screen, composes them, and writes a PNG or raw pixels.
+//!
+//! Standard input is a socket to the daemon, and standard output is the file to fill. The daemon must hold the buffers for as
+//! long as they are read, so the helper says when it is ready for them, and again as soon as it has copied them.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -20,22 +23,32 @@ use crate::png_encoder::{Compression, encode};
 
 pub fn run() -> io::Result<()> {
     realtime::step_back(0);
-    let mut line = File::from(io::stdin().as_fd().try_clone_to_owned()?);
-    line.write_all(&[0])?;
-    let (mut text, mut memory) = (vec![0; 4096], Vec::new());
-    wake::sleep(&mut [wake::readable(&line)], None);
-    let length = socket::receive(&line, &mut text, &mut memory)?;
-    let (mut job, mut memory): (ScreenshotJob, _) =
-        (image::decode_job(&text[..length]).map_err(io::Error::other)?, memory.into_iter());
-    job.layers.iter_mut().for_each(|layer| layer.memory.extend(memory.by_ref().take(layer.buffer.planes.len())));
+    let mut daemon = File::from(io::stdin().as_fd().try_clone_to_owned()?);
+    daemon.write_all(&[0])?;
+    let job = receive_job(&daemon)?;
     let pixels = copy(&job);
-    line.write_all(&[0])?;
-    // Nothing waits for the rest but the caller.
+    daemon.write_all(&[0])?;
+    // Only the caller waits for the encoding, so it runs at a lower priority.
     realtime::step_back(10);
-    let verdict = pixels.and_then(|pixels| Ok(write(Image::packed(&pixels, job.size, Depth::Eight), job.raw)?));
-    line.write_all(serde_json::json!(verdict).to_string().as_bytes())
+    let result = pixels.and_then(|pixels| Ok(write(Image::packed(&pixels, job.size, Depth::Eight), job.raw)?));
+    daemon.write_all(serde_json::json!(result).to_string().as_bytes())
 }
 
+/// Waits for the job, and gives each layer its share of the descriptors that come with it.
+fn receive_job(daemon: &File) -> io::Result<ScreenshotJob> {
+    let mut text = vec![0; 4096];
+    let mut fds = Vec::new();
+    wake::sleep(&mut [wake::readable(daemon)], None);
+    let length = socket::receive(daemon, &mut text, &mut fds)?;
+    let mut job: ScreenshotJob = image::decode_job(&text[..length]).map_err(io::Error::other)?;
+    let mut fds = fds.into_iter();
+    for layer in &mut job.layers {
+        layer.memory.extend(fds.by_ref().take(layer.buffer.planes.len()));
+    }
+    Ok(job)
+}
+
+/// Composes the job's layers into upright XRGB8888.
 fn copy(job: &ScreenshotJob) -> Result<Vec<u32>, ImageError> {
     let memory = || job.layers.iter().flat_map(|layer| &layer.memory);
     let _access = Vec::from_iter(memory().map(|memory| CpuAccess::begin(memory, dmabuf::READ)));
@@ -46,23 +59,24 @@ fn copy(job: &ScreenshotJob) -> Result<Vec<u32>, ImageError> {
     let unmappable = |error| ImageError::NotSupported(format!("the buffer on screen cannot be mapped: {error}"));
     let mapped: Vec<Mmap> = memory().map(map).collect::<io::Result<_>>().map_err(unmappable)?;
     let mut mapped = mapped.iter();
-    let layers: Vec<Layer> =
-        job.layers.iter().map(|exposure| layer(exposure, &mut mapped)).collect::<Result<_, _>>()?;
+    let layers: Vec<Layer> = job.layers.iter().map(|source| layer(source, &mut mapped)).collect::<Result<_, _>>()?;
     let mut pixels = vec![0; job.size.area() as usize];
     let mut target = RenderTarget::new(&mut pixels, job.size.width as usize, job.size, Depth::Eight, Rotation::None);
     Composer::default().draw(&layers, &mut target, job.size.rect());
     Ok(pixels)
 }
 
-fn layer<'a>(exposure: &ScreenLayer, mapped: &mut impl Iterator<Item = &'a Mmap>) -> Result<Layer<'a>, ImageError> {
-    let (DmabufLayout { format, size, planes: extents }, mut planes) = (&exposure.buffer, [YuvPlane::default(); 3]);
-    for ((&(offset, stride), bytes), plane) in extents.iter().zip(mapped).zip(&mut planes) {
+/// Describes one layer for the composer. It takes a mapping from `mapped` for each of its planes.
+fn layer<'a>(source: &ScreenLayer, mapped: &mut impl Iterator<Item = &'a Mmap>) -> Result<Layer<'a>, ImageError> {
+    let DmabufLayout { format, size, planes: offsets_and_pitches } = &source.buffer;
+    let mut planes = [YuvPlane::default(); 3];
+    for ((&(offset, stride), bytes), plane) in offsets_and_pitches.iter().zip(mapped).zip(&mut planes) {
         *plane = YuvPlane { bytes: bytes.get(offset as usize..).unwrap_or_default(), stride };
     }
     let words = bytemuck::try_cast_slice(planes[0].bytes).unwrap_or_default();
     let rgb = |depth| LayerPixels::Rgb(Image::new(words, planes[0].stride as usize / 4, *size, depth));
-    let colours = exposure.colours.unwrap_or(YuvEncoding::usual_for(*size));
-    let video = |packing| LayerPixels::Video(YuvImage { layout: packing, planes, size: *size, colours });
+    let colours = source.colours.unwrap_or(YuvEncoding::usual_for(*size));
+    let video = |layout| LayerPixels::Video(YuvImage { layout, planes, size: *size, colours });
     let content = match (DrmFourcc::try_from(format.fourcc), format.modifier) {
         (Ok(DrmFourcc::Xrgb8888 | DrmFourcc::Argb8888), LINEAR) => rgb(Depth::Eight),
         (Ok(DrmFourcc::Xrgb2101010 | DrmFourcc::Argb2101010), LINEAR) => rgb(Depth::Ten),
@@ -70,15 +84,16 @@ fn layer<'a>(exposure: &ScreenLayer, mapped: &mut impl Iterator<Item = &'a Mmap>
         (Ok(DrmFourcc::Yuv420), LINEAR) => video(YuvLayout::I420),
         (_, modifier) => {
             let name = format.fourcc.to_le_bytes().escape_ascii().to_string();
-            let why =
+            let reason =
                 format!("the app's buffer is {name} with modifier {modifier:#x}, which only the display can read");
-            return Err(ImageError::NotSupported(why));
+            return Err(ImageError::NotSupported(reason));
         }
     };
-    let transform = BufferTransform { rotation: exposure.turn, mirrored: false };
-    Ok(Layer { content, transform, placement: exposure.placement, translucent: false })
+    let transform = BufferTransform { rotation: source.turn, mirrored: false };
+    Ok(Layer { content, transform, placement: source.placement, translucent: false })
 }
 
+/// Writes a PNG to standard output. With `raw`, it writes that region as plain pixels instead.
 fn write(screen: Image, raw: Option<CaptureRegion>) -> io::Result<()> {
     let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
     let Some(CaptureRegion { region, offset, pitch }) = raw else {
@@ -88,8 +103,10 @@ fn write(screen: Image, raw: Option<CaptureRegion>) -> io::Result<()> {
         return Err(io::Error::other("the region is not on the screen"));
     }
     let part = screen.crop(region);
-    (0..part.size.height).try_for_each(|y| {
+    for y in 0..part.size.height {
+        // The unused top byte is made opaque, in case the client reads it as alpha.
         let row = Vec::from_iter(part.row(y as usize).iter().map(|pixel| pixel | 0xff00_0000));
-        file.write_all_at(bytemuck::cast_slice(&row), u64::from(offset) + u64::from(y) * u64::from(pitch))
-    })
+        file.write_all_at(bytemuck::cast_slice(&row), u64::from(offset) + u64::from(y) * u64::from(pitch))?;
+    }
+    Ok(())
 }

@@ -1,4 +1,5 @@
-//! The two dma-buf ioctls that no crate in use offers, and the mapping of shared memory.
+//! Maps shared memory, and makes the two dma-buf ioctls that no crate in use offers: `DMA_BUF_IOCTL_SYNC` and
+//! `UDMABUF_CREATE`.
 #![allow(unsafe_code)]
 
 use std::io;
@@ -8,6 +9,7 @@ use memmap2::{Mmap, MmapMut, MmapOptions};
 use paneld_base::time::Time;
 use paneld_os::wake;
 
+/// These are the `DMA_BUF_SYNC_*` flags. The first two are the directions of a [`CpuAccess`].
 pub const READ: u64 = 1;
 pub const WRITE: u64 = 2;
 const END: u64 = 4;
@@ -47,7 +49,7 @@ impl<'a> CpuAccess<'a> {
     }
 }
 
-/// Has the device see what another process wrote through a mapping of its own.
+/// Makes what another process wrote through its own mapping visible to the device.
 pub fn flush_writes(dmabuf: &impl AsFd) {
     drop(CpuAccess { dmabuf: dmabuf.as_fd(), direction: WRITE });
 }
@@ -66,20 +68,20 @@ pub fn from_memfd(device: BorrowedFd, memfd: BorrowedFd, offset: u64, size: u64)
     Ok(unsafe { OwnedFd::from_raw_fd(ioctl::create_udmabuf(device.as_raw_fd(), &request)?) })
 }
 
-/// Whether no device is still writing `dmabuf`.
+/// Whether every device has finished writing `dmabuf`. A dma-buf polls as readable once its write fences have signalled.
 pub fn is_finished(dmabuf: &impl AsFd) -> bool {
     let mut watched = [wake::readable(dmabuf)];
     wake::sleep(&mut watched, Some(Time::default()));
     wake::fired(&watched[0])
 }
 
-/// Maps a canvas, which cannot shrink.
+/// Maps memory that cannot shrink, such as a canvas, for writing.
 pub fn map_writable(fd: BorrowedFd, offset: u64, length: usize) -> io::Result<MmapMut> {
     // SAFETY: the memory is there for the mapping's whole life, and holds only pixels, for which any value is valid.
     unsafe { MmapOptions::new().offset(offset).len(length).map_mut(&fd) }
 }
 
-/// Maps memory for reading. If it can shrink, it must be read under the SIGBUS guard.
+/// Maps memory for reading. If it can shrink, it must be read within [`super::guard::guarded`].
 pub fn map_read_only(fd: BorrowedFd, offset: u64, length: usize) -> io::Result<Mmap> {
     // SAFETY: the client can change the bytes meanwhile, but they are only copied as pixels, for
     // which any value is valid, and never decide an address or a length.

@@ -1,7 +1,9 @@
-//! Whether the pixels move, for a small part of what the frames cost.
+//! Detects whether the picture moves, so that paneld can act against image sticking. It costs a small part of what the
+//! frames cost.
 //!
-//! New frames get a look once or twice a second. While they keep moving, a few rows show that. Only when those
-//! are the same are all rows read, so no change is too small.
+//! A source may send the same frame again and again, so the pixels must be compared. While frames arrive, they are sampled
+//! once or twice a second. A sample first takes a coarse fingerprint, of a few rows. If that shows that recent motion is going
+//! on, it is enough. Otherwise a fine fingerprint is taken of all rows, so that no change is too small to be seen.
 
 use std::time::Duration;
 
@@ -10,62 +12,91 @@ use serde::{Deserialize, Serialize};
 
 use crate::pixels::fingerprint::{Fingerprint, Sampling};
 
-/// Uneven, so that nothing that blinks keeps step with the looks.
-const GAPS_MS: [u64; 7] = [730, 510, 790, 610, 870, 550, 670];
-/// From the second look that finds nothing, since two pictures in turn can look like one.
-const DOUBTING_GAPS_MS: [u64; 5] = [0, 30, 70, 130, 290];
-/// Motion that was seen this lately is still going on.
-const LATELY: Duration = Duration::from_secs(2);
+/// The intervals between samples, in rotation. They are uneven, so that nothing that blinks keeps step with them.
+const INTERVALS_MS: [u64; 7] = [730, 510, 790, 610, 870, 550, 670];
+/// These short intervals follow the second sample in a row that finds no motion. Two pictures that alternate could
+/// otherwise look like one.
+const RECHECK_INTERVALS_MS: [u64; 5] = [0, 30, 70, 130, 290];
+/// Motion that was seen within this time is taken to be going on.
+const RECENT: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct MotionSample {
+    /// Whether the picture has changed since the last sample.
     pub has_moved: bool,
+    /// Whether all rows were read, and found to be black.
     pub is_black: bool,
 }
 
 #[derive(Default)]
 pub struct MotionDetector {
     coarse: Option<Fingerprint>,
-    /// None if the last look did without.
+    /// This is `None` if the last sample did not need all rows.
     fine: Option<Fingerprint>,
-    has_news: bool,
+    /// Whether a frame has come since the last sample.
+    has_new_frame: bool,
     moved_at: Option<Time>,
     due: Time,
-    looks: usize,
-    /// In a row.
-    still_looks: usize,
+    /// The present place in [`INTERVALS_MS`].
+    interval_index: usize,
+    /// How many samples in a row have found no motion.
+    still_samples: usize,
 }
 
 impl MotionDetector {
     pub fn note_frame(&mut self) {
-        self.has_news = true;
+        self.has_new_frame = true;
     }
 
-    /// For another source, which is looked at in full and at once.
+    /// Notes that another source has the screen. It is sampled at once, and in full.
     pub fn note_new_source(&mut self) {
-        (self.has_news, self.moved_at, self.due) = (true, None, Time::default());
+        self.has_new_frame = true;
+        self.moved_at = None;
+        self.due = Time::default();
     }
 
+    /// Returns when the next sample is due. None is due until there is a new frame.
     pub fn due(&self) -> Option<Time> {
-        self.has_news.then_some(self.due)
+        self.has_new_frame.then_some(self.due)
     }
 
-    /// Looks if that is due. `read` gives None for pixels that cannot be read, whose every frame counts as motion.
+    /// Takes a sample, if one is due. `read` returns `None` for pixels that cannot be read, and every frame of those counts
+    /// as motion.
     pub fn sample(&mut self, now: Time, mut read: impl FnMut(Sampling) -> Option<Fingerprint>) -> Option<MotionSample> {
-        self.due().filter(|&due| due <= now)?;
-        let is_moving = self.moved_at.is_some_and(|at| now - at <= LATELY);
+        if self.due()? > now {
+            return None;
+        }
+        let was_moving = self.moved_at.is_some_and(|at| now - at <= RECENT);
         let coarse = read(Sampling::Coarse);
-        let differs = std::mem::replace(&mut self.coarse, coarse) != coarse || coarse.is_none();
-        let is_enough = coarse.is_none_or(|coarse| differs && is_moving && !coarse.is_black);
-        let fine = if is_enough { None } else { read(Sampling::Fine) };
-        // With nothing to hold it against, a picture that has just stopped has not moved, and one that comes later may have.
-        let has_moved = std::mem::replace(&mut self.fine, fine).map_or(!is_moving, |old| Some(old) != fine) || differs;
-        self.moved_at = if has_moved { Some(now) } else { self.moved_at };
-        (self.has_news, self.looks) = (false, (self.looks + 1) % GAPS_MS.len());
-        self.still_looks = if has_moved { 0 } else { self.still_looks.saturating_add(1) };
-        let doubting = self.still_looks.checked_sub(2).and_then(|doubts| DOUBTING_GAPS_MS.get(doubts));
-        self.due = now + Duration::from_millis(*doubting.unwrap_or(&GAPS_MS[self.looks]));
+        let coarse_differs = coarse.is_none() || coarse != self.coarse;
+        // Only all rows can show that a picture is black.
+        let needs_all_rows = coarse.is_some_and(|coarse| !coarse_differs || !was_moving || coarse.is_black);
+        let fine = if needs_all_rows { read(Sampling::Fine) } else { None };
+        let fine_differs = match self.fine {
+            Some(previous) => fine != Some(previous),
+            // There is nothing to compare with. A picture that has only just stopped is taken to be the same, but a frame
+            // that comes long after may differ.
+            None => !was_moving,
+        };
+        self.coarse = coarse;
+        self.fine = fine;
+        self.has_new_frame = false;
+
+        let has_moved = coarse_differs || fine_differs;
+        if has_moved {
+            self.moved_at = Some(now);
+            self.still_samples = 0;
+        } else {
+            self.still_samples = self.still_samples.saturating_add(1);
+        }
+        self.due = now + self.next_interval();
         Some(MotionSample { has_moved, is_black: fine.is_some_and(|fine| fine.is_black) })
+    }
+
+    fn next_interval(&mut self) -> Duration {
+        self.interval_index = (self.interval_index + 1) % INTERVALS_MS.len();
+        let recheck = self.still_samples.checked_sub(2).and_then(|index| RECHECK_INTERVALS_MS.get(index));
+        Duration::from_millis(*recheck.unwrap_or(&INTERVALS_MS[self.interval_index]))
     }
 }
 
@@ -73,22 +104,26 @@ impl MotionDetector {
 mod tests {
     use super::*;
 
-    /// `picture` gives the coarse and the fine rows at each millisecond. Returns when motion was seen, and how often all rows were read.
+    /// Plays a minute of frames. `picture` gives the sums of the coarse rows and of the others at each millisecond.
+    ///
+    /// Returns the times at which motion was seen, and how often all rows were read.
     fn watch(frame_ms: u64, picture: impl Fn(u64) -> (u64, u64)) -> (Vec<u64>, u32) {
-        let (mut motion, mut full_reads, mut shown) = (MotionDetector::default(), 0, (0, 0));
+        let mut motion = MotionDetector::default();
+        let mut full_reads = 0;
+        let mut shown = (0, 0);
         let moves = (0..60_000).filter(|&ms| {
             if ms % frame_ms == 0 {
                 shown = picture(ms);
                 motion.note_frame();
             }
-            let read = |grain| {
-                full_reads += u32::from(grain == Sampling::Fine);
+            let read = |sampling| {
+                full_reads += u32::from(sampling == Sampling::Fine);
                 Some(Fingerprint {
-                    sum: if grain == Sampling::Fine { shown.0 << 32 | shown.1 } else { shown.0 },
+                    sum: if sampling == Sampling::Fine { shown.0 << 32 | shown.1 } else { shown.0 },
                     is_black: false,
                 })
             };
-            motion.sample(Time(Duration::from_millis(ms)), read).is_some_and(|sight| sight.has_moved)
+            motion.sample(Time(Duration::from_millis(ms)), read).is_some_and(|sample| sample.has_moved)
         });
         (moves.collect(), full_reads)
     }
@@ -112,16 +147,17 @@ mod tests {
 
     #[test]
     fn a_small_change_long_after_video_is_not_missed() {
-        let (mut motion, at) = (MotionDetector::default(), |second| Time(Duration::from_secs(second)));
-        let mut look = |second, coarse| {
+        let mut motion = MotionDetector::default();
+        let at = |second| Time(Duration::from_secs(second));
+        let mut moved = |second, coarse| {
             motion.note_frame();
             motion.sample(at(second), |_| Some(Fingerprint { sum: coarse, is_black: false })).unwrap().has_moved
         };
-        assert_eq!([look(0, 0), look(1, 1), look(50, 1), look(60, 1)], [true, true, true, false]);
+        assert_eq!([moved(0, 0), moved(1, 1), moved(50, 1), moved(60, 1)], [true, true, true, false]);
     }
 
     #[test]
-    fn nothing_that_blinks_keeps_step_with_the_looks() {
+    fn nothing_that_blinks_keeps_step_with_the_samples() {
         for frame_ms in 16..200 {
             let (moves, _) = watch(frame_ms, |ms| (0, ms / frame_ms % 2));
             assert!(longest_gap(&moves) < 2000, "two frames in turn, each {frame_ms} ms");

@@ -1,3 +1,5 @@
+//! Tests the copies against a reference that moves one pixel at a time.
+
 use paneld_base::geometry::{Depth, Rotation, Size};
 use proptest::prelude::*;
 
@@ -22,20 +24,23 @@ proptest! {
         (width, height, padding) in (1..150u32, 1..300u32, 0..3usize),
         (stored_width, stored_height, stored_padding) in (1..300u32, 1..300u32, 0..3usize),
         (x, y) in (-40..40i64, -40..40i64),
-        turn in 0..4usize,
+        quarter_turns in 0..4usize,
         depths in prop::array::uniform2(prop::sample::select(vec![Depth::Eight, Depth::Ten])),
     ) {
-        let (stride, stored_stride) = (width as usize + padding, stored_width as usize + stored_padding);
+        let stride = width as usize + padding;
+        let stored_stride = stored_width as usize + stored_padding;
         let source: Vec<u32> = (1..=stride as u32 * height).map(|index| index.wrapping_mul(0x9e37_79b9) >> 2).collect();
         let mut stored = vec![u32::MAX; stored_stride * stored_height as usize];
         let mut expected = stored.clone();
-        let mut target = RenderTarget::new(&mut stored, stored_stride, Size::new(stored_width, stored_height), depths[1], Rotation::ALL[turn]);
+        let mut target = RenderTarget::new(&mut stored, stored_stride, Size::new(stored_width, stored_height), depths[1], Rotation::ALL[quarter_turns]);
         target.blit(Image::new(&source, stride, Size::new(width, height), depths[0]), x, y);
 
-        let (right, bottom) = (i64::from(stored_width) - 1, i64::from(stored_height) - 1);
+        let right = i64::from(stored_width) - 1;
+        let bottom = i64::from(stored_height) - 1;
         for (column, row) in (0..width as usize).flat_map(|column| (0..height as usize).map(move |row| (column, row))) {
-            let (across, down) = (column as i64 + x, row as i64 + y);
-            let (to_x, to_y) = [(across, down), (right - down, across), (right - across, bottom - down), (down, bottom - across)][turn];
+            let across = column as i64 + x;
+            let down = row as i64 + y;
+            let (to_x, to_y) = [(across, down), (right - down, across), (right - across, bottom - down), (down, bottom - across)][quarter_turns];
             if (0..=right).contains(&to_x) && (0..=bottom).contains(&to_y) {
                 let pixel = source[row * stride + column];
                 expected[to_y as usize * stored_stride + to_x as usize] = match depths {

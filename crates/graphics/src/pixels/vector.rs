@@ -1,5 +1,7 @@
-//! What a quarter turn needs of the processor, with SSE2 or AArch64's NEON where there is one.
+//! The vector instructions that speed up a rotation by a quarter: SSE2 on x86-64, and NEON on AArch64. Other processors
+//! use plain code.
 
+/// Four rows of four pixels.
 pub type Block = [[u32; 4]; 4];
 
 #[cfg(target_arch = "x86_64")]
@@ -10,8 +12,10 @@ pub fn transpose(rows: Block) -> Block {
     #[allow(unsafe_code)]
     // SAFETY: these touch only registers, and every x86-64 processor has SSE2.
     bytemuck::cast(unsafe {
-        let (ab_low, cd_low) = (_mm_unpacklo_epi32(a, b), _mm_unpacklo_epi32(c, d));
-        let (ab_high, cd_high) = (_mm_unpackhi_epi32(a, b), _mm_unpackhi_epi32(c, d));
+        let ab_low = _mm_unpacklo_epi32(a, b);
+        let cd_low = _mm_unpacklo_epi32(c, d);
+        let ab_high = _mm_unpackhi_epi32(a, b);
+        let cd_high = _mm_unpackhi_epi32(c, d);
         [
             _mm_unpacklo_epi64(ab_low, cd_low),
             _mm_unpackhi_epi64(ab_low, cd_low),
@@ -29,8 +33,10 @@ pub fn transpose(rows: Block) -> Block {
     #[allow(unsafe_code)]
     // SAFETY: these touch only registers, and Linux on AArch64 always has NEON.
     bytemuck::cast(unsafe {
-        let (ac_low, bd_low) = (vzip1q_u32(a, c), vzip1q_u32(b, d));
-        let (ac_high, bd_high) = (vzip2q_u32(a, c), vzip2q_u32(b, d));
+        let ac_low = vzip1q_u32(a, c);
+        let bd_low = vzip1q_u32(b, d);
+        let ac_high = vzip2q_u32(a, c);
+        let bd_high = vzip2q_u32(b, d);
         [
             vzip1q_u32(ac_low, bd_low),
             vzip2q_u32(ac_low, bd_low),
@@ -49,7 +55,7 @@ pub fn scalar_transpose(rows: Block) -> Block {
     std::array::from_fn(|column| rows.map(|row| row[column]))
 }
 
-/// Has `pixel` fetched from memory. A turn reads in short runs, which the processor's own guesses miss.
+/// Asks for `pixel` to be fetched into the cache. A rotation reads in short runs, which the hardware prefetcher misses.
 #[inline(always)]
 #[allow(unsafe_code, unused_variables)]
 pub fn prefetch(pixel: &u32) {
@@ -59,7 +65,7 @@ pub fn prefetch(pixel: &u32) {
         std::arch::x86_64::_mm_prefetch(std::ptr::from_ref(pixel).cast(), std::arch::x86_64::_MM_HINT_T1)
     }
     #[cfg(target_arch = "aarch64")]
-    // SAFETY: as above.
+    // SAFETY: it is only a hint, and every AArch64 processor has it.
     unsafe {
         std::arch::asm!("prfm pldl2keep, [{}]", in(reg) pixel, options(nostack, readonly, preserves_flags))
     }

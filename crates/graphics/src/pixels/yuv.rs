@@ -1,4 +1,8 @@
-//! 4:2:0 video, and its conversion to XRGB8888 in vector registers.
+//! Converts 4:2:0 video to XRGB8888, with the vector code of the `yuv` crate.
+//!
+//! Any part of a frame can be drawn, and gives exactly the pixels that drawing the whole frame would. Where the target needs
+//! no rotation and has 8 bits, the conversion writes straight to it. Otherwise it goes through scratch memory, a strip of rows
+//! at a time.
 
 use paneld_base::geometry::{Depth, Rect, Size};
 use paneld_base::keyword::keywords;
@@ -6,10 +10,11 @@ use yuv::{YuvBiPlanarImage, YuvConversionMode, YuvPlanarImage, YuvRange, YuvStan
 
 use super::{Image, RenderTarget};
 
-/// Rows that are converted at a time, where they cannot go straight to the target.
-const STRIP: i64 = 128;
-/// The widest vector loop. Pixels beyond its last whole step are rounded differently, and must always be the same ones.
-const STEP: i64 = 64;
+/// This many rows are converted at a time, where they cannot go straight to the target.
+const STRIP_ROWS: i64 = 128;
+/// The width of the widest vector loop. Pixels beyond its last whole step are rounded differently, so a part is widened to
+/// multiples of this. Those are then always the same pixels.
+const VECTOR_PIXELS: i64 = 64;
 
 keywords! {
     pub enum YuvMatrix {
@@ -35,7 +40,7 @@ pub struct YuvEncoding {
 }
 
 impl YuvEncoding {
-    /// What players assume of video that does not say.
+    /// Returns what players assume of video that does not state its encoding.
     pub fn usual_for(size: Size) -> Self {
         Self {
             matrix: if size.height > 576 { YuvMatrix::Bt709 } else { YuvMatrix::Bt601 },
@@ -46,14 +51,14 @@ impl YuvEncoding {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum YuvLayout {
-    /// Luma, then pairs of blue and red difference.
+    /// One plane of luma, and one of interleaved Cb and Cr.
     Nv12,
-    /// Luma, then blue difference, then red difference.
+    /// Three planes: luma, Cb and Cr.
     I420,
 }
 
 impl YuvLayout {
-    /// The bytes in a row, and the rows, of each plane.
+    /// Returns each plane's size, as the bytes in a row and the number of rows.
     pub fn planes(self, size: Size) -> impl Iterator<Item = Size> {
         let half = Size::new(size.width.div_ceil(2), size.height.div_ceil(2));
         let chroma = match self {
@@ -67,49 +72,55 @@ impl YuvLayout {
 #[derive(Clone, Copy, Default)]
 pub struct YuvPlane<'a> {
     pub bytes: &'a [u8],
+    /// The bytes from one row to the next.
     pub stride: u32,
 }
 
 #[derive(Clone, Copy)]
 pub struct YuvImage<'a> {
     pub layout: YuvLayout,
+    /// NV12 leaves the third plane empty.
     pub planes: [YuvPlane<'a>; 3],
     pub size: Size,
     pub colours: YuvEncoding,
 }
 
 impl<'a> YuvImage<'a> {
-    /// With no gaps between rows or planes, as FFmpeg writes it.
+    /// Takes a frame with no gaps between its rows or planes, as FFmpeg writes it.
     pub fn packed(mut bytes: &'a [u8], layout: YuvLayout, size: Size, colours: YuvEncoding) -> Self {
         let mut planes = [YuvPlane::default(); 3];
         for (plane, extent) in planes.iter_mut().zip(layout.planes(size)) {
-            let (own, rest) = bytes.split_at_checked(extent.area() as usize).unwrap_or_default();
-            (*plane, bytes) = (YuvPlane { bytes: own, stride: extent.width }, rest);
+            let (plane_bytes, remainder) = bytes.split_at_checked(extent.area() as usize).unwrap_or_default();
+            *plane = YuvPlane { bytes: plane_bytes, stride: extent.width };
+            bytes = remainder;
         }
         Self { layout, planes, size, colours }
     }
 
     /// Draws `part` of the video with its top left corner at `x`, `y`.
     pub fn draw(&self, part: Rect, target: &mut RenderTarget, x: i64, y: i64, scratch: &mut Vec<u32>) {
-        let (across, down) = (x - part.left, y - part.top);
+        let across = x - part.left;
+        let down = y - part.top;
         let part = part.clip(self.size.rect());
         if part.is_empty() {
             return;
         }
-        // Two rows share their colours, so they are converted together.
-        let up = |edge: i64, step: i64| (edge + step - 1) / step * step;
-        let whole = Rect {
-            left: part.left / STEP * STEP,
+        // Two rows share their chroma, so they are converted together.
+        let round_up = |edge: i64, step: i64| (edge + step - 1) / step * step;
+        let aligned = Rect {
+            left: part.left / VECTOR_PIXELS * VECTOR_PIXELS,
             top: part.top & !1,
-            right: up(part.right, STEP),
-            bottom: up(part.bottom, 2),
+            right: round_up(part.right, VECTOR_PIXELS),
+            bottom: round_up(part.bottom, 2),
         };
-        let whole = whole.clip(self.size.rect());
-        if let Some((pixels, stride)) = target.plain_rows(part.moved(across, down)).filter(|_| whole == part) {
+        let aligned = aligned.clip(self.size.rect());
+        if aligned == part
+            && let Some((pixels, stride)) = target.direct_rows(part.moved(across, down))
+        {
             return self.convert(part, pixels, stride);
         }
-        for top in (whole.top..whole.bottom).step_by(STRIP as usize) {
-            let strip = Rect { top, bottom: whole.bottom.min(top + STRIP), ..whole };
+        for top in (aligned.top..aligned.bottom).step_by(STRIP_ROWS as usize) {
+            let strip = Rect { top, bottom: aligned.bottom.min(top + STRIP_ROWS), ..aligned };
             scratch.resize(strip.size().area() as usize, 0);
             self.convert(strip, scratch, strip.size().width as usize);
             let wanted = strip.clip(part);
@@ -118,7 +129,7 @@ impl<'a> YuvImage<'a> {
         }
     }
 
-    /// The video from the corner of `part` on, each plane cut to whole strides. None if one ends too soon for that.
+    /// Returns `part` as a video of its own, with each plane cut to whole strides. Returns `None` if a plane ends too soon.
     fn cut(&self, part: Rect) -> Option<Self> {
         let corner = self.layout.planes(Size::new(part.left as u32, part.top as u32));
         let mut cut = Self { size: part.size(), ..*self };
@@ -129,18 +140,17 @@ impl<'a> YuvImage<'a> {
         Some(cut)
     }
 
-    /// The crate needs whole strides, which the last rows may not have. Those then go through a copy.
+    /// Converts `part` into `pixels`. The `yuv` crate needs whole strides, which the last rows may not have. Those rows then go
+    /// through a copy.
     fn convert(&self, part: Rect, pixels: &mut [u32], stride: usize) {
-        let last = Rect { top: (part.bottom - 1) & !1, ..part };
-        let mut directly = |rows: Rect| {
-            let pixels = pixels.get_mut(..rows.size().height as usize * stride)?;
-            self.cut(rows).map(|cut| cut.convert_whole(pixels, stride))
-        };
-        if directly(part).is_some() {
+        if self.convert_in_place(part, pixels, stride) {
             return;
         }
-        directly(Rect { bottom: last.top, ..part });
-        let (size, mut bytes) = (last.size(), Vec::new());
+        let last = Rect { top: (part.bottom - 1) & !1, ..part };
+        self.convert_in_place(Rect { bottom: last.top, ..part }, pixels, stride);
+
+        let size = last.size();
+        let mut bytes = Vec::new();
         let corner = self.layout.planes(Size::new(last.left as u32, last.top as u32));
         for ((plane, skipped), kept) in self.planes.iter().zip(corner).zip(self.layout.planes(size)) {
             for y in skipped.height..skipped.height + kept.height {
@@ -148,15 +158,27 @@ impl<'a> YuvImage<'a> {
                 bytes.extend_from_slice(plane.bytes.get(start..start + kept.width as usize).unwrap_or_default());
             }
         }
-        let (width, mut converted) = (size.width as usize, vec![0; size.area() as usize]);
+        let width = size.width as usize;
+        let mut converted = vec![0; size.area() as usize];
         YuvImage::packed(&bytes, self.layout, size, self.colours).convert_whole(&mut converted, width);
         let rows = pixels.chunks_mut(stride).skip((last.top - part.top) as usize);
-        rows.zip(converted.chunks(width)).for_each(|(row, converted)| row[..width].copy_from_slice(converted));
+        for (row, converted) in rows.zip(converted.chunks(width)) {
+            row[..width].copy_from_slice(converted);
+        }
     }
 
-    /// With no rows, or planes that are too short, `pixels` stay as they were.
+    /// Converts `part` without a copy. Returns false, and does nothing, if its last row lacks a whole stride on either side.
+    fn convert_in_place(&self, part: Rect, pixels: &mut [u32], stride: usize) -> bool {
+        let Some(pixels) = pixels.get_mut(..part.size().height as usize * stride) else { return false };
+        let Some(cut) = self.cut(part) else { return false };
+        cut.convert_whole(pixels, stride);
+        true
+    }
+
+    /// Converts the whole frame. If it has no rows, or its planes are too short, `pixels` stay as they were.
     fn convert_whole(&self, pixels: &mut [u32], stride: usize) {
-        let (Size { width, height }, [luma, first, second]) = (self.size, self.planes);
+        let Size { width, height } = self.size;
+        let [luma, first, second] = self.planes;
         let range = match self.colours.range {
             SampleRange::Limited => YuvRange::Limited,
             SampleRange::Full => YuvRange::Full,
@@ -166,17 +188,18 @@ impl<'a> YuvImage<'a> {
             YuvMatrix::Bt709 => YuvStandardMatrix::Bt709,
             YuvMatrix::Bt2020 => YuvStandardMatrix::Bt2020,
         };
-        let (y_plane, y_stride) = (luma.bytes, luma.stride);
-        let (bytes, pitch) = (bytemuck::cast_slice_mut(pixels), stride as u32 * 4);
+        let YuvPlane { bytes: y_plane, stride: y_stride } = luma;
+        let bytes = bytemuck::cast_slice_mut(pixels);
+        let pitch = stride as u32 * 4;
         let _ = match self.layout {
             YuvLayout::Nv12 => {
-                let (uv_plane, uv_stride) = (first.bytes, first.stride);
+                let YuvPlane { bytes: uv_plane, stride: uv_stride } = first;
                 let image = YuvBiPlanarImage { y_plane, y_stride, uv_plane, uv_stride, width, height };
                 yuv::yuv_nv12_to_bgra(&image, bytes, pitch, range, matrix, YuvConversionMode::Balanced)
             }
             YuvLayout::I420 => {
-                let (u_plane, u_stride) = (first.bytes, first.stride);
-                let (v_plane, v_stride) = (second.bytes, second.stride);
+                let YuvPlane { bytes: u_plane, stride: u_stride } = first;
+                let YuvPlane { bytes: v_plane, stride: v_stride } = second;
                 let image = YuvPlanarImage { y_plane, y_stride, u_plane, u_stride, v_plane, v_stride, width, height };
                 yuv::yuv420_to_bgra(&image, bytes, pitch, range, matrix)
             }

@@ -131,7 +131,7 @@ impl Gpio for ExportedLine {
 
     fn acknowledge(&self) -> Result<()> {
         // Reading the value clears POLLPRI.
-self.get().map(drop)
+        self.get().map(drop)
     }
 
     fn request(&self) -> Option<BorrowedFd<'_>> {

@@ -104,8 +104,8 @@ mod tests {
             std::os::unix::fs::symlink(&folder, root.path().join(folder.file_name().unwrap())).unwrap();
             let pairs = attributes.split(' ').filter_map(|pair| pair.split_once('='));
             for (name, value) in pairs {
-std::fs::write(folder.join(name), value).unwrap();
-}
+                std::fs::write(folder.join(name), value).unwrap();
+            }
         }
         let read = |name| read_from(root.path(), name).map_err(|error| error.to_string());
         assert_eq!(["0-0030", "window", "iio:device1", "als", "dark"].map(read), [70.0, 40.0, 40.0, 16.0, 0.0].map(Ok));

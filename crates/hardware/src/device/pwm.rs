@@ -271,7 +271,7 @@ mod tests {
                 return Err(nix::Error::EINVAL.into());
             }
             self.state = next;
-self.writes += 1;
+            self.writes += 1;
             Ok(())
         }
     }

@@ -67,7 +67,7 @@ pub fn await_write_access(folder: &Path, attributes: &[&str]) -> Result<()> {
     const PAUSE: Duration = Duration::from_millis(5);
     let mut waited = Duration::ZERO;
     for attribute in attributes {
-let path = folder.join(attribute);
+        let path = folder.join(attribute);
         while access(&path, AccessFlags::W_OK) == Err(nix::Error::EACCES) && waited < UDEV_TIMEOUT {
             std::thread::sleep(PAUSE);
             waited += PAUSE;

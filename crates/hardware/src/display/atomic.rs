@@ -135,8 +135,8 @@ impl Atomic {
     pub fn disable(&self, card: &Card) -> io::Result<()> {
         let mut request = AtomicModeReq::new();
         for plane in self.other_planes.iter().chain([&self.primary]) {
-plane.hide(&mut request);
-}
+            plane.hide(&mut request);
+        }
         self.route(&mut request, 0, 0);
         commit(card, &request, AtomicCommitFlags::ALLOW_MODESET)
     }

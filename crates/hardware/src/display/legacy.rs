@@ -29,9 +29,9 @@ fn reset_planes(card: &Card, crtc: crtc::Handle) -> io::Result<()> {
         match card.get_plane(plane)?.crtc() {
             Some(other) if other != crtc => continue,
             Some(_) => {
-// A driver may refuse to switch its primary plane off, which the modeset replaces anyway.
-let _ = card.set_plane(plane, crtc, None, 0, (0, 0, 0, 0), (0, 0, 0, 0));
-}
+                // A driver may refuse to switch its primary plane off, which the modeset replaces anyway.
+                let _ = card.set_plane(plane, crtc, None, 0, (0, 0, 0, 0), (0, 0, 0, 0));
+            }
             None => {}
         }
         let upright = drm_ffi::DRM_MODE_ROTATE_0.into();

@@ -113,7 +113,7 @@ impl ConnectorLocation {
     /// Whether the kernel's console has a framebuffer on this card.
     pub fn has_fbdev(&self) -> bool {
         // A kernel without CONFIG_FB_DEVICE shows no device for the framebuffer, so the module parameter counts too.
-// Only root can read that. For other users, the kernel's command line stands in for it.
+        // Only root can read that. For other users, the kernel's command line stands in for it.
         let switch = Path::new("/sys/module/drm_kms_helper/parameters/fbdev_emulation");
         let switched_on = match sysfs::read::<char>(switch) {
             Ok(state) => state == 'Y',

@@ -5,8 +5,8 @@
 
 use std::collections::BTreeSet;
 use std::io;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use drm::control::atomic::AtomicModeReq;
@@ -18,8 +18,8 @@ use paneld_core::config::HardwarePlan;
 use paneld_core::config::display::KmsApi;
 use paneld_core::panel::mode::Timing;
 use paneld_core::power::ObservedLevel;
-use paneld_graphics::pixels::yuv::YuvEncoding;
 use paneld_graphics::drawing::fit::{Crop, Placement};
+use paneld_graphics::pixels::yuv::YuvEncoding;
 use paneld_os::realtime;
 use paneld_os::wake::lock;
 use paneld_protocol::relay::{DrmFormat, PlaneRequest};

@@ -114,7 +114,8 @@ impl KmsPlane {
         };
         let values = [matrix, u64::from(range == SampleRange::Full)];
         // A plane that lacks a property is taken to use the kernel's default of 0, which is BT.601 or limited range.
-        let is_possible = COLOURS.iter().zip(values).all(|(name, value)| self.object.value(name).is_some() || value == 0);
+        let is_possible =
+            COLOURS.iter().zip(values).all(|(name, value)| self.object.value(name).is_some() || value == 0);
         is_possible.then_some(values)
     }
 
@@ -157,8 +158,12 @@ impl KmsPlane {
     /// Adds to `request` all that the plane needs to show `content` on `crtc`.
     pub fn show(&self, request: &mut AtomicModeReq, crtc: u32, PlaneContent { framebuffer, state }: PlaneContent) {
         self.was_used.store(true, Relaxed);
-        let mut values =
-            vec![("FB_ID", framebuffer.into()), ("CRTC_ID", crtc.into()), ("rotation", state.rotation), ("alpha", OPAQUE)];
+        let mut values = vec![
+            ("FB_ID", framebuffer.into()),
+            ("CRTC_ID", crtc.into()),
+            ("rotation", state.rotation),
+            ("alpha", OPAQUE),
+        ];
         values.extend(SOURCE.into_iter().zip(state.source));
         values.extend(DESTINATION.into_iter().zip(state.destination));
         if state.colours != COLOURS_UNSET {

@@ -42,7 +42,7 @@ mod tests {
     #[test]
     fn a_modifier_counts_only_for_the_formats_in_its_mask() {
         let header = [1, 0, 4, 24, 2, 40];
-let fourccs = [10, 11, 12, 13];
+        let fourccs = [10, 11, 12, 13];
         let blob: Vec<u32> = [&header[..], &fourccs, &[0b1001, 0, 0, 0, 0, 0], &[0b1, 0, 2, 0, 7, 6]].concat();
         let pairs = |blob| Vec::from_iter(formats(&[10], blob).iter().map(|format| (format.fourcc, format.modifier)));
         assert_eq!(pairs(Some(bytemuck::cast_slice(&blob))), [(10, 0), (13, 0), (12, 6 << 32 | 7)]);

@@ -86,8 +86,11 @@ impl Screen {
 
     /// Describes `shown` for the screenshot helper, from the bottom layer up.
     pub fn screenshot_layers(&self, shown: &Buffer) -> io::Result<Vec<ScreenLayer>> {
-        let exporter =
-            LayerExporter { canvases: &self.canvases, output: self.output.as_deref(), driver: &self.description.driver };
+        let exporter = LayerExporter {
+            canvases: &self.canvases,
+            output: self.output.as_deref(),
+            driver: &self.description.driver,
+        };
         exporter.layers(shown)
     }
 }

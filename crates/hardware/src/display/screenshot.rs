@@ -10,7 +10,7 @@ use paneld_base::geometry::{Rect, Size};
 use paneld_graphics::drawing::canvas::{Canvas, CanvasGeometry};
 use paneld_graphics::drawing::fit::{Crop, Placement};
 use paneld_protocol::image::ScreenLayer;
-use paneld_protocol::relay::{DmabufLayout, LINEAR, DrmFormat};
+use paneld_protocol::relay::{DmabufLayout, DrmFormat, LINEAR};
 
 use super::allocate::canvas_layout;
 use super::card::Card;

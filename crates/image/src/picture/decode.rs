@@ -1,4 +1,6 @@
-//! From a file, known by its content, to samples.
+//! Reads a picture file, recognises its format by its content, and decodes it to samples.
+//!
+//! The file may be a pipe, and may be damaged, so its size, its number of pixels and the time that it takes are all limited.
 
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek};
@@ -17,70 +19,81 @@ use paneld_os::wake;
 use paneld_protocol::image::{DecodeJob, ImageError};
 
 use super::colour;
-use super::png::{self, Place};
+use super::png::{self, FileCursor};
 use super::samples::{Channels, Samples};
 
-const MOST_PIXELS: u64 = 128_000_000;
-const MOST_BYTES: usize = 512 << 20;
-const SILENCE_LIMIT: Duration = Duration::from_secs(3);
-const READ_LIMIT: Duration = Duration::from_secs(20);
-/// Enough to tell any of the formats.
+const MAX_PIXELS: u64 = 128_000_000;
+const MAX_BYTES: usize = 512 << 20;
+/// The longest wait for the next bytes of the file.
+const PAUSE_TIMEOUT: Duration = Duration::from_secs(3);
+/// The longest time for the whole file to arrive.
+const READ_TIMEOUT: Duration = Duration::from_secs(20);
+/// This many bytes are enough to recognise any of the formats.
 const SIGNATURE_BYTES: usize = 16;
 
-/// What makes a picture upright: a mirroring from left to right, and then a turn.
+/// What makes a picture upright: a mirroring from left to right, and then a rotation.
 #[derive(Clone, Copy, Default)]
 pub struct Orientation {
     pub mirrored: bool,
-    pub turn: Rotation,
+    pub rotation: Rotation,
 }
 
 pub struct Decoded {
-    pub name: String,
+    /// The format and the stored size, such as "JPEG 4000x3000".
+    pub description: String,
+    /// The size of `samples`, which is smaller than the stored size if the decoder has shrunk them.
     pub size: Size,
     pub samples: Samples,
     pub channels: Channels,
-    /// None is sRGB.
+    /// The colour space. `None` stands for sRGB.
     pub profile: Option<ColorProfile>,
     pub orientation: Orientation,
     /// Where the samples go, if they have been cropped or shrunk for the job already.
     pub placement: Option<Placement>,
 }
 
+/// Wraps a decoder's error. Its text is escaped, since it may quote the file.
 pub fn damaged(error: impl std::fmt::Display) -> ImageError {
     ImageError::BadImage(format!("the file is damaged or of an unusual kind: {}", error.to_string().escape_debug()))
 }
 
 fn too_many_bytes() -> ImageError {
-    ImageError::TooLarge(format!("the file is larger than the limit of {} MiB", MOST_BYTES >> 20))
+    ImageError::TooLarge(format!("the file is larger than the limit of {} MiB", MAX_BYTES >> 20))
 }
 
 pub fn from_input(input: File, job: DecodeJob) -> Result<Decoded, ImageError> {
-    let (metadata, mut start) = (input.metadata()?, [0; png::SIGNATURE.len()]);
-    if metadata.len() > MOST_BYTES as u64 {
+    let metadata = input.metadata()?;
+    if metadata.len() > MAX_BYTES as u64 {
         return Err(too_many_bytes());
     }
-    let place = (&input).stream_position().ok().filter(|_| metadata.is_file()).map(|at| Place::InFile(&input, at));
-    match place.filter(|&(mut place)| place.read_exact(&mut start).is_ok() && start == png::SIGNATURE) {
-        Some(place) => png::decode(place, job),
-        None => decode(&read(input)?, job),
+    // A PNG in a regular file is decoded in place. Any other input is first read into memory.
+    if metadata.is_file()
+        && let Ok(offset) = (&input).stream_position()
+    {
+        let cursor = FileCursor::in_file(&input, offset);
+        if cursor.is_at_png() {
+            return png::decode(cursor, job);
+        }
     }
+    decode(&read_whole(input)?, job)
 }
 
 /// Reads the whole file, and gives up early on one that is no picture or does not end.
-fn read(mut input: File) -> Result<Vec<u8>, ImageError> {
-    let (mut file, mut chunk) = (Vec::new(), vec![0; 1 << 18]);
-    let give_up = Time::now() + READ_LIMIT;
+fn read_whole(mut input: File) -> Result<Vec<u8>, ImageError> {
+    let mut file = Vec::new();
+    let mut chunk = vec![0; 1 << 18];
+    let deadline = Time::now() + READ_TIMEOUT;
     loop {
         let mut watched = [wake::readable(&input)];
-        wake::sleep(&mut watched, Some(give_up.min(Time::now() + SILENCE_LIMIT)));
-        if !wake::fired(&watched[0]) || Time::now() > give_up {
+        wake::sleep(&mut watched, Some(deadline.min(Time::now() + PAUSE_TIMEOUT)));
+        if !wake::fired(&watched[0]) || Time::now() > deadline {
             return Err(ImageError::TimedOut(format!(
-                "the file must come within {READ_LIMIT:?}, with no pause over {SILENCE_LIMIT:?}"
+                "the file must come within {READ_TIMEOUT:?}, with no pause over {PAUSE_TIMEOUT:?}"
             )));
         }
         match input.read(&mut chunk) {
             Ok(0) => return Ok(file),
-            Ok(count) if file.len() + count > MOST_BYTES => return Err(too_many_bytes()),
+            Ok(count) if file.len() + count > MAX_BYTES => return Err(too_many_bytes()),
             Ok(count) => file.extend_from_slice(&chunk[..count]),
             Err(error) if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) => {}
             Err(error) => return Err(ImageError::BadImage(format!("cannot read the file: {error}"))),
@@ -95,6 +108,7 @@ fn format_of(file: &[u8]) -> Result<ImageFormat, ImageError> {
     use ImageFormat::{Bmp, Gif, Jpeg, Png, Tiff, WebP};
     let what = match image::guess_format(file) {
         Ok(format @ (Png | Jpeg | WebP | Bmp | Gif | Tiff)) => return Ok(format),
+        // These are the signatures of BigTIFF.
         Err(_) if file.starts_with(b"II+\0") || file.starts_with(b"MM\0+") => return Ok(Tiff),
         Ok(other) => format!("{other:?}").to_uppercase(),
         Err(_) if file.is_empty() => "empty".into(),
@@ -107,32 +121,34 @@ fn format_of(file: &[u8]) -> Result<ImageFormat, ImageError> {
 pub fn check_size(size: Size) -> Result<Size, ImageError> {
     match size.area() {
         0 => Err(damaged("it has no pixels")),
-        1..=MOST_PIXELS => Ok(size),
+        1..=MAX_PIXELS => Ok(size),
         _ => Err(ImageError::TooLarge(format!(
             "the picture is {size}; the limit is {} megapixels",
-            MOST_PIXELS / 1_000_000
+            MAX_PIXELS / 1_000_000
         ))),
     }
 }
 
 fn decode(file: &[u8], job: DecodeJob) -> Result<Decoded, ImageError> {
     match format_of(file)? {
-        ImageFormat::Jpeg => jpeg(file, job),
-        ImageFormat::Png => png::decode(Place::InMemory(file, 0), job),
-        ImageFormat::WebP => other("WebP", WebPDecoder::new(Cursor::new(file)).map_err(damaged)?),
-        ImageFormat::Gif => other("GIF", GifDecoder::new(Cursor::new(file)).map_err(damaged)?),
+        ImageFormat::Jpeg => decode_jpeg(file, job),
+        ImageFormat::Png => png::decode(FileCursor::in_memory(file), job),
+        ImageFormat::WebP => decode_with("WebP", WebPDecoder::new(Cursor::new(file)).map_err(damaged)?),
+        ImageFormat::Gif => decode_with("GIF", GifDecoder::new(Cursor::new(file)).map_err(damaged)?),
         ImageFormat::Tiff => {
             let mut decoder = TiffDecoder::new(Cursor::new(file)).map_err(damaged)?;
-            // The tag is in the file's own directory, and the decoder's limit of memory is below paneld's of pixels.
+            // A TIFF has its orientation in its own directory, and not in an Exif block.
             let orientation = orientation_of(decoder.orientation().ok().map(|tag| tag.to_exif().into()));
+            // The decoder's limit on memory would refuse pictures that are within paneld's limit on pixels.
             decoder.set_limits(image::Limits::no_limits()).map_err(damaged)?;
-            Ok(Decoded { orientation, ..other("TIFF", decoder)? })
+            Ok(Decoded { orientation, ..decode_with("TIFF", decoder)? })
         }
-        _ => other("BMP", BmpDecoder::new(Cursor::new(file)).map_err(damaged)?),
+        _ => decode_with("BMP", BmpDecoder::new(Cursor::new(file)).map_err(damaged)?),
     }
 }
 
-fn other(format: &str, mut decoder: impl ImageDecoder) -> Result<Decoded, ImageError> {
+/// Decodes a file in full with one of the `image` crate's decoders.
+fn decode_with(format: &str, mut decoder: impl ImageDecoder) -> Result<Decoded, ImageError> {
     let (width, height) = decoder.dimensions();
     let size = check_size(Size::new(width, height))?;
     let exif = read_exif(decoder.exif_metadata().ok().flatten().as_deref());
@@ -154,7 +170,7 @@ fn other(format: &str, mut decoder: impl ImageDecoder) -> Result<Decoded, ImageE
         _ => Samples::Sixteen(read_samples(decoder, count)?),
     };
     Ok(Decoded {
-        name: format!("{format} {size}"),
+        description: format!("{format} {size}"),
         size,
         samples,
         channels,
@@ -170,7 +186,7 @@ fn read_samples<T: bytemuck::Pod>(decoder: impl ImageDecoder, count: usize) -> R
     Ok(samples)
 }
 
-fn jpeg(file: &[u8], job: DecodeJob) -> Result<Decoded, ImageError> {
+fn decode_jpeg(file: &[u8], job: DecodeJob) -> Result<Decoded, ImageError> {
     use jpeg_decoder::PixelFormat;
     let mut decoder = jpeg_decoder::Decoder::new(file);
     decoder.read_info().map_err(damaged)?;
@@ -181,12 +197,16 @@ fn jpeg(file: &[u8], job: DecodeJob) -> Result<Decoded, ImageError> {
 
     // JPEG decodes at a half, a quarter or an eighth for far less work. The decoder takes the
     // smallest that reaches either side asked for, so only the side that needs more is named.
-    let needed = job.fit.frame(stored, orientation.turn.rotate_size(job.screen)).size();
-    let wide = u64::from(needed.width) * u64::from(stored.height) >= u64::from(needed.height) * u64::from(stored.width);
-    let side = |length: u32, decides: bool| u16::try_from(length).ok().filter(|_| decides).unwrap_or(u16::MAX);
-    let (width, height) = match job.fit == Fit::Centre || info.coding_process == jpeg_decoder::CodingProcess::Lossless {
-        true => (info.width, info.height),
-        false => decoder.scale(side(needed.width, wide), side(needed.height, !wide)).map_err(damaged)?,
+    let needed = job.fit.frame(stored, orientation.rotation.rotate_size(job.screen)).size();
+    let width_decides =
+        u64::from(needed.width) * u64::from(stored.height) >= u64::from(needed.height) * u64::from(stored.width);
+    let saturate = |length: u32| u16::try_from(length).unwrap_or(u16::MAX);
+    let (width, height) = if job.fit == Fit::Centre || info.coding_process == jpeg_decoder::CodingProcess::Lossless {
+        (info.width, info.height)
+    } else if width_decides {
+        decoder.scale(saturate(needed.width), u16::MAX).map_err(damaged)?
+    } else {
+        decoder.scale(u16::MAX, saturate(needed.height)).map_err(damaged)?
     };
     let channels = match info.pixel_format {
         PixelFormat::L8 => Channels::Grey,
@@ -197,7 +217,7 @@ fn jpeg(file: &[u8], job: DecodeJob) -> Result<Decoded, ImageError> {
     let samples = Samples::Eight(decoder.decode().map_err(damaged)?);
     let profile = colour::declared(decoder.icc_profile(), exif.as_ref());
     Ok(Decoded {
-        name: format!("JPEG {stored}"),
+        description: format!("JPEG {stored}"),
         size: Size::new(width.into(), height.into()),
         samples,
         channels,
@@ -207,7 +227,7 @@ fn jpeg(file: &[u8], job: DecodeJob) -> Result<Decoded, ImageError> {
     })
 }
 
-/// Whatever can be read of it: cameras' own notes are often malformed.
+/// Parses as much of an Exif block as it can, because cameras' own notes in it are often malformed.
 pub fn read_exif(bytes: Option<&[u8]>) -> Option<exif::Exif> {
     let bytes = bytes?;
     let tiff = bytes.strip_prefix(b"Exif\0\0").unwrap_or(bytes);
@@ -219,12 +239,13 @@ pub fn orientation(exif: Option<&exif::Exif>) -> Orientation {
     orientation_of(exif.and_then(|exif| exif.get_field(exif::Tag::Orientation, exif::In::PRIMARY)?.value.get_uint(0)))
 }
 
+/// Translates the value of Exif's Orientation tag.
 fn orientation_of(code: Option<u32>) -> Orientation {
-    let turn = match code {
+    let rotation = match code {
         Some(3 | 4) => Rotation::Half,
         Some(6 | 7) => Rotation::Right,
         Some(5 | 8) => Rotation::Left,
         _ => Rotation::None,
     };
-    Orientation { mirrored: matches!(code, Some(2 | 4 | 5 | 7)), turn }
+    Orientation { mirrored: matches!(code, Some(2 | 4 | 5 | 7)), rotation }
 }

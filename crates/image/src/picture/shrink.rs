@@ -1,31 +1,38 @@
-//! Shrinking a picture while its rows arrive, so that no more than a screenful is ever held.
+//! Shrinks a picture while its rows arrive, so that no more than a screenful is ever held.
 //!
-//! Along a side that is not to shrink, it only crops. What is left to enlarge is the renderer's.
+//! Each batch of rows is first narrowed by the scaler. Each narrowed row is then added, with its Catmull-Rom weight, to the
+//! few rows of the result that it contributes to. A row of the result is finished once the filter has passed it.
+//!
+//! Along an axis that is not to shrink, the picture is only cropped. Any enlarging is left to `render`.
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
 use fast_image_resize::{FilterType, ResizeAlg, ResizeOptions};
 use paneld_base::geometry::Size;
-use paneld_graphics::drawing::fit::{Crop, Placement, inside};
+use paneld_graphics::drawing::fit::{Crop, Placement, clamp_crop_length};
 use paneld_protocol::image::ImageError;
 
 use super::render::resize;
 use super::samples::Sample;
 
-/// How far Catmull and Rom's filter reaches to either side.
-const REACH: f64 = 2.0;
+/// How far the Catmull-Rom filter reaches to either side, in pixels of the result.
+const FILTER_RADIUS: f64 = 2.0;
 
-/// One direction of a placement.
+/// A placement along one axis.
 #[derive(Clone, Copy)]
-struct Side {
+struct Axis {
+    /// The picture's side, in pixels.
     whole: u32,
+    /// Where the crop starts.
     start: f64,
+    /// The crop's length.
     length: f64,
+    /// The crop's length on screen.
     wanted: u32,
 }
 
-impl Side {
+impl Axis {
     fn ratio(self) -> f64 {
         self.length / f64::from(self.wanted)
     }
@@ -34,43 +41,47 @@ impl Side {
         self.ratio() > 1.0
     }
 
-    /// The pixels that the filter looks at.
+    /// Returns the pixels that the filter reads.
     fn needed(self) -> Range<u32> {
-        let margin = REACH * self.ratio().max(1.0);
+        let margin = FILTER_RADIUS * self.ratio().max(1.0);
         (self.start - margin) as u32..((self.start + self.length + margin).ceil() as u32).min(self.whole)
     }
 
-    /// The same for the result.
-    fn after(self) -> Self {
-        match self.shrinks() {
-            true => Self { whole: self.wanted, start: 0.0, length: self.wanted.into(), ..self },
-            false => {
-                Self { whole: self.needed().len() as u32, start: self.start - f64::from(self.needed().start), ..self }
-            }
+    /// Returns the same axis of the shrinker's result.
+    fn of_result(self) -> Self {
+        if self.shrinks() {
+            return Self { whole: self.wanted, start: 0.0, length: self.wanted.into(), ..self };
         }
+        let kept = self.needed();
+        Self { whole: kept.len() as u32, start: self.start - f64::from(kept.start), ..self }
     }
 }
 
 fn catmull_rom(distance: f64) -> f32 {
-    (match distance.abs() {
+    let weight = match distance.abs() {
         near @ ..1.0 => (1.5 * near - 2.5) * near * near + 1.0,
-        far @ ..REACH => ((2.5 - 0.5 * far) * far - 4.0) * far + 2.0,
+        far @ ..FILTER_RADIUS => ((2.5 - 0.5 * far) * far - 4.0) * far + 2.0,
         _ => 0.0,
-    }) as f32
+    };
+    weight as f32
 }
 
 /// A row of the result that is still being added to.
 struct OpenRow {
-    middle: f64,
+    /// Where the row's centre lies, in rows of the source.
+    centre: f64,
     sums: Vec<f32>,
+    /// The sum of the weights so far, by which `sums` are divided at the end.
     weight: f32,
 }
 
 pub struct Shrinker<S> {
-    across: Side,
-    down: Side,
+    across: Axis,
+    down: Axis,
     placement: Placement,
+    /// How many rows of the source have arrived.
     rows_seen: u32,
+    /// How many rows of the result have been begun.
     rows_opened: u32,
     open: VecDeque<OpenRow>,
     result: Vec<S>,
@@ -78,31 +89,39 @@ pub struct Shrinker<S> {
 
 impl<S: Sample> Shrinker<S> {
     pub fn new(size: Size, placement @ Placement { crop, to }: Placement) -> Self {
-        let across = Side { whole: size.width, start: crop.left, length: crop.width, wanted: to.size().width };
-        let down = Side { whole: size.height, start: crop.top, length: crop.height, wanted: to.size().height };
-        let result = Vec::with_capacity(across.after().whole as usize * down.after().whole as usize * 3);
+        let across = Axis { whole: size.width, start: crop.left, length: crop.width, wanted: to.size().width };
+        let down = Axis { whole: size.height, start: crop.top, length: crop.height, wanted: to.size().height };
+        let result = Vec::with_capacity(across.of_result().whole as usize * down.of_result().whole as usize * 3);
         Self { across, down, placement, rows_seen: 0, rows_opened: 0, open: VecDeque::new(), result }
     }
 
     /// Takes the next whole rows of RGB.
     pub fn push(&mut self, rgb: &[S]) -> Result<(), ImageError> {
-        let (Side { whole, start, length, wanted }, needed) = (self.across, self.down.needed());
-        let (row_length, first) = (whole as usize * 3, self.rows_seen);
+        let Axis { whole, start, length, wanted } = self.across;
+        let needed = self.down.needed();
+        let row_length = whole as usize * 3;
+        let first = self.rows_seen;
         self.rows_seen += (rgb.len() / row_length) as u32;
         let rows = first.max(needed.start)..self.rows_seen.min(needed.end);
         if rows.is_empty() {
             return Ok(());
         }
-        let (rgb, count) = (&rgb[(rows.start - first) as usize * row_length..][..rows.len() * row_length], rows.len());
+        let count = rows.len();
+        let rgb = &rgb[(rows.start - first) as usize * row_length..][..count * row_length];
         if self.across.shrinks() {
+            // The crop has the exact height, unlike that of `Placement::resize_options`, so that the scaler makes no
+            // vertical pass.
             let options = ResizeOptions::new().resize_alg(ResizeAlg::Convolution(FilterType::CatmullRom));
-            let options = options.crop(start, 0.0, inside(whole, start, length), count as f64);
-            let narrow = resize(rgb, Size::new(whole, count as u32), Size::new(wanted, count as u32), &options)?;
-            rows.zip(narrow.chunks(wanted as usize * 3)).for_each(|(y, row)| self.add_row(y, row));
+            let options = options.crop(start, 0.0, clamp_crop_length(whole, start, length), count as f64);
+            let narrowed = resize(rgb, Size::new(whole, count as u32), Size::new(wanted, count as u32), &options)?;
+            for (y, row) in rows.zip(narrowed.chunks(wanted as usize * 3)) {
+                self.add_row(y, row);
+            }
         } else {
             let columns = self.across.needed();
-            let kept = rgb.chunks(row_length).map(|row| &row[columns.start as usize * 3..columns.end as usize * 3]);
-            rows.zip(kept).for_each(|(y, row)| self.add_row(y, row));
+            for (y, row) in rows.zip(rgb.chunks(row_length)) {
+                self.add_row(y, &row[columns.start as usize * 3..columns.end as usize * 3]);
+            }
         }
         Ok(())
     }
@@ -111,21 +130,25 @@ impl<S: Sample> Shrinker<S> {
         if !self.down.shrinks() {
             return self.result.extend_from_slice(row);
         }
-        let (at, ratio) = (f64::from(y) + 0.5, self.down.ratio());
+        let at = f64::from(y) + 0.5;
+        let ratio = self.down.ratio();
         while self.rows_opened < self.down.wanted {
-            let middle = self.down.start + (f64::from(self.rows_opened) + 0.5) * ratio;
-            if middle - REACH * ratio > at {
+            let centre = self.down.start + (f64::from(self.rows_opened) + 0.5) * ratio;
+            if centre - FILTER_RADIUS * ratio > at {
                 break;
             }
-            self.open.push_back(OpenRow { middle, sums: vec![0.0; row.len()], weight: 0.0 });
+            self.open.push_back(OpenRow { centre, sums: vec![0.0; row.len()], weight: 0.0 });
             self.rows_opened += 1;
         }
         for open in &mut self.open {
-            let weight = catmull_rom((at - open.middle) / ratio);
-            open.sums.iter_mut().zip(row).for_each(|(sum, &sample)| *sum += weight * sample.into() as i32 as f32);
+            let weight = catmull_rom((at - open.centre) / ratio);
+            for (sum, &sample) in open.sums.iter_mut().zip(row) {
+                // A signed number converts to a float in one vector instruction.
+                *sum += weight * sample.into() as i32 as f32;
+            }
             open.weight += weight;
         }
-        while self.open.front().is_some_and(|open| open.middle + REACH * ratio <= at) {
+        while self.open.front().is_some_and(|open| open.centre + FILTER_RADIUS * ratio <= at) {
             self.close_row();
         }
     }
@@ -136,11 +159,24 @@ impl<S: Sample> Shrinker<S> {
         self.result.extend(sums.into_iter().map(sample));
     }
 
-    /// The samples, their size, and where they go.
-    pub fn finish(mut self) -> (Vec<S>, Size, Placement) {
-        (0..self.open.len()).for_each(|_| self.close_row());
-        let (across, down) = (self.across.after(), self.down.after());
+    pub fn finish(mut self) -> Shrunk<S> {
+        while !self.open.is_empty() {
+            self.close_row();
+        }
+        let across = self.across.of_result();
+        let down = self.down.of_result();
         let crop = Crop { left: across.start, top: down.start, width: across.length, height: down.length };
-        (self.result, Size::new(across.whole, down.whole), Placement { crop, ..self.placement })
+        Shrunk {
+            samples: self.result,
+            size: Size::new(across.whole, down.whole),
+            placement: Placement { crop, ..self.placement },
+        }
     }
+}
+
+/// A shrunk picture in RGB, and where on the screen it goes.
+pub struct Shrunk<S> {
+    pub samples: Vec<S>,
+    pub size: Size,
+    pub placement: Placement,
 }

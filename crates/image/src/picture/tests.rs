@@ -1,4 +1,4 @@
-//! Files in the forms that cameras and design tools save, made here by independent encoders.
+//! Tests the decoding of files in the forms that cameras and design tools save. Independent encoders make them here.
 
 use std::io::{Cursor, Seek, SeekFrom, Write};
 
@@ -13,11 +13,12 @@ const SCREEN: Size = Size::new(64, 64);
 const JOB: DecodeJob = DecodeJob { screen: SCREEN, depth: Depth::Eight, fit: Fit::Stretch };
 const QUARTERS: [[u8; 3]; 4] = [[255, 0, 0], [0, 255, 0], [0, 0, 255], [255, 255, 255]];
 
-/// From a file in which the picture does not come first. The same must come of it through a pipe.
+/// Converts `bytes` from a file in which they do not come first, and checks that a pipe gives the same result.
 pub(super) fn convert(bytes: &[u8], job: DecodeJob) -> Result<(String, Vec<u32>), ImageError> {
     let mut file = tempfile::tempfile().unwrap();
     file.write_all(&[b"skipped", bytes].concat()).and_then(|()| file.seek(SeekFrom::Start(7))).unwrap();
-    let (converted, (reader, mut writer)) = (super::convert(file, job), std::io::pipe().unwrap());
+    let converted = super::convert(file, job);
+    let (reader, mut writer) = std::io::pipe().unwrap();
     let piped = std::thread::scope(|scope| {
         scope.spawn(move || writer.write_all(bytes));
         super::convert(std::os::fd::OwnedFd::from(reader).into(), job)
@@ -26,7 +27,7 @@ pub(super) fn convert(bytes: &[u8], job: DecodeJob) -> Result<(String, Vec<u32>)
     converted
 }
 
-/// A picture of 64x32 whose quarters are, in reading order, the four `colours`.
+/// Returns a picture of 64x32 whose quarters are, in reading order, the four `colours`.
 fn quartered<T: Copy, const N: usize>(colours: [[T; N]; 4]) -> Vec<T> {
     (0..32).flat_map(|y| (0..64).flat_map(move |x| colours[y / 16 * 2 + x / 32])).collect()
 }
@@ -43,8 +44,10 @@ fn assert_quarters(file: &[u8], expected: [[u8; 3]; 4], what: &str) {
 }
 
 fn png(colour: png::ColorType, depth: png::BitDepth, data: &[u8], edit: impl FnOnce(&mut png::Info)) -> Vec<u8> {
-    let (mut file, mut info) = (Vec::new(), png::Info::with_size(64, 32));
-    (info.color_type, info.bit_depth) = (colour, depth);
+    let mut file = Vec::new();
+    let mut info = png::Info::with_size(64, 32);
+    info.color_type = colour;
+    info.bit_depth = depth;
     edit(&mut info);
     png::Encoder::with_info(&mut file, info).unwrap().write_header().unwrap().write_image_data(data).unwrap();
     file
@@ -67,14 +70,15 @@ fn jpeg(
 }
 
 fn exif(tag: exif::Tag, value: exif::Value) -> Vec<u8> {
-    let (field, mut bytes) = (exif::Field { tag, ifd_num: exif::In::PRIMARY, value }, Cursor::new(Vec::new()));
+    let field = exif::Field { tag, ifd_num: exif::In::PRIMARY, value };
+    let mut bytes = Cursor::new(Vec::new());
     let mut writer = exif::experimental::Writer::new();
     writer.push_field(&field);
     writer.write(&mut bytes, true).unwrap();
     bytes.into_inner()
 }
 
-/// One strip of RGB, with the directory after it.
+/// Writes a TIFF with one strip of RGB, and the directory after it.
 fn tiff(samples: &[u8], bits: u32, sample_format: u32, orientation: u32) -> Vec<u8> {
     let length = samples.len() as u32;
     let tags = [
@@ -90,7 +94,7 @@ fn tiff(samples: &[u8], bits: u32, sample_format: u32, orientation: u32) -> Vec<
         (279, length),
         (339, sample_format),
     ];
-    // Each is one short.
+    // Each entry holds one value of TIFF's type 3, which is SHORT.
     let entries = tags.map(|(tag, value): (u32, u32)| [3 << 16 | tag, 1, value].map(u32::to_le_bytes));
     [
         b"II*\0",
@@ -103,7 +107,7 @@ fn tiff(samples: &[u8], bits: u32, sample_format: u32, orientation: u32) -> Vec<
     .concat()
 }
 
-/// As ImageMagick writes it.
+/// Writes a PNG with its Exif block after the pixels, as ImageMagick does.
 fn png_with_exif_last(exif: &[u8]) -> Vec<u8> {
     let mut file = Vec::new();
     let mut encoder = png::Encoder::new(&mut file, 64, 32);
@@ -126,7 +130,8 @@ fn every_ordinary_form_shows_the_same_picture() {
     let rgb = quartered(QUARTERS);
     let inks = quartered([[0, 255, 255, 0], [255, 0, 255, 0], [255, 255, 0, 0], [0, 0, 0, 0]]);
     let sixteen: Vec<u8> = rgb.iter().flat_map(|&sample| [sample; 2]).collect();
-    let (mut webp, mut bmp) = (Vec::new(), Vec::new());
+    let mut webp = Vec::new();
+    let mut bmp = Vec::new();
     image::codecs::webp::WebPEncoder::new_lossless(&mut webp)
         .write_image(&rgb, 64, 32, image::ExtendedColorType::Rgb8)
         .unwrap();
@@ -171,14 +176,15 @@ fn every_ordinary_form_shows_the_same_picture() {
     for (what, file) in forms {
         assert_quarters(&file, QUARTERS, what);
     }
-    let (grey, greys) = (quartered([[0], [60], [130], [255]]), [[0; 3], [60; 3], [130; 3], [255; 3]]);
+    let grey = quartered([[0], [60], [130], [255]]);
+    let greys = [[0; 3], [60; 3], [130; 3], [255; 3]];
     assert_quarters(&png(ColorType::Grayscale, BitDepth::Eight, &grey, |_| ()), greys, "grey PNG");
     assert_quarters(&jpeg(Jpeg::Luma, &grey, |_| ()), greys, "grey JPEG");
 }
 
 #[test]
 fn all_eight_orientations_come_out_upright() {
-    // Which stored quarter is seen at the top left, top right, bottom left and bottom right.
+    // Each row says which stored quarter is seen at the top left, top right, bottom left and bottom right.
     let seen = [
         [0, 1, 2, 3],
         [1, 0, 3, 2],
@@ -190,8 +196,8 @@ fn all_eight_orientations_come_out_upright() {
         [1, 3, 0, 2],
     ];
     for (code, order) in (1..).zip(seen) {
-        let (tag, expected) =
-            (exif(exif::Tag::Orientation, exif::Value::Short(vec![code])), order.map(|quarter| QUARTERS[quarter]));
+        let tag = exif(exif::Tag::Orientation, exif::Value::Short(vec![code]));
+        let expected = order.map(|quarter| QUARTERS[quarter]);
         assert_quarters(&jpeg_with_exif(QUARTERS, &tag), expected, &format!("JPEG, orientation {code}"));
         assert_quarters(
             &rgb_png(QUARTERS, |info| info.exif_metadata = Some(tag.clone().into())),
@@ -212,7 +218,7 @@ fn a_sideways_photo_is_fitted_by_its_upright_shape() {
 
 #[test]
 fn wide_colour_spaces_are_converted() {
-    // sRGB's primaries and a mid grey, as each space writes them.
+    // These are sRGB's primaries and a mid grey, as each colour space writes them.
     let expected = [[255, 0, 0], [0, 255, 0], [0, 0, 255], [128; 3]];
     let in_p3 = [[234, 51, 35], [117, 251, 76], [0, 0, 245], [128; 3]];
     let in_adobe = [[219, 0, 0], [144, 255, 60], [0, 0, 250], [127; 3]];
