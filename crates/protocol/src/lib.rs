@@ -9,3 +9,5 @@ pub mod checkpoint;
 pub mod image;
 pub mod keeper;
 pub mod relay;
+#[cfg(test)]
+mod released_tests;
