@@ -6,6 +6,7 @@ mod bus;
 mod commands;
 mod content;
 mod docs;
+mod helpers;
 mod logging;
 mod profiles;
 mod released;
