@@ -6,7 +6,7 @@ use paneld_core::panel::rules::{Edge, Rule};
 use paneld_core::panel::signals::Role;
 use paneld_core::power::{Level, Signal};
 
-use crate::rules::{Datasheet, Interval, Kind, Wire, WireFacts};
+use crate::rules::{Datasheet, Interval, Wire, WireKind, WireSpec};
 
 pub fn wire(signal: Signal) -> Wire {
     Wire(signal.index())
@@ -14,14 +14,14 @@ pub fn wire(signal: Signal) -> Wire {
 
 pub fn datasheet(setup: &Setup) -> Datasheet {
     let (signals, wiring) = (&setup.profile.signals, &setup.hardware.power.wiring);
-    let facts = |signal: Signal| WireFacts {
+    let facts = |signal: Signal| WireSpec {
         name: signals.name(signal).into(),
         kind: match signals[signal].role {
-            _ if signals[signal].selects.is_some() => Kind::Optional,
-            Role::LcdSupply => Kind::LcdSupply,
-            Role::Video | Role::Pin => Kind::Lcd,
-            Role::BacklightSupply | Role::Dimming => Kind::Backlight,
-            Role::Light => Kind::Enable,
+            _ if signals[signal].selects.is_some() => WireKind::Optional,
+            Role::LcdSupply => WireKind::LcdSupply,
+            Role::Video | Role::Pin => WireKind::Lcd,
+            Role::BacklightSupply | Role::Dimming => WireKind::Backlight,
+            Role::Light => WireKind::Enable,
         },
         rise: to_ms(wiring.ramps[signal][Level::On]),
         fall: to_ms(wiring.ramps[signal][Level::Off]),

@@ -17,7 +17,7 @@ impl Wire {
 pub type Edge = (Wire, bool);
 
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub enum Kind {
+pub enum WireKind {
     LcdSupply,
     Lcd,
     /// A pin that a running panel may have at either level.
@@ -27,9 +27,9 @@ pub enum Kind {
 }
 
 #[derive(Clone, Debug)]
-pub struct WireFacts {
+pub struct WireSpec {
     pub name: String,
-    pub kind: Kind,
+    pub kind: WireKind,
     pub rise: f64,
     pub fall: f64,
 }
@@ -55,7 +55,7 @@ impl Interval {
 
 #[derive(Clone, Debug)]
 pub struct Datasheet {
-    pub wires: Vec<WireFacts>,
+    pub wires: Vec<WireSpec>,
     pub intervals: Vec<Interval>,
     /// As fractions of the period.
     pub duty: (f64, f64),
@@ -69,7 +69,7 @@ impl Datasheet {
         wire.0 < self.wires.len() && !self.unseen.contains(&wire)
     }
 
-    fn seen(&self, is_wanted: impl Fn(Kind) -> bool) -> Vec<Wire> {
+    fn seen(&self, is_wanted: impl Fn(WireKind) -> bool) -> Vec<Wire> {
         (0..self.wires.len()).map(Wire).filter(|&wire| self.sees(wire) && is_wanted(self.wires[wire.0].kind)).collect()
     }
 
@@ -85,24 +85,24 @@ impl Datasheet {
             let without_maximum = |from, to| Interval::new(&own.symbol, from, to, own.min, f64::INFINITY);
             // Without an enable, anything that feeds the backlight may be making light.
             for wire in self
-                .seen(|kind| kind == Kind::Backlight)
+                .seen(|kind| kind == WireKind::Backlight)
                 .into_iter()
-                .filter(|_| self.seen(|kind| kind == Kind::Enable).is_empty())
+                .filter(|_| self.seen(|kind| kind == WireKind::Enable).is_empty())
             {
                 match (kind(own.from), kind(own.to), own.from.1, own.to.1) {
-                    (other, Kind::Enable, true, true) if other < Kind::Backlight => {
+                    (other, WireKind::Enable, true, true) if other < WireKind::Backlight => {
                         all.push(without_maximum(own.from, (wire, true)))
                     }
-                    (Kind::Enable, other, false, false) if other < Kind::Backlight => {
+                    (WireKind::Enable, other, false, false) if other < WireKind::Backlight => {
                         all.push(without_maximum((wire, false), own.to))
                     }
                     _ => {}
                 }
             }
             // The kernel switches an unseen supply with the video.
-            if kind(own.from) == Kind::LcdSupply
+            if kind(own.from) == WireKind::LcdSupply
                 && own.to == (own.from.0, true)
-                && self.seen(|kind| kind == Kind::LcdSupply).is_empty()
+                && self.seen(|kind| kind == WireKind::LcdSupply).is_empty()
             {
                 all.push(Interval {
                     min: own.min + self.ramp(own.from),
@@ -161,11 +161,11 @@ pub struct Checker {
 impl Checker {
     /// `high` are the wires that were high before the record began.
     pub fn new(sheet: Datasheet, high: &[Wire]) -> Self {
-        let (intervals, enables) = (sheet.as_seen(), sheet.seen(|kind| kind == Kind::Enable));
+        let (intervals, enables) = (sheet.as_seen(), sheet.seen(|kind| kind == WireKind::Enable));
         let is_before_pwm =
             |&wire: &Wire| intervals.iter().any(|own| (own.from, own.to) == ((wire, true), (Wire::DIMMING, true)));
         let light_enables = match enables.is_empty() {
-            true => sheet.seen(|kind| kind == Kind::Backlight),
+            true => sheet.seen(|kind| kind == WireKind::Backlight),
             false => enables.iter().map(|enable| if is_before_pwm(enable) { Wire::DIMMING } else { *enable }).collect(),
         };
         Self {
@@ -262,7 +262,7 @@ impl Checker {
         // Finer than any clock here, and coarser than the rounding of these sums.
         const RESOLUTION: f64 = 1e-4;
         let interval @ &Interval { ref symbol, from: (from, level), to: (to, _), min, max } = &self.intervals[place];
-        let is_optional = |wire: Wire| self.sheet.wires[wire.0].kind == Kind::Optional;
+        let is_optional = |wire: Wire| self.sheet.wires[wire.0].kind == WireKind::Optional;
         if interval.is_an_order() && self.is_high(from) != level {
             let finding = format!(
                 "{symbol}: {} moved while {} was {}, at {at:.3} ms",

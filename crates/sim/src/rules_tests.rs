@@ -1,6 +1,6 @@
 //! The checker must pass a legal sequence, and catch each rule when that alone is broken.
 
-use crate::rules::{Checker, Datasheet, Interval, Kind, Wire, WireFacts};
+use crate::rules::{Checker, Datasheet, Interval, Wire, WireKind, WireSpec};
 
 const VIDEO: Wire = Wire::VIDEO;
 const DIMMING: Wire = Wire::DIMMING;
@@ -12,16 +12,16 @@ const LD_EN: Wire = Wire(5);
 /// No minimum is zero, so that each can be cut without changing the order.
 fn sheet() -> Datasheet {
     let wires = [
-        (Kind::Lcd, 0.0),
-        (Kind::Backlight, 0.0),
-        (Kind::LcdSupply, 1.0),
-        (Kind::Backlight, 20.0),
-        (Kind::Enable, 0.0),
-        (Kind::Optional, 0.0),
+        (WireKind::Lcd, 0.0),
+        (WireKind::Backlight, 0.0),
+        (WireKind::LcdSupply, 1.0),
+        (WireKind::Backlight, 20.0),
+        (WireKind::Enable, 0.0),
+        (WireKind::Optional, 0.0),
     ];
     let (on, off, none) = (|wire| (wire, true), |wire| (wire, false), f64::INFINITY);
     Datasheet {
-        wires: wires.map(|(kind, rise)| WireFacts { name: format!("{kind:?}"), kind, rise, fall: 0.0 }).into(),
+        wires: wires.map(|(kind, rise)| WireSpec { name: format!("{kind:?}"), kind, rise, fall: 0.0 }).into(),
         intervals: vec![
             Interval::new("t2", on(VDD), on(VIDEO), 2.0, 50.0),
             Interval::new("t8", on(VDD), on(LD_EN), 20.0, 50.0),

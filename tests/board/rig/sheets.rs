@@ -2,7 +2,7 @@
 //!
 //! All times are in milliseconds.
 
-use super::rules::{Datasheet, Interval, Kind, Wire, WireFacts};
+use super::rules::{Datasheet, Interval, Wire, WireKind, WireSpec};
 
 pub const P645: &str = "P645HW04";
 pub const P650: &str = "P650HVN05.1";
@@ -102,16 +102,16 @@ pub fn datasheet(panel: &str) -> Datasheet {
         LP097 => (0.0, (0.0, 0.0), 2.0, 5.0, vec![PWM, ENABLE]),
         _ => (0.05, (90.0, 240.0), 20.0, 0.0, vec![]),
     };
-    let pin = if panel == HSD { Kind::Lcd } else { Kind::Optional };
+    let pin = if panel == HSD { WireKind::Lcd } else { WireKind::Optional };
     let wires = [
-        ("LVDS", Kind::Lcd, 0.0, 0.0),
-        ("PWM", Kind::Backlight, 0.0, 0.0),
-        ("LCD_VDD_EN", Kind::LcdSupply, 1.0, vdd_fall),
-        ("BL_VDD_EN", Kind::Backlight, vddb_rise, 0.0),
-        ("BL_ON", Kind::Enable, 0.0, 0.0),
+        ("LVDS", WireKind::Lcd, 0.0, 0.0),
+        ("PWM", WireKind::Backlight, 0.0, 0.0),
+        ("LCD_VDD_EN", WireKind::LcdSupply, 1.0, vdd_fall),
+        ("BL_VDD_EN", WireKind::Backlight, vddb_rise, 0.0),
+        ("BL_ON", WireKind::Enable, 0.0, 0.0),
         ("LCD_LD_EN", pin, 0.0, 0.0),
         ("LCD_LVDSORD", pin, 0.0, 0.0),
     ];
-    let wires = wires.map(|(name, kind, rise, fall)| WireFacts { name: name.into(), kind, rise, fall }).into();
+    let wires = wires.map(|(name, kind, rise, fall)| WireSpec { name: name.into(), kind, rise, fall }).into();
     Datasheet { wires, intervals: intervals(panel), duty: (least_duty, 1.0), pwm_hz, unseen }
 }

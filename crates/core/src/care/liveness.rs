@@ -1,32 +1,37 @@
-//! Whether the content is alive: frozen, gone or black.
+//! Detects content that has frozen, has gone away or stays black.
+//!
+//! Nobody watches a sign, so the daemon reports these states, and can show a fallback picture. Time counts only while the
+//! video runs, because an app cannot draw without it.
 
 use std::time::Duration;
 
 use paneld_base::keyword::keywords;
 use paneld_base::time::Time;
 
-/// Longer than a fade between two clips.
+/// A black picture is reported after this long, which is longer than a fade between two clips.
 const BLACK_AFTER: Duration = Duration::from_secs(5);
-/// How long the first app may take, unless `frozen_s` is set.
+/// How long the first app may take to draw, unless `frozen_s` is set.
 const START_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct LivenessLimits {
+    /// How long an app or a stream may show no motion. `None` allows any time.
     pub frozen: Option<Duration>,
+    /// How long the last frame may stay after its app or stream has ended.
     pub gone: Duration,
 }
 
-/// What has the screen.
+/// The kind of source that is on screen.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum ContentOwner {
-    /// The black that stands for no splash.
+    /// No source has drawn yet and there is no splash, so the screen is black.
     #[default]
     Nothing,
-    /// A picture or a pattern, which is meant to be as it is.
+    /// A picture or a pattern is shown. It is not expected to move.
     Fixed,
-    /// An app or a stream.
+    /// An app or a stream is running.
     Live,
-    /// Its last frame.
+    /// An app or a stream has ended, and its last frame is still shown.
     Gone,
 }
 
@@ -42,8 +47,8 @@ keywords! {
 
 #[derive(Default)]
 pub struct Liveness {
-    holder: ContentOwner,
-    /// The last motion, or change of holder. None while the video is off, when apps cannot draw.
+    owner: ContentOwner,
+    /// When the content last moved or changed its owner. `None` means that the next update with video starts the count.
     quiet_since: Option<Time>,
     black_since: Option<Time>,
     health: ContentHealth,
@@ -51,42 +56,49 @@ pub struct Liveness {
 }
 
 impl Liveness {
+    /// Records that the content has changed.
     pub fn moved(&mut self) {
-        (self.quiet_since, self.health) = (None, ContentHealth::Normal);
+        self.quiet_since = None;
+        self.health = ContentHealth::Normal;
     }
 
-    /// For new limits, which may allow what the old did not.
+    /// Makes the next update decide afresh. This is for new limits, which may allow what the old ones did not.
     pub fn reconsider(&mut self) {
         self.health = ContentHealth::Normal;
     }
 
-    /// `looks_black` is of what is on screen. Returns when to come back.
+    /// Updates the health, and returns when it may next change by itself.
+    ///
+    /// `looks_black` describes the frame on screen, and `is_running` says whether the video runs.
     pub fn update(
         &mut self,
         limits: LivenessLimits,
-        holder: ContentOwner,
+        owner: ContentOwner,
         looks_black: bool,
         is_running: bool,
         now: Time,
     ) -> Option<Time> {
-        match (std::mem::replace(&mut self.holder, holder), holder) {
-            (old, new) if old == new => {}
-            (_, ContentOwner::Gone) if self.health == ContentHealth::Frozen => self.health = ContentHealth::Gone,
-            (_, ContentOwner::Gone) => self.quiet_since = None,
-            _ => self.moved(),
+        if owner != self.owner {
+            self.owner = owner;
+            match owner {
+                // A frozen app that exits gets no further grace period.
+                ContentOwner::Gone if self.health == ContentHealth::Frozen => self.health = ContentHealth::Gone,
+                ContentOwner::Gone => self.quiet_since = None,
+                _ => self.moved(),
+            }
         }
-        self.quiet_since = is_running.then(|| self.quiet_since.unwrap_or(now));
-        self.black_since = (is_running && looks_black).then(|| self.black_since.unwrap_or(now));
-        let (patience, after) = match holder {
+        self.quiet_since = if is_running { self.quiet_since.or(Some(now)) } else { None };
+        self.black_since = if is_running && looks_black { self.black_since.or(Some(now)) } else { None };
+        let (timeout, health_after_timeout) = match owner {
             ContentOwner::Nothing => (Some(limits.frozen.unwrap_or(START_TIMEOUT)), ContentHealth::Gone),
             ContentOwner::Fixed => (None, ContentHealth::Normal),
             ContentOwner::Live => (limits.frozen, ContentHealth::Frozen),
             ContentOwner::Gone => (Some(limits.gone), ContentHealth::Gone),
         };
-        let due = self.quiet_since.zip(patience).map(|(since, patience)| since + patience);
+        let due = self.quiet_since.zip(timeout).map(|(since, timeout)| since + timeout);
         if due.is_some_and(|due| due <= now) {
-            self.health = after;
-        } else if patience.is_none() {
+            self.health = health_after_timeout;
+        } else if timeout.is_none() {
             self.health = ContentHealth::Normal;
         }
         let black_due = self.black_since.map(|since| since + BLACK_AFTER);
@@ -107,19 +119,22 @@ impl Liveness {
 mod tests {
     use super::*;
 
-    /// A letter for each second. In: Nothing, Fixed, Live, Moving, Gone, or '-' while the video is off. Out: frozen, gone or '.'.
+    /// Plays a script with a letter for each second: Nothing, Fixed, Live, Moving, Gone, or '-' while the video is off.
+    /// Returns the health in each second: 'f' for frozen, 'g' for gone, or '.' for normal.
     fn play(frozen: Option<u64>, script: &str) -> String {
         let limits = LivenessLimits { frozen: frozen.map(Duration::from_secs), gone: Duration::from_secs(2) };
         let mut liveness = Liveness::default();
         let step = |(second, letter)| {
-            let holder = match letter {
+            let owner = match letter {
                 'N' => ContentOwner::Nothing,
                 'F' => ContentOwner::Fixed,
                 'G' => ContentOwner::Gone,
                 _ => ContentOwner::Live,
             };
-            (letter == 'M').then(|| liveness.moved());
-            liveness.update(limits, holder, false, letter != '-', Time(Duration::from_secs(second)));
+            if letter == 'M' {
+                liveness.moved();
+            }
+            liveness.update(limits, owner, false, letter != '-', Time(Duration::from_secs(second)));
             liveness.health().word().replace("normal", ".").remove(0)
         };
         (0..).zip(script.chars()).map(step).collect()
@@ -143,7 +158,8 @@ mod tests {
 
     #[test]
     fn black_counts_once_it_has_lasted() {
-        let (mut liveness, limits) = (Liveness::default(), LivenessLimits { frozen: None, gone: Duration::ZERO });
+        let mut liveness = Liveness::default();
+        let limits = LivenessLimits { frozen: None, gone: Duration::ZERO };
         let mut at = |second, is_black| {
             let due = liveness.update(limits, ContentOwner::Live, is_black, true, Time(Duration::from_secs(second)));
             (liveness.is_black(), due.map(|due| due.0.as_secs()))

@@ -1,4 +1,7 @@
-//! Keeping a panel healthy for years: heat, ambient light, live content, image sticking and wear. No I/O, and no clock.
+//! Monitors that keep a panel healthy over years of unattended use.
+//!
+//! They watch the temperature, the ambient light, whether the content still runs, image sticking and wear. None of them
+//! does I/O or reads a clock: the caller passes in the readings and the time, and acts on the result.
 
 pub mod ambient;
 pub mod heat;

@@ -1,4 +1,4 @@
-//! How much of its life a panel has used.
+//! Counts how much of its life a panel has used. The daemon saves these counters across reboots.
 
 use std::time::Duration;
 
@@ -7,7 +7,9 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Wear {
+    /// How long the LCD has been powered.
     pub panel_seconds: f64,
+    /// How long the backlight has been on.
     pub backlight_seconds: f64,
     pub power_cycles: u64,
     pub faults: u64,
@@ -15,7 +17,11 @@ pub struct Wear {
 
 impl Wear {
     pub fn add_time(&mut self, span: Duration, powered: bool, lit: bool) {
-        self.panel_seconds += if powered { span.as_secs_f64() } else { 0.0 };
-        self.backlight_seconds += if lit { span.as_secs_f64() } else { 0.0 };
+        if powered {
+            self.panel_seconds += span.as_secs_f64();
+        }
+        if lit {
+            self.backlight_seconds += span.as_secs_f64();
+        }
     }
 }

@@ -1,4 +1,8 @@
-//! Brightness over time: the user's fades, scaled by the ambient light, under a ceiling that heat may lower.
+//! Works out the brightness at each moment.
+//!
+//! Three values fade independently: the brightness that the user asked for, the share of it that the ambient light calls
+//! for, and a ceiling that heat may lower. The result is the first times the second, capped at the third. The dimmer is
+//! part of the checkpoint, so a fade continues across a restart.
 
 use std::time::Duration;
 
@@ -7,13 +11,16 @@ use serde::{Deserialize, Serialize};
 
 use crate::panel::brightness::Brightness;
 
-/// About two PWM periods of these panels; finer steps would not be seen.
+/// The time between two steps of a fade. It is about two PWM periods, so finer steps would not be seen.
 pub const STEP: Duration = Duration::from_millis(10);
 /// A long fade takes this many steps, and so wakes the processor seldom.
-const MOST_STEPS: u32 = 2000;
+const MAX_STEPS: u32 = 2000;
+/// How long a change of the ceiling takes.
 const CEILING_SLEW: Duration = Duration::from_secs(2);
+/// How long a change of the ambient share takes while the panel is lit.
 const SHARE_SLEW: Duration = Duration::from_secs(5);
 
+/// A value that moves linearly, and then stays at `to`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 struct Fade {
     from: f64,
@@ -34,25 +41,32 @@ impl Fade {
         self.from + (self.to - self.from) * (now - self.start).div_duration_f64(self.length)
     }
 
-    fn head_for(&mut self, to: f64, length: Duration, now: Time) {
+    fn retarget(&mut self, to: f64, length: Duration, now: Time) {
         *self = Self { from: self.at(now), to, start: now, length };
     }
 
     fn next_step(&self, now: Time) -> Option<Time> {
         let end = self.start + self.length;
-        (now < end && self.from != self.to).then(|| end.min(now + STEP.max(self.length / MOST_STEPS)))
+        if now >= end || self.from == self.to {
+            return None;
+        }
+        let step = STEP.max(self.length / MAX_STEPS);
+        Some(end.min(now + step))
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Dimmer {
+    /// The brightness that was asked for, from 0 to 100.
     user: Fade,
+    /// The highest brightness allowed, on the same scale.
     ceiling: Fade,
-    #[serde(default = "all_of_it")]
+    /// The factor for the ambient light, from 0 to 1.
+    #[serde(default = "full_share")]
     share: Fade,
 }
 
-fn all_of_it() -> Fade {
+fn full_share() -> Fade {
     Fade::steady(1.0)
 }
 
@@ -61,13 +75,13 @@ impl Dimmer {
         Self {
             user: Fade::steady(brightness.level()),
             ceiling: Fade::steady(Brightness::FULL.level()),
-            share: all_of_it(),
+            share: full_share(),
         }
     }
 
-    /// Starts from the present level, also in the middle of another fade.
+    /// Starts a fade from the present level, even in the middle of another fade.
     pub fn fade_to(&mut self, brightness: Brightness, length: Duration, now: Time) {
-        self.user.head_for(brightness.level(), length, now);
+        self.user.retarget(brightness.level(), length, now);
     }
 
     /// Keeps a fade that is on its way to `brightness`, and otherwise goes there at once.
@@ -75,34 +89,38 @@ impl Dimmer {
         if self.user.to == brightness.level() { self } else { Self { user: Fade::steady(brightness.level()), ..self } }
     }
 
-    /// For a ceiling that was due all along, and has only now become known.
+    /// Lowers the ceiling without a fade. This is for a ceiling that applied all along, but has only now become known.
     pub fn cap_at_once(&mut self, ceiling: f64, now: Time) {
         self.ceiling = Fade::steady(ceiling.min(self.ceiling.at(now)));
     }
 
+    /// Fades the ceiling to a new level.
     pub fn limit_to(&mut self, ceiling: f64, now: Time) {
         if ceiling != self.ceiling.to {
-            self.ceiling.head_for(ceiling, CEILING_SLEW, now);
+            self.ceiling.retarget(ceiling, CEILING_SLEW, now);
         }
     }
 
-    /// A panel that is not lit comes on at the new share.
+    /// Fades the ambient share to a new value. A panel that is not lit needs no fade, and comes on at the new share.
     pub fn scale_to(&mut self, share: f64, is_lit: bool, now: Time) {
         if share != self.share.to {
-            self.share.head_for(share, if is_lit { SHARE_SLEW } else { Duration::ZERO }, now);
+            self.share.retarget(share, if is_lit { SHARE_SLEW } else { Duration::ZERO }, now);
         }
     }
 
+    /// Returns whether the backlight should be on. During a fade to 0 it stays on until the end.
     pub fn wants_light(&self, now: Time) -> bool {
         self.user.to > 0.0 || self.user.at(now) > 0.0
     }
 
+    /// Returns the brightness to show, from 0 to 100.
     pub fn level(&self, now: Time) -> f64 {
         (self.user.at(now) * self.share.at(now)).min(self.ceiling.at(now))
     }
 
+    /// Returns when the level should next be applied, or `None` if nothing is fading.
     pub fn next_step(&self, now: Time) -> Option<Time> {
-        [self.user, self.ceiling, self.share].iter().filter_map(|ramp| ramp.next_step(now)).min()
+        [self.user, self.ceiling, self.share].iter().filter_map(|fade| fade.next_step(now)).min()
     }
 }
 

@@ -1,9 +1,35 @@
 //! The state machine that decides which signal to switch next, and when.
 //!
-//! It keeps no list of steps. Each signal has a state and the times of its last edges, and the
-//! rest of the schedule is solved anew from those. So a changed goal reverses a sequence wherever
-//! it stands, and a new process can start from whatever levels it finds: it counts every delay
-//! from the moment it looked, which can only lengthen them.
+//! The sequencer keeps no list of steps. It knows the state of each signal and the times of its last edges, and solves
+//! the remaining schedule from those on every call. So a changed goal reverses a sequence wherever it stands. A new
+//! process can also start from whatever levels it finds: it counts every delay from the moment it looked, which can only
+//! lengthen them.
+//!
+//! # Use
+//!
+//! The caller asks [`Sequencer::next`] for a [`Step`]. If that is a switch, it calls [`Sequencer::started`], makes the
+//! switch, and reports the outcome with [`Sequencer::finished`] or [`Sequencer::failed`]. A switch can be slow (a modeset,
+//! or a line on an I²C expander), so the caller goes on asking meanwhile, and several switches may be under way at once.
+//!
+//! # Choosing the next switch
+//!
+//! 1. The *wanted* signals are those of the goal's stage, less those in `must_power_off`. All others are to go off.
+//! 2. The solver runs once for the signals that are to go off, and once for those that are to come on. Each run gives the
+//!    earliest edge that all rules allow.
+//! 3. The earlier of those two edges is the next step. In a tie, switching off comes first.
+//!
+//! # Reversing half way
+//!
+//! A signal that has gone off cannot simply come on again, because the rules may require others to follow it. So
+//! switching a signal off adds its [reset group](PowerPlan::reset_group) to `must_power_off`. Those signals are not
+//! wanted, whatever the goal, until every one of them is off. The set is then emptied, and they power up in order. A
+//! failed switch, a missed maximum and a panel that is found in an illegal state are all handled by adding to this set.
+//!
+//! # Failures
+//!
+//! A signal whose switch has failed may have either level. It is switched off again and again, and the signals that must
+//! outlast it stay on until that succeeds. There is one exception: if the light cannot be switched off, the backlight's
+//! other signals eventually go off without it.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,170 +37,237 @@ use std::time::Duration;
 use enum_map::EnumMap;
 use paneld_base::time::{Time, TimeBounds, back_off};
 
-use super::adoption::{self, Start};
+use super::adoption::{self, AdoptedLevel};
 use super::maxima::{MissedMaximum, RunningMaximum};
 use super::plan::{PowerPlan, PowerStage};
-use super::schedule::Position;
+use super::solver::{PendingEdges, ScheduledEdge};
 use super::timeline::Timeline;
 use super::{BySignal, Level, ObservedLevel, Signal, SignalSet};
 use crate::panel::rules::{Edge, Rule, RuleOrigin};
 
-/// Paneld's own rule, so that a flood of requests cannot strike the lamps at the caller's pace.
-const LEAST_DARK: Duration = Duration::from_millis(100);
+/// paneld's own minimum off time for the light, so that a flood of requests cannot strike the lamps at the caller's pace.
+const LIGHT_MINIMUM_OFF_TIME: Duration = Duration::from_millis(100);
+/// A failed switch is retried at once, and then after pauses that start at this length and double.
 const FIRST_RETRY: Duration = Duration::from_millis(10);
-const LONGEST_RETRY: Duration = Duration::from_secs(2);
 /// A light that will not go off gets this many quick tries, over a second in all, before its supply is cut.
 const QUICK_TRIES: u32 = 16;
 const LONGEST_QUICK_RETRY: Duration = Duration::from_millis(100);
+/// The longest pause once the quick tries are used up.
+const LONGEST_RETRY: Duration = Duration::from_secs(2);
 
+/// The state that the sequencer is to bring the panel to.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Goal {
     pub stage: PowerStage,
     pub local_dimming: Level,
-    /// False puts off any new light, and leaves alone one that burns.
+    /// Whether a picture is on screen. Without one the light does not come on, but a light that is on stays on.
     pub has_picture: bool,
-    /// The same, while it is not known how bright the light may be.
+    /// Whether it is known how bright the light may be. Until then the light and the dimming signal do not come on.
     pub has_ceiling: bool,
 }
 
 impl Goal {
+    /// Returns a goal that waits for neither a picture nor a brightness ceiling.
     pub const fn at(stage: PowerStage, local_dimming: Level) -> Self {
         Self { stage, local_dimming, has_picture: true, has_ceiling: true }
     }
 
+    /// Returns the signals that are on once this goal is reached.
     pub fn signals(self, plan: &PowerPlan) -> SignalSet {
-        plan.stages[self.stage] - if self.local_dimming == Level::On { SignalSet::NONE } else { plan.local_dimming }
+        match self.local_dimming {
+            Level::On => plan.stages[self.stage],
+            Level::Off => plan.stages[self.stage] - plan.local_dimming,
+        }
     }
 }
 
+/// What the caller of [`Sequencer::next`] is to do.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[must_use]
 pub enum Step {
-    /// Do this: say `started`, and later `finished` or `failed`. Other switches may run meanwhile.
+    /// Call `started`, make this switch, and then call `finished` or `failed`. Other switches may run meanwhile.
     Switch(Signal, Level),
     WaitUntil(Time),
-    /// Nothing to do before the goal changes or a switch finishes.
+    /// There is nothing to do until the goal changes or a switch finishes.
     Idle,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, enum_map::Enum)]
-enum State {
+enum SignalState {
     Off,
     On,
-    /// Either level is legal, so it is switched to the one that is wanted. That may be no edge.
-    Unsure,
+    /// Either level is legal, so the signal is switched to the one that is wanted. That may cause no edge.
+    Either,
     Rising,
     Falling,
-    /// Neither on nor off can be relied on, so it has to be switched off.
+    /// Neither level can be relied on, so the signal has to be switched off.
     Unknown,
 }
 
+impl SignalState {
+    fn at(level: Level) -> Self {
+        match level {
+            Level::Off => Self::Off,
+            Level::On => Self::On,
+        }
+    }
+
+    fn switching_to(level: Level) -> Self {
+        match level {
+            Level::Off => Self::Falling,
+            Level::On => Self::Rising,
+        }
+    }
+}
+
+/// The times and failures of one signal's switches.
+///
+/// An edge happens at some moment during its switch. To be safe, minima count from the end of the switch (`last`), and
+/// maxima from its start (`not_before`).
 #[derive(Clone, Copy, Default)]
-struct History {
-    /// When it last reached each level, or may have.
+struct SignalHistory {
+    /// The latest time at which the signal can have reached each level.
     last: EnumMap<Level, Time>,
-    /// The earliest that its last edge can have been. Minima count from `last`, and maxima from this.
+    /// The earliest time at which its last edge can have happened.
     not_before: Time,
+    /// How many switches have failed in a row.
     failures: u32,
     retry_at: Time,
     /// Whether the switch under way is known to start from the other level.
     is_edge: bool,
-    /// The signals whose edges have started a maximum that this one's next edge ends.
-    owed_to: SignalSet,
+    /// The signals whose edges have started a maximum that this signal's next edge ends.
+    maxima_from: SignalSet,
 }
 
 pub struct Sequencer {
     plan: Arc<PowerPlan>,
-    states: EnumMap<State, SignalSet>,
-    histories: BySignal<History>,
-    /// These must all be off before any of them goes on again.
+    /// The signals in each state. Every signal is in exactly one of these sets.
+    states: EnumMap<SignalState, SignalSet>,
+    histories: BySignal<SignalHistory>,
+    /// These signals must all be off before any of them comes on again.
     must_power_off: SignalSet,
-    /// The signals that no longer count as about to go off.
+    /// These signals hang or have used up their quick tries, so they no longer count as about to go off.
     given_up: SignalSet,
     timeline: Timeline,
 }
 
 impl Sequencer {
+    /// Starts with every signal off since `now`, so the first power-up waits for the minimum off time.
     pub fn new(plan: Arc<PowerPlan>, now: Time) -> Self {
-        let states = EnumMap::from_fn(|state| if state == State::Off { plan.signals.all() } else { SignalSet::NONE });
-        let histories = BySignal::from_fn(|_| History { last: EnumMap::from_fn(|_| now), ..History::default() });
-        let (must_power_off, given_up, timeline) = Default::default();
-        Self { plan, states, histories, must_power_off, given_up, timeline }
+        let mut states = EnumMap::default();
+        states[SignalState::Off] = plan.signals.all();
+        let history = SignalHistory { last: EnumMap::from_fn(|_| now), ..SignalHistory::default() };
+        Self {
+            plan,
+            states,
+            histories: BySignal::from_fn(|_| history),
+            must_power_off: SignalSet::NONE,
+            given_up: SignalSet::NONE,
+            timeline: Timeline::default(),
+        }
     }
 
     /// Carries on from the levels that a bootloader, an earlier process or a fault left.
     pub fn adopt(&mut self, found: BySignal<ObservedLevel>, goal: Goal, now: Time) {
         *self = Self { timeline: self.timeline, ..Self::new(self.plan.clone(), now) };
-        let starts = adoption::starts(&self.plan, found);
+        let levels = adoption::adopted_levels(&self.plan, found);
         for signal in self.plan.wired.iter() {
-            let state = match starts[signal] {
-                Start::Off => State::Off,
-                Start::On => State::On,
-                Start::Unsure => State::Unsure,
-                Start::Unknown => State::Unknown,
+            let state = match levels[signal] {
+                AdoptedLevel::Off => SignalState::Off,
+                AdoptedLevel::On => SignalState::On,
+                AdoptedLevel::Either => SignalState::Either,
+                AdoptedLevel::Unknown => SignalState::Unknown,
             };
-            self.enter(signal, state);
+            self.set_state(signal, state);
         }
-        self.must_power_off = adoption::must_power_off(&self.plan, &starts, goal);
+        self.must_power_off = adoption::must_power_off(&self.plan, &levels, goal);
     }
 
-    fn enter(&mut self, signal: Signal, state: State) {
-        self.states.iter_mut().for_each(|(each, signals)| signals.set(signal, each == state));
+    fn set_state(&mut self, signal: Signal, new_state: SignalState) {
+        for (state, signals) in &mut self.states {
+            signals.set(signal, state == new_state);
+        }
     }
 
-    /// The signals that are known to have `level`.
+    /// Returns the signals that are known to have `level`.
     pub fn at(&self, level: Level) -> SignalSet {
-        self.states[if level == Level::On { State::On } else { State::Off }]
+        self.states[SignalState::at(level)]
     }
 
+    fn all_at(&self, signals: SignalSet, level: Level) -> bool {
+        (signals - self.at(level)).is_empty()
+    }
+
+    /// Returns the next step towards `goal`.
     pub fn next(&mut self, goal: Goal, now: Time) -> Step {
-        self.drop_what_is_called_off(goal);
-        let (plan, wanted) = (&*self.plan, self.wanted(goal));
-        let waiting = [(goal.has_picture, plan.waits_for_picture), (goal.has_ceiling, plan.waits_for_ceiling)];
-        // A maximum that is running outranks the wait.
-        let waiting = waiting.into_iter().filter(|&(has_it, signals)| !has_it && !signals.intersects(self.awaited()));
-        let waiting: SignalSet = waiting.map(|(_, signals)| signals).collect();
-        let next = |level: Level, heading: SignalSet| {
-            let position = Position {
-                plan,
-                now,
-                level,
-                pending: heading - self.at(level),
-                arrived: self.at(level),
-                switching: self.switching(),
-                held_back: if level == Level::On { waiting } else { self.relied_on() },
-                written_off: if self.light_is_stuck() { self.given_up } else { SignalSet::NONE },
-                minds_maxima: self.given_up.is_empty()
-                    && heading.iter().all(|signal| self.histories[signal].failures == 0),
-            };
-            let own = |signal: Signal| match level {
-                Level::On if plan.light_enables.has(signal) => self.histories[signal].last[Level::Off] + LEAST_DARK,
-                _ => self.histories[signal].retry_at,
-            };
-            position
-                .next(|edge| self.histories[edge.signal].last[edge.level], own)
-                .map(|(at, signal)| (at, signal, level))
-        };
-        match [next(Level::Off, plan.wired - wanted), next(Level::On, wanted)]
-            .into_iter()
-            .flatten()
-            .min_by_key(|&(at, ..)| at)
-        {
+        self.cancel_abandoned_maxima(goal);
+        let edges = [Level::Off, Level::On].map(|level| self.next_edge(level, goal, now));
+        match edges.into_iter().flatten().min_by_key(|edge| edge.at) {
             None => Step::Idle,
-            Some((at, ..)) if at > now => Step::WaitUntil(at),
-            Some((_, signal, level)) => Step::Switch(signal, level),
+            Some(edge) if edge.at > now => Step::WaitUntil(edge.at),
+            Some(edge) => Step::Switch(edge.signal, edge.level),
         }
     }
 
-    /// What an edge that is under way must find on, even where the sheet has it go off first.
-    fn relied_on(&self) -> SignalSet {
-        let rising = self.states[State::Rising] - self.given_up;
-        let given =
-            self.plan.rules.iter().filter(|rule| rule.phase() == Some(Level::On) && rule.source != RuleOrigin::Implied);
+    /// Returns the next edge to `level`, unless none can be scheduled yet.
+    fn next_edge(&self, level: Level, goal: Goal, now: Time) -> Option<ScheduledEdge> {
+        let targets = self.targets(level, goal);
+        let has_failures = targets.iter().any(|signal| self.histories[signal].failures > 0);
+        let edges = PendingEdges {
+            plan: &self.plan,
+            now,
+            level,
+            pending: targets - self.at(level),
+            arrived: self.at(level),
+            switching: self.switching(),
+            held_back: match level {
+                Level::On => self.waiting_for_light(goal),
+                Level::Off => self.needed_by_rising_signals(),
+            },
+            stuck: if self.light_is_stuck() { self.given_up } else { SignalSet::NONE },
+            delays_for_maxima: self.given_up.is_empty() && !has_failures,
+        };
+        let time_of = |edge: Edge| self.histories[edge.signal].last[edge.level];
+        let not_before = |signal: Signal| {
+            let history = &self.histories[signal];
+            if level == Level::On && self.plan.light_enables.has(signal) {
+                history.last[Level::Off] + LIGHT_MINIMUM_OFF_TIME
+            } else {
+                history.retry_at
+            }
+        };
+        edges.next(time_of, not_before)
+    }
+
+    /// Returns the signals that must not come on yet, because the light waits for a picture or a brightness ceiling.
+    ///
+    /// A maximum that is already running outranks the wait.
+    fn waiting_for_light(&self, goal: Goal) -> SignalSet {
+        let mut waiting = SignalSet::NONE;
+        if !goal.has_picture && !self.plan.waits_for_picture.intersects(self.due_within_a_maximum()) {
+            waiting |= self.plan.waits_for_picture;
+        }
+        if !goal.has_ceiling && !self.plan.waits_for_ceiling.intersects(self.due_within_a_maximum()) {
+            waiting |= self.plan.waits_for_ceiling;
+        }
+        waiting
+    }
+
+    /// Returns the signals that a rising edge must still find on, even where the datasheet has them go off first.
+    fn needed_by_rising_signals(&self) -> SignalSet {
+        let rising = self.states[SignalState::Rising] - self.given_up;
         if rising.is_empty() {
-            rising
-        } else {
-            given.filter(|rule| rising.has(rule.to.signal)).map(|rule| rule.from.signal).collect()
+            return SignalSet::NONE;
+        }
+        let rules = self.plan.rules_for(Level::On).filter(|rule| rule.source != RuleOrigin::Implied);
+        rules.filter(|rule| rising.has(rule.to.signal)).map(|rule| rule.from.signal).collect()
+    }
+
+    /// Returns the signals that are to have `level`, whether or not they have it already.
+    fn targets(&self, level: Level, goal: Goal) -> SignalSet {
+        match level {
+            Level::On => self.wanted(goal),
+            Level::Off => self.plan.wired - self.wanted(goal),
         }
     }
 
@@ -182,140 +275,160 @@ impl Sequencer {
         goal.signals(&self.plan) - self.must_power_off
     }
 
-    /// A power-up that is called off half way cannot resume within its maxima.
-    fn drop_what_is_called_off(&mut self, goal: Goal) {
-        for signal in (self.awaited() & (self.at(Level::Off) - self.wanted(goal))).iter() {
-            let owed_to = std::mem::take(&mut self.histories[signal].owed_to);
-            self.must_power_off |= self.plan.reset_group_of((owed_to - goal.signals(&self.plan)) | signal);
+    /// Cancels each running maximum whose second edge is no longer wanted, and empties `must_power_off` once it is met.
+    fn cancel_abandoned_maxima(&mut self, goal: Goal) {
+        // A power-up that is abandoned half way cannot resume within its maxima, so it has to start again.
+        let stays_off = self.at(Level::Off) - self.wanted(goal);
+        for signal in (self.due_within_a_maximum() & stays_off).iter() {
+            let started_by = std::mem::take(&mut self.histories[signal].maxima_from);
+            self.must_power_off |= self.plan.reset_group_of((started_by - goal.signals(&self.plan)) | signal);
         }
-        if (self.must_power_off - self.at(Level::Off)).is_empty() {
+        if self.all_at(self.must_power_off, Level::Off) {
             self.must_power_off = SignalSet::NONE;
         }
-        for signal in (self.awaited() & self.at(Level::On) & self.wanted(goal)).iter() {
-            self.histories[signal].owed_to = SignalSet::NONE;
+        let stays_on = self.at(Level::On) & self.wanted(goal);
+        for signal in (self.due_within_a_maximum() & stays_on).iter() {
+            self.histories[signal].maxima_from = SignalSet::NONE;
         }
     }
 
-    /// Returns whether this begins a power-up.
+    /// Records that a switch has begun. Returns whether it is the first of a power-up.
     pub fn started(&mut self, signal: Signal, level: Level, goal: Goal) -> bool {
-        let powering_up = level == Level::On && (self.plan.wired - self.at(Level::Off)).is_empty();
-        if powering_up {
+        let begins_power_up = level == Level::On && self.all_at(self.plan.wired, Level::Off);
+        if begins_power_up {
             self.timeline.begin_power_up();
         }
         if level == Level::Off {
             self.must_power_off |= self.plan.reset_group[signal];
         }
         let is_edge = self.is_on(signal) || self.is_off(signal);
-        let heading =
-            if level == Level::On { self.wanted(goal) } else { self.plan.wired - self.wanted(goal) } - self.at(level);
-        let starts_here = |rule: &&Rule| is_edge && rule.from == Edge { signal, level } && rule.limit.max.is_some();
-        for rule in self.plan.rules.iter().filter(starts_here).filter(|rule| heading.has(rule.to.signal)) {
-            self.histories[rule.to.signal].owed_to |= signal;
+        if is_edge {
+            self.start_maxima(Edge { signal, level }, goal);
         }
         self.histories[signal].is_edge = is_edge;
-        self.enter(signal, if level == Level::On { State::Rising } else { State::Falling });
-        powering_up
+        self.set_state(signal, SignalState::switching_to(level));
+        begins_power_up
     }
 
-    /// Records when a switch happened. Returns the maxima that it missed.
+    /// Starts each maximum that runs from `edge` to an edge that is still to come.
+    fn start_maxima(&mut self, edge: Edge, goal: Goal) {
+        let pending = self.targets(edge.level, goal) - self.at(edge.level);
+        for rule in &self.plan.rules {
+            if rule.from == edge && rule.limit.max.is_some() && pending.has(rule.to.signal) {
+                self.histories[rule.to.signal].maxima_from |= edge.signal;
+            }
+        }
+    }
+
+    /// Records that a switch succeeded at some moment in `window`. Returns the maxima that it missed.
     pub fn finished(&mut self, signal: Signal, level: Level, window: impl Into<TimeBounds>) -> Vec<MissedMaximum> {
         let TimeBounds { earliest, latest } = window.into();
-        let ends_here = |race: &RunningMaximum| self.plan.rules[race.rule].to == Edge { signal, level };
         let misses = self
             .running_maxima(latest)
-            .filter(ends_here)
-            .filter_map(|race| race.missed_at(&self.plan, latest))
+            .filter(|maximum| self.plan.rules[maximum.rule].to == Edge { signal, level })
+            .filter_map(|maximum| maximum.missed_at(&self.plan, latest))
             .collect();
-        let History { mut last, failures, is_edge, .. } = self.histories[signal];
-        // Putting a level beyond doubt is no part of a sequence.
+        let SignalHistory { mut last, failures, is_edge, .. } = self.histories[signal];
+        // A write that only makes an unknown level certain is no part of a sequence, so the trace leaves it out.
         if is_edge || failures > 0 || !self.is_switching(signal) {
             self.timeline.record(&self.plan, signal, level, latest);
         }
         last[level] = latest;
-        self.histories[signal] = History { last, not_before: earliest, ..History::default() };
+        self.histories[signal] = SignalHistory { last, not_before: earliest, ..SignalHistory::default() };
         self.given_up.set(signal, false);
-        self.enter(signal, if level == Level::On { State::On } else { State::Off });
+        self.set_state(signal, SignalState::at(level));
         misses
     }
 
-    /// A first edge that is still under way counts from `now`.
+    /// Returns the maxima whose first edge has come and whose second has not. A first edge that is still under way counts
+    /// from `now`.
     pub fn running_maxima(&self, now: Time) -> impl Iterator<Item = RunningMaximum> {
+        // Most of the time no maximum runs, and the rules need not be searched.
         let rules = if self.has_running_maximum() { &self.plan.rules[..] } else { &[] };
-        rules.iter().enumerate().filter_map(move |(place, Rule { from, to, limit, .. })| {
-            let is_owed = limit.max.is_some() && self.histories[to.signal].owed_to.has(from.signal);
-            let is_under_way = self.states[if from.level == Level::On { State::Rising } else { State::Falling }];
-            let has_come = self.at(from.level).has(from.signal).then_some(self.histories[from.signal].not_before);
-            let since = has_come.or(is_under_way.has(from.signal).then_some(now));
-            since.filter(|_| is_owed).map(|since| RunningMaximum { rule: place, since })
+        rules.iter().enumerate().filter_map(move |(index, Rule { from, to, limit, .. })| {
+            if limit.max.is_none() || !self.histories[to.signal].maxima_from.has(from.signal) {
+                return None;
+            }
+            let since = if self.at(from.level).has(from.signal) {
+                self.histories[from.signal].not_before
+            } else if self.states[SignalState::switching_to(from.level)].has(from.signal) {
+                now
+            } else {
+                return None;
+            };
+            Some(RunningMaximum { rule: index, since })
         })
     }
 
-    /// Has both ends of a power-up's interval go off, with all that depends on them, before they go on again.
+    /// Repeats an interval of the power-up: both its signals go off, with their reset groups, before they come on again.
     pub fn restart_interval(&mut self, rule: &Rule) {
         self.must_power_off |= self.plan.reset_group_of(SignalSet::from(rule.from.signal) | rule.to.signal);
     }
 
+    /// Returns whether `signal` has to go off, or stay off for now, whatever the goal is.
     pub fn must_power_off(&self, signal: Signal) -> bool {
         self.must_power_off.has(signal)
     }
 
-    /// Records that `signal` may or may not be on. Whatever it depends on stays up until it has
+    /// Records that a switch failed, so that `signal` may or may not be on. Whatever it depends on stays up until it has
     /// been switched off, which is tried again and again.
     pub fn failed(&mut self, signal: Signal, now: Time) {
         let history = &mut self.histories[signal];
         if history.failures >= QUICK_TRIES {
             self.given_up |= signal;
         }
-        let longest = if self.given_up.has(signal) { LONGEST_RETRY } else { LONGEST_QUICK_RETRY };
-        let pause = history.failures.checked_sub(1).map(|before| back_off(FIRST_RETRY, before, longest));
         if history.failures == 0 {
+            // The failed switch may have turned the signal on, so a minimum on time counts from here.
             history.last[Level::On] = now;
+            history.retry_at = now;
+        } else {
+            let longest = if self.given_up.has(signal) { LONGEST_RETRY } else { LONGEST_QUICK_RETRY };
+            history.retry_at = now + back_off(FIRST_RETRY, history.failures - 1, longest);
         }
-        (history.retry_at, history.failures) = (now + pause.unwrap_or_default(), history.failures.saturating_add(1));
-        self.enter(signal, State::Unknown);
-        self.unwind_for(signal);
+        history.failures = history.failures.saturating_add(1);
+        self.set_state(signal, SignalState::Unknown);
+        self.power_down_after_failure(signal);
     }
 
-    /// Records that the switch of `signal` hangs.
+    /// Records that the switch of `signal` has not returned in time.
     pub fn hangs(&mut self, signal: Signal) {
         self.given_up |= signal;
-        self.unwind_for(signal);
+        self.power_down_after_failure(signal);
     }
 
-    /// Records that `signal` is out of reach. The rest goes down in order.
+    /// Records that the device behind `signal` is gone. The signal counts as off, and the others go down in order.
     pub fn lost(&mut self, signal: Signal, now: Time) {
-        self.unwind_for(signal);
+        self.power_down_after_failure(signal);
         if !self.is_off(signal) {
             self.finished(signal, Level::Off, now);
         }
     }
 
-    fn unwind_for(&mut self, signal: Signal) {
-        self.histories[signal].owed_to = SignalSet::NONE;
+    fn power_down_after_failure(&mut self, signal: Signal) {
+        self.histories[signal].maxima_from = SignalSet::NONE;
         self.must_power_off |= self.plan.power_down_set() | self.plan.reset_group[signal];
     }
 
-    /// A signal that refuses to be switched off.
+    /// Returns a signal that refuses to be switched off. Of several, it is the last in the power-up's order.
     pub fn stuck(&self) -> Option<Signal> {
-        self.plan
-            .order
-            .iter()
-            .copied()
-            .rfind(|&signal| self.histories[signal].failures > 1 || self.given_up.has(signal))
+        let is_stuck = |&signal: &Signal| self.histories[signal].failures > 1 || self.given_up.has(signal);
+        self.plan.order.iter().copied().rfind(is_stuck)
     }
 
-    /// Whether only the backlight's other signals can still put the light out. That breaks their
-    /// order, which does less harm than a backlight that cannot be stopped.
+    /// Returns whether only the backlight's other signals can still put the light out. That breaks their order, which
+    /// does less harm than a backlight that cannot be stopped.
     pub fn light_is_stuck(&self) -> bool {
         self.given_up.intersects(self.plan.lights)
     }
 
+    /// Returns whether the switch of `signal` hangs, or has used up its quick tries.
     pub fn has_given_up(&self, signal: Signal) -> bool {
         self.given_up.has(signal)
     }
 
+    /// Returns the signals that have a switch under way.
     pub fn switching(&self) -> SignalSet {
-        self.states[State::Rising] | self.states[State::Falling]
+        self.states[SignalState::Rising] | self.states[SignalState::Falling]
     }
 
     pub fn is_switching(&self, signal: Signal) -> bool {
@@ -331,45 +444,48 @@ impl Sequencer {
     }
 
     fn may_be_on(&self) -> SignalSet {
-        self.states[State::On] | self.states[State::Unsure]
+        self.states[SignalState::On] | self.states[SignalState::Either]
     }
 
+    /// Like [`Self::is_lit`], but also true for a light that was adopted at a level that could not be read.
     pub fn may_be_lit(&self) -> bool {
         self.is_on(Signal::VIDEO) && (self.plan.lights - self.may_be_on()).is_empty()
     }
 
-    /// Whether the backlight shines, as far as paneld's signals decide that.
+    /// Returns whether the backlight shines, as far as paneld's signals decide that.
     pub fn is_lit(&self) -> bool {
-        ((self.plan.lights | Signal::VIDEO) - self.at(Level::On)).is_empty()
+        self.all_at(self.plan.lights | Signal::VIDEO, Level::On)
     }
 
+    /// Returns whether the LCD has all its supplies.
     pub fn is_powered(&self) -> bool {
-        (self.plan.lcd_power - self.at(Level::On)).is_empty()
+        self.all_at(self.plan.lcd_power, Level::On)
     }
 
-    fn awaited(&self) -> SignalSet {
-        self.plan.wired.filter(|signal| !self.histories[signal].owed_to.is_empty())
+    /// Returns the signals whose next edge ends a running maximum.
+    fn due_within_a_maximum(&self) -> SignalSet {
+        self.plan.wired.filter(|signal| !self.histories[signal].maxima_from.is_empty())
     }
 
-    /// Whether a maximum is running, so that nothing slow should come between.
+    /// Returns whether a maximum is running, in which case the caller should start nothing slow.
     pub fn has_running_maximum(&self) -> bool {
-        !self.awaited().is_empty()
+        !self.due_within_a_maximum().is_empty()
     }
 
-    /// Whether the panel is as low as a power-down takes it.
+    /// Returns whether the panel is as low as a power-down takes it. Under a compositor's video, the LCD may still be on.
     pub fn is_powered_down(&self, goal: Goal) -> bool {
-        let kept = (goal.signals(&self.plan) - self.plan.power_down_set()) & self.may_be_on();
-        (self.plan.wired - self.at(Level::Off) - kept).is_empty()
+        let kept_on = (goal.signals(&self.plan) - self.plan.power_down_set()) & self.may_be_on();
+        self.all_at(self.plan.wired - kept_on, Level::Off)
     }
 
     pub fn has_reached(&self, goal: Goal) -> bool {
         let wanted = goal.signals(&self.plan);
         self.at(Level::On) == wanted
-            && (self.plan.wired - wanted - self.at(Level::Off)).is_empty()
+            && self.all_at(self.plan.wired - wanted, Level::Off)
             && !wanted.intersects(self.must_power_off)
     }
 
-    /// Takes new figures for the same signals and wiring.
+    /// Changes to a plan that has other limits, but the same signals and wiring.
     pub fn reconfigure(&mut self, plan: Arc<PowerPlan>) {
         self.must_power_off = plan.reset_group_of(self.must_power_off);
         self.plan = plan;

@@ -1,23 +1,26 @@
-//! Closed dates. Each error completes "KEY is VALUE, but …".
+//! Parses the dates on which the sign stays off, such as "2027-12-24 to 2027-12-26" or "*-12-25".
+//!
+//! Each error message completes the sentence "KEY is VALUE, but …".
 
 use jiff::civil::Date;
 
-use super::plain_form;
+use super::normalise;
 
-/// Stands for every year, and has a 29 February.
+/// The year that is stored for "*". It is a leap year, so that "*-02-29" is valid.
 const LEAP_YEAR: i16 = 2000;
 
-/// From the first to the last, both included.
+/// A range of days that includes both its ends.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Dates {
     first: Date,
     last: Date,
+    /// Whether the range recurs every year. It may then wrap around the new year.
     is_yearly: bool,
 }
 
 impl Dates {
     pub fn parse(text: &str) -> Result<Self, String> {
-        let text = plain_form(text);
+        let text = normalise(text);
         let parts = Vec::from_iter(text.split(['-', '/', '.']));
         let (first, last) = match parts[..] {
             [year, month, day] => ([year, month, day], [year, month, day]),
@@ -27,11 +30,13 @@ impl Dates {
             _ => return Err(wrong_form()),
         };
         let dates = Self { first: parse_date(first)?, last: parse_date(last)?, is_yearly: first[0] == "*" };
-        match dates {
-            _ if dates.is_yearly != (last[0] == "*") => Err("both its ends must have a year, or neither".into()),
-            Self { first, last, is_yearly: false } if last < first => Err("it ends before it starts".into()),
-            _ => Ok(dates),
+        if dates.is_yearly != (last[0] == "*") {
+            return Err("both its ends must have a year, or neither".into());
         }
+        if !dates.is_yearly && dates.last < dates.first {
+            return Err("it ends before it starts".into());
+        }
+        Ok(dates)
     }
 
     pub(super) fn contain(&self, day: Date) -> bool {

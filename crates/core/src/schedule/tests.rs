@@ -1,3 +1,5 @@
+//! Tests of how periods and dates are parsed, and of what a schedule decides around changes of the clock.
+
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use proptest::prelude::*;
@@ -5,8 +7,8 @@ use proptest::prelude::*;
 use super::{Dates, LocalTime, OpeningPeriod, PowerOverride, Schedule, ScheduleState};
 
 pub fn schedule(on: &[&str], closed: &[&str]) -> Schedule {
-    let windows = on.iter().flat_map(|text| OpeningPeriod::parse(text).unwrap());
-    Schedule::new(windows.collect(), closed.iter().map(|text| Dates::parse(text).unwrap()).collect())
+    let periods = on.iter().flat_map(|text| OpeningPeriod::parse(text).unwrap());
+    Schedule::new(periods.collect(), closed.iter().map(|text| Dates::parse(text).unwrap()).collect())
 }
 
 fn berlin(moment: &str) -> LocalTime {
@@ -16,7 +18,9 @@ fn berlin(moment: &str) -> LocalTime {
 #[test]
 fn a_window_may_be_typed_in_many_ways() {
     let same = |usual: &str, others: &[&str]| {
-        others.iter().for_each(|other| assert_eq!(OpeningPeriod::parse(other), OpeningPeriod::parse(usual), "{other}"));
+        for other in others {
+            assert_eq!(OpeningPeriod::parse(other), OpeningPeriod::parse(usual), "{other}");
+        }
         assert!(OpeningPeriod::parse(usual).is_ok());
     };
     same(
@@ -37,7 +41,7 @@ fn a_window_may_be_typed_in_many_ways() {
     same("Mon-Sun 00:00-24:00", &["all day", "Every day 0-24", "daily 24 hours"]);
     assert_eq!(
         OpeningPeriod::parse("Sat 9:00-12:00, 14:00-1:00"),
-        Ok(schedule(&["Sat 9-12", "Sat 14-01"], &[]).windows)
+        Ok(schedule(&["Sat 9-12", "Sat 14-01"], &[]).periods)
     );
     assert_eq!(OpeningPeriod::parse("Sat 09:30-01:00").unwrap()[0].minutes, 570..1500);
 }
@@ -89,7 +93,8 @@ fn closed_dates_may_be_ranges_and_yearly() {
 #[test]
 fn an_edge_in_a_skipped_hour_comes_with_the_jump_and_one_in_a_repeated_hour_comes_once() {
     let changes = |window, from: &str| {
-        let (clock, hours) = (berlin(from), schedule(&[window], &[]));
+        let clock = berlin(from);
+        let hours = schedule(&[window], &[]);
         let until = clock.now + jiff::SignedDuration::from_hours(12);
         Vec::from_iter(
             hours.changes(&clock, clock.now, until).map(|(at, on)| format!("{} {on}", &clock.describe(at)[15..])),
@@ -116,21 +121,22 @@ fn a_closed_date_takes_the_windows_that_start_on_it() {
 #[test]
 fn an_override_ends_when_the_clock_is_stepped_past_a_change_in_either_direction() {
     let hours = schedule(&["07:00-22:00"], &[]);
-    let wish = Some(PowerOverride { on: false, asked_at: berlin("2027-06-02T12:00+02").now });
+    let request = Some(PowerOverride { on: false, asked_at: berlin("2027-06-02T12:00+02").now });
     for (moment, holds) in [("02T07:00", true), ("02T21:59", true), ("01T12:00", false), ("03T12:00", false)] {
-        let (verdict, kept) = hours.decide(&berlin(&format!("2027-06-{moment}+02")), wish);
-        assert_eq!((verdict.on, kept), (!holds, wish.filter(|_| holds)), "{moment}");
+        let (status, kept) = hours.decide(&berlin(&format!("2027-06-{moment}+02")), request);
+        assert_eq!((status.on, kept), (!holds, request.filter(|_| holds)), "{moment}");
     }
 }
 
 #[test]
 fn with_a_wrong_date_the_sign_is_lit_unless_it_was_switched_off_since() {
-    let (hours, noon) = (schedule(&["07:00-22:00"], &[]), berlin("2027-06-02T12:00+02"));
+    let hours = schedule(&["07:00-22:00"], &[]);
+    let noon = berlin("2027-06-02T12:00+02");
     let off = |asked_at: Timestamp| Some(PowerOverride { on: false, asked_at });
     for wrong in ["1970-01-01T00:00Z", "2025-06-26T23:00Z", "2106-02-07T01:00Z"].map(berlin) {
-        for wish in [None, off(noon.now)] {
-            let (verdict, kept) = hours.decide(&wrong, wish);
-            assert_eq!((verdict.on, verdict.why, kept), (true, ScheduleState::ClockWrong, wish));
+        for request in [None, off(noon.now)] {
+            let (status, kept) = hours.decide(&wrong, request);
+            assert_eq!((status.on, status.why, kept), (true, ScheduleState::ClockWrong, request));
         }
         assert!(!hours.decide(&wrong, off(wrong.now)).0.on);
         assert_eq!(hours.decide(&noon, off(wrong.now)).1, off(noon.now), "it counts from when the clock is set");
