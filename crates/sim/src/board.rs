@@ -1,11 +1,14 @@
-//! One process's hold on the simulated hardware. Its workers take their time without threads.
+//! The [`Board`] through which one process's hardware loop reaches the simulated hardware.
+//!
+//! A real board runs its jobs on worker threads. Here each worker is a queue, whose tasks fall due by the world's clock and
+//! are carried out inside [`Board::wait`]. So a test is deterministic, and can still have slow and overlapping jobs.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
 use paneld_base::time::Time;
 use paneld_core::config::HardwarePlan;
-use paneld_core::power::{Signal, SignalSet};
+use paneld_core::power::Signal;
 use paneld_hardware::board::job::{BoardDevice, Job, JobResult, Worker};
 use paneld_hardware::board::{Board, BoardEvent};
 use paneld_hardware::device::{Context, DeviceError, Result};
@@ -14,17 +17,18 @@ use paneld_hardware::display::framebuffer::Buffer;
 use paneld_os::wake::{self, Waker, lock};
 
 use crate::devices::SimDevices;
-use crate::world::World;
+use crate::world::{PendingFlip, World};
 
-enum Task {
-    ToDo(Job),
-    ToReport(JobResult),
+/// A job takes two steps, with a latency before each.
+enum SimTask {
+    Perform(Job),
+    Report(JobResult),
 }
 
-/// A worker that has something to do.
-struct Desk {
+/// The tasks of a worker that is busy.
+struct WorkerQueue {
     worker: Worker,
-    tasks: VecDeque<Task>,
+    tasks: VecDeque<SimTask>,
     /// When the first task is due, unless its device blocks.
     due: Time,
 }
@@ -32,67 +36,79 @@ struct Desk {
 pub struct SimBoard {
     devices: SimDevices,
     waker: Arc<Waker>,
-    desks: Vec<Desk>,
-    refusal: Option<DeviceError>,
+    queues: Vec<WorkerQueue>,
+    /// Why the last flip was refused, until that is reported as an event.
+    flip_error: Option<DeviceError>,
 }
 
-/// The device that keeps `job` waiting longest, and until when.
-fn blocker(job: &Job, world: &World) -> (BoardDevice, Time) {
-    let (signals, own) = match (job, job.worker()) {
-        (_, Worker::For(device)) => (SignalSet::NONE, Some(device)),
-        (Job::Survey(signals) | Job::RepeatSurvey(signals) | Job::Arm(signals), _) => (*signals, None),
-        _ => (SignalSet::NONE, None),
-    };
-    let blocked =
-        signals.iter().map(BoardDevice::Of).chain(own).map(|device| (device, world.quirks.blocked_until[device]));
-    blocked.max_by_key(|&(_, until)| until).unwrap_or((BoardDevice::DISPLAY, Time::default()))
+/// Returns the device that keeps `job` waiting longest.
+fn slowest_device(job: &Job, world: &World) -> Option<BoardDevice> {
+    if let Worker::For(device) = job.worker() {
+        return Some(device);
+    }
+    match job {
+        Job::Survey(signals) | Job::RepeatSurvey(signals) | Job::Arm(signals) => {
+            signals.iter().map(BoardDevice::Of).max_by_key(|&device| world.quirks.blocked_until[device])
+        }
+        _ => None,
+    }
+}
+
+impl WorkerQueue {
+    /// Returns when the first task can run.
+    fn ready_at(&self, world: &World) -> Option<Time> {
+        let device = match self.tasks.front()? {
+            SimTask::Perform(job) => slowest_device(job, world),
+            SimTask::Report(_) => None,
+        };
+        Some(device.map_or(self.due, |device| self.due.max(world.quirks.blocked_until[device])))
+    }
 }
 
 impl SimBoard {
     pub fn new(world: Arc<Mutex<World>>, hardware: Arc<HardwarePlan>, waker: Arc<Waker>) -> Self {
-        Self { devices: SimDevices::new(world, hardware), waker, desks: Vec::new(), refusal: None }
+        Self { devices: SimDevices::new(world, hardware), waker, queues: Vec::new(), flip_error: None }
     }
 
+    /// Returns the index of the queue whose task comes next, and its time.
     fn next_task(&self, world: &World) -> Option<(usize, Time)> {
-        let due = self.desks.iter().enumerate().filter_map(|(place, desk)| match desk.tasks.front()? {
-            Task::ToDo(job) => Some((place, desk.due.max(blocker(job, world).1))),
-            Task::ToReport(_) => Some((place, desk.due)),
-        });
-        due.min_by_key(|&(_, at)| at)
+        let times = self.queues.iter().enumerate().filter_map(|(index, queue)| Some((index, queue.ready_at(world)?)));
+        times.min_by_key(|&(_, at)| at)
     }
 
+    /// Carries out the tasks that are due, until there is an event to report.
     fn due_event(&mut self) -> Option<BoardEvent> {
-        if let Some(error) = self.refusal.take() {
+        if let Some(error) = self.flip_error.take() {
             return Some(BoardEvent::FlipRefused(error));
         }
         let shared = self.devices.world.clone();
         loop {
             let mut world = lock(&shared);
             let now = world.now();
-            world.pass_to(now);
-            if let Some((_, vblank)) = world.flip.take_if(|(_, vblank)| vblank.at <= now) {
-                return Some(BoardEvent::Flipped(vblank));
+            world.advance_to(now);
+            if let Some(flip) = world.flip.take_if(|flip| flip.vblank.at <= now) {
+                return Some(BoardEvent::Flipped(flip.vblank));
             }
-            let Some((place, _)) = self.next_task(&world).filter(|&(_, at)| at <= now) else {
-                return (std::mem::take(&mut world.det_moved) && !world.quirks.det_polled)
-                    .then_some(BoardEvent::DetEdge);
+            let Some((index, _)) = self.next_task(&world).filter(|&(_, at)| at <= now) else {
+                let has_edge = std::mem::take(&mut world.has_det_edge);
+                return if has_edge && !world.quirks.det_polled { Some(BoardEvent::DetEdge) } else { None };
             };
-            let desk = &mut self.desks[place];
-            desk.due = now + world.next_latency();
+            let queue = &mut self.queues[index];
+            queue.due = now + world.next_latency();
             drop(world);
-            match desk.tasks.pop_front()? {
-                Task::ToReport(done) => {
-                    let worker = desk.worker;
-                    self.desks.retain(|desk| !desk.tasks.is_empty());
-                    return Some(BoardEvent::Done(worker, done));
+            match queue.tasks.pop_front()? {
+                SimTask::Report(result) => {
+                    let worker = queue.worker;
+                    self.queues.retain(|queue| !queue.tasks.is_empty());
+                    return Some(BoardEvent::Done(worker, result));
                 }
-                Task::ToDo(job) => {
-                    let done = job.perform(&self.devices, &|_| ());
+                SimTask::Perform(job) => {
+                    let result = job.perform(&self.devices, &|_| ());
                     // A modeset blocks until it is over, even one that then gives an error.
-                    if let JobResult::Switched(Signal::VIDEO, ..) = done {
-                        desk.due = desk.due.max(lock(&shared).video_from.unwrap_or_default());
+                    if let JobResult::Switched(Signal::VIDEO, ..) = result {
+                        queue.due = queue.due.max(lock(&shared).video_from.unwrap_or_default());
                     }
-                    desk.tasks.push_front(Task::ToReport(done));
+                    queue.tasks.push_front(SimTask::Report(result));
                 }
             }
         }
@@ -105,35 +121,41 @@ impl Board for SimBoard {
     }
 
     fn begin(&mut self, job: Job) {
-        let (worker, mut world) = (job.worker(), lock(&self.devices.world));
-        match self.desks.iter_mut().find(|desk| desk.worker == worker) {
-            Some(desk) => desk.tasks.push_back(Task::ToDo(job)),
-            None => self.desks.push(Desk {
-                worker,
-                due: world.now() + world.next_latency(),
-                tasks: [Task::ToDo(job)].into(),
-            }),
+        let worker = job.worker();
+        let mut world = lock(&self.devices.world);
+        match self.queues.iter_mut().find(|queue| queue.worker == worker) {
+            Some(queue) => queue.tasks.push_back(SimTask::Perform(job)),
+            None => {
+                let due = world.now() + world.next_latency();
+                self.queues.push(WorkerQueue { worker, due, tasks: [SimTask::Perform(job)].into() });
+            }
         }
     }
 
     fn inspected_device(&self) -> BoardDevice {
-        match self.desks.iter().find(|desk| desk.worker == Worker::Inspector).and_then(|desk| desk.tasks.front()) {
-            Some(Task::ToDo(job)) => blocker(job, &lock(&self.devices.world)).0,
-            _ => BoardDevice::DISPLAY,
-        }
+        let inspector = self.queues.iter().find(|queue| queue.worker == Worker::Inspector);
+        let device = match inspector.and_then(|queue| queue.tasks.front()) {
+            Some(SimTask::Perform(job)) => slowest_device(job, &lock(&self.devices.world)),
+            _ => None,
+        };
+        device.unwrap_or(BoardDevice::DISPLAY)
     }
 
     fn flip(&mut self, buffer: &Buffer) {
         let mut world = lock(&self.devices.world);
         if world.quirks.refuses_flips {
-            self.refusal = Err::<(), _>(nix::Error::ENOMEM).cannot("flip").err();
+            self.flip_error = Err::<(), _>(nix::Error::ENOMEM).cannot("flip").err();
             return;
         }
         let queued = world.call(Some(BoardDevice::DISPLAY), |world| {
-            let lands = !world.quirks.loses_flips && !world.quirks.vblanks_stalled;
-            world.flip = lands.then(|| (buffer.id, world.vblank_before(world.now() + world.real_period())));
+            world.flip = if world.quirks.loses_flips || world.quirks.vblanks_stalled {
+                None
+            } else {
+                let vblank = world.vblank_before(world.now() + world.real_period());
+                Some(PendingFlip { framebuffer: buffer.id, vblank })
+            };
         });
-        self.refusal = queued.err();
+        self.flip_error = queued.err();
     }
 
     fn last_vblank(&mut self) -> Option<Vblank> {
@@ -147,8 +169,8 @@ impl Board for SimBoard {
 
     fn write_checkpoint(&mut self, text: &[u8]) {
         let mut world = lock(&self.devices.world);
-        if world.step() {
-            text.clone_into(&mut world.notebook);
+        if world.survives_step() {
+            text.clone_into(&mut world.checkpoint);
         }
     }
 
@@ -157,10 +179,10 @@ impl Board for SimBoard {
             return Some(event);
         }
         let mut world = lock(&self.devices.world);
-        let pending = [world.flip.map(|(_, vblank)| vblank.at), self.next_task(&world).map(|(_, at)| at)];
+        let pending = [world.flip.map(|flip| flip.vblank.at), self.next_task(&world).map(|(_, at)| at)];
         let until = pending.into_iter().flatten().fold(until, Time::min);
         if world.is_virtual() {
-            world.pass_to(until);
+            world.advance_to(until);
             drop(world);
         } else {
             drop(world);

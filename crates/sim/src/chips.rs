@@ -1,4 +1,6 @@
-//! The simulated GPIO chip and PWM, beneath the same code that drives real ones.
+//! The simulated GPIO chip and PWM.
+//!
+//! They stand in for the kernel's interfaces only, so the code that drives real lines and PWMs runs on top of them.
 
 use std::io;
 use std::sync::{Arc, Mutex};
@@ -14,13 +16,14 @@ use paneld_os::wake::lock;
 
 use crate::world::World;
 
-pub struct Pin<'a> {
+/// One GPIO line, together with the record of its level.
+pub struct SimPin<'a> {
     pub world: &'a Mutex<World>,
     pub line: Signal,
     pub active_low: bool,
 }
 
-impl GpioPin for Pin<'_> {
+impl GpioPin for SimPin<'_> {
     fn get(&self) -> Result<Level> {
         let read =
             |world: &mut World| if world.quirks.pins_read_low { self.active_low } else { world.is_on(self.line) };
@@ -41,8 +44,11 @@ impl GpioPin for Pin<'_> {
     /// As the pca953x driver does, this writes whole registers from its cache.
     fn make_output(&self, level: Level) -> Result<()> {
         lock(self.world).switch(self.line, |world| {
-            (world.latches[self.line], world.outputs_lost) = (level == Level::On, false);
-            world.lines().for_each(|line| world.drive(line, world.latches[line]));
+            world.latches[self.line] = level == Level::On;
+ world.outputs_lost = false;
+            for line in world.lines() {
+ world.drive(line, world.latches[line]);
+ }
         })
     }
 
@@ -51,19 +57,19 @@ impl GpioPin for Pin<'_> {
     }
 }
 
-impl LevelRecord for Pin<'_> {
+impl LevelRecord for SimPin<'_> {
     fn load(&self) -> u8 {
-        lock(self.world).record[self.line]
+        lock(self.world).level_record[self.line]
     }
 
     fn store(&self, byte: u8) {
         let mut world = lock(self.world);
-        if world.step() {
-            world.record[self.line] = byte;
+        if world.survives_step() {
+            world.level_record[self.line] = byte;
         }
     }
 
-    /// A simulated pin has no load.
+    /// A simulated pin has no load, so it needs no time to settle.
     fn pause(&self) {}
 
     fn now(&self) -> Time {
@@ -73,10 +79,12 @@ impl LevelRecord for Pin<'_> {
 
 pub struct SimPwmChannel {
     pub world: Arc<Mutex<World>>,
+    /// Whether the board has an inverter between the PWM and the panel.
     pub board_inverts: bool,
 }
 
 impl World {
+    /// Returns the period that the PWM really runs at when asked for `period`.
     pub(super) fn rounded(&self, period: u64) -> u64 {
         period - period % self.quirks.pwm_period_step.max(1)
     }
@@ -99,11 +107,13 @@ impl pwm::PwmChannel for SimPwmChannel {
         if next.period == 0 || next.duty_cycle > next.period || is_refused {
             return Err(nix::Error::EINVAL.into());
         }
-        if !world.step() {
+        if !world.survives_step() {
             return Err(io::Error::other("the process is dead"));
         }
+        let was_enabled = world.pwm.enabled;
+ world.pwm = next;
         // Until the channel first runs, the board's pull holds the signal off.
-        if std::mem::replace(&mut world.pwm, next).enabled || next.enabled {
+        if was_enabled || next.enabled {
             let high = if next.enabled { next.duty_cycle as f64 / next.period as f64 } else { 0.0 };
             world.pwm_hz = 1e9 / next.period as f64;
             world.set_duty(Duty::from_fraction(if self.board_inverts { 1.0 - high } else { high }));

@@ -1,4 +1,4 @@
-//! What each job does to the simulated hardware.
+//! Implements the device operations of the hardware loop's jobs on the simulated world.
 
 use std::cell::RefCell;
 use std::fs::File;
@@ -20,13 +20,13 @@ use paneld_hardware::display::framebuffer::{Buffer, Framebuffer};
 use paneld_hardware::display::screen::{CANVAS_COUNT, Screen};
 use paneld_os::wake::lock;
 
-use crate::chips::{Pin, SimPwmChannel};
+use crate::chips::{SimPin, SimPwmChannel};
 use crate::world::World;
 
 pub struct SimDevices {
     pub world: Arc<Mutex<World>>,
     hardware: Arc<HardwarePlan>,
-    /// None for a backlight device.
+    /// The PWM driver. It is `None` if the board dims through a backlight device, or not at all.
     pwm: Option<RefCell<Pwm<SimPwmChannel>>>,
 }
 
@@ -44,13 +44,14 @@ fn framebuffer(id: u32) -> Buffer {
     Arc::new(Framebuffer { id, screen: 0, view: None, _registration: Box::new(()) })
 }
 
-fn canvas(world: &mut World) -> std::io::Result<(Buffer, Canvas)> {
-    let shape = CanvasFormat { geometry: world.layout, pitch: world.pitch(), is_cached: false };
+/// Allocates a framebuffer in a memfd, and maps it for drawing.
+fn allocate_canvas(world: &mut World) -> std::io::Result<(Buffer, Canvas)> {
+    let format = CanvasFormat { geometry: world.geometry, pitch: world.pitch(), is_cached: false };
     let file = File::from(memfd_create("scanout", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING)?);
-    file.set_len(shape.length() as u64)?;
-    // Like a real buffer, it keeps its size whoever it is lent to.
+    file.set_len(format.length() as u64)?;
+    // Like a real buffer, it cannot be resized by a process that it is passed to.
     fcntl(&file, F_ADD_SEALS(SealFlag::F_SEAL_SHRINK | SealFlag::F_SEAL_GROW | SealFlag::F_SEAL_SEAL))?;
-    let canvas = Canvas::map(file.try_clone()?.into(), shape)?;
+    let canvas = Canvas::map(file.try_clone()?.into(), format)?;
     let id = world.buffers.keys().max().map_or(1, |last| last + 1);
     world.buffers.insert(id, file);
     Ok((framebuffer(id), canvas))
@@ -68,8 +69,10 @@ impl BoardDevices for SimDevices {
     fn claim(&self, _: &dyn Fn(BoardDevice)) -> ClaimResult {
         let mut world = lock(&self.world);
         let missing = self.order().iter().copied().find(|&signal| world.quirks.absent[signal]).map(BoardDevice::Of);
-        let held = world.quirks.claim_refused.then(|| DeviceError::failed("another program holds a device"));
-        let result = world.call(missing, |_| ()).and(held.map_or(Ok(()), Err));
+        let mut result = world.call(missing, |_| ());
+        if result.is_ok() && world.quirks.claim_refused {
+            result = Err(DeviceError::failed("another program holds a device"));
+        }
         let result = result.map_err(|error| (missing.unwrap_or(BoardDevice::Det), error));
         world.is_claimed |= result.is_ok();
         ClaimResult { result, owns_panel: world.is_claimed, card_released: false }
@@ -86,22 +89,23 @@ impl BoardDevices for SimDevices {
     }
 
     fn with_output<T>(&self, line: Signal, operation: impl FnOnce(OutputLine) -> Result<T>) -> Result<T> {
-        let active_low = self.hardware.lines.iter().any(|own| own.signal == Some(line) && own.line.active_low);
-        let pin = Pin { world: &self.world, line, active_low };
-        operation(OutputLine { pin: &pin, record: &pin }).inspect_err(|error| {
-            if error.absent {
-                // The driver that comes back with the chip reads its registers anew.
-                let mut world = lock(&self.world);
-                (world.record[line], world.latches[line]) =
-                    (levels::byte_for(ObservedLevel::Foreign), world.is_on(line));
-            }
-        })
+        let active_low = self.hardware.lines.iter().any(|wired| wired.signal == Some(line) && wired.line.active_low);
+        let pin = SimPin { world: &self.world, line, active_low };
+        let result = operation(OutputLine { pin: &pin, record: &pin });
+        if result.as_ref().is_err_and(|error| error.absent) {
+            // The driver that comes back with the chip reads its registers anew.
+            let mut world = lock(&self.world);
+            world.level_record[line] = levels::byte_for(ObservedLevel::Foreign);
+            world.latches[line] = world.is_on(line);
+        }
+        result
     }
 
     fn set_duty(&self, duty: Duty) -> Result<()> {
         let Some(pwm) = &self.pwm else {
             return lock(&self.world).switch(Signal::DIMMING, |world| world.set_duty(duty));
         };
+        // The PWM driver locks the world itself, so it has to run after the call and not inside it.
         let mut takes_effect = false;
         let called = lock(&self.world).switch(Signal::DIMMING, |_| takes_effect = true);
         if takes_effect { pwm.borrow_mut().set(duty).and(called) } else { called }
@@ -124,7 +128,7 @@ impl BoardDevices for SimDevices {
         let visible = world.on_screen;
         world.buffers.retain(|&id, _| Some(id) == visible);
         let canvases = (0..CANVAS_COUNT)
-            .map(|_| canvas(&mut world))
+            .map(|_| allocate_canvas(&mut world))
             .collect::<std::io::Result<_>>()
             .cannot("allocate a buffer")?;
         let description = OutputDescription {
@@ -153,7 +157,9 @@ impl BoardDevices for SimDevices {
     fn start_video(&self, buffer: &Buffer) -> Result<TimeBounds> {
         lock(&self.world).switch(Signal::VIDEO, |world| {
             world.on_screen = Some(buffer.id);
-            (*world.video_from.insert(world.now() + world.quirks.modeset)).into()
+            let starts_at = world.now() + world.quirks.modeset;
+ world.video_from = Some(starts_at);
+ starts_at.into()
         })
     }
 

@@ -1,28 +1,47 @@
-//! The datasheet's rules, held against a record of edges.
+//! Checks a record of edges against a datasheet's rules.
 //!
-//! This judges the simulator and the virtual board's kernel trace alike. It imports nothing and
-//! plans nothing, so that a mistake in the sequencer cannot be repeated here: at each edge it only
-//! looks back. Times are in milliseconds.
+//! The [`Checker`] is to paneld what a logic analyser is to a board. It checks the simulator's edges, and the system tests
+//! also compile this file to check the virtual board's kernel trace. It imports nothing and plans nothing, so that a
+//! mistake in the sequencer cannot be repeated here: at each edge it only looks back. Times are in milliseconds.
 
-/// A place in [`Datasheet::wires`].
+/// One of the panel's inputs, as an index into [`Datasheet::wires`]. A wire is *high* when it is on, whatever its polarity.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Wire(pub usize);
 
 impl Wire {
     pub const VIDEO: Self = Self(0);
     pub const DIMMING: Self = Self(1);
+
+    pub fn rising(self) -> WireEdge {
+        WireEdge { wire: self, high: true }
+    }
+
+    pub fn falling(self) -> WireEdge {
+        WireEdge { wire: self, high: false }
+    }
+
+    fn index(self) -> usize {
+        self.0
+    }
 }
 
-/// A wire, and whether it goes high.
-pub type Edge = (Wire, bool);
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct WireEdge {
+    pub wire: Wire,
+    /// The level after the edge.
+    pub high: bool,
+}
 
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum WireKind {
     LcdSupply,
+    /// The video, or a control pin of the LCD.
     Lcd,
     /// A pin that a running panel may have at either level.
     Optional,
+    /// The backlight's supply or its dimming signal.
     Backlight,
+    /// The backlight's enable.
     Enable,
 }
 
@@ -30,26 +49,35 @@ pub enum WireKind {
 pub struct WireSpec {
     pub name: String,
     pub kind: WireKind,
+    /// How long the wire takes to rise. An interval that it starts counts from the end of that.
     pub rise: f64,
+    /// How long the wire takes to fall.
     pub fall: f64,
 }
 
+/// The limits on the time between two edges.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Interval {
     pub symbol: String,
-    pub from: Edge,
-    pub to: Edge,
+    pub from: WireEdge,
+    pub to: WireEdge,
     pub min: f64,
+    /// This is infinite if the datasheet gives no maximum.
     pub max: f64,
 }
 
 impl Interval {
-    pub fn new(symbol: &str, from: Edge, to: Edge, min: f64, max: f64) -> Self {
+    pub fn new(symbol: &str, from: WireEdge, to: WireEdge, min: f64, max: f64) -> Self {
         Self { symbol: symbol.into(), from, to, min, max }
     }
 
+    fn at_least(symbol: &str, from: WireEdge, to: WireEdge, min: f64) -> Self {
+        Self::new(symbol, from, to, min, f64::INFINITY)
+    }
+
+    /// Returns whether this orders a power-up or a power-down. Otherwise it is a minimum off time or on time.
     fn is_an_order(&self) -> bool {
-        self.from.1 == self.to.1
+        self.from.high == self.to.high
     }
 }
 
@@ -57,122 +85,147 @@ impl Interval {
 pub struct Datasheet {
     pub wires: Vec<WireSpec>,
     pub intervals: Vec<Interval>,
-    /// As fractions of the period.
+    /// The lowest and the highest duty, as fractions of the period.
     pub duty: (f64, f64),
+    /// The lowest and the highest PWM frequency.
     pub pwm_hz: (f64, f64),
-    /// The wires that the record cannot see.
+    /// The wires that the record cannot see, because paneld does not switch them.
     pub unseen: Vec<Wire>,
 }
 
 impl Datasheet {
     fn sees(&self, wire: Wire) -> bool {
-        wire.0 < self.wires.len() && !self.unseen.contains(&wire)
+        wire.index() < self.wires.len() && !self.unseen.contains(&wire)
     }
 
-    fn seen(&self, is_wanted: impl Fn(WireKind) -> bool) -> Vec<Wire> {
-        (0..self.wires.len()).map(Wire).filter(|&wire| self.sees(wire) && is_wanted(self.wires[wire.0].kind)).collect()
+    fn kind(&self, wire: Wire) -> WireKind {
+        self.wires[wire.index()].kind
     }
 
-    fn ramp(&self, (wire, high): Edge) -> f64 {
-        if high { self.wires[wire.0].rise } else { self.wires[wire.0].fall }
+    fn seen_wires(&self, kind: WireKind) -> Vec<Wire> {
+        (0..self.wires.len()).map(Wire).filter(|&wire| self.sees(wire) && self.kind(wire) == kind).collect()
     }
 
-    /// What can be judged of the intervals without the unseen wires.
-    fn as_seen(&self) -> Vec<Interval> {
-        let mut all = self.intervals.clone();
-        let kind = |(wire, _): Edge| self.wires[wire.0].kind;
-        for own in &self.intervals {
-            let without_maximum = |from, to| Interval::new(&own.symbol, from, to, own.min, f64::INFINITY);
-            // Without an enable, anything that feeds the backlight may be making light.
-            for wire in self
-                .seen(|kind| kind == WireKind::Backlight)
-                .into_iter()
-                .filter(|_| self.seen(|kind| kind == WireKind::Enable).is_empty())
-            {
-                match (kind(own.from), kind(own.to), own.from.1, own.to.1) {
-                    (other, WireKind::Enable, true, true) if other < WireKind::Backlight => {
-                        all.push(without_maximum(own.from, (wire, true)))
-                    }
-                    (WireKind::Enable, other, false, false) if other < WireKind::Backlight => {
-                        all.push(without_maximum((wire, false), own.to))
-                    }
-                    _ => {}
+    fn ramp(&self, edge: WireEdge) -> f64 {
+        let spec = &self.wires[edge.wire.index()];
+        if edge.high { spec.rise } else { spec.fall }
+    }
+
+    /// Returns the intervals that can be checked without the unseen wires.
+    fn observable_intervals(&self) -> Vec<Interval> {
+        let mut intervals = self.intervals.clone();
+        for interval in &self.intervals {
+            intervals.extend(self.substitutes_for(interval));
+        }
+        for &wire in &self.unseen {
+            intervals = self.without_wire(intervals, wire);
+        }
+        intervals
+    }
+
+    /// Returns the minimum of `interval` again for the wires that do the job of an unseen enable or supply.
+    fn substitutes_for(&self, interval: &Interval) -> Vec<Interval> {
+        let &Interval { ref symbol, from, to, min, .. } = interval;
+        let is_enable = |edge: WireEdge| self.kind(edge.wire) == WireKind::Enable;
+        let is_lcd = |edge: WireEdge| !matches!(self.kind(edge.wire), WireKind::Backlight | WireKind::Enable);
+        let mut substitutes = Vec::new();
+        // Without an enable, anything that feeds the backlight may be making light.
+        if interval.is_an_order() && self.seen_wires(WireKind::Enable).is_empty() {
+            for wire in self.seen_wires(WireKind::Backlight) {
+                if to.high && is_lcd(from) && is_enable(to) {
+                    substitutes.push(Interval::at_least(symbol, from, wire.rising(), min));
+                } else if !to.high && is_enable(from) && is_lcd(to) {
+                    substitutes.push(Interval::at_least(symbol, wire.falling(), to, min));
                 }
             }
-            // The kernel switches an unseen supply with the video.
-            if kind(own.from) == WireKind::LcdSupply
-                && own.to == (own.from.0, true)
-                && self.seen(|kind| kind == WireKind::LcdSupply).is_empty()
-            {
-                all.push(Interval {
-                    min: own.min + self.ramp(own.from),
-                    ..without_maximum((Wire::VIDEO, false), (Wire::VIDEO, true))
-                });
-            }
         }
-        for &gone in &self.unseen {
-            let (touching, rest): (Vec<_>, _) = all.into_iter().partition(|own| own.from.0 == gone || own.to.0 == gone);
-            let (orders, kept) = (|| touching.iter().filter(|own| own.is_an_order()), Vec::len(&rest));
-            all = rest;
-            for (first, second) in orders().flat_map(|first| orders().map(move |second| (first, second))) {
+        // The kernel switches an unseen supply with the video, so the video must keep its minimum off time.
+        let is_supply_off_time = self.kind(from.wire) == WireKind::LcdSupply && to == from.wire.rising();
+        if is_supply_off_time && self.seen_wires(WireKind::LcdSupply).is_empty() {
+            let min = min + self.ramp(from);
+            substitutes.push(Interval::at_least(symbol, Wire::VIDEO.falling(), Wire::VIDEO.rising(), min));
+        }
+        substitutes
+    }
+
+    /// Removes the intervals that touch `wire`. Each pair that leads through it becomes one interval, with the sum of the
+    /// two minima.
+    fn without_wire(&self, intervals: Vec<Interval>, wire: Wire) -> Vec<Interval> {
+        let (mut touching, mut kept): (Vec<_>, Vec<_>) =
+            intervals.into_iter().partition(|interval| interval.from.wire == wire || interval.to.wire == wire);
+        touching.retain(Interval::is_an_order);
+        let mut joined = Vec::new();
+        for first in touching.iter().filter(|first| first.to.wire == wire) {
+            for second in touching.iter().filter(|second| second.from == first.to && second.to != first.from) {
                 let min = first.min + self.ramp(second.from) + second.min;
-                let is_known = |known: &Interval| (known.from, known.to) == (first.from, second.to) && known.min >= min;
-                if first.to.0 == gone
-                    && first.to == second.from
-                    && first.from != second.to
-                    && !all[..kept].iter().any(is_known)
-                {
-                    all.push(Interval::new(
-                        &format!("{}+{}", first.symbol, second.symbol),
-                        first.from,
-                        second.to,
-                        min,
-                        f64::INFINITY,
-                    ));
+                let is_as_strict =
+                    |known: &Interval| known.from == first.from && known.to == second.to && known.min >= min;
+                if !kept.iter().any(is_as_strict) {
+                    let symbol = format!("{}+{}", first.symbol, second.symbol);
+                    joined.push(Interval::at_least(&symbol, first.from, second.to, min));
                 }
             }
         }
-        all
+        kept.extend(joined);
+        kept
     }
 }
 
+#[derive(Clone, Copy)]
+struct WireState {
+    high: bool,
+    /// When the wire last rose. `None` means that it has not since the record began.
+    rose_at: Option<f64>,
+    fell_at: Option<f64>,
+}
+
+/// Takes edges in order of time, and collects a message for each rule that they break.
 pub struct Checker {
     sheet: Datasheet,
     intervals: Vec<Interval>,
+    /// The latest length of each of `intervals`.
+    lengths: Vec<Option<f64>>,
     enables: Vec<Wire>,
     /// The wires whose rise may be seen as light.
     light_enables: Vec<Wire>,
-    high: Vec<bool>,
-    /// When each wire last fell and rose, unless that was before the record.
-    moved_at: Vec<[Option<f64>; 2]>,
-    framed: bool,
-    pwm: (f64, f64),
+    states: Vec<WireState>,
+    /// Whether a whole frame has reached the panel since the video started.
+    has_frame: bool,
+    duty: f64,
+    pwm_hz: f64,
+    /// How many edges there have been.
     pub edges: u64,
-    /// Wrong orders and cut minima.
+    /// Edges in the wrong order, minima that were cut short, light before a frame, and a PWM outside its limits.
     pub violations: Vec<String>,
-    /// Missed maxima.
+    /// Maxima that were missed.
     pub overruns: Vec<String>,
-    /// Rises under a wire that is meant to come later. Only others than paneld should ever leave such a state.
+    /// Wires that rose while a wire that should follow them was high. Only others than paneld should cause such a state.
     pub reversals: Vec<String>,
-    /// The latest length of each interval.
-    lengths: Vec<Option<f64>>,
 }
 
 impl Checker {
-    /// `high` are the wires that were high before the record began.
+    /// `high` lists the wires that were high before the record began.
     pub fn new(sheet: Datasheet, high: &[Wire]) -> Self {
-        let (intervals, enables) = (sheet.as_seen(), sheet.seen(|kind| kind == WireKind::Enable));
-        let is_before_pwm =
-            |&wire: &Wire| intervals.iter().any(|own| (own.from, own.to) == ((wire, true), (Wire::DIMMING, true)));
-        let light_enables = match enables.is_empty() {
-            true => sheet.seen(|kind| kind == WireKind::Backlight),
-            false => enables.iter().map(|enable| if is_before_pwm(enable) { Wire::DIMMING } else { *enable }).collect(),
+        let intervals = sheet.observable_intervals();
+        let enables = sheet.seen_wires(WireKind::Enable);
+        // Where an enable comes before the PWM, it is the PWM that makes the light.
+        let is_before_pwm = |wire: Wire| {
+            intervals.iter().any(|interval| interval.from == wire.rising() && interval.to == Wire::DIMMING.rising())
         };
+        let light_enables = if enables.is_empty() {
+            sheet.seen_wires(WireKind::Backlight)
+        } else {
+            enables.iter().map(|&enable| if is_before_pwm(enable) { Wire::DIMMING } else { enable }).collect()
+        };
+        let initial_state = |index| WireState { high: high.contains(&Wire(index)), rose_at: None, fell_at: None };
+        // The PWM counts as legal until it is first reported.
+        let (_, highest_duty) = sheet.duty;
+        let (lowest_hz, _) = sheet.pwm_hz;
         Self {
-            pwm: (sheet.duty.1, sheet.pwm_hz.0),
-            high: (0..sheet.wires.len()).map(|wire| high.contains(&Wire(wire))).collect(),
-            moved_at: vec![[None; 2]; sheet.wires.len()],
-            framed: high.contains(&Wire::VIDEO),
+            states: (0..sheet.wires.len()).map(initial_state).collect(),
+            has_frame: high.contains(&Wire::VIDEO),
+            duty: highest_duty,
+            pwm_hz: lowest_hz,
             lengths: vec![None; intervals.len()],
             sheet,
             intervals,
@@ -186,116 +239,140 @@ impl Checker {
     }
 
     pub fn is_high(&self, wire: Wire) -> bool {
-        self.high.get(wire.0) == Some(&true)
+        self.states.get(wire.index()).is_some_and(|state| state.high)
     }
 
     pub fn name(&self, wire: Wire) -> &str {
-        &self.sheet.wires[wire.0].name
+        &self.sheet.wires[wire.index()].name
     }
 
     pub fn high_wires(&self) -> impl Iterator<Item = &str> {
-        (0..self.high.len()).map(Wire).filter(|&wire| self.is_high(wire)).map(|wire| self.name(wire))
+        (0..self.states.len()).map(Wire).filter(|&wire| self.is_high(wire)).map(|wire| self.name(wire))
     }
 
-    /// The intervals that have occurred, each with its latest length.
+    /// Returns the intervals that have occurred, each with its latest length.
     pub fn measurements(&self) -> impl Iterator<Item = (&Interval, f64)> {
         self.intervals.iter().zip(&self.lengths).filter_map(|(interval, length)| Some((interval, (*length)?)))
     }
 
-    /// A whole frame has reached the panel.
+    /// Records that a whole frame has reached the panel.
     pub fn frame(&mut self) {
-        self.framed = self.is_high(Wire::VIDEO);
+        self.has_frame = self.is_high(Wire::VIDEO);
     }
 
+    /// Records a new state of the PWM. The dimming wire is high at any duty above 0.
     pub fn pwm(&mut self, at: f64, duty: f64, hz: f64) {
-        self.pwm = (duty, hz);
+        self.duty = duty;
+        self.pwm_hz = hz;
         self.edge(at, Wire::DIMMING, duty > 0.0);
         self.check_pwm(at);
     }
 
     fn check_pwm(&mut self, at: f64) {
-        let ((duty, hz), Datasheet { duty: duties, pwm_hz, .. }) = (self.pwm, &self.sheet);
         let within = |value: f64, (min, max): (f64, f64)| value >= min * (1.0 - 1e-6) && value <= max * (1.0 + 1e-6);
-        let lit = self.is_high(Wire::DIMMING) && self.enables.iter().all(|&enable| self.is_high(enable));
-        if lit && !(within(duty, *duties) && within(hz, *pwm_hz)) {
-            self.violations.push(format!("duty: lit at {duty} of {hz} Hz, at {at:.3} ms"));
+        let is_legal = within(self.duty, self.sheet.duty) && within(self.pwm_hz, self.sheet.pwm_hz);
+        let is_lit = self.is_high(Wire::DIMMING) && self.enables.iter().all(|&enable| self.is_high(enable));
+        if is_lit && !is_legal {
+            self.violations.push(format!("duty: lit at {} of {} Hz, at {at:.3} ms", self.duty, self.pwm_hz));
         }
     }
 
+    /// Records the level of `wire`. Nothing happens if it has that level already.
     pub fn edge(&mut self, at: f64, wire: Wire, high: bool) {
         self.edges_at_once(at, &[wire], high);
     }
 
-    /// For wires that share a line.
+    /// Records the level of several wires that share a line.
     pub fn edges_at_once(&mut self, at: f64, wires: &[Wire], high: bool) {
         let moving: Vec<_> =
             wires.iter().copied().filter(|&wire| self.sheet.sees(wire) && self.is_high(wire) != high).collect();
+        // All of them move before any is checked, so that none counts as later than another.
         for wire in &moving {
-            (self.high[wire.0], self.moved_at[wire.0][usize::from(high)]) = (high, Some(at));
+            let state = &mut self.states[wire.index()];
+            state.high = high;
+            if high {
+                state.rose_at = Some(at);
+            } else {
+                state.fell_at = Some(at);
+            }
         }
         for &wire in &moving {
-            self.edges += 1;
-            for place in 0..self.intervals.len() {
-                let Interval { symbol, from, to, .. } = &self.intervals[place];
-                if high && *from == (wire, true) && to.1 && self.is_high(to.0) && !moving.contains(&to.0) {
-                    self.reversals.push(format!(
-                        "{symbol}: {} rose under {}, at {at:.3} ms",
-                        self.name(wire),
-                        self.name(to.0)
-                    ));
-                } else if *to == (wire, high) {
-                    self.look_back(place, at);
-                }
-            }
-            if high && self.light_enables.contains(&wire) && !self.framed {
-                self.violations.push(format!("frame: {} rose before any frame, at {at:.3} ms", self.name(wire)));
-            }
-            self.framed &= wire != Wire::VIDEO;
-            if self.enables.contains(&wire) {
-                self.check_pwm(at);
-            }
+            self.check_edge(at, WireEdge { wire, high }, &moving);
         }
     }
 
-    /// Judges an interval whose second edge has just come.
-    fn look_back(&mut self, place: usize, at: f64) {
-        // Finer than any clock here, and coarser than the rounding of these sums.
+    fn check_edge(&mut self, at: f64, edge: WireEdge, moving: &[Wire]) {
+        self.edges += 1;
+        for index in 0..self.intervals.len() {
+            let Interval { symbol, from, to, .. } = &self.intervals[index];
+            let starts_power_up_interval = *from == edge && from.high && to.high;
+            if starts_power_up_interval && self.is_high(to.wire) && !moving.contains(&to.wire) {
+                self.reversals.push(format!("{symbol}: {} rose under {}, at {at:.3} ms", self.name(edge.wire), self.name(to.wire)));
+            } else if *to == edge {
+                self.check_interval(index, at);
+            }
+        }
+        if edge.high && self.light_enables.contains(&edge.wire) && !self.has_frame {
+            self.violations.push(format!("frame: {} rose before any frame, at {at:.3} ms", self.name(edge.wire)));
+        }
+        if edge.wire == Wire::VIDEO {
+            self.has_frame = false;
+        }
+        if self.enables.contains(&edge.wire) {
+            self.check_pwm(at);
+        }
+    }
+
+    /// Checks an interval whose second edge has just come.
+    fn check_interval(&mut self, index: usize, at: f64) {
+        // This is finer than any clock here, and coarser than the rounding of these sums.
         const RESOLUTION: f64 = 1e-4;
-        let interval @ &Interval { ref symbol, from: (from, level), to: (to, _), min, max } = &self.intervals[place];
-        let is_optional = |wire: Wire| self.sheet.wires[wire.0].kind == WireKind::Optional;
-        if interval.is_an_order() && self.is_high(from) != level {
-            let finding = format!(
-                "{symbol}: {} moved while {} was {}, at {at:.3} ms",
-                self.name(to),
-                self.name(from),
-                if level { "low" } else { "high" }
-            );
-            return self.violations.extend((!is_optional(if level { from } else { to })).then_some(finding));
+        let interval = &self.intervals[index];
+        let &Interval { ref symbol, from, to, min, max } = interval;
+        let first = self.name(from.wire);
+        let second = self.name(to.wire);
+        if interval.is_an_order() && self.is_high(from.wire) != from.high {
+            let prerequisite = if from.high { from.wire } else { to.wire };
+            if !self.is_optional(prerequisite) {
+                let level = if from.high { "low" } else { "high" };
+                self.violations.push(format!("{symbol}: {second} moved while {first} was {level}, at {at:.3} ms"));
+            }
+            return;
         }
-        let Some(since) = self.moved_at[from.0][usize::from(level)] else { return };
-        let ms = at - since - self.sheet.ramp(interval.from);
-        let has_risen_since = |wire: Wire| self.moved_at[wire.0][1].is_some_and(|rose| rose > since && rose < at);
-        let has_fallen_since = |wire: Wire| self.moved_at[wire.0][0].is_some_and(|fell| fell > since);
-        let is_out_of_a_sequence = match level {
-            // An optional pin's maximum is for the power-up. Later, it may be switched at any time.
-            true => {
-                is_optional(to)
-                    && (has_fallen_since(to) || self.light_enables.iter().any(|&wire| has_risen_since(wire)))
-            }
-            // A power-up that was called off before `from` rose has no such edge to count from.
-            false => {
-                has_risen_since(to)
-                    || (is_optional(from) && self.light_enables.iter().any(|&wire| has_fallen_since(wire)))
-            }
-        };
-        let finding = || format!("{symbol}: {} to {} took {ms:.3} ms, at {at:.3} ms", self.name(from), self.name(to));
+
+        let state = self.states[from.wire.index()];
+        let Some(since) = (if from.high { state.rose_at } else { state.fell_at }) else { return };
+        let ms = at - since - self.sheet.ramp(from);
+        let maximum_applies = self.is_within_one_sequence(interval, since, at);
+        let message = || format!("{symbol}: {first} to {second} took {ms:.3} ms, at {at:.3} ms");
         if ms < min - RESOLUTION {
-            self.violations.push(finding());
-        } else if ms > max + RESOLUTION && !is_out_of_a_sequence {
-            self.overruns.push(finding());
+            self.violations.push(message());
+        } else if ms > max + RESOLUTION && maximum_applies {
+            self.overruns.push(message());
         }
-        if !is_out_of_a_sequence || max.is_infinite() {
-            self.lengths[place] = Some(ms);
+        if maximum_applies || max.is_infinite() {
+            self.lengths[index] = Some(ms);
         }
+    }
+
+    /// Returns whether the edges of `interval` at `since` and at `at` belong to the same power-up or power-down.
+    fn is_within_one_sequence(&self, interval: &Interval, since: f64, at: f64) -> bool {
+        let has_risen = |wire: &Wire| self.states[wire.index()].rose_at.is_some_and(|rose| rose > since && rose < at);
+        let has_fallen = |wire: &Wire| self.states[wire.index()].fell_at.is_some_and(|fell| fell > since);
+        let Interval { from, to, .. } = interval;
+        if from.high {
+            // An optional pin's maximum is for the power-up. Later, the pin may be switched at any time.
+            let power_up_is_over = has_fallen(&to.wire) || self.light_enables.iter().any(has_risen);
+            !(self.is_optional(to.wire) && power_up_is_over)
+        } else {
+            // If a power-up was abandoned before the first wire rose, that wire's last fall belongs to an older sequence.
+            let is_from_older_sequence = has_risen(&to.wire);
+            let pin_fell_while_lit = self.is_optional(from.wire) && self.light_enables.iter().any(has_fallen);
+            !(is_from_older_sequence || pin_fell_while_lit)
+        }
+    }
+
+    fn is_optional(&self, wire: Wire) -> bool {
+        self.sheet.kind(wire) == WireKind::Optional
     }
 }

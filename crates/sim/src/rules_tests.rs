@@ -9,7 +9,7 @@ const VDDB: Wire = Wire(3);
 const VBLON: Wire = Wire(4);
 const LD_EN: Wire = Wire(5);
 
-/// No minimum is zero, so that each can be cut without changing the order.
+/// Returns a datasheet in which no minimum is zero, so that each can be cut without changing the order.
 fn sheet() -> Datasheet {
     let wires = [
         (WireKind::Lcd, 0.0),
@@ -19,7 +19,9 @@ fn sheet() -> Datasheet {
         (WireKind::Enable, 0.0),
         (WireKind::Optional, 0.0),
     ];
-    let (on, off, none) = (|wire| (wire, true), |wire| (wire, false), f64::INFINITY);
+    let on = Wire::rising;
+ let off = Wire::falling;
+ let none = f64::INFINITY;
     Datasheet {
         wires: wires.map(|(kind, rise)| WireSpec { name: format!("{kind:?}"), kind, rise, fall: 0.0 }).into(),
         intervals: vec![
@@ -41,6 +43,7 @@ fn sheet() -> Datasheet {
     }
 }
 
+/// A power cycle that keeps the datasheet, with a name, a time, a wire and a level for each edge.
 const LEGAL: [(&str, f64, Wire, bool); 13] = [
     ("vdd on", 0.0, VDD, true),
     ("vddb on", 0.5, VDDB, true),
@@ -57,8 +60,8 @@ const LEGAL: [(&str, f64, Wire, bool); 13] = [
     ("vdd again", 1710.0, VDD, true),
 ];
 
-/// The symbols of the violations and the overruns, with one edge moved.
-fn judge(sheet: Datasheet, moved: &str, to: f64) -> (String, String) {
+/// Checks [`LEGAL`] with the edge named `moved` at the time `to`. Returns the symbols of the violations and of the overruns.
+fn check(sheet: Datasheet, moved: &str, to: f64) -> (String, String) {
     let mut edges = LEGAL.map(|(name, at, wire, high)| (if name == moved { to } else { at }, wire, high));
     edges.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut checker = Checker::new(sheet, &[]);
@@ -72,7 +75,7 @@ fn judge(sheet: Datasheet, moved: &str, to: f64) -> (String, String) {
 
 #[test]
 fn a_sequence_at_the_limits_passes() {
-    assert_eq!(judge(sheet(), "", 0.0), (String::new(), String::new()));
+    assert_eq!(check(sheet(), "", 0.0), (String::new(), String::new()));
 }
 
 #[test]
@@ -90,16 +93,16 @@ fn each_minimum_is_caught_when_cut_and_when_reversed() {
         ("t9", "pin off", 1200.1, 1211.0),
         ("t7", "vdd again", 1709.9, 1211.0),
     ] {
-        assert_eq!(judge(sheet(), edge, cut).0, symbol, "{edge} at {cut}");
-        assert_eq!(judge(sheet(), edge, reversed).0, symbol, "{edge} at {reversed}");
+        assert_eq!(check(sheet(), edge, cut).0, symbol, "{edge} at {cut}");
+        assert_eq!(check(sheet(), edge, reversed).0, symbol, "{edge} at {reversed}");
     }
 }
 
 #[test]
 fn each_maximum_is_caught_apart_from_the_minima() {
-    assert_eq!(judge(sheet(), "lvds on", 51.1), (String::new(), "t2".into()));
-    assert_eq!(judge(sheet(), "pin on", 51.1), (String::new(), "t8".into()));
-    assert_eq!(judge(sheet(), "vddb off", 1110.1), (String::new(), "T5".into()));
+    assert_eq!(check(sheet(), "lvds on", 51.1), (String::new(), "t2".into()));
+    assert_eq!(check(sheet(), "pin on", 51.1), (String::new(), "t8".into()));
+    assert_eq!(check(sheet(), "vddb off", 1110.1), (String::new(), "T5".into()));
 }
 
 #[test]
@@ -110,11 +113,11 @@ fn a_rise_under_a_later_wire_is_caught() {
 }
 
 #[test]
-fn rules_close_over_wires_that_are_not_seen() {
+fn minima_add_up_across_wires_that_are_not_seen() {
     let without = |wire| Datasheet { unseen: vec![wire], ..sheet() };
-    assert_eq!(judge(without(DIMMING), "vddb on", 231.0).0, "T2+T3");
-    assert_eq!(judge(without(DIMMING), "vddb off", 1019.0).0, "T4+T5");
-    assert!(judge(without(VBLON), "", 0.0).0.contains("t3"), "VDDB may light a backlight whose VBLON is open");
+    assert_eq!(check(without(DIMMING), "vddb on", 231.0).0, "T2+T3");
+    assert_eq!(check(without(DIMMING), "vddb off", 1019.0).0, "T4+T5");
+    assert!(check(without(VBLON), "", 0.0).0.contains("t3"), "VDDB may light a backlight whose VBLON is open");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! What the simulated panel shows, as a picture.
+//! Takes a screenshot of the simulated panel, for the demo and for the simulator's bus interface.
 
 use std::io;
 use std::os::unix::fs::FileExt;
@@ -10,13 +10,14 @@ use crate::world::World;
 
 pub struct Screenshot {
     pixels: Vec<u32>,
+    /// The length of a row in pixels, with its padding.
     stride: usize,
-    layout: CanvasGeometry,
+    geometry: CanvasGeometry,
 }
 
 impl Screenshot {
     pub fn image(&self) -> Image<'_> {
-        Image::new(&self.pixels, self.stride, self.layout.size, self.layout.depth)
+        Image::new(&self.pixels, self.stride, self.geometry.size, self.geometry.depth)
     }
 }
 
@@ -28,8 +29,8 @@ impl World {
             .and_then(|id| self.buffers.get(&id))
             .ok_or_else(|| io::Error::other("no video is running"))?;
         let stride = self.pitch() as usize / 4;
-        let mut pixels = vec![0u32; stride * self.layout.size.height as usize];
+        let mut pixels = vec![0u32; stride * self.geometry.size.height as usize];
         buffer.read_exact_at(bytemuck::cast_slice_mut(&mut pixels), 0)?;
-        Ok(Screenshot { pixels, stride, layout: self.layout })
+        Ok(Screenshot { pixels, stride, geometry: self.geometry })
     }
 }

@@ -1,4 +1,7 @@
-//! The simulated hardware. It outlives any one process, as the real thing does.
+//! The state of the simulated hardware: its clock, its lines, its PWM and its display.
+//!
+//! The world outlives any one process, as real hardware does. A test simulates a crash by starting a new controller on the
+//! same world, and a faulty board by setting its [`Quirks`].
 
 use std::collections::{HashMap, VecDeque};
 use std::fs::File;
@@ -25,12 +28,15 @@ use crate::rules::{Checker, Wire};
 pub struct Quirks {
     /// How long jobs take, in rotation. A switch's edge comes between two of these.
     pub latencies: VecDeque<Duration>,
+    /// How long the video takes to start.
     pub modeset: Duration,
-    /// The calls that fail, by number, and whether they take effect all the same.
+    /// The calls that fail, by their number in [`World::calls`].
     pub failing_calls: std::ops::Range<u64>,
+    /// Whether a call that fails takes effect all the same.
     pub failures_take_effect: bool,
     /// The signals that cannot be switched.
     pub jammed: BySignal<bool>,
+    /// The signals whose device is missing.
     pub absent: BySignal<bool>,
     /// The devices that give an error at every call.
     pub failing: EnumMap<BoardDevice, bool>,
@@ -38,12 +44,16 @@ pub struct Quirks {
     pub claim_refused: bool,
     /// Until when a call to each device sleeps.
     pub blocked_until: EnumMap<BoardDevice, Time>,
+    /// Framebuffers cannot be allocated.
     pub no_memory: bool,
     pub refuses_flips: bool,
+    /// Flips are accepted, but never complete.
     pub loses_flips: bool,
+    /// The vblank counter stands still.
     pub vblanks_stalled: bool,
     /// The share by which the real frame period is too long.
     pub clock_error: f64,
+    /// DET's line has no interrupt.
     pub det_polled: bool,
     /// Every pin reads low, as on an AM62 whose receivers are off.
     pub pins_read_low: bool,
@@ -51,46 +61,61 @@ pub struct Quirks {
     pub lost_writes: u32,
     /// The PWM's period reads back rounded down to this many nanoseconds.
     pub pwm_period_step: u64,
-    /// As R-Car's does.
+    /// The PWM refuses to run at a duty of zero, as R-Car's does.
     pub pwm_refuses_zero: bool,
     /// The dimming signal comes on with the video, as i915's backlight device does.
     pub dimming_follows_video: bool,
 }
 
+/// A flip that has been queued, and whose completion has not been reported yet.
+#[derive(Clone, Copy)]
+pub(super) struct PendingFlip {
+    pub framebuffer: u32,
+    pub vblank: Vblank,
+}
+
 pub struct World {
-    /// None follows the real clock.
+    /// The time on the virtual clock. `None` means that the world follows the real clock.
     virtual_time: Option<Time>,
     pub(super) plan: Arc<PowerPlan>,
     pub quirks: Quirks,
     pub checker: Checker,
+    /// How many calls to devices there have been.
     pub calls: u64,
+    /// The duty that reaches the panel, after any inversion on the board.
     pub duty: Duty,
     pub pwm: pwm::PwmState,
     pub(super) pwm_hz: f64,
-    /// What the GPIO driver last wrote, and whether the chip has forgotten that its pins are outputs.
+    /// The levels that the GPIO driver last wrote.
     pub(super) latches: BySignal<bool>,
+    /// Whether the GPIO chip has been reset, so that its pins are no longer outputs.
     pub(super) outputs_lost: bool,
-    /// What one process leaves in the descriptor store for the next.
-    pub record: BySignal<u8>,
-    pub notebook: Vec<u8>,
+    /// The level of each line, as one process records it in the descriptor store for the next.
+    pub level_record: BySignal<u8>,
+    /// The hardware loop's part of the checkpoint.
+    pub checkpoint: Vec<u8>,
+    /// Whether a process has claimed the devices, so that the descriptor store holds them.
     pub is_claimed: bool,
-    /// How many more things the process does before it is killed.
-    pub steps_to_live: Option<u32>,
-    period: Duration,
+    /// How many more calls and writes the process makes before it is killed. `None` lets it live.
+    pub steps_until_crash: Option<u32>,
+    frame_period: Duration,
+    /// Whether DET reports a fault.
     pub backlight_broken: bool,
     pub celsius: f64,
     pub lux: f64,
-    pub(super) det_moved: bool,
-    /// When LVDS will come up, or did.
+    /// Whether DET has changed since the board last reported an edge.
+    pub(super) has_det_edge: bool,
+    /// When the video started or will start. It is `None` while the video is off.
     pub(super) video_from: Option<Time>,
-    pub(super) layout: CanvasGeometry,
+    pub(super) geometry: CanvasGeometry,
+    /// The memory of each framebuffer, by its id.
     pub(super) buffers: HashMap<u32, File>,
     pub(super) on_screen: Option<u32>,
-    pub(super) flip: Option<(u32, Vblank)>,
+    pub(super) flip: Option<PendingFlip>,
 }
 
 impl World {
-    /// On a virtual clock, which jumps over every wait, the screen is only a few pixels.
+    /// With a `virtual_time`, the clock starts there and jumps over every wait, and the screen has only a few pixels.
     pub fn new(setup: &Setup, virtual_time: Option<Time>) -> Self {
         let display = &setup.config.display;
         let tiny = Size::new(16, 16);
@@ -110,29 +135,27 @@ impl World {
             pwm_hz: setup.hardware.backlight.pwm_and_hz().map_or(0.0, |(_, hz)| hz),
             latches: BySignal::default(),
             outputs_lost: false,
-            record: BySignal::default(),
-            notebook: Vec::new(),
+            level_record: BySignal::default(),
+            checkpoint: Vec::new(),
             is_claimed: false,
-            steps_to_live: None,
-            period: setup.hardware.display.mode.timing.period(),
+            steps_until_crash: None,
+            frame_period: setup.hardware.display.mode.timing.period(),
             backlight_broken: false,
             celsius: 25.0,
             lux: 10_000.0,
-            det_moved: false,
+            has_det_edge: false,
             video_from: None,
-            layout: CanvasGeometry { size, visible, depth: display.depth, rotation: display.rotation },
+            geometry: CanvasGeometry { size, visible, depth: display.depth, rotation: display.rotation },
             buffers: HashMap::new(),
             on_screen: None,
             flip: None,
         };
         // The simulated compositor has been running since the start.
         if !setup.hardware.display.is_owned && virtual_time.is_none() {
-            let running =
-                (setup.hardware.power.stages[PowerStage::Supplied] & setup.hardware.power.lcd_power) | Signal::VIDEO;
-            world.checker = Checker::new(
-                datasheet(setup),
-                &running.iter().flat_map(|signal| world.wires_of(signal)).collect::<Vec<_>>(),
-            );
+            let plan = &setup.hardware.power;
+            let running = (plan.stages[PowerStage::Supplied] & plan.lcd_power) | Signal::VIDEO;
+            let high: Vec<_> = running.iter().flat_map(|signal| world.wires_on_line(signal)).collect();
+            world.checker = Checker::new(datasheet(setup), &high);
         }
         world
     }
@@ -146,7 +169,7 @@ impl World {
     }
 
     /// Moves a virtual clock on, and lets a modeset or a flip that is due take effect.
-    pub fn pass_to(&mut self, time: Time) {
+    pub fn advance_to(&mut self, time: Time) {
         self.virtual_time = self.virtual_time.map(|now| now.max(time));
         let now = self.now();
         if let Some(from) = self.video_from.filter(|&from| from <= now) {
@@ -156,8 +179,8 @@ impl World {
                 self.set_duty(Duty::from_fraction(0.1));
             }
         }
-        if let Some((id, _)) = self.flip.filter(|(_, vblank)| vblank.at <= now) {
-            self.on_screen = Some(id);
+        if let Some(flip) = self.flip.filter(|flip| flip.vblank.at <= now) {
+            self.on_screen = Some(flip.framebuffer);
             self.checker.frame();
         }
     }
@@ -167,16 +190,16 @@ impl World {
         self.quirks.latencies.front().copied().unwrap_or_default()
     }
 
-    /// Whether the process lives to do one more thing.
-    pub(super) fn step(&mut self) -> bool {
-        let alive = self.steps_to_live != Some(0);
-        self.steps_to_live = self.steps_to_live.map(|steps| steps.saturating_sub(1));
+    /// Counts one call or write, and returns whether the process lives to make it.
+    pub(super) fn survives_step(&mut self) -> bool {
+        let alive = self.steps_until_crash != Some(0);
+        self.steps_until_crash = self.steps_until_crash.map(|steps| steps.saturating_sub(1));
         alive
     }
 
-    /// One call into the device that is named, which may fail.
+    /// Makes one call to `device`, which has `effect` unless the quirks make it fail.
     pub(super) fn call<T>(&mut self, device: Option<BoardDevice>, effect: impl FnOnce(&mut Self) -> T) -> Result<T> {
-        if !self.step() {
+        if !self.survives_step() {
             return Err(DeviceError::failed("the process is dead"));
         }
         let fails =
@@ -187,11 +210,16 @@ impl World {
         {
             return Err(DeviceError::absent(format!("the device of {} is absent", self.plan.name(signal))));
         }
-        let result = (!fails || self.quirks.failures_take_effect).then(|| effect(self));
-        result.filter(|_| !fails).ok_or_else(|| DeviceError::failed("simulated I/O error"))
+        if !fails {
+            return Ok(effect(self));
+        }
+        if self.quirks.failures_take_effect {
+            effect(self);
+        }
+        Err(DeviceError::failed("simulated I/O error"))
     }
 
-    /// A call that is to move `signal`.
+    /// Makes a call that switches `signal`, which also fails if the signal is jammed.
     pub(super) fn switch<T>(&mut self, signal: Signal, effect: impl FnOnce(&mut Self) -> T) -> Result<T> {
         if self.quirks.jammed[signal] {
             return Err(DeviceError::failed(format!("{} is jammed", self.plan.name(signal))));
@@ -203,20 +231,23 @@ impl World {
         self.checker.is_high(wire(signal))
     }
 
+    /// Sets the level that the panel sees, on every wire that shares the line of `signal`.
     pub fn drive(&mut self, signal: Signal, on: bool) {
         let now = self.now();
         if signal == Signal::VIDEO {
-            (self.video_from, self.flip) = (on.then_some(now), None);
+            self.video_from = on.then_some(now);
+ self.flip = None;
         }
-        let wires: Vec<_> = self.wires_of(signal).collect();
+        let wires: Vec<_> = self.wires_on_line(signal).collect();
         self.checker.edges_at_once(to_ms(now.0), &wires, on);
     }
 
-    /// All that are on the line of `signal`.
-    pub(super) fn wires_of(&self, signal: Signal) -> impl Iterator<Item = Wire> + use<> {
+    /// Returns the wires that move when `signal` is switched.
+    pub(super) fn wires_on_line(&self, signal: Signal) -> impl Iterator<Item = Wire> + use<> {
         self.plan.signals.all().filter(|other| self.plan.wiring.driver[other] == Some(signal)).iter().map(wire)
     }
 
+    /// Returns the signals that are GPIO lines, in the order of a power-down.
     pub(super) fn lines(&self) -> impl Iterator<Item = Signal> + use<> {
         self.plan.order.clone().into_iter().rev().filter(|signal| signal.is_line())
     }
@@ -227,10 +258,13 @@ impl World {
     }
 
     pub fn break_backlight(&mut self, broken: bool) {
-        self.det_moved |= std::mem::replace(&mut self.backlight_broken, broken) != broken;
+        if broken != self.backlight_broken {
+ self.backlight_broken = broken;
+ self.has_det_edge = true;
+ }
     }
 
-    /// The last vblank before `time`.
+    /// Returns the last vblank before `time`.
     pub(super) fn vblank_before(&self, time: Time) -> Vblank {
         let start = self.video_from.unwrap_or_default();
         let time = if self.quirks.vblanks_stalled { start } else { time };
@@ -238,11 +272,11 @@ impl World {
     }
 
     pub(super) fn real_period(&self) -> Duration {
-        self.period.mul_f64(1.0 + self.quirks.clock_error)
+        self.frame_period.mul_f64(1.0 + self.quirks.clock_error)
     }
 
-    /// Padded, as real pitches are, so that code that assumes the width shears the picture.
+    /// Returns the bytes in a row. Rows are padded, as real ones are, so code that assumes the width shears the picture.
     pub(super) fn pitch(&self) -> u32 {
-        self.layout.size.width * 4 + 256
+        self.geometry.size.width * 4 + 256
     }
 }

@@ -22,15 +22,15 @@ const ENABLE: Wire = Wire::VBLON;
 const PINS: [Wire; 2] = [Wire::LD_EN, Wire::LVDSORD];
 
 fn up(symbol: &str, from: Wire, to: Wire, min: f64, max: f64) -> Interval {
-    Interval::new(symbol, (from, true), (to, true), min, max)
+    Interval::new(symbol, from.rising(), to.rising(), min, max)
 }
 
 fn down(symbol: &str, from: Wire, to: Wire, min: f64, max: f64) -> Interval {
-    Interval::new(symbol, (from, false), (to, false), min, max)
+    Interval::new(symbol, from.falling(), to.falling(), min, max)
 }
 
 fn minimum_off_time(symbol: &str, min: f64) -> Interval {
-    Interval::new(symbol, (VDD, false), (VDD, true), min, NONE)
+    Interval::new(symbol, VDD.falling(), VDD.rising(), min, NONE)
 }
 
 /// Returns the intervals of the three 65-inch panels, which differ only in these minima.

@@ -1,4 +1,4 @@
-//! Starting before the devices are there.
+//! Tests of a daemon that starts before its devices have appeared.
 
 use paneld_core::fault::FaultKind;
 use paneld_hardware::hardware_loop::snapshot::{PowerProgress, PowerState};
@@ -6,21 +6,21 @@ use paneld_hardware::hardware_loop::snapshot::{PowerProgress, PowerState};
 use super::rig::{P650, Rig, VDDB, ms, seconds, setup};
 
 #[test]
-fn a_device_that_comes_is_taken_at_once_but_news_does_not_hasten_a_power_cycle() {
+fn a_device_that_comes_is_claimed_at_once_but_a_uevent_does_not_shorten_another_back_off() {
     let mut rig = Rig::new(setup(P650, |_| ()));
     rig.world().quirks.absent[VDDB] = true;
     rig.run(ms(3200));
     rig.requests.device_changes += 1;
     rig.run(ms(100));
     rig.world().quirks.absent[VDDB] = false;
-    assert!(rig.run_while(ms(21), |rig| rig.status().has_adopted));
+    assert!(rig.wait_for(ms(21), |rig| rig.status().has_adopted));
 
     let mut rig = Rig::new(setup(P650, |_| ()));
     rig.world().quirks.no_memory = true;
     rig.run(seconds(20));
     rig.world().quirks.no_memory = false;
     rig.requests.device_changes += 1;
-    assert!(!rig.run_while(seconds(1), |rig| rig.status().reason.is_none()));
+    assert!(!rig.wait_for(seconds(1), |rig| rig.status().reason.is_none()));
 }
 
 #[test]

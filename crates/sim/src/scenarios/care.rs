@@ -1,4 +1,4 @@
-//! Heat, ambient light, image sticking and wear.
+//! Tests of how the hardware loop handles heat, ambient light, image sticking and wear.
 
 use paneld_core::care::wear::Wear;
 use paneld_core::fault::FaultKind;
@@ -21,9 +21,10 @@ fn heat_dims_smoothly_then_powers_down_and_the_users_brightness_returns() {
     rig.run(seconds(1));
     rig.celsius = Some(64.0);
     let mut last = 1.0;
-    rig.run_while(seconds(3), |rig| {
+    rig.wait_for(seconds(3), |rig| {
         let duty = rig.world().duty.fraction();
-        assert!((0.0..0.02).contains(&(std::mem::replace(&mut last, duty) - duty)));
+        assert!((0.0..0.02).contains(&(last - duty)));
+ last = duty;
         false
     });
     assert!(last < 0.13 && rig.status().brightness.level() == 100.0);
@@ -51,19 +52,23 @@ fn ambient_light_scales_the_brightness_from_the_first_light_and_through_a_crash_
         rig.light()
     };
     let mut rig = Rig::new(setup(P650, |config| {
-        (config["ambient_light"], config["thermal"]) = (json!("als"), json!("lm75"));
+        config["ambient_light"] = json!("als");
+        config["thermal"] = json!("lm75");
         config["backlight"]["default_brightness"] = json!(50);
     }));
-    (rig.lux, rig.celsius) = (Some(0.0), Some(25.0));
+    rig.lux = Some(0.0);
+    rig.celsius = Some(25.0);
     let night = duty_at(10);
-    assert!(!rig.run_while(seconds(10), |rig| rig.light() > night) && rig.light() == night);
+    assert!(!rig.wait_for(seconds(10), |rig| rig.light() > night) && rig.light() == night);
     // The new process's first reading is a flash.
     rig.crash(ms(100));
-    (rig.lux, rig.requests.light) = (Some(9000.0), None);
-    assert!(!rig.run_while(seconds(10), |rig| rig.light() != night));
+    rig.lux = Some(9000.0);
+    rig.requests.light = None;
+    assert!(!rig.wait_for(seconds(10), |rig| rig.light() != night));
     let mut last = night;
-    rig.run_while(seconds(20), |rig| {
-        assert!((0.0..0.002).contains(&(rig.light() - std::mem::replace(&mut last, rig.light()))));
+    rig.wait_for(seconds(20), |rig| {
+        assert!((0.0..0.002).contains(&(rig.light() - last)));
+ last = rig.light();
         false
     });
     assert_eq!(last, duty_at(50));
@@ -76,7 +81,7 @@ fn ambient_light_scales_the_brightness_from_the_first_light_and_through_a_crash_
 #[test]
 fn a_light_sensor_that_never_answers_leaves_the_sign_lit_in_full() {
     let mut rig = Rig::new(setup(P650, |config| config["ambient_light"] = json!("als")));
-    assert!(rig.run_while(seconds(3), |rig| rig.light() == 1.0));
+    assert!(rig.wait_for(seconds(3), |rig| rig.light() == 1.0));
     rig.run(seconds(20));
     assert_eq!((rig.light(), rig.fault_kinds()), (1.0, vec![FaultKind::Sensor]));
 }
@@ -86,21 +91,21 @@ fn a_still_day_is_reported_after_five_minutes_and_after_twenty_hours() {
     let mut rig = Rig::lit(setup(P650, |_| ()));
     let start = rig.now();
     for (count, at) in [(1, 300), (2, 20 * 3600)] {
-        assert!(rig.run_while(seconds(DAY), |rig| rig.faults.len() == count));
+        assert!(rig.wait_for(seconds(DAY), |rig| rig.faults.len() == count));
         assert!((rig.now() - start).as_secs().abs_diff(at) <= 4);
     }
     rig.run(seconds(DAY));
     assert_eq!(rig.fault_kinds(), [FaultKind::StillPicture; 2]);
     assert!((23.7..=24.0).contains(&still_hours(&rig)));
-    assert_eq!(rig.cues().sticking_action, Default::default());
+    assert_eq!(rig.render_hints().sticking_action, Default::default());
 }
 
 #[test]
 fn a_day_of_motion_has_ten_seconds_after_each_five_still_minutes() {
     let mut rig = Rig::lit(setup(P650, |config| config["image_sticking"] = json!("motion")));
     let mut changes = vec![];
-    rig.run_while(seconds(DAY), |rig| {
-        if rig.cues().sticking_action.interlude.is_some() == changes.len().is_multiple_of(2) {
+    rig.wait_for(seconds(DAY), |rig| {
+        if rig.render_hints().sticking_action.interlude.is_some() == changes.len().is_multiple_of(2) {
             changes.push(rig.now());
         }
         false
@@ -116,10 +121,10 @@ fn a_day_of_motion_has_ten_seconds_after_each_five_still_minutes() {
 fn a_day_of_shifting_steps_every_five_minutes_and_new_content_ends_it() {
     let mut rig = Rig::lit(setup(P645, |config| config["image_sticking"] = json!("shift")));
     rig.run(seconds(DAY));
-    assert_eq!((rig.cues().sticking_action.shifts, rig.faults.len()), (288, 0));
+    assert_eq!((rig.render_hints().sticking_action.shifts, rig.faults.len()), (288, 0));
     rig.animated = true;
     rig.run(seconds(3));
-    assert_eq!(rig.cues().sticking_action.shifts, 0);
+    assert_eq!(rig.render_hints().sticking_action.shifts, 0);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Failing hardware, and a failing daemon.
+//! Tests of hardware that fails and of a daemon that crashes, at every step of a power cycle.
 
 use paneld_core::fault::FaultKind;
 use paneld_core::power::{Level, Signal};
@@ -7,14 +7,14 @@ use paneld_hardware::hardware_loop::snapshot::{PowerProgress, PowerState};
 
 use super::rig::{ALL_PANELS, P645, P650, Rig, V645, VBLON, VDD, VDDB, ms, seconds, setup};
 
-/// On, off and on again, with `meddle` called after every turn.
-fn cycle(rig: &mut Rig, mut meddle: impl FnMut(&mut Rig)) {
+/// Powers on, off and on again, and calls `after_iteration` after every iteration of the hardware loop.
+fn cycle(rig: &mut Rig, mut after_iteration: impl FnMut(&mut Rig)) {
     for (level, state) in [(Level::On, PowerState::On), (Level::Off, PowerState::Off), (Level::On, PowerState::On)] {
         rig.power(level);
         let give_up = rig.now() + seconds(90);
         loop {
-            rig.turn(give_up);
-            meddle(rig);
+            rig.iterate(give_up);
+            after_iteration(rig);
             if rig.status().power_state == state
                 && rig.requests.hardware.power.lights.iter().all(|light| rig.is_on(light) == (level == Level::On))
             {
@@ -27,7 +27,7 @@ fn cycle(rig: &mut Rig, mut meddle: impl FnMut(&mut Rig)) {
 
 /// A power-up can be begun again, but a power-down cannot: its maxima run on through a failure or a crash.
 #[track_caller]
-fn assert_as_legal_as_can_be(rig: &Rig) {
+fn assert_legal_but_for_power_down_maxima(rig: &Rig) {
     rig.assert_no_violation();
     let overruns = &rig.world().checker.overruns;
     assert!(overruns.iter().all(|overrun| overrun.starts_with("T5: ") || overrun.starts_with("T10: ")), "{overruns:?}");
@@ -37,9 +37,9 @@ fn assert_as_legal_as_can_be(rig: &Rig) {
 fn a_failure_at_every_hardware_call_is_named_and_survived_legally() {
     for panel in ALL_PANELS {
         let board = setup(panel, |_| ());
-        let mut sound = Rig::new(board.clone());
-        cycle(&mut sound, |_| ());
-        let calls = sound.world().calls;
+        let mut working = Rig::new(board.clone());
+        cycle(&mut working, |_| ());
+        let calls = working.world().calls;
         assert!(calls > 20);
         for call in 0..calls {
             for (count, take_effect) in [(1, false), (1, true), (8, false), (8, true)] {
@@ -47,7 +47,7 @@ fn a_failure_at_every_hardware_call_is_named_and_survived_legally() {
                 rig.world().quirks.failing_calls = call..call + count;
                 rig.world().quirks.failures_take_effect = take_effect;
                 cycle(&mut rig, |_| ());
-                assert_as_legal_as_can_be(&rig);
+                assert_legal_but_for_power_down_maxima(&rig);
                 let named = rig.faults.iter().any(|fault| fault.detail.contains("simulated I/O error"));
                 assert!(named, "{panel}: call {call} failed unreported");
             }
@@ -56,20 +56,22 @@ fn a_failure_at_every_hardware_call_is_named_and_survived_legally() {
 }
 
 #[test]
-fn a_crash_at_every_step_is_finished_or_unwound_legally() {
+fn a_crash_at_every_step_is_finished_or_reversed_legally() {
     for panel in ALL_PANELS {
-        let (board, mut turns) = (setup(panel, |_| ()), 0);
-        cycle(&mut Rig::new(board.clone()), |_| turns += 1);
-        assert!(turns > 20);
-        for (fatal, downtime) in (1..=turns).flat_map(|turn| [0, 30, 2000].map(|downtime| (turn, downtime))) {
-            let (mut rig, mut turn) = (Rig::new(board.clone()), 0);
+        let board = setup(panel, |_| ());
+        let mut iterations = 0;
+        cycle(&mut Rig::new(board.clone()), |_| iterations += 1);
+        assert!(iterations > 20);
+        for (fatal, downtime) in (1..=iterations).flat_map(|iteration| [0, 30, 2000].map(|downtime| (iteration, downtime))) {
+            let mut rig = Rig::new(board.clone());
+            let mut iteration = 0;
             cycle(&mut rig, |rig| {
-                turn += 1;
-                if turn == fatal {
+                iteration += 1;
+                if iteration == fatal {
                     rig.crash(ms(downtime));
                 }
             });
-            assert_as_legal_as_can_be(&rig);
+            assert_legal_but_for_power_down_maxima(&rig);
         }
     }
 }
@@ -81,10 +83,10 @@ fn a_crash_between_any_two_writes_is_survived_legally_on_pins_that_cannot_be_rea
         for fatal in 1.. {
             let mut rig = Rig::new(board.clone());
             rig.world().quirks.pins_read_low = true;
-            rig.world().steps_to_live = Some(fatal);
+            rig.world().steps_until_crash = Some(fatal);
             cycle(&mut rig, |_| ());
             rig.assert_no_violation();
-            if rig.world().steps_to_live.is_some() {
+            if rig.world().steps_until_crash.is_some() {
                 assert!(fatal > 60);
                 break;
             }
@@ -131,7 +133,7 @@ fn a_device_that_comes_late_moves_nothing_and_is_reported_once() {
     assert_eq!((rig.status().power_state, rig.faults.len()), (PowerState::Fault, 1));
     assert_eq!(rig.world().checker.edges, 0);
     rig.world().quirks.absent[Signal::DIMMING] = false;
-    assert!(rig.run_while(ms(3000), |rig| rig.is_on(VBLON)));
+    assert!(rig.wait_for(ms(3000), |rig| rig.is_on(VBLON)));
 }
 
 #[test]
@@ -184,12 +186,12 @@ fn flips_that_stay_refused_cost_one_restart_and_then_the_panel_stays_lit() {
 fn video_that_stops_under_a_still_picture_is_noticed() {
     let mut stalled = Rig::lit(setup(P650, |_| ()));
     stalled.world().quirks.vblanks_stalled = true;
-    assert!(stalled.run_while(ms(4100), |rig| !rig.is_on(VBLON)));
+    assert!(stalled.wait_for(ms(4100), |rig| !rig.is_on(VBLON)));
     stalled.assert_legal();
 
     let mut stopped = Rig::lit(setup(P650, |_| ()));
     stopped.world().drive(Signal::VIDEO, false);
-    assert!(stopped.run_while(ms(2100), |rig| !rig.is_on(VBLON)));
+    assert!(stopped.wait_for(ms(2100), |rig| !rig.is_on(VBLON)));
     stopped.run_until(PowerState::On);
 }
 
@@ -207,12 +209,12 @@ fn a_failed_change_of_brightness_leaves_the_light_on() {
 }
 
 #[test]
-fn a_light_that_will_not_go_off_loses_vddb_and_keeps_its_video_until_a_stop_runs_out_of_patience() {
+fn a_light_that_will_not_go_off_loses_vddb_and_keeps_its_video_until_a_stop_times_out() {
     let mut rig = Rig::lit(setup(P645, |_| ()));
     rig.world().quirks.jammed[VBLON] = true;
     rig.power(Level::Off);
-    assert!(!rig.run_while(ms(1200), |rig| !rig.is_on(Signal::DIMMING)), "a short failure breaks no rule");
-    assert!(rig.run_while(ms(200), |rig| !rig.is_on(VDDB)));
+    assert!(!rig.wait_for(ms(1200), |rig| !rig.is_on(Signal::DIMMING)), "a short failure breaks no rule");
+    assert!(rig.wait_for(ms(200), |rig| !rig.is_on(VDDB)));
     let calls = rig.world().calls;
     rig.run(seconds(60));
     assert!(rig.is_on(Signal::VIDEO) && rig.is_on(VDD) && rig.world().calls == calls);
@@ -228,10 +230,14 @@ fn a_light_that_will_not_go_off_loses_vddb_and_keeps_its_video_until_a_stop_runs
 #[test]
 fn a_light_whose_dimming_is_stuck_too_still_loses_vddb_and_comes_back_when_both_are_free() {
     let mut rig = Rig::lit(setup(P650, |_| ()));
-    let jam = |rig: &Rig, jammed| [VBLON, Signal::DIMMING].map(|s| rig.world().quirks.jammed[s] = jammed);
+    let jam = |rig: &Rig, jammed| {
+ for signal in [VBLON, Signal::DIMMING] {
+ rig.world().quirks.jammed[signal] = jammed;
+ }
+ };
     jam(&rig, true);
     rig.fade(0, ms(0));
-    assert!(rig.run_while(seconds(3), |rig| !rig.is_on(VDDB)));
+    assert!(rig.wait_for(seconds(3), |rig| !rig.is_on(VDDB)));
     rig.fade(100, ms(0));
     rig.run(seconds(60));
     assert!(!rig.is_on(VDDB));
@@ -246,7 +252,7 @@ fn without_vddb_a_stuck_light_is_dimmed_to_nothing_and_nothing_more_is_promised(
     let mut rig = Rig::lit(setup(P650, |config| config["gpio"]["vddb"] = serde_json::Value::Null));
     rig.world().quirks.jammed[VBLON] = true;
     rig.power(Level::Off);
-    assert!(rig.run_while(seconds(2), |rig| !rig.is_on(Signal::DIMMING)));
+    assert!(rig.wait_for(seconds(2), |rig| !rig.is_on(Signal::DIMMING)));
     assert!(rig.details()[1].ends_with("VDDB cannot be cut, so the backlight may go on burning"));
 }
 
@@ -292,7 +298,11 @@ fn thirty_days_leave_memory_as_it_was() {
     };
     let mut rig = Rig::new(setup(P650, |_| ()));
     day(&mut rig);
-    let heap = allocation_counter::measure(|| (0..30).for_each(|_| day(&mut rig)));
+    let heap = allocation_counter::measure(|| {
+ for _ in 0..30 {
+ day(&mut rig);
+ }
+ });
     assert_eq!(heap.bytes_current, 0);
     let wear = rig.controller().snapshot().wear;
     assert!((wear.backlight_seconds / 3600.0 - 31.0 * 18.0).abs() < 1.0 && wear.power_cycles >= 31, "{wear:?}");

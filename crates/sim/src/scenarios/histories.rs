@@ -1,4 +1,6 @@
-//! Random histories: whatever happens and whenever, no rule is broken and the last request holds.
+//! Property tests over random histories of requests, crashes and hardware failures, on the built-in panels.
+//!
+//! Whatever happens and whenever, no rule may be broken, and the panel must end in the state that was last requested.
 
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
@@ -16,57 +18,62 @@ use serde_json::Value;
 use super::rig::{PANELS, Rig, ms, seconds, setup};
 use crate::world::Quirks;
 
-/// Each panel fully wired, several times over, and with each mixture of signals left out.
+/// The setups of each panel with each combination of signals left out. The fully wired one is repeated, to weight it.
 static SETUPS: LazyLock<Vec<Arc<Setup>>> = LazyLock::new(|| {
     let optional = ["/gpio/vdd", "/gpio/vddb", "/gpio/vblon", "/backlight/pwm"];
     let leave_out = |config: &mut Value, mask: u32| {
-        (0..)
-            .zip(optional)
-            .filter(|(bit, _)| mask >> bit & 1 == 1)
-            .for_each(|(_, key)| *config.pointer_mut(key).unwrap() = Value::Null);
+        for (bit, key) in optional.into_iter().enumerate() {
+            if mask >> bit & 1 == 1 {
+                *config.pointer_mut(key).unwrap() = Value::Null;
+            }
+        }
     };
     let masks = || (0..16).chain([0; 16]);
     PANELS.iter().flat_map(|panel| masks().map(|mask| setup(panel, |config| leave_out(config, mask)))).collect()
 });
 
 #[derive(Clone, Debug)]
-pub enum Happening {
+pub enum HistoryEvent {
     Power(bool),
+    /// A fade to this brightness, over so many milliseconds.
     Fade(u32, u64),
+    /// DET starts or stops reporting a fault.
     Det(bool),
     ClearFault,
     LocalDimming(bool),
+    /// A crash, with a restart after so many milliseconds.
     Crash(u64),
     FailingCalls {
         after: u64,
         count: u64,
         take_effect: bool,
     },
-    /// After so many more calls and writes to the record.
+    /// A crash after so many more calls to devices and writes to the level record.
     CrashInMidStep(u32),
     /// A crash, the keeper's power-down, the release of all lines, and a new start.
     StopAfterCrash,
-    /// A restart that finds no record, as after release 0.1.0.
+    /// A restart that finds no level record, as after release 0.1.0.
     Upgrade,
     BrownOut,
     LostWrite,
+    /// The device at this index in the plan's order, or else DET, blocks for so many milliseconds.
     Block(usize, u64),
 }
 
-pub fn request() -> impl Strategy<Value = Happening> {
+pub fn request() -> impl Strategy<Value = HistoryEvent> {
     prop_oneof![
-        5 => any::<bool>().prop_map(Happening::Power),
-        3 => (prop_oneof![Just(0), Just(1), 0..=100u32], prop_oneof![Just(0), 0..600u64]).prop_map(|(level, length)| Happening::Fade(level, length)),
-        2 => any::<bool>().prop_map(Happening::Det),
-        1 => Just(Happening::ClearFault),
+        5 => any::<bool>().prop_map(HistoryEvent::Power),
+        3 => (prop_oneof![Just(0), Just(1), 0..=100u32], prop_oneof![Just(0), 0..600u64]).prop_map(|(level, length)| HistoryEvent::Fade(level, length)),
+        2 => any::<bool>().prop_map(HistoryEvent::Det),
+        1 => Just(HistoryEvent::ClearFault),
     ]
 }
 
-pub fn mishap() -> impl Strategy<Value = Happening> {
+pub fn disruption() -> impl Strategy<Value = HistoryEvent> {
     prop_oneof![
-        any::<bool>().prop_map(Happening::LocalDimming),
-        (0..300u64).prop_map(Happening::Crash),
-        (0..20u64, 1..12u64, any::<bool>()).prop_map(|(after, count, take_effect)| Happening::FailingCalls {
+        any::<bool>().prop_map(HistoryEvent::LocalDimming),
+        (0..300u64).prop_map(HistoryEvent::Crash),
+        (0..20u64, 1..12u64, any::<bool>()).prop_map(|(after, count, take_effect)| HistoryEvent::FailingCalls {
             after,
             count,
             take_effect
@@ -74,20 +81,20 @@ pub fn mishap() -> impl Strategy<Value = Happening> {
     ]
 }
 
-fn real_mishap() -> impl Strategy<Value = Happening> {
+fn board_disruption() -> impl Strategy<Value = HistoryEvent> {
     prop_oneof![
-        3 => (1..25u32).prop_map(Happening::CrashInMidStep),
-        1 => Just(Happening::StopAfterCrash),
-        2 => Just(Happening::Upgrade),
-        2 => Just(Happening::BrownOut),
-        1 => Just(Happening::LostWrite),
-        2 => (0..7usize, 0..5000u64).prop_map(|(device, length)| Happening::Block(device, length)),
+        3 => (1..25u32).prop_map(HistoryEvent::CrashInMidStep),
+        1 => Just(HistoryEvent::StopAfterCrash),
+        2 => Just(HistoryEvent::Upgrade),
+        2 => Just(HistoryEvent::BrownOut),
+        1 => Just(HistoryEvent::LostWrite),
+        2 => (0..7usize, 0..5000u64).prop_map(|(device, length)| HistoryEvent::Block(device, length)),
     ]
 }
 
 /// How one real board differs from the ideal one.
 #[derive(Clone, Debug)]
-struct Ways {
+struct BoardVariant {
     /// An index into [`REAL_SETUPS`].
     setup: usize,
     pins_read_low: bool,
@@ -97,7 +104,8 @@ struct Ways {
     left_on: u8,
 }
 
-/// Each panel with each mixture of inverted lines, and of a PWM, an inverted one and a backlight device.
+/// The setups of each panel with each combination of active-low lines, and with a PWM, an inverted PWM or a backlight
+/// device.
 static REAL_SETUPS: LazyLock<Vec<Arc<Setup>>> = LazyLock::new(|| {
     let vary = |config: &mut Value, variant: u32| {
         for (bit, line) in (0..).zip(["vdd", "vddb", "vblon"]) {
@@ -112,9 +120,9 @@ static REAL_SETUPS: LazyLock<Vec<Arc<Setup>>> = LazyLock::new(|| {
     PANELS.iter().flat_map(|panel| (0..24).map(|variant| setup(panel, |config| vary(config, variant)))).collect()
 });
 
-fn ways() -> impl Strategy<Value = Ways> {
+fn variant() -> impl Strategy<Value = BoardVariant> {
     (0..REAL_SETUPS.len(), any::<[bool; 3]>(), prop_oneof![Just(0), Just(0xff), any::<u8>()]).prop_map(
-        |(setup, [pins_read_low, pwm_rounds, pwm_refuses_zero], left_on)| Ways {
+        |(setup, [pins_read_low, pwm_rounds, pwm_refuses_zero], left_on)| BoardVariant {
             setup,
             pins_read_low,
             pwm_rounds,
@@ -124,60 +132,64 @@ fn ways() -> impl Strategy<Value = Ways> {
     )
 }
 
-fn real_board(ways: &Ways) -> Rig {
-    let (setup, rig) = (&REAL_SETUPS[ways.setup], Rig::new(REAL_SETUPS[ways.setup].clone()));
+fn real_board(variant: &BoardVariant) -> Rig {
+    let setup = &REAL_SETUPS[variant.setup];
+ let rig = Rig::new(setup.clone());
     let mut world = rig.world();
-    (world.quirks.pins_read_low, world.quirks.pwm_refuses_zero) = (ways.pins_read_low, ways.pwm_refuses_zero);
-    world.quirks.pwm_period_step = if ways.pwm_rounds { 163_840 } else { 0 };
+    world.quirks.pins_read_low = variant.pins_read_low;
+    world.quirks.pwm_refuses_zero = variant.pwm_refuses_zero;
+    world.quirks.pwm_period_step = if variant.pwm_rounds { 163_840 } else { 0 };
     let left_on: Vec<_> =
-        setup.hardware.power.order.iter().copied().filter(|&signal| ways.left_on >> signal.index() & 1 == 1).collect();
+        setup.hardware.power.order.iter().copied().filter(|&signal| variant.left_on >> signal.index() & 1 == 1).collect();
     world.boot_with(setup, &left_on);
     drop(world);
     rig
 }
 
-/// Pauses in microseconds, on the scales of all the sequence's delays.
-pub fn history(happening: impl Strategy<Value = Happening>) -> impl Strategy<Value = Vec<(u64, Happening)>> {
+/// Generates events, each after a pause in microseconds. The pauses cover the scales of all the sequence's delays.
+pub fn history(event: impl Strategy<Value = HistoryEvent>) -> impl Strategy<Value = Vec<(u64, HistoryEvent)>> {
     let pause = prop_oneof![0..2_000u64, 0..60_000u64, 0..1_200_000u64, 499_000..530_000u64];
-    proptest::collection::vec((pause, happening), 1..14)
+    proptest::collection::vec((pause, event), 1..14)
 }
 
-/// The calls' latencies and the modeset's, in microseconds. Empty is fast hardware.
-pub fn hardware() -> impl Strategy<Value = Vec<u64>> {
+/// Generates the latencies of the jobs in microseconds. The first also scales the modeset, and none means fast hardware.
+pub fn latencies() -> impl Strategy<Value = Vec<u64>> {
     prop_oneof![Just(vec![]), proptest::collection::vec(prop_oneof![0..500u64, 0..80_000u64], 1..6)]
 }
 
-/// Only a lit panel on pins that echo can be seen to have lost its outputs.
+/// Resets the GPIO chip, but only where paneld can notice it: under a steadily lit panel, on pins that read back.
 fn brown_out(rig: &mut Rig) {
     let settled = |rig: &Rig| rig.controller().snapshot().lit && rig.status().power_state == PowerState::On;
     let is_readable = !rig.world().quirks.pins_read_low;
-    if is_readable && settled(rig) && !rig.run_while(seconds(8), |rig| !settled(rig)) {
+    if is_readable && settled(rig) && !rig.wait_for(seconds(8), |rig| !settled(rig)) {
         rig.world().brown_out();
-        assert!(rig.run_while(seconds(9), |rig| !rig.is_on(Signal::VIDEO)), "the loss went unnoticed");
+        assert!(rig.wait_for(seconds(9), |rig| !rig.is_on(Signal::VIDEO)), "the loss went unnoticed");
     }
 }
 
-pub fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happening)>) -> Rig {
+/// Plays `history`, then repairs the hardware and lets the panel settle.
+pub fn replay(mut rig: Rig, latencies: &[u64], history: Vec<(u64, HistoryEvent)>) -> Rig {
     if let Some(&first) = latencies.first() {
         rig.world().quirks.modeset = Duration::from_micros(3 * first);
         rig.world().quirks.latencies = latencies.iter().map(|&latency| Duration::from_micros(latency)).collect();
     }
-    for (pause, happening) in history {
+    for (pause, event) in history {
         rig.run(Duration::from_micros(pause));
-        match happening {
-            Happening::Power(on) => rig.power(on.into()),
-            Happening::Fade(level, length) => rig.fade(level, ms(length)),
-            Happening::Det(broken) => rig.world().break_backlight(broken),
-            Happening::ClearFault => rig.requests.fault_clearings += 1,
-            Happening::LocalDimming(on) => rig.requests.choices.local_dimming = Some(on),
-            Happening::Crash(downtime) => rig.crash(ms(downtime)),
-            Happening::FailingCalls { after, count, take_effect } => {
+        match event {
+            HistoryEvent::Power(on) => rig.power(on.into()),
+            HistoryEvent::Fade(level, length) => rig.fade(level, ms(length)),
+            HistoryEvent::Det(broken) => rig.world().break_backlight(broken),
+            HistoryEvent::ClearFault => rig.requests.fault_clearings += 1,
+            HistoryEvent::LocalDimming(on) => rig.requests.choices.local_dimming = Some(on),
+            HistoryEvent::Crash(downtime) => rig.crash(ms(downtime)),
+            HistoryEvent::FailingCalls { after, count, take_effect } => {
                 let mut world = rig.world();
                 let first = world.calls + after;
-                (world.quirks.failing_calls, world.quirks.failures_take_effect) = (first..first + count, take_effect);
+                world.quirks.failing_calls = first..first + count;
+                world.quirks.failures_take_effect = take_effect;
             }
-            Happening::CrashInMidStep(steps) => rig.world().steps_to_live = Some(steps),
-            Happening::StopAfterCrash => {
+            HistoryEvent::CrashInMidStep(steps) => rig.world().steps_until_crash = Some(steps),
+            HistoryEvent::StopAfterCrash => {
                 rig.crash(ms(50));
                 rig.exit(Exit::PowerDown);
                 // What a bootloader left is not paneld's until it has been able to claim it.
@@ -187,21 +199,19 @@ pub fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happenin
                 rig.world().release();
                 rig.crash(ms(50));
             }
-            Happening::Upgrade => {
+            HistoryEvent::Upgrade => {
                 let is_known =
                     |&byte: &u8| ![ObservedLevel::Foreign, ObservedLevel::Unknown].map(byte_for).contains(&(byte & 7));
                 let mut world = rig.world();
-                world
-                    .record
-                    .values_mut()
-                    .filter(|byte| is_known(byte))
-                    .for_each(|byte| *byte = byte_for(ObservedLevel::Unsettled));
+                for byte in world.level_record.values_mut().filter(|byte| is_known(byte)) {
+                    *byte = byte_for(ObservedLevel::Unsettled);
+                }
                 drop(world);
                 rig.crash(ms(100));
             }
-            Happening::BrownOut => brown_out(&mut rig),
-            Happening::LostWrite => rig.world().quirks.lost_writes = 1,
-            Happening::Block(device, length) => {
+            HistoryEvent::BrownOut => brown_out(&mut rig),
+            HistoryEvent::LostWrite => rig.world().quirks.lost_writes = 1,
+            HistoryEvent::Block(device, length) => {
                 let until = rig.now() + ms(length);
                 let device = rig
                     .requests
@@ -217,14 +227,16 @@ pub fn live_through(mut rig: Rig, latencies: &[u64], history: Vec<(u64, Happenin
     rig.world().break_backlight(false);
     rig.run(seconds(1));
     rig.world().quirks.failing_calls = 0..0;
-    rig.world().steps_to_live.take_if(|steps| *steps > 0);
+    // A crash that has not happened yet is cancelled.
+    rig.world().steps_until_crash.take_if(|steps| *steps > 0);
     rig.requests.fault_clearings += 1;
     rig.run(seconds(15));
     rig
 }
 
 fn assert_last_request_holds(rig: &Rig) {
-    let (requests, plan) = (&rig.requests, &rig.requests.hardware.power);
+    let requests = &rig.requests;
+    let plan = &rig.requests.hardware.power;
     if requests.power() == Level::Off {
         assert_eq!(rig.status().power_state, PowerState::Off);
         return rig.assert_all_off();
@@ -247,24 +259,25 @@ proptest! {
     #![proptest_config(Config { cases: 10_000, rng_seed: RngSeed::Fixed(65), failure_persistence: None, ..Config::default() })]
 
     #[test]
-    fn requests_det_edges_and_slow_hardware(board in 0..SETUPS.len(), latencies in hardware(), history in history(request())) {
-        let rig = live_through(Rig::new(SETUPS[board].clone()), &latencies, history);
+    fn requests_det_edges_and_slow_hardware_break_no_rule(board in 0..SETUPS.len(), latencies in latencies(), history in history(request())) {
+        let rig = replay(Rig::new(SETUPS[board].clone()), &latencies, history);
         if latencies.is_empty() { rig.assert_legal() } else { rig.assert_no_violation() }
-        let (reported, overruns) = (rig.controller().snapshot().maxima_missed, rig.world().checker.overruns.clone());
+        let reported = rig.controller().snapshot().maxima_missed;
+        let overruns = rig.world().checker.overruns.clone();
         assert!(reported >= overruns.len() as u64, "{reported} of {overruns:?}");
         assert_last_request_holds(&rig);
     }
 
     #[test]
-    fn the_same_with_crashes_and_failing_calls(board in 0..SETUPS.len(), latencies in hardware(), history in history(prop_oneof![request(), mishap()])) {
-        let rig = live_through(Rig::new(SETUPS[board].clone()), &latencies, history);
+    fn crashes_and_failing_calls_break_no_rule(board in 0..SETUPS.len(), latencies in latencies(), history in history(prop_oneof![request(), disruption()])) {
+        let rig = replay(Rig::new(SETUPS[board].clone()), &latencies, history);
         rig.assert_no_violation();
         assert_last_request_holds(&rig);
     }
 
     #[test]
-    fn the_same_with_the_ways_of_real_boards(ways in ways(), latencies in hardware(), history in history(prop_oneof![2 => request(), 1 => mishap(), 3 => real_mishap()])) {
-        let mut rig = live_through(real_board(&ways), &latencies, history);
+    fn the_quirks_of_real_boards_break_no_rule(variant in variant(), latencies in latencies(), history in history(prop_oneof![2 => request(), 1 => disruption(), 3 => board_disruption()])) {
+        let mut rig = replay(real_board(&variant), &latencies, history);
         assert_last_request_holds(&rig);
         rig.power(Level::On);
         rig.fade(50, ms(0));

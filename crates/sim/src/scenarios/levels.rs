@@ -1,4 +1,4 @@
-//! Lines that cannot be read back, and taking over from others.
+//! Tests of lines that cannot be read back, and of taking a panel over from a bootloader or an earlier process.
 
 use paneld_core::fault::FaultKind;
 use paneld_core::panel::brightness::Duty;
@@ -12,18 +12,22 @@ use super::rig::{LD_EN, LVDSORD, P645, P650, PANELS, Rig, V645, VBLON, VDD, VDDB
 
 fn invert_all(config: &mut Value) {
     let lines = config["gpio"].as_object_mut().unwrap().values_mut();
-    lines.filter(|line| !line.is_null()).for_each(|line| line["active_low"] = json!(true));
+    for line in lines.filter(|line| !line.is_null()) {
+ line["active_low"] = json!(true);
+ }
 }
 
+/// Returns a rig on which a bootloader has left the signals in `high` on.
 fn booted(panel: &str, edit: impl FnOnce(&mut Value), high: &[Signal]) -> Rig {
     let rig = Rig::new(setup(panel, edit));
     rig.world().boot_with(&rig.setup, high);
     rig
 }
 
+/// Restarts without a level record or a checkpoint, as after an upgrade from 0.1.0.
 fn lose_the_record(rig: &mut Rig) {
-    rig.world().record = BySignal::from_fn(|_| byte_for(ObservedLevel::Unsettled));
-    rig.world().notebook.clear();
+    rig.world().level_record = BySignal::from_fn(|_| byte_for(ObservedLevel::Unsettled));
+    rig.world().checkpoint.clear();
     rig.crash(ms(100));
 }
 
@@ -107,7 +111,7 @@ fn a_bootloaders_wrong_mapping_is_changed_only_in_the_dark() {
         |config| config["display"]["mapping"] = json!("jeida"),
         &[VDD, Signal::VIDEO, LVDSORD, VDDB, Signal::DIMMING, VBLON],
     );
-    assert!(rig.run_while(seconds(1), |rig| !rig.is_on(LVDSORD)) && !rig.is_on(VBLON));
+    assert!(rig.wait_for(seconds(1), |rig| !rig.is_on(LVDSORD)) && !rig.is_on(VBLON));
     rig.run_until(PowerState::On);
     rig.assert_legal();
 }
@@ -115,8 +119,8 @@ fn a_bootloaders_wrong_mapping_is_changed_only_in_the_dark() {
 #[test]
 fn vdd_waits_t4_for_a_light_under_video_that_the_driver_does_not_know_of() {
     let mut rig = booted(V645, |_| (), &[VDD, VDDB, VBLON]);
-    assert!(rig.run_while(ms(1), |rig| !rig.is_on(VBLON)));
-    assert!(!rig.run_while(ms(199), |rig| !rig.is_on(VDD)) && rig.run_while(ms(2), |rig| !rig.is_on(VDD)));
+    assert!(rig.wait_for(ms(1), |rig| !rig.is_on(VBLON)));
+    assert!(!rig.wait_for(ms(199), |rig| !rig.is_on(VDD)) && rig.wait_for(ms(2), |rig| !rig.is_on(VDD)));
 }
 
 #[test]
@@ -157,7 +161,7 @@ fn an_expander_that_was_reset_is_named_and_relit_in_order_even_across_a_crash() 
         if crash {
             rig.crash(ms(100));
         }
-        assert!(rig.run_while(ms(2001), |rig| !rig.is_on(Signal::VIDEO)));
+        assert!(rig.wait_for(ms(2001), |rig| !rig.is_on(Signal::VIDEO)));
         rig.run_until(PowerState::On);
         assert!(rig.light() == 1.0 && rig.is_on(VDD));
         assert_eq!(
@@ -169,7 +173,7 @@ fn an_expander_that_was_reset_is_named_and_relit_in_order_even_across_a_crash() 
 }
 
 #[test]
-fn a_reset_that_no_pin_shows_is_mended_by_the_next_power_up() {
+fn a_reset_that_no_pin_shows_is_repaired_by_the_next_power_up() {
     let mut rig = Rig::lit_with(setup(P650, |_| ()), |quirks| quirks.pins_read_low = true);
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);
@@ -187,7 +191,7 @@ fn an_open_vblon_that_floats_high_is_driven_again_even_while_the_panel_is_off() 
     rig.run_until(PowerState::Off);
     rig.world().brown_out();
     rig.world().drive(VBLON, true);
-    assert!(rig.run_while(seconds(3), |rig| !rig.is_on(VBLON)));
+    assert!(rig.wait_for(seconds(3), |rig| !rig.is_on(VBLON)));
     assert_eq!(rig.fault_kinds(), [FaultKind::Gpio]);
 }
 
@@ -227,16 +231,16 @@ fn a_pwm_that_rounds_and_refuses_zero_is_adopted_lit_or_dark() {
 fn a_backlight_device_that_the_kernel_raises_is_put_back_until_its_turn() {
     let mut rig = booted(P650, |config| config["backlight"] = json!("intel_backlight"), &[Signal::DIMMING]);
     rig.world().quirks.dimming_follows_video = true;
-    assert!(rig.run_while(ms(1), |rig| !rig.is_on(Signal::DIMMING)), "it lit itself at boot");
-    assert!(rig.run_while(seconds(1), |rig| rig.is_on(Signal::VIDEO)));
-    assert!(rig.run_while(ms(1), |rig| !rig.is_on(Signal::DIMMING)), "it came on with the video");
+    assert!(rig.wait_for(ms(1), |rig| !rig.is_on(Signal::DIMMING)), "it lit itself at boot");
+    assert!(rig.wait_for(seconds(1), |rig| rig.is_on(Signal::VIDEO)));
+    assert!(rig.wait_for(ms(1), |rig| !rig.is_on(Signal::DIMMING)), "it came on with the video");
     rig.run_until(PowerState::On);
     assert_eq!((rig.measured("T2"), rig.measured("T3")), (250.0, 200.0));
 
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);
     rig.world().set_duty(Duty::from_fraction(0.5));
-    assert!(rig.run_while(ms(2001), |rig| !rig.is_on(Signal::DIMMING)), "something else switched it on");
+    assert!(rig.wait_for(ms(2001), |rig| !rig.is_on(Signal::DIMMING)), "something else switched it on");
     assert_eq!(rig.faults, []);
 }
 
@@ -246,7 +250,7 @@ fn a_pwm_that_runs_outside_the_window_is_changed_only_in_the_dark() {
     rig.world().pwm.period *= 10;
     rig.world().quirks.latencies = [ms(1), ms(9), ms(5)].into();
     rig.crash(ms(100));
-    assert!(rig.run_while(seconds(1), |rig| !rig.is_on(VBLON)));
+    assert!(rig.wait_for(seconds(1), |rig| !rig.is_on(VBLON)));
     rig.run_until(PowerState::On);
     rig.assert_no_violation();
 }

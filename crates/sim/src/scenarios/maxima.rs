@@ -1,4 +1,4 @@
-//! Maxima that are missed.
+//! Tests of how a missed maximum is reported, and of when the power-up is repeated for it.
 
 use paneld_core::fault::FaultKind;
 use paneld_core::power::{Level, Signal};
@@ -8,22 +8,23 @@ use serde_json::json;
 
 use super::rig::{B116, P650, Rig, VBLON, VDD, VDDB, ms, seconds, setup};
 
-/// Runs until the controller has heard that `signal` has reached `level`.
+/// Runs until the controller knows that `signal` has reached `level`.
 fn run_to(rig: &mut Rig, signal: Signal, level: Level) {
-    assert!(rig.run_while(seconds(9), |rig| rig.controller().snapshot().levels[level].has(signal)));
+    assert!(rig.wait_for(seconds(9), |rig| rig.controller().snapshot().levels[level].has(signal)));
 }
 
+/// Returns the number of missed maxima and the number of power cycles.
 fn counts(rig: &Rig) -> (u64, u64) {
     let snapshot = rig.controller().snapshot();
     (snapshot.maxima_missed, snapshot.wear.power_cycles)
 }
 
 #[test]
-fn a_late_power_up_is_taken_back_before_the_light_and_repeated_once_for_all_its_misses() {
+fn a_late_power_up_is_reversed_before_the_light_and_repeated_once_for_all_its_misses() {
     let mut rig = Rig::new(setup(P650, |_| ()));
     run_to(&mut rig, VDD, Level::On);
     rig.starve(ms(145));
-    assert!(rig.run_while(seconds(1), |rig| rig.is_on(VBLON) || !rig.is_on(VDD)) && !rig.is_on(VBLON));
+    assert!(rig.wait_for(seconds(1), |rig| rig.is_on(VBLON) || !rig.is_on(VDD)) && !rig.is_on(VBLON));
     rig.run_until(PowerState::On);
     rig.assert_no_violation();
     assert_eq!(
@@ -40,7 +41,7 @@ fn a_late_power_up_is_taken_back_before_the_light_and_repeated_once_for_all_its_
 }
 
 #[test]
-fn a_driver_that_is_always_late_gets_three_tries_once_and_then_lights_the_panel_until_it_mends() {
+fn a_driver_that_is_always_late_gets_three_tries_once_and_then_lights_the_panel_until_it_is_on_time_again() {
     let mut rig = Rig::lit_with(setup(P650, |_| ()), |quirks| quirks.modeset = ms(80));
     assert!(rig.details()[2].ends_with("the power-up stands") && !rig.trace().power_up.intervals[0].met);
     for (modeset, expected) in [(80, (4, 4)), (5, (4, 5)), (80, (7, 8))] {
@@ -81,7 +82,7 @@ fn a_late_power_down_is_reported_and_goes_on() {
     rig.world().quirks.blocked_until[BoardDevice::Of(VDD)] = until;
     rig.run_until(PowerState::Off);
     assert_eq!(rig.details(), ["T5 (LVDS to VDD) took 70.0 ms; the panel allows 0 to 50 ms"]);
-    assert!(!rig.trace().missed[0].in_power_up && rig.trace().power_down.intervals.iter().any(|own| !own.met));
+    assert!(!rig.trace().missed[0].in_power_up && rig.trace().power_down.intervals.iter().any(|interval| !interval.met));
 }
 
 #[test]
@@ -101,7 +102,7 @@ fn a_maximum_that_runs_out_during_a_crash_is_reported_by_the_next_process_and_st
 }
 
 #[test]
-fn a_power_downs_maximum_that_outlasts_a_crash_is_judged_when_its_edge_comes() {
+fn a_power_downs_maximum_that_outlasts_a_crash_is_checked_when_its_edge_comes() {
     for (downtime, missed) in [(50, 0), (175, 1), (400, 1)] {
         let mut rig = Rig::lit(setup(B116, |_| ()));
         rig.power(Level::Off);

@@ -1,4 +1,7 @@
-//! The controller on the simulated clock, judged by the independent checker.
+//! Tests that run the real hardware loop on the simulated board, on a virtual clock.
+//!
+//! Each test builds a [`rig::Rig`], makes requests or breaks the hardware, and lets time pass. The independent checker sees
+//! every edge. `histories` and `random_profiles` do the same with random events and random datasheets.
 
 mod boot;
 mod care;
@@ -7,7 +10,7 @@ mod failures;
 mod histories;
 mod levels;
 mod maxima;
-mod memory;
+mod checkpoint;
 mod profiles;
 mod random_profiles;
 mod recovery;

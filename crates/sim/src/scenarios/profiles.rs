@@ -1,4 +1,4 @@
-//! Sheets of other shapes than format 1's, and boards that leave out or share their signals.
+//! Tests of datasheets with unusual sequences, and of boards that leave signals unwired or put several on one line.
 
 use paneld_core::panel::builtin;
 use paneld_core::power::{Level, Signal};
@@ -9,21 +9,22 @@ use serde_json::{Value, json};
 
 use super::rig::{B116, HSD, HV150, LP097, P650, Rig, ms, seconds, setup, setup_for};
 
-/// A panel with these signals, and intervals such as "T2: VDD on, video on, 0, 50".
+/// Returns a profile with these signals, and with intervals such as "T2: VDD on, video on, 0, 50".
 pub fn sheet(signals: Value, intervals: &[&str]) -> Value {
     let mut profile: Value = serde_json::from_str(builtin::find(B116).unwrap().1).unwrap();
     let interval = |text: &&str| {
-        let (symbol, rest) = text.split_once(": ").unwrap();
-        let cells: Vec<_> = rest.split(", ").collect();
-        let figure = |place: usize| cells.get(place).map(|cell| cell.parse::<f64>().unwrap());
+        let (symbol, row) = text.split_once(": ").unwrap();
+        let cells: Vec<_> = row.split(", ").collect();
+        let figure = |index: usize| cells.get(index).map(|cell| cell.parse::<f64>().unwrap());
         json!({ "symbol": symbol, "from": cells[0], "to": cells[1], "min_ms": figure(2), "max_ms": figure(3) })
     };
-    (profile["signals"], profile["sequence"], profile["care"]) =
-        (signals, intervals.iter().map(interval).collect(), json!({}));
+    profile["signals"] = signals;
+    profile["sequence"] = intervals.iter().map(interval).collect();
+    profile["care"] = json!({});
     profile
 }
 
-/// The last power-up and power-down, as "VDD 0, LVDS 6".
+/// Powers up and down, checks that both were legal, and returns their edges in the form "VDD 0, LVDS 6".
 fn cycle(rig: &mut Rig) -> [String; 2] {
     for (level, state) in [(Level::On, PowerState::On), (Level::Off, PowerState::Off)] {
         rig.power(level);
@@ -42,7 +43,7 @@ fn signal(rig: &Rig, name: &str) -> Signal {
 }
 
 #[test]
-fn the_pwm_is_put_off_to_the_middle_of_its_maximum() {
+fn the_pwm_is_delayed_to_the_middle_of_its_maximum() {
     assert_eq!(
         cycle(&mut Rig::new(setup(B116, |_| ()))),
         ["VDD 0, VLED 0, LVDS 6, VPWM_EN 111, VLED_EN 206", "VLED_EN 0, VPWM_EN 10, VLED 20, LVDS 200, VDD 200"]
@@ -50,7 +51,7 @@ fn the_pwm_is_put_off_to_the_middle_of_its_maximum() {
 }
 
 #[test]
-fn an_edge_is_put_off_in_a_power_down_and_for_a_rest() {
+fn an_edge_is_delayed_in_a_power_down_and_for_a_minimum_off_time() {
     let intervals = [
         "a: VCC on, video on, 0, 50",
         "b: video on, EN on, 100",
@@ -70,7 +71,7 @@ fn an_edge_is_put_off_in_a_power_down_and_for_a_rest() {
 
 #[test]
 fn a_margin_gives_way_before_it_delays_the_light() {
-    // VLED is put off for its maximum, and the light waits for VLED by another way too.
+    // VLED is delayed for its maximum, and the light also waits for VLED through another rule.
     let intervals = [
         "a: VCC on, video on, 0",
         "b: video on, EN on, 400",
@@ -112,7 +113,7 @@ fn where_the_enable_comes_before_the_pwm_it_is_the_pwm_that_waits_for_the_pictur
 }
 
 #[test]
-fn brightness_zero_and_det_take_off_what_the_sheet_ties_to_the_light() {
+fn brightness_zero_and_det_switch_off_what_the_datasheet_ties_to_the_light() {
     let tied = sheet(json!({ "VDD": "lcd-supply", "EN": "light" }), &["a: video on, EN on, 100, 500"]);
     for (board, dark, faulty) in [
         (setup(B116, |_| ()), "LVDS VDD VLED", "LVDS VDD"),
@@ -139,7 +140,7 @@ fn brightness_zero_and_det_take_off_what_the_sheet_ties_to_the_light() {
 #[test]
 fn a_pwm_whose_maximum_ran_out_in_a_crash_starts_again_under_the_running_lcd() {
     let mut rig = Rig::new(setup(B116, |_| ()));
-    rig.run_while(seconds(1), |rig| rig.is_on(Signal::DIMMING));
+    rig.wait_for(seconds(1), |rig| rig.is_on(Signal::DIMMING));
     rig.crash(ms(300));
     rig.run_until(PowerState::On);
     assert_eq!(rig.edges(), 5 + 2);
@@ -147,7 +148,7 @@ fn a_pwm_whose_maximum_ran_out_in_a_crash_starts_again_under_the_running_lcd() {
 }
 
 #[test]
-fn a_late_picture_or_a_late_temperature_puts_off_the_pwm_with_the_light() {
+fn a_late_picture_or_a_late_temperature_delays_the_pwm_with_the_light() {
     let mut unpainted = Rig::new(setup(B116, |_| ()));
     unpainted.paints = false;
     for mut rig in [unpainted, Rig::new(setup(B116, |config| config["thermal"] = json!("silent")))] {
@@ -159,7 +160,7 @@ fn a_late_picture_or_a_late_temperature_puts_off_the_pwm_with_the_light() {
 }
 
 #[test]
-fn a_missed_maximum_is_reported_in_the_sheets_own_words_and_a_restart_waits_for_one() {
+fn a_missed_maximum_is_reported_in_the_datasheets_own_words_and_a_restart_waits_for_one() {
     let mut rig = Rig::lit(setup(B116, |_| ()));
     let until = rig.now() + ms(190);
     rig.world().quirks.blocked_until[BoardDevice::DIMMING] = until;
@@ -174,7 +175,8 @@ fn signals_that_share_a_line_move_together_and_are_named_together() {
     let mut rig = Rig::new(setup(P650, |config| config["gpio"]["vddb"] = json!("VDD")));
     assert!(cycle(&mut rig)[0].starts_with("VDD+VDDB 0, LVDS 6.1, LD_EN 21, DIM 270, VBLON 470"));
     let mut rig = Rig::lit(setup(HV150, |config| {
-        (config["gpio"]["hvdd"], config["backlight"]["pwm"]) = (json!("BL_ON"), Value::Null)
+        config["gpio"]["hvdd"] = json!("BL_ON");
+        config["backlight"]["pwm"] = Value::Null;
     }));
     let line = signal(&rig, "BL_ON");
     rig.world().quirks.jammed[line] = true;
@@ -185,7 +187,10 @@ fn signals_that_share_a_line_move_together_and_are_named_together() {
 
 #[test]
 fn what_is_hard_wired_leaves_its_time_between_its_neighbours_and_is_named() {
-    let board = setup(HSD, |config| (config["gpio"]["stbyb"], config["gpio"]["vcc"]) = (Value::Null, Value::Null));
+    let board = setup(HSD, |config| {
+ config["gpio"]["stbyb"] = Value::Null;
+ config["gpio"]["vcc"] = Value::Null;
+ });
     assert_eq!(
         cycle(&mut Rig::new(board.clone())),
         ["LVDS 0, DIM 0, RESET 0.01, BL 350.01", "BL 0, DIM 0, RESET 160, LVDS 160"]
@@ -225,9 +230,9 @@ fn a_pin_that_the_board_delays_counts_from_its_end_too() {
 }
 
 #[test]
-fn the_trace_has_the_pwms_last_start_if_the_first_was_taken_back() {
+fn the_trace_has_the_pwms_last_start_if_the_first_was_reversed() {
     let mut rig = Rig::new(setup(B116, |_| ()));
-    rig.run_while(seconds(1), |rig| rig.is_on(Signal::DIMMING));
+    rig.wait_for(seconds(1), |rig| rig.is_on(Signal::DIMMING));
     for brightness in [0, 50] {
         rig.fade(brightness, ms(0));
         rig.run(seconds(1));

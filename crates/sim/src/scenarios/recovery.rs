@@ -1,4 +1,4 @@
-//! Devices that fail at a start, a stop or an audit, and how long paneld bears with them.
+//! Tests of devices that fail during a start, a stop or a periodic check, and of how long paneld waits for them.
 
 use paneld_core::fault::FaultKind;
 use paneld_core::power::det::DetStatus;
@@ -22,7 +22,7 @@ fn lit() -> Rig {
 fn a_power_up_whose_t2_or_t8_ran_out_in_a_crash_starts_afresh() {
     for last in [VDD, Signal::VIDEO] {
         let mut rig = Rig::new(setup(P650, |_| ()));
-        rig.run_while(seconds(1), |rig| rig.is_on(last));
+        rig.wait_for(seconds(1), |rig| rig.is_on(last));
         rig.crash(ms(200));
         rig.run_until(PowerState::On);
         assert_eq!(rig.measured("t7"), 500.0);
@@ -31,13 +31,13 @@ fn a_power_up_whose_t2_or_t8_ran_out_in_a_crash_starts_afresh() {
 }
 
 #[test]
-fn a_new_process_bears_with_an_unreadable_device_for_nine_seconds_each_time() {
+fn a_new_process_waits_for_an_unreadable_device_for_nine_seconds_each_time() {
     let mut rig = lit();
     rig.world().quirks.failing[BoardDevice::DIMMING] = true;
     rig.crash(ms(100));
     rig.run(ms(9099));
     assert!(rig.light() == 1.0 && rig.status().power_state == PowerState::Fault);
-    assert!(rig.run_while(ms(2), |rig| rig.light() == 0.0));
+    assert!(rig.wait_for(ms(2), |rig| rig.light() == 0.0));
     rig.world().quirks.failing[BoardDevice::DIMMING] = false;
     rig.run_until(PowerState::On);
     rig.assert_legal();
@@ -47,7 +47,7 @@ fn a_new_process_bears_with_an_unreadable_device_for_nine_seconds_each_time() {
     rig.run_until(PowerState::Fault);
     rig.run(ms(450));
     rig.world().quirks.absent[Signal::DIMMING] = false;
-    assert!(rig.run_while(seconds(1), |rig| rig.status().power_state != PowerState::Fault));
+    assert!(rig.wait_for(seconds(1), |rig| rig.status().power_state != PowerState::Fault));
 }
 
 #[test]
@@ -57,7 +57,7 @@ fn a_stop_does_not_wait_for_an_unreadable_device_and_allocates_nothing() {
         rig.world().quirks.failing[BoardDevice::Of(VDDB)] = failing;
         rig.crash(ms(100));
         rig.requests.exit = Some(Exit::PowerDown);
-        assert!(rig.run_while(ms(1), |rig| !rig.is_on(VDD)));
+        assert!(rig.wait_for(ms(1), |rig| !rig.is_on(VDD)));
         assert!(rig.controller().snapshot().display.is_none());
     }
 }
@@ -79,7 +79,7 @@ fn a_new_process_powers_down_without_a_device_that_has_gone_but_not_for_one_that
         rig.world().quirks.absent[LD_EN] = true;
         rig.world().quirks.failing[BoardDevice::Of(VDDB)] = unreadable;
         rig.crash(ms(100));
-        assert!(rig.run_while(ms(1), |rig| !rig.is_on(VDD)));
+        assert!(rig.wait_for(ms(1), |rig| !rig.is_on(VDD)));
         assert!(rig.details().iter().all(|detail| !detail.contains("lost its output")));
     }
 }
@@ -99,9 +99,9 @@ fn clear_fault_ends_a_long_back_off() {
     rig.world().quirks.no_memory = true;
     rig.run(seconds(60));
     rig.world().quirks.no_memory = false;
-    assert!(!rig.run_while(seconds(2), |rig| rig.is_on(VDD)));
+    assert!(!rig.wait_for(seconds(2), |rig| rig.is_on(VDD)));
     rig.requests.fault_clearings += 1;
-    assert!(rig.run_while(ms(501), |rig| rig.is_on(VDD)));
+    assert!(rig.wait_for(ms(501), |rig| rig.is_on(VDD)));
 }
 
 #[test]
@@ -165,11 +165,11 @@ fn beside_a_compositor_only_a_card_that_has_gone_ends_the_light() {
     rig.run(seconds(5));
     assert_eq!(rig.light(), 1.0);
     rig.world().quirks.absent[Signal::VIDEO] = true;
-    assert!(rig.run_while(ms(101), |rig| rig.light() == 0.0) && rig.fault_kinds() == [FaultKind::Display]);
+    assert!(rig.wait_for(ms(101), |rig| rig.light() == 0.0) && rig.fault_kinds() == [FaultKind::Display]);
 }
 
 #[test]
-fn a_card_that_is_let_go_of_takes_its_buffers_with_it() {
+fn a_card_that_is_released_takes_its_buffers_with_it() {
     let mut rig = lit();
     let result = Err((BoardDevice::DISPLAY, DeviceError::absent("gone")));
     rig.handle(BoardEvent::Done(
@@ -197,11 +197,12 @@ fn refused_flips_are_tried_for_a_second_but_a_lost_card_and_a_clients_buffer_are
     rig.animated = true;
     rig.run(ms(990));
     assert!(rig.light() == 1.0 && rig.faults.len() == 1 && rig.details()[0].ends_with("trying again"));
-    assert!(rig.run_while(ms(20), |rig| rig.light() == 0.0));
+    assert!(rig.wait_for(ms(20), |rig| rig.light() == 0.0));
 
     let mut rig = lit();
-    (rig.animated, rig.world().quirks.absent[Signal::VIDEO]) = (true, true);
-    assert!(rig.run_while(ms(1), |rig| rig.light() == 0.0));
+    rig.animated = true;
+    rig.world().quirks.absent[Signal::VIDEO] = true;
+    assert!(rig.wait_for(ms(1), |rig| rig.light() == 0.0));
 }
 
 #[test]
@@ -209,12 +210,12 @@ fn the_light_waits_five_seconds_for_a_picture_also_after_a_crash() {
     for crash in [false, true] {
         let mut rig = Rig::new(setup(P650, |_| ()));
         rig.paints = false;
-        rig.run_while(seconds(1), |rig| rig.is_on(Signal::DIMMING));
+        rig.wait_for(seconds(1), |rig| rig.is_on(Signal::DIMMING));
         if crash {
             rig.crash(ms(100));
         }
-        assert!(!rig.run_while(ms(4700), |rig| rig.is_on(VBLON)));
-        assert!(rig.run_while(ms(301), |rig| rig.is_on(VBLON)));
+        assert!(!rig.wait_for(ms(4700), |rig| rig.is_on(VBLON)));
+        assert!(rig.wait_for(ms(301), |rig| rig.is_on(VBLON)));
     }
 }
 
@@ -222,10 +223,10 @@ fn the_light_waits_five_seconds_for_a_picture_also_after_a_crash() {
 fn the_light_waits_for_a_late_control_pin_and_lvdsord_follows_the_mapping() {
     for mapping in ["vesa", "jeida"] {
         let mut rig = Rig::new(setup(P645, |config| config["display"]["mapping"] = json!(mapping)));
-        rig.run_while(seconds(1), |rig| rig.is_on(VDD));
+        rig.wait_for(seconds(1), |rig| rig.is_on(VDD));
         let until = rig.now() + ms(900);
         rig.world().quirks.blocked_until[BoardDevice::Of(LVDSORD)] = until;
-        rig.run_while(seconds(2), |rig| rig.is_on(VBLON));
+        rig.wait_for(seconds(2), |rig| rig.is_on(VBLON));
         assert_eq!(rig.is_on(LVDSORD), mapping == "vesa");
     }
 }
@@ -236,19 +237,19 @@ fn a_power_up_is_prepared_once_however_slow_the_display_is() {
         let mut rig = lit();
         rig.exit(Exit::PowerDown);
         rig.crash(ms(100));
-        rig.run_while(ms(1), |rig| rig.status().has_adopted);
+        rig.wait_for(ms(1), |rig| rig.status().has_adopted);
         let until = rig.now() + slowness;
         rig.world().quirks.blocked_until[BoardDevice::DISPLAY] = until;
-        rig.run_while(seconds(3), |rig| rig.is_on(VDD));
+        rig.wait_for(seconds(3), |rig| rig.is_on(VDD));
         rig.world().calls
     };
     assert_eq!(calls_until_vdd(ms(900)), calls_until_vdd(ms(0)));
 
     let mut rig = Rig::new(setup(P650, |config| config["local_dimming"] = json!(false)));
-    rig.run_while(seconds(1), |rig| rig.is_on(VDD));
+    rig.wait_for(seconds(1), |rig| rig.is_on(VDD));
     let until = rig.now() + seconds(5);
     rig.world().quirks.blocked_until[BoardDevice::Of(LD_EN)] = until;
-    assert!(rig.run_while(ms(471), |rig| rig.is_on(VBLON)));
+    assert!(rig.wait_for(ms(471), |rig| rig.is_on(VBLON)));
 }
 
 #[test]
@@ -293,7 +294,7 @@ fn a_stop_gives_a_late_failure_its_tries_too() {
     rig.world().quirks.blocked_until[BoardDevice::Of(VBLON)] = until;
     rig.world().quirks.jammed[VDD] = true;
     rig.requests.exit = Some(Exit::PowerDown);
-    assert!(!rig.run_while(ms(4500), |rig| rig.controller().has_finished()));
+    assert!(!rig.wait_for(ms(4500), |rig| rig.controller().has_finished()));
     rig.world().quirks.jammed[VDD] = false;
     rig.exit(Exit::PowerDown);
     rig.assert_all_off();

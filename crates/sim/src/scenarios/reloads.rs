@@ -1,4 +1,4 @@
-//! On a reload, every key either takes effect or is named as waiting for a restart.
+//! Tests that a reload either applies each key of the configuration, or names it as waiting for a restart.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -10,88 +10,94 @@ use serde_json::{Value, json};
 
 use super::rig::{LD_EN, P645, P650, Rig, V645, VBLON, VDD, ms, seconds, setup};
 
-enum Fate {
-    Waits,
+enum ReloadEffect {
+    NeedsRestart,
     /// The panel then behaves as one that was started with the new file, and not as before.
-    Acts,
-    /// It is the daemon's to act on, and the named test on the board or the bus sees that it does.
-    ActsElsewhere(&'static str),
-    MeansNothing,
+    Applies,
+    /// The key is applied outside the hardware loop, and the named system test checks that.
+    AppliesElsewhere(&'static str),
+    NoEffect,
 }
-use Fate::{Acts, ActsElsewhere, MeansNothing, Waits};
+use ReloadEffect::{Applies, AppliesElsewhere, NoEffect, NeedsRestart};
 
-/// Each key, a panel that has it, a new value, and what becomes of that.
-fn changes() -> Vec<(&'static str, &'static str, Value, Fate)> {
+/// Lists each key, with a panel that has it, a new value, and the effect of reloading with that value.
+fn changes() -> Vec<(&'static str, &'static str, Value, ReloadEffect)> {
     let mut changes = vec![
-        ("/format", P650, json!(1), MeansNothing),
-        ("/panel", V645, json!(P650), Waits),
-        ("/display/connector", P650, json!("LVDS-2"), Waits),
-        ("/display/card", P650, json!("card3"), Waits),
-        ("/display/depth", P650, json!(10), Waits),
-        ("/display/refresh_hz", P650, json!(50), Waits),
-        ("/display/timing", P650, json!({ "clock_khz": 148_500, "htotal": 2200, "vtotal": 1350 }), Waits),
-        ("/display/rotation", P650, json!(90), Waits),
-        ("/display/mapping", P645, json!("jeida"), Waits),
-        ("/display/visible", P650, json!({ "height": 540 }), Waits),
-        ("/display/kms", P650, json!("legacy"), Waits),
-        ("/display/owner", P650, json!("compositor"), Waits),
-        ("/board/vdd_rise_ms", P650, json!(10), Acts),
-        ("/board/vdd_fall_ms", P650, json!(100), Acts),
-        ("/board/vddb_rise_ms", P650, json!(100), Acts),
-        ("/board/rise_ms", P650, json!({ "VDDB": 100 }), Acts),
-        ("/board/fall_ms", P650, json!({ "vdd": 100 }), Acts),
-        ("/gpio/lvdsord", P645, json!("OTHER"), Waits),
-        ("/backlight/pwm", P650, json!("other"), Waits),
-        ("/backlight/vdim", P645, json!("other"), Waits),
-        ("/backlight/vdim_rail_volts", P645, json!(5), Acts),
-        ("/backlight/device", V645, json!("other"), Waits),
-        ("/backlight/curve", P650, json!("linear"), Acts),
-        ("/backlight/default_brightness", P650, json!(30), Acts),
-        ("/det/policy", P650, json!("report"), Acts),
-        ("/det/retries", P650, json!(1), Acts),
-        ("/det/retry_delay_ms", P650, json!(300), Acts),
-        ("/det/settle_ms", P650, json!(900), Acts),
-        ("/det/debounce_ms", P650, json!(50), Acts),
-        ("/local_dimming", P650, json!(false), Acts),
-        ("/splash", P650, json!("other.png"), ActsElsewhere("a_reload_replaces_the_splash")),
-        ("/thermal/sensor", P650, json!("other"), ActsElsewhere("a_reload_reaches_the_sensors")),
-        ("/thermal/channel", P650, json!(2), ActsElsewhere("a_reload_reaches_the_sensors")),
-        ("/thermal/kind", P650, json!("surface"), Acts),
-        ("/thermal/limit_c", P650, json!(48), Acts),
-        ("/thermal/derate_c", P650, json!(10), Acts),
-        ("/thermal/hysteresis_c", P650, json!(1), Acts),
-        ("/missed_maximum", P650, json!("report"), Acts),
-        ("/image_sticking", P650, json!("motion"), Acts),
-        ("/identity", V645, json!({ "i2c_bus": 1 }), ActsElsewhere("a_reload_reaches_the_sensors")),
-        ("/schedule", P650, json!({ "on": ["7-22"] }), ActsElsewhere("a_reload_brings_and_takes_every_feature")),
-        ("/ambient_light", P650, json!("als"), ActsElsewhere("a_reload_brings_and_takes_every_feature")),
-        ("/fallback", P650, json!("sorry.png"), ActsElsewhere("a_reload_brings_and_takes_every_feature")),
-        ("/touch", P650, json!("glass"), ActsElsewhere("a_reload_brings_and_takes_every_feature")),
+        ("/format", P650, json!(1), NoEffect),
+        ("/panel", V645, json!(P650), NeedsRestart),
+        ("/display/connector", P650, json!("LVDS-2"), NeedsRestart),
+        ("/display/card", P650, json!("card3"), NeedsRestart),
+        ("/display/depth", P650, json!(10), NeedsRestart),
+        ("/display/refresh_hz", P650, json!(50), NeedsRestart),
+        ("/display/timing", P650, json!({ "clock_khz": 148_500, "htotal": 2200, "vtotal": 1350 }), NeedsRestart),
+        ("/display/rotation", P650, json!(90), NeedsRestart),
+        ("/display/mapping", P645, json!("jeida"), NeedsRestart),
+        ("/display/visible", P650, json!({ "height": 540 }), NeedsRestart),
+        ("/display/kms", P650, json!("legacy"), NeedsRestart),
+        ("/display/owner", P650, json!("compositor"), NeedsRestart),
+        ("/board/vdd_rise_ms", P650, json!(10), Applies),
+        ("/board/vdd_fall_ms", P650, json!(100), Applies),
+        ("/board/vddb_rise_ms", P650, json!(100), Applies),
+        ("/board/rise_ms", P650, json!({ "VDDB": 100 }), Applies),
+        ("/board/fall_ms", P650, json!({ "vdd": 100 }), Applies),
+        ("/gpio/lvdsord", P645, json!("OTHER"), NeedsRestart),
+        ("/backlight/pwm", P650, json!("other"), NeedsRestart),
+        ("/backlight/vdim", P645, json!("other"), NeedsRestart),
+        ("/backlight/vdim_rail_volts", P645, json!(5), Applies),
+        ("/backlight/device", V645, json!("other"), NeedsRestart),
+        ("/backlight/curve", P650, json!("linear"), Applies),
+        ("/backlight/default_brightness", P650, json!(30), Applies),
+        ("/det/policy", P650, json!("report"), Applies),
+        ("/det/retries", P650, json!(1), Applies),
+        ("/det/retry_delay_ms", P650, json!(300), Applies),
+        ("/det/settle_ms", P650, json!(900), Applies),
+        ("/det/debounce_ms", P650, json!(50), Applies),
+        ("/local_dimming", P650, json!(false), Applies),
+        ("/splash", P650, json!("other.png"), AppliesElsewhere("a_reload_replaces_the_splash")),
+        ("/thermal/sensor", P650, json!("other"), AppliesElsewhere("a_reload_reaches_the_sensors")),
+        ("/thermal/channel", P650, json!(2), AppliesElsewhere("a_reload_reaches_the_sensors")),
+        ("/thermal/kind", P650, json!("surface"), Applies),
+        ("/thermal/limit_c", P650, json!(48), Applies),
+        ("/thermal/derate_c", P650, json!(10), Applies),
+        ("/thermal/hysteresis_c", P650, json!(1), Applies),
+        ("/missed_maximum", P650, json!("report"), Applies),
+        ("/image_sticking", P650, json!("motion"), Applies),
+        ("/identity", V645, json!({ "i2c_bus": 1 }), AppliesElsewhere("a_reload_reaches_the_sensors")),
+        ("/schedule", P650, json!({ "on": ["7-22"] }), AppliesElsewhere("a_reload_brings_and_takes_every_feature")),
+        ("/ambient_light", P650, json!("als"), AppliesElsewhere("a_reload_brings_and_takes_every_feature")),
+        ("/fallback", P650, json!("sorry.png"), AppliesElsewhere("a_reload_brings_and_takes_every_feature")),
+        ("/touch", P650, json!("glass"), AppliesElsewhere("a_reload_brings_and_takes_every_feature")),
     ];
     let lines = ["/gpio/vdd", "/gpio/vddb", "/gpio/vblon", "/gpio/det", "/gpio/ld_en"];
-    changes.extend(lines.map(|key| (key, P650, json!("OTHER"), Waits)));
-    changes.extend(cfg!(feature = "gbm").then(|| ("/display/buffers", P650, json!("gbm"), Waits)));
+    changes.extend(lines.map(|key| (key, P650, json!("OTHER"), NeedsRestart)));
+    if cfg!(feature = "gbm") {
+ changes.push(("/display/buffers", P650, json!("gbm"), NeedsRestart));
+ }
     changes
 }
 
 fn board(panel: &str, edit: impl FnOnce(&mut Value)) -> Arc<Setup> {
     setup(panel, |config| {
-        (config["format"], config["backlight"]["default_brightness"]) = (Value::Null, json!(80));
+        config["format"] = Value::Null;
+        config["backlight"]["default_brightness"] = json!(80);
         config["board"]["vddb_rise_ms"] = json!(20);
-        (config["thermal"], config["missed_maximum"]) = (json!({ "sensor": "lm75" }), json!("repeat"));
+        config["thermal"] = json!({ "sensor": "lm75" });
+        config["missed_maximum"] = json!("repeat");
         if panel == P645 {
-            (config["backlight"]["pwm"], config["backlight"]["vdim"]) = (Value::Null, json!("filtered"));
+            config["backlight"]["pwm"] = Value::Null;
+            config["backlight"]["vdim"] = json!("filtered");
         }
         edit(config);
     })
 }
 
-/// All that can be seen of a panel through heat, a power cycle, a still picture and a fault.
+/// Returns all that can be observed of a panel through heat, a power cycle, a still picture and a fault.
 fn behaviour(started_with: &Arc<Setup>, reloaded_with: &Arc<Setup>) -> Vec<String> {
     let mut rig = Rig::new(started_with.clone());
     rig.celsius = Some(25.0);
     rig.run(seconds(5));
-    let (edges, mut seen) = (rig.edges(), Vec::new());
+    let edges = rig.edges();
+    let mut seen = Vec::new();
     rig.reconfigure(reloaded_with.clone());
     rig.run(seconds(1));
     assert!(rig.edges() - edges <= u64::from(started_with.config.local_dimming != reloaded_with.config.local_dimming));
@@ -105,7 +111,7 @@ fn behaviour(started_with: &Arc<Setup>, reloaded_with: &Arc<Setup>) -> Vec<Strin
     let start = rig.now();
     rig.power(Level::On);
     for signal in [VDD, Signal::VIDEO, VBLON] {
-        rig.run_while(seconds(5), |rig| rig.is_on(signal));
+        rig.wait_for(seconds(5), |rig| rig.is_on(signal));
         seen.push(format!("{:?}", rig.now() - start));
     }
     rig.world().quirks.modeset = ms(80);
@@ -114,7 +120,7 @@ fn behaviour(started_with: &Arc<Setup>, reloaded_with: &Arc<Setup>) -> Vec<Strin
         rig.run_until(state);
     }
     seen.push(rig.controller().snapshot().wear.power_cycles.to_string());
-    seen.push(rig.run_while(seconds(305), |rig| rig.cues().sticking_action.interlude.is_some()).to_string());
+    seen.push(rig.wait_for(seconds(305), |rig| rig.render_hints().sticking_action.interlude.is_some()).to_string());
     rig.world().break_backlight(true);
     for _ in 0..500 {
         rig.run(ms(10));
@@ -130,21 +136,21 @@ fn every_key_takes_effect_or_is_named() {
         include_str!("../../../../tests/host/state.rs"),
         include_str!("../../../../tests/board/bring_up.rs"),
     ];
-    for (key, panel, value, fate) in changes() {
+    for (key, panel, value, effect) in changes() {
         let old = board(panel, |_| ());
         let new = board(panel, |config| *key.split('/').skip(1).fold(config, |at, name| &mut at[name]) = value);
         let (applied, waiting) = new.reloaded_over(&old);
-        if let Waits = fate {
+        if let NeedsRestart = effect {
             assert_eq!((waiting, &applied), (vec![key.split('/').nth(1).unwrap().to_string()], &*old), "{key}");
             continue;
         }
         assert_eq!((waiting, &applied), (vec![], &*new), "{key}");
-        match fate {
-            Acts => {
+        match effect {
+            Applies => {
                 let reloaded = behaviour(&old, &new);
                 assert!(reloaded == behaviour(&new, &new) && reloaded != behaviour(&old, &old), "{key}");
             }
-            ActsElsewhere(test) => assert!(other_tests.concat().contains(&format!("fn {test}")), "{test}"),
+            AppliesElsewhere(test) => assert!(other_tests.concat().contains(&format!("fn {test}")), "{test}"),
             _ => {}
         }
     }
@@ -168,7 +174,10 @@ fn no_key_is_missing_from_the_list() {
 
 #[test]
 fn with_a_new_panel_every_other_change_is_named_too() {
-    let new = board(V645, |config| (config["panel"], config["det"]["retries"]) = (json!(P650), json!(9)));
+    let new = board(V645, |config| {
+ config["panel"] = json!(P650);
+ config["det"]["retries"] = json!(9);
+ });
     assert_eq!(new.reloaded_over(&board(V645, |_| ())).1, ["panel", "det"]);
 }
 

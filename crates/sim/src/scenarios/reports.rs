@@ -1,4 +1,4 @@
-//! What the controller tells callers, the painter and the trace.
+//! Tests of what the controller reports to callers, to the render thread and in the trace.
 
 use paneld_core::power::{Level, Signal};
 use paneld_hardware::board::job::BoardDevice;
@@ -13,7 +13,7 @@ fn the_state_and_the_progress_follow_a_power_cycle() {
     let mut seen = vec![];
     for level in [Level::On, Level::Off, Level::Off] {
         rig.power(level);
-        rig.run_while(seconds(2), |rig| {
+        rig.wait_for(seconds(2), |rig| {
             let status = rig.status();
             seen.push((status.power_state, status.progress, status.power_changes));
             assert!(!status.is_flipping || rig.is_on(Signal::VIDEO));
@@ -32,7 +32,7 @@ fn one_failed_try_does_not_yet_block_a_power_down_but_two_do() {
     let calls = rig.world().calls;
     rig.world().quirks.failing_calls = calls..calls + 1;
     rig.power(Level::Off);
-    assert!(!rig.run_while(seconds(1), |rig| rig.status().progress == PowerProgress::Blocked));
+    assert!(!rig.wait_for(seconds(1), |rig| rig.status().progress == PowerProgress::Blocked));
 
     let mut rig = Rig::lit(setup(P650, |_| ()));
     rig.world().quirks.jammed[VDD] = true;
@@ -44,7 +44,8 @@ fn one_failed_try_does_not_yet_block_a_power_down_but_two_do() {
 #[test]
 fn the_trace_has_each_interval_and_marks_a_late_one() {
     let mut rig = Rig::lit(setup(P645, |config| {
-        (config["board"]["vdd_fall_ms"], config["missed_maximum"]) = (json!(80), json!("report"))
+        config["board"]["vdd_fall_ms"] = json!(80);
+        config["missed_maximum"] = json!("report");
     }));
     rig.power(Level::Off);
     rig.run_until(PowerState::Off);
@@ -69,7 +70,7 @@ fn the_trace_has_each_interval_and_marks_a_late_one() {
         ["VDD", "LVDS", "LVDSORD", "VDDB", "DIM", "VBLON"]
     );
 
-    // Figures that a reload has lengthened show as cut, and even as reversed.
+    // After a reload has lengthened a ramp, the recorded interval shows as too short, and even as negative.
     rig.reconfigure(setup(P645, |config| config["board"]["vdd_rise_ms"] = json!(30)));
     let t8 = &rig.trace().power_up.intervals[1];
     assert_eq!((t8.measured_ms, t8.met), (-19.0, false));
@@ -88,8 +89,11 @@ fn local_dimming_that_comes_after_the_light_is_no_part_of_the_power_up() {
 #[test]
 fn each_signal_that_is_left_out_names_the_rules_that_go_with_it() {
     let gaps = |panel, left_out: &[&str]| {
-        let board =
-            setup(panel, |config| left_out.iter().for_each(|key| *config.pointer_mut(key).unwrap() = Value::Null));
+        let board = setup(panel, |config| {
+            for key in left_out {
+                *config.pointer_mut(key).unwrap() = Value::Null;
+            }
+        });
         board.hardware.power.unenforced.iter().map(|gap| gap.split(':').next().unwrap()).collect::<Vec<_>>().join("; ")
     };
     assert_eq!([gaps(P650, &[]), gaps(P645, &[]), gaps(V645, &["/gpio/vddb"])], ["", "", ""]);
@@ -103,11 +107,11 @@ fn each_signal_that_is_left_out_names_the_rules_that_go_with_it() {
 }
 
 #[test]
-fn the_painter_is_told_of_each_run_and_of_the_real_period() {
+fn the_render_thread_learns_of_each_video_start_and_of_the_real_period() {
     for (clock_error, micros) in [(0.0, 16_666), (0.04, 17_333)] {
         let mut rig = Rig::lit_with(setup(P650, |_| ()), |quirks| quirks.clock_error = clock_error);
         rig.run(seconds(10));
-        assert_eq!((rig.cues().run, rig.cues().period.as_micros()), (Some(1), micros));
+        assert_eq!((rig.render_hints().run, rig.render_hints().period.as_micros()), (Some(1), micros));
     }
 }
 
@@ -116,10 +120,10 @@ fn pauses_end_on_time() {
     let dark_for = |cause: fn(&mut Rig), cure: fn(&mut Rig)| {
         let mut rig = Rig::lit(setup(P650, |config| config["det"]["retry_delay_ms"] = json!(700)));
         cause(&mut rig);
-        rig.run_while(seconds(1), |rig| rig.light() == 0.0);
+        rig.wait_for(seconds(1), |rig| rig.light() == 0.0);
         let since = rig.now();
         cure(&mut rig);
-        rig.run_while(seconds(9), |rig| rig.light() > 0.0);
+        rig.wait_for(seconds(9), |rig| rig.light() > 0.0);
         rig.now() - since
     };
     assert_eq!(dark_for(|rig| rig.fade(0, ms(0)), |rig| rig.fade(50, seconds(1))), ms(100));
@@ -133,7 +137,7 @@ fn a_stall_is_named_after_exactly_a_second() {
     let start = rig.now();
     rig.world().quirks.blocked_until[BoardDevice::DIMMING] = start + seconds(5);
     rig.fade(1, ms(0));
-    rig.run_while(seconds(5), |rig| !rig.faults.is_empty());
+    rig.wait_for(seconds(5), |rig| !rig.faults.is_empty());
     assert_eq!(rig.now() - start, seconds(1));
 }
 

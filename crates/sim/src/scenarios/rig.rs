@@ -1,4 +1,6 @@
-//! A controller, a simulated board, and the least painter that will do.
+//! The test rig: a controller on a simulated board, with a minimal stand-in for the render thread.
+//!
+//! The rig plays the rest of the daemon. It holds the requests, supplies sensor readings, and collects the faults.
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -37,7 +39,7 @@ pub const HV150: &str = "HV150UX2-100";
 pub const LP097: &str = "LP097X02-SLQ1";
 pub const ALL_PANELS: [&str; 7] = [P645, P650, V645, B116, HSD, HV150, LP097];
 
-// The signals of the first three panels, of which none has both pins.
+// These are the signals of the panels in `PANELS`. None of them has both LD_EN and LVDSORD.
 pub const VDD: Signal = Signal::at(2);
 pub const VDDB: Signal = Signal::at(3);
 pub const VBLON: Signal = Signal::at(4);
@@ -54,7 +56,7 @@ pub fn seconds(seconds: u64) -> Duration {
     Duration::from_secs(seconds)
 }
 
-/// A fully wired board without a thermometer, as changed by `edit`.
+/// Returns the setup of a fully wired board without a thermometer, after `edit` has changed its configuration.
 pub fn setup(panel: &str, edit: impl FnOnce(&mut Value)) -> Arc<Setup> {
     let mut config = json!(LOADER.fully_wired(panel).unwrap().config);
     config["thermal"] = Value::Null;
@@ -70,7 +72,7 @@ pub fn setup(panel: &str, edit: impl FnOnce(&mut Value)) -> Arc<Setup> {
     LOADER.setup_in(&document, Path::new("."), Strictness::Workable).unwrap().into()
 }
 
-/// A board for a profile that is not built in: fully wired, and then changed by `edit`.
+/// Like [`setup`], but for a profile that is not built in.
 pub fn setup_for(profile: Value, edit: impl FnOnce(&mut Value)) -> Result<Arc<Setup>, String> {
     let parsed = serde_json::from_value(profile.clone()).map_err(|error| error.to_string())?;
     let mut config = json!(Setup::fully_wired("test", parsed).map_err(|error| error.0)?.config);
@@ -79,13 +81,14 @@ pub fn setup_for(profile: Value, edit: impl FnOnce(&mut Value)) -> Result<Arc<Se
     stored.map_err(|error| error.to_string())?.restore().map(Arc::new).map_err(|mistakes| mistakes.to_string())
 }
 
+/// The state that dies with the daemon in a crash.
 struct Process {
     controller: Controller<SimBoard>,
     queue: Arc<FrameQueue>,
     waker: Arc<Waker>,
     buffer: Option<Buffer>,
-    cues: RenderHints,
-    under_way: usize,
+    hints: RenderHints,
+    frames_in_flight: usize,
 }
 
 pub struct Rig {
@@ -94,13 +97,13 @@ pub struct Rig {
     pub setup: Arc<Setup>,
     pub requests: Requests,
     pub faults: Vec<Fault>,
-    /// Whether the painter sends a new picture for every vblank.
+    /// Whether the render thread sends a new picture for every vblank.
     pub animated: bool,
-    /// Whether it sends any at all.
+    /// Whether the render thread sends any picture at all.
     pub paints: bool,
-    /// What a working thermometer reads.
+    /// What the thermometer reads. With `None` it does not answer.
     pub celsius: Option<f64>,
-    /// The same for a light sensor, which is read as often as the daemon does.
+    /// What the light sensor reads. It is read as often as the daemon would read it.
     pub lux: Option<f64>,
 }
 
@@ -109,32 +112,32 @@ impl Process {
         let waker = Arc::new(Waker::new().unwrap());
         let queue = Arc::new(FrameQueue::new(waker.clone()).unwrap());
         let board = SimBoard::new(world.clone(), requests.hardware.clone(), waker.clone());
-        let memory = ControllerState::parse(&lock(world).notebook);
-        let controller = Controller::new(board, requests.clone(), &memory, queue.clone(), Wear::default());
-        Self { controller, queue, waker, buffer: None, cues: RenderHints::default(), under_way: 0 }
+        let state = ControllerState::parse(&lock(world).checkpoint);
+        let controller = Controller::new(board, requests.clone(), &state, queue.clone(), Wear::default());
+        Self { controller, queue, waker, buffer: None, hints: RenderHints::default(), frames_in_flight: 0 }
     }
 
+    /// Submits a frame for each new screen and each start of the video, and keeps two in flight if `animated`.
     fn paint(&mut self, animated: bool) {
-        let (cues, change) = self.queue.take_changes();
-        let cues = cues.unwrap_or(self.cues);
-        self.under_way -= std::iter::from_fn(|| self.queue.next_outcome()).count();
-        let owed = change.is_some() || cues.run != self.cues.run;
-        self.cues = cues;
+        let (hints, change) = self.queue.take_changes();
+        let hints = hints.unwrap_or(self.hints);
+        self.frames_in_flight -= std::iter::from_fn(|| self.queue.next_outcome()).count();
+        let needs_first_frame = change.is_some() || hints.run != self.hints.run;
+        self.hints = hints;
         if let Some(ScreenChange::Added(screen)) = change {
             self.buffer = screen.first_buffer();
         }
-        if let Some(buffer) =
-            self.buffer.clone().filter(|_| cues.run.is_some() && (owed || (animated && self.under_way < 2)))
-        {
+        let needs_frame = needs_first_frame || (animated && self.frames_in_flight < 2);
+ if hints.run.is_some() && needs_frame && let Some(buffer) = self.buffer.clone() {
             self.queue.submit(Frame {
                 buffer,
                 id: 0,
                 source: 1,
-                after: (!owed).then_some(1),
+                after: (!needs_first_frame).then_some(1),
                 is_new: animated,
                 skipped: 0,
             });
-            self.under_way += 1;
+            self.frames_in_flight += 1;
             if animated {
                 self.queue.note_motion();
             }
@@ -170,6 +173,7 @@ impl Rig {
         self.setup = setup;
     }
 
+    /// Returns a rig whose panel has been lit for two seconds.
     pub fn lit(setup: Arc<Setup>) -> Self {
         Self::lit_with(setup, |_| ())
     }
@@ -186,15 +190,17 @@ impl Rig {
         self.world().checker.edges
     }
 
-    /// The duty, while the backlight burns.
+    /// Returns the duty while the backlight is on, and otherwise 0.
     pub fn light(&self) -> f64 {
         if self.is_on(VBLON) && self.is_on(VDDB) { self.world().duty.fraction() } else { 0.0 }
     }
 
+    /// Returns the messages of the faults so far.
     pub fn details(&self) -> Vec<&str> {
         self.faults.iter().map(|fault| fault.detail.as_str()).collect()
     }
 
+    /// Returns the latest length of an interval in milliseconds, as the checker measured it, rounded to a microsecond.
     pub fn measured(&self, symbol: &str) -> f64 {
         let world = self.world();
         let measurement = world.checker.measurements().find(|(interval, _)| interval.symbol == symbol);
@@ -213,9 +219,10 @@ impl Rig {
         &self.process.controller
     }
 
+    /// Submits the frame that `frame` builds from the id of the first framebuffer.
     pub fn submit(&mut self, frame: impl FnOnce(u32) -> Frame) {
         self.process.queue.submit(frame(self.process.buffer.as_ref().unwrap().id));
-        self.process.under_way += 1;
+        self.process.frames_in_flight += 1;
     }
 
     pub fn handle(&mut self, event: BoardEvent) {
@@ -227,8 +234,8 @@ impl Rig {
         timeline.trace("", &self.requests.hardware.power, &Vec::from_iter(misses.into_iter().flatten()), self.now())
     }
 
-    pub fn cues(&self) -> RenderHints {
-        self.process.cues
+    pub fn render_hints(&self) -> RenderHints {
+        self.process.hints
     }
 
     pub fn status(&self) -> PanelStatus {
@@ -256,15 +263,16 @@ impl Rig {
         let restart = self.now() + downtime;
         // A process ends only once its modeset has.
         let modeset = self.now() + self.world().quirks.modeset;
-        self.world().pass_to(restart.max(modeset));
-        (self.world().steps_to_live, self.requests.temperature) = (None, None);
+        self.world().advance_to(restart.max(modeset));
+        self.world().steps_until_crash = None;
+ self.requests.temperature = None;
         self.process = Process::start(&self.world, &self.requests);
     }
 
-    /// The process gets no processor for `span`.
+    /// Lets `span` pass without running the process, as if it got no processor time.
     pub fn starve(&mut self, span: Duration) {
         let until = self.now() + span;
-        self.world().pass_to(until);
+        self.world().advance_to(until);
     }
 
     /// Asks for an exit, and returns how long it took.
@@ -272,26 +280,27 @@ impl Rig {
     pub fn exit(&mut self, exit: Exit) -> Duration {
         let start = self.now();
         self.requests.exit = Some(exit);
-        assert!(self.run_while(seconds(30), |rig| rig.controller().has_finished()), "{:?}", self.status());
+        assert!(self.wait_for(seconds(30), |rig| rig.controller().has_finished()), "{:?}", self.status());
         self.requests.exit = None;
         self.now() - start
     }
 
-    /// One turn of the hardware loop, sleeping no further than `limit`.
-    pub fn turn(&mut self, limit: Time) {
-        let until = self.act();
+    /// Runs one iteration of the hardware loop, and sleeps no further than `limit`.
+    pub fn iterate(&mut self, limit: Time) {
+        let until = self.run_controller();
         self.sleep(until.min(limit));
     }
 
-    fn act(&mut self) -> Time {
-        if self.world().steps_to_live == Some(0) {
+    /// Runs the controller and the render thread once. Returns when the controller wants to run again.
+    fn run_controller(&mut self) -> Time {
+        if self.world().steps_until_crash == Some(0) {
             self.crash(ms(100));
         }
         if let Some(celsius) = self.celsius {
             self.requests.temperature = Some(SensorReading { at: self.now(), value: Ok(celsius) });
         }
         let is_due = self.requests.light.as_ref().is_none_or(|last| self.now() - last.at >= ambient::PERIOD);
-        if let Some(lux) = self.lux.filter(|_| is_due) {
+        if is_due && let Some(lux) = self.lux {
             self.requests.light = Some(SensorReading { at: self.now(), value: Ok(lux) });
         }
         let controller = &mut self.process.controller;
@@ -312,12 +321,13 @@ impl Rig {
         self.faults.extend(controller.take_faults());
     }
 
-    /// Runs until `done`, or for `span`. Returns whether it was `done`.
-    pub fn run_while(&mut self, span: Duration, mut done: impl FnMut(&Self) -> bool) -> bool {
-        let (end, mut spins) = (self.now() + span, 0);
+    /// Runs until `done` returns true, but for `span` at most. Returns whether it did.
+    pub fn wait_for(&mut self, span: Duration, mut done: impl FnMut(&Self) -> bool) -> bool {
+        let end = self.now() + span;
+ let mut spins = 0;
         loop {
             let before = self.now();
-            let until = self.act();
+            let until = self.run_controller();
             if done(self) {
                 return true;
             }
@@ -334,21 +344,22 @@ impl Rig {
     }
 
     pub fn run(&mut self, span: Duration) {
-        self.run_while(span, |_| false);
+        self.wait_for(span, |_| false);
     }
 
     #[track_caller]
     pub fn run_until(&mut self, state: PowerState) {
-        let reached = self.run_while(seconds(90), |rig| rig.status().power_state == state);
+        let reached = self.wait_for(seconds(90), |rig| rig.status().power_state == state);
         assert!(reached, "never {state}: {:?}, after {:?}", self.status(), self.faults);
     }
 
+    /// Asserts that every order and every minimum was kept.
     #[track_caller]
     pub fn assert_no_violation(&self) {
         assert_eq!(self.world().checker.violations, [""; 0]);
     }
 
-    /// The maxima too.
+    /// Asserts that there was no violation, and that no maximum was missed either.
     #[track_caller]
     pub fn assert_legal(&self) {
         self.assert_no_violation();
@@ -360,6 +371,7 @@ impl Rig {
         assert_eq!(self.high_wires(), "");
     }
 
+    /// Returns the names of the wires that are on, separated by spaces.
     pub fn high_wires(&self) -> String {
         self.world().checker.high_wires().collect::<Vec<_>>().join(" ")
     }

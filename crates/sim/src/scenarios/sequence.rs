@@ -1,4 +1,4 @@
-//! Sound hardware: the sequence's timing, brightness, and DET.
+//! Tests on working hardware of the sequence's timing, of brightness, and of DET.
 
 use paneld_base::time::to_ms;
 use paneld_core::fault::FaultKind;
@@ -12,7 +12,7 @@ use super::rig::{ALL_PANELS, LD_EN, P645, P650, Rig, VBLON, VDD, VDDB, ms, secon
 
 #[test]
 fn light_comes_at_the_earliest_legal_moment() {
-    // From each sheet: the longest chain of minima, after a rise of 1 ms, or of 20 ms for VDDB.
+    // Each time is the longest chain of minima in the panel's datasheet, after a rise of 1 ms, or of 20 ms for VDDB.
     let earliest = [
         20.0 + 500.0 + 250.0,
         20.0 + 250.0 + 200.0,
@@ -25,9 +25,9 @@ fn light_comes_at_the_earliest_legal_moment() {
     for (panel, earliest) in ALL_PANELS.into_iter().zip(earliest) {
         let mut rig = Rig::new(setup(panel, |_| ()));
         rig.world().quirks.modeset = ms(0);
-        rig.run_while(seconds(2), |rig| rig.edges() > 0);
+        rig.wait_for(seconds(2), |rig| rig.edges() > 0);
         let start = rig.now();
-        rig.run_while(seconds(2), |rig| rig.edges() == rig.requests.hardware.power.order.len() as u64);
+        rig.wait_for(seconds(2), |rig| rig.edges() == rig.requests.hardware.power.order.len() as u64);
         assert_eq!(to_ms(rig.now() - start), earliest, "{panel}");
         rig.assert_legal();
     }
@@ -36,7 +36,7 @@ fn light_comes_at_the_earliest_legal_moment() {
 #[test]
 fn t7_is_waited_in_full_at_start_and_counts_from_the_supplys_fall() {
     let mut rig = Rig::new(setup(P650, |config| config["board"]["vdd_fall_ms"] = json!(80)));
-    assert!(!rig.run_while(ms(579), |rig| rig.is_on(VDD)));
+    assert!(!rig.wait_for(ms(579), |rig| rig.is_on(VDD)));
     for (level, state) in [(Level::On, PowerState::On), (Level::Off, PowerState::Off), (Level::On, PowerState::On)] {
         rig.power(level);
         rig.run_until(state);
@@ -80,7 +80,7 @@ fn a_stop_powers_down_in_order_from_any_moment() {
             let mut rig = Rig::new(setup(panel, |_| ()));
             rig.run(ms(moment));
             rig.requests.exit = Some(Exit::PowerDown);
-            assert!(rig.run_while(ms(300), |rig| rig.controller().has_finished()));
+            assert!(rig.wait_for(ms(300), |rig| rig.controller().has_finished()));
             rig.assert_all_off();
             rig.assert_legal();
         }
@@ -111,7 +111,7 @@ fn det_is_reported_within_100_ms_with_or_without_an_interrupt() {
         rig.world().quirks.det_polled = polled;
         rig.run(ms(2000 + phase));
         rig.world().break_backlight(true);
-        assert!(rig.run_while(ms(85), |rig| rig.status().det_status == DetStatus::Fault));
+        assert!(rig.wait_for(ms(85), |rig| rig.status().det_status == DetStatus::Fault));
         assert_eq!(rig.fault_kinds(), [FaultKind::Det]);
     }
 }
@@ -133,7 +133,7 @@ fn det_is_ignored_while_striking_and_for_a_glitch() {
 }
 
 #[test]
-fn a_lasting_det_fault_gets_three_retries_and_then_rests_until_cleared() {
+fn a_lasting_det_fault_gets_three_retries_and_then_stays_off_until_cleared() {
     let mut rig = Rig::lit(setup(P645, |_| ()));
     rig.world().break_backlight(true);
     rig.run_until(PowerState::Fault);
@@ -213,6 +213,6 @@ fn beside_a_compositor_vdd_stays_up_and_the_light_follows_the_video() {
     rig.run(ms(101));
     assert!(rig.is_on(VDD) && !rig.is_on(VBLON));
     rig.requests.exit = Some(Exit::PowerDown);
-    assert!(rig.run_while(ms(10), |rig| rig.controller().has_finished()));
+    assert!(rig.wait_for(ms(10), |rig| rig.controller().has_finished()));
     rig.assert_all_off();
 }

@@ -1,4 +1,4 @@
-//! Devices that block.
+//! Tests of devices whose calls block, which must delay nothing that does not depend on them.
 
 use std::time::Duration;
 
@@ -26,7 +26,8 @@ fn any_device_that_blocks_under_a_lit_panel_is_named_and_costs_no_frame_and_no_e
         let mut rig = Rig::lit_with(setup(P650, |_| ()), |quirks| quirks.det_polled = true);
         rig.animated = true;
         rig.run(seconds(10));
-        let (before, edges) = (rig.controller().snapshot().frames.all, rig.edges());
+        let before = rig.controller().snapshot().frames.all;
+        let edges = rig.edges();
         block(&rig, device, seconds(20));
         rig.run(ms(3001));
         assert_eq!((stalled(&rig), rig.status().reason), (vec![device], None));
@@ -60,9 +61,9 @@ fn a_pwm_that_blocks_in_a_fade_delays_neither_det_nor_the_lights_end() {
     rig.fade(10, seconds(1));
     rig.run(ms(100));
     rig.world().break_backlight(true);
-    assert!(rig.run_while(ms(21), |rig| !rig.is_on(VBLON)) && rig.status().det_status == DetStatus::Fault);
+    assert!(rig.wait_for(ms(21), |rig| !rig.is_on(VBLON)) && rig.status().det_status == DetStatus::Fault);
     rig.power(Level::Off);
-    assert!(rig.run_while(ms(1), |rig| !rig.is_on(VDD)));
+    assert!(rig.wait_for(ms(1), |rig| !rig.is_on(VDD)));
     rig.run_until(PowerState::Off);
     rig.assert_legal();
 }
@@ -118,7 +119,7 @@ fn a_restart_waits_for_t2_and_t8_but_not_for_ever() {
     for (modeset, expected) in [(ms(5), ms(19)..=ms(21)), (seconds(60), seconds(3)..=seconds(5))] {
         let mut rig = Rig::new(setup(P650, |_| ()));
         rig.world().quirks.modeset = modeset;
-        rig.run_while(seconds(1), |rig| rig.is_on(VDD));
+        rig.wait_for(seconds(1), |rig| rig.is_on(VDD));
         assert!(expected.contains(&rig.exit(Exit::HandOver)));
     }
 }

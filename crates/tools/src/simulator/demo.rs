@@ -98,8 +98,8 @@ fn print_measurements(checker: &Checker, assumed: &[String]) -> usize {
         let assumed = symbol.split('+').any(|part| assumed.iter().any(|marked| marked == part));
         formatters::trace::IntervalRow {
             symbol,
-            from: checker.name(from.0),
-            to: checker.name(to.0),
+            from: checker.name(from.wire),
+            to: checker.name(to.wire),
             ms,
             limit,
             assumed,

@@ -1,4 +1,4 @@
-//! What happens to a board outside paneld.
+//! Events that paneld does not cause, for the tests to apply to the world: a boot, a brown-out, and a full stop.
 
 use paneld_core::config::Setup;
 use paneld_core::panel::brightness::Duty;
@@ -10,11 +10,13 @@ use crate::rules::Checker;
 use crate::world::World;
 
 impl World {
-    /// Starts the record with `high` on, as a bootloader or a driver's probe left them.
+    /// Restarts the checker with the signals in `high` on, as a bootloader or a driver's probe left them.
     pub fn boot_with(&mut self, setup: &Setup, high: &[Signal]) {
-        self.checker =
-            Checker::new(datasheet(setup), &high.iter().flat_map(|&signal| self.wires_of(signal)).collect::<Vec<_>>());
-        high.iter().for_each(|&signal| self.latches[signal] = true);
+        let wires: Vec<_> = high.iter().flat_map(|&signal| self.wires_on_line(signal)).collect();
+ self.checker = Checker::new(datasheet(setup), &wires);
+        for &signal in high {
+ self.latches[signal] = true;
+ }
         if high.contains(&Signal::DIMMING) {
             self.duty = Duty::from_fraction(1.0);
             if let Some((wiring, hz)) = setup.hardware.backlight.pwm_and_hz() {
@@ -25,16 +27,21 @@ impl World {
         }
     }
 
-    /// The expander's pins become inputs and fall to their pulls. That breaks rules, which paneld cannot help.
+    /// Resets the GPIO expander, whose pins become inputs and fall to their pulls. paneld cannot prevent the violations
+    /// that this causes, so they are not recorded.
     pub fn brown_out(&mut self) {
         let before = self.checker.violations.len();
         self.outputs_lost = true;
-        self.lines().for_each(|line| self.drive(line, false));
+        for line in self.lines() {
+ self.drive(line, false);
+ }
         self.checker.violations.truncate(before);
     }
 
-    /// Nobody holds the lines any more, and they drive on.
+    /// Empties the descriptor store, as a full stop of the service does. The released lines keep their levels.
     pub fn release(&mut self) {
-        (self.record, self.notebook, self.is_claimed) = Default::default();
+        self.level_record.clear();
+ self.checkpoint.clear();
+ self.is_claimed = false;
     }
 }
