@@ -45,10 +45,10 @@ impl GpioPin for SimPin<'_> {
     fn make_output(&self, level: Level) -> Result<()> {
         lock(self.world).switch(self.line, |world| {
             world.latches[self.line] = level == Level::On;
- world.outputs_lost = false;
+            world.outputs_lost = false;
             for line in world.lines() {
- world.drive(line, world.latches[line]);
- }
+                world.drive(line, world.latches[line]);
+            }
         })
     }
 
@@ -111,7 +111,7 @@ impl pwm::PwmChannel for SimPwmChannel {
             return Err(io::Error::other("the process is dead"));
         }
         let was_enabled = world.pwm.enabled;
- world.pwm = next;
+        world.pwm = next;
         // Until the channel first runs, the board's pull holds the signal off.
         if was_enabled || next.enabled {
             let high = if next.enabled { next.duty_cycle as f64 / next.period as f64 } else { 0.0 };

@@ -16,7 +16,7 @@ pub fn wire(signal: Signal) -> Wire {
 
 pub fn datasheet(setup: &Setup) -> Datasheet {
     let signals = &setup.profile.signals;
- let wiring = &setup.hardware.power.wiring;
+    let wiring = &setup.hardware.power.wiring;
     let spec = |signal: Signal| WireSpec {
         name: signals.name(signal).into(),
         kind: match signals[signal].role {

@@ -158,8 +158,8 @@ impl BoardDevices for SimDevices {
         lock(&self.world).switch(Signal::VIDEO, |world| {
             world.on_screen = Some(buffer.id);
             let starts_at = world.now() + world.quirks.modeset;
- world.video_from = Some(starts_at);
- starts_at.into()
+            world.video_from = Some(starts_at);
+            starts_at.into()
         })
     }
 

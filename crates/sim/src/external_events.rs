@@ -13,10 +13,10 @@ impl World {
     /// Restarts the checker with the signals in `high` on, as a bootloader or a driver's probe left them.
     pub fn boot_with(&mut self, setup: &Setup, high: &[Signal]) {
         let wires: Vec<_> = high.iter().flat_map(|&signal| self.wires_on_line(signal)).collect();
- self.checker = Checker::new(datasheet(setup), &wires);
+        self.checker = Checker::new(datasheet(setup), &wires);
         for &signal in high {
- self.latches[signal] = true;
- }
+            self.latches[signal] = true;
+        }
         if high.contains(&Signal::DIMMING) {
             self.duty = Duty::from_fraction(1.0);
             if let Some((wiring, hz)) = setup.hardware.backlight.pwm_and_hz() {
@@ -33,15 +33,15 @@ impl World {
         let before = self.checker.violations.len();
         self.outputs_lost = true;
         for line in self.lines() {
- self.drive(line, false);
- }
+            self.drive(line, false);
+        }
         self.checker.violations.truncate(before);
     }
 
     /// Empties the descriptor store, as a full stop of the service does. The released lines keep their levels.
     pub fn release(&mut self) {
         self.level_record.clear();
- self.checkpoint.clear();
- self.is_claimed = false;
+        self.checkpoint.clear();
+        self.is_claimed = false;
     }
 }

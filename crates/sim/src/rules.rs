@@ -307,7 +307,11 @@ impl Checker {
             let Interval { symbol, from, to, .. } = &self.intervals[index];
             let starts_power_up_interval = *from == edge && from.high && to.high;
             if starts_power_up_interval && self.is_high(to.wire) && !moving.contains(&to.wire) {
-                self.reversals.push(format!("{symbol}: {} rose under {}, at {at:.3} ms", self.name(edge.wire), self.name(to.wire)));
+                self.reversals.push(format!(
+                    "{symbol}: {} rose under {}, at {at:.3} ms",
+                    self.name(edge.wire),
+                    self.name(to.wire)
+                ));
             } else if *to == edge {
                 self.check_interval(index, at);
             }

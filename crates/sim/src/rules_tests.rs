@@ -20,8 +20,8 @@ fn sheet() -> Datasheet {
         (WireKind::Optional, 0.0),
     ];
     let on = Wire::rising;
- let off = Wire::falling;
- let none = f64::INFINITY;
+    let off = Wire::falling;
+    let none = f64::INFINITY;
     Datasheet {
         wires: wires.map(|(kind, rise)| WireSpec { name: format!("{kind:?}"), kind, rise, fall: 0.0 }).into(),
         intervals: vec![

@@ -18,7 +18,7 @@ pub const FINGERS: u32 = 10;
 #[derive(Default)]
 pub struct Touchscreen {
     /// The write end of the pipe, once the touchscreen has been opened.
- writer: Mutex<Option<File>>,
+    writer: Mutex<Option<File>>,
 }
 
 impl Touchscreen {
@@ -33,9 +33,9 @@ impl Touchscreen {
     pub fn put(&self, finger: u32, at: Option<(u32, u32)>) {
         let mut values = vec![(ABS_MT_SLOT, finger as i32), (ABS_MT_TRACKING_ID, at.map_or(-1, |_| finger as i32))];
         if let Some((x, y)) = at {
- values.extend([(ABS_MT_POSITION_X, x as i32), (ABS_MT_POSITION_Y, y as i32)]);
- }
- // An event that is all zeros is `SYN_REPORT`.
+            values.extend([(ABS_MT_POSITION_X, x as i32), (ABS_MT_POSITION_Y, y as i32)]);
+        }
+        // An event that is all zeros is `SYN_REPORT`.
         let report = InputEvent::zeroed();
         let events = values.into_iter().map(|(code, value)| InputEvent {
             kind: EventKind::Absolute,
@@ -45,8 +45,8 @@ impl Touchscreen {
         });
         let bytes = Vec::from_iter(events.chain([report]).flat_map(InputEvent::into_bytes));
         if let Some(pipe) = lock(&self.writer).as_mut() {
- // A full or closed pipe only loses this touch.
- let _ = pipe.write(&bytes);
- }
+            // A full or closed pipe only loses this touch.
+            let _ = pipe.write(&bytes);
+        }
     }
 }

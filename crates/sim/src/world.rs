@@ -236,7 +236,7 @@ impl World {
         let now = self.now();
         if signal == Signal::VIDEO {
             self.video_from = on.then_some(now);
- self.flip = None;
+            self.flip = None;
         }
         let wires: Vec<_> = self.wires_on_line(signal).collect();
         self.checker.edges_at_once(to_ms(now.0), &wires, on);
@@ -259,9 +259,9 @@ impl World {
 
     pub fn break_backlight(&mut self, broken: bool) {
         if broken != self.backlight_broken {
- self.backlight_broken = broken;
- self.has_det_edge = true;
- }
+            self.backlight_broken = broken;
+            self.has_det_edge = true;
+        }
     }
 
     /// Returns the last vblank before `time`.

@@ -24,7 +24,7 @@ fn heat_dims_smoothly_then_powers_down_and_the_users_brightness_returns() {
     rig.wait_for(seconds(3), |rig| {
         let duty = rig.world().duty.fraction();
         assert!((0.0..0.02).contains(&(last - duty)));
- last = duty;
+        last = duty;
         false
     });
     assert!(last < 0.13 && rig.status().brightness.level() == 100.0);
@@ -68,7 +68,7 @@ fn ambient_light_scales_the_brightness_from_the_first_light_and_through_a_crash_
     let mut last = night;
     rig.wait_for(seconds(20), |rig| {
         assert!((0.0..0.002).contains(&(rig.light() - last)));
- last = rig.light();
+        last = rig.light();
         false
     });
     assert_eq!(last, duty_at(50));

@@ -124,10 +124,10 @@ fn restarts_at_each_det_state_give_no_extra_strike_and_shorten_no_pause() {
         for span in [ms(moment), seconds(60), seconds(60)] {
             rig.wait_for(span, |rig| {
                 let is_lit = rig.is_on(VBLON);
- if is_lit && !was_lit {
- strikes.push(rig.now() - start);
- }
- was_lit = is_lit;
+                if is_lit && !was_lit {
+                    strikes.push(rig.now() - start);
+                }
+                was_lit = is_lit;
                 false
             });
             rig.crash(ms(10));

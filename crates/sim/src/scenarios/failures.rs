@@ -62,7 +62,9 @@ fn a_crash_at_every_step_is_finished_or_reversed_legally() {
         let mut iterations = 0;
         cycle(&mut Rig::new(board.clone()), |_| iterations += 1);
         assert!(iterations > 20);
-        for (fatal, downtime) in (1..=iterations).flat_map(|iteration| [0, 30, 2000].map(|downtime| (iteration, downtime))) {
+        for (fatal, downtime) in
+            (1..=iterations).flat_map(|iteration| [0, 30, 2000].map(|downtime| (iteration, downtime)))
+        {
             let mut rig = Rig::new(board.clone());
             let mut iteration = 0;
             cycle(&mut rig, |rig| {
@@ -231,10 +233,10 @@ fn a_light_that_will_not_go_off_loses_vddb_and_keeps_its_video_until_a_stop_time
 fn a_light_whose_dimming_is_stuck_too_still_loses_vddb_and_comes_back_when_both_are_free() {
     let mut rig = Rig::lit(setup(P650, |_| ()));
     let jam = |rig: &Rig, jammed| {
- for signal in [VBLON, Signal::DIMMING] {
- rig.world().quirks.jammed[signal] = jammed;
- }
- };
+        for signal in [VBLON, Signal::DIMMING] {
+            rig.world().quirks.jammed[signal] = jammed;
+        }
+    };
     jam(&rig, true);
     rig.fade(0, ms(0));
     assert!(rig.wait_for(seconds(3), |rig| !rig.is_on(VDDB)));
@@ -299,10 +301,10 @@ fn thirty_days_leave_memory_as_it_was() {
     let mut rig = Rig::new(setup(P650, |_| ()));
     day(&mut rig);
     let heap = allocation_counter::measure(|| {
- for _ in 0..30 {
- day(&mut rig);
- }
- });
+        for _ in 0..30 {
+            day(&mut rig);
+        }
+    });
     assert_eq!(heap.bytes_current, 0);
     let wear = rig.controller().snapshot().wear;
     assert!((wear.backlight_seconds / 3600.0 - 31.0 * 18.0).abs() < 1.0 && wear.power_cycles >= 31, "{wear:?}");

@@ -134,13 +134,19 @@ fn variant() -> impl Strategy<Value = BoardVariant> {
 
 fn real_board(variant: &BoardVariant) -> Rig {
     let setup = &REAL_SETUPS[variant.setup];
- let rig = Rig::new(setup.clone());
+    let rig = Rig::new(setup.clone());
     let mut world = rig.world();
     world.quirks.pins_read_low = variant.pins_read_low;
     world.quirks.pwm_refuses_zero = variant.pwm_refuses_zero;
     world.quirks.pwm_period_step = if variant.pwm_rounds { 163_840 } else { 0 };
-    let left_on: Vec<_> =
-        setup.hardware.power.order.iter().copied().filter(|&signal| variant.left_on >> signal.index() & 1 == 1).collect();
+    let left_on: Vec<_> = setup
+        .hardware
+        .power
+        .order
+        .iter()
+        .copied()
+        .filter(|&signal| variant.left_on >> signal.index() & 1 == 1)
+        .collect();
     world.boot_with(setup, &left_on);
     drop(world);
     rig

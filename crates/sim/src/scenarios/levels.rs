@@ -13,8 +13,8 @@ use super::rig::{LD_EN, LVDSORD, P645, P650, PANELS, Rig, V645, VBLON, VDD, VDDB
 fn invert_all(config: &mut Value) {
     let lines = config["gpio"].as_object_mut().unwrap().values_mut();
     for line in lines.filter(|line| !line.is_null()) {
- line["active_low"] = json!(true);
- }
+        line["active_low"] = json!(true);
+    }
 }
 
 /// Returns a rig on which a bootloader has left the signals in `high` on.

@@ -82,7 +82,9 @@ fn a_late_power_down_is_reported_and_goes_on() {
     rig.world().quirks.blocked_until[BoardDevice::Of(VDD)] = until;
     rig.run_until(PowerState::Off);
     assert_eq!(rig.details(), ["T5 (LVDS to VDD) took 70.0 ms; the panel allows 0 to 50 ms"]);
-    assert!(!rig.trace().missed[0].in_power_up && rig.trace().power_down.intervals.iter().any(|interval| !interval.met));
+    assert!(
+        !rig.trace().missed[0].in_power_up && rig.trace().power_down.intervals.iter().any(|interval| !interval.met)
+    );
 }
 
 #[test]

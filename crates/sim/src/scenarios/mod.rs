@@ -6,11 +6,11 @@
 mod boot;
 mod care;
 mod events;
+mod checkpoint;
 mod failures;
 mod histories;
 mod levels;
 mod maxima;
-mod checkpoint;
 mod profiles;
 mod random_profiles;
 mod recovery;

@@ -188,9 +188,9 @@ fn signals_that_share_a_line_move_together_and_are_named_together() {
 #[test]
 fn what_is_hard_wired_leaves_its_time_between_its_neighbours_and_is_named() {
     let board = setup(HSD, |config| {
- config["gpio"]["stbyb"] = Value::Null;
- config["gpio"]["vcc"] = Value::Null;
- });
+        config["gpio"]["stbyb"] = Value::Null;
+        config["gpio"]["vcc"] = Value::Null;
+    });
     assert_eq!(
         cycle(&mut Rig::new(board.clone())),
         ["LVDS 0, DIM 0, RESET 0.01, BL 350.01", "BL 0, DIM 0, RESET 160, LVDS 160"]

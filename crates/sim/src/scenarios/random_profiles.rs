@@ -16,7 +16,7 @@ use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::{Value, json};
 
-use super::histories::{HistoryEvent, latencies, history, replay, disruption, request};
+use super::histories::{HistoryEvent, disruption, history, latencies, replay, request};
 use super::profiles::sheet;
 use super::rig::{Rig, seconds, setup_for};
 
@@ -111,7 +111,12 @@ fn panel() -> impl Strategy<Value = RandomPanel> {
     let hold_time = (any::<Index>(), any::<bool>(), 0..700u32)
         .prop_map(|(signal, is_on_time, min_ms)| RandomHoldTime { signal, is_on_time, min_ms });
     (signals, vec(interval, 0..24), vec(hold_time, 0..3), any::<(Index, Index)>()).prop_map(
-        |(signals, intervals, hold_times, shared)| RandomPanel { signals, intervals, hold_times, shared_line: shared.into() },
+        |(signals, intervals, hold_times, shared)| RandomPanel {
+            signals,
+            intervals,
+            hold_times,
+            shared_line: shared.into(),
+        },
     )
 }
 
@@ -162,7 +167,8 @@ impl RandomPanel {
     /// Returns a board with as many signals unwired and shared as it can have without giving up a limit at another signal.
     fn setup(&self) -> Arc<Setup> {
         let lines = 2..self.signals.len();
-        let roles: serde_json::Map<_, _> = lines.map(|line| (self.name(line), json!(self.signals[line].role))).collect();
+        let roles: serde_json::Map<_, _> =
+            lines.map(|line| (self.name(line), json!(self.signals[line].role))).collect();
         let intervals = self.interval_texts();
         let profile = sheet(roles.into(), &Vec::from_iter(intervals.iter().map(String::as_str)));
         let board = |edits: &[fn(&Self, &mut Value)]| {

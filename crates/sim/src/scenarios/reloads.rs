@@ -18,7 +18,7 @@ enum ReloadEffect {
     AppliesElsewhere(&'static str),
     NoEffect,
 }
-use ReloadEffect::{Applies, AppliesElsewhere, NoEffect, NeedsRestart};
+use ReloadEffect::{Applies, AppliesElsewhere, NeedsRestart, NoEffect};
 
 /// Lists each key, with a panel that has it, a new value, and the effect of reloading with that value.
 fn changes() -> Vec<(&'static str, &'static str, Value, ReloadEffect)> {
@@ -71,8 +71,8 @@ fn changes() -> Vec<(&'static str, &'static str, Value, ReloadEffect)> {
     let lines = ["/gpio/vdd", "/gpio/vddb", "/gpio/vblon", "/gpio/det", "/gpio/ld_en"];
     changes.extend(lines.map(|key| (key, P650, json!("OTHER"), NeedsRestart)));
     if cfg!(feature = "gbm") {
- changes.push(("/display/buffers", P650, json!("gbm"), NeedsRestart));
- }
+        changes.push(("/display/buffers", P650, json!("gbm"), NeedsRestart));
+    }
     changes
 }
 
@@ -175,9 +175,9 @@ fn no_key_is_missing_from_the_list() {
 #[test]
 fn with_a_new_panel_every_other_change_is_named_too() {
     let new = board(V645, |config| {
- config["panel"] = json!(P650);
- config["det"]["retries"] = json!(9);
- });
+        config["panel"] = json!(P650);
+        config["det"]["retries"] = json!(9);
+    });
     assert_eq!(new.reloaded_over(&board(V645, |_| ())).1, ["panel", "det"]);
 }
 

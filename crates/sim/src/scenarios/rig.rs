@@ -128,7 +128,10 @@ impl Process {
             self.buffer = screen.first_buffer();
         }
         let needs_frame = needs_first_frame || (animated && self.frames_in_flight < 2);
- if hints.run.is_some() && needs_frame && let Some(buffer) = self.buffer.clone() {
+        if hints.run.is_some()
+            && needs_frame
+            && let Some(buffer) = self.buffer.clone()
+        {
             self.queue.submit(Frame {
                 buffer,
                 id: 0,
@@ -265,7 +268,7 @@ impl Rig {
         let modeset = self.now() + self.world().quirks.modeset;
         self.world().advance_to(restart.max(modeset));
         self.world().steps_until_crash = None;
- self.requests.temperature = None;
+        self.requests.temperature = None;
         self.process = Process::start(&self.world, &self.requests);
     }
 
@@ -324,7 +327,7 @@ impl Rig {
     /// Runs until `done` returns true, but for `span` at most. Returns whether it did.
     pub fn wait_for(&mut self, span: Duration, mut done: impl FnMut(&Self) -> bool) -> bool {
         let end = self.now() + span;
- let mut spins = 0;
+        let mut spins = 0;
         loop {
             let before = self.now();
             let until = self.run_controller();

@@ -29,7 +29,7 @@ const ZONES: [Zone; 4] = [
 
 /// A linear congruential generator, so that each seed always gives the same year.
 struct Lcg {
- state: u64,
+    state: u64,
 }
 
 impl Lcg {
@@ -63,11 +63,11 @@ fn random_schedule(random: &mut Lcg) -> (serde_json::Value, Vec<bool>) {
         }
     }
     let date = |&(mut day): &i64| {
-let mut month = 0;
- while day >= MONTHS[month] {
- day -= MONTHS[month];
- month += 1;
- }
+        let mut month = 0;
+        while day >= MONTHS[month] {
+            day -= MONTHS[month];
+            month += 1;
+        }
         format!("2027-{}-{}", month + 1, day + 1)
     };
     (json!({ "on": on, "closed": Vec::from_iter(closed.iter().map(date)) }), is_on)
@@ -88,12 +88,13 @@ fn run_year((name, first_offset, changes): Zone, seed: u64) -> u32 {
     let mut down_until = 0;
     let mut decisions = 0;
     for minute in 0..365 * DAY {
-        let offset = changes.iter().rfind(|(day, at, _)| day * DAY + at <= minute).map_or(first_offset, |&(.., offset)| offset);
+        let offset =
+            changes.iter().rfind(|(day, at, _)| day * DAY + at <= minute).map_or(first_offset, |&(.., offset)| offset);
         latest_local = (7 * DAY + minute + offset).max(latest_local);
         let is_open = is_on[latest_local as usize];
-if is_open != was_open {
- requested = None;
- }
+        if is_open != was_open {
+            requested = None;
+        }
         was_open = is_open;
 
         if random.below(4000) == 0 {
@@ -132,7 +133,7 @@ if is_open != was_open {
 fn every_minute_of_a_year_agrees_with_a_plain_reference() {
     for (number, zone) in (0..).zip(ZONES) {
         for seed in 0..SEEDS {
- assert!(run_year(zone, number * SEEDS + seed) > 365);
- }
+            assert!(run_year(zone, number * SEEDS + seed) > 365);
+        }
     }
 }
