@@ -5,8 +5,8 @@
 
 mod boot;
 mod care;
-mod events;
 mod checkpoint;
+mod events;
 mod failures;
 mod histories;
 mod levels;
