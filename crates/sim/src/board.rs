@@ -1,7 +1,8 @@
 //! The [`Board`] through which one process's hardware loop reaches the simulated hardware.
 //!
-//! A real board runs its jobs on worker threads. Here each worker is a queue, whose tasks fall due by the world's clock and
-//! are carried out inside [`Board::wait`]. So a test is deterministic, and can still have slow and overlapping jobs.
+//! A real board runs its jobs on worker threads. Here each worker is a queue, whose tasks fall due by the world's clock
+//! and are carried out inside [`Board::wait`]. So a test is deterministic, and can still have slow and overlapping
+//! jobs.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};

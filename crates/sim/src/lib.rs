@@ -1,8 +1,9 @@
 //! A simulated board and panel, for the demo, for app developers and for fast tests.
 //!
-//! The real hardware loop runs unchanged on a [`SimBoard`]. That board carries out its jobs on a [`world::World`], which
-//! holds the state of the simulated devices, and passes every edge to the independent checker in [`rules`]. The world has
-//! either the real clock, for the simulator, or a virtual one, on which the tests in `scenarios` run days in a second.
+//! The real hardware loop runs unchanged on a [`SimBoard`]. That board carries out its jobs on a [`world::World`],
+//! which holds the state of the simulated devices, and passes every edge to the independent checker in [`rules`]. The
+//! world has either the real clock, for the simulator, or a virtual one, on which the tests in `scenarios` run days in
+//! a second.
 //!
 //! This crate is private to paneld. Its items may change in any release.
 

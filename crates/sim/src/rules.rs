@@ -1,10 +1,11 @@
 //! Checks a record of edges against a datasheet's rules.
 //!
-//! The [`Checker`] is to paneld what a logic analyser is to a board. It checks the simulator's edges, and the system tests
-//! also compile this file to check the virtual board's kernel trace. It imports nothing and plans nothing, so that a
-//! mistake in the sequencer cannot be repeated here: at each edge it only looks back. Times are in milliseconds.
+//! The [`Checker`] is to paneld what a logic analyser is to a board. It checks the simulator's edges, and the system
+//! tests also compile this file to check the virtual board's kernel trace. It imports nothing and plans nothing, so
+//! that a mistake in the sequencer cannot be repeated here: at each edge it only looks back. Times are in milliseconds.
 
-/// One of the panel's inputs, as an index into [`Datasheet::wires`]. A wire is *high* when it is on, whatever its polarity.
+/// One of the panel's inputs, as an index into [`Datasheet::wires`]. A wire is *high* when it is on, whatever its
+/// polarity.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Wire(pub usize);
 
@@ -148,8 +149,8 @@ impl Datasheet {
         substitutes
     }
 
-    /// Removes the intervals that touch `wire`. Each pair that leads through it becomes one interval, with the sum of the
-    /// two minima.
+    /// Removes the intervals that touch `wire`. Each pair that leads through it becomes one interval, with the sum of
+    /// the two minima.
     fn without_wire(&self, intervals: Vec<Interval>, wire: Wire) -> Vec<Interval> {
         let (mut touching, mut kept): (Vec<_>, Vec<_>) =
             intervals.into_iter().partition(|interval| interval.from.wire == wire || interval.to.wire == wire);
@@ -199,7 +200,8 @@ pub struct Checker {
     pub violations: Vec<String>,
     /// Maxima that were missed.
     pub overruns: Vec<String>,
-    /// Wires that rose while a wire that should follow them was high. Only others than paneld should cause such a state.
+    /// Wires that rose while a wire that should follow them was high. Only others than paneld should cause such a
+    /// state.
     pub reversals: Vec<String>,
 }
 
@@ -369,7 +371,8 @@ impl Checker {
             let power_up_is_over = has_fallen(&to.wire) || self.light_enables.iter().any(has_risen);
             !(self.is_optional(to.wire) && power_up_is_over)
         } else {
-            // If a power-up was abandoned before the first wire rose, that wire's last fall belongs to an older sequence.
+            // If a power-up was abandoned before the first wire rose, that wire's last fall belongs to an older
+            // sequence.
             let is_from_older_sequence = has_risen(&to.wire);
             let pin_fell_while_lit = self.is_optional(from.wire) && self.light_enables.iter().any(has_fallen);
             !(is_from_older_sequence || pin_fell_while_lit)

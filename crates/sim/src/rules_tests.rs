@@ -60,7 +60,8 @@ const LEGAL: [(&str, f64, Wire, bool); 13] = [
     ("vdd again", 1710.0, VDD, true),
 ];
 
-/// Checks [`LEGAL`] with the edge named `moved` at the time `to`. Returns the symbols of the violations and of the overruns.
+/// Checks [`LEGAL`] with the edge named `moved` at the time `to`. Returns the symbols of the violations and of the
+/// overruns.
 fn check(sheet: Datasheet, moved: &str, to: f64) -> (String, String) {
     let mut edges = LEGAL.map(|(name, at, wire, high)| (if name == moved { to } else { at }, wire, high));
     edges.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -1,7 +1,7 @@
 //! The state of the simulated hardware: its clock, its lines, its PWM and its display.
 //!
-//! The world outlives any one process, as real hardware does. A test simulates a crash by starting a new controller on the
-//! same world, and a faulty board by setting its [`Quirks`].
+//! The world outlives any one process, as real hardware does. A test simulates a crash by starting a new controller on
+//! the same world, and a faulty board by setting its [`Quirks`].
 
 use std::collections::{HashMap, VecDeque};
 use std::fs::File;
@@ -275,7 +275,8 @@ impl World {
         self.frame_period.mul_f64(1.0 + self.quirks.clock_error)
     }
 
-    /// Returns the bytes in a row. Rows are padded, as real ones are, so code that assumes the width shears the picture.
+    /// Returns the bytes in a row. Rows are padded, as real ones are, so code that assumes the width shears the
+    /// picture.
     pub(super) fn pitch(&self) -> u32 {
         self.geometry.size.width * 4 + 256
     }

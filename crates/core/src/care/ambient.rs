@@ -42,7 +42,8 @@ pub const USUAL_CURVE: [CurvePoint; 3] = [
     CurvePoint { lux: 1000.0, percent: 100.0 },
 ];
 
-/// Interpolates between the points on a logarithmic scale, which is how the eye sees. The curve is flat beyond its ends.
+/// Interpolates between the points on a logarithmic scale, which is how the eye sees. The curve is flat beyond its
+/// ends.
 fn share_at(curve: &[CurvePoint], lux: f64) -> f64 {
     let above = curve.partition_point(|point| point.lux < lux);
     let percent = match (curve[..above].last(), curve.get(above)) {
@@ -87,7 +88,8 @@ impl AmbientFilter {
         (self.level.is_none() && self.failure.is_none() && now < until).then_some(until)
     }
 
-    /// Takes the latest reading, which may be one that it has seen before. Returns a fault when the sensor starts to fail.
+    /// Takes the latest reading, which may be one that it has seen before. Returns a fault when the sensor starts to
+    /// fail.
     pub fn update(&mut self, reading: Option<&SensorReading>, now: Time) -> Option<Fault> {
         let is_overdue = now - self.read_at > FAILURE_TIMEOUT;
         let cause = match reading {

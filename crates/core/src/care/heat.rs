@@ -1,8 +1,8 @@
 //! Protects the panel from heat.
 //!
-//! As the temperature nears the panel's limit, the brightness is capped ever lower. Past the limit the panel is switched
-//! off until it has cooled. Cold only raises a fault. If the sensor fails, the last decision stands: a hot panel stays
-//! off, and a cool one stays lit.
+//! As the temperature nears the panel's limit, the brightness is capped ever lower. Past the limit the panel is
+//! switched off until it has cooled. Cold only raises a fault. If the sensor fails, the last decision stands: a hot
+//! panel stays off, and a cool one stays lit.
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -1,7 +1,7 @@
 //! Detects content that has frozen, has gone away or stays black.
 //!
-//! Nobody watches a sign, so the daemon reports these states, and can show a fallback picture. Time counts only while the
-//! video runs, because an app cannot draw without it.
+//! Nobody watches a sign, so the daemon reports these states, and can show a fallback picture. Time counts only while
+//! the video runs, because an app cannot draw without it.
 
 use std::time::Duration;
 

@@ -1,8 +1,8 @@
 //! Guards against image sticking, the trace that a still picture leaves on an LCD.
 //!
 //! A datasheet may limit how long one picture stands, and for how many hours a day the picture is still. The monitor
-//! measures both. Depending on the policy, it reports a picture that stands too long, interrupts it with some motion, or
-//! shifts it by a few pixels. Too many still hours are reported under every policy.
+//! measures both. Depending on the policy, it reports a picture that stands too long, interrupts it with some motion,
+//! or shifts it by a few pixels. Too many still hours are reported under every policy.
 
 use std::time::Duration;
 

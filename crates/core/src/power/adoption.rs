@@ -3,8 +3,8 @@
 //! A bootloader, an earlier process or a fault may have left any signal at any level, and some levels cannot be read
 //! back. The aim is to keep a lit panel lit without an edge, and otherwise to switch off as little as is safe.
 //!
-//! Switching a signal of unknown level off is always legal, in its turn. Switching it on is legal only if it is known to
-//! stand somewhere in a legal sequence, because the write then causes either no edge or a correct one.
+//! Switching a signal of unknown level off is always legal, in its turn. Switching it on is legal only if it is known
+//! to stand somewhere in a legal sequence, because the write then causes either no edge or a correct one.
 //! [`adopted_levels`] classifies each signal in that way. [`must_power_off`] then checks the levels against the rules.
 
 use super::plan::{PowerPlan, PowerStage};
@@ -50,8 +50,8 @@ pub fn adopted_levels(plan: &PowerPlan, found: BySignal<ObservedLevel>) -> BySig
             ObservedLevel::Foreign | ObservedLevel::Unsettled => AdoptedLevel::Either,
         }
     });
-    // A KMS driver that has not taken over a bootloader's video reports it as off. Treating the video as unknown makes the
-    // supplies wait until the light is off.
+    // A KMS driver that has not taken over a bootloader's video reports it as off. Treating the video as unknown makes
+    // the supplies wait until the light is off.
     let light_may_be_on = plan.light_enables.iter().any(|light| levels[light] != AdoptedLevel::Off);
     if !video_runs && !foreign_video && light_may_be_on {
         levels[Signal::VIDEO] = AdoptedLevel::Unknown;
@@ -61,7 +61,8 @@ pub fn adopted_levels(plan: &PowerPlan, found: BySignal<ObservedLevel>) -> BySig
 
 /// Returns the signals that have to go off, because no legal sequence leads on from where they stand.
 ///
-/// The backlight can be put in order while the LCD runs. A problem with one of the LCD's signals restarts the whole panel.
+/// The backlight can be put in order while the LCD runs. A problem with one of the LCD's signals restarts the whole
+/// panel.
 pub fn must_power_off(plan: &PowerPlan, levels: &BySignal<AdoptedLevel>, goal: Goal) -> SignalSet {
     let signals_at = |level| plan.wired.filter(|signal| levels[signal] == level);
     let off = signals_at(AdoptedLevel::Off);

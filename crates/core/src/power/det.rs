@@ -14,7 +14,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Level;
 
-/// How often DET is read if its line has no interrupt. With the longest debounce, this still reports a fault within 100 ms.
+/// How often DET is read if its line has no interrupt. With the longest debounce, this still reports a fault within 100
+/// ms.
 pub const POLL_PERIOD: Duration = Duration::from_millis(30);
 /// A backlight that has been on for this long without a fault gets all its retries back.
 const RETRIES_RESET_AFTER: Duration = Duration::from_secs(300);

@@ -1,8 +1,8 @@
 //! Works out the brightness at each moment.
 //!
-//! Three values fade independently: the brightness that the user asked for, the share of it that the ambient light calls
-//! for, and a ceiling that heat may lower. The result is the first times the second, capped at the third. The dimmer is
-//! part of the checkpoint, so a fade continues across a restart.
+//! Three values fade independently: the brightness that the user asked for, the share of it that the ambient light
+//! calls for, and a ceiling that heat may lower. The result is the first times the second, capped at the third. The
+//! dimmer is part of the checkpoint, so a fade continues across a restart.
 
 use std::time::Duration;
 

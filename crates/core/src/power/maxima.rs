@@ -1,7 +1,7 @@
 //! Checks whether an interval has exceeded its maximum.
 //!
-//! A minimum can always be kept by waiting, but a slow device or a restart of the daemon can make paneld miss a maximum.
-//! The sequencer reports each miss, and the hardware loop decides what follows from it.
+//! A minimum can always be kept by waiting, but a slow device or a restart of the daemon can make paneld miss a
+//! maximum. The sequencer reports each miss, and the hardware loop decides what follows from it.
 
 use paneld_base::time::{Time, to_ms};
 use serde::{Deserialize, Serialize};

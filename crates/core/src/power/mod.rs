@@ -31,8 +31,8 @@
 //!    `solver` for the earliest times that keep all rules, and `adoption` how to go on from a panel that it finds on.
 //! 3. [`maxima`] checks whether an edge came too late, and the [`timeline`] records the edges for `panelctl trace`.
 //!
-//! Two small state machines stand beside these: [`dimmer`] fades the brightness, and [`det`] responds to the backlight's
-//! fault output.
+//! Two small state machines stand beside these: [`dimmer`] fades the brightness, and [`det`] responds to the
+//! backlight's fault output.
 
 mod adoption;
 pub mod det;
@@ -55,8 +55,8 @@ pub enum ObservedLevel {
     On,
     /// The signal cannot be read, is not as paneld left it, or is active in a way that the panel does not allow.
     Unknown,
-    /// The signal may have either level, but stands somewhere in a legal sequence. A process died while switching it, or
-    /// kept no record.
+    /// The signal may have either level, but stands somewhere in a legal sequence. A process died while switching it,
+    /// or kept no record.
     Unsettled,
     /// paneld has never driven the signal. A pull resistor or a bootloader holds it at a level that cannot be read.
     Foreign,

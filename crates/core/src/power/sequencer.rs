@@ -2,20 +2,21 @@
 //!
 //! The sequencer keeps no list of steps. It knows the state of each signal and the times of its last edges, and solves
 //! the remaining schedule from those on every call. So a changed goal reverses a sequence wherever it stands. A new
-//! process can also start from whatever levels it finds: it counts every delay from the moment it looked, which can only
-//! lengthen them.
+//! process can also start from whatever levels it finds: it counts every delay from the moment it looked, which can
+//! only lengthen them.
 //!
 //! # Use
 //!
 //! The caller asks [`Sequencer::next`] for a [`Step`]. If that is a switch, it calls [`Sequencer::started`], makes the
-//! switch, and reports the outcome with [`Sequencer::finished`] or [`Sequencer::failed`]. A switch can be slow (a modeset,
-//! or a line on an I²C expander), so the caller goes on asking meanwhile, and several switches may be under way at once.
+//! switch, and reports the outcome with [`Sequencer::finished`] or [`Sequencer::failed`]. A switch can be slow (a
+//! modeset, or a line on an I²C expander), so the caller goes on asking meanwhile, and several switches may be under
+//! way at once.
 //!
 //! # Choosing the next switch
 //!
 //! 1. The *wanted* signals are those of the goal's stage, less those in `must_power_off`. All others are to go off.
-//! 2. The solver runs once for the signals that are to go off, and once for those that are to come on. Each run gives the
-//!    earliest edge that all rules allow.
+//! 2. The solver runs once for the signals that are to go off, and once for those that are to come on. Each run gives
+//!    the earliest edge that all rules allow.
 //! 3. The earlier of those two edges is the next step. In a tie, switching off comes first.
 //!
 //! # Reversing half way
@@ -27,9 +28,9 @@
 //!
 //! # Failures
 //!
-//! A signal whose switch has failed may have either level. It is switched off again and again, and the signals that must
-//! outlast it stay on until that succeeds. There is one exception: if the light cannot be switched off, the backlight's
-//! other signals eventually go off without it.
+//! A signal whose switch has failed may have either level. It is switched off again and again, and the signals that
+//! must outlast it stay on until that succeeds. There is one exception: if the light cannot be switched off, the
+//! backlight's other signals eventually go off without it.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -45,7 +46,8 @@ use super::timeline::Timeline;
 use super::{BySignal, Level, ObservedLevel, Signal, SignalSet};
 use crate::panel::rules::{Edge, Rule, RuleOrigin};
 
-/// paneld's own minimum off time for the light, so that a flood of requests cannot strike the lamps at the caller's pace.
+/// paneld's own minimum off time for the light, so that a flood of requests cannot strike the lamps at the caller's
+/// pace.
 const LIGHT_MINIMUM_OFF_TIME: Duration = Duration::from_millis(100);
 /// A failed switch is retried at once, and then after pauses that start at this length and double.
 const FIRST_RETRY: Duration = Duration::from_millis(10);
@@ -340,8 +342,8 @@ impl Sequencer {
         misses
     }
 
-    /// Returns the maxima whose first edge has come and whose second has not. A first edge that is still under way counts
-    /// from `now`.
+    /// Returns the maxima whose first edge has come and whose second has not. A first edge that is still under way
+    /// counts from `now`.
     pub fn running_maxima(&self, now: Time) -> impl Iterator<Item = RunningMaximum> {
         // Most of the time no maximum runs, and the rules need not be searched.
         let rules = if self.has_running_maximum() { &self.plan.rules[..] } else { &[] };
@@ -360,7 +362,8 @@ impl Sequencer {
         })
     }
 
-    /// Repeats an interval of the power-up: both its signals go off, with their reset groups, before they come on again.
+    /// Repeats an interval of the power-up: both its signals go off, with their reset groups, before they come on
+    /// again.
     pub fn restart_interval(&mut self, rule: &Rule) {
         self.must_power_off |= self.plan.reset_group_of(SignalSet::from(rule.from.signal) | rule.to.signal);
     }
@@ -370,8 +373,8 @@ impl Sequencer {
         self.must_power_off.has(signal)
     }
 
-    /// Records that a switch failed, so that `signal` may or may not be on. Whatever it depends on stays up until it has
-    /// been switched off, which is tried again and again.
+    /// Records that a switch failed, so that `signal` may or may not be on. Whatever it depends on stays up until it
+    /// has been switched off, which is tried again and again.
     pub fn failed(&mut self, signal: Signal, now: Time) {
         let history = &mut self.histories[signal];
         if history.failures >= QUICK_TRIES {
@@ -472,7 +475,8 @@ impl Sequencer {
         !self.due_within_a_maximum().is_empty()
     }
 
-    /// Returns whether the panel is as low as a power-down takes it. Under a compositor's video, the LCD may still be on.
+    /// Returns whether the panel is as low as a power-down takes it. Under a compositor's video, the LCD may still be
+    /// on.
     pub fn is_powered_down(&self, goal: Goal) -> bool {
         let kept_on = (goal.signals(&self.plan) - self.plan.power_down_set()) & self.may_be_on();
         self.all_at(self.plan.wired - kept_on, Level::Off)

@@ -2,11 +2,11 @@
 //!
 //! The solver works in three steps:
 //!
-//! 1. It applies the minima. A signal is *ready* once every edge that must precede it has happened, and those edges give
-//!    it an earliest time.
-//! 2. It applies the maxima, by delaying edges. Suppose that the light must come at most 50 ms after the PWM, but cannot
-//!    come for another 300 ms because of the video. Then the PWM has to wait for at least 250 ms. [`rules::relax`] finds
-//!    the earliest times that keep all such bounds between the edges that are still to come.
+//! 1. It applies the minima. A signal is *ready* once every edge that must precede it has happened, and those edges
+//!    give it an earliest time.
+//! 2. It applies the maxima, by delaying edges. Suppose that the light must come at most 50 ms after the PWM, but
+//!    cannot come for another 300 ms because of the video. Then the PWM has to wait for at least 250 ms.
+//!    [`rules::relax`] finds the earliest times that keep all such bounds between the edges that are still to come.
 //! 3. It picks the ready signal with the earliest time.
 //!
 //! Only that one edge is returned. The schedule is solved again after it, from the time at which it really happened.

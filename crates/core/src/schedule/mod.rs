@@ -20,7 +20,8 @@ use jiff::{SignedDuration, Timestamp};
 use paneld_base::keyword::keywords;
 pub use periods::OpeningPeriod;
 
-/// Outside these dates the clock is taken to be wrong. A player without a battery starts in 1970, or on the day on which its systemd was built.
+/// Outside these dates the clock is taken to be wrong. A player without a battery starts in 1970, or on the day on
+/// which its systemd was built.
 const PLAUSIBLE: Range<Date> = date(2026, 1, 1)..date(2100, 1, 1);
 /// How far ahead the next change is looked for. The search ends at the first change, which is usually within a day.
 const HORIZON: SignedDuration = SignedDuration::from_hours(800 * 24);
@@ -124,8 +125,8 @@ impl Schedule {
             .filter(|span| !span.is_empty())
     }
 
-    /// Returns the spans of time for which the sign is on, from before `from` until after `until`. Spans that overlap or
-    /// touch are merged.
+    /// Returns the spans of time for which the sign is on, from before `from` until after `until`. Spans that overlap
+    /// or touch are merged.
     fn spans(&self, clock: &LocalTime, from: Timestamp, until: Timestamp) -> impl Iterator<Item = Range<Timestamp>> {
         // The extra days take in periods that run past midnight.
         let first = clock.zone.to_datetime(from - DAY * 2).date();

@@ -158,7 +158,8 @@ pub fn history(event: impl Strategy<Value = HistoryEvent>) -> impl Strategy<Valu
     proptest::collection::vec((pause, event), 1..14)
 }
 
-/// Generates the latencies of the jobs in microseconds. The first also scales the modeset, and none means fast hardware.
+/// Generates the latencies of the jobs in microseconds. The first also scales the modeset, and none means fast
+/// hardware.
 pub fn latencies() -> impl Strategy<Value = Vec<u64>> {
     prop_oneof![Just(vec![]), proptest::collection::vec(prop_oneof![0..500u64, 0..80_000u64], 1..6)]
 }

@@ -1,7 +1,7 @@
 //! Tests that run the real hardware loop on the simulated board, on a virtual clock.
 //!
-//! Each test builds a [`rig::Rig`], makes requests or breaks the hardware, and lets time pass. The independent checker sees
-//! every edge. `histories` and `random_profiles` do the same with random events and random datasheets.
+//! Each test builds a [`rig::Rig`], makes requests or breaks the hardware, and lets time pass. The independent checker
+//! sees every edge. `histories` and `random_profiles` do the same with random events and random datasheets.
 
 mod boot;
 mod care;

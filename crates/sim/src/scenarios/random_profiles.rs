@@ -164,7 +164,8 @@ impl RandomPanel {
         texts
     }
 
-    /// Returns a board with as many signals unwired and shared as it can have without giving up a limit at another signal.
+    /// Returns a board with as many signals unwired and shared as it can have without giving up a limit at another
+    /// signal.
     fn setup(&self) -> Arc<Setup> {
         let lines = 2..self.signals.len();
         let roles: serde_json::Map<_, _> =
@@ -238,8 +239,8 @@ fn assert_last_request_holds(panel: &RandomPanel, rig: &Rig) {
     assert!(enables.iter().any(|name| wired.contains(name)) || !is_high(&"DIM".into()), "{high}");
 }
 
-/// Returns whether the margin inside each maximum covers a modeset. The orders that paneld adds, or moves from an unwired
-/// signal, may use up the room that the datasheet had.
+/// Returns whether the margin inside each maximum covers a modeset. The orders that paneld adds, or moves from an
+/// unwired signal, may use up the room that the datasheet had.
 fn has_room_for_a_modeset(plan: &PowerPlan) -> bool {
     let mut maxima = plan.bounds.values().flatten().filter(|bound| bound.is_maximum);
     maxima.all(|bound| {

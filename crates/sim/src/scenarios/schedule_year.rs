@@ -18,7 +18,8 @@ const NEW_YEAR: i64 = 20_819 * DAY;
 const MONTHS: [i64; 12] = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 const SEEDS: u64 = 6;
 
-/// A time zone: its name, its offset in minutes at New Year, and each change as its day of 2027, its minute in UTC and the new offset.
+/// A time zone: its name, its offset in minutes at New Year, and each change as its day of 2027, its minute in UTC and
+/// the new offset.
 type Zone = (&'static str, i64, &'static [(i64, i64, i64)]);
 const ZONES: [Zone; 4] = [
     ("Europe/Berlin", 60, &[(86, 60, 120), (303, 60, 60)]),
@@ -106,7 +107,8 @@ fn run_year((name, first_offset, changes): Zone, seed: u64) -> u32 {
         }
         let asked = (random.below(1500) == 0).then(|| random.below(2) == 0);
         requested = asked.or(requested);
-        // Like the daemon, the test consults the schedule only at a start, for a request, and at the change that it last announced.
+        // Like the daemon, the test consults the schedule only at a start, for a request, and at the change that it
+        // last announced.
         let now = Timestamp::from_second((NEW_YEAR + minute) * 60).unwrap();
         let requests = requests.get_or_insert_with(|| Requests {
             choices: serde_json::from_value(saved.clone()).unwrap(),
@@ -122,7 +124,7 @@ fn run_year((name, first_offset, changes): Zone, seed: u64) -> u32 {
                 asked,
             );
             saved = json!(requests.choices);
-            decisions = decisions + 1;
+            decisions += 1;
         }
         assert_eq!(requests.power() == Level::On, requested.unwrap_or(is_open), "{name} at {now}, with {section}");
     }

@@ -22,7 +22,8 @@ struct DefaultOrder {
     is_assumed: bool,
 }
 
-/// Returns an order that a datasheet would be expected to give. It waits for a supply's ramp, and `paneld check` names it.
+/// Returns an order that a datasheet would be expected to give. It waits for a supply's ramp, and `paneld check` names
+/// it.
 fn assumed(first: SignalSet, then: SignalSet) -> DefaultOrder {
     DefaultOrder { first, then, is_assumed: true }
 }

@@ -1,8 +1,8 @@
 //! Chooses how far inside each maximum the solver aims, where it has to delay an edge for that maximum.
 //!
 //! A schedule that meets a maximum exactly would miss it at the slightest latency. The *slack* of a maximum is how much
-//! longer it is than the minima between its two edges. Half of the slack is the safest margin. A smaller one is taken only
-//! where that would delay the light, or where the maxima together leave less.
+//! longer it is than the minima between its two edges. Half of the slack is the safest margin. A smaller one is taken
+//! only where that would delay the light, or where the maxima together leave less.
 
 use super::PowerPlan;
 use crate::panel::rules::{self, Bound};

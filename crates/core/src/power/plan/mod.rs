@@ -1,9 +1,9 @@
 //! Turns a panel's profile into the rules that hold on one board.
 //!
-//! A profile describes a panel whose every signal can be switched separately. A real board is different: a supply may be
-//! hard-wired, two signals may share a GPIO line, supplies take time to ramp, and a compositor may own the video. The
-//! datasheet also leaves some orders open. [`PowerPlan::new`] settles all this in advance, so that the sequencer only has
-//! to follow rules between signals that it can switch:
+//! A profile describes a panel whose every signal can be switched separately. A real board is different: a supply may
+//! be hard-wired, two signals may share a GPIO line, supplies take time to ramp, and a compositor may own the video.
+//! The datasheet also leaves some orders open. [`PowerPlan::new`] settles all this in advance, so that the sequencer
+//! only has to follow rules between signals that it can switch:
 //!
 //! 1. Each rule gets the ramp time of the supply that starts it.
 //! 2. `unwired` carries the rules of signals that paneld cannot switch over to signals that it can.
@@ -175,7 +175,8 @@ impl PowerPlan {
         }
     }
 
-    /// Points `rule` at the signals that drive its ends, and drops a maximum that a compositor's video makes impossible.
+    /// Points `rule` at the signals that drive its ends, and drops a maximum that a compositor's video makes
+    /// impossible.
     fn fit_to_wiring(&self, rule: &mut Rule) {
         let spans_lcd_and_backlight = self.backlight.has(rule.from.signal) != self.backlight.has(rule.to.signal);
         if self.wiring.foreign_video && (spans_lcd_and_backlight || rule.touches(Signal::VIDEO)) {
@@ -192,7 +193,8 @@ impl PowerPlan {
         rule.to = to;
     }
 
-    /// Inserts the rules that were moved to another signal, in the profile's order. Returns those that do not fit there.
+    /// Inserts the rules that were moved to another signal, in the profile's order. Returns those that do not fit
+    /// there.
     fn add_moved_rules(&mut self, bridged: Vec<BridgedRule>) -> Vec<Rule> {
         let mut rejected = Vec::new();
         for (index, BridgedRule { rule, is_moved }) in bridged.into_iter().enumerate() {
@@ -203,7 +205,8 @@ impl PowerPlan {
         rejected
     }
 
-    /// Inserts `rule` at `index`, or at the end, unless it contradicts the other rules. Returns whether it was inserted.
+    /// Inserts `rule` at `index`, or at the end, unless it contradicts the other rules. Returns whether it was
+    /// inserted.
     fn try_insert(&mut self, index: usize, rule: &Rule) -> bool {
         let index = index.min(self.rules.len());
         self.rules.insert(index, rule.clone());

@@ -2,8 +2,8 @@
 //!
 //! A signal's *reset group* is the signal itself and all that cannot stay on without it. That holds for a signal which
 //! comes on after it or goes off before it, and for one that a maximum ties to it. For example, brightness 0 asks only
-//! for the light to be off. But if the datasheet allows at most 180 ms from there to the end of the PWM, then the PWM is
-//! in the light's reset group, and goes off too.
+//! for the light to be off. But if the datasheet allows at most 180 ms from there to the end of the PWM, then the PWM
+//! is in the light's reset group, and goes off too.
 
 use super::reachability::{delayed_with, transitive_closure};
 use super::{PowerPlan, PowerStage};

@@ -1,6 +1,7 @@
 //! Lists the datasheet's limits that this board does not let paneld keep, so that the integrator can check them.
 //!
-//! Each message names some limits by their symbols and gives one cause, as in "t2, t5: VDD is hard-wired or the kernel's".
+//! Each message names some limits by their symbols and gives one cause, as in "t2, t5: VDD is hard-wired or the
+//! kernel's".
 
 use super::PowerPlan;
 use crate::panel::rules::{Edge, Rule, RuleOrigin};

@@ -1,6 +1,7 @@
 //! Carries the rules of signals that paneld cannot switch over to signals that it can.
 //!
-//! Dropping every rule that touches an unwired signal would lose delays that the panel still needs. Two things save them:
+//! Dropping every rule that touches an unwired signal would lose delays that the panel still needs. Two things save
+//! them:
 //!
 //! - A rule is *moved* to a signal that stands in for the unwired one. The video stands in for an LCD supply that the
 //!   kernel switches with it. Whatever really switches the light stands in for an unwired backlight enable.
@@ -90,8 +91,8 @@ pub fn bridge(plan: &PowerPlan, datasheet_rules: &[Rule]) -> Vec<BridgedRule> {
     bridged
 }
 
-/// Returns the longest chain of rules from `start`, through unwired signals only, to each wired signal, as a joined rule.
-/// `unwired` must be in topological order.
+/// Returns the longest chain of rules from `start`, through unwired signals only, to each wired signal, as a joined
+/// rule. `unwired` must be in topological order.
 fn longest_paths(start: &BridgedRule, all: &[BridgedRule], unwired: &[Signal]) -> impl Iterator<Item = BridgedRule> {
     let mut longest = BySignal::<Option<BridgedRule>>::default();
     longest[start.rule.to.signal] = Some(start.clone());
