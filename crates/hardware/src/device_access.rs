@@ -1,8 +1,8 @@
 //! `paneld-devices`: gives the user `paneld` the configured devices the moment that they exist.
 //!
-//! The udev rules do the same and more, but at boot they wait in line behind every other device, while the panel stays dark.
-//! This program runs as root, waits for the kernel's uevents, and changes the owner of the few files that the daemon needs.
-//! It reports no failure, since whatever fails here is left to udev.
+//! The udev rules do the same and more, but at boot they wait in line behind every other device, while the panel stays
+//! dark. This program runs as root, waits for the kernel's uevents, and changes the owner of the few files that the
+//! daemon needs. It reports no failure, since whatever fails here is left to udev.
 
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::path::{Path, PathBuf};

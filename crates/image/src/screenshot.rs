@@ -1,7 +1,7 @@
 //! Takes a screenshot: maps the buffers that are on screen, composes them, and writes a PNG or raw pixels.
 //!
-//! Standard input is a socket to the daemon, and standard output is the file to fill. The daemon must hold the buffers for as
-//! long as they are read, so the helper says when it is ready for them, and again as soon as it has copied them.
+//! Standard input is a socket to the daemon, and standard output is the file to fill. The daemon must hold the buffers
+//! for as long as they are read, so the helper says when it is ready for them, and again as soon as it has copied them.
 
 use std::fs::File;
 use std::io::{self, Write};

@@ -1,8 +1,8 @@
 //! Draws a stack of layers over black, with as few copies as the stack allows.
 //!
-//! An opaque layer that needs no transform and no scaling goes straight to the target. Any other is first made upright, and
-//! then scaled, in scratch memory. If a layer is translucent, the whole region is composed in scratch memory and copied
-//! once, because blending reads what lies below, and scanout memory is far too slow to read.
+//! An opaque layer that needs no transform and no scaling goes straight to the target. Any other is first made upright,
+//! and then scaled, in scratch memory. If a layer is translucent, the whole region is composed in scratch memory and
+//! copied once, because blending reads what lies below, and scanout memory is far too slow to read.
 
 use fast_image_resize::images::{TypedImage, TypedImageRef};
 use fast_image_resize::pixels::U8x4;

@@ -68,7 +68,8 @@ pub fn from_memfd(device: BorrowedFd, memfd: BorrowedFd, offset: u64, size: u64)
     Ok(unsafe { OwnedFd::from_raw_fd(ioctl::create_udmabuf(device.as_raw_fd(), &request)?) })
 }
 
-/// Whether every device has finished writing `dmabuf`. A dma-buf polls as readable once its write fences have signalled.
+/// Whether every device has finished writing `dmabuf`. A dma-buf polls as readable once its write fences have
+/// signalled.
 pub fn is_finished(dmabuf: &impl AsFd) -> bool {
     let mut watched = [wake::readable(dmabuf)];
     wake::sleep(&mut watched, Some(Time::default()));

@@ -70,7 +70,8 @@ impl Placement {
         (is_same_size && is_on_whole_pixels).then(|| size.rect().moved(left as i64, top as i64))
     }
 
-    /// Returns the scaler's options for a picture of `size`. The crop is kept inside the picture, whatever the rounding.
+    /// Returns the scaler's options for a picture of `size`. The crop is kept inside the picture, whatever the
+    /// rounding.
     pub fn resize_options(&self, size: Size, filter: FilterType) -> ResizeOptions {
         let Crop { left, top, width, height } = self.crop;
         let options = ResizeOptions::new().resize_alg(ResizeAlg::Convolution(filter));

@@ -1,8 +1,8 @@
 //! Survives memory that vanishes under a mapping.
 //!
-//! A client can shrink its file, and an unplugged card takes its buffers with it. Touching either raises SIGBUS. So a thread
-//! declares the mappings that it is about to use, and the signal handler replaces one that faults with zeros. The faulting
-//! instruction then runs again, and succeeds. Any other SIGBUS aborts the process.
+//! A client can shrink its file, and an unplugged card takes its buffers with it. Touching either raises SIGBUS. So a
+//! thread declares the mappings that it is about to use, and the signal handler replaces one that faults with zeros.
+//! The faulting instruction then runs again, and succeeds. Any other SIGBUS aborts the process.
 //!
 //! The whole mapping is replaced at the first fault. Replacing it page by page would split it into more mappings than a
 //! process may have.
@@ -78,7 +78,8 @@ extern "C" fn on_sigbus(_: libc::c_int, info: *mut libc::siginfo_t, _: *mut libc
         None => std::process::abort(),
     };
     let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED | libc::MAP_NORESERVE;
-    // SAFETY: the range is a mapping of pixels that is in use. Zeros are valid pixels, and its owner will unmap the replacement.
+    // SAFETY: the range is a mapping of pixels that is in use. Zeros are valid pixels, and its owner will unmap the
+    // replacement.
     if unsafe { libc::mmap(range.start as *mut _, range.end - range.start, access, flags, -1, 0) } == libc::MAP_FAILED {
         std::process::abort();
     }

@@ -1,9 +1,10 @@
 //! Detects whether the picture moves, so that paneld can act against image sticking. It costs a small part of what the
 //! frames cost.
 //!
-//! A source may send the same frame again and again, so the pixels must be compared. While frames arrive, they are sampled
-//! once or twice a second. A sample first takes a coarse fingerprint, of a few rows. If that shows that recent motion is going
-//! on, it is enough. Otherwise a fine fingerprint is taken of all rows, so that no change is too small to be seen.
+//! A source may send the same frame again and again, so the pixels must be compared. While frames arrive, they are
+//! sampled once or twice a second. A sample first takes a coarse fingerprint, of a few rows. If that shows that recent
+//! motion is going on, it is enough. Otherwise a fine fingerprint is taken of all rows, so that no change is too small
+//! to be seen.
 
 use std::time::Duration;
 
@@ -60,8 +61,8 @@ impl MotionDetector {
         self.has_new_frame.then_some(self.due)
     }
 
-    /// Takes a sample, if one is due. `read` returns `None` for pixels that cannot be read, and every frame of those counts
-    /// as motion.
+    /// Takes a sample, if one is due. `read` returns `None` for pixels that cannot be read, and every frame of those
+    /// counts as motion.
     pub fn sample(&mut self, now: Time, mut read: impl FnMut(Sampling) -> Option<Fingerprint>) -> Option<MotionSample> {
         if self.due()? > now {
             return None;
@@ -74,8 +75,8 @@ impl MotionDetector {
         let fine = if needs_all_rows { read(Sampling::Fine) } else { None };
         let fine_differs = match self.fine {
             Some(previous) => fine != Some(previous),
-            // There is nothing to compare with. A picture that has only just stopped is taken to be the same, but a frame
-            // that comes long after may differ.
+            // There is nothing to compare with. A picture that has only just stopped is taken to be the same, but a
+            // frame that comes long after may differ.
             None => !was_moving,
         };
         self.coarse = coarse;

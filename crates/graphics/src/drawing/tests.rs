@@ -32,7 +32,8 @@ fn rect() -> impl Strategy<Value = Rect> {
         .prop_map(|(left, top, width, height)| Rect::new(left, top, width, height))
 }
 
-/// Generates a layer's place on screen, its own size if it is scaled, its kind of pixels, and its `wl_output.transform`.
+/// Generates a layer's place on screen, its own size if it is scaled, its kind of pixels, and its
+/// `wl_output.transform`.
 fn layer() -> impl Strategy<Value = (Rect, Option<(u32, u32)>, u8, usize)> {
     (rect(), prop::option::weighted(0.3, (1..70u32, 1..70u32)), 0..4u8, prop_oneof![3 => Just(0), 1 => 0..8usize])
 }
@@ -116,7 +117,8 @@ proptest! {
     }
 }
 
-/// Every other page is read. If each were replaced by itself, that would make 98,304 mappings, and a process may have 65,530.
+/// Every other page is read. If each were replaced by itself, that would make 98,304 mappings, and a process may have
+/// 65,530.
 #[test]
 fn six_sparse_mappings_that_vanish_read_as_zeros() {
     const LENGTH: usize = 8192 * 8192;

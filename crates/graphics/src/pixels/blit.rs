@@ -1,7 +1,7 @@
 //! Copies an [`Image`] to a [`RenderTarget`], and fills rectangles.
 //!
-//! A target is never read, and is written in runs along its rows, because scanout memory is write-combined on most SoCs. So
-//! a rotation by a quarter transposes the source into a small tile, and copies the tile's rows to the target.
+//! A target is never read, and is written in runs along its rows, because scanout memory is write-combined on most
+//! SoCs. So a rotation by a quarter transposes the source into a small tile, and copies the tile's rows to the target.
 
 use paneld_base::geometry::{Depth, Rect, Rotation, Size};
 
@@ -176,8 +176,8 @@ impl<'a> RenderTarget<'a> {
     }
 }
 
-/// Transposes `height` rows into `tile`. Each `row` runs on to the image's edge, so that the next tile's part of it can be
-/// prefetched meanwhile.
+/// Transposes `height` rows into `tile`. Each `row` runs on to the image's edge, so that the next tile's part of it can
+/// be prefetched meanwhile.
 fn transpose_into<'a>(tile: &mut [[u32; TILE_ROWS]; TILE_COLUMNS], height: usize, row: impl Fn(usize) -> &'a [u32]) {
     let width = row(0).len().min(TILE_COLUMNS);
     // Most of the tile is transposed in blocks of four by four pixels.

@@ -1,4 +1,5 @@
-//! A fast hash of a picture's pixels, by which the motion detector tells one picture from another without keeping a copy.
+//! A fast hash of a picture's pixels, by which the motion detector tells one picture from another without keeping a
+//! copy.
 
 use paneld_base::geometry::Depth;
 
@@ -58,8 +59,8 @@ impl Fingerprint {
         }
     }
 
-    /// Adds a row. The two masks apply to each four bytes: only `hashed_bits` count, and any of `bright_bits` that is set
-    /// shows that the picture is not black.
+    /// Adds a row. The two masks apply to each four bytes: only `hashed_bits` count, and any of `bright_bits` that is
+    /// set shows that the picture is not black.
     fn add_row(&mut self, row: &[u8], hashed_bits: u32, bright_bits: u32) {
         let twice = |bits: u32| u64::from(bits) << 32 | u64::from(bits);
         let hashed_bits = twice(hashed_bits);

@@ -1,8 +1,8 @@
 //! Converts 4:2:0 video to XRGB8888, with the vector code of the `yuv` crate.
 //!
-//! Any part of a frame can be drawn, and gives exactly the pixels that drawing the whole frame would. Where the target needs
-//! no rotation and has 8 bits, the conversion writes straight to it. Otherwise it goes through scratch memory, a strip of rows
-//! at a time.
+//! Any part of a frame can be drawn, and gives exactly the pixels that drawing the whole frame would. Where the target
+//! needs no rotation and has 8 bits, the conversion writes straight to it. Otherwise it goes through scratch memory, a
+//! strip of rows at a time.
 
 use paneld_base::geometry::{Depth, Rect, Size};
 use paneld_base::keyword::keywords;
@@ -12,8 +12,8 @@ use super::{Image, RenderTarget};
 
 /// This many rows are converted at a time, where they cannot go straight to the target.
 const STRIP_ROWS: i64 = 128;
-/// The width of the widest vector loop. Pixels beyond its last whole step are rounded differently, so a part is widened to
-/// multiples of this. Those are then always the same pixels.
+/// The width of the widest vector loop. Pixels beyond its last whole step are rounded differently, so a part is widened
+/// to multiples of this. Those are then always the same pixels.
 const VECTOR_PIXELS: i64 = 64;
 
 keywords! {
@@ -129,7 +129,8 @@ impl<'a> YuvImage<'a> {
         }
     }
 
-    /// Returns `part` as a video of its own, with each plane cut to whole strides. Returns `None` if a plane ends too soon.
+    /// Returns `part` as a video of its own, with each plane cut to whole strides. Returns `None` if a plane ends too
+    /// soon.
     fn cut(&self, part: Rect) -> Option<Self> {
         let corner = self.layout.planes(Size::new(part.left as u32, part.top as u32));
         let mut cut = Self { size: part.size(), ..*self };
@@ -140,8 +141,8 @@ impl<'a> YuvImage<'a> {
         Some(cut)
     }
 
-    /// Converts `part` into `pixels`. The `yuv` crate needs whole strides, which the last rows may not have. Those rows then go
-    /// through a copy.
+    /// Converts `part` into `pixels`. The `yuv` crate needs whole strides, which the last rows may not have. Those rows
+    /// then go through a copy.
     fn convert(&self, part: Rect, pixels: &mut [u32], stride: usize) {
         if self.convert_in_place(part, pixels, stride) {
             return;
@@ -167,7 +168,8 @@ impl<'a> YuvImage<'a> {
         }
     }
 
-    /// Converts `part` without a copy. Returns false, and does nothing, if its last row lacks a whole stride on either side.
+    /// Converts `part` without a copy. Returns false, and does nothing, if its last row lacks a whole stride on either
+    /// side.
     fn convert_in_place(&self, part: Rect, pixels: &mut [u32], stride: usize) -> bool {
         let Some(pixels) = pixels.get_mut(..part.size().height as usize * stride) else { return false };
         let Some(cut) = self.cut(part) else { return false };

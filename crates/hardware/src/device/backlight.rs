@@ -1,4 +1,5 @@
-//! Dims the backlight through a kernel driver in /sys/class/backlight, for boards on which paneld does not have the PWM.
+//! Dims the backlight through a kernel driver in /sys/class/backlight, for boards on which paneld does not have the
+//! PWM.
 
 use std::path::PathBuf;
 

@@ -1,7 +1,7 @@
 //! Reads the identity EEPROM of a Chimei Innolux panel, to check that the configured profile is the right one.
 //!
-//! The EEPROM is a 24C02 in the maker's own layout, which is not EDID. The bus may also carry the panel's VCOM trimmer, so
-//! only the one address is ever used, and only for reads.
+//! The EEPROM is a 24C02 in the maker's own layout, which is not EDID. The bus may also carry the panel's VCOM trimmer,
+//! so only the one address is ever used, and only for reads.
 
 use i2cdev::core::I2CDevice;
 use i2cdev::linux::LinuxI2CDevice;

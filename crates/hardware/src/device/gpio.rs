@@ -20,7 +20,8 @@ pub trait GpioPin {
     /// reached the chip.
     fn set(&self, level: Level) -> Result<()>;
 
-    /// Sets the direction again, with the level. On an expander that was reset, this brings back all its outputs at once.
+    /// Sets the direction again, with the level. On an expander that was reset, this brings back all its outputs at
+    /// once.
     fn make_output(&self, level: Level) -> Result<()>;
 
     /// Returns the level at which the pin is electrically high.

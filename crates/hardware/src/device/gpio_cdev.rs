@@ -1,8 +1,8 @@
 //! GPIO through the character device, in version 2 of its interface (Linux 5.10).
 //!
 //! The kernel cannot look a line up by its name. It takes one ioctl for each line to learn the names, and a SoC has
-//! hundreds of lines. Since a claim looks each configured line up twice while the panel is still dark, a chip's names are
-//! read once and remembered.
+//! hundreds of lines. Since a claim looks each configured line up twice while the panel is still dark, a chip's names
+//! are read once and remembered.
 
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
@@ -81,8 +81,8 @@ fn chip_paths() -> Vec<PathBuf> {
     paths
 }
 
-/// Tells one registration of a chip from the next. The kernel makes a new device node each time that a driver binds, and
-/// fixes the lines' names before it does.
+/// Tells one registration of a chip from the next. The kernel makes a new device node each time that a driver binds,
+/// and fixes the lines' names before it does.
 #[derive(PartialEq)]
 struct ChipIdentity {
     inode: u64,
@@ -173,8 +173,8 @@ fn search_chip(path: PathBuf, line: &LineConfig) -> Result<ChipSearch> {
     Ok(ChipSearch { chip, names, matches })
 }
 
-/// Finds the one line that `line` describes, without claiming it. A chip that cannot be read is an error only if the line
-/// is on no other.
+/// Finds the one line that `line` describes, without claiming it. A chip that cannot be read is an error only if the
+/// line is on no other.
 pub fn locate(line: &LineConfig) -> Result<LineInfo> {
     let mut searched = Vec::new();
     let mut unreadable = None;

@@ -33,8 +33,8 @@ pub struct ExportedLine {
     folder: PathBuf,
     value: File,
     active_low: bool,
-    /// Whether `value` reads 0 for on. This combines the board's inversion with any `active_low` that an earlier program
-    /// left in the kernel.
+    /// Whether `value` reads 0 for on. This combines the board's inversion with any `active_low` that an earlier
+    /// program left in the kernel.
     inverted: bool,
     has_edges: bool,
     was_held: bool,

@@ -1,11 +1,11 @@
 //! Dims the backlight with a PWM channel in /sys/class/pwm.
 //!
-//! Each write to an attribute applies the channel's whole state, so each must be valid on its own. Off is a duty of 0 with
-//! the channel enabled, because a disabled channel's level is undefined. The polarity is left as it is found, since many
-//! drivers have only one, and any inversion is done by arithmetic.
+//! Each write to an attribute applies the channel's whole state, so each must be valid on its own. Off is a duty of 0
+//! with the channel enabled, because a disabled channel's level is undefined. The polarity is left as it is found,
+//! since many drivers have only one, and any inversion is done by arithmetic.
 //!
-//! Drivers round the period and the pulse, and some refuse a pulse that is empty or very short. So the state is read back
-//! after each change, and later readings are compared with that, not with what was asked for.
+//! Drivers round the period and the pulse, and some refuse a pulse that is empty or very short. So the state is read
+//! back after each change, and later readings are compared with that, not with what was asked for.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -148,8 +148,8 @@ impl<C: PwmChannel> Pwm<C> {
         self.invert_if_needed(state, state.duty_cycle, state.period) <= state.period / ROUNDING_DIVISOR
     }
 
-    /// Returns whether the signal is on. The level is unknown if someone else has changed the channel, or if it was found
-    /// disabled or at a frequency that the panel does not allow.
+    /// Returns whether the signal is on. The level is unknown if someone else has changed the channel, or if it was
+    /// found disabled or at a frequency that the panel does not allow.
     pub fn read(&self) -> Result<ObservedLevel> {
         let state = self.channel.state()?;
         Ok(match self.last_set {
@@ -166,7 +166,8 @@ impl<C: PwmChannel> Pwm<C> {
         let is_already_set = match self.last_set.take() {
             Some(last) => last == AppliedDuty { duty, state },
             None => {
-                // An earlier process may have set this duty. A driver that rounded the period has rounded the pulse too.
+                // An earlier process may have set this duty. A driver that rounded the period has rounded the pulse
+                // too.
                 let is_exact = duty == Duty::ZERO || state.period == self.wanted_period();
                 let rounding = if is_exact { 0 } else { state.period / ROUNDING_DIVISOR };
                 self.runs_in_range(state) && active_ns.abs_diff(duty.of(state.period)) <= rounding
@@ -180,8 +181,8 @@ impl<C: PwmChannel> Pwm<C> {
         Ok(())
     }
 
-    /// Sets the wanted period with the signal off, and returns the new state. A period that the panel allows is left alone
-    /// for as long as the signal is on.
+    /// Sets the wanted period with the signal off, and returns the new state. A period that the panel allows is left
+    /// alone for as long as the signal is on.
     fn set_period(&mut self, state: PwmState) -> Result<PwmState> {
         let wanted = self.wanted_period();
         let is_wanted = state.period == wanted || Some(state.period) == self.granted_period;

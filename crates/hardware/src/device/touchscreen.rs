@@ -1,4 +1,5 @@
-//! Finds and opens a touchscreen by its name in evdev. The daemon passes it to the Wayland process, which reads its events.
+//! Finds and opens a touchscreen by its name in evdev. The daemon passes it to the Wayland process, which reads its
+//! events.
 
 use std::fs::File;
 use std::os::unix::fs::OpenOptionsExt;

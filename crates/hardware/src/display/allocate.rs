@@ -1,7 +1,7 @@
 //! Makes framebuffers: of dumb buffers, of GBM's buffers, or of a client's dma-bufs.
 //!
-//! A buffer's GEM handle is closed as soon as it has a framebuffer and a mapping, which keep the memory alive. So a later
-//! process that inherits the card has only framebuffers to free.
+//! A buffer's GEM handle is closed as soon as it has a framebuffer and a mapping, which keep the memory alive. So a
+//! later process that inherits the card has only framebuffers to free.
 
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};

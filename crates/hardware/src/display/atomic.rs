@@ -23,8 +23,8 @@ enum Usage {
 
 /// Returns the best of `primaries`, which are in the card's order.
 ///
-/// tidss and R-Car let any primary plane go on any CRTC, but the Nth is meant for the Nth CRTC. Only a plane that already
-/// shows a picture on this CRTC is preferred to that one, because moving the picture would be seen.
+/// tidss and R-Car let any primary plane go on any CRTC, but the Nth is meant for the Nth CRTC. Only a plane that
+/// already shows a picture on this CRTC is preferred to that one, because moving the picture would be seen.
 fn choose_primary<T: Copy>(primaries: &[(T, Usage)], crtc_index: Option<usize>) -> Option<T> {
     let usable = primaries.iter().enumerate().filter(|(_, (_, usage))| *usage != Usage::Unavailable);
     let (_, &(plane, _)) = usable.min_by_key(|&(index, &(_, usage))| (usage, Some(index) != crtc_index))?;
@@ -141,7 +141,8 @@ impl Atomic {
         commit(card, &request, AtomicCommitFlags::ALLOW_MODESET)
     }
 
-    /// Flips to `buffer` on planes that are already set up for it. This allocates nothing, so it suits a real-time thread.
+    /// Flips to `buffer` on planes that are already set up for it. This allocates nothing, so it suits a real-time
+    /// thread.
     pub fn swap_framebuffers(&self, card: &Card, buffer: &Buffer, flags: AtomicCommitFlags) -> io::Result<()> {
         let mut objects = [0; 2];
         let mut properties = [0; 2];

@@ -1,7 +1,7 @@
 //! Carries frames from the painter to the hardware loop, and their outcomes back.
 //!
-//! The painter is the daemon's thread that draws. Neither thread ever waits for the other, so slow drawing cannot delay an
-//! edge. Each side leaves its message, and wakes the other.
+//! The painter is the daemon's thread that draws. Neither thread ever waits for the other, so slow drawing cannot delay
+//! an edge. Each side leaves its message, and wakes the other.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -22,8 +22,8 @@ pub struct Frame {
     pub id: u64,
     /// The serial number of the source that the frame is from. A later source has a higher number.
     pub source: u64,
-    /// For how many vblanks the frame before this one should stay on screen. With `None`, this frame is shown as soon as
-    /// possible, in place of any that still wait.
+    /// For how many vblanks the frame before this one should stay on screen. With `None`, this frame is shown as soon
+    /// as possible, in place of any that still wait.
     pub after: Option<u32>,
     /// Whether this is a new frame of the source, and not one that is shown again or altered against image sticking.
     pub is_new: bool,
@@ -44,7 +44,8 @@ pub struct FrameOutcome {
 /// The part of the hardware loop's state that the painter needs.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct RenderHints {
-    /// This is set while the video runs, and differs each time that it starts. After each start, the painter owes a frame.
+    /// This is set while the video runs, and differs each time that it starts. After each start, the painter owes a
+    /// frame.
     pub run: Option<u64>,
     /// The time between two vblanks, or zero while there is no screen.
     pub period: Duration,
@@ -127,7 +128,8 @@ impl FrameQueue {
 
     // The painter calls these.
 
-    /// Returns what has changed since the last call. The hints are read first, so that they are never newer than the screen.
+    /// Returns what has changed since the last call. The hints are read first, so that they are never newer than the
+    /// screen.
     pub fn take_changes(&self) -> (Option<RenderHints>, Option<ScreenChange>) {
         (self.hints.take(), self.screen.take())
     }

@@ -1,14 +1,15 @@
 //! Framebuffers, which the painter and the hardware loop share by reference counting.
 //!
-//! A framebuffer is either a *canvas*, which is memory that paneld allocated and draws in, or a Wayland client's buffer.
-//! A canvas fills the primary plane. A client's buffer says which plane shows it, and which canvas lies beneath it.
+//! A framebuffer is either a *canvas*, which is memory that paneld allocated and draws in, or a Wayland client's
+//! buffer. A canvas fills the primary plane. A client's buffer says which plane shows it, and which canvas lies beneath
+//! it.
 
 use std::sync::Arc;
 
 use super::plane_state::PlaneState;
 
-/// A framebuffer exists for as long as someone holds it. The pacer holds those that are in use, so none is removed while
-/// it is visible, and a canvas is free when the painter is its only holder.
+/// A framebuffer exists for as long as someone holds it. The pacer holds those that are in use, so none is removed
+/// while it is visible, and a canvas is free when the painter is its only holder.
 pub type Buffer = Arc<Framebuffer>;
 
 pub struct Framebuffer {
@@ -30,7 +31,8 @@ pub struct PlaneView {
 }
 
 impl Framebuffer {
-    /// Returns `buffer` as it is shown on the plane of `state`, above the canvas `beneath`. The result keeps both alive.
+    /// Returns `buffer` as it is shown on the plane of `state`, above the canvas `beneath`. The result keeps both
+    /// alive.
     pub fn on_plane(buffer: &Buffer, state: PlaneState, beneath: &Buffer) -> Buffer {
         Arc::new(Self {
             id: buffer.id,

@@ -18,7 +18,8 @@ pub struct ConnectorLocation {
     pub connector: String,
 }
 
-/// Identifies a connector in a way that survives a rebinding of its driver, which may renumber the card and the connector.
+/// Identifies a connector in a way that survives a rebinding of its driver, which may renumber the card and the
+/// connector.
 #[derive(PartialEq)]
 pub struct ConnectorSlot {
     parent_device: PathBuf,

@@ -1,8 +1,8 @@
 //! Gets frames to the panel through KMS, the kernel's display interface.
 //!
 //! A *framebuffer* is pixels in memory. A *plane* places one on a *CRTC*, which scans it out in a *mode*, through a
-//! *connector*. Turning the CRTC on or off is a *modeset*, and starts or stops LVDS. Changing the framebuffer between two
-//! frames, in the *vblank*, is a *flip*. Only the card's *master* may do either.
+//! *connector*. Turning the CRTC on or off is a *modeset*, and starts or stops LVDS. Changing the framebuffer between
+//! two frames, in the *vblank*, is a *flip*. Only the card's *master* may do either.
 //!
 //! The modules are layers. Each imports only from those that are listed before it.
 //!

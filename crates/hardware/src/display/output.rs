@@ -1,7 +1,7 @@
 //! An [`Output`] is one connector with its CRTC and its mode, which paneld drives as the card's master.
 //!
-//! It starts and stops the video, flips, and reads back what the connector sends. It hides whether the driver has atomic
-//! or legacy KMS. The board's workers make the calls that may block, so an output is shared between threads.
+//! It starts and stops the video, flips, and reads back what the connector sends. It hides whether the driver has
+//! atomic or legacy KMS. The board's workers make the calls that may block, so an output is shared between threads.
 
 use std::collections::BTreeSet;
 use std::io;
@@ -198,7 +198,8 @@ impl Output {
 
     /// Starts LVDS, and returns once it is running.
     ///
-    /// Only the canvas of `buffer` is shown. A client's buffer waits for the first flip, so that it cannot make the modeset fail.
+    /// Only the canvas of `buffer` is shown. A client's buffer waits for the first flip, so that it cannot make the
+    /// modeset fail.
     pub fn start(&self, buffer: &Buffer) -> Result<()> {
         let buffer = canvas_of(buffer);
         let started = match &self.atomic {
@@ -256,7 +257,8 @@ impl Output {
         Some(Vblank { sequence: reply.frame(), at: Time(reply.time()?) })
     }
 
-    /// Returns whether the connector is sending video. The level is unknown if that has another mode or CRTC than paneld chose.
+    /// Returns whether the connector is sending video. The level is unknown if that has another mode or CRTC than
+    /// paneld chose.
     pub fn read(&self) -> Result<ObservedLevel> {
         let info =
             self.card.get_connector(self.connector, false).cannot(format_args!("read {}", self.location.connector))?;
@@ -277,8 +279,8 @@ fn routed_crtc(card: &Card, connector: &connector::Info) -> Option<crtc::Handle>
     card.get_encoder(connector.current_encoder()?).ok()?.crtc()
 }
 
-/// Returns the CRTC that the connector is on, or else an idle one, or else any that can drive it. The number is the CRTC's
-/// index.
+/// Returns the CRTC that the connector is on, or else an idle one, or else any that can drive it. The number is the
+/// CRTC's index.
 fn choose_crtc(card: &Card, connector: &connector::Info) -> Result<(crtc::Handle, u32)> {
     let resources = card.resource_handles().cannot("list the card's CRTCs")?;
     let encoders = connector.encoders().iter().filter_map(|&encoder| card.get_encoder(encoder).ok());
@@ -301,8 +303,8 @@ struct ChosenMode {
 
 /// Chooses among the modes that the panel accepts.
 ///
-/// The running mode comes first, so that a lit panel can be adopted as it is. Next is the connector's mode whose refresh
-/// rate is nearest to the planned one, and last is the mode that paneld built from the profile.
+/// The running mode comes first, so that a lit panel can be adopted as it is. Next is the connector's mode whose
+/// refresh rate is nearest to the planned one, and last is the mode that paneld built from the profile.
 fn choose_mode(running: Option<Mode>, listed: &[Mode], hardware: &HardwarePlan) -> ChosenMode {
     let accepted_timing = |mode: &Mode| Some(from_drm(mode).filter(|&mode| hardware.display.accepts(mode))?.timing);
     let as_offered = |mode: &Mode| Some(ChosenMode { mode: *mode, timing: accepted_timing(mode)?, is_offered: true });

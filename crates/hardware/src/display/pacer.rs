@@ -1,8 +1,9 @@
 //! Decides which frame goes to which vblank. It does no I/O, and reads no clock.
 //!
-//! One flip is in flight at a time. A frame either asks to be shown at once, and then replaces any that wait, or asks for
-//! a number of vblanks after the frame before it. A stream of the second kind has a cadence, such as 3, 2, 3, 2 for
-//! 24 frames a second at 60 Hz. When a flip lands late, the next frames are shown sooner until the cadence has caught up.
+//! One flip is in flight at a time. A frame either asks to be shown at once, and then replaces any that wait, or asks
+//! for a number of vblanks after the frame before it. A stream of the second kind has a cadence, such as 3, 2, 3, 2 for
+//! 24 frames a second at 60 Hz. When a flip lands late, the next frames are shown sooner until the cadence has caught
+//! up.
 //!
 //! Each frame that is accepted is reported exactly once, as shown or as discarded.
 
@@ -191,7 +192,8 @@ mod tests {
         Frame { buffer, id: 0, source: 1, after, is_new: true, skipped: 0 }
     }
 
-    /// Shows frames, each with its `after` and a delay in vblanks. Returns the vblank that each landed on, and the counts.
+    /// Shows frames, each with its `after` and a delay in vblanks. Returns the vblank that each landed on, and the
+    /// counts.
     fn play(first: u32, frames: &[(u32, u32)]) -> (Vec<u32>, FrameCounts) {
         let mut pacer = Pacer::default();
         pacer.set_front(Some(frame(None).buffer));

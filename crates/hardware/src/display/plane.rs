@@ -172,8 +172,8 @@ impl KmsPlane {
         self.object.set(request, &values);
     }
 
-    /// Adds to `request` that the plane shows nothing. Its rotation is reset too, because that would outlive paneld, and
-    /// break a program that does not know of the property.
+    /// Adds to `request` that the plane shows nothing. Its rotation is reset too, because that would outlive paneld,
+    /// and break a program that does not know of the property.
     pub fn hide(&self, request: &mut AtomicModeReq) {
         if self.was_used.load(Relaxed) {
             self.object.set(request, &[("FB_ID", 0), ("CRTC_ID", 0), ("rotation", UPRIGHT)]);

@@ -56,7 +56,8 @@ impl RefreshMeter {
 
     /// Returns the measured rate if it is steady and not the `nominal` one.
     ///
-    /// Two windows must agree: a busy system can stamp one vblank late, but a wrong clock is wrong twice in the same way.
+    /// Two windows must agree: a busy system can stamp one vblank late, but a wrong clock is wrong twice in the same
+    /// way.
     pub fn deviating(&self, nominal: f64) -> Option<f64> {
         let differ = |a: f64, b: f64| (a / b - 1.0).abs() > TOLERANCE;
         let hz = self.hz?;

@@ -15,8 +15,8 @@ pub fn declared(icc: Option<Vec<u8>>, exif: Option<&exif::Exif>) -> Option<Color
     if profile.color_space == DataColorSpace::Gray { profile.gray_trc.map(srgb_with_curve) } else { Some(profile) }
 }
 
-/// Returns a profile for a PNG's `gAMA` chunk, which holds the encoding exponent. Anything near 1/2.2 is meant as sRGB, and
-/// needs none.
+/// Returns a profile for a PNG's `gAMA` chunk, which holds the encoding exponent. Anything near 1/2.2 is meant as sRGB,
+/// and needs none.
 pub fn from_png_gamma(gamma: f64) -> Option<ColorProfile> {
     let usable = (0.1..=10.0).contains(&gamma) && (gamma * 2.2 - 1.0).abs() > 0.05;
     usable.then(|| srgb_with_curve(moxcms::curve_from_gamma((1.0 / gamma) as f32)))

@@ -1,6 +1,7 @@
 //! Reads a picture file, recognises its format by its content, and decodes it to samples.
 //!
-//! The file may be a pipe, and may be damaged, so its size, its number of pixels and the time that it takes are all limited.
+//! The file may be a pipe, and may be damaged, so its size, its number of pixels and the time that it takes are all
+//! limited.
 
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek};

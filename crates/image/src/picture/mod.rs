@@ -1,7 +1,7 @@
 //! Turns a picture file into one screenful of pixels: decoded, converted to sRGB, upright and scaled.
 //!
-//! `decode` recognises the format, and reads the file into `samples`. It leaves PNG to `png`, which can `shrink` a picture
-//! while it reads. `render` then makes the screenful, with `colour` for the conversion to sRGB.
+//! `decode` recognises the format, and reads the file into `samples`. It leaves PNG to `png`, which can `shrink` a
+//! picture while it reads. `render` then makes the screenful, with `colour` for the conversion to sRGB.
 
 mod colour;
 mod decode;

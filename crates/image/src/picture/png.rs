@@ -1,8 +1,8 @@
-//! Decodes a PNG and shrinks it row by row, so that the whole picture is never in memory. A regular file is read in place,
-//! so it is not held either.
+//! Decodes a PNG and shrinks it row by row, so that the whole picture is never in memory. A regular file is read in
+//! place, so it is not held either.
 //!
-//! An interlaced file stores its seven passes one after another, and a row needs pixels from several. So each pass has a
-//! decoder of its own, and those run side by side.
+//! An interlaced file stores its seven passes one after another, and a row needs pixels from several. So each pass has
+//! a decoder of its own, and those run side by side.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
@@ -93,7 +93,8 @@ impl Seek for FileCursor<'_> {
 
 type PngReader<'a> = png::Reader<BufReader<FileCursor<'a>>>;
 
-/// Reads the file's header. The decoder's own limit on memory is lifted, because the number of pixels is limited instead.
+/// Reads the file's header. The decoder's own limit on memory is lifted, because the number of pixels is limited
+/// instead.
 fn open(file: FileCursor) -> Result<PngReader, ImageError> {
     let mut decoder = Decoder::new_with_limits(BufReader::with_capacity(1 << 16, file), Limits { bytes: usize::MAX });
     let (width, height) = decoder.read_header_info().map_err(damaged)?.size();
@@ -103,7 +104,8 @@ fn open(file: FileCursor) -> Result<PngReader, ImageError> {
     decoder.read_info().map_err(damaged)
 }
 
-/// Returns the `eXIf` chunk. The decoder sees only the chunks before the pixels, but ImageMagick puts this one after them.
+/// Returns the `eXIf` chunk. The decoder sees only the chunks before the pixels, but ImageMagick puts this one after
+/// them.
 fn exif_chunk(mut file: FileCursor) -> Option<Vec<u8>> {
     const CRC_BYTES: u64 = 4;
     file.offset += SIGNATURE.len() as u64;

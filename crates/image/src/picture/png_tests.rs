@@ -30,7 +30,8 @@ fn encoded(rgb: &[u8], Size { width, height }: Size) -> [Vec<u8>; 2] {
     [png, bmp]
 }
 
-/// Writes an interlaced PNG, which the `png` crate cannot. The table of which pass has which pixel is the specification's.
+/// Writes an interlaced PNG, which the `png` crate cannot. The table of which pass has which pixel is the
+/// specification's.
 fn interlaced(rgb: &[u8], size: Size) -> Vec<u8> {
     const PASSES: [&[u8; 8]; 8] =
         [b"16462646", b"77777777", b"56565656", b"77777777", b"36463646", b"77777777", b"56565656", b"77777777"];

@@ -1,4 +1,5 @@
-//! Makes one screenful of a decoded picture: puts it over black, scales it, converts it to sRGB, and rotates it upright.
+//! Makes one screenful of a decoded picture: puts it over black, scales it, converts it to sRGB, and rotates it
+//! upright.
 //!
 //! The colours are converted after the scaling, so that the cost depends on the screen's size and not on the file's.
 

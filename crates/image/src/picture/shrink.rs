@@ -1,7 +1,7 @@
 //! Shrinks a picture while its rows arrive, so that no more than a screenful is ever held.
 //!
-//! Each batch of rows is first narrowed by the scaler. Each narrowed row is then added, with its Catmull-Rom weight, to the
-//! few rows of the result that it contributes to. A row of the result is finished once the filter has passed it.
+//! Each batch of rows is first narrowed by the scaler. Each narrowed row is then added, with its Catmull-Rom weight, to
+//! the few rows of the result that it contributes to. A row of the result is finished once the filter has passed it.
 //!
 //! Along an axis that is not to shrink, the picture is only cropped. Any enlarging is left to `render`.
 
@@ -21,7 +21,7 @@ const FILTER_RADIUS: f64 = 2.0;
 
 /// A placement along one axis.
 #[derive(Clone, Copy)]
-struct Axis {
+struct CropAxis {
     /// The picture's side, in pixels.
     whole: u32,
     /// Where the crop starts.
@@ -32,7 +32,7 @@ struct Axis {
     wanted: u32,
 }
 
-impl Axis {
+impl CropAxis {
     fn ratio(self) -> f64 {
         self.length / f64::from(self.wanted)
     }
@@ -76,8 +76,8 @@ struct OpenRow {
 }
 
 pub struct Shrinker<S> {
-    across: Axis,
-    down: Axis,
+    across: CropAxis,
+    down: CropAxis,
     placement: Placement,
     /// How many rows of the source have arrived.
     rows_seen: u32,
@@ -89,15 +89,15 @@ pub struct Shrinker<S> {
 
 impl<S: Sample> Shrinker<S> {
     pub fn new(size: Size, placement @ Placement { crop, to }: Placement) -> Self {
-        let across = Axis { whole: size.width, start: crop.left, length: crop.width, wanted: to.size().width };
-        let down = Axis { whole: size.height, start: crop.top, length: crop.height, wanted: to.size().height };
+        let across = CropAxis { whole: size.width, start: crop.left, length: crop.width, wanted: to.size().width };
+        let down = CropAxis { whole: size.height, start: crop.top, length: crop.height, wanted: to.size().height };
         let result = Vec::with_capacity(across.of_result().whole as usize * down.of_result().whole as usize * 3);
         Self { across, down, placement, rows_seen: 0, rows_opened: 0, open: VecDeque::new(), result }
     }
 
     /// Takes the next whole rows of RGB.
     pub fn push(&mut self, rgb: &[S]) -> Result<(), ImageError> {
-        let Axis { whole, start, length, wanted } = self.across;
+        let CropAxis { whole, start, length, wanted } = self.across;
         let needed = self.down.needed();
         let row_length = whole as usize * 3;
         let first = self.rows_seen;
