@@ -1,4 +1,7 @@
-//! Where new sources are left for the painter. It holds one: the newest.
+//! The state that the painter shares with the rest of the daemon: new sources and commands for it, and its status.
+//!
+//! Each source has a serial number, which is reserved when the source is asked for and not when it is ready. The highest
+//! serial wins, so a picture that is slow to decode cannot replace a source that was asked for after it.
 
 use std::os::fd::OwnedFd;
 use std::sync::atomic::AtomicU64;
@@ -7,6 +10,7 @@ use std::time::Duration;
 
 use paneld_base::geometry::Affine;
 use paneld_hardware::display::frame_queue::FrameQueue;
+use paneld_hardware::display::framebuffer::Buffer;
 use paneld_os::wake::lock;
 use paneld_protocol::relay::TouchAxes;
 use tokio::sync::watch;
@@ -14,68 +18,81 @@ use tokio::sync::watch;
 use super::apps::{RelayListener, WaylandPresence};
 use super::monitor::{ContentCondition, MonitorSettings};
 use super::screenshot::ScreenshotSource;
-use super::{FrameSource, SourceLabel};
+use super::{FrameSource, SourceKind, SourceLabel};
 use crate::refusal::Refusal;
 
+/// A source that is ready to take the screen.
 pub enum SourceOffer {
+    /// The painter is to draw this.
     Source(Box<dyn FrameSource>),
-    /// The newest Wayland window, or else the one that was shown last.
-    App {
-        newest: bool,
-    },
-    /// Whatever an earlier process left on screen.
+    /// The Wayland process is to show its newest window, or else the one that it showed last.
+    App { newest: bool },
+    /// Whatever an earlier process left on screen is to stay there.
     Inherited,
 }
 
-/// Work for the painter that is no source.
+/// Work for the painter other than a new source.
 pub enum RenderCommand {
+    /// `None` stops the watching of the content, and so the fallback.
     SetMonitorSettings(Option<MonitorSettings>),
+    /// `None` turns touch off.
     SetTouchMap(Option<Affine>),
-    /// It is closed at once if there is no Wayland process to hand it to.
+    /// Passes a touchscreen to the Wayland process. The descriptor is closed at once if there is no such process.
     SetTouchscreen(Option<(OwnedFd, TouchAxes)>),
-    Pose(mpsc::Sender<Result<ScreenshotSource, Refusal>>),
-    /// The Wayland process's screenshot of this number is over.
-    Captured(u32, bool),
+    /// Asks for the buffers that are on screen, for a screenshot.
+    ExportScreen(mpsc::Sender<Result<ScreenshotSource, Refusal>>),
+    /// Says that the screenshot which the Wayland process asked for under this `id` has ended.
+    CaptureDone { id: u32, succeeded: bool },
 }
 
-/// The newest source.
+/// The newest source that has been offered. Its first frame may not be on screen yet.
 #[derive(Clone, Default)]
 pub struct CurrentSource {
     pub serial: u64,
+    /// This is `None` until the first source is offered.
     pub label: Option<SourceLabel>,
-    /// Whether its last frame went to the plane without a copy.
+    /// Whether its last frame went to a plane without a copy.
     pub direct: bool,
 }
 
 #[derive(Default)]
-struct State {
-    issued: u64,
-    waiting: Option<SourceOffer>,
-    showing: CurrentSource,
-    door: Option<RelayListener>,
-    /// The place in line of the app that an earlier process showed.
-    resumed: Option<u64>,
+struct RenderState {
+    last_serial: u64,
+    /// The current source, until the painter takes it.
+    offer: Option<SourceOffer>,
+    current: CurrentSource,
+    /// The relay's socket, until the painter takes it.
+    relay_listener: Option<RelayListener>,
+    /// The serial that is reserved for the app that an earlier process showed, if that app comes back.
+    resumed_app_serial: Option<u64>,
     presence: WaylandPresence,
     commands: Vec<RenderCommand>,
-    comparing: Duration,
+    comparison_time: Duration,
 }
 
 pub struct RenderHandle {
-    state: Mutex<State>,
+    state: Mutex<RenderState>,
     pub queue: Arc<FrameQueue>,
-    /// None unless the configuration asks for it.
+    /// This holds `None` unless the configuration asks for the content to be watched.
     pub condition: watch::Sender<Option<ContentCondition>>,
-    /// Changes whenever a Wayland process has greeted.
+    /// This is marked as changed whenever a Wayland process has sent its `Hello`.
     pub wayland_connected: watch::Sender<()>,
-    /// Held for each screenshot.
-    pub(super) camera: Mutex<()>,
+    /// Each screenshot holds this, so that only one runs at a time.
+    pub(super) screenshot_lock: Mutex<()>,
+    /// How many screenshots have succeeded.
     pub screenshots: AtomicU64,
 }
 
 impl RenderHandle {
     pub fn new(queue: Arc<FrameQueue>) -> Self {
-        let (state, condition, wayland_connected, camera, screenshots) = Default::default();
-        Self { state, queue, condition, wayland_connected, camera, screenshots }
+        Self {
+            state: Mutex::default(),
+            queue,
+            condition: watch::Sender::default(),
+            wayland_connected: watch::Sender::default(),
+            screenshot_lock: Mutex::default(),
+            screenshots: AtomicU64::default(),
+        }
     }
 
     pub fn send(&self, command: RenderCommand) {
@@ -83,82 +100,120 @@ impl RenderHandle {
         self.queue.painter.wake();
     }
 
-    pub(super) fn take_commands(&self) -> Vec<RenderCommand> {
-        std::mem::take(&mut lock(&self.state).commands)
-    }
-
-    /// The processor time that both processes have spent on comparing pixels.
-    pub fn comparison_time(&self) -> Duration {
-        lock(&self.state).comparing
-    }
-
-    pub(super) fn count_comparing(&self, cost: Duration) {
-        let comparing = &mut lock(&self.state).comparing;
-        *comparing = comparing.saturating_add(cost);
-    }
-
-    /// A source's place in line, taken when it is asked for and not when it is ready.
+    /// Returns the serial for a source that has just been asked for.
     pub fn reserve(&self) -> u64 {
         let mut state = lock(&self.state);
-        state.issued += 1;
-        state.issued
+        state.last_serial += 1;
+        state.last_serial
     }
 
-    /// Returns false if a later source is there already.
+    /// Gives a source the screen. Returns false if a source with a higher serial has it already.
     pub fn offer(&self, serial: u64, offer: SourceOffer) -> bool {
         let mut state = lock(&self.state);
-        if serial < state.showing.serial {
+        if serial < state.current.serial {
             return false;
         }
-        let label = if let SourceOffer::Source(source) = &offer { source.label() } else { SourceLabel::held() };
-        state.showing = CurrentSource { serial, label: Some(label), direct: false };
-        let passed = state.waiting.replace(offer);
-        drop((state, passed));
+        let label = match &offer {
+            SourceOffer::Source(source) => SourceLabel { kind: source.kind(), name: source.name() },
+            // An app gets its label with its first frame.
+            SourceOffer::App { .. } | SourceOffer::Inherited => SourceLabel::held(),
+        };
+        state.current = CurrentSource { serial, label: Some(label), direct: false };
+        let superseded = state.offer.replace(offer);
+        // Dropping a stream takes that stream's lock, so this one is released first.
+        drop(state);
+        drop(superseded);
         self.queue.painter.wake();
         true
     }
 
     pub fn newest_serial(&self) -> u64 {
-        lock(&self.state).showing.serial
+        lock(&self.state).current.serial
     }
 
     pub fn current_source(&self) -> CurrentSource {
-        lock(&self.state).showing.clone()
+        lock(&self.state).current.clone()
     }
 
     pub fn presence(&self) -> WaylandPresence {
         lock(&self.state).presence.clone()
     }
 
-    pub fn set_relay_listener(&self, door: RelayListener) {
-        let (resumed, mut state) = (self.reserve(), lock(&self.state));
-        (state.door, state.resumed) = (Some(door), Some(resumed));
+    /// Returns the processor time that the daemon and the Wayland process have spent on comparing pixels.
+    pub fn comparison_time(&self) -> Duration {
+        lock(&self.state).comparison_time
+    }
+
+    /// Lets the Wayland process connect. It also reserves the serial for an app that an earlier process showed. That
+    /// app thus replaces the first source, but none that a caller asks for after this.
+    pub fn set_relay_listener(&self, listener: RelayListener) {
+        let serial = self.reserve();
+        let mut state = lock(&self.state);
+        state.relay_listener = Some(listener);
+        state.resumed_app_serial = Some(serial);
         self.queue.painter.wake();
     }
+}
 
-    pub(super) fn take_door(&self) -> Option<RelayListener> {
-        lock(&self.state).door.take()
+/// The painter's side.
+impl RenderHandle {
+    pub(super) fn take_commands(&self) -> Vec<RenderCommand> {
+        std::mem::take(&mut lock(&self.state).commands)
     }
 
-    /// It follows the first source, and gives way to all that callers have asked for since.
-    pub(super) fn resume_app(&self) {
-        let resumed = lock(&self.state).resumed.take();
-        resumed.inspect(|&serial| _ = self.offer(serial, SourceOffer::App { newest: false }));
+    pub(super) fn take_relay_listener(&self) -> Option<RelayListener> {
+        lock(&self.state).relay_listener.take()
     }
 
-    pub(super) fn take(&self) -> Option<(u64, SourceOffer)> {
+    /// Takes the newest source and its serial, if the painter does not have it yet.
+    pub(super) fn take_offer(&self) -> Option<(u64, SourceOffer)> {
         let mut state = lock(&self.state);
-        Some((state.showing.serial, state.waiting.take()?))
+        let offer = state.offer.take()?;
+        Some((state.current.serial, offer))
     }
 
-    pub(super) fn update(&self, serial: u64, change: impl FnOnce(&mut CurrentSource)) {
-        let showing = &mut lock(&self.state).showing;
-        if showing.serial == serial {
-            change(showing);
+    /// Offers the app that an earlier process showed. Only the first call has an effect.
+    pub(super) fn resume_app(&self) {
+        let Some(serial) = lock(&self.state).resumed_app_serial.take() else { return };
+        self.offer(serial, SourceOffer::App { newest: false });
+    }
+
+    /// Notes that only the last frame is left of a source, unless a newer source has been offered.
+    pub(super) fn report_held(&self, serial: u64) {
+        let current = &mut lock(&self.state).current;
+        if current.serial == serial {
+            current.label = Some(SourceLabel::held());
+        }
+    }
+
+    /// Notes an app's frame, unless a newer source has been offered.
+    pub(super) fn report_app_frame(&self, serial: u64, window_name: &str, buffer: &Buffer) {
+        let current = &mut lock(&self.state).current;
+        if current.serial != serial {
+            return;
+        }
+        current.direct = buffer.is_imported();
+        // The comparison saves an allocation for each frame.
+        if current.label.as_ref().is_none_or(|label| label.kind != SourceKind::Wayland || label.name != window_name) {
+            current.label = Some(SourceLabel { kind: SourceKind::Wayland, name: window_name.into() });
         }
     }
 
     pub(super) fn set_presence(&self, presence: WaylandPresence) {
         lock(&self.state).presence = presence;
+    }
+
+    /// Publishes the condition. Its watchers are woken only if it has changed.
+    pub(super) fn set_condition(&self, condition: Option<ContentCondition>) {
+        self.condition.send_if_modified(|published| {
+            let has_changed = *published != condition;
+            *published = condition;
+            has_changed
+        });
+    }
+
+    pub(super) fn add_comparison_time(&self, cpu_time: Duration) {
+        let mut state = lock(&self.state);
+        state.comparison_time = state.comparison_time.saturating_add(cpu_time);
     }
 }

@@ -1,10 +1,12 @@
-//! Sources of frames, and the painter that draws them on a thread of its own.
+//! What is on screen: the sources of frames, and the painter that draws them on a thread of its own.
 //!
-//! One rule holds for all sources: the newest takes the screen once it has a whole frame, and
-//! that frame stays until there is another.
+//! A source is a test [`pattern`], a [`picture`], a raw [`stream`], or one of the Wayland [`apps`]. The rest of the daemon
+//! offers sources to the [`painter`] through its [`handle`]. One rule holds for all of them: the newest source takes the
+//! screen once it has a whole frame, and that frame stays until there is another.
 
 pub mod apps;
 pub mod handle;
+mod log;
 pub mod monitor;
 pub mod painter;
 pub mod pattern;
@@ -28,11 +30,12 @@ keywords! {
         Image = "image",
         Stream = "stream",
         Wayland = "wayland",
-        /// The last frame of a source that cannot be drawn again.
+        /// Only the last frame is left of a source that cannot be drawn again.
         Held = "held",
     }
 }
 
+/// How the status and the checkpoint describe a source.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SourceLabel {
     pub kind: SourceKind,
@@ -45,32 +48,38 @@ impl SourceLabel {
     }
 }
 
-/// How a source's picture differs from its last.
+/// How a source's new frame differs from the one before it.
 pub struct Change {
     pub damage: Rect,
-    /// See [`paneld_hardware::display::frame_queue::Frame`].
+    /// For how many vblanks the previous frame should stay. `None` shows this one as soon as possible.
     pub after: Option<u32>,
+    /// How many of the source's frames were passed over for this one.
     pub skipped: u32,
 }
 
+/// A source that the painter draws itself.
 pub trait FrameSource: Send {
-    fn label(&self) -> SourceLabel;
+    fn kind(&self) -> SourceKind;
 
-    /// Moves on to the next picture, if there is one. `period` is the time between vblanks.
+    /// Describes the source for the status, as in "JPEG 4000x3000".
+    fn name(&self) -> String;
+
+    /// Moves on to the next frame, if there is one. `period` is the time between vblanks.
     fn advance(&mut self, _screen: Size, _period: Duration) -> Option<Change> {
         None
     }
 
-    /// Draws the present picture. Only `region` need be right afterwards; the rest already is.
+    /// Draws the current frame. It need draw only `region`, since the rest of `target` is up to date.
     fn draw(&mut self, target: &mut RenderTarget, region: Rect, composer: &mut Composer) -> std::io::Result<()>;
 
-    /// Of the present picture.
-    fn print(&self, grain: Sampling) -> Option<Fingerprint>;
+    /// Returns a checksum of the current frame, by which motion is detected, or `None` if the pixels cannot be read.
+    fn fingerprint(&self, sampling: Sampling) -> Option<Fingerprint>;
 
-    fn holder(&self) -> ContentOwner {
+    /// Tells the content monitor whether this source is meant to move, and whether it has ended.
+    fn owner(&self) -> ContentOwner {
         ContentOwner::Fixed
     }
 
-    /// Every frame so far has been shown.
-    fn caught_up(&mut self) {}
+    /// Tells the source that none of its frames is waiting to be shown.
+    fn all_frames_shown(&mut self) {}
 }

@@ -1,4 +1,4 @@
-//! A still picture as a source of frames.
+//! Shows a still picture, such as a splash or the fallback.
 //!
 //! `paneld-image` decodes the file into a memfd of one screenful. The daemon only maps and copies that.
 
@@ -6,6 +6,7 @@ use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
 use std::process::Stdio;
+use std::sync::Arc;
 use std::time::Duration;
 
 use nix::fcntl::{F_ADD_SEALS, SealFlag, fcntl};
@@ -18,25 +19,27 @@ use paneld_graphics::pixels::{Image, RenderTarget};
 use paneld_os::programs::Program;
 use paneld_protocol::image::{DECODE_COMMAND, DecodeAnswer, DecodeJob, ImageError, encode_job};
 
-use super::{FrameSource, SourceKind, SourceLabel};
+use super::{FrameSource, SourceKind};
 use crate::refusal::Refusal;
 
-const DECODE_LIMIT: Duration = Duration::from_secs(120);
+const DECODE_TIMEOUT: Duration = Duration::from_secs(120);
 
+/// A decoded picture, already fitted to the screen.
 #[derive(Clone)]
 pub struct Picture {
-    pub pixels: std::sync::Arc<File>,
-    /// Such as "JPEG 4000x3000".
+    /// The memfd, which has four bytes for each pixel of the screen.
+    pub pixels: Arc<File>,
+    /// The format and size of the original file, such as "JPEG 4000x3000".
     pub name: String,
     screen: Size,
     depth: Depth,
 }
 
 impl Picture {
+    /// Decodes the file `input` in a child process.
     pub async fn load(input: OwnedFd, job: DecodeJob) -> Result<Self, Refusal> {
-        let pixels = File::from(
-            memfd_create("picture", MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING).map_err(io::Error::from)?,
-        );
+        let flags = MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING;
+        let pixels = File::from(memfd_create("picture", flags).map_err(io::Error::from)?);
         let child = tokio::process::Command::from(Program::Image.command()?)
             .args([DECODE_COMMAND, &encode_job(&job)])
             .stdin(input)
@@ -44,46 +47,49 @@ impl Picture {
             .stderr(Stdio::piped())
             .kill_on_drop(true)
             .spawn()?;
-        let too_slow = |_| Refusal::TimedOut(format!("decoding took over {DECODE_LIMIT:?}"));
-        let output = tokio::time::timeout(DECODE_LIMIT, child.wait_with_output()).await.map_err(too_slow)??;
-        let crashed = |_| {
-            Err(ImageError::BadImage(format!(
-                "the decoder gave up ({}); the file is damaged, or memory is short",
-                output.status
-            )))
+        let too_slow = |_| Refusal::TimedOut(format!("decoding took over {DECODE_TIMEOUT:?}"));
+        let output = tokio::time::timeout(DECODE_TIMEOUT, child.wait_with_output()).await.map_err(too_slow)??;
+        let Ok(answer) = serde_json::from_slice::<DecodeAnswer>(&output.stderr) else {
+            let message = format!("the decoder gave up ({}); the file is damaged, or memory is short", output.status);
+            return Err(ImageError::BadImage(message).into());
         };
-        let name = serde_json::from_slice::<DecodeAnswer>(&output.stderr).unwrap_or_else(crashed)?;
+        let name = answer?;
+        // Reading a mapping of a file that has shrunk would raise SIGBUS.
         fcntl(&pixels, F_ADD_SEALS(SealFlag::F_SEAL_SHRINK)).map_err(io::Error::from)?;
         Self::adopt(pixels.into(), name, job.screen, job.depth)
             .ok_or_else(|| Refusal::Failed("the decoder's output is short".into()))
     }
 
+    /// Maps the pixels for the duration of `work`.
     fn read(&self, work: impl FnOnce(Image)) -> io::Result<()> {
         let mapping = dmabuf::map_read_only(self.pixels.as_fd(), 0, self.screen.area() as usize * 4)?;
         work(Image::packed(bytemuck::try_cast_slice(&mapping).unwrap_or_default(), self.screen, self.depth));
         Ok(())
     }
 
-    /// Takes over a decoded picture, if it is one screenful.
+    /// Takes over a picture that is already decoded. Returns `None` unless it has exactly the screen's size.
     pub fn adopt(pixels: OwnedFd, name: String, screen: Size, depth: Depth) -> Option<Self> {
         let pixels = File::from(pixels);
-        (pixels.metadata().ok()?.len() == screen.area() * 4).then(|| Self {
-            pixels: pixels.into(),
-            name,
-            screen,
-            depth,
-        })
+        if pixels.metadata().ok()?.len() != screen.area() * 4 {
+            return None;
+        }
+        Some(Self { pixels: pixels.into(), name, screen, depth })
     }
 }
 
 impl FrameSource for Picture {
-    fn label(&self) -> SourceLabel {
-        SourceLabel { kind: SourceKind::Image, name: self.name.clone() }
+    fn kind(&self) -> SourceKind {
+        SourceKind::Image
     }
 
-    fn print(&self, grain: Sampling) -> Option<Fingerprint> {
-        let mut print = Fingerprint::EMPTY;
-        self.read(|image| print.add_image(image, false, grain)).ok().map(|()| print)
+    fn name(&self) -> String {
+        self.name.clone()
+    }
+
+    fn fingerprint(&self, sampling: Sampling) -> Option<Fingerprint> {
+        let mut fingerprint = Fingerprint::EMPTY;
+        self.read(|image| fingerprint.add_image(image, false, sampling)).ok()?;
+        Some(fingerprint)
     }
 
     fn draw(&mut self, target: &mut RenderTarget, _: Rect, _: &mut Composer) -> io::Result<()> {

@@ -1,6 +1,7 @@
-//! Screenshots. A child process reads the buffers, since some are clients' and all may be slow to read.
+//! Takes screenshots. A child process, `paneld-image`, reads the buffers, since some belong to clients and all may be
+//! slow to read.
 //!
-//! The painter only hands over descriptors, and leaves the buffer alone until the child has its copy.
+//! The painter only exports their descriptors, and does not reuse the buffers until the child has made its copy.
 
 use std::io::{self, Read};
 use std::os::fd::{AsFd, OwnedFd};
@@ -20,47 +21,63 @@ use paneld_protocol::relay::CaptureRegion;
 use super::handle::{RenderCommand, RenderHandle};
 use crate::refusal::Refusal;
 
-/// For each step.
+/// Each step of a screenshot may take this long.
 const TIMEOUT: Duration = Duration::from_secs(20);
 
-/// The picture on screen, which stays as it is for as long as `held` is.
+/// The buffers that are on screen.
 pub struct ScreenshotSource {
     pub layers: Vec<ScreenLayer>,
     pub size: Size,
+    /// The pixels stay as they are until this is dropped.
     pub held: Arc<Buffer>,
 }
 
-/// Writes the screen to `file`. It blocks, and callers take turns.
+/// Writes the screen to `file`, as a PNG or as the `raw` pixels of a region. It blocks, also while another one runs.
 pub fn capture(render: &RenderHandle, file: OwnedFd, raw: Option<CaptureRegion>) -> Result<(), Refusal> {
-    let _turn = lock(&render.camera);
-    let (line, childs_end) = UnixStream::pair()?;
-    line.set_read_timeout(Some(TIMEOUT))?;
+    let _one_at_a_time = lock(&render.screenshot_lock);
+    let (socket, child_socket) = UnixStream::pair()?;
+    socket.set_read_timeout(Some(TIMEOUT))?;
     let mut child =
-        Program::Image.command()?.arg(SCREENSHOT_COMMAND).stdin(OwnedFd::from(childs_end)).stdout(file).spawn()?;
-    let result = direct(render, &line, raw);
-    let _ = (child.kill(), child.wait());
+        Program::Image.command()?.arg(SCREENSHOT_COMMAND).stdin(OwnedFd::from(child_socket)).stdout(file).spawn()?;
+    let result = run_job(render, &socket, raw);
+    // The child has either answered or failed, so how it ends does not matter.
+    let _ = child.kill();
+    let _ = child.wait();
+    // A failure frees the buffer too, and the painter may be waiting for it.
     render.queue.painter.wake();
-    result.inspect(|()| _ = render.screenshots.fetch_add(1, Relaxed))
+    result?;
+    render.screenshots.fetch_add(1, Relaxed);
+    Ok(())
 }
 
-/// The child sends a byte when it is ready, another when it has its copy, and then its verdict.
-fn direct(render: &RenderHandle, mut line: &UnixStream, raw: Option<CaptureRegion>) -> Result<(), Refusal> {
-    let gave_up = |error: io::Error| match socket::would_block(&error) {
-        true => Refusal::TimedOut(format!("the screenshot took over {TIMEOUT:?}")),
-        false => Refusal::Failed(format!("the screenshot helper failed: {error}")),
-    };
-    line.read_exact(&mut [0]).map_err(gave_up)?;
-    let (reply, answer) = mpsc::channel();
-    render.send(RenderCommand::Pose(reply));
-    let ScreenshotSource { layers, size, held } =
-        answer.recv_timeout(TIMEOUT).map_err(|_| gave_up(io::ErrorKind::WouldBlock.into()))??;
+/// Gives the child its job. The child sends one byte when it is ready, another when it has its copy, and then its answer.
+fn run_job(render: &RenderHandle, mut child: &UnixStream, raw: Option<CaptureRegion>) -> Result<(), Refusal> {
+    // The buffer is taken only once the child has started, so that the painter is without it for the least time.
+    child.read_exact(&mut [0]).map_err(helper_failed)?;
+    let (reply, exported) = mpsc::channel();
+    render.send(RenderCommand::ExportScreen(reply));
+    let ScreenshotSource { layers, size, held } = exported.recv_timeout(TIMEOUT).map_err(|_| timed_out())??;
     let job = ScreenshotJob { layers, size, raw };
-    let memory = Vec::from_iter(job.layers.iter().flat_map(|layer| &layer.memory).map(AsFd::as_fd));
-    socket::send(line, encode_job(&job).as_bytes(), &memory)?;
-    line.read_exact(&mut [0]).map_err(gave_up)?;
+    let fds = Vec::from_iter(job.layers.iter().flat_map(|layer| &layer.memory).map(AsFd::as_fd));
+    socket::send(child, encode_job(&job).as_bytes(), &fds)?;
+
+    child.read_exact(&mut [0]).map_err(helper_failed)?;
     drop(held);
     render.queue.painter.wake();
+
     let answer: ScreenshotAnswer =
-        serde_json::from_reader(io::BufReader::new(line)).map_err(|error| gave_up(error.into()))?;
+        serde_json::from_reader(io::BufReader::new(child)).map_err(|error| helper_failed(error.into()))?;
     Ok(answer?)
+}
+
+fn timed_out() -> Refusal {
+    Refusal::TimedOut(format!("the screenshot took over {TIMEOUT:?}"))
+}
+
+fn helper_failed(error: io::Error) -> Refusal {
+    if socket::would_block(&error) {
+        timed_out()
+    } else {
+        Refusal::Failed(format!("the screenshot helper failed: {error}"))
+    }
 }

@@ -1,4 +1,4 @@
-//! Clients' buffers that may go to a plane. The daemon hands them to the kernel, and never maps them.
+//! Keeps the clients' buffers that may be scanned out directly. The daemon hands them to the kernel, and never maps them.
 
 use std::collections::HashMap;
 use std::os::fd::OwnedFd;
@@ -11,61 +11,82 @@ use paneld_hardware::display::plane_state::PlaneState;
 use paneld_hardware::display::screen::Screen;
 use paneld_protocol::relay::{DmabufLayout, MAX_BUFFER_SIDE, MAX_IMPORTS, PlaneRequest};
 
-const MOST_PLANES: usize = 4;
+/// A DRM framebuffer has at most this many planes.
+const MAX_BUFFER_PLANES: usize = 4;
 
-struct Import {
+struct ImportedBuffer {
     buffer: Buffer,
-    foreign: DmabufLayout,
+    layout: DmabufLayout,
     dmabufs: Vec<OwnedFd>,
-    /// The last test commit.
-    tested: Option<(PlaneRequest, Option<PlaneState>)>,
+    last_test: Option<PlaneTest>,
 }
 
-/// None stands for a buffer that the card refused.
-#[derive(Default)]
-pub struct Imports(HashMap<u32, Option<Import>>);
+/// The result of a test commit, which is reused for as long as the request stays the same.
+#[derive(Clone, Copy)]
+struct PlaneTest {
+    request: PlaneRequest,
+    /// This is `None` if no plane took the buffer.
+    plane: Option<PlaneState>,
+}
 
-impl Imports {
+#[derive(Default)]
+pub struct ImportedBuffers {
+    /// A value of `None` stands for a buffer that the card refused. It still counts towards [`MAX_IMPORTS`].
+    by_id: HashMap<u32, Option<ImportedBuffer>>,
+}
+
+impl ImportedBuffers {
+    /// Imports a buffer. Fails only if the Wayland process has broken the protocol.
     pub fn add(
         &mut self,
         id: u32,
-        foreign: DmabufLayout,
+        layout: DmabufLayout,
         dmabufs: Vec<OwnedFd>,
         screen: Option<&Screen>,
     ) -> Result<(), String> {
-        if self.0.len() >= MAX_IMPORTS {
+        if self.by_id.len() >= MAX_IMPORTS {
             return Err(format!("it imported over {MAX_IMPORTS} buffers"));
         }
-        if !(1..=MOST_PLANES).contains(&dmabufs.len()) || dmabufs.len() != foreign.planes.len() {
-            return Err(format!("a buffer of {} planes came with {} descriptors", foreign.planes.len(), dmabufs.len()));
+        if !(1..=MAX_BUFFER_PLANES).contains(&dmabufs.len()) || dmabufs.len() != layout.planes.len() {
+            return Err(format!("a buffer of {} planes came with {} descriptors", layout.planes.len(), dmabufs.len()));
         }
-        let fits = foreign.size.width.max(foreign.size.height) <= MAX_BUFFER_SIDE;
-        let planes = screen.and_then(|screen| screen.planes.as_ref()).filter(|_| fits);
-        let buffer = planes.and_then(|planes| planes.import(&foreign, &dmabufs));
-        self.0.insert(id, buffer.map(|buffer| Import { buffer, foreign, dmabufs, tested: None }));
+        let fits = layout.size.width.max(layout.size.height) <= MAX_BUFFER_SIDE;
+        let buffer = match screen.and_then(|screen| screen.planes.as_ref()) {
+            Some(planes) if fits => planes.import(&layout, &dmabufs),
+            _ => None,
+        };
+        self.by_id.insert(id, buffer.map(|buffer| ImportedBuffer { buffer, layout, dmabufs, last_test: None }));
         Ok(())
     }
 
-    pub fn forget(&mut self, id: u32) {
-        self.0.remove(&id);
+    pub fn remove(&mut self, id: u32) {
+        self.by_id.remove(&id);
     }
 
-    /// None if no plane will show it so.
-    pub fn place(&mut self, wish: PlaneRequest, beneath: &Buffer, screen: &Screen, size: Size) -> Option<Buffer> {
-        let (import, planes) = (self.0.get_mut(&wish.import)?.as_mut()?, screen.planes.as_ref()?);
-        // A flip would wait for the fence, and a stuck one would stall the display.
-        if !is_within(wish.placement, import.foreign.size, size) || !import.dmabufs.iter().all(dmabuf::is_finished) {
+    /// Puts an imported buffer on a plane above the canvas `beneath`. Returns `None` if no plane will show it as asked.
+    pub fn place(&mut self, request: PlaneRequest, beneath: &Buffer, screen: &Screen, size: Size) -> Option<Buffer> {
+        let import = self.by_id.get_mut(&request.import)?.as_mut()?;
+        let planes = screen.planes.as_ref()?;
+        if !is_within(request.placement, import.layout.size, size) {
             return None;
         }
-        import.tested.take_if(|(tested, _)| *tested != wish);
-        let test = || (wish, planes.find_plane(&import.buffer, import.foreign.format, &wish, beneath));
-        Some(Framebuffer::on_plane(&import.buffer, import.tested.get_or_insert_with(test).1?, beneath))
+        // A flip would wait for the buffer's fence, and a stuck one would stall the display.
+        if !import.dmabufs.iter().all(dmabuf::is_finished) {
+            return None;
+        }
+        let plane = match import.last_test {
+            Some(test) if test.request == request => test.plane,
+            _ => planes.find_plane(&import.buffer, import.layout.format, &request, beneath),
+        };
+        import.last_test = Some(PlaneTest { request, plane });
+        Some(Framebuffer::on_plane(&import.buffer, plane?, beneath))
     }
 }
 
+/// Returns whether the crop lies within the buffer and the destination within the screen, with neither of them empty.
 fn is_within(Placement { crop, to }: Placement, buffer: Size, screen: Size) -> bool {
     let Crop { left, top, width, height } = crop;
-    // Clipping leaves a rounding error, which is far less than the 65536th that a plane counts in.
+    // The margin allows for the rounding error of clipping. It is far less than the 65536th that a plane counts in.
     let fits =
         |start: f64, length: f64, whole: u32| start >= 0.0 && length >= 1.0 && start + length < f64::from(whole) + 1e-6;
     !to.is_empty() && screen.rect().covers(to) && fits(left, width, buffer.width) && fits(top, height, buffer.height)

@@ -1,9 +1,13 @@
-//! Apps' frames, as the Wayland process relays them. Nothing that it sends is trusted, and nothing here waits for it.
+//! The daemon's end of the relay, over which the Wayland process sends the apps' frames.
+//!
+//! This runs on the painter's thread. Nothing that the Wayland process sends is trusted, and nothing here waits for it.
 
 mod imports;
 mod peer;
 
+use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::Arc;
 use std::time::Duration;
 
 use paneld_base::geometry::Affine;
@@ -11,9 +15,17 @@ use paneld_base::time::Time;
 use paneld_base::token_bucket::TokenBucket;
 use paneld_hardware::display::screen::Screen;
 use paneld_protocol::relay::{OutputInfo, PeerVersion, RelaySocket};
-pub use peer::{AppFrame, News, Peer};
+pub(super) use peer::{CaptureRequest, Peer, RelayEvents};
 
-/// Where the Wayland process connects.
+use super::log::{PainterEvent, PainterLog, RelayProblem};
+
+/// The relay is read at no more than one message in this time, on average. A frame needs one to four messages.
+const MESSAGE_INTERVAL: Duration = Duration::from_micros(500);
+const MESSAGE_BURST: u32 = 500;
+/// Accepting a connection counts as this many messages.
+const CONNECTION_COST: u32 = 50;
+
+/// The socket to which the Wayland process connects, and the output that is described to it.
 pub struct RelayListener {
     pub listener: OwnedFd,
     pub output: OutputInfo,
@@ -22,63 +34,90 @@ pub struct RelayListener {
 /// What the status says of the Wayland process.
 #[derive(Clone, Default)]
 pub struct WaylandPresence {
+    /// This is `None` unless a Wayland process is connected and has sent its `Hello`.
     pub version: Option<PeerVersion>,
     pub windows: u32,
 }
 
-pub struct Apps {
-    door: RelayListener,
-    pub peer: Option<Peer>,
-    /// Messages and connections. A working process needs one to four messages for a frame.
-    attention: TokenBucket,
-    complaints: TokenBucket,
+/// What the painter must wait for before it reads the relay.
+pub(super) enum RelayWait<'a> {
+    Readable(BorrowedFd<'a>),
+    /// The peer has exceeded its rate limit, and is ignored until then.
+    Until(Time),
 }
 
-impl Apps {
-    const CONNECTION_COST: u32 = 50;
+/// Accepts one Wayland process at a time. A second one waits in the socket's backlog until the first has gone.
+pub(super) struct RelayServer {
+    listener: RelayListener,
+    pub peer: Option<Peer>,
+    message_limit: TokenBucket,
+    warning_limit: TokenBucket,
+    log: Arc<PainterLog>,
+}
 
-    pub fn new(door: RelayListener) -> Self {
-        let attention = TokenBucket::new(Duration::from_micros(500), 500);
-        Self { door, peer: None, attention, complaints: TokenBucket::for_log() }
+impl RelayServer {
+    pub fn new(listener: RelayListener, log: Arc<PainterLog>) -> Self {
+        let message_limit = TokenBucket::new(MESSAGE_INTERVAL, MESSAGE_BURST);
+        Self { listener, peer: None, message_limit, warning_limit: TokenBucket::for_log(), log }
     }
 
-    /// What to wait for, or else until when it is ignored. A second process waits until the first has gone.
-    pub fn watched(&self) -> Result<BorrowedFd<'_>, Time> {
-        let socket = self.peer.as_ref().map_or(self.door.listener.as_fd(), AsFd::as_fd);
-        self.attention.exhausted_until(Time::now()).map_or(Ok(socket), Err)
-    }
-
-    /// Takes a packet or a connection.
-    pub fn hear(&mut self, screen: Option<&Screen>, touch_map: Option<Affine>) -> News {
-        let Some(peer) = &mut self.peer else {
-            self.attention.spend(Self::CONNECTION_COST, Time::now());
-            self.peer =
-                RelaySocket::accept(&self.door.listener).ok().map(|line| Peer::new(line, &self.door.output, touch_map));
-            return News::default();
-        };
-        let heard = peer.hear(screen);
-        self.attention.spend(heard.as_ref().map_or(1, |news| news.cost.max(1)), Time::now());
-        heard.unwrap_or_else(|error| self.hang_up(&error))
-    }
-
-    pub fn flush(&mut self) -> News {
-        let failure = self.peer.as_mut().and_then(|peer| peer.flush().err());
-        failure.map(|error| self.hang_up(&error)).unwrap_or_default()
-    }
-
-    fn hang_up(&mut self, error: &std::io::Error) -> News {
-        use std::io::ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof, WouldBlock};
-        let had_windows = self.peer.take().is_some_and(|peer| peer.presence.windows > 0);
-        let why = match error.kind() {
-            UnexpectedEof | BrokenPipe | ConnectionReset => {
-                had_windows.then(|| "has gone, and its apps with it".into())
-            }
-            WouldBlock => Some("has stopped listening".into()),
-            _ => Some(format!("was cut off: {error}")),
-        };
-        if let Some(why) = why.filter(|_| self.complaints.take(Time::now())) {
-            tracing::warn!("the Wayland process {why}; the picture stays");
+    pub fn wait_for(&self) -> RelayWait<'_> {
+        if let Some(time) = self.message_limit.exhausted_until(Time::now()) {
+            return RelayWait::Until(time);
         }
-        News { has_gone: true, presence_changed: true, ..News::default() }
+        match &self.peer {
+            Some(peer) => RelayWait::Readable(peer.as_fd()),
+            None => RelayWait::Readable(self.listener.listener.as_fd()),
+        }
+    }
+
+    /// Reads one packet from the peer, or accepts a connection if there is no peer.
+    pub fn receive(&mut self, screen: Option<&Screen>, touch_map: Option<Affine>) -> RelayEvents {
+        let Some(peer) = &mut self.peer else {
+            self.accept(touch_map);
+            return RelayEvents::default();
+        };
+        match peer.receive(screen) {
+            Ok(events) => {
+                self.message_limit.spend(events.message_count.max(1), Time::now());
+                events
+            }
+            Err(error) => {
+                self.message_limit.spend(1, Time::now());
+                self.disconnect(error)
+            }
+        }
+    }
+
+    /// Sends what is queued for the peer, and disconnects the peer if that fails.
+    pub fn flush(&mut self) -> RelayEvents {
+        match self.peer.as_mut().map(Peer::flush) {
+            Some(Err(error)) => self.disconnect(error),
+            Some(Ok(())) | None => RelayEvents::default(),
+        }
+    }
+
+    fn accept(&mut self, touch_map: Option<Affine>) {
+        self.message_limit.spend(CONNECTION_COST, Time::now());
+        if let Ok(socket) = RelaySocket::accept(&self.listener.listener) {
+            self.log.record(PainterEvent::PeerConnected);
+            self.peer = Some(Peer::new(socket, &self.listener.output, touch_map, self.log.clone()));
+        }
+    }
+
+    fn disconnect(&mut self, error: io::Error) -> RelayEvents {
+        let had_windows = self.peer.take().is_some_and(|peer| peer.presence().windows > 0);
+        self.log.record(PainterEvent::PeerDisconnected);
+        let has_closed =
+            matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::BrokenPipe | ErrorKind::ConnectionReset);
+        // A Wayland process without windows exits by itself, which deserves no warning.
+        if (had_windows || !has_closed) && self.warning_limit.take(Time::now()) {
+            self.log.report(match error.kind() {
+                _ if has_closed => RelayProblem::PeerExited,
+                ErrorKind::WouldBlock => RelayProblem::PeerNotReading,
+                _ => RelayProblem::PeerCutOff(error),
+            });
+        }
+        RelayEvents { has_disconnected: true, has_new_presence: true, ..RelayEvents::default() }
     }
 }

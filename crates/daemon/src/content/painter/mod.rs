@@ -1,317 +1,303 @@
-//! The thread that turns the newest source into frames. Nothing here can delay the hardware loop.
+//! The painter: the thread that turns the newest source into frames for the hardware loop.
+//!
+//! It talks to the hardware loop only through the frame queue, so nothing here can delay an edge. Five parts make its
+//! decisions. Each owns its state, is handed the time and what it must know, and does no I/O:
+//!
+//! | Part | Decides |
+//! | --- | --- |
+//! | [`ActiveSource`] | Where the next frame comes from, and what the Wayland process is to show |
+//! | [`StickingRemedy`] | Whether the picture is shifted, or covered by a moving pattern, against image sticking |
+//! | [`ContentMonitor`] | Whether the fallback picture covers content that has frozen or gone |
+//! | [`Damage`] | Which canvas to draw in, how much of it, and whether a frame is needed at all |
+//! | [`FrameTracker`] | What the outcome of each submitted frame means for the screen and the Wayland process |
+//!
+//! [`Painter`] carries out what they return. This file has its loop, `output` draws and submits the frames, and
+//! `requests` serves the Wayland process and the rest of the daemon.
+//!
+//! The content is *covered* while the fallback or the pattern against image sticking is shown in its place.
 
-mod apps;
-mod commands;
-mod watch;
+mod damage;
+mod frames;
+mod output;
+mod requests;
+mod source;
+mod sticking;
 
-use std::collections::VecDeque;
+use std::io;
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
-use paneld_base::geometry::{Affine, Rect, Size};
-use paneld_base::time::Time;
+use paneld_base::geometry::{Affine, Size};
+use paneld_base::time::{Time, with_cost};
 use paneld_graphics::drawing::compose::Composer;
 use paneld_graphics::drawing::guard;
-use paneld_hardware::display::frame_queue::{Frame, FrameOutcome, RenderHints, ScreenChange};
-use paneld_hardware::display::framebuffer::{Buffer, canvas_of, is_free};
-use paneld_hardware::display::screen::{CANVAS_COUNT, Screen};
+use paneld_graphics::drawing::motion::MotionSample;
+use paneld_hardware::display::frame_queue::{RenderHints, ScreenChange};
+use paneld_hardware::display::framebuffer::Buffer;
+use paneld_hardware::display::screen::Screen;
 use paneld_os::{realtime, wake};
-use paneld_protocol::relay;
 
-use super::apps::{Apps, Peer};
+use super::SourceKind;
+use super::apps::{RelayServer, RelayWait};
 use super::handle::{RenderHandle, SourceOffer};
-use super::monitor::ContentMonitor;
-use super::pattern::{Pattern, PatternSource};
-use super::{Change, FrameSource, SourceLabel};
-
-enum Subject {
-    Drawn(Box<dyn FrameSource>),
-    /// The Wayland process draws. Its last frame stays until it sends another.
-    App,
-    /// The latest frame, which exists only as a buffer.
-    Held,
-}
+use super::log::{PainterEvent, PainterLog};
+use super::monitor::{ContentMonitor, FallbackChange};
+use damage::Damage;
+use frames::FrameTracker;
+use source::ActiveSource;
+use sticking::StickingRemedy;
 
 pub struct Painter {
+    source: ActiveSource,
+    sticking: StickingRemedy,
+    monitor: ContentMonitor,
+    damage: Damage,
+    frames: FrameTracker,
+
     render: Arc<RenderHandle>,
+    log: Arc<PainterLog>,
+    /// The size of the picture: upright, and only its visible part.
     size: Size,
-    apps: Option<Apps>,
+    /// This is `None` while there is no display device.
     screen: Option<Screen>,
-    /// For each canvas, where it differs from the present picture.
-    stale: [Rect; CANVAS_COUNT],
+    hints: RenderHints,
     composer: Composer,
-    cues: RenderHints,
-    /// None until the first source is ready, which keeps the light waiting for a splash.
-    subject: Option<Subject>,
-    serial: u64,
-    /// The Wayland process has yet to be told to show its newest window.
-    wants_newest: bool,
-    /// A frame is owed even if the source has not changed, and whether it is news.
-    owed: Option<bool>,
-    interlude: Option<PatternSource>,
-    shift: (i64, i64),
-    content_monitor: ContentMonitor,
-    shows_fallback: bool,
-    /// When a source that is covered gets its next frame.
-    unseen_due: Option<Time>,
-    /// The last frame was an interlude's or the fallback, so the app has its buffers back and owes a frame.
-    was_covered: bool,
-    on_screen: Option<Buffer>,
-    /// A client's buffer of which a screenshot is being taken.
-    posing: Weak<Buffer>,
-    captures_for_app: bool,
+    /// This is `None` until the daemon listens for the Wayland process.
+    relay: Option<RelayServer>,
+    /// The client's buffer that a screenshot is reading. The screenshot holds the only strong reference.
+    screenshot_buffer: Weak<Buffer>,
+    /// Each Wayland process is sent this when it connects.
     touch_map: Option<Affine>,
-    /// The content's latest buffer.
-    latest: Option<Buffer>,
-    /// The first ticket with an app's frame that has yet to be shown, and the buffer before it.
-    awaited: Option<(u64, Option<Buffer>)>,
-    ticket: u64,
-    /// The last ticket that the painter did not draw itself.
-    last_foreign: u64,
-    under_way: VecDeque<(u64, Buffer)>,
+    /// Whether a screenshot for a Wayland client is in progress. Only one is allowed at a time.
+    is_capturing_for_client: bool,
 }
 
 impl Painter {
-    pub fn start(render: Arc<RenderHandle>, size: Size) -> std::io::Result<()> {
+    /// Starts the painter's thread, and a task on the current runtime that writes its log.
+    pub fn start(render: Arc<RenderHandle>, size: Size) -> io::Result<()> {
         guard::install()?;
         let mut painter = Self {
+            source: ActiveSource::default(),
+            sticking: StickingRemedy::default(),
+            monitor: ContentMonitor::default(),
+            damage: Damage::new(size),
+            frames: FrameTracker::default(),
             render,
+            log: PainterLog::start()?,
             size,
-            apps: None,
             screen: None,
-            stale: Default::default(),
+            hints: RenderHints::default(),
             composer: Composer::default(),
-            cues: RenderHints::default(),
-            subject: None,
-            serial: 0,
-            wants_newest: false,
-            owed: None,
-            interlude: None,
-            shift: (0, 0),
-            content_monitor: ContentMonitor::default(),
-            shows_fallback: false,
-            unseen_due: None,
-            was_covered: false,
-            on_screen: None,
-            posing: Weak::new(),
-            captures_for_app: false,
+            relay: None,
+            screenshot_buffer: Weak::new(),
             touch_map: None,
-            latest: None,
-            awaited: None,
-            ticket: 0,
-            last_foreign: 0,
-            under_way: VecDeque::new(),
+            is_capturing_for_client: false,
         };
         let run = move || {
             let mut member = realtime::DRAWING.join();
             loop {
-                painter.turn();
+                painter.run_once();
                 member.account();
                 painter.sleep();
             }
         };
-        wake::spawn::<()>("painter", run).map(drop)
+        wake::spawn::<()>("painter", run)?;
+        Ok(())
     }
 
-    fn turn(&mut self) {
-        let queue = self.render.queue.clone();
-        while let Some(outcome) = queue.next_outcome() {
-            self.hear_outcome(outcome);
+    /// Takes in all that has happened, submits the frames that are due, and updates the Wayland process.
+    fn run_once(&mut self) {
+        self.read_frame_queue();
+        self.read_handle();
+        self.advance_covered_source(Time::now());
+        self.submit_due_frames();
+        if self.frames.is_idle()
+            && !self.damage.has_pending_frame()
+            && let Some(source) = self.source.drawn_mut()
+        {
+            source.all_frames_shown();
         }
-        let (cues, change) = queue.take_changes();
-        if let Some(change) = change {
-            self.change_screen(change);
-        }
-        self.follow(cues.unwrap_or(self.cues));
-        self.render.take_commands().into_iter().for_each(|command| self.run_errand(command));
-        if self.apps.is_none() {
-            self.apps = self.render.take_door().map(Apps::new);
-        }
-        if let Some((serial, offer)) = self.screen.as_ref().and_then(|_| self.render.take()) {
-            self.take_offer(serial, offer);
-        }
-        self.play_unseen(Time::now());
-        while self.paint().is_some() {}
-        if let (0, None, Some(Subject::Drawn(source))) = (self.under_way.len(), self.owed, &mut self.subject) {
-            source.caught_up();
-        }
-        // After the frames, which must not wait for it.
-        self.keep_watch(Time::now());
-        while self.paint().is_some() {}
-        self.direct_apps();
+        // Comparing pixels takes time, so it comes after the frames. Its result may call for another one.
+        self.check_content(Time::now());
+        self.submit_due_frames();
+        self.update_wayland_process();
     }
 
+    /// Sleeps until the thread is woken, the relay is readable or a deadline comes. Then reads the relay, if it can.
     fn sleep(&mut self) {
+        let (socket, throttled_until) = match self.relay.as_ref().map(RelayServer::wait_for) {
+            Some(RelayWait::Readable(socket)) => (Some(socket), None),
+            Some(RelayWait::Until(time)) => (None, Some(time)),
+            None => (None, None),
+        };
+        let deadlines = [throttled_until, self.monitor.wake_at(), self.source.wake_at()];
+        let deadline = deadlines.into_iter().flatten().min();
+
         let waker = &self.render.queue.painter;
-        let apps = self.apps.as_ref().map(Apps::watched);
-        let (socket, deadlines) =
-            (apps.and_then(Result::ok), [apps.and_then(Result::err), self.content_monitor.wake_at(), self.unseen_due]);
-        let mut watched = [wake::readable(waker), socket.as_ref().map_or(wake::readable(waker), wake::readable)];
-        wake::sleep(&mut watched[..1 + usize::from(socket.is_some())], deadlines.into_iter().flatten().min());
-        let [rung, has_spoken] = watched.map(|source| wake::fired(&source));
-        if rung {
+        let mut is_relay_readable = false;
+        let was_woken;
+        if let Some(socket) = &socket {
+            let mut polled = [wake::readable(waker), wake::readable(socket)];
+            wake::sleep(&mut polled, deadline);
+            was_woken = wake::fired(&polled[0]);
+            is_relay_readable = wake::fired(&polled[1]);
+        } else {
+            let mut polled = [wake::readable(waker)];
+            wake::sleep(&mut polled, deadline);
+            was_woken = wake::fired(&polled[0]);
+        }
+        if was_woken {
             waker.reset();
         }
-        if let Some(apps) = self.apps.as_mut().filter(|_| has_spoken) {
-            let news = apps.hear(self.screen.as_ref(), self.touch_map);
-            self.take_news(news);
+        if is_relay_readable {
+            self.read_relay();
         }
     }
 
-    fn hear_outcome(&mut self, FrameOutcome { frame_id: ticket, shown, refused }: FrameOutcome) {
-        let place = self.under_way.iter().position(|&(own, _)| own == ticket);
-        if let Some((_, buffer)) = place.and_then(|place| self.under_way.remove(place)).filter(|_| shown.is_some()) {
-            self.on_screen = Some(buffer);
+    /// Takes what the hardware loop has sent.
+    fn read_frame_queue(&mut self) {
+        while let Some(outcome) = self.render.queue.next_outcome() {
+            self.finish_frame(outcome);
         }
-        let period = self.cues.period;
-        // A frame that was given up as the video stopped is sent again when it starts.
-        let awaited = self.awaited.take_if(|(first, _)| ticket >= *first && (refused || shown.is_some()));
-        let shown =
-            shown.map(|vblank| relay::FrameFeedback::Shown { sequence: vblank.sequence, at: vblank.at, period });
-        let is_own = self.was_covered || matches!(self.subject, Some(Subject::Drawn(_)));
-        let is_vacated = shown.is_some() && ticket > self.last_foreign && is_own;
-        match self.peer() {
-            Some(peer) if awaited.is_some() => peer.resolve(shown.unwrap_or(relay::FrameFeedback::Refused)),
-            Some(peer) if is_vacated => peer.vacated(),
-            _ => {}
+        let (hints, screen_change) = self.render.queue.take_changes();
+        if let Some(change) = screen_change {
+            self.change_screen(change);
         }
-        // The plane refused a client's buffer after all, so its frames are copied from now on.
-        if let Some(screen) = self.screen.as_mut().filter(|_| refused) {
-            screen.planes = None;
-            self.latest = match awaited {
-                Some((_, Some(before))) => Some(before),
-                _ => self.latest.as_ref().map(|latest| canvas_of(latest).clone()),
-            };
-            self.owed.get_or_insert(false);
+        if let Some(hints) = hints {
+            self.follow_hints(hints);
+        }
+    }
+
+    /// Takes what the rest of the daemon has sent. A new source stays in the handle until there is a screen for it.
+    fn read_handle(&mut self) {
+        for command in self.render.take_commands() {
+            self.run_command(command);
+        }
+        if self.relay.is_none()
+            && let Some(listener) = self.render.take_relay_listener()
+        {
+            self.relay = Some(RelayServer::new(listener, self.log.clone()));
+        }
+        if self.screen.is_some()
+            && let Some((serial, offer)) = self.render.take_offer()
+        {
+            self.change_source(serial, offer);
         }
     }
 
     fn change_screen(&mut self, change: ScreenChange) {
-        self.peer().into_iter().for_each(Peer::forget_screen);
-        self.on_screen = if let ScreenChange::Added(screen) = &change { screen.first_buffer() } else { None };
-        (self.latest, self.screen) = match change {
-            ScreenChange::Removed => (None, None),
-            ScreenChange::Added(mut screen) => (screen.inherited.take(), Some(screen)),
-        };
-        self.awaited = None;
-        self.redraw_all(false);
-    }
-
-    fn redraw_all(&mut self, novel: bool) {
-        self.stale = [self.size.rect(); CANVAS_COUNT];
-        self.owed = Some(novel || self.owed == Some(true));
-    }
-
-    fn take_offer(&mut self, serial: u64, offer: SourceOffer) {
-        (self.serial, self.composer) = (serial, Composer::default());
-        self.render.queue.discard_sources_before(serial);
-        self.wants_newest = matches!(offer, SourceOffer::App { newest: true });
-        self.content_monitor.cut(matches!(offer, SourceOffer::Source(_)));
-        if std::mem::take(&mut self.shows_fallback) {
-            self.render.queue.note_motion();
-            self.redraw_all(false);
+        if let Some(peer) = self.peer_mut() {
+            peer.withdraw_canvases();
         }
-        self.subject = Some(match offer {
-            SourceOffer::Source(source) => Subject::Drawn(source),
-            SourceOffer::App { .. } => Subject::App,
-            SourceOffer::Inherited => Subject::Held,
-        });
-        self.end_relief();
-        // An app's own first frame is what a caller waits for, unless the one that it waited for was just recalled.
-        if !self.shows_app() || self.awaited.is_some() {
-            self.redraw_all(true);
-        }
-    }
-
-    /// Submits one frame, if one is due and there is room for it.
-    fn paint(&mut self) -> Option<()> {
-        self.screen.as_ref().filter(|_| self.cues.is_running() && self.under_way.len() < CANVAS_COUNT)?;
-        if self.is_covered() || matches!(self.subject.as_ref()?, Subject::Drawn(_)) {
-            return self.paint_own();
-        }
-        if let Some(frame) = self.shows_app().then(|| self.peer()?.take_frame()).flatten() {
-            self.pass_on(frame);
-            return Some(());
-        }
-        match self.latest.clone() {
-            _ if self.was_covered && self.has_live_app() => None,
-            Some(latest) => {
-                let novel = self.owed.take()?;
-                self.was_covered = false;
-                self.submit(latest, None, novel, 0);
-                self.last_foreign = self.ticket;
-                Some(())
+        match change {
+            ScreenChange::Added(mut screen) => {
+                self.log.record(PainterEvent::ScreenAdded);
+                let first_buffer = screen.first_buffer();
+                self.frames.change_screen(first_buffer, screen.inherited.take());
+                self.screen = Some(screen);
             }
-            None if self.shows_app() && self.peer().is_some() => None,
-            None => self.paint_own(),
-        }
-    }
-
-    /// Draws the interlude, or the fallback, or the source, or else black.
-    fn paint_own(&mut self) -> Option<()> {
-        let canvases = &self.screen.as_ref()?.canvases;
-        let free = (0..canvases.len()).filter(|&index| is_free(&canvases[index].0));
-        let index = free.min_by_key(|&index| self.stale[index].size().area())?;
-
-        let is_covered = self.is_covered();
-        let change = match (&mut self.interlude, self.subject.as_mut()?) {
-            (Some(interlude), _) => interlude.advance(self.size, self.cues.period),
-            (None, Subject::Drawn(source)) if !is_covered => source.advance(self.size, self.cues.period),
-            _ => None,
-        };
-        let changed = !is_covered && change.is_some();
-        if changed {
-            self.content_monitor.motion.note_frame();
-        }
-        let owed = self.owed.take();
-        let Change { damage, after, skipped } =
-            change.or(owed.map(|_| Change { damage: Rect::default(), after: None, skipped: 0 }))?;
-        self.stale = self.stale.map(|stale| stale.join(damage));
-        let Some(buffer) = self.render(index) else {
-            if std::mem::take(&mut self.shows_fallback) {
-                self.content_monitor.orders.iter_mut().for_each(|orders| orders.picture = None);
-                self.redraw_all(false);
-                return Some(());
+            ScreenChange::Removed => {
+                self.log.record(PainterEvent::ScreenRemoved);
+                self.frames.change_screen(None, None);
+                self.screen = None;
             }
-            // The source cannot be read. What is on screen is all that is left of it.
-            self.content_monitor.cut(false);
-            self.subject = Some(Subject::Held);
-            self.render.update(self.serial, |showing| showing.label = Some(SourceLabel::held()));
-            self.redraw_all(false);
-            return Some(());
-        };
-        self.was_covered = is_covered;
-        if !is_covered {
-            self.latest = Some(buffer.clone());
         }
-        // The Wayland process is about to hear that its frame was dropped.
-        self.awaited = None;
-        self.submit(buffer, after.filter(|_| owed.is_none()), changed || owed == Some(true), skipped);
-        Some(())
+        self.damage.redraw_all();
     }
 
-    fn render(&mut self, index: usize) -> Option<Buffer> {
-        self.peer().into_iter().for_each(|peer| peer.note_drawing(index));
-        let ((buffer, canvas), region) =
-            (&mut self.screen.as_mut()?.canvases[index], std::mem::take(&mut self.stale[index]));
-        let source: &mut dyn FrameSource = match (&mut self.interlude, &mut self.subject) {
-            (Some(interlude), _) => interlude,
-            _ if self.shows_fallback => self.content_monitor.fallback()?,
-            (_, Some(Subject::Drawn(source))) => source.as_mut(),
-            _ => &mut PatternSource::new(Pattern::Black),
-        };
-        if !region.is_empty() {
-            let drawn = canvas.draw(&[], |target| {
-                target.shift = self.shift;
-                source.draw(target, region, &mut self.composer)
+    fn follow_hints(&mut self, hints: RenderHints) {
+        // The hardware loop waits for a frame each time that the video starts.
+        if hints.run != self.hints.run {
+            self.damage.request_frame();
+        }
+        self.hints = hints;
+        if self.sticking.follow(hints.sticking_action) {
+            self.log.record(PainterEvent::StickingRemedy {
+                has_interlude: self.sticking.has_interlude(),
+                shift: self.sticking.shift(),
             });
-            drawn?.ok()?;
+            self.damage.redraw_all();
         }
-        Some(buffer.clone())
     }
 
-    fn submit(&mut self, buffer: Buffer, after: Option<u32>, novel: bool, skipped: u32) {
-        self.ticket += 1;
-        self.under_way.push_back((self.ticket, buffer.clone()));
-        self.render.queue.submit(Frame { buffer, id: self.ticket, source: self.serial, after, is_new: novel, skipped });
+    fn change_source(&mut self, serial: u64, offer: SourceOffer) {
+        let kind = match &offer {
+            SourceOffer::Source(source) => source.kind(),
+            SourceOffer::App { .. } => SourceKind::Wayland,
+            SourceOffer::Inherited => SourceKind::Held,
+        };
+        self.log.record(PainterEvent::NewSource { serial, kind });
+        self.composer = Composer::default();
+        self.render.queue.discard_sources_before(serial);
+        let fallback_change = self.monitor.change_source(kind);
+        self.follow_fallback(fallback_change);
+        self.source.replace(serial, offer);
+        self.cancel_sticking_remedy();
+        // A caller waits for the new source's first frame. An app sends that itself, unless its frame was already in the
+        // queue and has just been discarded.
+        if !self.source.is_app() || self.frames.has_unshown_app_frame() {
+            self.damage.redraw_all_as_new();
+        }
+    }
+
+    fn is_covered(&self) -> bool {
+        self.sticking.has_interlude() || self.monitor.shows_fallback()
+    }
+
+    /// Keeps a covered source playing at its own pace. It would otherwise never move, and so stay covered for good.
+    fn advance_covered_source(&mut self, now: Time) {
+        let plays_covered = self.is_covered() && self.hints.is_running();
+        if let Some(source) = self.source.due_while_covered(plays_covered, now)
+            && let Some(change) = source.advance(self.size, self.hints.period)
+        {
+            self.source.schedule_covered_frame(&change, self.hints.period, now);
+            self.monitor.note_frame();
+        }
+    }
+
+    /// Samples the source's pixels if that is due, publishes the content's condition, and shows or ends the fallback.
+    fn check_content(&mut self, now: Time) {
+        if let Some(source) = self.source.drawn()
+            && self.monitor.is_sample_due(now)
+        {
+            let (sample, cpu_time) = with_cost(|| self.monitor.sample(now, |sampling| source.fingerprint(sampling)));
+            if let Some(sample) = sample {
+                self.follow_motion(sample, cpu_time);
+            }
+        }
+        let owner = self.source.owner(self.peer_status());
+        let fallback_change = self.monitor.update(owner, self.hints.is_running(), now);
+        self.render.set_condition(self.monitor.condition());
+        self.follow_fallback(fallback_change);
+    }
+
+    /// Acts on a sample of the content's pixels, which the painter or the Wayland process has taken.
+    fn follow_motion(&mut self, sample: MotionSample, cpu_time: Duration) {
+        self.render.add_comparison_time(cpu_time);
+        self.monitor.note_sample(sample);
+        if sample.has_moved {
+            self.render.queue.note_motion();
+            self.cancel_sticking_remedy();
+        }
+    }
+
+    /// Carries out every change to the fallback, whatever its cause.
+    fn follow_fallback(&mut self, change: Option<FallbackChange>) {
+        let Some(change) = change else { return };
+        self.log.record(PainterEvent::Fallback(change));
+        if change.counts_as_motion() {
+            self.render.queue.note_motion();
+            self.cancel_sticking_remedy();
+        }
+        self.damage.redraw_all();
+    }
+
+    /// Lets new content be seen at once and unshifted, without waiting for the hardware loop to withdraw its request.
+    fn cancel_sticking_remedy(&mut self) {
+        if self.sticking.cancel() {
+            self.log.record(PainterEvent::StickingRemedyCancelled);
+            self.render.queue.note_motion();
+            self.damage.redraw_all();
+        }
     }
 }

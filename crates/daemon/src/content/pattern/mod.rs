@@ -1,4 +1,6 @@
-//! Test patterns, drawn with ten bits.
+//! Draws the test patterns, with ten bits for each colour.
+//!
+//! The painter also uses one of them, [`Pattern::Motion`], against image sticking.
 
 use std::time::Duration;
 
@@ -9,7 +11,7 @@ use paneld_graphics::drawing::compose::Composer;
 use paneld_graphics::pixels::fingerprint::{Fingerprint, Sampling};
 use paneld_graphics::pixels::{Image, RenderTarget, rgb10, widen};
 
-use super::{Change, FrameSource, SourceKind, SourceLabel};
+use super::{Change, FrameSource, SourceKind};
 
 keywords! {
     pub enum Pattern {
@@ -30,6 +32,7 @@ keywords! {
     }
 }
 
+/// The greatest value of a ten-bit colour.
 const FULL: u32 = 1023;
 const BLACK: u32 = 0;
 const RED: u32 = rgb10(FULL, 0, 0);
@@ -38,43 +41,44 @@ const BLUE: u32 = rgb10(0, 0, FULL);
 const WHITE: u32 = RED | GREEN | BLUE;
 const BARS: [u32; 8] = [WHITE, RED | GREEN, GREEN | BLUE, GREEN, RED | BLUE, RED, BLUE, BLACK];
 const BAR_WIDTH: i64 = 64;
-/// Pixels for each frame.
-const SPEED: i64 = 8;
+/// The moving patterns advance by this many pixels in each frame.
+const PIXELS_PER_FRAME: i64 = 8;
 
 pub struct PatternSource {
     pattern: Pattern,
+    /// How many times the pattern has advanced.
     frame: i64,
-    holder: ContentOwner,
+    owner: ContentOwner,
 }
 
 impl PatternSource {
     pub fn new(pattern: Pattern) -> Self {
-        Self { pattern, frame: 0, holder: ContentOwner::Fixed }
+        Self { pattern, frame: 0, owner: ContentOwner::Fixed }
     }
 
-    /// The black that nobody asked for.
+    /// Returns the black screen that stands in for a splash. Unlike a pattern that was asked for, it counts as no content.
     pub fn blank() -> Self {
-        Self { holder: ContentOwner::Nothing, ..Self::new(Pattern::Black) }
+        Self { owner: ContentOwner::Nothing, ..Self::new(Pattern::Black) }
     }
 
-    /// It turns round at the edges, so that no frame has to repaint the whole width.
+    /// Returns where the moving bar is. It turns round at the edges, so that no frame has to repaint the whole width.
     fn bar(&self, screen: Size) -> Rect {
         let travel = (i64::from(screen.width) - BAR_WIDTH).max(1);
-        let along = self.frame * SPEED % (2 * travel);
+        let along = self.frame * PIXELS_PER_FRAME % (2 * travel);
         Rect::new(along.min(2 * travel - along), 0, BAR_WIDTH, screen.height.into())
     }
 
-    /// The colour at a point, for the patterns that are not a few rectangles.
+    /// Returns the colour at a point, for the patterns that are not just a few rectangles.
     fn pixel(&self, x: u32, y: u32, Size { width, height }: Size) -> u32 {
-        let ramp = |band: u32| {
-            x * 1024 / width * [rgb10(1, 1, 1), rgb10(1, 0, 0), rgb10(0, 1, 0), rgb10(0, 0, 1)][band as usize]
-        };
+        // The four bands are grey, red, green and blue, and each rises from left to right.
+        let steps = [rgb10(1, 1, 1), rgb10(1, 0, 0), rgb10(0, 1, 0), rgb10(0, 0, 1)];
+        let ramp = |band: u32| x * 1024 / width * steps[band as usize];
         let white_if = |lit: bool| if lit { WHITE } else { BLACK };
         match self.pattern {
             Pattern::Stripes => white_if(y.is_multiple_of(2)),
             Pattern::DotInversion => widen(if (x + y).is_multiple_of(2) { 0x80_0080 } else { 0x00_8000 }),
             Pattern::NinePoints => {
-                // A ring around the middle of each ninth, wide enough for a luminance probe.
+                // Each ninth of the screen has a ring around its middle, wide enough for a luminance probe.
                 let from_middle = |at: u32, length: u32| (at * 3 % length).abs_diff(length / 2) / 3;
                 let distance = f64::from(from_middle(x, width)).hypot(from_middle(y, height).into());
                 white_if((distance - f64::from(width.min(height) / 16)).abs() > 1.5)
@@ -86,9 +90,11 @@ impl PatternSource {
         }
     }
 
+    /// Draws the whole pattern in strips, so that no buffer of the whole screen is needed.
     fn draw_by_pixel(&self, target: &mut RenderTarget) {
         const ROWS: u32 = 32;
-        let (size, mut strip) = (target.size, Vec::new());
+        let size = target.size;
+        let mut strip = Vec::new();
         for top in (0..size.height).step_by(ROWS as usize) {
             let rows = top..size.height.min(top + ROWS);
             strip.clear();
@@ -99,17 +105,22 @@ impl PatternSource {
 }
 
 impl FrameSource for PatternSource {
-    fn label(&self) -> SourceLabel {
-        SourceLabel { kind: SourceKind::Pattern, name: self.pattern.to_string() }
+    fn kind(&self) -> SourceKind {
+        SourceKind::Pattern
     }
 
-    fn print(&self, _: Sampling) -> Option<Fingerprint> {
+    fn name(&self) -> String {
+        self.pattern.to_string()
+    }
+
+    /// The pattern and its frame number determine the pixels, so none need be read.
+    fn fingerprint(&self, _: Sampling) -> Option<Fingerprint> {
         let frame = if matches!(self.pattern, Pattern::MovingBar | Pattern::Motion) { self.frame } else { 0 };
         Some(Fingerprint { sum: (frame as u64) << 8 | self.pattern as u64, is_black: self.pattern == Pattern::Black })
     }
 
-    fn holder(&self) -> ContentOwner {
-        self.holder
+    fn owner(&self) -> ContentOwner {
+        self.owner
     }
 
     fn advance(&mut self, screen: Size, _: Duration) -> Option<Change> {
@@ -137,7 +148,9 @@ impl FrameSource for PatternSource {
                 target.fill(self.bar(target.size), WHITE);
             }
             Pattern::ColorBars | Pattern::Motion => {
-                let scrolled = if self.pattern == Pattern::Motion { self.frame * SPEED % all.right } else { 0 };
+                let scrolled =
+                    if self.pattern == Pattern::Motion { self.frame * PIXELS_PER_FRAME % all.right } else { 0 };
+                // A second set of bars lies to the left of the screen, and scrolls into it.
                 for (index, colour) in (-8..8).zip(BARS.into_iter().cycle()) {
                     let edge = |index: i64| (all.right * index).div_euclid(8) + scrolled;
                     target.fill(Rect { left: edge(index), right: edge(index + 1), ..all }.clip(all), colour);

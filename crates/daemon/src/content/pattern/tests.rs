@@ -1,3 +1,5 @@
+//! Checks the patterns' pixels, and the manual's pictures of what wiring mistakes do to `lvds-check`.
+
 use paneld_base::geometry::Rotation;
 use paneld_graphics::pixels::narrow;
 use paneld_image::png_encoder;
@@ -11,6 +13,7 @@ fn draw_on(pixels: &mut [u32], source: &mut PatternSource, region: Rect) {
     source.draw(&mut target, region, &mut Composer::default()).unwrap();
 }
 
+/// Draws a pattern, and returns a function that gives its pixels.
 fn drawn(pattern: Pattern) -> impl Fn(u32, u32) -> u32 {
     let mut pixels = vec![u32::MAX; SCREEN.area() as usize];
     draw_on(&mut pixels, &mut PatternSource::new(pattern), SCREEN.rect());
@@ -49,10 +52,12 @@ fn each_pattern_is_what_its_name_says() {
 fn redrawing_only_the_damage_gives_the_whole_picture() {
     for pattern in [Pattern::MovingBar, Pattern::Motion] {
         let mut source = PatternSource { frame: 228, ..PatternSource::new(pattern) };
-        let (mut patched, mut whole) = (vec![0; SCREEN.area() as usize], vec![0; SCREEN.area() as usize]);
+        let mut patched = vec![0; SCREEN.area() as usize];
+        let mut whole = patched.clone();
         draw_on(&mut patched, &mut source, SCREEN.rect());
         for _ in 0..16 {
-            let (before, damage) = (patched.clone(), source.advance(SCREEN, Duration::ZERO).unwrap().damage);
+            let before = patched.clone();
+            let damage = source.advance(SCREEN, Duration::ZERO).unwrap().damage;
             draw_on(&mut patched, &mut source, damage);
             draw_on(&mut whole, &mut source, SCREEN.rect());
             assert!(patched == whole && patched != before);
@@ -60,11 +65,12 @@ fn redrawing_only_the_damage_gives_the_whole_picture() {
     }
 }
 
-/// Which bit of a colour travels in each of its ten slots: six on lanes 0 to 2, two on lane 3,
+/// These say which bit of a colour travels in each of its ten slots: six on lanes 0 to 2, two on lane 3,
 /// and two on lane 4.
 const JEIDA: [u32; 10] = [4, 5, 6, 7, 8, 9, 2, 3, 0, 1];
 const VESA: [u32; 10] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9];
 
+/// Returns what a panel sees of a pixel that is sent in one mapping and read in another.
 fn across_the_link(pixel: u32, sent_as: [u32; 10], read_as: [u32; 10]) -> u32 {
     let slots = [0, 10, 20]
         .into_iter()
@@ -72,13 +78,14 @@ fn across_the_link(pixel: u32, sent_as: [u32; 10], read_as: [u32; 10]) -> u32 {
     slots.map(|(from, to)| (pixel >> from & 1) << to).sum()
 }
 
-/// The ramps at a quarter of their size, above a part of the diagonals at four times theirs.
+/// Returns a PNG of the ramps at a quarter of their size, above a part of the diagonals at four times theirs.
 fn illustration(seen: impl Fn(u32, u32) -> u32) -> Vec<u8> {
     let size = Size::new(480, 270);
     let pixels = (0..size.height).flat_map(|y| {
         (0..size.width).map(move |x| if y < 180 { (x * 4, y * 4) } else { (x / 4, 720 + (y - 180) / 4) })
     });
-    let (pixels, mut file) = (Vec::from_iter(pixels.map(|(x, y)| seen(x, y))), Vec::new());
+    let pixels = Vec::from_iter(pixels.map(|(x, y)| seen(x, y)));
+    let mut file = Vec::new();
     png_encoder::encode(Image::packed(&pixels, size, Depth::Ten), png_encoder::Compression::Balanced, &mut file)
         .unwrap();
     file

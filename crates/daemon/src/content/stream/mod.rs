@@ -1,4 +1,8 @@
-//! Raw video from a descriptor: read on a thread of its own, and placed on vblanks.
+//! Plays raw video from a file descriptor.
+//!
+//! A thread for each stream reads whole frames into a few buffers, which go round between it and the painter through a
+//! [`StreamChannel`]. The painter takes a frame whenever it has a free canvas, and says for how many vblanks the one
+//! before it should stay. So the display sets the pace, and a writer that is too fast blocks.
 
 mod cadence;
 pub mod container;
@@ -20,15 +24,17 @@ use paneld_graphics::pixels::{Image, RenderTarget};
 use paneld_os::wake::{Waker, lock};
 use tokio::sync::oneshot;
 
-use super::{Change, FrameSource, SourceKind, SourceLabel};
+use super::{Change, FrameSource, SourceKind};
 use cadence::Cadence;
 pub use reader::play;
 
+/// The greatest width or height of a stream's frames, in pixels.
 pub const LONGEST_SIDE: u32 = 4096;
+/// The frame rates that a stream may have.
 pub const RATES: std::ops::RangeInclusive<f64> = 0.1..=240.0;
 
 keywords! {
-    /// As FFmpeg names them.
+    /// The pixel formats of a stream, under FFmpeg's names.
     #[derive(Default)]
     pub enum StreamFormat {
         #[default]
@@ -46,21 +52,22 @@ impl StreamFormat {
         if word.eq_ignore_ascii_case("i420") { Ok(Self::Yuv420p) } else { word.parse() }
     }
 
-    /// The usual ones, but for what the caller has said.
+    /// Returns the YUV encoding: what the caller has given, and otherwise what is usual for frames of this size.
     pub fn colours(
         self,
         size: Size,
         matrix: Option<YuvMatrix>,
         range: Option<SampleRange>,
     ) -> Result<YuvEncoding, String> {
-        if self.packing().is_none() && (matrix.is_some() || range.is_some()) {
+        if self.yuv_layout().is_none() && (matrix.is_some() || range.is_some()) {
             return Err(format!("a matrix and a range are for nv12 and yuv420p, but the format is {self}"));
         }
         let usual = YuvEncoding::usual_for(size);
         Ok(YuvEncoding { matrix: matrix.unwrap_or(usual.matrix), range: range.unwrap_or(usual.range) })
     }
 
-    fn packing(self) -> Option<YuvLayout> {
+    /// Returns `None` for an RGB format.
+    fn yuv_layout(self) -> Option<YuvLayout> {
         match self {
             Self::Nv12 => Some(YuvLayout::Nv12),
             Self::Yuv420p => Some(YuvLayout::I420),
@@ -70,6 +77,7 @@ impl StreamFormat {
 }
 
 keywords! {
+    /// Why a stream has ended.
     pub enum StreamEnd {
         Finished = "finished",
         Replaced = "replaced",
@@ -83,26 +91,30 @@ pub struct StreamOptions {
     pub fps: f64,
     pub format: StreamFormat,
     pub fit: Fit,
-    /// For YUV.
+    /// This applies only to the YUV formats.
     pub colours: YuvEncoding,
 }
 
 impl StreamOptions {
-    /// In bytes.
+    /// Returns the length of one frame, in bytes.
     fn frame_length(&self) -> usize {
-        let planes = self.format.packing().map(|packing| packing.planes(self.size).map(Size::area).sum());
-        planes.unwrap_or(self.size.area() * 4) as usize
+        let length = match self.format.yuv_layout() {
+            Some(layout) => layout.planes(self.size).map(Size::area).sum(),
+            None => self.size.area() * 4,
+        };
+        length as usize
     }
 
-    /// What to say of `file`, which is of this `kind` and not raw frames.
+    /// Returns the message for a `file` that is of this `kind` and not raw frames. It has a command that plays the file.
     pub fn decoding_advice(&self, kind: &str, file: &str) -> String {
         let Self { size: size @ Size { width, height }, format, fit, .. } = *self;
         let fps = (self.fps * 1000.0).round() / 1000.0;
-        let (mut scale, mut flags) = (format!("scale={width}:{height}"), format!("--size {size} --fps {fps}"));
+        let mut scale = format!("scale={width}:{height}");
+        let mut flags = format!("--size {size} --fps {fps}");
         if format != StreamFormat::default() {
             flags += &format!(" --format {format}");
         }
-        if format.packing().is_some() {
+        if format.yuv_layout().is_some() {
             let YuvEncoding { matrix, range } = self.colours;
             scale += &format!(":out_color_matrix={matrix}:out_range={range}");
             flags += &format!(" --matrix {matrix} --range {range}");
@@ -116,21 +128,26 @@ impl StreamOptions {
 }
 
 #[derive(Default)]
-struct Queue {
+struct StreamQueue {
+    /// The frames that have been read, and that the painter has yet to take.
     ready: VecDeque<Vec<u32>>,
+    /// The buffers that the reader may fill. Each is empty until its first use.
     spare: Vec<Vec<u32>>,
-    /// Set by the reader when it has no more.
+    /// The reader sets this when it has no more frames. It is reported once they have all been shown.
     end: Option<(StreamEnd, String)>,
     cancelled: bool,
+    /// This tells the caller why the stream ended, with a message. Only the first reason is sent.
     report: Option<oneshot::Sender<(StreamEnd, String)>>,
 }
 
+/// What a stream's reader thread shares with the painter.
 pub struct StreamChannel {
-    queue: Mutex<Queue>,
+    queue: Mutex<StreamQueue>,
     reader: Waker,
 }
 
 impl StreamChannel {
+    /// Stops the reader, and tells the caller that the stream was replaced.
     pub fn cancel(&self) {
         lock(&self.queue).cancelled = true;
         self.reader.wake();
@@ -144,46 +161,52 @@ impl StreamChannel {
     }
 }
 
+/// The painter's end of a stream.
 struct Stream {
     options: StreamOptions,
     channel: Arc<StreamChannel>,
-    shown: Option<Vec<u32>>,
+    /// The frame that the painter draws. It is `None` until the first is taken.
+    current: Option<Vec<u32>>,
     cadence: Cadence,
-    /// Frames passed over because the stream is faster than the panel.
+    /// How many frames have been passed over since the last `Change`, because the stream is faster than the panel.
     skipped: u32,
     has_ended: bool,
 }
 
 impl Stream {
     fn content(&self) -> LayerPixels<'_> {
-        let (StreamOptions { size, format, colours, .. }, frame) =
-            (self.options, self.shown.as_deref().unwrap_or_default());
+        let StreamOptions { size, format, colours, .. } = self.options;
+        let frame = self.current.as_deref().unwrap_or_default();
         let depth = if format == StreamFormat::X2rgb10le { Depth::Ten } else { Depth::Eight };
-        match format.packing() {
-            Some(packing) => LayerPixels::Video(YuvImage::packed(bytemuck::cast_slice(frame), packing, size, colours)),
+        match format.yuv_layout() {
+            Some(layout) => LayerPixels::Video(YuvImage::packed(bytemuck::cast_slice(frame), layout, size, colours)),
             None => LayerPixels::Rgb(Image::packed(frame, size, depth)),
         }
     }
 }
 
 impl FrameSource for Stream {
-    fn label(&self) -> SourceLabel {
+    fn kind(&self) -> SourceKind {
+        SourceKind::Stream
+    }
+
+    fn name(&self) -> String {
         let StreamOptions { size, fps, format, .. } = self.options;
-        SourceLabel {
-            kind: SourceKind::Stream,
-            name: format!("{size} {format} at {} fps", (fps * 1000.0).round() / 1000.0),
-        }
+        format!("{size} {format} at {} fps", (fps * 1000.0).round() / 1000.0)
     }
 
     fn advance(&mut self, screen: Size, period: Duration) -> Option<Change> {
         let mut queue = lock(&self.channel.queue);
         let after = loop {
             let Some(frame) = queue.ready.pop_front() else {
-                // The last frame is shown even if the cadence had no vblank for it.
-                self.skipped = self.skipped.checked_sub(1).filter(|_| queue.end.is_some())?;
+                if self.skipped == 0 || queue.end.is_none() {
+                    return None;
+                }
+                // The stream's last frame is shown even if the cadence had no vblank for it.
+                self.skipped -= 1;
                 break 1;
             };
-            let Some(previous) = self.shown.replace(frame) else { break 1 };
+            let Some(previous) = self.current.replace(frame) else { break 1 };
             queue.spare.push(previous);
             self.channel.reader.wake();
             match self.cadence.next(self.options.fps, period) {
@@ -195,27 +218,25 @@ impl FrameSource for Stream {
         Some(Change { damage, after: Some(after), skipped: std::mem::take(&mut self.skipped) })
     }
 
-    fn print(&self, grain: Sampling) -> Option<Fingerprint> {
-        let mut print = Fingerprint::EMPTY;
-        self.content().add_to(&mut print, false, grain);
-        Some(print)
+    fn fingerprint(&self, sampling: Sampling) -> Option<Fingerprint> {
+        let mut fingerprint = Fingerprint::EMPTY;
+        self.content().add_to(&mut fingerprint, false, sampling);
+        Some(fingerprint)
     }
 
-    fn holder(&self) -> ContentOwner {
+    fn owner(&self) -> ContentOwner {
         if self.has_ended { ContentOwner::Gone } else { ContentOwner::Live }
     }
 
     fn draw(&mut self, target: &mut RenderTarget, region: Rect, composer: &mut Composer) -> io::Result<()> {
-        let (content, placement) = (self.content(), self.options.fit.place(self.options.size, target.size));
-        composer.draw(
-            &[Layer { content, transform: BufferTransform::default(), placement, translucent: false }],
-            target,
-            region,
-        );
+        let placement = self.options.fit.place(self.options.size, target.size);
+        let layer =
+            Layer { content: self.content(), transform: BufferTransform::default(), placement, translucent: false };
+        composer.draw(&[layer], target, region);
         Ok(())
     }
 
-    fn caught_up(&mut self) {
+    fn all_frames_shown(&mut self) {
         let mut queue = lock(&self.channel.queue);
         if queue.ready.is_empty()
             && self.skipped == 0
