@@ -21,7 +21,7 @@ use crate::world::World;
 
 /// Powers a P650HVN05.1 up and down with modesets that take `modeset`, and returns the log without the events' times.
 fn log_of_a_power_cycle(level: LogLevel, modeset: Duration) -> Vec<String> {
-    let setup = setup(P650, |_| ());
+    let setup = setup(P650, |config| config["local_dimming"] = false.into());
     let world = Arc::new(Mutex::new(World::new(&setup, Some(Time(Duration::from_secs(100))))));
     lock(&world).quirks.modeset = modeset;
     let waker = Arc::new(Waker::new().unwrap());
@@ -66,20 +66,17 @@ const PROMPT: Duration = Duration::from_millis(5);
 #[test]
 fn a_power_cycle_records_each_edge_in_order() {
     let log = log_of_a_power_cycle(LogLevel::Debug, PROMPT);
-    let edges = [
-        "VDD on",
-        "LVDS on",
-        "VDDB on",
-        "DIM on",
-        "VBLON on",
-        "VBLON off",
-        "DIM off",
-        "VDDB off",
-        "LVDS off",
-        "VDD off",
-    ];
-    assert_eq!(on_topic(&log, "edge"), edges, "{log:#?}");
-    assert_eq!(on_topic(&log, "switching"), edges, "{log:#?}");
+    // The datasheet orders the LCD's edges and the backlight's, but leaves open how the two interleave.
+    let lcd = ["VDD on", "LVDS on", "VBLON on", "VBLON off", "LVDS off", "VDD off"];
+    let backlight = ["VDDB on", "DIM on", "VBLON on", "VBLON off", "DIM off", "VDDB off"];
+    for topic in ["switching", "edge"] {
+        let edges = on_topic(&log, topic);
+        assert_eq!(edges.len(), 10, "{log:#?}");
+        for chain in [lcd, backlight] {
+            let in_chain = Vec::from_iter(edges.iter().copied().filter(|edge| chain.contains(edge)));
+            assert_eq!(in_chain, chain, "{log:#?}");
+        }
+    }
 }
 
 #[test]

@@ -87,6 +87,10 @@ impl<B: Board> Controller<B> {
     }
 
     pub(super) fn record_wait(&mut self, step: Step, now: Time) {
+        // While a switch is under way, the time of the next edge is provisional and may move with the clock.
+        if !self.switching.switching().is_empty() {
+            return;
+        }
         let wait = match step {
             Step::WaitUntil(at) => Some(LoopEventKind::WaitUntil(at)),
             Step::Switch(..) | Step::Idle => None,
