@@ -49,6 +49,7 @@ install: $(if $(and $(filter file,$(origin BUILT)),$(shell command -v $(CARGO)))
 	install -D -m 644 -t $(DESTDIR)$(DATADIR)/paneld/examples examples/*.json systemd/examples/* prometheus/paneld-alerts.yml
 	install -D -m 644 -t $(DESTDIR)$(DATADIR)/paneld/schemas generated/*.schema.json
 	install -D -m 644 -t $(DESTDIR)$(DATADIR)/man/man1 generated/panelctl.1
+	install -D -m 644 -t $(DESTDIR)$(DATADIR)/man/man5 man/paneld.json.5
 	install -D -m 644 -t $(DESTDIR)$(DATADIR)/man/man8 generated/paneld.8
 	install -D -m 644 -t $(DESTDIR)$(DOCDIR) README.md
 	install -D -m 644 -t $(DESTDIR)$(DOCDIR)/docs docs/*.md

@@ -1,4 +1,4 @@
-//! Why a request was not carried out. On the bus, each is an error of the same name.
+//! The errors with which the service refuses a request. On the bus, each is a D-Bus error of the same name.
 
 use paneld_protocol::image::ImageError;
 
@@ -22,6 +22,7 @@ pub enum Refusal {
 }
 
 impl Refusal {
+    /// Returns the message for the caller, without the name of the error.
     pub fn detail(&self) -> &str {
         zbus::DBusError::description(self).unwrap_or_default()
     }

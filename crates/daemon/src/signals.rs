@@ -1,4 +1,10 @@
-//! What each signal means, once the service runs.
+//! The daemon's main loop once it has started: it waits for Unix signals, and ends the process in the right way.
+//!
+//! | Signal | Effect |
+//! | --- | --- |
+//! | `SIGTERM`, `SIGINT` | Power the panel down in order, and exit |
+//! | `SIGUSR2` | Exit, and leave the panel as it is for the next process. This is the unit's `RestartKillSignal=` |
+//! | `SIGHUP` | Reload the configuration |
 
 use std::path::Path;
 
@@ -12,6 +18,7 @@ use crate::state::Handover;
 use crate::state::writer::StateWriter;
 use crate::tasks::{BackgroundTasks, journal};
 
+/// The handlers are installed before anything else, so that a signal during the start is kept until [`handle`] runs.
 pub struct UnixSignals {
     terminate: Signal,
     interrupt: Signal,
@@ -24,14 +31,13 @@ impl UnixSignals {
         Ok(Self {
             terminate: signal(SignalKind::terminate())?,
             interrupt: signal(SignalKind::interrupt())?,
-            // The unit's RestartKillSignal.
             restart: signal(SignalKind::user_defined2())?,
             reload: signal(SignalKind::hangup())?,
         })
     }
 }
 
-/// Follows signals until the hardware loop has finished.
+/// Acts on signals until the hardware loop has finished, and then saves the state.
 pub async fn handle(
     started: StartedService,
     mut signals: UnixSignals,
@@ -48,7 +54,11 @@ pub async fn handle(
             _ = &mut finished => break,
             _ = signals.terminate.recv() => Exit::PowerDown,
             _ = signals.interrupt.recv() => Exit::PowerDown,
-            _ = signals.restart.recv() => if handover.is_some_and(Handover::is_possible) { exit.unwrap_or(Exit::HandOver) } else { Exit::PowerDown },
+            _ = signals.restart.recv() => match handover {
+                // A power-down that has begun is finished.
+                Some(handover) if handover.is_possible() => exit.unwrap_or(Exit::HandOver),
+                _ => Exit::PowerDown,
+            },
             _ = signals.reload.recv() => {
                 if let Some(config) = config {
                     configuration::reload(&service, config, handover);
@@ -57,13 +67,15 @@ pub async fn handle(
                 continue;
             }
         };
-        service.exit(*exit.insert(asked));
+        tracing::debug!("a signal asks for {asked:?}");
+        exit = Some(asked);
+        service.exit(asked);
     }
-    let handing_over = exit == Some(Exit::HandOver);
-    if let Some(Handover { store, .. }) = handover.filter(|_| !handing_over) {
+    let is_handing_over = exit == Some(Exit::HandOver);
+    if !is_handing_over && let Some(Handover { store, .. }) = handover {
         store.tell_keeper(DaemonState::Finished);
         store.barrier();
     }
-    writer.finish(handing_over).await;
-    tracing::info!("{}", if handing_over { "leaving the panel as it is, for the next process" } else { "stopped" });
+    writer.finish(is_handing_over).await;
+    tracing::info!("{}", if is_handing_over { "leaving the panel as it is, for the next process" } else { "stopped" });
 }

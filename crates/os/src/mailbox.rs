@@ -1,62 +1,62 @@
-//! Passing values between threads of different priority. Neither side ever waits for the other.
+//! Passes values between a real-time thread and an ordinary one, so that neither ever waits for the other.
 //!
-//! The locks here are never shared between a sender and a receiver. They only make each end usable
-//! through a shared reference.
+//! Each end has a mutex of its own, which only makes that end usable through a shared reference. No lock is shared
+//! between a sender and a receiver, so there is no priority inversion.
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering};
+
+use triple_buffer::{Input, Output, TripleBuffer};
 
 use crate::wake::lock;
 
-/// Holds the latest value. Of its three slots each side owns one, and they trade the third.
-pub struct Mailbox<T> {
-    slots: [Mutex<Option<T>>; 3],
-    senders: Mutex<usize>,
-    receivers: Mutex<usize>,
-    traded: AtomicUsize,
+/// Holds the latest value that was put, until it is taken.
+pub struct Mailbox<T: Send> {
+    sender: Mutex<Input<Option<T>>>,
+    receiver: Mutex<Output<Option<T>>>,
 }
 
-impl<T> Default for Mailbox<T> {
+impl<T: Send> Default for Mailbox<T> {
     fn default() -> Self {
-        Self { slots: Default::default(), senders: 0.into(), receivers: 1.into(), traded: 2.into() }
+        let (sender, receiver) = TripleBuffer::default().split();
+        Self { sender: sender.into(), receiver: receiver.into() }
     }
 }
 
-impl<T> Mailbox<T> {
-    /// Drops a value that has not been taken.
+impl<T: Send> Mailbox<T> {
+    /// A value that has not been taken is dropped at once, since it may hold a framebuffer or a device.
     pub fn put(&self, value: T) {
-        let mut own = lock(&self.senders);
-        *lock(&self.slots[*own]) = Some(value);
-        *own = self.traded.swap(*own, Ordering::AcqRel);
-        *lock(&self.slots[*own]) = None;
+        let mut sender = lock(&self.sender);
+        sender.write(Some(value));
+        *sender.input_buffer_mut() = None;
     }
 
     pub fn take(&self) -> Option<T> {
-        let mut own = lock(&self.receivers);
-        *own = self.traded.swap(*own, Ordering::AcqRel);
-        lock(&self.slots[*own]).take()
+        let mut receiver = lock(&self.receiver);
+        receiver.update();
+        receiver.output_buffer_mut().take()
     }
 }
 
-/// Holds values in order. The standard channels spin on a sender that was preempted, which starves it.
+/// Holds values in order. It is used in place of the standard channels, whose receiver spins while a sender is
+/// preempted half way: a real-time receiver would then starve that sender.
 pub struct BoundedQueue<T> {
-    senders: Mutex<rtrb::Producer<T>>,
-    receivers: Mutex<rtrb::Consumer<T>>,
+    sender: Mutex<rtrb::Producer<T>>,
+    receiver: Mutex<rtrb::Consumer<T>>,
 }
 
 impl<T> BoundedQueue<T> {
     pub fn new(capacity: usize) -> Self {
-        let (senders, receivers) = rtrb::RingBuffer::new(capacity);
-        Self { senders: senders.into(), receivers: receivers.into() }
+        let (sender, receiver) = rtrb::RingBuffer::new(capacity);
+        Self { sender: sender.into(), receiver: receiver.into() }
     }
 
     /// Drops `value` if the queue is full.
     pub fn push(&self, value: T) {
-        let _ = lock(&self.senders).push(value);
+        let _ = lock(&self.sender).push(value);
     }
 
     pub fn pop(&self) -> Option<T> {
-        lock(&self.receivers).pop().ok()
+        lock(&self.receiver).pop().ok()
     }
 }
 
@@ -68,7 +68,8 @@ mod tests {
 
     #[test]
     fn only_the_latest_value_is_kept_and_it_is_taken_once() {
-        let (mailbox, first) = (Mailbox::default(), Arc::new(1));
+        let mailbox = Mailbox::default();
+        let first = Arc::new(1);
         mailbox.put(first.clone());
         mailbox.put(Arc::new(2));
         assert_eq!(Arc::strong_count(&first), 1);
@@ -80,9 +81,13 @@ mod tests {
         const LAST: u32 = 200_000;
         let mailbox = Mailbox::default();
         std::thread::scope(|scope| {
-            let (sender, mut seen) = (scope.spawn(|| (1..=LAST).for_each(|value| mailbox.put(value))), 0);
+            let sender = scope.spawn(|| (1..=LAST).for_each(|value| mailbox.put(value)));
+            let mut seen = 0;
             while !sender.is_finished() {
-                mailbox.take().into_iter().for_each(|value| assert!(std::mem::replace(&mut seen, value) < value));
+                if let Some(value) = mailbox.take() {
+                    assert!(value > seen);
+                    seen = value;
+                }
             }
             assert_eq!(mailbox.take().unwrap_or(seen), LAST);
         });
@@ -91,11 +96,10 @@ mod tests {
     #[test]
     fn a_side_that_is_preempted_half_way_does_not_hold_up_the_other() {
         let mailbox = Mailbox::default();
-        let stuck = (lock(&mailbox.receivers), lock(&mailbox.slots[1]));
+        let preempted_receiver = lock(&mailbox.receiver);
         (0..5).for_each(|value| mailbox.put(value));
-        drop(stuck);
-        let own = lock(&mailbox.senders);
-        let _stuck = lock(&mailbox.slots[*own]);
+        drop(preempted_receiver);
+        let _preempted_sender = lock(&mailbox.sender);
         assert_eq!([mailbox.take(), mailbox.take()], [Some(4), None]);
     }
 }

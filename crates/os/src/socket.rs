@@ -1,4 +1,4 @@
-//! Bytes with descriptors, over a Unix socket.
+//! Unix sockets that carry file descriptors beside their bytes, as the relay, the keeper and the image helper use.
 
 use std::io::{self, IoSlice, IoSliceMut};
 use std::mem::MaybeUninit;
@@ -11,11 +11,13 @@ use rustix::net::{
     SendAncillaryMessage, SendFlags, SocketAddrUnix, SocketFlags, SocketType,
 };
 
-/// The kernel's limit for one message.
+/// The kernel passes at most this many descriptors in one message (`SCM_MAX_FD`).
 const MOST_DESCRIPTORS: usize = 253;
 const CONTROL_SPACE: usize = rustix::cmsg_space!(ScmRights(MOST_DESCRIPTORS));
+/// The flags of every socket that paneld makes or accepts.
 pub const FLAGS: SocketFlags = SocketFlags::CLOEXEC.union(SocketFlags::NONBLOCK);
 
+/// Sends one message, and returns how many of the bytes went. A closed peer is an error, and raises no `SIGPIPE`.
 pub fn send(socket: impl AsFd, bytes: &[u8], fds: &[BorrowedFd]) -> io::Result<usize> {
     let mut space = [MaybeUninit::uninit(); CONTROL_SPACE];
     let mut control = SendAncillaryBuffer::new(&mut space);
@@ -25,7 +27,8 @@ pub fn send(socket: impl AsFd, bytes: &[u8], fds: &[BorrowedFd]) -> io::Result<u
     Ok(rustix::net::sendmsg(socket, &[IoSlice::new(bytes)], &mut control, SendFlags::NOSIGNAL)?)
 }
 
-/// Never waits. Returns how many bytes came, which is 0 once the other side has gone.
+/// Receives one message without waiting, and appends its descriptors to `fds`. Returns how many bytes came, which is 0
+/// once the other side has gone.
 pub fn receive(socket: impl AsFd, bytes: &mut [u8], fds: &mut Vec<OwnedFd>) -> io::Result<usize> {
     let mut space = [MaybeUninit::uninit(); CONTROL_SPACE];
     let mut control = RecvAncillaryBuffer::new(&mut space);
@@ -42,6 +45,7 @@ pub fn receive(socket: impl AsFd, bytes: &mut [u8], fds: &mut Vec<OwnedFd>) -> i
     Ok(received.bytes)
 }
 
+/// Whether the call that gave this error should simply be made again later.
 pub fn would_block(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted)
 }
@@ -52,8 +56,8 @@ pub fn connect(path: &Path, kind: SocketType) -> io::Result<OwnedFd> {
     Ok(socket)
 }
 
-/// Listens in place of a socket that nobody answers. Where `group` is missing, or this process is not in it, the
-/// socket is only its owner's.
+/// Listens at `path`, replacing a socket file there unless somebody still listens on it. Members of `group` may connect.
+/// If that group does not exist, or this process is not in it, only the owner may.
 pub fn listen(path: &Path, kind: SocketType, group: &str) -> io::Result<OwnedFd> {
     if connect(path, kind).is_ok() {
         return Err(io::ErrorKind::AddrInUse.into());

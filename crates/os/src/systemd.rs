@@ -1,4 +1,6 @@
-//! Talking to the service manager. Without one, all of this does nothing.
+//! The `sd_notify` protocol: readiness and status, the watchdog, and the file descriptor store.
+//!
+//! Outside systemd every function here does nothing.
 
 use std::collections::HashMap;
 use std::os::fd::{AsFd, FromRawFd, OwnedFd};
@@ -12,9 +14,10 @@ use sd_notify::NotifyState;
 
 use crate::wake;
 
-/// The descriptors that an earlier process left in systemd's store, by name.
+/// File descriptors by the names that they have in systemd's store.
 pub type NamedFds = HashMap<String, OwnedFd>;
 
+/// Whether a service manager listens to this process.
 pub fn is_managing() -> bool {
     std::env::var_os("NOTIFY_SOCKET").is_some()
 }
@@ -24,7 +27,8 @@ pub fn notify(states: &[NotifyState]) {
     let _ = sd_notify::notify(states);
 }
 
-/// systemd's watchdog. Feeding it never waits, even for a manager that is too starved to read.
+/// The unit's `WatchdogSec=`. It has a non-blocking socket of its own, because the hardware loop pings it and must not
+/// wait for a manager that is too busy to read.
 pub struct Watchdog {
     socket: UnixDatagram,
     address: SocketAddr,
@@ -33,15 +37,19 @@ pub struct Watchdog {
 }
 
 impl Watchdog {
+    /// Returns None if the unit has no watchdog.
     pub fn find() -> Option<Self> {
-        let (limit, name) = (sd_notify::watchdog_enabled()?, std::env::var_os("NOTIFY_SOCKET")?);
+        let limit = sd_notify::watchdog_enabled()?;
+        let name = std::env::var_os("NOTIFY_SOCKET")?;
         let abstract_name = name.as_bytes().strip_prefix(b"@");
         let address = abstract_name.map_or_else(|| SocketAddr::from_pathname(&name), SocketAddr::from_abstract_name);
-        let socket = UnixDatagram::unbound().and_then(|socket| socket.set_nonblocking(true).map(|()| socket));
-        Some(Self { socket: socket.ok()?, address: address.ok()?, limit, fed_at: Time::default() })
+        let socket = UnixDatagram::unbound().ok()?;
+        socket.set_nonblocking(true).ok()?;
+        Some(Self { socket, address: address.ok()?, limit, fed_at: Time::default() })
     }
 
-    /// Returns when to come back at the latest. It feeds early enough to ride on a wake-up that happens anyway.
+    /// Pings the watchdog if that is due, and returns the latest time for the next call. A ping is due well before then,
+    /// so that it usually falls on a wake-up that happens anyway. One that could not be sent is tried again soon.
     pub fn feed(&mut self, now: Time) -> Time {
         if now - self.fed_at >= self.limit / 4 && self.socket.send_to_addr(b"WATCHDOG=1", &self.address).is_ok() {
             self.fed_at = now;
@@ -72,12 +80,14 @@ pub fn keep(name: &str, fd: &impl AsFd) {
     let _ = sd_notify::notify_with_fds(&states, &[fd.as_fd()]);
 }
 
+/// Has systemd close the descriptor of this name, if it holds one.
 pub fn forget(name: &str) {
     notify(&[NotifyState::FdStoreRemove, NotifyState::FdName(name)]);
 }
 
-/// Waits until systemd has acted on all that it was told, such as closing a forgotten line.
+/// Waits, for two seconds at most, until systemd has acted on every earlier notification.
 pub fn barrier() {
+    // systemd closes the descriptor that comes with a barrier once it has got to that message.
     let Ok((reader, writer)) = std::io::pipe() else { return };
     let _ = sd_notify::notify_with_fds(&[NotifyState::Custom("BARRIER=1")], &[writer.as_fd()]);
     drop(writer);

@@ -1,4 +1,4 @@
-//! The D-Bus interface, and staying on the bus. The panel never depends on either.
+//! Serves the D-Bus interfaces, emits their signals, and reconnects whenever the bus goes. The panel never depends on it.
 
 mod log_control;
 mod options;
@@ -18,21 +18,22 @@ use panel::{PanelInterface, PanelInterfaceSignals};
 
 pub const NAME: &str = "org.paneld.Panel1";
 pub const PATH: &str = "/org/paneld/Panel1";
-/// For about a minute.
-const EAGER_TRIES: u32 = 300;
+/// This many attempts to connect, about a minute of them, follow each other quickly. Later ones are seconds apart.
+const QUICK_TRIES: u32 = 300;
 const CONNECT_LIMIT: Duration = Duration::from_secs(30);
 
 /// Serves paneld's objects under its name, on the bus that `builder` is for.
 pub async fn connect(service: &Arc<Service>, builder: Builder<'static>) -> Result<Connection> {
     let builder =
-        builder.serve_at(PATH, PanelInterface(service.clone())).serve_at(LOG_CONTROL_PATH, LogControl).name(NAME);
+        builder.serve_at(PATH, PanelInterface { service: service.clone() }).serve_at(LOG_CONTROL_PATH, LogControl).name(NAME);
     let building = builder.allow_name_replacements(false).replace_existing_names(false).build();
     tokio::time::timeout(CONNECT_LIMIT, building)
         .await
         .map_err(|_| zbus::Error::Failure("the bus does not answer".into()))?
 }
 
-/// Serves for ever, connecting again whenever the bus goes. `on_bus` hears of each connection.
+/// Serves for ever on the bus that `bus` makes builders for, starting with the connection `first` if there is one.
+/// `on_bus` is called after each connection.
 pub async fn serve(
     service: Arc<Service>,
     bus: impl Fn() -> Builder<'static>,
@@ -52,7 +53,7 @@ pub async fn serve(
                 failures = 0;
                 tokio::select! {
                     () = connection.closed() => {}
-                    _ = announce(&service, &connection) => {}
+                    _ = emit_signals(&service, &connection) => {}
                 }
                 tracing::warn!("the bus has gone; the panel is not affected");
                 let _ = connection.close().await;
@@ -63,23 +64,28 @@ pub async fn serve(
             }
             Err(_) => failures = u32::saturating_add(failures, 1),
         }
-        // Whatever is ordered after paneld waits for this at boot.
-        let longest = Duration::from_millis(if failures < EAGER_TRIES { 200 } else { 3000 });
+        // The first attempts are quick, because at boot every unit that is ordered after paneld waits for one to succeed.
+        let longest = Duration::from_millis(if failures < QUICK_TRIES { 200 } else { 3000 });
         tokio::time::sleep(back_off(Duration::from_millis(100), failures, longest)).await;
     }
 }
 
-/// Emits the signals, until the connection fails.
-async fn announce(service: &Service, connection: &Connection) -> Result<()> {
+/// Emits `PropertiesChanged` and `Fault`, until the connection fails.
+async fn emit_signals(service: &Service, connection: &Connection) -> Result<()> {
     let object = connection.object_server().interface::<_, PanelInterface>(PATH).await?;
-    let (mut snapshots, mut faults, mut old) = (service.watch(), service.faults(), service.status());
-    let (mut conditions, mut touchscreens) = (service.render.condition.subscribe(), service.touchscreen.subscribe());
+    let mut snapshots = service.watch();
+let mut faults = service.faults();
+let mut old = service.status();
+    let mut conditions = service.render.condition.subscribe();
+let mut touchscreens = service.touchscreen.subscribe();
     loop {
         tokio::select! {
-            // A property changes before the fault that explains it is sent.
+            // The branches are tried in order, so that a property changes before the fault that explains it is sent.
             biased;
             Ok(()) = snapshots.changed() => {
-                let (new, panel, emitter) = (service.status(), object.get().await, object.signal_emitter());
+                let new = service.status();
+                let panel = object.get().await;
+                let emitter = object.signal_emitter();
                 if new.det_status != old.det_status {
                     panel.det_status_changed(emitter).await?;
                 }

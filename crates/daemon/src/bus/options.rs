@@ -1,4 +1,4 @@
-//! The `a{sv}` options of ShowImage and PlayStream.
+//! Parses and checks the `a{sv}` options of `ShowImage` and `PlayStream`.
 
 use std::collections::HashMap;
 
@@ -10,22 +10,23 @@ use zbus::{OwnedVariant, Variant};
 use crate::content::stream::{self, LONGEST_SIDE, RATES, StreamFormat};
 use crate::refusal::Refusal;
 
-pub type Options = HashMap<String, OwnedVariant>;
+pub type CallOptions = HashMap<String, OwnedVariant>;
 
-pub fn for_image(options: &Options) -> Result<Fit, Refusal> {
-    only(options, &["fit"])?;
+pub fn for_image(options: &CallOptions) -> Result<Fit, Refusal> {
+    refuse_unknown(options, &["fit"])?;
     word(options, "fit", Fit::parse).map(Option::unwrap_or_default)
 }
 
-pub fn for_stream(options: &Options) -> Result<stream::StreamOptions, Refusal> {
-    only(options, &["width", "height", "fps", "format", "fit", "matrix", "range"])?;
+pub fn for_stream(options: &CallOptions) -> Result<stream::StreamOptions, Refusal> {
+    refuse_unknown(options, &["width", "height", "fps", "format", "fit", "matrix", "range"])?;
     let side = |key| {
         let allowed = |length: &f64| length.fract() == 0.0 && (1.0..=LONGEST_SIDE.into()).contains(length);
         number(options, key, allowed, &format!("a whole number from 1 to {LONGEST_SIDE}")).map(|length| length as u32)
     };
     let size = Size::new(side("width")?, side("height")?);
     let format = word(options, "format", StreamFormat::parse)?.unwrap_or_default();
-    let (matrix, range) = (word(options, "matrix", str::parse)?, word(options, "range", str::parse)?);
+    let matrix = word(options, "matrix", str::parse)?;
+let range = word(options, "range", str::parse)?;
     Ok(stream::StreamOptions {
         size,
         fps: number(
@@ -40,7 +41,7 @@ pub fn for_stream(options: &Options) -> Result<stream::StreamOptions, Refusal> {
     })
 }
 
-fn only(options: &Options, known: &[&str]) -> Result<(), Refusal> {
+fn refuse_unknown(options: &CallOptions, known: &[&str]) -> Result<(), Refusal> {
     match options.keys().find(|key| !known.contains(&key.as_str())) {
         Some(key) => {
             Err(Refusal::InvalidArgs(format!("there is no option {}; there is {}", quote(key), known.join(", "))))
@@ -49,7 +50,8 @@ fn only(options: &Options, known: &[&str]) -> Result<(), Refusal> {
     }
 }
 
-fn word<T>(options: &Options, key: &str, parse: fn(&str) -> Result<T, String>) -> Result<Option<T>, Refusal> {
+/// Returns None if the option is not given.
+fn word<T>(options: &CallOptions, key: &str, parse: fn(&str) -> Result<T, String>) -> Result<Option<T>, Refusal> {
     let invalid = |problem| Refusal::InvalidArgs(format!("option {key} {problem}"));
     match options.get(key).map(|value| &**value) {
         None => Ok(None),
@@ -60,8 +62,9 @@ fn word<T>(options: &Options, key: &str, parse: fn(&str) -> Result<T, String>) -
     }
 }
 
-/// Any numeric type will do, since bindings differ in which they send.
-fn number(options: &Options, key: &str, allowed: impl Fn(&f64) -> bool, rule: &str) -> Result<f64, Refusal> {
+/// Reads a required number. Any numeric type will do, since bindings differ in which they send. `rule` says in words
+/// what `allowed` tests.
+fn number(options: &CallOptions, key: &str, allowed: impl Fn(&f64) -> bool, rule: &str) -> Result<f64, Refusal> {
     let number = options.get(key).and_then(|value| match **value {
         Variant::U16(number) => Some(number.into()),
         Variant::I16(number) => Some(number.into()),

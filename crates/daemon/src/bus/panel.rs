@@ -1,4 +1,6 @@
-//! `org.paneld.Panel1`. `dbus/org.paneld.Panel1.xml` documents it, and a test holds the two together.
+//! The interface `org.paneld.Panel1`, a thin layer over the [`Service`].
+//!
+//! `dbus/org.paneld.Panel1.xml` documents each member, and a test checks that file against this one.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,7 +12,7 @@ use zbus::message::Header;
 use zbus::object_server::SignalEmitter;
 use zbus::{OwnedFd, fdo};
 
-use super::options::{self, Options};
+use super::options::{self, CallOptions};
 use crate::content::monitor::ContentCondition;
 use crate::refusal::Refusal;
 use crate::service::Service;
@@ -18,25 +20,27 @@ use crate::service::Service;
 /// The state of a feature that is not configured.
 const UNUSED: &str = "unused";
 
-pub struct PanelInterface(pub Arc<Service>);
+pub struct PanelInterface {
+    pub service: Arc<Service>,
+}
 
 #[zbus::interface(name = "org.paneld.Panel1", introspection_docs = false)]
 impl PanelInterface {
     async fn set_power(&self, on: bool) -> Result<(), Refusal> {
-        self.0.set_power(on.into()).await
+        self.service.set_power(on.into()).await
     }
 
     #[zbus(name = "SetBrightness")]
     async fn change_brightness(&self, level: u32) -> Result<(), Refusal> {
-        self.0.fade(level, Duration::ZERO).await
+        self.service.fade(level, Duration::ZERO).await
     }
 
     async fn fade_brightness(&self, level: u32, ms: u32) -> Result<(), Refusal> {
-        self.0.fade(level, Duration::from_millis(ms.into())).await
+        self.service.fade(level, Duration::from_millis(ms.into())).await
     }
 
     async fn step_brightness(&self, by: i32, ms: u32) -> Result<u32, Refusal> {
-        self.0
+        self.service
             .change_brightness(|brightness| brightness.step(by), Duration::from_millis(ms.into()))
             .await
             .map(u32::from)
@@ -55,70 +59,72 @@ impl PanelInterface {
     }
 
     fn get_status(&self) -> String {
-        serde_json::json!(self.0.report()).to_string()
+        serde_json::json!(self.service.report()).to_string()
     }
 
     fn get_trace(&self) -> String {
-        serde_json::json!(self.0.trace()).to_string()
+        serde_json::json!(self.service.trace()).to_string()
     }
 
     async fn clear_fault(&self) -> Result<(), Refusal> {
-        self.0.clear_fault().await
+        self.service.clear_fault().await
     }
 
     async fn set_local_dimming(&self, enabled: bool) -> Result<(), Refusal> {
-        self.0.set_local_dimming(enabled).await
+        self.service.set_local_dimming(enabled).await
     }
 
     async fn reset_wear(&self) -> Result<(), Refusal> {
-        self.0.reset_wear().await
+        self.service.reset_wear().await
     }
 
     async fn prepare_for_sleep(&self, sleeping: bool) -> Result<(), Refusal> {
-        self.0.prepare_for_sleep(sleeping).await
+        self.service.prepare_for_sleep(sleeping).await
     }
 
     async fn show_pattern(&self, name: &str) -> Result<(), Refusal> {
         let pattern = name
             .parse()
             .map_err(|expected| Refusal::InvalidArgs(format!("there is no pattern {}; {expected}", quote(name))))?;
-        self.0.show_pattern(self.0.reserve()?, pattern).await
+        self.service.show_pattern(self.service.reserve()?, pattern).await
     }
 
-    async fn show_image(&self, file: OwnedFd, options: Options) -> Result<(), Refusal> {
+    async fn show_image(&self, file: OwnedFd, options: CallOptions) -> Result<(), Refusal> {
         let fit = options::for_image(&options)?;
-        self.0.show_image(self.0.reserve()?, file.into(), fit).await
+        self.service.show_image(self.service.reserve()?, file.into(), fit).await
     }
 
     async fn play_stream(
         &self,
         frames: OwnedFd,
-        options: Options,
+        options: CallOptions,
         #[zbus(header)] header: Header<'_>,
         #[zbus(signal_emitter)] emitter: SignalEmitter<'_>,
     ) -> Result<(), Refusal> {
-        let ended = self.0.play(frames.into(), options::for_stream(&options)?)?;
+        let ended = self.service.play(frames.into(), options::for_stream(&options)?)?;
         if let Some(caller) = header.sender() {
             let emitter = emitter.into_owned().set_destination(caller.to_owned().into());
             tokio::spawn(async move {
-                let (ending, detail) = ended.await.ok()?;
-                Self::stream_ended(&emitter, ending.word(), &detail).await.ok()
+                if let Ok((ending, detail)) = ended.await {
+                    // The caller may have left the bus, and nobody else needs to know.
+                    let _ = Self::stream_ended(&emitter, ending.word(), &detail).await;
+                }
             });
         }
         Ok(())
     }
 
     async fn show_app(&self) -> Result<(), Refusal> {
-        self.0.show_app().await
+        self.service.show_app().await
     }
 
     async fn screenshot(&self) -> Result<OwnedFd, Refusal> {
-        Ok(std::os::fd::OwnedFd::from(self.0.screenshot().await?).into())
+        Ok(std::os::fd::OwnedFd::from(self.service.screenshot().await?).into())
     }
 
     #[zbus(property)]
     fn brightness(&self) -> u32 {
-        self.0.status().brightness.into()
+        self.service.status().brightness.into()
     }
 
     #[zbus(property)]
@@ -131,42 +137,42 @@ impl PanelInterface {
 
     #[zbus(property)]
     fn power_state(&self) -> &'static str {
-        self.0.status().power_state.word()
+        self.service.status().power_state.word()
     }
 
     #[zbus(property)]
     fn det_status(&self) -> &'static str {
-        self.0.status().det_status.word()
+        self.service.status().det_status.word()
     }
 
     #[zbus(property)]
     fn reason(&self) -> String {
-        self.0.status().reason_text()
+        self.service.status().reason_text()
     }
 
     #[zbus(property)]
     fn local_dimming(&self) -> bool {
-        self.0.status().local_dimming == Level::On
+        self.service.status().local_dimming == Level::On
     }
 
     #[zbus(property)]
     fn schedule_state(&self) -> &'static str {
-        self.0.status().scheduled.map_or(UNUSED, |verdict| verdict.why.word())
+        self.service.status().scheduled.map_or(UNUSED, |verdict| verdict.why.word())
     }
 
     #[zbus(property)]
     fn next_change(&self) -> i64 {
-        self.0.status().scheduled.and_then(|verdict| verdict.next_change).map_or(0, |at| at.as_second())
+        self.service.status().scheduled.and_then(|verdict| verdict.next_change).map_or(0, |at| at.as_second())
     }
 
     #[zbus(property)]
     fn ambient_light(&self) -> f64 {
-        self.0.status().ambient_level.unwrap_or(-1.0)
+        self.service.status().ambient_level.unwrap_or(-1.0)
     }
 
     #[zbus(property)]
     fn content_state(&self) -> &'static str {
-        match *self.0.render.condition.borrow() {
+        match *self.service.render.condition.borrow() {
             None => UNUSED,
             Some(ContentCondition { health: ContentHealth::Normal, is_black: true, .. }) => "black",
             Some(condition) => condition.health.word(),
@@ -175,7 +181,7 @@ impl PanelInterface {
 
     #[zbus(property)]
     fn touch_state(&self) -> &'static str {
-        self.0.touchscreen.borrow().map_or(UNUSED, |is_there| if is_there { "connected" } else { "absent" })
+        self.service.touchscreen.borrow().map_or(UNUSED, |is_there| if is_there { "connected" } else { "absent" })
     }
 
     #[zbus(signal)]

@@ -1,4 +1,4 @@
-//! The wall clock and its zone, as the schedule sees them.
+//! The wall clock and the local time zone, which the schedule follows. The simulator can set this clock.
 
 use std::path::Path;
 use std::sync::Mutex;
@@ -10,7 +10,7 @@ use paneld_os::wake::lock;
 
 pub const ZONE_FILE: &str = "/etc/localtime";
 
-/// As `date` has it. The crate's own lookup would keep an old zone for minutes.
+/// Reads the zone that `date` would use. jiff's own lookup is not used, because it caches an old zone for minutes.
 pub fn local_zone() -> Result<TimeZone, String> {
     if std::env::var_os("TZ").is_some() {
         return TimeZone::try_system().map_err(|error| format!("cannot use TZ: {error}"));
@@ -29,13 +29,14 @@ pub fn local_zone() -> Result<TimeZone, String> {
 
 #[derive(Default)]
 pub struct WallClock {
-    /// None until a schedule needs it.
+    /// The zone is read when it is first needed, and is None until then.
     zone: Mutex<Option<Result<TimeZone, String>>>,
-    /// How far the simulator's is ahead.
-    lead: Mutex<SignedDuration>,
+    /// How far this clock is ahead of the system's. It is zero except in the simulator.
+    offset: Mutex<SignedDuration>,
 }
 
 impl WallClock {
+    /// Has the zone read again at its next use.
     pub fn forget_zone(&self) {
         *lock(&self.zone) = None;
     }
@@ -44,16 +45,18 @@ impl WallClock {
         lock(&self.zone).get_or_insert_with(local_zone).clone()
     }
 
+    /// Falls back on UTC if the zone cannot be read.
     pub fn read(&self) -> LocalTime {
         let now = Timestamp::now();
-        LocalTime { now: now.checked_add(self.lead()).unwrap_or(now), zone: self.zone().unwrap_or(TimeZone::UTC) }
+        LocalTime { now: now.checked_add(self.offset()).unwrap_or(now), zone: self.zone().unwrap_or(TimeZone::UTC) }
     }
 
-    pub fn lead(&self) -> SignedDuration {
-        *lock(&self.lead)
+    pub fn offset(&self) -> SignedDuration {
+        *lock(&self.offset)
     }
 
+    /// Sets this clock, which then runs on from `now`.
     pub fn simulate(&self, now: Timestamp) {
-        *lock(&self.lead) = now.duration_since(Timestamp::now());
+        *lock(&self.offset) = now.duration_since(Timestamp::now());
     }
 }

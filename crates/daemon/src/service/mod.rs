@@ -213,7 +213,7 @@ impl Service {
     }
 
     /// Brings the schedule up to the clock, and returns its verdict.
-    pub fn keep_schedule(&self) -> Option<ScheduleStatus> {
+    pub fn evaluate_schedule(&self) -> Option<ScheduleStatus> {
         let ruling = self.ruling(&self.setup(), None);
         self.ask(|requests| requests.apply_schedule(ruling, None)).scheduled
     }
@@ -278,7 +278,7 @@ impl Service {
     pub async fn prepare_for_sleep(&self, asleep: bool) -> Result<(), Refusal> {
         const TIMEOUT: Duration = Duration::from_secs(20);
         // A panel that wakes after closing time must not light on the way.
-        self.keep_schedule();
+        self.evaluate_schedule();
         self.request(|requests| requests.asleep_until = asleep.then(|| Time::now() + SLEEP_LAPSES_AFTER)).await?;
         let down = tokio::time::timeout(TIMEOUT, self.until(|status| status.is_down || !asleep));
         down.await.map_err(|_| Refusal::TimedOut("the panel did not power down".into()))?.map(drop)

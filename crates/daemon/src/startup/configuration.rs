@@ -90,7 +90,7 @@ pub fn reload(service: &Arc<Service>, config: &Path, handover: Option<&Handover>
         first_source::show_splash(service);
     }
     if new.config.identity != old.config.identity {
-        sensors::identify_anew(service.clone());
+        sensors::identify_again(service.clone());
     }
     tracing::info!("reloaded {}", config.display());
 }

@@ -38,7 +38,7 @@ pub fn folder_from(variable: &str) -> Option<PathBuf> {
 /// Runs the daemon until it is told to stop.
 pub async fn run(config: &Path) -> Result<(), FatalError> {
     let signals = UnixSignals::new()?;
-    priority::ask();
+    priority::request_realtime();
     let runtime_folder = folder_from("RUNTIME_DIRECTORY");
     let mut inherited = systemd::inherit();
     let picture = inherited.remove(state::PICTURE);
@@ -74,7 +74,7 @@ pub async fn run(config: &Path) -> Result<(), FatalError> {
     let tasks = BackgroundTasks::real(service);
     let folder = runtime_folder.unwrap_or_else(|| "/run/paneld".into());
     let own_socket = std::env::var_os(SOCKET_UNIT).is_none().then(|| folder.join("wayland-0"));
-    wayland_socket::admit(service, &folder.join("relay"), own_socket.as_deref());
+    wayland_socket::listen(service, &folder.join("relay"), own_socket.as_deref());
     tokio::spawn(tell_keeper_once_watching(service.clone(), handover.store.clone()));
     sensors::watch_identity(service.clone());
     let writer = StateWriter::start(service.clone(), Some((disk, saved)), Some(handover.checkpoint.clone()));

@@ -1,18 +1,18 @@
-//! Asking for real-time priority and locked memory. Without either, paneld runs all the same and says so.
+//! Asks for real-time priority and locked memory. If either is refused, the daemon warns and runs without it.
 
 use paneld_os::wake::lock;
 use paneld_os::{memory_lock, realtime};
 
 use crate::service::Service;
 
-/// Before any thread that is to have it starts.
-pub fn ask() {
+/// Call this before starting any thread that is to have the priority.
+pub fn request_realtime() {
     if let Err(error) = realtime::ask() {
         tracing::warn!("no real-time priority, so a busy machine can make edges late; see `paneld doctor`: {error}");
     }
 }
 
-/// After those threads have started, so that their stacks are locked too.
+/// Call this after starting those threads, so that their stacks are locked too.
 pub fn lock_memory(service: &Service) {
     match memory_lock::lock() {
         Ok(()) => lock(&service.notes).memory_is_locked = true,

@@ -1,4 +1,6 @@
-//! What is kept across reboots, and its file.
+//! The state that lasts through a reboot, `/var/lib/paneld/state.json`: the user's choices and the wear counters.
+//!
+//! A file that cannot be used is never overwritten. It is renamed, and the daemon starts with the defaults.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -11,9 +13,10 @@ use serde::{Deserialize, Serialize};
 
 pub const FORMAT: u32 = 1;
 const SIZE_LIMIT: usize = 1 << 20;
+/// How many unusable files are kept beside the good one.
 const MOST_SET_ASIDE: u32 = 100;
 
-/// Unknown keys are passed over, so that a release may add some without a new format.
+/// Unknown keys are ignored, so that a release may add some without a new format.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SavedState {
     pub format: u32,
@@ -38,7 +41,7 @@ fn read_json(path: &Path) -> io::Result<SavedState> {
     Ok(serde_json::from_slice(&read_up_to(path, SIZE_LIMIT)?)?)
 }
 
-/// Whenever the power fails, the file holds either the old value or the new.
+/// Replaces the file atomically, so that after a power cut it holds either the old value or the new.
 fn write_json(path: &Path, value: &impl Serialize) -> io::Result<()> {
     let draft = path.with_extension("new");
     let folder = path.parent().ok_or(io::ErrorKind::InvalidInput)?;
@@ -51,7 +54,7 @@ fn write_json(path: &Path, value: &impl Serialize) -> io::Result<()> {
 
 pub struct StateFile {
     path: PathBuf,
-    /// The file could not be read, and has yet to be moved out of harm's way.
+    /// The file could not be used, and must be renamed before anything is written in its place.
     damaged: bool,
 }
 
@@ -60,7 +63,7 @@ impl StateFile {
         Self { path: folder.join("state.json"), damaged: false }
     }
 
-    /// Always gives a state to run with, and says what was wrong if it is a fresh one.
+    /// Always returns a state to run with. If the file could not be used, that is the default, and comes with a warning.
     pub fn load(&mut self) -> (SavedState, Option<String>) {
         let fresh = SavedState::default();
         let problem = match read_json(&self.path) {
@@ -70,11 +73,11 @@ impl StateFile {
             Err(error) => error.to_string(),
         };
         self.damaged = true;
-        let fate = match self.set_aside() {
+        let outcome = match self.set_aside() {
             Ok(path) => format!("it was set aside as {}", path.display()),
             Err(error) => format!("it is left as it is ({error})"),
         };
-        (fresh, Some(format!("cannot use {}: {problem}; {fate}, and paneld starts afresh", self.path.display())))
+        (fresh, Some(format!("cannot use {}: {problem}; {outcome}, and paneld starts afresh", self.path.display())))
     }
 
     fn set_aside(&mut self) -> io::Result<PathBuf> {
@@ -85,12 +88,21 @@ impl StateFile {
         Ok(free)
     }
 
+    /// An error is a warning for the operator.
     pub fn save(&mut self, saved: &SavedState) -> Result<(), String> {
-        let cleared = if self.damaged && self.path.exists() { self.set_aside().map(drop) } else { Ok(()) };
-        let folder = self.path.parent().map_or(Ok(()), std::fs::create_dir_all);
-        let written = cleared.and(folder).and_then(|()| write_json(&self.path, saved));
-        self.damaged &= written.is_err();
-        written.map_err(|error| format!("cannot save {}: {error}; the panel is not affected", self.path.display()))
+        self.write(saved).map_err(|error| format!("cannot save {}: {error}; the panel is not affected", self.path.display()))
+    }
+
+    fn write(&mut self, saved: &SavedState) -> io::Result<()> {
+        if self.damaged && self.path.exists() {
+            self.set_aside()?;
+        }
+        if let Some(folder) = self.path.parent() {
+            std::fs::create_dir_all(folder)?;
+        }
+        write_json(&self.path, saved)?;
+        self.damaged = false;
+        Ok(())
     }
 }
 
@@ -116,7 +128,7 @@ mod tests {
     }
 
     #[test]
-    fn a_later_format_is_kept_and_so_is_an_earlier_casualty() {
+    fn a_later_format_is_kept_and_so_is_an_earlier_damaged_file() {
         let folder = tempfile::tempdir().unwrap();
         let later = RELEASED.replace("\"format\": 1", "\"format\": 2");
         std::fs::write(folder.path().join("state.json.damaged-1"), "first").unwrap();

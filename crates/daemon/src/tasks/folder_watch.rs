@@ -1,4 +1,4 @@
-//! Waiting for a name in a folder to change.
+//! Waits, through inotify, for a file in a folder to appear, change or go.
 
 use std::ffi::OsStr;
 use std::os::fd::OwnedFd;
@@ -10,10 +10,10 @@ use tokio::io::unix::AsyncFd;
 
 use crate::async_fd;
 
-/// Where the kernel gives no watch.
+/// How often a change is assumed if there is no inotify watch.
 const POLL: Duration = Duration::from_secs(2);
 
-/// The default polls.
+/// The default has no inotify watch, and reports a possible change every [`POLL`].
 #[derive(Default)]
 pub struct FolderWatch(Option<AsyncFd<OwnedFd>>);
 
@@ -25,16 +25,18 @@ impl FolderWatch {
         Some(Self(async_fd::readable(watch).ok()))
     }
 
-    /// Returns once a name that starts with one of these has changed, or may have.
-    pub async fn changed(&self, names: &[&str]) {
+    /// Returns once a file whose name starts with one of `prefixes` has changed, or may have.
+    pub async fn changed(&self, prefixes: &[&str]) {
         let Some(watch) = &self.0 else { return tokio::time::sleep(POLL).await };
-        let is_ours = |name: &OsStr| names.iter().any(|start| name.as_bytes().starts_with(start.as_bytes()));
+        let is_watched = |name: &OsStr| prefixes.iter().any(|prefix| name.as_bytes().starts_with(prefix.as_bytes()));
         while let Ok(mut ready) = watch.readable().await {
             ready.clear_ready();
             let mut space = [std::mem::MaybeUninit::uninit(); 1024];
-            let (mut events, mut has_changed) = (inotify::Reader::new(watch.get_ref(), &mut space), false);
+            let mut events = inotify::Reader::new(watch.get_ref(), &mut space);
+let mut has_changed = false;
             while let Ok(event) = events.next() {
-                has_changed |= event.file_name().is_none_or(|name| is_ours(OsStr::from_bytes(name.to_bytes())));
+                // An event without a name, such as an overflow of the queue, may stand for any file.
+                has_changed |= event.file_name().is_none_or(|name| is_watched(OsStr::from_bytes(name.to_bytes())));
             }
             if has_changed {
                 return;

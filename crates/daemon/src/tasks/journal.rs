@@ -1,4 +1,6 @@
-//! Saying what happens: in the journal, and in systemd's status line.
+//! Logs faults and changes of the power state, and keeps systemd's status line current.
+//!
+//! Both kinds of line are rate-limited, so that a fault that repeats for months cannot fill the journal.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,9 +17,12 @@ use tokio::sync::broadcast::error::RecvError;
 
 use crate::service::Service;
 
+/// The two limits below apply within each period of this length.
 const WINDOW: Duration = Duration::from_secs(600);
 const FAULTS_OF_A_KIND: u32 = 10;
 const POWER_CHANGES: u32 = 60;
+/// The status line changes at most this often, so that a flood of requests does not become one of messages to systemd.
+const STATUS_GAP: Duration = Duration::from_millis(50);
 
 /// Lets a number of lines through in each window, and counts the rest.
 #[derive(Default)]
@@ -28,18 +33,19 @@ struct Throttle {
 }
 
 impl Throttle {
-    /// None holds the line back. Otherwise, what to add to it.
-    fn admit(&mut self, allowance: u32, now: Time) -> Option<String> {
+    /// Returns None if the line is to be left out. Otherwise it returns a remark to append, which is usually empty.
+    fn admit(&mut self, limit: u32, now: Time) -> Option<String> {
         if now >= self.window_end {
-            (self.window_end, self.passed) = (now + WINDOW, 0);
+            self.window_end = now + WINDOW;
+self.passed = 0;
         }
-        if self.passed == allowance {
+        if self.passed == limit {
             self.held_back += 1;
             return None;
         }
         self.passed += 1;
         Some(match std::mem::take(&mut self.held_back) {
-            0 if self.passed == allowance => {
+            0 if self.passed == limit => {
                 format!(" (no more such lines for {} s)", (self.window_end - now).as_secs())
             }
             0 => String::new(),
@@ -48,6 +54,7 @@ impl Throttle {
     }
 }
 
+/// Logs what the daemon runs, and starts the two logging tasks.
 pub fn start(service: Arc<Service>, faults: broadcast::Receiver<Fault>) {
     let setup = service.setup();
     tracing::info!(
@@ -56,7 +63,7 @@ pub fn start(service: Arc<Service>, faults: broadcast::Receiver<Fault>) {
         setup.profile.name,
         setup.hardware.backlight.method
     );
-    setup.hardware.power.unenforced.iter().for_each(|gap| tracing::info!("not enforced: {gap}"));
+    for gap in &setup.hardware.power.unenforced { tracing::info!("not enforced: {gap}"); }
     tokio::spawn(log_faults(service.clone(), faults));
     tokio::spawn(log_power(service));
 }
@@ -80,7 +87,9 @@ async fn log_faults(service: Arc<Service>, mut faults: broadcast::Receiver<Fault
 }
 
 async fn log_power(service: Arc<Service>) {
-    let (mut snapshots, mut throttle, mut last) = (service.watch(), Throttle::default(), String::new());
+    let mut snapshots = service.watch();
+let mut throttle = Throttle::default();
+let mut last = String::new();
     loop {
         let status = service.status();
         let state = status.power_state;
@@ -88,12 +97,11 @@ async fn log_power(service: Arc<Service>) {
         if line != last {
             systemd::notify(&[NotifyState::Status(&line.replace('\n', " "))]);
             let settled = !matches!(state, PowerState::PoweringOn | PowerState::PoweringOff);
-            if let Some(remark) = settled.then(|| throttle.admit(POWER_CHANGES, Time::now())).flatten() {
+            if settled && let Some(remark) = throttle.admit(POWER_CHANGES, Time::now()) {
                 tracing::info!("{line}{remark}");
             }
             last = line;
-            // A flood of requests must not become a flood of messages to systemd.
-            tokio::time::sleep(Duration::from_millis(50)).await;
+            tokio::time::sleep(STATUS_GAP).await;
         }
         if snapshots.changed().await.is_err() {
             return;

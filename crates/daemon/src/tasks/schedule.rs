@@ -1,4 +1,5 @@
-//! Keeping the schedule up with the clock: at each change, and when the clock is stepped, wakes, or gets another zone.
+//! Evaluates the schedule again whenever its result may have changed: at each opening and closing, at midnight, and when
+//! the clock is set, the system resumes or the time zone changes.
 
 use std::io;
 use std::os::fd::OwnedFd;
@@ -14,14 +15,15 @@ use super::folder_watch::FolderWatch;
 use crate::async_fd;
 use crate::service::Service;
 
-/// For what nothing announces, such as new rules for the zone.
+/// The schedule is evaluated at least this often, for changes that nothing announces, such as new rules for the zone.
 const LONGEST_WAIT: SignedDuration = SignedDuration::from_mins(10);
-/// Where the kernel gives no alarm.
+/// The schedule is evaluated this often if the kernel refuses a timerfd.
 const POLL: Duration = Duration::from_secs(1);
-/// A zone may be replaced by removing it first, and a missing one means UTC.
+/// How long to wait after /etc/localtime has changed. A tool may remove it before making the new one, and a missing
+/// file means UTC.
 const ZONE_SETTLES: Duration = Duration::from_millis(300);
 
-/// It also rings when the clock is set, and after a suspend.
+/// A timerfd on the wall clock. It also fires when the clock is set, and after a suspend.
 struct Alarm(AsyncFd<OwnedFd>);
 
 impl Alarm {
@@ -34,7 +36,7 @@ impl Alarm {
         async_fd::readable(timer).map(Self)
     }
 
-    async fn rung(alarm: io::Result<Self>) {
+    async fn wait(alarm: io::Result<Self>) {
         match alarm {
             Ok(alarm) => drop(alarm.0.readable().await),
             Err(_) => tokio::time::sleep(POLL).await,
@@ -42,31 +44,32 @@ impl Alarm {
     }
 }
 
-pub async fn keep(service: Arc<Service>) {
+pub async fn follow(service: Arc<Service>) {
     loop {
         if service.setup().schedule.is_none() {
             service.set_warning(FaultKind::Clock, None);
             service.rescheduled.notified().await;
             continue;
         }
-        // Both watch from before the clock is read, so that no change falls in between.
-        let (zones, any_step) =
-            (FolderWatch::new("/etc").unwrap_or_default(), Alarm::at(Timestamp::now() + LONGEST_WAIT));
+        // Both watches start before the clock is read, so that no change can fall in between.
+        let zones = FolderWatch::new("/etc").unwrap_or_default();
+let any_step = Alarm::at(Timestamp::now() + LONGEST_WAIT);
         service.clock.forget_zone();
-        let (verdict, clock) = (service.keep_schedule(), service.clock.read());
+        let status = service.evaluate_schedule();
+let clock = service.clock.read();
         let midnight = clock.date().tomorrow().ok().and_then(|day| clock.zone.to_timestamp(day.into()).ok());
-        let due = verdict.and_then(|verdict| verdict.next_change).into_iter().chain(midnight).min();
-        let due = due.and_then(|due| due.checked_sub(service.clock.lead()).ok()).unwrap_or(Timestamp::MAX);
-        let trouble = match service.clock.zone() {
+        let due = status.and_then(|status| status.next_change).into_iter().chain(midnight).min();
+        let due = due.and_then(|due| due.checked_sub(service.clock.offset()).ok()).unwrap_or(Timestamp::MAX);
+        let warning = match service.clock.zone() {
             _ if !clock.is_plausible() => {
                 Some(format!("the clock says {}, so the schedule waits until it is set", clock.date()))
             }
             zone => zone.err().map(|why| format!("{why}; the schedule runs on UTC")),
         };
-        service.set_warning(FaultKind::Clock, trouble);
+        service.set_warning(FaultKind::Clock, warning);
         tokio::select! {
-            () = Alarm::rung(any_step) => {}
-            () = Alarm::rung(Alarm::at(due)) => {}
+            () = Alarm::wait(any_step) => {}
+            () = Alarm::wait(Alarm::at(due)) => {}
             () = zones.changed(&["localtime"]) => tokio::time::sleep(ZONE_SETTLES).await,
             () = service.rescheduled.notified() => {}
         }

@@ -1,4 +1,4 @@
-//! Reading the sensors and the EEPROM, each on its own thread: an I2C bus can hang.
+//! Reads the thermometer, the light sensor and the panel's EEPROM. Each has a thread of its own, because an I2C bus can hang.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,16 +15,17 @@ use paneld_os::wake::{self, lock};
 
 use crate::service::Service;
 
-/// Gives None while the configuration has no such sensor.
-type Read = Box<dyn Fn(&Config) -> Option<device::Result<f64>> + Send>;
+/// Reads a sensor. It returns None while the configuration has no such sensor.
+type ReadSensor = Box<dyn Fn(&Config) -> Option<device::Result<f64>> + Send>;
 
 pub struct SensorTask {
     name: &'static str,
     period: Duration,
-    /// A smaller one waits for the hardware loop's next turn.
+    /// A change of at least this much wakes the hardware loop. A smaller one waits until that wakes anyway.
     urgent_change: f64,
     is_wanted: fn(&Config) -> bool,
-    read: Read,
+    read: ReadSensor,
+    /// Selects the field of the requests that takes the readings.
     slot: fn(&mut Requests) -> &mut Option<SensorReading>,
 }
 
@@ -40,7 +41,7 @@ impl SensorTask {
         }
     }
 
-    pub fn for_light(read: impl Fn(&str) -> device::Result<f64> + Send + 'static) -> Self {
+    pub fn light(read: impl Fn(&str) -> device::Result<f64> + Send + 'static) -> Self {
         Self {
             name: "light",
             period: ambient::PERIOD,
@@ -52,19 +53,25 @@ impl SensorTask {
     }
 
     fn run(self, service: &Service) -> ! {
-        let mut last = None::<Option<f64>>;
+        let mut last = LastReading::None;
         loop {
-            let value = (self.read)(&service.setup().config);
-            if last.is_none() && matches!(&value, Some(Err(error)) if error.absent) && waits_for_the_boot() {
+            let result = (self.read)(&service.setup().config);
+            if last == LastReading::None && matches!(&result, Some(Err(error)) if error.absent) && pause_if_booting() {
                 continue;
             }
-            let value = value.map(|value| value.map_err(|error| error.to_string().into()));
-            let before = std::mem::replace(&mut last, value.clone().map(Result::ok));
-            let is_urgent = match (before, last) {
-                (Some(Some(before)), Some(Some(latest))) => (latest - before).abs() >= self.urgent_change,
-                (before, latest) => before != latest,
+            let latest = match result {
+                None => LastReading::None,
+                Some(Ok(value)) => LastReading::Value(value),
+                Some(Err(_)) => LastReading::Failed,
             };
-            if let Some(value) = value {
+            let is_urgent = match (last, latest) {
+                (LastReading::Value(before), LastReading::Value(now)) => (now - before).abs() >= self.urgent_change,
+                _ => last != latest,
+            };
+            last = latest;
+            if let Some(result) = result {
+                tracing::trace!("the {} sensor reads {result:?}", self.name);
+                let value = result.map_err(|error| error.to_string().into());
                 service.take_reading(self.slot, SensorReading { at: Time::now(), value }, is_urgent);
             }
             std::thread::sleep(self.period);
@@ -72,18 +79,28 @@ impl SensorTask {
     }
 }
 
-/// Pauses if a device that is missing may still come.
-fn waits_for_the_boot() -> bool {
-    let is_early = Time::now() < Time::DEVICES_DUE;
-    std::thread::sleep(if is_early { Duration::from_millis(200) } else { Duration::ZERO });
-    is_early
+#[derive(Clone, Copy, PartialEq)]
+enum LastReading {
+    /// The sensor has not been read yet, or is no longer configured.
+    None,
+    Failed,
+    Value(f64),
 }
 
-/// Starts the thread of each that the configuration has come to name.
+/// Early in the boot a missing device may still come. Then this pauses, and returns true for another attempt.
+fn pause_if_booting() -> bool {
+    let is_booting = Time::now() < Time::DEVICES_DUE;
+    if is_booting {
+        std::thread::sleep(Duration::from_millis(200));
+    }
+    is_booting
+}
+
+/// Starts a thread for each of `sensors` that the configuration names, and removes those from the list.
 pub fn start_wanted(sensors: &mut Vec<SensorTask>, service: &Arc<Service>) {
     for sensor in sensors.extract_if(.., |sensor| (sensor.is_wanted)(&service.setup().config)) {
         let service = service.clone();
-        // Should the thread not start, the sensor's silence is reported as its failure.
+        // If the thread cannot start, no reading comes, and the hardware loop reports that as the sensor's failure.
         let _ = wake::spawn::<()>(sensor.name, move || sensor.run(&service));
     }
 }
@@ -101,23 +118,24 @@ pub fn watch_identity(service: Arc<Service>) {
     });
 }
 
-/// For a changed configuration. A panel that is off is read when it next comes on.
-pub fn identify_anew(service: Arc<Service>) {
+/// Reads the EEPROM again after the configuration has changed. A panel that is off is read when it next comes on.
+pub fn identify_again(service: Arc<Service>) {
     lock(&service.notes).identity = None;
     service.set_warning(FaultKind::Identity, None);
     tokio::task::spawn_blocking(move || identify(&service));
 }
 
+/// Reads the EEPROM, and warns if it cannot be read or names another panel than the profile does.
 fn identify(service: &Service) {
     let setup = service.setup();
     let (Some(wiring), Some(expected)) = (&setup.config.identity, &setup.profile.eeprom) else { return };
     let powered = || service.status().power_state == PowerState::On;
     let mut tries = std::iter::repeat_with(|| eeprom::read(wiring.i2c_bus, expected.address, powered));
-    let Some(reading) = tries.find(|reading| reading.is_ok() || !waits_for_the_boot()) else { return };
-    let trouble = match reading {
+    let Some(reading) = tries.find(|reading| reading.is_ok() || !pause_if_booting()) else { return };
+    let warning = match reading {
         Ok(identity) => lock(&service.notes).identity.insert(identity).disagreement(&setup.profile),
         Err(_) if !powered() => return,
         Err(error) => Some(error.to_string()),
     };
-    service.set_warning(FaultKind::Identity, trouble);
+    service.set_warning(FaultKind::Identity, warning);
 }

@@ -70,7 +70,7 @@ impl SimulatorControl {
         let local = || self.service.clock.read().zone.to_timestamp(moment.parse()?);
         let invalid = |_| Refusal::InvalidArgs(format!("{} is no time such as \"2027-12-24 21:59\"", quote(moment)));
         self.service.clock.simulate(moment.parse().or_else(|_| local()).map_err(invalid)?);
-        self.service.keep_schedule();
+        self.service.evaluate_schedule();
         self.service.rescheduled.notify_one();
         Ok(())
     }

@@ -44,7 +44,7 @@ pub async fn run(setup: Setup, config: Option<&Path>) -> Result<(), FatalError> 
     first_source::show_splash(service);
     let tasks = start_tasks(&simulator);
     if let Some(folder) = folder_from("XDG_RUNTIME_DIR") {
-        wayland_socket::admit(service, &folder.join("paneld-relay"), Some(&folder.join("wayland-paneld")));
+        wayland_socket::listen(service, &folder.join("paneld-relay"), Some(&folder.join("wayland-paneld")));
     }
     let served = simulator.clone();
     let session_bus = move || Builder::session().serve_at(paneld_daemon::bus::PATH, served.clone());
@@ -91,7 +91,7 @@ fn start_tasks(simulator: &SimulatorControl) -> BackgroundTasks {
     let world = simulator.world.clone();
     let thermometer = SensorTask::thermometer(move |_, _| Ok(lock(&world).celsius));
     let world = simulator.world.clone();
-    let light_sensor = SensorTask::for_light(move |_| Ok(lock(&world).lux));
+    let light_sensor = SensorTask::light(move |_| Ok(lock(&world).lux));
     let SimulatorControl { service, touchscreen, .. } = simulator.clone();
     let open_touchscreen =
         move |_: &str| touchscreen.open(service.setup().hardware.display.panel_size).cannot("simulate a touchscreen");
