@@ -77,7 +77,7 @@ async fn emit_signals(service: &Service, connection: &Connection) -> Result<()> 
 let mut faults = service.faults();
 let mut old = service.status();
     let mut conditions = service.render.condition.subscribe();
-let mut touchscreens = service.touchscreen.subscribe();
+let mut touch_states = service.touch_state.subscribe();
     loop {
         tokio::select! {
             // The branches are tried in order, so that a property changes before the fault that explains it is sent.
@@ -101,11 +101,11 @@ let mut touchscreens = service.touchscreen.subscribe();
                 if new.local_dimming != old.local_dimming {
                     panel.local_dimming_changed(emitter).await?;
                 }
-                let [why, was] = [&new, &old].map(|status| status.scheduled.map(|verdict| verdict.why));
+                let [why, was] = [&new, &old].map(|status| status.scheduled.map(|schedule| schedule.why));
                 if why != was {
                     panel.schedule_state_changed(emitter).await?;
                 }
-                let [due, was] = [&new, &old].map(|status| status.scheduled.and_then(|verdict| verdict.next_change));
+                let [due, was] = [&new, &old].map(|status| status.scheduled.and_then(|schedule| schedule.next_change));
                 if due != was {
                     panel.next_change_changed(emitter).await?;
                 }
@@ -115,7 +115,7 @@ let mut touchscreens = service.touchscreen.subscribe();
                 old = new;
             }
             Ok(()) = conditions.changed() => object.get().await.content_state_changed(object.signal_emitter()).await?,
-            Ok(()) = touchscreens.changed() => object.get().await.touch_state_changed(object.signal_emitter()).await?,
+            Ok(()) = touch_states.changed() => object.get().await.touch_state_changed(object.signal_emitter()).await?,
             fault = faults.recv() => match fault {
                 Ok(fault) => object.fault(fault.kind.word(), &fault.detail).await?,
                 Err(RecvError::Lagged(_)) => {}

@@ -157,12 +157,12 @@ impl PanelInterface {
 
     #[zbus(property)]
     fn schedule_state(&self) -> &'static str {
-        self.service.status().scheduled.map_or(UNUSED, |verdict| verdict.why.word())
+        self.service.status().scheduled.map_or(UNUSED, |schedule| schedule.why.word())
     }
 
     #[zbus(property)]
     fn next_change(&self) -> i64 {
-        self.service.status().scheduled.and_then(|verdict| verdict.next_change).map_or(0, |at| at.as_second())
+        self.service.status().scheduled.and_then(|schedule| schedule.next_change).map_or(0, |at| at.as_second())
     }
 
     #[zbus(property)]
@@ -181,7 +181,7 @@ impl PanelInterface {
 
     #[zbus(property)]
     fn touch_state(&self) -> &'static str {
-        self.service.touchscreen.borrow().map_or(UNUSED, |is_there| if is_there { "connected" } else { "absent" })
+        self.service.touch_state.borrow().word()
     }
 
     #[zbus(signal)]

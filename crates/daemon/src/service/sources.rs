@@ -1,4 +1,7 @@
-//! Requests for content.
+//! The service's requests for content: patterns, pictures, streams and apps.
+//!
+//! Each request first reserves a serial number. A source that is ready later, such as a picture that is still being
+//! decoded, takes the screen only if no source with a higher serial has done so.
 
 use std::fs::File;
 use std::os::fd::OwnedFd;
@@ -18,23 +21,26 @@ use crate::content::picture::Picture;
 use crate::content::stream::{self, StreamChannel, StreamEnd};
 use crate::refusal::Refusal;
 
+/// How many pictures may be decoded at once. Each takes a process.
 const MOST_DECODERS: usize = 4;
-/// One plays and one waits for its first frame; the others are readers stuck in a file system.
+/// How many streams may be read at once. One plays and one waits for its first frame. The others allow for readers that
+/// are stuck in a file system.
 const MOST_STREAMS: usize = 8;
-/// How long a call waits to see its source on screen. The source stands either way.
+/// How long a call waits to see its source on screen. The source stays selected even if the wait ends first.
 const SCREEN_TIMEOUT: Duration = Duration::from_secs(5);
 
-pub struct Limits {
+pub struct SourceRequests {
     decoders: Semaphore,
     streams: Arc<Semaphore>,
+    /// The stream that was started last, with its serial.
     last_stream: Mutex<(u64, Weak<StreamChannel>)>,
-    /// The newest picture, for whoever saves it against a crash.
+    /// The newest picture, with its serial. It is stored with systemd, so that a restart can show it again.
     picture: Mutex<Option<(u64, Picture)>>,
-    /// The serial of the splash, or of the black that stands for none.
+    /// The serial of the splash, or of the black screen that is shown in its place.
     splash: Mutex<Option<u64>>,
 }
 
-impl Default for Limits {
+impl Default for SourceRequests {
     fn default() -> Self {
         Self {
             decoders: Semaphore::new(MOST_DECODERS),
@@ -55,6 +61,7 @@ fn check_readable(input: &OwnedFd) -> Result<(), Refusal> {
 }
 
 impl Service {
+    /// Refuses a request for content while a compositor owns the display.
     pub(super) fn check_drawing(&self) -> Result<(), Refusal> {
         if self.setup().hardware.display.is_owned {
             Ok(())
@@ -63,13 +70,16 @@ impl Service {
         }
     }
 
-    /// Takes a place in line for a source, which a later one can overtake.
+    /// Returns the serial for a new source.
     pub fn reserve(&self) -> Result<u64, Refusal> {
-        self.check_drawing().map(|()| self.render.reserve())
+        self.check_drawing()?;
+Ok(self.render.reserve())
     }
 
     pub fn reserve_for_splash(&self) -> Result<u64, Refusal> {
-        self.reserve().inspect(|&serial| *lock(&self.sources.splash) = Some(serial))
+        let serial = self.reserve()?;
+*lock(&self.sources.splash) = Some(serial);
+Ok(serial)
     }
 
     /// Whether no caller's source has taken the screen yet.
@@ -79,7 +89,7 @@ impl Service {
 
     /// Returns once the source is on screen, or at once while there is no video.
     pub async fn show(&self, serial: u64, offer: SourceOffer) -> Result<(), Refusal> {
-        let _place = self.admit()?;
+        let _permit = self.waiter_permit()?;
         if !self.render.offer(serial, offer) {
             return Err(Refusal::Superseded("a later source took the screen first".into()));
         }
@@ -101,16 +111,17 @@ impl Service {
         self.show(serial, SourceOffer::App { newest: true }).await
     }
 
+    /// Describes the screen for the decoder.
+    pub fn decode_job(&self, fit: Fit) -> DecodeJob {
+        let setup = self.setup();
+        DecodeJob { screen: setup.hardware.display.picture_size(), depth: setup.config.display.depth, fit }
+    }
+
     pub async fn show_image(&self, serial: u64, input: OwnedFd, fit: Fit) -> Result<(), Refusal> {
         check_readable(&input)?;
         let busy = |_| Refusal::Busy(format!("{MOST_DECODERS} pictures are being decoded already"));
         let decoder = self.sources.decoders.try_acquire().map_err(busy)?;
-        let setup = self.setup();
-        let picture = Picture::load(
-            input,
-            DecodeJob { screen: setup.hardware.display.picture_size(), depth: setup.config.display.depth, fit },
-        )
-        .await?;
+        let picture = Picture::load(input, self.decode_job(fit)).await?;
         drop(decoder);
         self.show_picture(serial, picture).await
     }
@@ -122,7 +133,7 @@ impl Service {
         self.show(serial, SourceOffer::Source(Box::new(picture))).await
     }
 
-    /// The picture that is the newest source, with its serial. An older one is let go.
+    /// Returns the picture and its serial, if it is still the newest source. One that has been replaced is freed.
     pub fn picture(&self) -> Option<(u64, Picture)> {
         let mut picture = lock(&self.sources.picture);
         picture.take_if(|(serial, _)| *serial != self.render.newest_serial());
@@ -144,7 +155,7 @@ impl Service {
             &mut *lock(&self.sources.last_stream),
             (started.serial, Arc::downgrade(&started.channel)),
         );
-        // One that is playing goes on until the new one has a frame; one that never began gives way.
+        // An earlier stream that is playing goes on until the new one has a frame. One that has shown nothing is cancelled.
         if let Some(earlier) = earlier.upgrade().filter(|_| serial != self.render.newest_serial()) {
             earlier.cancel();
         }

@@ -1,4 +1,4 @@
-//! What is on screen before any caller has asked for something.
+//! Puts up what is shown before any caller has asked for something: the splash, or what the previous process showed.
 
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
@@ -17,10 +17,11 @@ fn blank() -> SourceOffer {
     SourceOffer::Source(Box::new(PatternSource::blank()))
 }
 
-/// Shows the splash, or black.
+/// Shows the splash. Without one, or if it cannot be decoded, the screen is black.
 pub fn show_splash(service: &Arc<Service>) {
     let Ok(serial) = service.reserve_for_splash() else { return };
-    let (service, setup) = (service.clone(), service.setup());
+    let setup = service.setup();
+let service = service.clone();
     service.clear_warning(FaultKind::Content, "splash ");
     tokio::spawn(async move {
         if let Some(splash) = &setup.config.splash {
@@ -37,7 +38,8 @@ pub fn show_splash(service: &Arc<Service>) {
     });
 }
 
-/// Brings back the source that an earlier process showed.
+/// Brings back the source that an earlier process showed. `picture` is the decoded picture that it stored, if any.
+/// A stream or an app cannot be drawn again, so its last frame stays on screen.
 pub fn show_again(
     service: &Arc<Service>,
     SourceLabel { kind, name }: SourceLabel,
@@ -45,7 +47,8 @@ pub fn show_again(
     picture: Option<OwnedFd>,
 ) {
     let Ok(serial) = (if is_splash { service.reserve_for_splash() } else { service.reserve() }) else { return };
-    let (service, setup) = (service.clone(), service.setup());
+    let setup = service.setup();
+let service = service.clone();
     tokio::spawn(async move {
         let picture = picture.and_then(|pixels| {
             Picture::adopt(pixels, name.clone(), setup.hardware.display.picture_size(), setup.config.display.depth)

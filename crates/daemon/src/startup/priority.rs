@@ -15,7 +15,7 @@ pub fn request_realtime() {
 /// Call this after starting those threads, so that their stacks are locked too.
 pub fn lock_memory(service: &Service) {
     match memory_lock::lock() {
-        Ok(()) => lock(&service.notes).memory_is_locked = true,
+        Ok(()) => lock(&service.diagnostics).memory_is_locked = true,
         Err(error) => {
             tracing::warn!("cannot lock memory, so an edge may wait for the disk; see `paneld doctor`: {error}")
         }

@@ -1,11 +1,13 @@
-//! Giving the painter its fallback, and saying what it finds.
+//! The fallback's two tasks: one gives the painter the picture and the limits, and one reports what the painter finds.
 
+use std::fs::File;
+use std::path::Path;
 use std::sync::Arc;
+use crate::refusal::Refusal;
 
 use paneld_core::care::liveness::ContentHealth;
 use paneld_core::fault::FaultKind;
 use paneld_graphics::drawing::fit::Fit;
-use paneld_protocol::image::DecodeJob;
 use tokio::sync::watch;
 
 use crate::content::handle::RenderCommand;
@@ -13,41 +15,39 @@ use crate::content::monitor::MonitorSettings;
 use crate::content::picture::Picture;
 use crate::service::Service;
 
-/// The file is read again at each reload. If it has gone bad, the last good one stays.
-pub async fn supply(service: Arc<Service>, mut reloads: watch::Receiver<()>) {
+/// Decodes the fallback picture at the start and after each reload. If the file has gone bad, the last good picture stays.
+pub async fn load_settings(service: Arc<Service>, mut reloads: watch::Receiver<()>) {
     let mut picture = None;
     loop {
-        let (setup, mut trouble) = (service.setup(), None);
-        let job = DecodeJob {
-            screen: setup.hardware.display.picture_size(),
-            depth: setup.config.display.depth,
-            fit: Fit::Whole,
-        };
+        let setup = service.setup();
+        let mut warning = None;
         match setup.config.fallback_picture() {
-            Some(path) => match async { Picture::load(std::fs::File::open(path)?.into(), job).await }.await {
+            Some(path) => match decode(&service, path).await {
                 Ok(loaded) => picture = Some(loaded),
-                Err(refusal) => trouble = Some(format!("fallback.picture {}: {}", path.display(), refusal.detail())),
+                Err(refusal) => warning = Some(format!("fallback.picture {}: {}", path.display(), refusal.detail())),
             },
             None => picture = None,
         }
-        service.set_warning(FaultKind::Fallback, trouble);
-        let orders = setup
-            .config
-            .fallback
-            .as_ref()
-            .map(|fallback| MonitorSettings { limits: fallback.limits(), picture: picture.clone() });
-        service.render.send(RenderCommand::SetMonitorSettings(orders));
+        service.set_warning(FaultKind::Fallback, warning);
+        let fallback = setup.config.fallback.as_ref();
+        let settings = fallback.map(|fallback| MonitorSettings { limits: fallback.limits(), picture: picture.clone() });
+        service.render.send(RenderCommand::SetMonitorSettings(settings));
         if reloads.changed().await.is_err() {
             return;
         }
     }
 }
 
-pub async fn report(service: Arc<Service>) {
+async fn decode(service: &Service, path: &Path) -> Result<Picture, Refusal> {
+    Picture::load(File::open(path)?.into(), service.decode_job(Fit::Whole)).await
+}
+
+/// Raises a warning for as long as the content is frozen, gone or black.
+pub async fn report_condition(service: Arc<Service>) {
     let mut conditions = service.render.condition.subscribe();
     loop {
         let condition = conditions.borrow_and_update().unwrap_or_default();
-        let remedy = if condition.shows_fallback { "; the fallback is shown" } else { "" };
+        let suffix = if condition.shows_fallback { "; the fallback is shown" } else { "" };
         for (kind, applies, what) in [
             (
                 FaultKind::Frozen,
@@ -57,7 +57,7 @@ pub async fn report(service: Arc<Service>) {
             (FaultKind::Gone, condition.health == ContentHealth::Gone, "the app or stream has gone, or never came"),
             (FaultKind::Black, condition.is_black, "the whole screen is black"),
         ] {
-            service.set_warning(kind, applies.then(|| format!("{what}{remedy}")));
+            service.set_warning(kind, applies.then(|| format!("{what}{suffix}")));
         }
         if conditions.changed().await.is_err() {
             return;

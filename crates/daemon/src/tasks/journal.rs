@@ -82,7 +82,7 @@ async fn log_faults(service: Arc<Service>, mut faults: broadcast::Receiver<Fault
             Some(remark) => tracing::warn!(fault = kind.word(), "{detail}{remark}"),
             None => {}
         }
-        lock(&service.notes).last_fault = Some((fault, Time::now()));
+        lock(&service.diagnostics).last_fault = Some((fault, Time::now()));
     }
 }
 

@@ -39,8 +39,8 @@ impl BackgroundTasks {
         tokio::spawn(schedule::follow(service.clone()));
         if service.setup().hardware.display.is_owned {
             tokio::spawn(touch::follow(service.clone(), open, tasks.reloads.subscribe()));
-            tokio::spawn(fallback::supply(service.clone(), tasks.reloads.subscribe()));
-            tokio::spawn(fallback::report(service.clone()));
+            tokio::spawn(fallback::load_settings(service.clone(), tasks.reloads.subscribe()));
+            tokio::spawn(fallback::report_condition(service.clone()));
         }
         tasks
     }

@@ -72,7 +72,8 @@ impl SensorTask {
             if let Some(result) = result {
                 tracing::trace!("the {} sensor reads {result:?}", self.name);
                 let value = result.map_err(|error| error.to_string().into());
-                service.take_reading(self.slot, SensorReading { at: Time::now(), value }, is_urgent);
+                service.publish_reading(self.slot, SensorReading { at: Time::now(), value });
+if is_urgent { service.waker.wake(); }
             }
             std::thread::sleep(self.period);
         }
@@ -120,7 +121,7 @@ pub fn watch_identity(service: Arc<Service>) {
 
 /// Reads the EEPROM again after the configuration has changed. A panel that is off is read when it next comes on.
 pub fn identify_again(service: Arc<Service>) {
-    lock(&service.notes).identity = None;
+    lock(&service.diagnostics).identity = None;
     service.set_warning(FaultKind::Identity, None);
     tokio::task::spawn_blocking(move || identify(&service));
 }
@@ -133,7 +134,7 @@ fn identify(service: &Service) {
     let mut tries = std::iter::repeat_with(|| eeprom::read(wiring.i2c_bus, expected.address, powered));
     let Some(reading) = tries.find(|reading| reading.is_ok() || !pause_if_booting()) else { return };
     let warning = match reading {
-        Ok(identity) => lock(&service.notes).identity.insert(identity).disagreement(&setup.profile),
+        Ok(identity) => lock(&service.diagnostics).identity.insert(identity).disagreement(&setup.profile),
         Err(_) if !powered() => return,
         Err(error) => Some(error.to_string()),
     };

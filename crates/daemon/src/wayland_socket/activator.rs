@@ -1,4 +1,4 @@
-//! Starting the Wayland process when an app connects, where systemd does not.
+//! Socket activation of the Wayland process, for the simulator and for systems without `paneld-wayland.socket`.
 
 use std::io;
 use std::os::fd::OwnedFd;
@@ -11,26 +11,31 @@ use rustix::net::SocketType;
 
 /// The group whose members may connect.
 const GROUP: &str = "panel";
+/// The pause after the process has ended, which keeps one that crashes at once from using up a core.
 const RESTART_GAP: Duration = Duration::from_millis(100);
+/// The further pause after the process could not be started at all.
+const FAILURE_GAP: Duration = Duration::from_secs(10);
 
-pub fn start(apps: &Path, daemon: PathBuf) -> io::Result<()> {
+/// Listens at `apps`, and runs the Wayland process whenever a connection is waiting. That connects to the daemon at `relay`.
+pub fn start(apps: &Path, relay: PathBuf) -> io::Result<()> {
     let listener = socket::listen(apps, SocketType::STREAM, GROUP)?;
     // A helper that is missing is reported when the first app connects.
     let _ = Program::Wayland.pin();
     let run = move || loop {
         let mut watched = [wake::readable(&listener)];
         wake::sleep(&mut watched, None);
-        if let Some(Err(error)) = wake::fired(&watched[0]).then(|| run_once(&listener, &daemon)) {
+        if wake::fired(&watched[0]) && let Err(error) = run_once(&listener, &relay) {
             tracing::warn!("cannot start the Wayland process: {error}");
-            std::thread::sleep(RESTART_GAP * 100);
+            std::thread::sleep(FAILURE_GAP);
         }
         std::thread::sleep(RESTART_GAP);
     };
     wake::spawn::<()>("activator", run).map(drop)
 }
 
-fn run_once(listener: &OwnedFd, daemon: &Path) -> io::Result<()> {
+/// Returns when the process has ended. It must not speak to systemd in the daemon's name, so it gets no `NOTIFY_SOCKET`.
+fn run_once(listener: &OwnedFd, relay: &Path) -> io::Result<()> {
     let mut command = Program::Wayland.command()?;
-    command.arg("--end-with-parent").arg(daemon);
+    command.arg("--end-with-parent").arg(relay);
     command.env_remove("NOTIFY_SOCKET").stdin(listener.try_clone()?).status().map(drop)
 }

@@ -1,4 +1,4 @@
-//! Opening the way for Wayland apps.
+//! Opens the sockets that Wayland apps need: the relay to the Wayland process, and without systemd their own socket too.
 
 mod activator;
 
@@ -13,27 +13,36 @@ use paneld_protocol::relay::{self, OutputInfo};
 use crate::content::apps::RelayListener;
 use crate::service::Service;
 
-/// Lets the Wayland process in at `relay`. With `apps`, also starts that process for apps that connect there.
-/// It must come after the first source has its place in line.
-pub fn admit(service: &Service, relay: &Path, apps: Option<&Path>) {
-    let setup = service.setup();
-    let open = || {
-        relay.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-        service.render.set_relay_listener(RelayListener { listener: relay::listen(relay)?, output: monitor(&setup) });
-        let Some(apps) = apps else { return Ok(()) };
-        activator::start(apps, relay.into())?;
-        tracing::info!("Wayland apps can connect at {}", apps.display());
-        io::Result::Ok(())
-    };
-    if let Some(Err(error)) = setup.hardware.display.is_owned.then(open) {
-        let trouble = format!("Wayland apps cannot connect at {}: {error}", apps.unwrap_or(relay).display());
-        service.set_warning(FaultKind::Content, Some(trouble));
+/// Listens for the Wayland process at `relay`. If `apps` is given, it also listens for apps there, in place of systemd.
+/// A failure is only a warning. Call this after the first source has its serial, so that an app comes after that source.
+pub fn listen(service: &Service, relay: &Path, apps: Option<&Path>) {
+    if !service.setup().hardware.display.is_owned {
+        return;
+    }
+    if let Err(error) = open_sockets(service, relay, apps) {
+        let warning = format!("Wayland apps cannot connect at {}: {error}", apps.unwrap_or(relay).display());
+        service.set_warning(FaultKind::Content, Some(warning));
     }
 }
 
-fn monitor(setup: &Setup) -> OutputInfo {
-    let (profile, whole, visible) =
-        (&setup.profile, setup.hardware.display.panel_size, setup.hardware.display.visible.size());
+fn open_sockets(service: &Service, relay: &Path, apps: Option<&Path>) -> io::Result<()> {
+    if let Some(folder) = relay.parent() {
+        std::fs::create_dir_all(folder)?;
+    }
+    let output = output_info(&service.setup());
+    service.render.set_relay_listener(RelayListener { listener: relay::listen(relay)?, output });
+    if let Some(apps) = apps {
+        activator::start(apps, relay.into())?;
+        tracing::info!("Wayland apps can connect at {}", apps.display());
+    }
+    Ok(())
+}
+
+/// Describes the panel as apps see it in `wl_output`: upright, and only its visible part.
+fn output_info(setup: &Setup) -> OutputInfo {
+    let profile = &setup.profile;
+    let whole = setup.hardware.display.panel_size;
+    let visible = setup.hardware.display.visible.size();
     let part = |mm: f64, visible: u32, whole: u32| (mm * f64::from(visible) / f64::from(whole)) as u32;
     let millimetres = Size::new(
         part(profile.size_mm.width, visible.width, whole.width),
