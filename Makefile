@@ -24,7 +24,7 @@ MINUTES ?= 30
 HELPERS = paneld-devices paneld-image paneld-keeper paneld-tools paneld-wayland
 TEST_TOOLS = dbus-daemon dbus-bin systemd python3-dbus procps tzdata
 
-.PHONY: all install test test-board test-board-quick test-board-full test-dts test-device-tree-board test-toolkits test-arm fuzz lint bench deb check-deb generate
+.PHONY: all install test test-board test-board-quick test-board-full test-dts test-device-tree-board test-toolkits test-arm fuzz lint check-ports bench deb check-deb generate
 
 all:
 	@$(if $(and $(filter gbm,$(FEATURES)),$(if $(TARGET),,native)),scripts/need libgbm-dev)
@@ -68,9 +68,9 @@ test:
 test-board: deb
 	BOARDS=$(BOARDS) tests/board/run $(ARCH) test $(ONLY)
 
-# Without the tests that take over half a minute each.
+# Leaves out the slow tests of each promise that a quicker test also guards.
 test-board-quick: deb
-	BOARDS=$(BOARDS) tests/board/run $(ARCH) test $(addprefix --skip=,$(file <tests/board/slow))
+	BOARDS=$(BOARDS) tests/board/run $(ARCH) test $(addprefix --skip=,$(shell sed 's/\#.*//' tests/board/slow))
 
 # With every repetition, and the toolkits.
 test-board-full: deb
@@ -102,6 +102,12 @@ fuzz:
 
 lint:
 	scripts/lint
+
+# Type-checks what the tests do not build: both ARM targets, and the oldest Rust that Cargo.toml promises.
+check-ports:
+	scripts/cross arm64 cargo check --locked --features gbm
+	scripts/cross armhf cargo check --locked --features gbm
+	scripts/oldest-rust check --locked --features gbm
 
 bench: deb
 	@scripts/need libyuv-dev

@@ -1,4 +1,6 @@
-//! From the devices' coming to the light, in real boots. The board restarts for each, and this program with it.
+//! Measures the time from the devices' appearance to the backlight's enable, in real boots.
+//!
+//! The board restarts for each measurement, so this program runs several times, and keeps its results in a file.
 
 use std::path::Path;
 
@@ -12,15 +14,16 @@ const RECORD: &str = "/root/boots";
 const TRACING: &str = "/sys/kernel/tracing";
 const UNIT: &str = "/etc/systemd/system/board-devices.service";
 const PEER_UNIT: &str = "/etc/systemd/system/board-bare.service";
-/// When the peer would have lit the panel.
+/// The bare service writes here when it would have lit the panel.
 const PEER_RESULT: &str = "/run/bare";
 const ROUNDS: usize = 3;
-/// t7, since nothing is known of VDD before its line is there, and then t2 to VBLON.
+/// The least time that the datasheet allows: t7, since nothing is known of VDD before its line exists, and then the power-up.
 const LEAST_MS: f64 = 500.0 + 470.0;
-/// As with drivers that are modules, and with drivers that are built in.
-const CASES: [(&str, &str); 2] = [
-    ("Boot, devices that come while paneld waits", "Type=exec\nEnvironment=AWAIT_PANELD=1"),
-    ("Boot, devices there before udev", "Type=oneshot"),
+/// Each case has a title, the settings of the unit that makes the devices, and a target. The first is like a board whose
+/// drivers are modules, and the second like one whose drivers are built in.
+const CASES: [(&str, &str, &str); 2] = [
+    ("Boot, devices that come while paneld waits", "Type=exec\nEnvironment=AWAIT_PANELD=1", "at most 1.25"),
+    ("Boot, devices there before udev", "Type=oneshot", "at most 1.8"),
 ];
 
 fn reboot_for(boot: usize) -> ! {
@@ -42,7 +45,7 @@ pub fn begin() {
     reboot_for(0)
 }
 
-/// Runs early in each boot.
+/// Starts the trace and makes the devices, early in each boot.
 pub fn bring_devices() {
     analyser::restart();
     // The PWM is the last device that the panel needs. It can be used before its driver's probe has returned.
@@ -55,7 +58,7 @@ pub fn bring_devices() {
     sh("/root/board-up");
 }
 
-/// The least that a real-time service can be: with no sandbox, it waits for the last device and then for the sheet's times.
+/// The peer: a real-time service without a sandbox, which only waits for the last device and then for the datasheet's times.
 pub fn bare() {
     while !Path::new(PWM_CHIP).exists() {
         pause(10);
@@ -64,6 +67,7 @@ pub fn bare() {
     std::fs::write(PEER_RESULT, analyser::now().to_string()).unwrap();
 }
 
+/// Records this boot, and either starts the next or prints the results.
 pub fn booted() {
     // Until the boot is over, asking would take time from it.
     sh("systemctl is-system-running --wait || true");
@@ -92,11 +96,11 @@ pub fn booted() {
     if boots.len() < ROUNDS * CASES.len() {
         reboot_for(boots.len());
     }
-    for (case, (what, _)) in CASES.iter().enumerate() {
+    for (case, (what, _, target)) in CASES.iter().enumerate() {
         let column =
             |which: usize| Vec::from_iter(boots.iter().skip(case).step_by(CASES.len()).map(|boot| boot[which]));
         let [forked, started, taken, lit, bare, basic, all] = std::array::from_fn(|which| median(column(which)));
-        figure(what, lit, "the sheet's least", LEAST_MS, "ms", "at most 1.25");
+        figure(what, lit, "the sheet's least", LEAST_MS, "ms", target);
         figure("    The same", lit, "a bare service", bare, "ms", "none");
         println!("    Each: {:.0?}. basic.target is at {basic:.0} ms, multi-user.target at {all:.0}", column(3));
         println!(

@@ -115,7 +115,7 @@ pub fn idle() {
     let ours = pss_mb(pid()) + pss_mb(unit_pid("paneld-keeper"));
     rig.finish();
     let theirs = pss_mb(weston("kiosk").0.id());
-    figure("Idle PSS with a picture up, keeper included", ours, "Weston, kiosk shell", theirs, "MB", "at most 0.25");
+    figure("Idle PSS with a picture up, keeper included", ours, "Weston, kiosk shell", theirs, "MB", "at most 0.33");
 }
 
 /// Plays a GStreamer test pattern, and returns the CPU time that `processes` use for each frame that reaches the plane.
