@@ -47,7 +47,8 @@ fn only_the_threads_that_switch_and_draw_are_real_time_and_none_of_them_waits_fo
     for process in [pid(), unit_pid("paneld-keeper")] {
         eventually("the whole program is locked and resident", || {
             let mappings = executable_mappings(process);
-            !mappings.is_empty() && mappings.iter().all(|mapping| mapping.is_locked && mapping.resident_kb == mapping.size_kb)
+            !mappings.is_empty()
+                && mappings.iter().all(|mapping| mapping.is_locked && mapping.resident_kb == mapping.size_kb)
         });
     }
 }
@@ -98,7 +99,7 @@ fn a_hardware_loop_that_spins_loses_its_priority_and_is_replaced_under_a_lit_pan
     let _short_watchdog = drop_in("WatchdogSec=8s");
     rig.start();
     let daemon = pid();
-let since = analyser::now();
+    let since = analyser::now();
     // The thread is made to spin by pointing it at the two bytes of a jump to itself, which the C library happens to contain.
     let range = sh(&format!("grep 'r-xp.*/libc.so' /proc/{daemon}/maps | cut -d' ' -f1"));
     let [start, end] = [0, 1].map(|side| u64::from_str_radix(range.split('-').nth(side).unwrap(), 16).unwrap());
@@ -127,7 +128,9 @@ fn a_painter_that_takes_too_much_loses_its_priority_by_turns_and_the_hardware_lo
     config["display"]["rotation"] = json!(90);
     let _rig = BoardRig::lit(&config);
     sh("panelctl pattern motion");
-    eventually("only the painter is demoted", || [":10", "painter"].map(|name| realtime_threads().contains(name)) == [true, false]);
+    eventually("only the painter is demoted", || {
+        [":10", "painter"].map(|name| realtime_threads().contains(name)) == [true, false]
+    });
     sh("panelctl pattern moving-bar");
     eventually("it has it back", || realtime_threads().contains("painter:5"));
 }

@@ -24,8 +24,10 @@ const CONNECT_LIMIT: Duration = Duration::from_secs(30);
 
 /// Serves paneld's objects under its name, on the bus that `builder` is for.
 pub async fn connect(service: &Arc<Service>, builder: Builder<'static>) -> Result<Connection> {
-    let builder =
-        builder.serve_at(PATH, PanelInterface { service: service.clone() }).serve_at(LOG_CONTROL_PATH, LogControl).name(NAME);
+    let builder = builder
+        .serve_at(PATH, PanelInterface { service: service.clone() })
+        .serve_at(LOG_CONTROL_PATH, LogControl)
+        .name(NAME);
     let building = builder.allow_name_replacements(false).replace_existing_names(false).build();
     tokio::time::timeout(CONNECT_LIMIT, building)
         .await
@@ -74,10 +76,10 @@ pub async fn serve(
 async fn emit_signals(service: &Service, connection: &Connection) -> Result<()> {
     let object = connection.object_server().interface::<_, PanelInterface>(PATH).await?;
     let mut snapshots = service.watch();
-let mut faults = service.faults();
-let mut old = service.status();
+    let mut faults = service.faults();
+    let mut old = service.status();
     let mut conditions = service.render.condition.subscribe();
-let mut touch_states = service.touch_state.subscribe();
+    let mut touch_states = service.touch_state.subscribe();
     loop {
         tokio::select! {
             // The branches are tried in order, so that a property changes before the fault that explains it is sent.

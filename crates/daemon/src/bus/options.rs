@@ -26,7 +26,7 @@ pub fn for_stream(options: &CallOptions) -> Result<stream::StreamOptions, Refusa
     let size = Size::new(side("width")?, side("height")?);
     let format = word(options, "format", StreamFormat::parse)?.unwrap_or_default();
     let matrix = word(options, "matrix", str::parse)?;
-let range = word(options, "range", str::parse)?;
+    let range = word(options, "range", str::parse)?;
     Ok(stream::StreamOptions {
         size,
         fps: number(

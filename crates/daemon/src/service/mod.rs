@@ -12,11 +12,11 @@ mod snapshots;
 mod sources;
 mod status;
 
-use std::collections::BTreeMap;
-use std::io;
 use paneld_base::keyword::keywords;
 use paneld_core::fault::FaultKind;
 use paneld_hardware::device::eeprom::PanelIdentity;
+use std::collections::BTreeMap;
+use std::io;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -181,7 +181,7 @@ impl Service {
     /// Returns the last power-up and power-down, as they were measured.
     pub fn trace(&self) -> Trace {
         let setup = self.setup();
-let snapshot = self.snapshots.latest().borrow();
+        let snapshot = self.snapshots.latest().borrow();
         let misses = Vec::from_iter(snapshot.misses.iter().flatten().cloned());
         snapshot.timeline.trace(&setup.profile.name, &setup.hardware.power, &misses, Time::now())
     }

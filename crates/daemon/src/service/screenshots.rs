@@ -20,12 +20,15 @@ impl Service {
         let _permit = self.screenshots.try_acquire().map_err(busy)?;
         let mut file = File::from(memfd_create("screenshot", MFdFlags::MFD_CLOEXEC).map_err(io::Error::from)?);
         let render = self.render.clone();
-let output = file.try_clone()?;
+        let output = file.try_clone()?;
         let shot = tokio::task::spawn_blocking(move || screenshot::capture(&render, output.into(), None));
         match (shot.await.map_err(io::Error::from)?, self.status().reason) {
             (Err(Refusal::Fault(what)), Some(reason)) => Err(Refusal::Fault(format!("{what}: {reason}"))),
             (Err(refusal), _) => Err(refusal),
-(Ok(()), _) => { file.rewind()?; Ok(file) }
+            (Ok(()), _) => {
+                file.rewind()?;
+                Ok(file)
+            }
         }
     }
 }

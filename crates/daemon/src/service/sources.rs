@@ -73,13 +73,13 @@ impl Service {
     /// Returns the serial for a new source.
     pub fn reserve(&self) -> Result<u64, Refusal> {
         self.check_drawing()?;
-Ok(self.render.reserve())
+        Ok(self.render.reserve())
     }
 
     pub fn reserve_for_splash(&self) -> Result<u64, Refusal> {
         let serial = self.reserve()?;
-*lock(&self.sources.splash) = Some(serial);
-Ok(serial)
+        *lock(&self.sources.splash) = Some(serial);
+        Ok(serial)
     }
 
     /// Whether no caller's source has taken the screen yet.

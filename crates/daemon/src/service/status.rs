@@ -28,7 +28,10 @@ use crate::content::SourceLabel;
 use crate::content::apps::WaylandPresence;
 
 use super::TouchState;
-use super::report::{AmbientReport, BacklightReport, ChangeReport, ContentReport, DisplayReport, LastFault, Report, ScheduleReport, SignalReport, SourceReport, StillReport, TemperatureReport, TimingReport, TouchReport, WaylandReport, WearReport};
+use super::report::{
+    AmbientReport, BacklightReport, ChangeReport, ContentReport, DisplayReport, LastFault, Report, ScheduleReport,
+    SignalReport, SourceReport, StillReport, TemperatureReport, TimingReport, TouchReport, WaylandReport, WearReport,
+};
 
 /// Returns the warnings that follow from the hardware loop's present state.
 fn warnings(snapshot: &Snapshot) -> impl Iterator<Item = Fault> {
@@ -88,15 +91,15 @@ fn schedule_report(ScheduleStatus { on, why, next_change }: ScheduleStatus, cloc
 impl Service {
     pub fn report(&self) -> Report {
         let setup = self.setup();
-let snapshot = self.snapshots.latest().borrow().clone();
-let source = self.render.current_source();
+        let snapshot = self.snapshots.latest().borrow().clone();
+        let source = self.render.current_source();
         let diagnostics = lock(&self.diagnostics);
-let plan = &setup.hardware.power;
+        let plan = &setup.hardware.power;
         let status = &snapshot.status;
-let wear = snapshot.wear;
-let display = &setup.config.display;
+        let wear = snapshot.wear;
+        let display = &setup.config.display;
         let backlight_hours = wear.backlight_seconds / 3600.0;
-let rated_hours = setup.profile.care.life_hours;
+        let rated_hours = setup.profile.care.life_hours;
         let WaylandPresence { version: greeting, windows } = self.render.presence();
         let condition = *self.render.condition.borrow();
         Report {

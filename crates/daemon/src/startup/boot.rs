@@ -30,16 +30,19 @@ pub async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
     // A compositor that is ordered after paneld must find VDD up.
     let must_supply = !setup.hardware.display.is_owned && !setup.hardware.power.lcd_power.has(Signal::VIDEO);
     let supplied = service.until(|status| status.is_powered || !must_supply);
-    let rest_of_boot = if Path::new(BUS_CONFIGURATION).exists() { Time::BOOTED_BY - Time::now() } else { Duration::ZERO };
+    let rest_of_boot =
+        if Path::new(BUS_CONFIGURATION).exists() { Time::BOOTED_BY - Time::now() } else { Duration::ZERO };
     let on_bus = timeout(READY_TIMEOUT.max(rest_of_boot), on_bus.notified());
-    let supplied = timeout((Time::DEVICES_DUE - Time::now()) + READY_TIMEOUT + setup.hardware.power.minimum_off_time(), supplied);
+    let supplied =
+        timeout((Time::DEVICES_DUE - Time::now()) + READY_TIMEOUT + setup.hardware.power.minimum_off_time(), supplied);
     let _ = tokio::join!(on_bus, supplied);
     systemd::notify(&[NotifyState::Ready]);
 }
 
 /// While a device is missing, tells the hardware loop whenever one may have come.
 pub async fn await_devices(service: Arc<Service>) {
-    let lacks_a_device = |status: &PanelStatus| !status.has_adopted || matches!(status.reason, Some(Reason::Hardware(_)));
+    let lacks_a_device =
+        |status: &PanelStatus| !status.has_adopted || matches!(status.reason, Some(Reason::Hardware(_)));
     while service.until(lacks_a_device).await.is_ok() {
         let notify_of_changes = async {
             let [udev, nodes] = [UDEV_DATABASE, "/dev"].map(|folder| FolderWatch::new(folder).unwrap_or_default());

@@ -21,7 +21,7 @@ fn blank() -> SourceOffer {
 pub fn show_splash(service: &Arc<Service>) {
     let Ok(serial) = service.reserve_for_splash() else { return };
     let setup = service.setup();
-let service = service.clone();
+    let service = service.clone();
     service.clear_warning(FaultKind::Content, "splash ");
     tokio::spawn(async move {
         if let Some(splash) = &setup.config.splash {
@@ -48,7 +48,7 @@ pub fn show_again(
 ) {
     let Ok(serial) = (if is_splash { service.reserve_for_splash() } else { service.reserve() }) else { return };
     let setup = service.setup();
-let service = service.clone();
+    let service = service.clone();
     tokio::spawn(async move {
         let picture = picture.and_then(|pixels| {
             Picture::adopt(pixels, name.clone(), setup.hardware.display.picture_size(), setup.config.display.depth)

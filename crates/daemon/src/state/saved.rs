@@ -90,7 +90,8 @@ impl StateFile {
 
     /// An error is a warning for the operator.
     pub fn save(&mut self, saved: &SavedState) -> Result<(), String> {
-        self.write(saved).map_err(|error| format!("cannot save {}: {error}; the panel is not affected", self.path.display()))
+        self.write(saved)
+            .map_err(|error| format!("cannot save {}: {error}; the panel is not affected", self.path.display()))
     }
 
     fn write(&mut self, saved: &SavedState) -> io::Result<()> {

@@ -1,9 +1,9 @@
 //! The fallback's two tasks: one gives the painter the picture and the limits, and one reports what the painter finds.
 
+use crate::refusal::Refusal;
 use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
-use crate::refusal::Refusal;
 
 use paneld_core::care::liveness::ContentHealth;
 use paneld_core::fault::FaultKind;

@@ -33,7 +33,7 @@ impl FolderWatch {
             ready.clear_ready();
             let mut space = [std::mem::MaybeUninit::uninit(); 1024];
             let mut events = inotify::Reader::new(watch.get_ref(), &mut space);
-let mut has_changed = false;
+            let mut has_changed = false;
             while let Ok(event) = events.next() {
                 // An event without a name, such as an overflow of the queue, may stand for any file.
                 has_changed |= event.file_name().is_none_or(|name| is_watched(OsStr::from_bytes(name.to_bytes())));

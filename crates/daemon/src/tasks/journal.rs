@@ -37,7 +37,7 @@ impl Throttle {
     fn admit(&mut self, limit: u32, now: Time) -> Option<String> {
         if now >= self.window_end {
             self.window_end = now + WINDOW;
-self.passed = 0;
+            self.passed = 0;
         }
         if self.passed == limit {
             self.held_back += 1;
@@ -63,7 +63,9 @@ pub fn start(service: Arc<Service>, faults: broadcast::Receiver<Fault>) {
         setup.profile.name,
         setup.hardware.backlight.method
     );
-    for gap in &setup.hardware.power.unenforced { tracing::info!("not enforced: {gap}"); }
+    for gap in &setup.hardware.power.unenforced {
+        tracing::info!("not enforced: {gap}");
+    }
     tokio::spawn(log_faults(service.clone(), faults));
     tokio::spawn(log_power(service));
 }
@@ -88,8 +90,8 @@ async fn log_faults(service: Arc<Service>, mut faults: broadcast::Receiver<Fault
 
 async fn log_power(service: Arc<Service>) {
     let mut snapshots = service.watch();
-let mut throttle = Throttle::default();
-let mut last = String::new();
+    let mut throttle = Throttle::default();
+    let mut last = String::new();
     loop {
         let status = service.status();
         let state = status.power_state;

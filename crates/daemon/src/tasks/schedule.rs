@@ -53,10 +53,10 @@ pub async fn follow(service: Arc<Service>) {
         }
         // Both watches start before the clock is read, so that no change can fall in between.
         let zones = FolderWatch::new("/etc").unwrap_or_default();
-let any_step = Alarm::at(Timestamp::now() + LONGEST_WAIT);
+        let any_step = Alarm::at(Timestamp::now() + LONGEST_WAIT);
         service.clock.forget_zone();
         let status = service.evaluate_schedule();
-let clock = service.clock.read();
+        let clock = service.clock.read();
         let midnight = clock.date().tomorrow().ok().and_then(|day| clock.zone.to_timestamp(day.into()).ok());
         let due = status.and_then(|status| status.next_change).into_iter().chain(midnight).min();
         let due = due.and_then(|due| due.checked_sub(service.clock.offset()).ok()).unwrap_or(Timestamp::MAX);

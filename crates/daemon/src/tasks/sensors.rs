@@ -73,7 +73,9 @@ impl SensorTask {
                 tracing::trace!("the {} sensor reads {result:?}", self.name);
                 let value = result.map_err(|error| error.to_string().into());
                 service.publish_reading(self.slot, SensorReading { at: Time::now(), value });
-if is_urgent { service.waker.wake(); }
+                if is_urgent {
+                    service.waker.wake();
+                }
             }
             std::thread::sleep(self.period);
         }

@@ -24,7 +24,9 @@ pub fn start(apps: &Path, relay: PathBuf) -> io::Result<()> {
     let run = move || loop {
         let mut watched = [wake::readable(&listener)];
         wake::sleep(&mut watched, None);
-        if wake::fired(&watched[0]) && let Err(error) = run_once(&listener, &relay) {
+        if wake::fired(&watched[0])
+            && let Err(error) = run_once(&listener, &relay)
+        {
             tracing::warn!("cannot start the Wayland process: {error}");
             std::thread::sleep(FAILURE_GAP);
         }
