@@ -161,8 +161,9 @@ fn a_miss_is_a_fault_a_metric_and_a_mark_and_the_power_up_is_repeated_before_any
             let raised = raise(std::process::id());
             interrupt_a_power_up(&rig, signal);
             drop(raised);
-            let rises =
-                |wire| analyser::changes_since(since).iter().filter(|&&what| what == TracedChange::Edge(wire, true)).count();
+            let rises = |wire| {
+                analyser::changes_since(since).iter().filter(|&&what| what == TracedChange::Edge(wire, true)).count()
+            };
             assert_eq!(rises(Wire::VBLON), 1);
             rig.count("/timing/maxima_missed") > missed && rises(Wire::VDD) > 1 && rig.journal().contains(words)
         });

@@ -74,7 +74,7 @@ pub fn thread_time() -> Duration {
 }
 
 /// Runs `work`, and also returns the processor time that it took.
-pub fn with_cost<T>(work: impl FnOnce() -> T) -> (T, Duration) {
+pub fn with_cpu_time<T>(work: impl FnOnce() -> T) -> (T, Duration) {
     let before = thread_time();
     let result = work();
     (result, thread_time().saturating_sub(before))

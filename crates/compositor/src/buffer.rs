@@ -10,7 +10,7 @@ use memmap2::Mmap;
 use nix::sys::statfs::{FUSE_SUPER_MAGIC, FsType, HUGETLBFS_MAGIC, NFS_SUPER_MAGIC, fstatfs};
 use paneld_base::geometry::Size;
 use paneld_graphics::drawing::dmabuf::{self, CpuAccess};
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_protocol::relay::{DrmFormat, MAX_BUFFER_SIDE};
 use wayland_server::protocol::wl_buffer::WlBuffer;
 use wayland_server::{Client, DisplayHandle};

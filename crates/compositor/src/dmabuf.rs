@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{Seek, SeekFrom};
 use std::sync::{Arc, Mutex};
 
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_protocol::relay::{DrmFormat, LINEAR};
 use wayland_protocols::wp::linux_dmabuf::zv1::server::zwp_linux_buffer_params_v1::{
     self as params, Error, Flags, ZwpLinuxBufferParamsV1,

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use paneld_base::geometry::Rect;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use wayland_server::protocol::wl_region::{Request, WlRegion};
 
 use crate::CompositorState;

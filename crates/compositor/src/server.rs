@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use paneld_base::time::{Time, back_off};
-use paneld_os::{systemd, wake};
+use paneld_os::{poll, systemd};
 use paneld_protocol::relay::{PeerVersion, RelaySocket, ScreenClaim, ToDaemon, ToWayland};
 use sd_notify::NotifyState;
 use wayland_protocols::wp::linux_dmabuf::zv1::server::zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1;
@@ -108,9 +108,9 @@ impl Server {
     /// Leaves in `ready` whether the line, the awaited fence, the touchscreen and each of the connections' own sockets is.
     fn sleep(&self, exit_at: Option<Time>, now: Time, ready: &mut Vec<bool>) {
         let own = [
-            self.line.as_ref().map(wake::readable),
-            self.presenter.awaited().map(wake::readable),
-            self.touch.device.as_ref().map(wake::readable),
+            self.line.as_ref().map(poll::readable),
+            self.presenter.awaited().map(poll::readable),
+            self.touch.device.as_ref().map(poll::readable),
         ];
         let sources = Vec::from_iter(own.into_iter().chain(self.connections.watched(now >= self.opens_at, now)));
         let deadlines = [
@@ -123,8 +123,8 @@ impl Server {
             self.connections.wake_at(now),
         ];
         let mut watched = Vec::from_iter(sources.iter().flatten().cloned());
-        wake::sleep(&mut watched, deadlines.into_iter().flatten().min());
-        let mut fired = watched.iter().map(wake::fired);
+        poll::wait(&mut watched, deadlines.into_iter().flatten().min());
+        let mut fired = watched.iter().map(poll::is_ready);
         ready.clear();
         ready.extend(sources.iter().map(|source| source.is_some() && fired.next() == Some(true)));
     }

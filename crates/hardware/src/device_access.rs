@@ -14,8 +14,8 @@ use nix::unistd::User;
 use paneld_base::time::Time;
 use paneld_core::config::{DEFAULT_PATH, Loader, Setup};
 use paneld_os::files::read_up_to;
+use paneld_os::poll;
 use paneld_os::programs::{self, Program};
-use paneld_os::wake;
 
 use crate::device::{self, backlight, gpio_cdev, pwm};
 use crate::display::locate::ConnectorLocation;
@@ -50,8 +50,8 @@ fn run(config: &Path) {
             return;
         }
         std::thread::sleep(MIN_INTERVAL);
-        let mut watched = Vec::from_iter(uevents.iter().map(wake::readable));
-        wake::sleep(&mut watched, Some(Time::now() + MAX_INTERVAL));
+        let mut watched = Vec::from_iter(uevents.iter().map(poll::readable));
+        poll::wait(&mut watched, Some(Time::now() + MAX_INTERVAL));
         if let Some(uevents) = &uevents {
             // What the uevents say does not matter, because every device is looked for again.
             while socket::recv(uevents.as_raw_fd(), &mut [0], MsgFlags::MSG_DONTWAIT).is_ok() {}

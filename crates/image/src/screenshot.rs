@@ -15,21 +15,21 @@ use paneld_graphics::drawing::compose::{BufferTransform, Composer, Layer, LayerP
 use paneld_graphics::drawing::dmabuf::{self, CpuAccess};
 use paneld_graphics::pixels::yuv::{YuvEncoding, YuvImage, YuvLayout, YuvPlane};
 use paneld_graphics::pixels::{Image, RenderTarget};
-use paneld_os::{realtime, socket, wake};
+use paneld_os::{poll, realtime, socket};
 use paneld_protocol::image::{self, ImageError, ScreenLayer, ScreenshotJob};
 use paneld_protocol::relay::{CaptureRegion, DmabufLayout, LINEAR};
 
 use crate::png_encoder::{Compression, encode};
 
 pub fn run() -> io::Result<()> {
-    realtime::step_back(0);
+    realtime::lower_own_priority(0);
     let mut daemon = File::from(io::stdin().as_fd().try_clone_to_owned()?);
     daemon.write_all(&[0])?;
     let job = receive_job(&daemon)?;
     let pixels = copy(&job);
     daemon.write_all(&[0])?;
     // Only the caller waits for the encoding, so it runs at a lower priority.
-    realtime::step_back(10);
+    realtime::lower_own_priority(10);
     let result = pixels.and_then(|pixels| Ok(write(Image::packed(&pixels, job.size, Depth::Eight), job.raw)?));
     daemon.write_all(serde_json::json!(result).to_string().as_bytes())
 }
@@ -38,7 +38,7 @@ pub fn run() -> io::Result<()> {
 fn receive_job(daemon: &File) -> io::Result<ScreenshotJob> {
     let mut text = vec![0; 4096];
     let mut fds = Vec::new();
-    wake::sleep(&mut [wake::readable(daemon)], None);
+    poll::wait(&mut [poll::readable(daemon)], None);
     let length = socket::receive(daemon, &mut text, &mut fds)?;
     let mut job: ScreenshotJob = image::decode_job(&text[..length]).map_err(io::Error::other)?;
     let mut fds = fds.into_iter();

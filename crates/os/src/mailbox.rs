@@ -7,7 +7,7 @@ use std::sync::Mutex;
 
 use triple_buffer::{Input, Output, TripleBuffer};
 
-use crate::wake::lock;
+use crate::thread::lock;
 
 /// Holds the latest value that was put, until it is taken.
 pub struct Mailbox<T: Send> {

@@ -1,7 +1,8 @@
-//! Real-time priority for the threads that keep the panel's time, within a budget of processor time.
+//! Real-time priority (`SCHED_FIFO`) for the threads that keep the panel's time, with a guard against a runaway.
 //!
-//! Threads that share locks form a band, and gain and lose their priority together. A band that
-//! overspends, or has a thread that never sleeps, runs at the usual priority for a while.
+//! Threads that share locks form a [`PriorityGroup`], and gain and lose their priority together, so that none waits for
+//! a lock held at a lower priority. If one of them runs for [`LONGEST_RUN`] without sleeping, the kernel raises `SIGXCPU`
+//! and its group is *demoted*: it runs at normal priority for a second. So a bug cannot freeze the player.
 
 use std::io;
 use std::marker::PhantomData;
@@ -12,57 +13,36 @@ use std::time::Duration;
 use nix::errno::Errno;
 use nix::libc;
 use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
-use paneld_base::time::{Time, thread_time};
+use paneld_base::time::Time;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use crate::wake;
+use crate::thread;
 
-/// The hardware loop and the workers. It is far below the 50 of the kernel's interrupt threads, on which they wait.
-pub static HARDWARE: Band = Band::new(10, 2);
-/// The painter, and whoever allocates its buffers.
-pub static DRAWING: Band = Band::new(5, 4);
+/// The hardware loop and its workers. They stay far below the kernel's interrupt threads at 50, since they wait for those.
+pub static HARDWARE: PriorityGroup = PriorityGroup::new(10);
+/// The painter, and the worker that allocates its buffers while it does so.
+pub static RENDERING: PriorityGroup = PriorityGroup::new(5);
 
-/// How far ahead of its share a band may get.
-const SAVINGS: Duration = Duration::from_millis(500);
-/// How long a thread may run without sleeping. The kernel enforces it.
+/// How long a thread may run without sleeping. The kernel enforces this as `RLIMIT_RTTIME`.
 const LONGEST_RUN: Duration = Duration::from_millis(200);
-const EASED_FOR: Duration = Duration::from_secs(1);
-/// A worker for each signal, and a few more.
+const DEMOTION_TIME: Duration = Duration::from_secs(1);
+/// This allows a worker for each signal, and a few more threads.
 const MOST_MEMBERS: usize = 64;
+/// The priority that stands for the normal policy, `SCHED_OTHER`.
+const NORMAL: i32 = 0;
 
 static IS_GRANTED: AtomicBool = AtomicBool::new(false);
 
-pub struct Band {
-    pub priority: i32,
-    /// It may use one core for one part in this many.
-    parts: u32,
-    /// Thread numbers, or 0.
-    members: [AtomicI32; MOST_MEMBERS],
-    /// When all that it has spent will have been earned. This and the next are in nanoseconds.
-    earned_at: AtomicU64,
-    /// 0 while it has its priority.
-    eased_until: AtomicU64,
-    easings: AtomicU64,
-}
-
-/// The calling thread's place in a band, until it is dropped.
-pub struct Member {
-    band: &'static Band,
-    place: Option<&'static AtomicI32>,
-    spent: Duration,
-    _of_this_thread: PhantomData<*const ()>,
-}
-
-/// Asks for the right. Until it has been granted, joining a band does nothing.
-pub fn ask() -> io::Result<()> {
-    // On a thread of its own, since what that starts afterwards would lose the unit's `Nice=`.
-    let trial = wake::spawn("realtime", || schedule(0, HARDWARE.priority))?;
+/// Finds out whether this process may have real-time priority. Until this has succeeded, joining a group does nothing.
+pub fn request() -> io::Result<()> {
+    // The trial has a thread of its own, because any thread that a real-time thread starts loses the unit's `Nice=`.
+    let trial = thread::spawn("realtime", || set_priority(0, HARDWARE.priority))?;
     trial.join().unwrap_or(Err(Errno::EPERM))?;
-    let action = SigAction::new(SigHandler::Handler(ease_a_runaway), SaFlags::SA_RESTART, SigSet::empty());
+    let action = SigAction::new(SigHandler::Handler(demote_runaway), SaFlags::SA_RESTART, SigSet::empty());
     #[allow(unsafe_code)]
     // SAFETY: the handler uses only atomics and plain system calls.
     let _ = unsafe { sigaction(Signal::SIGXCPU, &action) }?;
-    limit_runs()?;
+    limit_run_time()?;
     IS_GRANTED.store(true, SeqCst);
     Ok(())
 }
@@ -71,165 +51,168 @@ pub fn is_granted() -> bool {
     IS_GRANTED.load(SeqCst)
 }
 
-/// For a child process: if memory or time is short it should lose, and not the daemon.
-pub fn step_back(nice: i32) {
+/// Makes a helper process the first to lose when memory or processor time is short, ahead of the daemon that started it.
+pub fn lower_own_priority(nice: i32) {
     let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
     let _ = setrlimit(Resource::Rtprio, Rlimit { current: Some(0), maximum: Some(0) });
     let _ = rustix::process::setpriority_process(None, nice);
 }
 
-/// The kernel adds a second to the limit each time that it is reached.
-fn limit_runs() -> io::Result<()> {
-    let (maximum, wanted) = (getrlimit(Resource::Rttime).maximum, LONGEST_RUN.as_micros() as u64);
-    // At a hard limit the kernel kills, so the warning must come before.
-    let current = Some(maximum.map_or(wanted, |hard| wanted.min(hard / 2)));
-    Ok(setrlimit(Resource::Rttime, Rlimit { current, maximum })?)
+/// All fields are atomics, because a signal handler uses them.
+pub struct PriorityGroup {
+    priority: i32,
+    /// The members' thread numbers. A free slot holds 0.
+    members: [AtomicI32; MOST_MEMBERS],
+    /// When the demotion ends, in nanoseconds of the monotonic clock. It is 0 while the group has its priority.
+    demoted_until: AtomicU64,
+    demotions: AtomicU64,
 }
 
-/// A priority of 0 is the usual policy. What the thread starts, such as a GPU driver's threads, inherits nothing.
-fn schedule(thread: i32, priority: i32) -> nix::Result<()> {
-    let policy = if priority == 0 { libc::SCHED_OTHER } else { libc::SCHED_FIFO } | libc::SCHED_RESET_ON_FORK;
-    #[allow(unsafe_code)]
-    // SAFETY: the kernel's `sched_param` is this one number, and it only reads it. musl has no wrapper.
-    Errno::result(unsafe { libc::syscall(libc::SYS_sched_setscheduler, thread, policy, &raw const priority) }).map(drop)
+/// The calling thread's membership of a group, until this is dropped.
+pub struct GroupMember {
+    group: &'static PriorityGroup,
+    /// This is None without the right to real-time priority.
+    slot: Option<&'static AtomicI32>,
+    /// A membership must stay on its thread, and a raw pointer makes it so.
+    _not_send: PhantomData<*const ()>,
 }
 
-fn own_number() -> i32 {
-    rustix::thread::gettid().as_raw_nonzero().get()
-}
-
-fn nanos(time: Time) -> u64 {
-    time.0.as_nanos() as u64
-}
-
-/// The kernel sends the signal to the thread that has run for too long, if that can take it.
-extern "C" fn ease_a_runaway(_: libc::c_int) {
-    let (errno, own, bands) = (Errno::last_raw(), own_number(), [&HARDWARE, &DRAWING]);
-    match bands.iter().find(|band| band.threads().any(|thread| thread == own)) {
-        Some(band) => band.ease(Time::now()),
-        None => bands.iter().for_each(|band| band.ease(Time::now())),
-    }
-    Errno::set_raw(errno);
-}
-
-impl Band {
-    const fn new(priority: i32, parts: u32) -> Self {
+impl PriorityGroup {
+    const fn new(priority: i32) -> Self {
         Self {
             priority,
-            parts,
             members: [const { AtomicI32::new(0) }; MOST_MEMBERS],
-            earned_at: AtomicU64::new(0),
-            eased_until: AtomicU64::new(0),
-            easings: AtomicU64::new(0),
+            demoted_until: AtomicU64::new(0),
+            demotions: AtomicU64::new(0),
         }
     }
 
-    pub fn join(&'static self) -> Member {
-        let take = |place: &&AtomicI32| place.compare_exchange(0, own_number(), SeqCst, SeqCst).is_ok();
-        let place = self.members.iter().filter(|_| is_granted()).find(take);
-        if place.is_some() {
-            let _ = schedule(0, if self.is_eased() { 0 } else { self.priority });
+    /// Gives the calling thread the group's priority.
+    pub fn join(&'static self) -> GroupMember {
+        let take = |slot: &&AtomicI32| slot.compare_exchange(0, own_thread(), SeqCst, SeqCst).is_ok();
+        let slot = if is_granted() { self.members.iter().find(take) } else { None };
+        if slot.is_some() {
+            let _ = set_priority(0, if self.is_demoted() { NORMAL } else { self.priority });
         }
-        Member { band: self, place, spent: thread_time(), _of_this_thread: PhantomData }
+        GroupMember { group: self, slot, _not_send: PhantomData }
     }
 
-    /// How often it has lost its priority.
-    pub fn easings(&self) -> u64 {
-        self.easings.load(SeqCst)
+    /// Returns how often the group has lost its priority.
+    pub fn demotions(&self) -> u64 {
+        self.demotions.load(SeqCst)
     }
 
-    /// Whether it has used a quarter of its savings, so that work that can wait should.
-    pub fn is_short_of_time(&self, now: Time) -> bool {
-        self.earned_at.load(SeqCst) > nanos(now + SAVINGS / 4)
+    pub fn is_demoted(&self) -> bool {
+        self.demoted_until.load(SeqCst) != 0
     }
 
-    fn is_eased(&self) -> bool {
-        self.eased_until.load(SeqCst) != 0
+    /// Has the group run at normal priority for a while.
+    pub fn demote(&self, now: Time) {
+        if self.demoted_until.swap(nanoseconds(now + DEMOTION_TIME), SeqCst) == 0 {
+            self.demotions.fetch_add(1, SeqCst);
+        }
+        self.set_all(NORMAL);
+    }
+
+    fn restore_if_due(&self, now: Time) {
+        let until = self.demoted_until.load(SeqCst);
+        let is_due = until != 0 && nanoseconds(now) >= until;
+        if is_due && self.demoted_until.compare_exchange(until, 0, SeqCst, SeqCst).is_ok() && limit_run_time().is_ok() {
+            self.set_all(self.priority);
+        }
     }
 
     fn threads(&self) -> impl Iterator<Item = i32> {
         self.members.iter().map(|member| member.load(SeqCst)).filter(|&thread| thread != 0)
     }
 
-    fn ease(&self, now: Time) {
-        if self.eased_until.swap(nanos(now + EASED_FOR), SeqCst) == 0 {
-            self.easings.fetch_add(1, SeqCst);
-        }
-        self.threads().for_each(|thread| _ = schedule(thread, 0));
-    }
-
-    fn spend(&self, cost: Duration, now: Time) {
-        let eased_until = self.eased_until.load(SeqCst);
-        if eased_until == 0 {
-            let earn = |earned_at: u64| earned_at.max(nanos(now)) + (cost * self.parts).as_nanos() as u64;
-            let before = self.earned_at.fetch_update(SeqCst, SeqCst, |earned_at| Some(earn(earned_at)));
-            if before.is_ok_and(|before| earn(before) > nanos(now + SAVINGS)) {
-                self.ease(now);
-            }
-        } else if nanos(now) >= eased_until && self.eased_until.compare_exchange(eased_until, 0, SeqCst, SeqCst).is_ok()
-        {
-            self.threads().for_each(|thread| _ = limit_runs().map(|()| schedule(thread, self.priority)));
+    fn set_all(&self, priority: i32) {
+        for thread in self.threads() {
+            let _ = set_priority(thread, priority);
         }
     }
 }
 
-impl Member {
-    /// To be called after each piece of work. It also gives the band its priority back, when that is due.
-    pub fn account(&mut self) {
-        if self.place.is_some() {
-            let before = std::mem::replace(&mut self.spent, thread_time());
-            self.band.spend(self.spent.saturating_sub(before), Time::now());
+impl GroupMember {
+    /// Gives the group its priority back, if a demotion has run out. Call this after each piece of work. A thread that is
+    /// stuck in a loop never gets here, and so never gets its priority back by itself.
+    pub fn restore_if_due(&self) {
+        if self.slot.is_some() {
+            self.group.restore_if_due(Time::now());
         }
     }
 
-    /// Does long `work` as a member of `other`, at no cost to either band.
-    pub fn visit<T>(self, other: &'static Band, work: impl FnOnce() -> T) -> (Self, T) {
-        let own = self.band;
+    /// Does long `work` as a member of `other`, and then joins this group again.
+    pub fn run_in<T>(self, other: &'static PriorityGroup, work: impl FnOnce() -> T) -> (Self, T) {
+        let group = self.group;
         drop(self);
         let guest = other.join();
         let result = work();
         drop(guest);
-        (own.join(), result)
+        (group.join(), result)
     }
 }
 
-impl Drop for Member {
-    /// The thread keeps its priority, for it is about to end or to join another band.
+impl Drop for GroupMember {
+    /// The thread keeps its priority, because it is about to end or to join another group.
     fn drop(&mut self) {
-        self.place.inspect(|place| place.store(0, SeqCst));
+        if let Some(slot) = self.slot {
+            slot.store(0, SeqCst);
+        }
     }
+}
+
+/// Handles `SIGXCPU`. The kernel delivers that to the thread that has run for too long, if that thread can take it.
+extern "C" fn demote_runaway(_: libc::c_int) {
+    let errno = Errno::last_raw();
+    let groups = [&HARDWARE, &RENDERING];
+    let culprit = groups.iter().find(|group| group.threads().any(|thread| thread == own_thread()));
+    match culprit {
+        Some(group) => group.demote(Time::now()),
+        None => groups.iter().for_each(|group| group.demote(Time::now())),
+    }
+    Errno::set_raw(errno);
+}
+
+/// This is needed again after each `SIGXCPU`, since the kernel then adds a second to the limit.
+fn limit_run_time() -> io::Result<()> {
+    let wanted = LONGEST_RUN.as_micros() as u64;
+    let maximum = getrlimit(Resource::Rttime).maximum;
+    // At the hard limit the kernel kills the process, so the soft one must come well before.
+    let current = Some(maximum.map_or(wanted, |hard| wanted.min(hard / 2)));
+    Ok(setrlimit(Resource::Rttime, Rlimit { current, maximum })?)
+}
+
+/// Thread 0 is the calling one. Threads that it starts, such as a GPU driver's, do not inherit the priority.
+fn set_priority(thread: i32, priority: i32) -> nix::Result<()> {
+    let policy = if priority == NORMAL { libc::SCHED_OTHER } else { libc::SCHED_FIFO } | libc::SCHED_RESET_ON_FORK;
+    #[allow(unsafe_code)]
+    // SAFETY: the kernel's `sched_param` is this one number, and it only reads it. musl has no wrapper for the call.
+    Errno::result(unsafe { libc::syscall(libc::SYS_sched_setscheduler, thread, policy, &raw const priority) }).map(drop)
+}
+
+fn own_thread() -> i32 {
+    rustix::thread::gettid().as_raw_nonzero().get()
+}
+
+fn nanoseconds(time: Time) -> u64 {
+    time.0.as_nanos() as u64
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    /// For how many of 60,000 milliseconds a band runs with its priority, if it wants `busy` of every ten.
-    fn with_priority(parts: u32, busy: u64) -> (u64, u64) {
-        let (band, mut run) = (Band::new(1, parts), 0);
-        for ms in (0..60_000).step_by(10) {
-            run += if band.is_eased() { 0 } else { busy };
-            band.spend(Duration::from_millis(busy), Time(Duration::from_millis(ms + busy)));
-        }
-        (run, band.easings())
-    }
-
     #[test]
-    fn a_band_is_short_of_time_well_before_it_loses_its_priority_and_only_until_it_has_caught_up() {
-        let (band, at) = (Band::new(1, 2), |ms| Time(Duration::from_millis(ms)));
-        band.spend(Duration::from_millis(50), at(1000));
-        assert!(!band.is_short_of_time(at(1000)));
-        band.spend(Duration::from_millis(50), at(1000));
-        assert_eq!([1000, 1100].map(|ms| band.is_short_of_time(at(ms))), [true, false]);
-        assert_eq!(band.easings(), 0);
-    }
-
-    #[test]
-    fn a_band_within_its_share_keeps_its_priority_and_no_band_gets_more() {
-        assert_eq!([with_priority(2, 5), with_priority(4, 2)], [(30_000, 0), (12_000, 0)]);
-        for (parts, busy) in [(2, 6), (2, 10), (4, 3), (4, 10)] {
-            let (run, easings) = with_priority(parts, busy);
-            assert!(easings > 1 && (6000..=60_500 / u64::from(parts)).contains(&run), "{parts}, {busy}: {run}");
-        }
+    fn a_demotion_lasts_a_second_from_its_last_cause_and_counts_once() {
+        let group = PriorityGroup::new(1);
+        let at = |ms| Time(Duration::from_millis(ms));
+        group.demote(at(1000));
+        group.demote(at(1500));
+        group.restore_if_due(at(2499));
+        assert!(group.is_demoted());
+        group.restore_if_due(at(2500));
+        assert!(!group.is_demoted());
+        assert_eq!(group.demotions(), 1);
     }
 }

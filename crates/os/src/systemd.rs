@@ -12,7 +12,7 @@ use std::time::Duration;
 use paneld_base::time::Time;
 use sd_notify::NotifyState;
 
-use crate::wake;
+use crate::poll;
 
 /// File descriptors by the names that they have in systemd's store.
 pub type NamedFds = HashMap<String, OwnedFd>;
@@ -91,5 +91,5 @@ pub fn barrier() {
     let Ok((reader, writer)) = std::io::pipe() else { return };
     let _ = sd_notify::notify_with_fds(&[NotifyState::Custom("BARRIER=1")], &[writer.as_fd()]);
     drop(writer);
-    wake::sleep(&mut [wake::readable(&reader)], Some(Time::now() + Duration::from_secs(2)));
+    poll::wait(&mut [poll::readable(&reader)], Some(Time::now() + Duration::from_secs(2)));
 }

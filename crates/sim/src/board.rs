@@ -15,7 +15,8 @@ use paneld_hardware::board::{Board, BoardEvent};
 use paneld_hardware::device::{Context, DeviceError, Result};
 use paneld_hardware::display::Vblank;
 use paneld_hardware::display::framebuffer::Buffer;
-use paneld_os::wake::{self, Waker, lock};
+use paneld_os::poll::{self, Waker};
+use paneld_os::thread::lock;
 
 use crate::devices::SimDevices;
 use crate::world::{PendingFlip, World};
@@ -187,7 +188,7 @@ impl Board for SimBoard {
             drop(world);
         } else {
             drop(world);
-            wake::sleep(&mut [wake::readable(&*self.waker)], Some(until));
+            poll::wait(&mut [poll::readable(&*self.waker)], Some(until));
             self.waker.reset();
         }
         self.due_event()

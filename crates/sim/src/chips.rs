@@ -12,7 +12,7 @@ use paneld_hardware::board::job::BoardDevice;
 use paneld_hardware::board::levels::LevelRecord;
 use paneld_hardware::device::gpio::GpioPin;
 use paneld_hardware::device::{Result, pwm};
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 
 use crate::world::World;
 

@@ -18,7 +18,7 @@ use paneld_hardware::device::{Context, DeviceError, Result};
 use paneld_hardware::display::OutputDescription;
 use paneld_hardware::display::framebuffer::{Buffer, Framebuffer};
 use paneld_hardware::display::screen::{CANVAS_COUNT, Screen};
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 
 use crate::chips::{SimPin, SimPwmChannel};
 use crate::world::World;

@@ -9,7 +9,7 @@ use input_linux::sys::{ABS_MT_POSITION_X, ABS_MT_POSITION_Y, ABS_MT_SLOT, ABS_MT
 use input_linux::{EventKind, InputEvent};
 use nix::fcntl::OFlag;
 use paneld_base::geometry::Size;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_protocol::relay::TouchAxes;
 
 /// How many touches the screen tracks at once.

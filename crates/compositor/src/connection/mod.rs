@@ -11,7 +11,7 @@ use nix::poll::PollFd;
 use paneld_base::text::plain_truncated;
 use paneld_base::time::Time;
 use paneld_base::token_bucket::TokenBucket;
-use paneld_os::{socket, wake};
+use paneld_os::{poll, socket};
 use wayland_server::backend::DisconnectReason;
 use wayland_server::{Client, Display, Resource};
 
@@ -64,7 +64,7 @@ impl Connections {
     /// The listener, and then each client.
     pub fn watched(&self, is_open: bool, now: Time) -> impl Iterator<Item = Option<PollFd<'_>>> {
         let listener =
-            (is_open && self.arrivals.exhausted_until(now).is_none()).then(|| wake::readable(&self.listener));
+            (is_open && self.arrivals.exhausted_until(now).is_none()).then(|| poll::readable(&self.listener));
         std::iter::once(listener).chain(self.open.iter().map(move |connection| connection.gate.watched(now)))
     }
 

@@ -9,7 +9,7 @@ use std::os::fd::OwnedFd;
 use std::sync::Arc;
 use std::time::Duration;
 
-use paneld_base::time::{Time, with_cost};
+use paneld_base::time::{Time, with_cpu_time};
 use paneld_graphics::drawing::canvas::CanvasFormat;
 use paneld_graphics::drawing::motion::MotionDetector;
 use paneld_protocol::relay::{
@@ -214,7 +214,7 @@ impl Presenter {
         };
         let mut failure = None;
         let read = |grain| self.drawer.print(&scene.parts, grain).map_err(|why| failure = Some(why)).ok().flatten();
-        let (sight, cost) = with_cost(|| self.motion.sample(now, read));
+        let (sight, cost) = with_cpu_time(|| self.motion.sample(now, read));
         if let Some(why) = failure {
             scene::memory(&scene.parts).take(1).for_each(|memory| memory.expel_owner(display, &why));
             self.scene = None;

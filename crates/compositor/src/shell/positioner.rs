@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use paneld_base::geometry::Rect;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use wayland_protocols::xdg::shell::server::xdg_positioner::{ConstraintAdjustment, Error, Request, XdgPositioner};
 use wayland_server::Resource;
 

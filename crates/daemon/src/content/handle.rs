@@ -11,7 +11,7 @@ use std::time::Duration;
 use paneld_base::geometry::Affine;
 use paneld_hardware::display::frame_queue::FrameQueue;
 use paneld_hardware::display::framebuffer::Buffer;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_protocol::relay::TouchAxes;
 use tokio::sync::watch;
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use paneld_os::logging::{self, LogLevel};
 use paneld_os::mailbox::BoundedQueue;
-use paneld_os::wake::Waker;
+use paneld_os::poll::Waker;
 use paneld_protocol::relay::ScreenClaim;
 use tracing::{debug, error, trace, warn};
 

@@ -14,7 +14,7 @@ use paneld_base::geometry::Size;
 use paneld_hardware::display::framebuffer::Buffer;
 use paneld_os::programs::Program;
 use paneld_os::socket;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_protocol::image::{SCREENSHOT_COMMAND, ScreenLayer, ScreenshotAnswer, ScreenshotJob, encode_job};
 use paneld_protocol::relay::CaptureRegion;
 

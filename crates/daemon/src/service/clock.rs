@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 use paneld_core::schedule::LocalTime;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 
 pub const ZONE_FILE: &str = "/etc/localtime";
 

@@ -12,30 +12,25 @@ mod snapshots;
 mod sources;
 mod status;
 
-use paneld_base::keyword::keywords;
-use paneld_core::fault::FaultKind;
-use paneld_hardware::device::eeprom::PanelIdentity;
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
+use paneld_base::keyword::keywords;
 use paneld_base::time::Time;
-use paneld_core::care::reading::SensorReading;
 use paneld_core::care::wear::Wear;
 use paneld_core::config::Setup;
-use paneld_core::fault::Fault;
-use paneld_core::panel::brightness::Brightness;
-use paneld_core::power::Level;
+use paneld_core::fault::{Fault, FaultKind};
 use paneld_core::power::timeline::Trace;
-use paneld_core::schedule::ScheduleStatus;
 use paneld_hardware::board::Board;
+use paneld_hardware::device::eeprom::PanelIdentity;
 use paneld_hardware::display::frame_queue::FrameQueue;
 use paneld_hardware::hardware_loop::Controller;
-use paneld_hardware::hardware_loop::requests::{Exit, Requests, ScheduleDecision, UserChoices};
-use paneld_hardware::hardware_loop::snapshot::{PanelStatus, PowerProgress, Snapshot};
+use paneld_hardware::hardware_loop::requests::{Requests, ScheduleDecision, UserChoices};
+use paneld_hardware::hardware_loop::snapshot::{PanelStatus, Snapshot};
 use paneld_hardware::hardware_loop::thread::{self, LoopChannels};
-use paneld_os::wake::{Waker, lock};
+use paneld_os::poll::Waker;
+use paneld_os::thread::lock;
 use tokio::sync::{Notify, Semaphore, broadcast, oneshot, watch};
 
 use crate::content::handle::RenderHandle;

@@ -4,31 +4,23 @@
 //! read an older daemon's status.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::Ordering::Relaxed;
 
 use paneld_base::geometry::{Depth, Rotation};
-use paneld_base::time::Time;
 use paneld_core::care::liveness::ContentHealth;
 use paneld_core::config::DimmingMethod;
 use paneld_core::config::care::SensorKind;
 use paneld_core::config::display::BufferKind;
-use paneld_core::fault::{Fault, FaultKind};
+use paneld_core::fault::Fault;
 use paneld_core::panel::signals::Role;
-use paneld_core::power::Level;
 use paneld_core::power::det::DetStatus;
-use paneld_core::schedule::{LocalTime, ScheduleState, ScheduleStatus};
+use paneld_core::schedule::ScheduleState;
 use paneld_hardware::device::eeprom::PanelIdentity;
 use paneld_hardware::display::OutputDescription;
 use paneld_hardware::display::pacer::FrameCounts;
-use paneld_hardware::hardware_loop::snapshot::{PowerState, Snapshot};
-use paneld_os::realtime;
-use paneld_os::wake::lock;
-use paneld_protocol::relay::PeerVersion;
+use paneld_hardware::hardware_loop::snapshot::PowerState;
 use serde::{Deserialize, Serialize};
 
-use super::Service;
 use crate::content::SourceLabel;
-use crate::content::apps::WaylandPresence;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Report {

@@ -14,7 +14,7 @@ use paneld_core::power::Level;
 use paneld_core::schedule::ScheduleStatus;
 use paneld_hardware::hardware_loop::requests::{Exit, Requests, ScheduleDecision};
 use paneld_hardware::hardware_loop::snapshot::{PanelStatus, PowerProgress};
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use tokio::sync::SemaphorePermit;
 
 use super::Service;

@@ -12,7 +12,7 @@ use paneld_core::fault::Fault;
 use paneld_core::panel::signals::Signals;
 use paneld_hardware::hardware_loop::snapshot::Snapshot;
 use paneld_hardware::hardware_loop::thread::LoopChannels;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use tokio::sync::{broadcast, oneshot, watch};
 
 use crate::async_fd;

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use nix::fcntl::{F_GETFL, OFlag, fcntl};
 use paneld_graphics::drawing::fit::Fit;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_protocol::image::DecodeJob;
 use tokio::sync::{Semaphore, oneshot};
 

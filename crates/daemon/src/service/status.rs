@@ -1,37 +1,23 @@
 //! Builds the status [`Report`] from the hardware loop's snapshot, the painter's state and the daemon's diagnostics.
 
-use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 
-use paneld_base::geometry::{Depth, Rotation};
 use paneld_base::time::Time;
-use paneld_core::care::liveness::ContentHealth;
-use paneld_core::config::DimmingMethod;
-use paneld_core::config::care::SensorKind;
-use paneld_core::config::display::BufferKind;
 use paneld_core::fault::{Fault, FaultKind};
-use paneld_core::panel::signals::Role;
 use paneld_core::power::Level;
-use paneld_core::power::det::DetStatus;
 use paneld_core::schedule::{LocalTime, ScheduleState, ScheduleStatus};
-use paneld_hardware::device::eeprom::PanelIdentity;
-use paneld_hardware::display::OutputDescription;
 use paneld_hardware::display::pacer::FrameCounts;
-use paneld_hardware::hardware_loop::snapshot::{PowerState, Snapshot};
+use paneld_hardware::hardware_loop::snapshot::Snapshot;
 use paneld_os::realtime;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_protocol::relay::PeerVersion;
-use serde::{Deserialize, Serialize};
 
-use super::Service;
-use crate::content::SourceLabel;
-use crate::content::apps::WaylandPresence;
-
-use super::TouchState;
 use super::report::{
     AmbientReport, BacklightReport, ChangeReport, ContentReport, DisplayReport, LastFault, Report, ScheduleReport,
     SignalReport, SourceReport, StillReport, TemperatureReport, TimingReport, TouchReport, WaylandReport, WearReport,
 };
+use super::{Service, TouchState};
+use crate::content::apps::WaylandPresence;
 
 /// Returns the warnings that follow from the hardware loop's present state.
 fn warnings(snapshot: &Snapshot) -> impl Iterator<Item = Fault> {
@@ -107,7 +93,7 @@ impl Service {
                 realtime: realtime::is_granted(),
                 memory_locked: diagnostics.memory_is_locked,
                 maxima_missed: snapshot.maxima_missed,
-                over_budget: realtime::HARDWARE.easings(),
+                over_budget: realtime::HARDWARE.demotions(),
             }),
             screenshots: self.render.screenshots.load(Relaxed),
             should_be_lit: snapshot.should_be_lit,

@@ -1,13 +1,13 @@
 //! Asks for real-time priority and locked memory. If either is refused, the daemon warns and runs without it.
 
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_os::{memory_lock, realtime};
 
 use crate::service::Service;
 
 /// Call this before starting any thread that is to have the priority.
 pub fn request_realtime() {
-    if let Err(error) = realtime::ask() {
+    if let Err(error) = realtime::request() {
         tracing::warn!("no real-time priority, so a busy machine can make edges late; see `paneld doctor`: {error}");
     }
 }

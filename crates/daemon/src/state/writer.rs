@@ -8,7 +8,7 @@ use paneld_core::care::wear::Wear;
 use paneld_core::fault::FaultKind;
 use paneld_hardware::hardware_loop::requests::UserChoices;
 use paneld_os::systemd;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_protocol::checkpoint::{Checkpoint, Section};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until, timeout};

@@ -10,7 +10,7 @@ use paneld_base::time::Time;
 use paneld_core::fault::{Fault, FaultKind};
 use paneld_hardware::hardware_loop::snapshot::PowerState;
 use paneld_os::systemd;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use sd_notify::NotifyState;
 use tokio::sync::broadcast;
 use tokio::sync::broadcast::error::RecvError;

@@ -11,7 +11,7 @@ use paneld_core::fault::FaultKind;
 use paneld_hardware::device::{self, eeprom};
 use paneld_hardware::hardware_loop::requests::Requests;
 use paneld_hardware::hardware_loop::snapshot::PowerState;
-use paneld_os::wake::{self, lock};
+use paneld_os::thread::{lock, spawn};
 
 use crate::service::Service;
 
@@ -104,7 +104,7 @@ pub fn start_wanted(sensors: &mut Vec<SensorTask>, service: &Arc<Service>) {
     for sensor in sensors.extract_if(.., |sensor| (sensor.is_wanted)(&service.setup().config)) {
         let service = service.clone();
         // If the thread cannot start, no reading comes, and the hardware loop reports that as the sensor's failure.
-        let _ = wake::spawn::<()>(sensor.name, move || sensor.run(&service));
+        let _ = spawn::<()>(sensor.name, move || sensor.run(&service));
     }
 }
 

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use paneld_os::programs::Program;
-use paneld_os::{socket, wake};
+use paneld_os::thread::spawn;
+use paneld_os::{poll, socket};
 use rustix::net::SocketType;
 
 /// The group whose members may connect.
@@ -22,9 +23,9 @@ pub fn start(apps: &Path, relay: PathBuf) -> io::Result<()> {
     // A helper that is missing is reported when the first app connects.
     let _ = Program::Wayland.pin();
     let run = move || loop {
-        let mut watched = [wake::readable(&listener)];
-        wake::sleep(&mut watched, None);
-        if wake::fired(&watched[0])
+        let mut watched = [poll::readable(&listener)];
+        poll::wait(&mut watched, None);
+        if poll::is_ready(&watched[0])
             && let Err(error) = run_once(&listener, &relay)
         {
             tracing::warn!("cannot start the Wayland process: {error}");
@@ -32,7 +33,7 @@ pub fn start(apps: &Path, relay: PathBuf) -> io::Result<()> {
         }
         std::thread::sleep(RESTART_GAP);
     };
-    wake::spawn::<()>("activator", run).map(drop)
+    spawn::<()>("activator", run).map(drop)
 }
 
 /// Returns when the process has ended. It must not speak to systemd in the daemon's name, so it gets no `NOTIFY_SOCKET`.

@@ -7,7 +7,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 
 use memmap2::{Mmap, MmapMut, MmapOptions};
 use paneld_base::time::Time;
-use paneld_os::wake;
+use paneld_os::poll;
 
 /// These are the `DMA_BUF_SYNC_*` flags. The first two are the directions of a [`CpuAccess`].
 pub const READ: u64 = 1;
@@ -71,9 +71,9 @@ pub fn from_memfd(device: BorrowedFd, memfd: BorrowedFd, offset: u64, size: u64)
 /// Whether every device has finished writing `dmabuf`. A dma-buf polls as readable once its write fences have
 /// signalled.
 pub fn is_finished(dmabuf: &impl AsFd) -> bool {
-    let mut watched = [wake::readable(dmabuf)];
-    wake::sleep(&mut watched, Some(Time::default()));
-    wake::fired(&watched[0])
+    let mut watched = [poll::readable(dmabuf)];
+    poll::wait(&mut watched, Some(Time::default()));
+    poll::is_ready(&watched[0])
 }
 
 /// Maps memory that cannot shrink, such as a canvas, for writing.

@@ -9,7 +9,7 @@ use paneld_core::config::HardwarePlan;
 use paneld_core::panel::brightness::Duty;
 use paneld_core::power::{Level, ObservedLevel, Signal};
 use paneld_os::realtime;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_protocol::checkpoint::Checkpoint;
 
 use super::card::ClaimedCard;

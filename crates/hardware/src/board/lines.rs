@@ -9,7 +9,7 @@ use std::time::Duration;
 use paneld_base::time::Time;
 use paneld_core::config::connections::LineAssignment;
 use paneld_core::power::ObservedLevel;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_protocol::checkpoint::Checkpoint;
 
 use super::job::BoardDevice;

@@ -11,7 +11,7 @@ use paneld_base::time::Time;
 use paneld_core::config::HardwarePlan;
 use paneld_core::config::connections::LineAssignment;
 use paneld_core::panel::signals::MOST_SIGNALS;
-use paneld_os::wake::{self, Waker};
+use paneld_os::poll::{self, Waker};
 use paneld_protocol::checkpoint::{self, Checkpoint, Section};
 
 use super::devices::{AllocateFn, LinuxDevices};
@@ -179,9 +179,9 @@ impl Board for LinuxBoard {
         // An unused entry needs some descriptor, so it polls the waker for no events.
         let mut watched: [_; LINES + MOST_LINES] =
             std::array::from_fn(|_| PollFd::new(self.waker.as_fd(), PollFlags::empty()));
-        watched[WAKER] = wake::readable(&*self.waker);
+        watched[WAKER] = poll::readable(&*self.waker);
         if let Some(output) = &output {
-            watched[CARD] = wake::readable(&*output.card);
+            watched[CARD] = poll::readable(&*output.card);
         }
         for ((entry, line), gpio) in watched[LINES..].iter_mut().zip(lines).zip(&held) {
             let wants_edges = line.is_det() && self.det_is_watched;
@@ -192,7 +192,7 @@ impl Board for LinuxBoard {
             }
         }
         let until = self.flips.deadline().map_or(until, |deadline| deadline.min(until));
-        wake::sleep(&mut watched[..LINES + lines.len()], Some(until));
+        poll::wait(&mut watched[..LINES + lines.len()], Some(until));
         let fired = watched.map(|entry| entry.revents().unwrap_or(PollFlags::empty()));
 
         if !fired[WAKER].is_empty() {

@@ -8,8 +8,9 @@ use std::sync::{Arc, Mutex, mpsc};
 use std::thread::JoinHandle;
 
 use paneld_core::panel::signals::Signals;
-use paneld_os::realtime::{DRAWING, HARDWARE};
-use paneld_os::wake::{self, Waker, lock};
+use paneld_os::poll::Waker;
+use paneld_os::realtime::{HARDWARE, RENDERING};
+use paneld_os::thread::{lock, spawn};
 
 use super::BoardEvent;
 use super::devices::LinuxDevices;
@@ -66,12 +67,12 @@ impl WorkerContext {
                 // Clearing the buffers, or loading a GPU's driver, must not keep an edge from the processor.
                 WorkerTask::Job(job @ Job::Allocate) => {
                     let result;
-                    (member, result) = member.visit(&DRAWING, || self.perform(job));
+                    (member, result) = member.run_in(&RENDERING, || self.perform(job));
                     self.send_and_wake(BoardEvent::Done(worker, result));
                 }
                 WorkerTask::Job(job) => self.perform_and_report(worker, job, &mut last_survey),
             }
-            member.account();
+            member.restore_if_due();
         }
     }
 
@@ -133,7 +134,7 @@ impl WorkerPool {
         for worker in wired.map(Worker::For).chain([Worker::Inspector]) {
             let (tasks, receiver) = mpsc::channel();
             let context = context.clone();
-            let thread = wake::spawn(&thread_name(worker, signals), move || context.run(worker, receiver))?;
+            let thread = spawn(&thread_name(worker, signals), move || context.run(worker, receiver))?;
             pool.threads.push(WorkerThread { worker, tasks, thread, open_jobs: 0 });
         }
         Ok(pool)

@@ -19,7 +19,7 @@ use paneld_base::text::nearest;
 use paneld_base::time::Time;
 use paneld_core::config::wiring::{Bias, LineConfig};
 use paneld_core::power::Level;
-use paneld_os::wake;
+use paneld_os::poll;
 
 use super::gpio::{Gpio, GpioPin};
 use super::{Context, DeviceError, Result, sysfs};
@@ -310,9 +310,9 @@ impl Gpio for RequestedLine {
     }
 
     fn acknowledge(&self) -> Result<()> {
-        let mut polled = [wake::readable(&self.file)];
-        wake::sleep(&mut polled, Some(Time::default()));
-        if !wake::fired(&polled[0]) {
+        let mut polled = [poll::readable(&self.file)];
+        poll::wait(&mut polled, Some(Time::default()));
+        if !poll::is_ready(&polled[0]) {
             return Ok(());
         }
         // The events are discarded, because the caller reads the level afresh.

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use paneld_core::care::stillness::StickingAction;
 use paneld_os::mailbox::{BoundedQueue, Mailbox};
-use paneld_os::wake::Waker;
+use paneld_os::poll::Waker;
 
 use super::Vblank;
 use super::framebuffer::Buffer;

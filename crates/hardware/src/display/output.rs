@@ -21,7 +21,7 @@ use paneld_core::power::ObservedLevel;
 use paneld_graphics::drawing::fit::{Crop, Placement};
 use paneld_graphics::pixels::yuv::YuvEncoding;
 use paneld_os::realtime;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_protocol::relay::{DrmFormat, PlaneRequest};
 
 use super::atomic::{self, Atomic};

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use paneld_base::time::back_off;
+use paneld_os::poll;
 use paneld_os::systemd::NamedFds;
-use paneld_os::wake::{self, lock};
+use paneld_os::thread::{lock, spawn};
 use paneld_protocol::checkpoint::{self, Checkpoint, legacy};
 use paneld_protocol::keeper::{DaemonState, KeeperConnection};
 
@@ -40,7 +41,7 @@ impl FdStore {
         let hardware_lock = take_hardware_lock(folder);
         let store = self.clone();
         let folder = folder.to_owned();
-        wake::spawn("keeper-client", move || store.stay_connected(&folder, connection, hardware_lock)).map(drop)
+        spawn("keeper-client", move || store.stay_connected(&folder, connection, hardware_lock)).map(drop)
     }
 
     /// This never returns, so the lock is held until the process ends: a worker may switch a signal until then.
@@ -86,9 +87,9 @@ impl FdStore {
             connection.send(state, &descriptors)?;
             drop(descriptors);
             self.set_acknowledged(Some(revision));
-            let mut watched = [wake::readable(&self.changed), wake::readable(&connection)];
-            wake::sleep(&mut watched, None);
-            if wake::fired(&watched[1]) {
+            let mut watched = [poll::readable(&self.changed), poll::readable(&connection)];
+            poll::wait(&mut watched, None);
+            if poll::is_ready(&watched[1]) {
                 return Ok(());
             }
         }

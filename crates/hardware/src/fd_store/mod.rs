@@ -10,8 +10,9 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
+use paneld_os::poll::Waker;
 use paneld_os::systemd::{self, NamedFds};
-use paneld_os::wake::{Waker, lock};
+use paneld_os::thread::lock;
 use paneld_protocol::keeper::DaemonState;
 
 /// How long [`FdStore::barrier`] waits for the keeper.

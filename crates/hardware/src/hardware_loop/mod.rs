@@ -25,7 +25,6 @@ mod care;
 mod controller;
 mod det_reader;
 pub mod events;
-pub mod inbox;
 mod intent;
 mod jobs;
 mod maxima;

@@ -12,12 +12,12 @@ use paneld_core::care::wear::Wear;
 use paneld_core::config::HardwarePlan;
 use paneld_core::fault::Fault;
 use paneld_os::mailbox::{BoundedQueue, Mailbox};
+use paneld_os::poll::Waker;
 use paneld_os::systemd::Watchdog;
-use paneld_os::wake::{self, Waker};
+use paneld_os::thread::spawn;
 use paneld_os::{logging, memory_lock, realtime};
 use paneld_protocol::checkpoint::Checkpoint;
 
-use super::inbox::Inbox;
 use crate::board::Board;
 use crate::board::linux::LinuxBoard;
 use crate::display::frame_queue::FrameQueue;
@@ -33,7 +33,7 @@ const FAULT_CAPACITY: usize = 256;
 
 /// Everything that passes between the hardware loop and the rest of the daemon.
 pub struct LoopChannels {
-    pub requests: Inbox<Requests>,
+    pub requests: Mailbox<Requests>,
     pub snapshots: Mailbox<Snapshot>,
     pub faults: BoundedQueue<Fault>,
     pub events: Arc<EventQueue>,
@@ -46,7 +46,7 @@ pub struct LoopChannels {
 impl LoopChannels {
     pub fn new() -> io::Result<Self> {
         Ok(Self {
-            requests: Inbox::default(),
+            requests: Mailbox::default(),
             snapshots: Mailbox::default(),
             faults: BoundedQueue::new(FAULT_CAPACITY),
             events: Arc::default(),
@@ -61,16 +61,14 @@ impl LoopChannels {
 /// Only this loop feeds systemd's watchdog, so a daemon whose hardware loop hangs is restarted.
 fn drive<B: Board>(
     controller: &mut Controller<B>,
-    requests: &Inbox<Requests>,
+    requests: &Mailbox<Requests>,
     mut publish: impl FnMut(&mut Controller<B>),
 ) {
     let mut watchdog = Watchdog::find();
-    let mut member = realtime::HARDWARE.join();
-    let mut requests = requests.reader();
+    let member = realtime::HARDWARE.join();
     loop {
-        let now = Time::now();
         controller.set_log_level(logging::level());
-        if let Some(latest) = requests.fetch(realtime::HARDWARE.is_short_of_time(now), now) {
+        if let Some(latest) = requests.take() {
             controller.request(latest);
         }
         let until = controller.run_once();
@@ -79,8 +77,8 @@ fn drive<B: Board>(
             return;
         }
         let next_feed = watchdog.as_mut().map(|watchdog| watchdog.feed(Time::now()));
-        let until = [next_feed, requests.due].into_iter().flatten().fold(until, Time::min);
-        member.account();
+        let until = next_feed.map_or(until, |feed| feed.min(until));
+        member.restore_if_due();
         if let Some(event) = controller.board.wait(until) {
             // The level may have changed during a long sleep.
             controller.set_log_level(logging::level());
@@ -113,7 +111,7 @@ pub fn start<B: Board + Send + 'static>(mut controller: Controller<B>, channels:
         channels.has_finished.store(true, SeqCst);
         channels.reader_waker.wake();
     };
-    wake::spawn("hardware", run)?;
+    spawn("hardware", run)?;
     Ok(())
 }
 
@@ -137,10 +135,10 @@ pub fn power_down(
     // The panel must come down even if the memory cannot be locked.
     let _ = memory_lock::lock();
     let run = move || {
-        drive(&mut controller, &Inbox::default(), |_| ());
+        drive(&mut controller, &Mailbox::default(), |_| ());
         controller.take_faults().collect()
     };
-    let faults = wake::spawn("hardware", run)?.join();
+    let faults = spawn("hardware", run)?.join();
     events.log(&hardware.power.signals);
     faults.map_err(|_| io::Error::other("the hardware loop has failed"))
 }

@@ -24,7 +24,7 @@ use nix::sys::signalfd::SignalFd;
 use paneld_base::time::Time;
 use paneld_os::programs::{self, Program};
 use paneld_os::systemd::{self, NamedFds};
-use paneld_os::{logging, memory_lock, realtime, wake};
+use paneld_os::{logging, memory_lock, poll, realtime};
 use paneld_protocol::keeper::{self, DaemonState, KeeperConnection};
 use sd_notify::NotifyState;
 
@@ -58,7 +58,7 @@ fn run(folder: &Path) -> io::Result<()> {
     systemd::notify(&[NotifyState::Ready]);
     // The daemon starts after that notification, so it does not wait for these. It also has the same limits, and warns
     // if either is refused.
-    let _ = realtime::ask();
+    let _ = realtime::request();
     let _ = memory_lock::lock();
     keeper.serve_until_readable(&signals)?;
     // SIGUSR2 is the unit's `RestartKillSignal=`, which leaves the panel to the next keeper.
@@ -115,10 +115,10 @@ impl<P: FnMut(&Arc<FdStore>, &str) -> io::Result<()>> Keeper<P> {
     fn serve_until_readable(&mut self, stop: &impl AsFd) -> io::Result<()> {
         loop {
             // The next daemon waits in the listener's queue until the last message of this one has been read.
-            let peer = self.daemon.as_ref().map_or_else(|| wake::readable(&self.listener), wake::readable);
-            let mut watched = [peer, wake::readable(stop)];
-            wake::sleep(&mut watched, self.deadline.map(|deadline| deadline.max(Time::now() + LOCK_RETRY)));
-            let [peer_is_ready, is_stopped] = watched.map(|polled| wake::fired(&polled));
+            let peer = self.daemon.as_ref().map_or_else(|| poll::readable(&self.listener), poll::readable);
+            let mut watched = [peer, poll::readable(stop)];
+            poll::wait(&mut watched, self.deadline.map(|deadline| deadline.max(Time::now() + LOCK_RETRY)));
+            let [peer_is_ready, is_stopped] = watched.map(|polled| poll::is_ready(&polled));
             if peer_is_ready {
                 self.serve_peer()?;
             } else if is_stopped {

@@ -7,8 +7,8 @@ use std::sync::mpsc::{self, Receiver};
 use std::thread::{JoinHandle, sleep};
 use std::time::Instant;
 
+use paneld_os::poll::Waker;
 use paneld_os::socket;
-use paneld_os::wake::Waker;
 use paneld_protocol::checkpoint::{Checkpoint, STORED_NAME, Section, legacy};
 use tempfile::TempDir;
 
@@ -130,9 +130,9 @@ fn is_locked(folder: &Path) -> bool {
 }
 
 fn wait_until_readable(source: &impl AsFd) {
-    let mut watched = [wake::readable(source)];
-    wake::sleep(&mut watched, Some(Time::now() + TIMEOUT));
-    assert!(wake::fired(&watched[0]), "nothing became readable");
+    let mut watched = [poll::readable(source)];
+    poll::wait(&mut watched, Some(Time::now() + TIMEOUT));
+    assert!(poll::is_ready(&watched[0]), "nothing became readable");
 }
 
 #[track_caller]

@@ -16,7 +16,7 @@ use moxcms::ColorProfile;
 use paneld_base::geometry::{Rotation, Size};
 use paneld_base::time::Time;
 use paneld_graphics::drawing::fit::{Fit, Placement};
-use paneld_os::wake;
+use paneld_os::poll;
 use paneld_protocol::image::{DecodeJob, ImageError};
 
 use super::colour;
@@ -85,9 +85,9 @@ fn read_whole(mut input: File) -> Result<Vec<u8>, ImageError> {
     let mut chunk = vec![0; 1 << 18];
     let deadline = Time::now() + READ_TIMEOUT;
     loop {
-        let mut watched = [wake::readable(&input)];
-        wake::sleep(&mut watched, Some(deadline.min(Time::now() + PAUSE_TIMEOUT)));
-        if !wake::fired(&watched[0]) || Time::now() > deadline {
+        let mut watched = [poll::readable(&input)];
+        poll::wait(&mut watched, Some(deadline.min(Time::now() + PAUSE_TIMEOUT)));
+        if !poll::is_ready(&watched[0]) || Time::now() > deadline {
             return Err(ImageError::TimedOut(format!(
                 "the file must come within {READ_TIMEOUT:?}, with no pause over {PAUSE_TIMEOUT:?}"
             )));

@@ -27,7 +27,7 @@ use paneld_protocol::image::{DecodeAnswer, DecodeJob, ImageError, decode_job};
 ///
 /// Whatever is wrong with the file is part of the answer, and not an error here.
 pub fn run(job: &[u8]) -> io::Result<()> {
-    realtime::step_back(5);
+    realtime::lower_own_priority(5);
     io::stderr().write_all(serde_json::json!(decode_standard_input(job)).to_string().as_bytes())
 }
 

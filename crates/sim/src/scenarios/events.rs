@@ -13,7 +13,8 @@ use paneld_hardware::hardware_loop::events::EventQueue;
 use paneld_hardware::hardware_loop::requests::{Exit, Requests};
 use paneld_hardware::hardware_loop::state::ControllerState;
 use paneld_os::logging::LogLevel;
-use paneld_os::wake::{Waker, lock};
+use paneld_os::poll::Waker;
+use paneld_os::thread::lock;
 
 use super::rig::{P650, setup};
 use crate::SimBoard;

@@ -23,7 +23,8 @@ use paneld_hardware::hardware_loop::Controller;
 use paneld_hardware::hardware_loop::requests::{Exit, Requests};
 use paneld_hardware::hardware_loop::snapshot::{PanelStatus, PowerState, Snapshot};
 use paneld_hardware::hardware_loop::state::ControllerState;
-use paneld_os::wake::{Waker, lock};
+use paneld_os::poll::Waker;
+use paneld_os::thread::lock;
 use serde_json::{Value, json};
 
 use crate::SimBoard;

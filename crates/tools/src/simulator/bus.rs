@@ -7,7 +7,7 @@ use paneld_base::text::quote;
 use paneld_daemon::refusal::Refusal;
 use paneld_daemon::service::Service;
 use paneld_image::png_encoder::{self, Compression};
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_sim::touchscreen::{FINGERS, Touchscreen};
 use paneld_sim::world::World;
 

@@ -16,7 +16,7 @@ use paneld_daemon::refusal::Refusal;
 use paneld_daemon::service::StartedService;
 use paneld_daemon::state::Restored;
 use paneld_hardware::hardware_loop::snapshot::{PanelStatus, PowerState};
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_sim::rules::{Checker, Interval};
 
 use crate::formatters;

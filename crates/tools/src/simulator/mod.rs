@@ -24,7 +24,7 @@ use paneld_daemon::tasks::sensors::SensorTask;
 use paneld_daemon::wayland_socket;
 use paneld_hardware::device::Context;
 use paneld_os::systemd;
-use paneld_os::wake::lock;
+use paneld_os::thread::lock;
 use paneld_sim::SimBoard;
 use paneld_sim::world::World;
 use sd_notify::NotifyState;

@@ -16,6 +16,7 @@
 //!
 //! The content is *covered* while the fallback or the pattern against image sticking is shown in its place.
 
+mod cpu_budget;
 mod damage;
 mod frames;
 mod output;
@@ -28,20 +29,23 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use paneld_base::geometry::{Affine, Size};
-use paneld_base::time::{Time, with_cost};
+use paneld_base::time::{Time, with_cpu_time};
 use paneld_graphics::drawing::compose::Composer;
 use paneld_graphics::drawing::guard;
 use paneld_graphics::drawing::motion::MotionSample;
 use paneld_hardware::display::frame_queue::{RenderHints, ScreenChange};
 use paneld_hardware::display::framebuffer::Buffer;
 use paneld_hardware::display::screen::Screen;
-use paneld_os::{realtime, wake};
+use paneld_os::poll;
+use paneld_os::realtime::{self, RENDERING};
+use paneld_os::thread::spawn;
 
 use super::SourceKind;
 use super::apps::{RelayServer, RelayWait};
 use super::handle::{RenderHandle, SourceOffer};
 use super::log::{PainterEvent, PainterLog};
 use super::monitor::{ContentMonitor, FallbackChange};
+use cpu_budget::CpuBudget;
 use damage::Damage;
 use frames::FrameTracker;
 use source::ActiveSource;
@@ -94,14 +98,18 @@ impl Painter {
             is_capturing_for_client: false,
         };
         let run = move || {
-            let mut member = realtime::DRAWING.join();
+            let member = RENDERING.join();
+            let mut budget = CpuBudget::new();
             loop {
-                painter.run_once();
-                member.account();
+                let ((), cost) = with_cpu_time(|| painter.run_once());
+                if realtime::is_granted() && !RENDERING.is_demoted() && budget.is_exceeded_by(cost, Time::now()) {
+                    RENDERING.demote(Time::now());
+                }
+                member.restore_if_due();
                 painter.sleep();
             }
         };
-        wake::spawn::<()>("painter", run)?;
+        spawn::<()>("painter", run)?;
         Ok(())
     }
 
@@ -137,14 +145,14 @@ impl Painter {
         let mut is_relay_readable = false;
         let was_woken;
         if let Some(socket) = &socket {
-            let mut polled = [wake::readable(waker), wake::readable(socket)];
-            wake::sleep(&mut polled, deadline);
-            was_woken = wake::fired(&polled[0]);
-            is_relay_readable = wake::fired(&polled[1]);
+            let mut polled = [poll::readable(waker), poll::readable(socket)];
+            poll::wait(&mut polled, deadline);
+            was_woken = poll::is_ready(&polled[0]);
+            is_relay_readable = poll::is_ready(&polled[1]);
         } else {
-            let mut polled = [wake::readable(waker)];
-            wake::sleep(&mut polled, deadline);
-            was_woken = wake::fired(&polled[0]);
+            let mut polled = [poll::readable(waker)];
+            poll::wait(&mut polled, deadline);
+            was_woken = poll::is_ready(&polled[0]);
         }
         if was_woken {
             waker.reset();
@@ -260,7 +268,8 @@ impl Painter {
         if let Some(source) = self.source.drawn()
             && self.monitor.is_sample_due(now)
         {
-            let (sample, cpu_time) = with_cost(|| self.monitor.sample(now, |sampling| source.fingerprint(sampling)));
+            let (sample, cpu_time) =
+                with_cpu_time(|| self.monitor.sample(now, |sampling| source.fingerprint(sampling)));
             if let Some(sample) = sample {
                 self.follow_motion(sample, cpu_time);
             }

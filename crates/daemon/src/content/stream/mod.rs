@@ -21,7 +21,8 @@ use paneld_graphics::drawing::fit::Fit;
 use paneld_graphics::pixels::fingerprint::{Fingerprint, Sampling};
 use paneld_graphics::pixels::yuv::{SampleRange, YuvEncoding, YuvImage, YuvLayout, YuvMatrix};
 use paneld_graphics::pixels::{Image, RenderTarget};
-use paneld_os::wake::{Waker, lock};
+use paneld_os::poll::Waker;
+use paneld_os::thread::lock;
 use tokio::sync::oneshot;
 
 use super::{Change, FrameSource, SourceKind};

@@ -4,7 +4,8 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use paneld_os::wake::{self, Waker, lock};
+use paneld_os::poll::{self, Waker};
+use paneld_os::thread::{lock, spawn};
 use tokio::sync::oneshot;
 
 use super::cadence::Cadence;
@@ -36,7 +37,7 @@ pub fn play(
     let _ = nix::fcntl::fcntl(&input, nix::fcntl::F_SETPIPE_SZ(1 << 20));
     let serial = render.reserve();
     let mut reader = StreamReader { input, options, channel: channel.clone(), render, serial, frames: 0 };
-    wake::spawn("stream", move || {
+    spawn("stream", move || {
         reader.run();
         drop(permit);
     })?;
@@ -135,7 +136,7 @@ impl StreamReader {
             if let Some(frame) = lock(&self.channel.queue).spare.pop() {
                 return Ok(frame);
             }
-            wake::sleep(&mut [wake::readable(&self.channel.reader)], None);
+            poll::wait(&mut [poll::readable(&self.channel.reader)], None);
         }
     }
 
@@ -143,9 +144,9 @@ impl StreamReader {
     fn fill(&mut self, bytes: &mut [u8], minimum: usize) -> io::Result<usize> {
         let mut filled = 0;
         while filled < minimum {
-            let mut watched = [wake::readable(&self.input), wake::readable(&self.channel.reader)];
-            wake::sleep(&mut watched, None);
-            let [is_readable, was_woken] = watched.map(|source| wake::fired(&source));
+            let mut watched = [poll::readable(&self.input), poll::readable(&self.channel.reader)];
+            poll::wait(&mut watched, None);
+            let [is_readable, was_woken] = watched.map(|source| poll::is_ready(&source));
             if was_woken {
                 self.channel.reader.reset();
                 self.check_not_cancelled()?;
