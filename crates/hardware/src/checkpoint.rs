@@ -1,6 +1,7 @@
-//! Finds the [`Checkpoint`] in the descriptor store, and reads and writes the setup in it.
+//! Finds the [`Checkpoint`] in the descriptor store, and reads and writes the setup in it: the configuration and the
+//! profile that the stored descriptors belong to.
 //!
-//! The records of releases up to 0.5.0 are imported here, so no other code knows of them.
+//! The records of releases up to 0.5.0 are imported here, so no other code knows of them. [`legacy`] says what each held.
 
 use std::io;
 use std::os::fd::OwnedFd;
@@ -16,7 +17,8 @@ use paneld_protocol::checkpoint::{Checkpoint, STORED_NAME, Section};
 use crate::board::levels;
 use crate::fd_store::FdStore;
 
-/// Removes the files of an earlier release that has been stopped since. Call it if no descriptors were inherited.
+/// Removes the files that an earlier release left before it was stopped. Call it if no descriptors were inherited.
+/// Files without the marker stay, because the releases that wrote none removed their files at a stop themselves.
 pub fn discard_stale_files(runtime_folder: &Path) {
     if runtime_folder.join(legacy::MARKER_FILE).exists() {
         remove_files(runtime_folder, &[legacy::SETUP_FILE, legacy::STATE_FILE, legacy::MARKER_FILE]);
@@ -25,13 +27,15 @@ pub fn discard_stale_files(runtime_folder: &Path) {
 
 /// Opens the stored checkpoint, or stores a new one. Records that an earlier release has left are imported and removed.
 ///
-/// The daemon passes its runtime folder, and the keeper has none to pass. The caller must hold the hardware lock.
+/// The daemon passes its runtime folder, and the keeper has none to pass. The caller must hold the lock on the keeper's
+/// folder, so that the other of the two is not using the records.
 pub fn open(store: &FdStore, runtime_folder: Option<&Path>) -> io::Result<Checkpoint> {
     let records = legacy_records(store, runtime_folder);
     let checkpoint = match store.get(STORED_NAME) {
         Some(stored) => Checkpoint::open(stored.into())?,
         None => {
-            // Release 0.1.0 drove its lines without recording their levels.
+            // Of the earlier releases only 0.1.0 left records but no levels. It may have driven any line in the slots
+            // that it knew.
             let found = if records.is_some() { ObservedLevel::Unsettled } else { ObservedLevel::Foreign };
             let checkpoint = Checkpoint::create(&[levels::byte_for(found); FIXED_SLOTS])?;
             store.keep(STORED_NAME, &checkpoint)?;
@@ -41,8 +45,9 @@ pub fn open(store: &FdStore, runtime_folder: Option<&Path>) -> io::Result<Checkp
     if let Some(records) = records {
         tracing::debug!("importing the records of an earlier release into the checkpoint");
         records.import_into(&checkpoint)?;
-        // The setup goes first. While it is there a crash repeats the import, which then needs all the other records.
+        // The setup is deleted first. While it is there a crash repeats the import, which then needs all the other records.
         store.forget(legacy::SETUP_NAME);
+        // This waits until systemd and the keeper have closed it too.
         store.barrier();
         if let Some(folder) = runtime_folder {
             remove_files(folder, &[legacy::SETUP_FILE, legacy::STATE_FILE, legacy::MARKER_FILE]);

@@ -20,7 +20,7 @@ use crate::thread;
 
 /// The hardware loop and its workers. They stay far below the kernel's interrupt threads at 50, since they wait for those.
 pub static HARDWARE: PriorityGroup = PriorityGroup::new(10);
-/// The painter, and the worker that allocates its buffers while it does so.
+/// The painter, and a worker for as long as it is allocating buffers.
 pub static RENDERING: PriorityGroup = PriorityGroup::new(5);
 
 /// How long a thread may run without sleeping. The kernel enforces this as `RLIMIT_RTTIME`.
@@ -35,7 +35,8 @@ static IS_GRANTED: AtomicBool = AtomicBool::new(false);
 
 /// Finds out whether this process may have real-time priority. Until this has succeeded, joining a group does nothing.
 pub fn request() -> io::Result<()> {
-    // The trial has a thread of its own, because any thread that a real-time thread starts loses the unit's `Nice=`.
+    // The trial has a thread of its own, because `SCHED_RESET_ON_FORK` would take the unit's `Nice=` from every thread
+    // that the calling one starts later.
     let trial = thread::spawn("realtime", || set_priority(0, HARDWARE.priority))?;
     trial.join().unwrap_or(Err(Errno::EPERM))?;
     let action = SigAction::new(SigHandler::Handler(demote_runaway), SaFlags::SA_RESTART, SigSet::empty());
@@ -71,7 +72,7 @@ pub struct PriorityGroup {
 /// The calling thread's membership of a group, until this is dropped.
 pub struct GroupMember {
     group: &'static PriorityGroup,
-    /// This is None without the right to real-time priority.
+    /// This is None without the right to real-time priority, or if the group is full.
     slot: Option<&'static AtomicI32>,
     /// A membership must stay on its thread, and a raw pointer makes it so.
     _not_send: PhantomData<*const ()>,
@@ -117,7 +118,11 @@ impl PriorityGroup {
     fn restore_if_due(&self, now: Time) {
         let until = self.demoted_until.load(SeqCst);
         let is_due = until != 0 && nanoseconds(now) >= until;
-        if is_due && self.demoted_until.compare_exchange(until, 0, SeqCst, SeqCst).is_ok() && limit_run_time().is_ok() {
+        if is_due && self.demoted_until.compare_exchange(until, 0, SeqCst, SeqCst).is_ok() {
+            // Without the limit a runaway could not be stopped, so the threads then stay at normal priority.
+            if limit_run_time().is_err() {
+                return;
+            }
             self.set_all(self.priority);
         }
     }
@@ -134,8 +139,8 @@ impl PriorityGroup {
 }
 
 impl GroupMember {
-    /// Gives the group its priority back, if a demotion has run out. Call this after each piece of work. A thread that is
-    /// stuck in a loop never gets here, and so never gets its priority back by itself.
+    /// Gives the group its priority back, if a demotion has run out. Call this after each piece of work. If a thread is
+    /// still stuck in a loop when another member does that, the kernel has the group demoted again.
     pub fn restore_if_due(&self) {
         if self.slot.is_some() {
             self.group.restore_if_due(Time::now());
@@ -185,7 +190,8 @@ fn limit_run_time() -> io::Result<()> {
 
 /// Thread 0 is the calling one. Threads that it starts, such as a GPU driver's, do not inherit the priority.
 fn set_priority(thread: i32, priority: i32) -> nix::Result<()> {
-    let policy = if priority == NORMAL { libc::SCHED_OTHER } else { libc::SCHED_FIFO } | libc::SCHED_RESET_ON_FORK;
+    let policy = if priority == NORMAL { libc::SCHED_OTHER } else { libc::SCHED_FIFO };
+    let policy = policy | libc::SCHED_RESET_ON_FORK;
     #[allow(unsafe_code)]
     // SAFETY: the kernel's `sched_param` is this one number, and it only reads it. musl has no wrapper for the call.
     Errno::result(unsafe { libc::syscall(libc::SYS_sched_setscheduler, thread, policy, &raw const priority) }).map(drop)

@@ -52,7 +52,7 @@ impl GpioPin for SimPin<'_> {
         })
     }
 
-    fn high(&self) -> Level {
+    fn level_when_high(&self) -> Level {
         (!self.active_low).into()
     }
 }

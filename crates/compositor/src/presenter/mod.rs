@@ -192,7 +192,7 @@ impl Presenter {
             self.waiters.give_up(now);
         }
         self.awaited = None;
-        let is_paused = self.cue.visibility == Visibility::Paused;
+        let is_paused = self.cue.visibility == Visibility::Covered;
         let turn = self.turn.filter(|_| self.under_way.is_none() && self.drawer.is_set_up());
         let is_new = (turn.is_some() || (is_paused && self.answer_at.is_none())) && self.take_scene(state);
         let has_moved = self.look(line, display, now);

@@ -5,6 +5,9 @@
 //! process can also start from whatever levels it finds: it counts every delay from the moment it looked, which can
 //! only lengthen them.
 //!
+//! *The light* means the signals that decide whether the backlight shines: its enable, or on a board without one, the
+//! dimming signal or the backlight's supply. [`PowerPlan`] says which they are.
+//!
 //! # Use
 //!
 //! The caller asks [`Sequencer::next`] for a [`Step`]. If that is a switch, it calls [`Sequencer::started`], makes the
@@ -51,7 +54,8 @@ use crate::panel::rules::{Edge, Rule, RuleOrigin};
 const LIGHT_MINIMUM_OFF_TIME: Duration = Duration::from_millis(100);
 /// A failed switch is retried at once, and then after pauses that start at this length and double.
 const FIRST_RETRY: Duration = Duration::from_millis(10);
-/// A light that will not go off gets this many quick tries, over a second in all, before its supply is cut.
+/// A signal that will not go off gets this many quick retries, which take about 1.3 s, and then counts as given up.
+/// If it is the light, its supply is then cut.
 const QUICK_TRIES: u32 = 16;
 const LONGEST_QUICK_RETRY: Duration = Duration::from_millis(100);
 /// The longest pause once the quick tries are used up.
@@ -98,7 +102,7 @@ pub enum Step {
 enum SignalState {
     Off,
     On,
-    /// Either level is legal, so the signal is switched to the one that is wanted. That may cause no edge.
+    /// The level cannot be read, but either is legal. So the signal is switched to the one that is wanted. That may cause no edge.
     Either,
     Rising,
     Falling,
@@ -227,10 +231,11 @@ impl Sequencer {
                 Level::Off => self.needed_by_rising_signals(),
             },
             stuck: if self.light_is_stuck() { self.given_up } else { SignalSet::NONE },
+            // An edge is normally put off until the maxima that it starts can be met. After a failure they cannot be.
             delays_for_maxima: self.given_up.is_empty() && !has_failures,
         };
         let time_of = |edge: Edge| self.histories[edge.signal].last[edge.level];
-        let not_before = |signal: Signal| {
+        let earliest_allowed = |signal: Signal| {
             let history = &self.histories[signal];
             if level == Level::On && self.plan.light_enables.has(signal) {
                 history.last[Level::Off] + LIGHT_MINIMUM_OFF_TIME
@@ -238,7 +243,7 @@ impl Sequencer {
                 history.retry_at
             }
         };
-        edges.next(time_of, not_before)
+        edges.next(time_of, earliest_allowed)
     }
 
     /// Returns the signals that must not come on yet, because the light waits for a picture or a brightness ceiling.
@@ -255,7 +260,8 @@ impl Sequencer {
         waiting
     }
 
-    /// Returns the signals that a rising edge must still find on, even where the datasheet has them go off first.
+    /// Returns the prerequisites of the signals that are being switched on. They must stay on until those switches end, even
+    /// if the goal has changed meanwhile. Only stated rules count, and not those that the plan has derived from them.
     fn needed_by_rising_signals(&self) -> SignalSet {
         let rising = self.states[SignalState::Rising] - self.given_up;
         if rising.is_empty() {
@@ -283,6 +289,7 @@ impl Sequencer {
         let stays_off = self.at(Level::Off) - self.wanted(goal);
         for signal in (self.due_within_a_maximum() & stays_off).iter() {
             let started_by = std::mem::take(&mut self.histories[signal].maxima_from);
+            // The signals that started the maximum are reset too, unless the goal keeps them on.
             self.must_power_off |= self.plan.reset_group_of((started_by - goal.signals(&self.plan)) | signal);
         }
         if self.all_at(self.must_power_off, Level::Off) {
@@ -332,6 +339,7 @@ impl Sequencer {
             .collect();
         let SignalHistory { mut last, failures, is_edge, .. } = self.histories[signal];
         // A write that only makes an unknown level certain is no part of a sequence, so the trace leaves it out.
+        // A signal that is not switching is one that is being written off as lost.
         if is_edge || failures > 0 || !self.is_switching(signal) {
             self.timeline.record(&self.plan, signal, level, latest);
         }
@@ -412,7 +420,8 @@ impl Sequencer {
         self.must_power_off |= self.plan.power_down_set() | self.plan.reset_group[signal];
     }
 
-    /// Returns a signal that refuses to be switched off. Of several, it is the last in the power-up's order.
+    /// Returns a signal that has failed twice in a row, or has been given up, for the status to name.
+    /// Of several, it is the last in the power-up's order.
     pub fn stuck(&self) -> Option<Signal> {
         let is_stuck = |&signal: &Signal| self.histories[signal].failures > 1 || self.given_up.has(signal);
         self.plan.order.iter().copied().rfind(is_stuck)

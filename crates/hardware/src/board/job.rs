@@ -202,7 +202,7 @@ fn arm(
     on_device: &dyn Fn(BoardDevice),
 ) -> std::result::Result<(), (Signal, DeviceError)> {
     // All levels are written first, since setting one line's direction may restore those of its whole chip.
-    let passes: [fn(OutputLine) -> Result<()>; 2] = [|line| line.rewrite_off(), |line| line.arm()];
+    let passes: [fn(OutputLine) -> Result<()>; 2] = [|line| line.rewrite_off(), |line| line.restore_output()];
     for pass in passes {
         for &line in devices.order().iter().rev().filter(|&&line| lines.has(line)) {
             on_device(BoardDevice::Of(line));

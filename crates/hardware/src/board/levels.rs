@@ -2,8 +2,11 @@
 //!
 //! Many GPIO controllers read an output as low, whatever it drives, so reading the pin is not enough. Each line therefore
 //! has one byte in the checkpoint. It holds the line's state, and for each level whether the pin has been seen to *echo*
-//! it, that is, to read back what was driven. A reading is believed only if it is high, or if it contradicts a level that
-//! the pin has echoed before.
+//! it, that is, to read back what was driven.
+//!
+//! Where the record has no level, because paneld has never driven the line (`Foreign`) or died in the middle of a write
+//! (`Unsettled`), a reading is believed only if it is electrically high. Where it has one, a reading overrules it only if
+//! the pin has echoed that level before.
 
 use paneld_base::time::Time;
 use paneld_core::power::{Level, ObservedLevel};
@@ -92,7 +95,8 @@ impl OutputLine<'_> {
             // Even where its value means nothing, the read shows whether the chip answers.
             let echoed = self.pin.get()? == level;
             // Reading low proves something only on a pin that can read high.
-            let is_proven = echoed && (level == self.pin.high() || self.has_echoed(self.pin.high()));
+            let is_proven =
+                echoed && (level == self.pin.level_when_high() || self.has_echoed(self.pin.level_when_high()));
             let is_contradicted = !echoed && self.has_echoed(level);
             // A pin that proves nothing gets a second write, in case the first was lost without an error.
             let is_repeat = attempt > 0;
@@ -113,8 +117,9 @@ impl OutputLine<'_> {
         if self.state() == ObservedLevel::Off { self.pin.set(Level::Off) } else { Ok(()) }
     }
 
-    /// Makes a line that is off an output again. A reset expander has inputs, although its driver still reports outputs.
-    pub fn arm(&self) -> Result<()> {
+    /// Makes a line that is off an output again. After a reset an expander's pins are inputs, although its driver still
+    /// reports them as outputs.
+    pub fn restore_output(&self) -> Result<()> {
         if self.state() == ObservedLevel::Off { self.pin.make_output(Level::Off) } else { Ok(()) }
     }
 
@@ -122,7 +127,7 @@ impl OutputLine<'_> {
     pub fn read_level(&self) -> Result<ObservedLevel> {
         let seen = self.pin.get()?;
         match self.state() {
-            ObservedLevel::Foreign | ObservedLevel::Unsettled if seen == self.pin.high() => {
+            ObservedLevel::Foreign | ObservedLevel::Unsettled if seen == self.pin.level_when_high() => {
                 self.set_state(seen.into(), Some(seen))
             }
             ObservedLevel::Off if seen == Level::On => self.recheck(Level::Off)?,

@@ -25,7 +25,7 @@ pub trait GpioPin {
     fn make_output(&self, level: Level) -> Result<()>;
 
     /// Returns the level at which the pin is electrically high.
-    fn high(&self) -> Level;
+    fn level_when_high(&self) -> Level;
 }
 
 /// A line of the real board that paneld has claimed.

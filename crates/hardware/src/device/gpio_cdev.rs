@@ -169,7 +169,13 @@ fn search_chip(path: PathBuf, line: &LineConfig) -> Result<ChipSearch> {
         line.offset == Some(offset) || names.get(offset as usize).is_some_and(|name| line.name.as_ref() == Some(name))
     };
     // A line's holder changes, so a match is always read afresh.
-    let matches = (0..chip.line_count).filter(is_match).map(|offset| chip.line_info(offset)).collect::<Result<_>>()?;
+    let matches: Vec<LineInfo> =
+        (0..chip.line_count).filter(is_match).map(|offset| chip.line_info(offset)).collect::<Result<_>>()?;
+    // In a /dev that is not devtmpfs, a chip can come back under the same inode with other names.
+    if matches.iter().any(|found| names.get(found.offset as usize).is_some_and(|name| *name != found.name)) {
+        KNOWN_NAMES.with_borrow_mut(|all| all.remove(&chip.path));
+        return Err(DeviceError::absent(format!("the lines of {} have been renamed", chip.path.display())));
+    }
     Ok(ChipSearch { chip, names, matches })
 }
 
@@ -291,7 +297,7 @@ impl GpioPin for RequestedLine {
         v2::set_line_config(&self.file, config).map_err(io_error).cannot(format_args!("make {line} an output"))
     }
 
-    fn high(&self) -> Level {
+    fn level_when_high(&self) -> Level {
         (!self.line.active_low).into()
     }
 }

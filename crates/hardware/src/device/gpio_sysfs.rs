@@ -108,10 +108,10 @@ impl GpioPin for ExportedLine {
         // A line that is armed as an interrupt refuses to become an output.
         let _ = sysfs::try_write(&self.folder.join("edge"), "none");
         // "high" and "low" set the direction and the raw level in one step, without a glitch.
-        sysfs::write(&self.folder.join("direction"), if level == self.high() { "high" } else { "low" })
+        sysfs::write(&self.folder.join("direction"), if level == self.level_when_high() { "high" } else { "low" })
     }
 
-    fn high(&self) -> Level {
+    fn level_when_high(&self) -> Level {
         (!self.active_low).into()
     }
 }

@@ -23,9 +23,10 @@ const MAX_LAG: u32 = 4;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct FrameCounts {
     pub presented: u64,
-    /// Frames that were shown, but later than the vblank that they were meant for.
+    /// Frames that came later than their cadence allowed. The frames that then catch up are not counted again.
     pub missed: u64,
-    /// Frames that were skipped, replaced or refused before they could be shown.
+    /// New frames that their own source skipped or replaced, or that a plane refused. Frames that are discarded because
+    /// the source or the screen has changed are not counted.
     pub dropped: u64,
 }
 
@@ -106,6 +107,7 @@ impl Pacer {
         let flip_at = match (vblanks_ahead, self.last_flip) {
             // The flip comes a little after the vblank before the frame's own, which leaves most of a period to spare.
             (Some(ahead @ 2..), Some(last)) => last.at + period * (ahead - 1) + period / 8,
+            // A time in the past means at once.
             _ => Time::default(),
         };
         Some((frame, flip_at))
@@ -116,7 +118,7 @@ impl Pacer {
         self.in_flight = self.queue.pop_front();
     }
 
-    /// Records that the card refused the flip. Returns whether the frame is a canvas, which is queued again. A client's
+    /// Records that the card refused the flip. Returns whether the frame is paneld's own, which is queued again. A client's
     /// buffer is discarded.
     pub fn refused(&mut self, mut report: impl FnMut(FrameOutcome)) -> bool {
         let Some(frame) = self.in_flight.take() else { return false };
@@ -217,7 +219,7 @@ mod tests {
     }
 
     #[test]
-    fn a_late_frame_does_not_move_the_ones_after_it() {
+    fn after_a_late_frame_the_next_ones_catch_up_with_the_cadence() {
         let (landed, counts) = play(0, &[(1, 0), (2, 0), (2, 2), (2, 0), (2, 0), (2, 0)]);
         assert_eq!(landed, [1, 3, 7, 8, 9, 11]);
         assert_eq!(counts.missed, 1);

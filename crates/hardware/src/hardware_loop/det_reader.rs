@@ -15,11 +15,15 @@ use crate::device::Result;
 
 /// A line with an interrupt is still read this often, in case an edge was lost.
 const CHECK_PERIOD: Duration = Duration::from_secs(10);
+/// An edge causes a reading no sooner than this after the last one. The line is not watched meanwhile, so one that
+/// oscillates cannot keep the real-time threads busy.
+const EDGE_GAP: Duration = Duration::from_millis(2);
 
 pub struct DetReader {
     monitor: DetMonitor,
     /// When the next routine reading is due. It is `None` while a reading is under way.
     poll_at: Option<Time>,
+    last_read_at: Time,
     is_unreadable: bool,
 }
 
@@ -34,7 +38,7 @@ impl std::ops::Deref for DetReader {
 
 impl DetReader {
     pub fn new(monitor: DetMonitor) -> Self {
-        Self { monitor, poll_at: None, is_unreadable: false }
+        Self { monitor, poll_at: None, last_read_at: Time::default(), is_unreadable: false }
     }
 
     pub fn reconfigure(&mut self, settings: det::DetSettings) {
@@ -46,8 +50,8 @@ impl DetReader {
     }
 
     /// Makes a reading due, because the line has had an edge.
-    pub fn read_at_once(&mut self) {
-        self.poll_at = Some(Time::default());
+    pub fn read_soon(&mut self) {
+        self.poll_at = Some(self.last_read_at + EDGE_GAP);
     }
 
     /// Begins a reading if one is due.
@@ -69,6 +73,7 @@ impl DetReader {
     }
 
     pub fn read_ended(&mut self, reading: Result<DetReading>, is_lit: bool, now: Time) -> Option<Action> {
+        self.last_read_at = now;
         let was_unreadable = self.is_unreadable;
         self.is_unreadable = reading.is_err();
         match reading {
@@ -97,5 +102,35 @@ impl DetReader {
         if self.poll_at.is_none() {
             self.poll_at = Some(time);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use paneld_core::power::Level;
+    use paneld_core::power::det::{DetPolicy, DetRetries, DetSettings};
+
+    use super::*;
+
+    #[test]
+    fn a_line_that_oscillates_is_read_at_most_500_times_a_second() {
+        let settings = DetSettings {
+            policy: DetPolicy::default(),
+            retries: 3,
+            retry_delay: Duration::from_secs(1),
+            settle: Duration::ZERO,
+            debounce: Duration::from_millis(20),
+        };
+        let mut reader = DetReader::new(DetMonitor::new(settings, true, DetRetries::default()));
+        let mut readings = 0;
+        for microseconds in (1_000_000..2_000_000).step_by(10) {
+            let now = Time(Duration::from_micros(microseconds));
+            reader.read_soon();
+            if reader.next(true, true, now).action.is_some() {
+                readings += 1;
+                reader.read_ended(Ok(DetReading { level: Level::from(readings % 2 == 0), has_edges: true }), true, now);
+            }
+        }
+        assert_eq!(readings, 500);
     }
 }

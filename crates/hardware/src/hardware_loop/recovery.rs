@@ -4,6 +4,9 @@
 //! reads the signals' levels, and the sequencer carries on from those. The start of the process takes the same path: it
 //! is a recovery without a cause.
 //!
+//! To *claim* the devices is to open the card, request the GPIO lines and export the PWM. paneld *owns* the panel from
+//! the first claim that gets them all, and has *adopted* it once the sequencer has started from a survey's levels.
+//!
 //! There are two kinds of retry. One after a failure is a power cycle, so those become rare. A *search* for a missing
 //! device costs the panel nothing, so searches stay frequent.
 
@@ -27,7 +30,8 @@ const LONGEST_POWER_CYCLE_PAUSE: Duration = Duration::from_secs(30);
 /// The pause between searches just after a uevent. udev grants access to some devices a little after announcing them.
 const QUICK_SEARCH_PAUSE: Duration = Duration::from_millis(20);
 const QUICK_SEARCH_PERIOD: Duration = Duration::from_millis(500);
-/// After this many searches, which take about ten seconds, a signal that cannot be read counts as unknown.
+/// Once a recovery has made this many searches or repeated surveys, which takes about ten seconds, a signal that cannot
+/// be read counts as unknown.
 const MAX_SURVEY_RETRIES: u32 = 8;
 /// After this long without a failure, the next one starts from the shortest pause again.
 const BACK_OFF_RESET: Duration = Duration::from_secs(120);
@@ -52,7 +56,7 @@ pub struct Recovery {
     searches: u32,
     /// When the last recovery ended.
     ended_at: Time,
-    /// Whether the next claim is a search for a missing device, as opposed to a power cycle.
+    /// Whether the next claim looks for a missing device, so that a uevent may bring it forward.
     is_searching: bool,
     quick_searches_until: Time,
     /// Why the first claim fails, while it is so early in the boot that this is no fault.
@@ -172,6 +176,7 @@ impl Recovery {
         } else {
             self.schedule_search(now);
         }
+        // So soon after boot the driver may simply not have been loaded yet.
         if now < Time::DEVICES_DUE && self.ownership == PanelOwnership::NotOwned {
             self.cause = None;
             self.awaited_device = Some(error.to_string().into());
@@ -196,6 +201,7 @@ impl Recovery {
         wired: SignalSet,
         now: Time,
     ) -> Option<Action> {
+        // The board reports ownership from its first full claim on, even if this claim has failed.
         self.ownership = if claim.owns_panel { PanelOwnership::Owned } else { PanelOwnership::NotOwned };
         self.awaited_device = None;
         // A panel that lacks one of its devices must come down, and so must one that is being stopped. Both need its

@@ -186,7 +186,7 @@ pub enum Visibility {
     Hidden,
     /// The daemon shows its fallback, or a pattern against image sticking, until the app's pixels change. The app
     /// still gets frame callbacks, so that they can.
-    Paused,
+    Covered,
     Showing,
 }
 

@@ -65,7 +65,7 @@ fn messages_to_the_wayland_process_keep_their_encoding() {
         ToWayland::Canvases(Some(SharedCanvases { canvases, devices })),
         &[&[2, 1, 1, 3, 4, 0, 2, 4, 8, 10, 90, 64, 1], &[1, 7, 8, 1, 0xac, 2, 6]],
     );
-    for (visibility, code) in [(Visibility::Hidden, 0), (Visibility::Paused, 1), (Visibility::Showing, 2)] {
+    for (visibility, code) in [(Visibility::Hidden, 0), (Visibility::Covered, 1), (Visibility::Showing, 2)] {
         assert_bytes(
             ToWayland::DisplayState(DisplayState { visibility, shift: (2, -2), raise_newest: true, is_lit: false }),
             &[&[3, code, 4, 3, 1, 0]],

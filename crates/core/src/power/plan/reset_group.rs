@@ -1,7 +1,9 @@
 //! Works out which signals must go off together, and so which are on at each stage.
 //!
-//! A signal's *reset group* is the signal itself and all that cannot stay on without it. That holds for a signal which
-//! comes on after it or goes off before it, and for one that a maximum ties to it. For example, brightness 0 asks only
+//! A signal's *reset group* is the signal itself and all that cannot stay on without it. A signal cannot do so if it
+//! must come on after it or go off before it, or if a maximum ties the two together.
+//!
+//! For example, brightness 0 asks only
 //! for the light to be off. But if the datasheet allows at most 180 ms from there to the end of the PWM, then the PWM
 //! is in the light's reset group, and goes off too.
 
@@ -14,6 +16,7 @@ pub fn derive(plan: &mut PowerPlan) {
     plan.reset_group = reset_groups(plan);
     plan.stages = stages(plan);
 
+    // If one signal must wait, so must every signal that starts a maximum ending at it, or that maximum would be missed.
     let delayed = delayed_with(&plan.rules);
     let with_all_delayed =
         |signals: SignalSet| signals.iter().map(|signal| delayed[signal] | signal).collect::<SignalSet>();
@@ -30,6 +33,7 @@ fn reset_groups(plan: &PowerPlan) -> BySignal<SignalSet> {
         let (prerequisite, dependant) = match rule.phase() {
             Some(Level::On) => (rule.from.signal, rule.to.signal),
             Some(Level::Off) => (rule.to.signal, rule.from.signal),
+            // A rule between a power-down and the next power-up, such as a minimum off time, orders nothing.
             None => continue,
         };
         groups[prerequisite] |= dependant;
@@ -38,12 +42,13 @@ fn reset_groups(plan: &PowerPlan) -> BySignal<SignalSet> {
             groups[dependant] |= prerequisite;
         }
     }
-    // An LCD that has lost a supply or its video starts again from the beginning.
+    // An LCD that has lost a supply or its video starts again from the beginning. A compositor's video comes and goes by
+    // itself, so losing that resets nothing. `lcd_power` includes the video if the display driver switches the supply.
     let vital = if foreign_video { plan.lcd_power - Signal::VIDEO } else { plan.lcd_power | Signal::VIDEO };
     for signal in vital.iter() {
         groups[signal] = plan.wired;
     }
-    // An optional pin can go off alone.
+    // A pin that only selects a feature, such as local dimming, can go off alone.
     for pin in plan.optional().iter() {
         groups[pin] = pin.into();
     }

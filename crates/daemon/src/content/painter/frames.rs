@@ -1,7 +1,7 @@
 //! Follows each submitted frame until the hardware loop reports its outcome.
 //!
 //! A canvas is free only when nothing else holds its [`Buffer`]. So the buffers that are held here, which are in flight,
-//! on screen or kept for a repeat, are neither drawn in nor lent.
+//! on screen or kept for a repeat, are neither drawn in nor lent to the Wayland process.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -19,7 +19,7 @@ pub enum FrameOrigin {
     /// The painter drew the source, or black for want of one.
     #[default]
     Source,
-    /// The painter drew the fallback or the interlude.
+    /// The painter drew the fallback, or the moving pattern against image sticking.
     Cover,
     /// The Wayland process sent the frame.
     App,
@@ -64,8 +64,8 @@ struct UnshownAppFrame {
 pub struct FrameTracker {
     last_id: u64,
     last_origin: FrameOrigin,
-    /// The ID of the last frame that the painter did not draw itself.
-    last_undrawn_id: u64,
+    /// The ID of the last frame that the painter passed on without drawing it, and that may hold a client's buffer.
+    last_passed_on_id: u64,
     in_flight: VecDeque<InFlightFrame>,
     on_screen: Option<Buffer>,
     /// The content's latest buffer. A cover does not replace it.
@@ -86,8 +86,8 @@ impl FrameTracker {
         self.last_id += 1;
         let id = self.last_id;
         self.last_origin = origin;
-        // After a frame that the painter has drawn, no feedback is due for an app's earlier frame: the Wayland process
-        // is about to be told that it was dropped.
+        // After a frame that the painter has drawn, no feedback is due for an app's earlier frame: the relay tells
+        // the Wayland process that it was dropped when the app is hidden or covered.
         match origin {
             FrameOrigin::Source => {
                 self.latest = Some(buffer.clone());
@@ -97,9 +97,9 @@ impl FrameTracker {
             FrameOrigin::App => {
                 let previous = self.latest.replace(buffer.clone());
                 self.unshown_app_frame = Some(UnshownAppFrame { first_id: id, previous });
-                self.last_undrawn_id = id;
+                self.last_passed_on_id = id;
             }
-            FrameOrigin::Repeat => self.last_undrawn_id = id,
+            FrameOrigin::Repeat => self.last_passed_on_id = id,
         }
         self.in_flight.push_back(InFlightFrame { id, buffer: buffer.clone() });
         Frame { buffer, id, source: serial, after: info.after, is_new: info.is_new, skipped: info.skipped }
@@ -115,7 +115,7 @@ impl FrameTracker {
         {
             self.on_screen = Some(frame.buffer);
         }
-        // A frame that was discarded as the video stopped is repeated when it starts, so its feedback waits until then.
+        // A discarded frame is followed by a newer one, or by a repeat once the video runs, and its feedback waits for that.
         if outcome.shown.is_none() && !outcome.refused {
             return None;
         }
@@ -126,12 +126,13 @@ impl FrameTracker {
                 Some(PeerNotice::Feedback(FrameFeedback::Shown { sequence: vblank.sequence, at: vblank.at, period }))
             }
             (Some(_), None) => Some(PeerNotice::Feedback(FrameFeedback::Refused)),
-            (None, Some(_)) if id > self.last_undrawn_id && (self.last_was_cover() || is_source_drawn) => {
+            (None, Some(_)) if id > self.last_passed_on_id && (self.last_was_cover() || is_source_drawn) => {
                 Some(PeerNotice::BuffersReleased)
             }
             (None, _) => None,
         };
-        // A refused buffer must not be repeated. The picture before it takes its place, or else the canvas beneath it.
+        // A refused buffer must not be repeated. The picture before it takes its place, or else the canvas on the
+        // primary plane beneath it. An app has one frame under way at most, so no newer one of its frames can be lost here.
         if outcome.refused {
             let previous = app_frame.and_then(|frame| frame.previous);
             self.latest = previous.or_else(|| self.latest.as_ref().map(canvas_of).cloned());
@@ -245,7 +246,7 @@ pub(super) mod tests {
     }
 
     #[test]
-    fn clients_get_their_buffers_back_only_when_a_cover_has_replaced_them_on_screen() {
+    fn clients_get_their_buffers_back_once_a_cover_is_on_screen_and_not_before() {
         let mut frames = FrameTracker::default();
         let app = add(&mut frames, &client_buffer(9, &canvas(1)), FrameOrigin::App);
         let first_cover = add(&mut frames, &canvas(2), FrameOrigin::Cover);

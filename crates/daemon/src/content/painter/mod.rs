@@ -29,7 +29,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use paneld_base::geometry::{Affine, Size};
-use paneld_base::time::{Time, with_cpu_time};
+use paneld_base::time::{Time, thread_time};
 use paneld_graphics::drawing::compose::Composer;
 use paneld_graphics::drawing::guard;
 use paneld_graphics::drawing::motion::MotionSample;
@@ -100,8 +100,12 @@ impl Painter {
         let run = move || {
             let member = RENDERING.join();
             let mut budget = CpuBudget::new();
+            let mut charged = thread_time();
             loop {
-                let ((), cost) = with_cpu_time(|| painter.run_once());
+                painter.run_once();
+                let used = thread_time();
+                let cost = used.saturating_sub(charged);
+                charged = used;
                 if realtime::is_granted() && !RENDERING.is_demoted() && budget.is_exceeded_by(cost, Time::now()) {
                     RENDERING.demote(Time::now());
                 }

@@ -1,4 +1,6 @@
 //! Holds the source that has the screen, and decides where each frame comes from.
+//!
+//! A source is *covered* while the fallback picture, or the moving pattern against image sticking, is shown in its place.
 
 use std::time::Duration;
 
@@ -41,7 +43,7 @@ pub enum NextFrame {
     /// The painter draws it, if there is anything new to draw.
     Draw,
     FromApp,
-    /// The content's latest buffer is submitted again, if a frame is pending.
+    /// The content's latest buffer is submitted again, if the screen needs a frame at all.
     Repeat,
     /// No frame can be submitted now.
     Wait,
@@ -126,7 +128,8 @@ impl ActiveSource {
         }
     }
 
-    /// Returns what to tell the Wayland process. It asks for the newest window only once for each offer.
+    /// Returns what to tell the Wayland process. It asks for the newest window only once each time that an app is made
+    /// the source. `shift` is how far a still picture is moved against image sticking.
     ///
     /// Returns `None` until there is a source, so that the Wayland process keeps what the previous daemon told it.
     pub fn take_display_state(
@@ -137,8 +140,9 @@ impl ActiveSource {
     ) -> Option<DisplayState> {
         let visibility = match self.state {
             SourceState::Starting => return None,
-            // A paused app goes on drawing, which it need not do while the video is off.
-            SourceState::App if is_covered && hints.is_running() => Visibility::Paused,
+            // A covered app goes on drawing off screen, so that its next change is noticed. With the video off it waits
+            // for frame callbacks instead, as an app on screen does.
+            SourceState::App if is_covered && hints.is_running() => Visibility::Covered,
             SourceState::App => Visibility::Showing,
             SourceState::Drawn(_) | SourceState::Held => Visibility::Hidden,
         };
@@ -253,7 +257,7 @@ mod tests {
             Some(DisplayState { raise_newest: true, ..showing })
         );
         assert_eq!(app.take_display_state(true, (2, 0), &RenderHints::default()), Some(showing));
-        let paused = DisplayState { visibility: Visibility::Paused, ..showing };
+        let paused = DisplayState { visibility: Visibility::Covered, ..showing };
         assert_eq!(app.take_display_state(true, (2, 0), &running), Some(paused));
         assert_eq!(pattern().take_display_state(false, (2, 0), &running), Some(DisplayState::default()));
         assert_eq!(ActiveSource::default().take_display_state(false, (2, 0), &running), None);

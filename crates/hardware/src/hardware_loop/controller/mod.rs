@@ -39,15 +39,22 @@ use crate::display::framebuffer::Buffer;
 
 pub struct Controller<B> {
     pub board: B,
+    /// The latest requests, and the goal that follows from them.
     intent: Intent,
+    /// The sequencer, with the handling of missed maxima and stuck signals.
     switching: Switching,
+    /// Claims the devices at the start, and again after a failure.
     recovery: Recovery,
+    /// The checks before a power-up, so that one that must fail does so before VDD comes on.
     preflight: Preflight,
+    /// Which workers are busy, and since when.
     jobs: Jobs,
+    /// Reads the signals back from time to time.
     audit: Audit,
     backlight: BacklightControl,
     det: DetReader,
     video: VideoControl,
+    /// Heat, ambient light, image sticking and wear.
     care: PanelCare,
     checkpoint_writer: CheckpointWriter,
     /// The faults that [`Self::take_faults`] has not returned yet.
@@ -108,7 +115,7 @@ impl<B: Board> Controller<B> {
     /// Does whatever is due, begins at most one edge, and returns when it must be called again.
     pub fn run_once(&mut self) -> Time {
         // The sequence comes last, so that its goal takes in what all the others have found.
-        let stages: [fn(&mut Self, Time) -> Next; 11] = [
+        let parts: [fn(&mut Self, Time) -> Next; 11] = [
             Self::check_jobs,
             Self::recover,
             Self::present,
@@ -124,9 +131,9 @@ impl<B: Board> Controller<B> {
         let began = self.board.now();
         self.care.count_wear(began, &self.switching);
         let mut until = began + audit::PERIOD;
-        for stage in stages {
+        for part in parts {
             let now = self.board.now();
-            let Next { action, wake_at } = stage(self, now);
+            let Next { action, wake_at } = part(self, now);
             self.carry_out(action);
             if let Some(at) = wake_at {
                 until = until.min(at);
@@ -135,6 +142,7 @@ impl<B: Board> Controller<B> {
         self.switching.note_progress(self.goal(began));
         self.record_decisions();
         self.record_finish();
+        // The loop must also wake when a request to sleep lapses, and when a job becomes overdue.
         let deadlines = [self.intent.asleep_until(began), self.jobs.deadline(began)];
         deadlines.into_iter().flatten().fold(until, Time::min)
     }
@@ -154,6 +162,7 @@ impl<B: Board> Controller<B> {
                 self.board.begin(job);
             }
             Action::Report(fault) => self.report([fault]),
+            // The reading behind this may predate the switch, whose own result will show any failure.
             Action::FailUnlessSwitching(signal, _) if self.switching.is_switching(signal) => {}
             Action::Fail(signal, error) | Action::FailUnlessSwitching(signal, error) => {
                 self.events.record(LoopEventKind::SignalFailed(signal), now);
@@ -183,13 +192,18 @@ impl<B: Board> Controller<B> {
     /// Reports devices that are slow. Only a hang that holds up the sequence starts a recovery, so a lit panel stays lit.
     fn check_jobs(&mut self, now: Time) -> Next {
         for (worker, device) in self.jobs.hanging(now, || self.board.inspected_device()) {
-            match worker {
+            let holds_up_the_sequence = match worker {
                 Worker::For(BoardDevice::Of(signal)) if self.switching.is_switching(signal) => {
-                    self.switching.hangs(signal)
+                    self.switching.hangs(signal);
+                    true
                 }
-                Worker::Inspector | Worker::For(BoardDevice::DISPLAY)
-                    if self.recovery.is_active() || self.preflight.is_under_way() => {}
-                _ => continue,
+                Worker::Inspector | Worker::For(BoardDevice::DISPLAY) => {
+                    self.recovery.is_active() || self.preflight.is_under_way()
+                }
+                _ => false,
+            };
+            if !holds_up_the_sequence {
+                continue;
             }
             let name = device.describe(&self.intent.requests().hardware);
             let error = DeviceError::failed(format!("{name} has not answered for {HANG_TIMEOUT:?}"));
@@ -254,7 +268,7 @@ impl<B: Board> Controller<B> {
         self.det.next(self.switching.is_lit(), is_worker_idle, now)
     }
 
-    /// Reads the signals back and measures the refresh rate, when that is due.
+    /// When an audit is due, reads the signals back, measures the refresh rate, and retries a failed allocation of buffers.
     fn audit(&mut self, now: Time) -> Next {
         // A read would compete for the I2C bus with an edge that has a deadline.
         if !self.switching.has_adopted() || self.recovery.is_active() || self.switching.has_running_maximum() {
@@ -275,6 +289,7 @@ impl<B: Board> Controller<B> {
     fn audit_job(&self) -> Job {
         let can_be_read = |signal| (signal != Signal::VIDEO || self.video.is_running()) && self.jobs.is_free(signal);
         let signals = self.switching.plan().wired.filter(can_be_read);
+        // A repeated survey that finds nothing new does not wake this loop, which saves a wake-up on an idle sign.
         if self.jobs.last_was_survey() { Job::RepeatSurvey(signals) } else { Job::Survey(signals) }
     }
 
@@ -297,6 +312,7 @@ impl<B: Board> Controller<B> {
     fn write_checkpoint(&mut self, now: Time) {
         let state = self.state();
         if self.intent.requests().exit.is_some() {
+            // The still-picture time is written only now and then, but the last checkpoint should have it exactly.
             self.checkpoint_writer.refresh_still_time(now);
         }
         if let Some(text) = self.checkpoint_writer.serialise_if_changed(state, self.care.stillness(), now) {
@@ -338,6 +354,7 @@ impl<B: Board> Controller<B> {
             Step::WaitUntil(at) => Next::wake_at(at),
             Step::Idle => Next::default(),
         };
+        // A preflight holds only for the edge that follows it at once. One that is under way has returned above.
         self.preflight.expire();
         next
     }

@@ -36,7 +36,7 @@ impl<B: Board> Controller<B> {
                 let action = self.video.flip_refused(error, now);
                 self.carry_out(action);
             }
-            BoardEvent::DetEdge => self.det.read_at_once(),
+            BoardEvent::DetEdge => self.det.read_soon(),
             BoardEvent::Unplugged => self.audit.reschedule(now),
         }
     }
