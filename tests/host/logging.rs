@@ -24,12 +24,12 @@ fn panelctl_turns_the_edges_on_and_off_again() {
 
     simulator.panelctl("log-level debug");
     assert_eq!(simulator.panelctl("log-level").trim(), "debug");
-    simulator.panelctl("off");
+    simulator.panelctl("power off");
     wait_for_line(&simulator, "edge: VBLON off at ");
     wait_for_line(&simulator, "edge: VDD off at ");
 
     simulator.panelctl("log-level info");
-    simulator.panelctl("on");
+    simulator.panelctl("power on");
     // Neither power-up was at `debug`, and jobs need `trace`.
     let log = simulator.log();
     assert!(!log.contains("edge: VDD on") && !log.contains("job: "), "{log}");

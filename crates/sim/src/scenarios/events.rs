@@ -71,7 +71,10 @@ fn a_power_cycle_records_each_edge_in_order() {
     let lcd = ["VDD on", "LVDS on", "VBLON on", "VBLON off", "LVDS off", "VDD off"];
     let backlight = ["VDDB on", "DIM on", "VBLON on", "VBLON off", "DIM off", "VDDB off"];
     for topic in ["switching", "edge"] {
-        let edges = on_topic(&log, topic);
+        let all = on_topic(&log, topic);
+        // Nothing is known of the six signals at the start, so each is first driven off.
+        let (at_start, edges) = all.split_at(6);
+        assert!(at_start.iter().all(|edge| edge.ends_with(" off")), "{log:#?}");
         assert_eq!(edges.len(), 10, "{log:#?}");
         for chain in [lcd, backlight] {
             let in_chain = Vec::from_iter(edges.iter().copied().filter(|edge| chain.contains(edge)));

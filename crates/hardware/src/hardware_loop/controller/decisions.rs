@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use paneld_base::time::Time;
-use paneld_core::power::sequencer::Step;
+use paneld_core::power::plan::PowerStage;
+use paneld_core::power::sequencer::{Goal, Step};
 use paneld_core::power::{BySignal, Level, ObservedLevel, Signal};
 use paneld_os::logging::LogLevel;
 
@@ -40,7 +41,12 @@ impl<B: Board> Controller<B> {
         let heat = self.care.heat().map(|heat| LoopEventKind::Heat(heat.state));
         self.events.record_change(EventTopic::Heat, heat, now);
 
-        let goal = LoopEventKind::Goal(self.goal(now), self.goal_reason(now));
+        let mut goal = self.goal(now);
+        // What the light would wait for matters only if it is to come on, and would otherwise repeat the same line.
+        if goal.stage != PowerStage::Lit {
+            goal = Goal::at(goal.stage, goal.local_dimming);
+        }
+        let goal = LoopEventKind::Goal(goal, self.goal_reason(now));
         self.events.record_change(EventTopic::Goal, Some(goal), now);
 
         let preflight = match self.preflight.phase() {
