@@ -1,7 +1,7 @@
 //! Shows that `paneld_main` and `panelctl_main` make whole programs, which need no helper file beside them.
 //!
-//! This test has no harness, because it is its own program under test. It copies itself into an empty folder as `paneld`
-//! and `panelctl`, and a copy that runs under one of those names calls the library's entry point.
+//! This test has no harness, because it is its own program under test. It copies itself into an empty folder as
+//! `paneld` and `panelctl`, and a copy that runs under one of those names calls the library's entry point.
 
 #[path = "support/mod.rs"]
 mod support;

@@ -17,10 +17,11 @@ const PEER_UNIT: &str = "/etc/systemd/system/board-bare.service";
 /// The bare service writes here when it would have lit the panel.
 const PEER_RESULT: &str = "/run/bare";
 const ROUNDS: usize = 3;
-/// The least time that the datasheet allows: t7, since nothing is known of VDD before its line exists, and then the power-up.
+/// The least time that the datasheet allows: t7, since nothing is known of VDD before its line exists, and then the
+/// power-up.
 const LEAST_MS: f64 = 500.0 + 470.0;
-/// Each case has a title, the settings of the unit that makes the devices, and a target. The first is like a board whose
-/// drivers are modules, and the second like one whose drivers are built in.
+/// Each case has a title, the settings of the unit that makes the devices, and a target. The first is like a board
+/// whose drivers are modules, and the second like one whose drivers are built in.
 const CASES: [(&str, &str, &str); 2] = [
     ("Boot, devices that come while paneld waits", "Type=exec\nEnvironment=AWAIT_PANELD=1", "at most 1.25"),
     ("Boot, devices there before udev", "Type=oneshot", "at most 1.8"),
@@ -28,7 +29,8 @@ const CASES: [(&str, &str, &str); 2] = [
 
 fn reboot_for(boot: usize) -> ! {
     let order = "DefaultDependencies=no\nAfter=sys-kernel-config.mount sys-kernel-tracing.mount\nBefore=systemd-udevd.service local-fs.target";
-    let (kind, target) = (CASES[boot % CASES.len()].1, "[Install]\nWantedBy=sysinit.target");
+    let kind = CASES[boot % CASES.len()].1;
+    let target = "[Install]\nWantedBy=sysinit.target";
     let unit = format!("[Unit]\n{order}\n[Service]\n{kind}\nExecStart=/root/program bring-devices\n{target}\n");
     std::fs::write(UNIT, unit).unwrap();
     let order = "DefaultDependencies=no\nAfter=local-fs.target";
@@ -58,7 +60,8 @@ pub fn bring_devices() {
     sh("/root/board-up");
 }
 
-/// The peer: a real-time service without a sandbox, which only waits for the last device and then for the datasheet's times.
+/// The peer: a real-time service without a sandbox, which only waits for the last device and then for the datasheet's
+/// times.
 pub fn bare() {
     while !Path::new(PWM_CHIP).exists() {
         pause(10);
@@ -86,7 +89,8 @@ pub fn booted() {
     let forked = sh("systemctl show -P ExecMainStartTimestampMonotonic paneld").parse::<f64>().unwrap() / 1000.0;
     // Where the devices come late, paneld may be running before the trace is.
     let started = traced(&format!("sched_process_exec.* pid={} ", pid())).unwrap_or(forked);
-    let (taken, lit) = (first(TracedChange::Edge(Wire::VDD, false)), first(TracedChange::Edge(Wire::VBLON, true)));
+    let taken = first(TracedChange::Edge(Wire::VDD, false));
+    let lit = first(TracedChange::Edge(Wire::VBLON, true));
     let bare = std::fs::read_to_string(PEER_RESULT).unwrap().parse().unwrap();
     let times = [forked, started, taken, lit, bare, reached("basic.target"), reached("multi-user.target")];
     let times = times.map(|at| at - came_at);

@@ -130,9 +130,11 @@ pub fn flood() {
             work();
             (before, counts())
         });
-        let [missed, all, eased] = [0, 1, 2].map(|which| after[which] - before[which]);
+        let [missed, all, demotions] = [0, 1, 2].map(|which| after[which] - before[which]);
         let percent = 100.0 * missed as f64 / all as f64;
-        println!("Frames missed {what}: {missed} of {all}, or {percent:.3} %; over budget {eased} times\n{metronome}");
+        println!(
+            "Frames missed {what}: {missed} of {all}, or {percent:.3} %; over budget {demotions} times\n{metronome}"
+        );
     };
     measure("during 100,000 calls, target at most 0.1 %", &|| flood.run(100_000));
     measure("without calls", &|| pause(30_000));

@@ -100,7 +100,8 @@ fn a_hardware_loop_that_spins_loses_its_priority_and_is_replaced_under_a_lit_pan
     rig.start();
     let daemon = pid();
     let since = analyser::now();
-    // The thread is made to spin by pointing it at the two bytes of a jump to itself, which the C library happens to contain.
+    // The thread is made to spin by pointing it at the two bytes of a jump to itself, which the C library happens to
+    // contain.
     let range = sh(&format!("grep 'r-xp.*/libc.so' /proc/{daemon}/maps | cut -d' ' -f1"));
     let [start, end] = [0, 1].map(|side| u64::from_str_radix(range.split('-').nth(side).unwrap(), 16).unwrap());
     let mut code = vec![0; (end - start) as usize];
@@ -136,7 +137,8 @@ fn a_painter_that_takes_too_much_loses_its_priority_by_turns_and_the_hardware_lo
 }
 
 /// Powers the panel down and up again, and sends the daemon `signal` just after VDD has risen. A daemon that is only
-/// stopped continues once the 50 ms of t2 are well over. The emulator may still let it start the video before the signal.
+/// stopped continues once the 50 ms of t2 are well over. The emulator may still let it start the video before the
+/// signal.
 fn interrupt_a_power_up(rig: &BoardRig, signal: Signal) {
     const VDD_LINE: u32 = 0;
     rig.call("SetPower", false).unwrap();

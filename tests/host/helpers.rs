@@ -57,8 +57,8 @@ impl InstallPrefix {
     }
 }
 
-/// Copies a program in another process. If this one had the copy open for writing, a child that another test forks could
-/// inherit it, and running the copy would fail with `ETXTBSY`.
+/// Copies a program in another process. If this one had the copy open for writing, a child that another test forks
+/// could inherit it, and running the copy would fail with `ETXTBSY`.
 fn install(from: &Path, to: &Path) {
     succeed(Command::new("install").arg("-D").args([from, to]));
 }

@@ -26,8 +26,8 @@ fn read_json(folder: &Path, file: &str) -> Value {
     serde_json::from_str(&read(folder, file)).unwrap()
 }
 
-/// Asserts that every key of `old` is in `new`, with the same type. A null in `old` says nothing about the type, and the
-/// first element of an array stands for all of them.
+/// Asserts that every key of `old` is in `new`, with the same type. A null in `old` says nothing about the type, and
+/// the first element of an array stands for all of them.
 #[track_caller]
 fn assert_keeps_keys(old: &Value, new: &Value, path: &str) {
     match (old, new) {

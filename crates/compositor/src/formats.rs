@@ -89,7 +89,8 @@ impl Offer {
         self.all.contains(&format)
     }
 
-    /// For a client that cannot be told otherwise later. A GPU can always draw linear RGB, which can go beneath a popup.
+    /// For a client that cannot be told otherwise later. A GPU can always draw linear RGB, which can go beneath a
+    /// popup.
     pub fn general(&self) -> impl Iterator<Item = DrmFormat> {
         self.all.iter().copied().filter(|&format| is_general(format))
     }

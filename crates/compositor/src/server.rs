@@ -105,7 +105,8 @@ impl Server {
         }
     }
 
-    /// Leaves in `ready` whether the line, the awaited fence, the touchscreen and each of the connections' own sockets is.
+    /// Leaves in `ready` whether the line, the awaited fence, the touchscreen and each of the connections' own sockets
+    /// is.
     fn sleep(&self, exit_at: Option<Time>, now: Time, ready: &mut Vec<bool>) {
         let own = [
             self.line.as_ref().map(poll::readable),

@@ -1,7 +1,8 @@
 //! Finds the [`Checkpoint`] in the descriptor store, and reads and writes the setup in it: the configuration and the
 //! profile that the stored descriptors belong to.
 //!
-//! The records of releases up to 0.5.0 are imported here, so no other code knows of them. [`legacy`] says what each held.
+//! The records of releases up to 0.5.0 are imported here, so no other code knows of them. [`legacy`] says what each
+//! held.
 
 use std::io;
 use std::os::fd::OwnedFd;
@@ -45,7 +46,8 @@ pub fn open(store: &FdStore, runtime_folder: Option<&Path>) -> io::Result<Checkp
     if let Some(records) = records {
         tracing::debug!("importing the records of an earlier release into the checkpoint");
         records.import_into(&checkpoint)?;
-        // The setup is deleted first. While it is there a crash repeats the import, which then needs all the other records.
+        // The setup is deleted first. While it is there a crash repeats the import, which then needs all the other
+        // records.
         store.forget(legacy::SETUP_NAME);
         // This waits until systemd and the keeper have closed it too.
         store.barrier();

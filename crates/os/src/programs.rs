@@ -58,8 +58,8 @@ impl Program {
         })
     }
 
-    /// Opens the helper's executable and keeps it open. This process then runs that version of the helper, even after an
-    /// upgrade has replaced or removed the file.
+    /// Opens the helper's executable and keeps it open. This process then runs that version of the helper, even after
+    /// an upgrade has replaced or removed the file.
     pub fn pin(self) -> io::Result<&'static File> {
         let opened = &OPENED[self as usize];
         if let Some(file) = opened.get() {
@@ -97,7 +97,8 @@ impl Program {
     }
 }
 
-/// Sets the name that `ps` shows. A helper that was started through a descriptor would otherwise have that one's number.
+/// Sets the name that `ps` shows. A helper that was started through a descriptor would otherwise have that one's
+/// number.
 pub fn set_process_name(program: Program) {
     if let Ok(name) = std::ffi::CString::new(program.word()) {
         let _ = rustix::thread::set_name(&name);

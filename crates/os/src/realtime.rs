@@ -1,8 +1,8 @@
 //! Real-time priority (`SCHED_FIFO`) for the threads that keep the panel's time, with a guard against a runaway.
 //!
 //! Threads that share locks form a [`PriorityGroup`], and gain and lose their priority together, so that none waits for
-//! a lock held at a lower priority. If one of them runs for [`LONGEST_RUN`] without sleeping, the kernel raises `SIGXCPU`
-//! and its group is *demoted*: it runs at normal priority for a second. So a bug cannot freeze the player.
+//! a lock held at a lower priority. If one of them runs for [`LONGEST_RUN`] without sleeping, the kernel raises
+//! `SIGXCPU` and its group is *demoted*: it runs at normal priority for a second. So a bug cannot freeze the player.
 
 use std::io;
 use std::marker::PhantomData;
@@ -18,7 +18,8 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use crate::thread;
 
-/// The hardware loop and its workers. They stay far below the kernel's interrupt threads at 50, since they wait for those.
+/// The hardware loop and its workers. They stay far below the kernel's interrupt threads at 50, since they wait for
+/// those.
 pub static HARDWARE: PriorityGroup = PriorityGroup::new(10);
 /// The painter, and a worker for as long as it is allocating buffers.
 pub static RENDERING: PriorityGroup = PriorityGroup::new(5);
@@ -52,7 +53,8 @@ pub fn is_granted() -> bool {
     IS_GRANTED.load(SeqCst)
 }
 
-/// Makes a helper process the first to lose when memory or processor time is short, ahead of the daemon that started it.
+/// Makes a helper process the first to lose when memory or processor time is short, ahead of the daemon that started
+/// it.
 pub fn lower_own_priority(nice: i32) {
     let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
     let _ = setrlimit(Resource::Rtprio, Rlimit { current: Some(0), maximum: Some(0) });

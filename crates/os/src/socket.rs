@@ -56,8 +56,8 @@ pub fn connect(path: &Path, kind: SocketType) -> io::Result<OwnedFd> {
     Ok(socket)
 }
 
-/// Listens at `path`, replacing a socket file there unless somebody still listens on it. Members of `group` may connect.
-/// If that group does not exist, or this process is not in it, only the owner may.
+/// Listens at `path`, replacing a socket file there unless somebody still listens on it. Members of `group` may
+/// connect. If that group does not exist, or this process is not in it, only the owner may.
 pub fn listen(path: &Path, kind: SocketType, group: &str) -> io::Result<OwnedFd> {
     if connect(path, kind).is_ok() {
         return Err(io::ErrorKind::AddrInUse.into());

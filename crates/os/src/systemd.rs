@@ -48,8 +48,8 @@ impl Watchdog {
         Some(Self { socket, address: address.ok()?, limit, fed_at: Time::default() })
     }
 
-    /// Pings the watchdog if that is due, and returns the latest time for the next call. A ping is due well before then,
-    /// so that it usually falls on a wake-up that happens anyway. One that could not be sent is tried again soon.
+    /// Pings the watchdog if that is due, and returns the latest time for the next call. A ping is due well before
+    /// then, so that it usually falls on a wake-up that happens anyway. One that could not be sent is tried again soon.
     pub fn feed(&mut self, now: Time) -> Time {
         if now - self.fed_at >= self.limit / 4 && self.socket.send_to_addr(b"WATCHDOG=1", &self.address).is_ok() {
             self.fed_at = now;

@@ -1,8 +1,8 @@
 //! The messages between the daemon and the keeper, over a Unix stream socket.
 //!
-//! The daemon sends its [`DaemonState`] as JSON, with copies of all its stored descriptors. The keeper acts on that, and
-//! then answers with one byte: its protocol version. An upgrade restarts the two one after the other, so a message may
-//! only gain keys.
+//! The daemon sends its [`DaemonState`] as JSON, with copies of all its stored descriptors. The keeper acts on that,
+//! and then answers with one byte: its protocol version. An upgrade restarts the two one after the other, so a message
+//! may only gain keys.
 
 use std::io::{self, Read, Write};
 use std::os::fd::{AsFd, BorrowedFd};

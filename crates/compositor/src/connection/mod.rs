@@ -73,7 +73,8 @@ impl Connections {
         resting.chain(self.arrivals.exhausted_until(now)).min()
     }
 
-    /// Gives one turn to each of [`Self::watched`] that is `ready`. With a `refusal`, a new client is told that instead.
+    /// Gives one turn to each of [`Self::watched`] that is `ready`. With a `refusal`, a new client is told that
+    /// instead.
     pub fn serve(
         &mut self,
         ready: &[bool],

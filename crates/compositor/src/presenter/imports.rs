@@ -71,7 +71,8 @@ impl BufferImports {
             let end = (u64::from(last.offset) + last.length).next_multiple_of(page);
             // The kernel takes only memory that cannot shrink, and only whole pages of it.
             let (device, file) = (self.udmabuf.as_ref()?, Some(&first.memory.file).filter(|file| is_sealed(file))?);
-            // GStreamer's file ends with its frame. Unlike setting its length, this cannot undo the client's own growing.
+            // GStreamer's file ends with its frame. Unlike setting its length, this cannot undo the client's own
+            // growing.
             if matches!(pixels.encoding, Some(Encoding::Yuv(_))) {
                 let _ = fallocate(file, FallocateFlags::empty(), (end - page) as _, page as _);
             }

@@ -196,7 +196,8 @@ impl Presenter {
         let turn = self.turn.filter(|_| self.under_way.is_none() && self.drawer.is_set_up());
         let is_new = (turn.is_some() || (is_paused && self.answer_at.is_none())) && self.take_scene(state);
         let has_moved = self.look(line, display, now);
-        // The frame that was under way as the pause began is owed its callbacks too. One that has moved is about to be shown.
+        // The frame that was under way as the pause began is owed its callbacks too. One that has moved is about to be
+        // shown.
         if is_paused && self.answer_at.is_none() && (is_new || !self.waiters.is_empty()) {
             self.answer_at = Some(now + if has_moved { RESUME_TIMEOUT } else { CALLBACK_DELAY });
         }

@@ -1,4 +1,5 @@
-//! xdg_popup: menus, drop-downs and tooltips. Every touch goes to their own app, so only that or their parent's end dismisses them.
+//! xdg_popup: menus, drop-downs and tooltips. Every touch goes to their own app, so only that or their parent's end
+//! dismisses them.
 
 use paneld_base::geometry::Rect;
 use wayland_protocols::xdg::shell::server::xdg_popup::{Request, XdgPopup};

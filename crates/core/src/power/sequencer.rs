@@ -102,7 +102,8 @@ pub enum Step {
 enum SignalState {
     Off,
     On,
-    /// The level cannot be read, but either is legal. So the signal is switched to the one that is wanted. That may cause no edge.
+    /// The level cannot be read, but either is legal. So the signal is switched to the one that is wanted. That may
+    /// cause no edge.
     Either,
     Rising,
     Falling,
@@ -260,8 +261,9 @@ impl Sequencer {
         waiting
     }
 
-    /// Returns the prerequisites of the signals that are being switched on. They must stay on until those switches end, even
-    /// if the goal has changed meanwhile. Only stated rules count, and not those that the plan has derived from them.
+    /// Returns the prerequisites of the signals that are being switched on. They must stay on until those switches end,
+    /// even if the goal has changed meanwhile. Only stated rules count, and not those that the plan has derived from
+    /// them.
     fn needed_by_rising_signals(&self) -> SignalSet {
         let rising = self.states[SignalState::Rising] - self.given_up;
         if rising.is_empty() {

@@ -1,4 +1,5 @@
-//! Serves the D-Bus interfaces, emits their signals, and reconnects whenever the bus goes. The panel never depends on it.
+//! Serves the D-Bus interfaces, emits their signals, and reconnects whenever the bus goes. The panel never depends on
+//! it.
 
 mod log_control;
 mod options;
@@ -66,7 +67,8 @@ pub async fn serve(
             }
             Err(_) => failures = u32::saturating_add(failures, 1),
         }
-        // The first attempts are quick, because at boot every unit that is ordered after paneld waits for one to succeed.
+        // The first attempts are quick, because at boot every unit that is ordered after paneld waits for one to
+        // succeed.
         let longest = Duration::from_millis(if failures < QUICK_TRIES { 200 } else { 3000 });
         tokio::time::sleep(back_off(Duration::from_millis(100), failures, longest)).await;
     }

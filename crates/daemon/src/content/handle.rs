@@ -1,7 +1,7 @@
 //! The state that the painter shares with the rest of the daemon: new sources and commands for it, and its status.
 //!
-//! Each source has a serial number, which is reserved when the source is asked for and not when it is ready. The highest
-//! serial wins, so a picture that is slow to decode cannot replace a source that was asked for after it.
+//! Each source has a serial number, which is reserved when the source is asked for and not when it is ready. The
+//! highest serial wins, so a picture that is slow to decode cannot replace a source that was asked for after it.
 
 use std::os::fd::OwnedFd;
 use std::sync::atomic::AtomicU64;

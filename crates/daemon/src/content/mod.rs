@@ -1,8 +1,8 @@
 //! What is on screen: the sources of frames, and the painter that draws them on a thread of its own.
 //!
-//! A source is a test [`pattern`], a [`picture`], a raw [`stream`], or one of the Wayland [`apps`]. The rest of the daemon
-//! offers sources to the [`painter`] through its [`handle`]. One rule holds for all of them: the newest source takes the
-//! screen once it has a whole frame, and that frame stays until there is another.
+//! A source is a test [`pattern`], a [`picture`], a raw [`stream`], or one of the Wayland [`apps`]. The rest of the
+//! daemon offers sources to the [`painter`] through its [`handle`]. One rule holds for all of them: the newest source
+//! takes the screen once it has a whole frame, and that frame stays until there is another.
 
 pub mod apps;
 pub mod handle;

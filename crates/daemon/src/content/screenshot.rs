@@ -50,7 +50,8 @@ pub fn capture(render: &RenderHandle, file: OwnedFd, raw: Option<CaptureRegion>)
     Ok(())
 }
 
-/// Gives the child its job. The child sends one byte when it is ready, another when it has its copy, and then its answer.
+/// Gives the child its job. The child sends one byte when it is ready, another when it has its copy, and then its
+/// answer.
 fn run_job(render: &RenderHandle, mut child: &UnixStream, raw: Option<CaptureRegion>) -> Result<(), Refusal> {
     // The buffer is taken only once the child has started, so that the painter is without it for the least time.
     child.read_exact(&mut [0]).map_err(helper_failed)?;

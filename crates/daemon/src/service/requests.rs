@@ -1,7 +1,7 @@
 //! The service's requests to the hardware loop: power, brightness, sleep, sensor readings and the exit.
 //!
-//! Each changes the one [`Requests`] value and sends the loop a copy. The loop sees only the latest copy, so however many
-//! calls there are, nothing queues up. A serial number tells a caller when the loop has seen its change.
+//! Each changes the one [`Requests`] value and sends the loop a copy. The loop sees only the latest copy, so however
+//! many calls there are, nothing queues up. A serial number tells a caller when the loop has seen its change.
 
 use std::sync::Arc;
 use std::time::Duration;

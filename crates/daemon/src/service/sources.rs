@@ -155,7 +155,8 @@ impl Service {
             &mut *lock(&self.sources.last_stream),
             (started.serial, Arc::downgrade(&started.channel)),
         );
-        // An earlier stream that is playing goes on until the new one has a frame. One that has shown nothing is cancelled.
+        // An earlier stream that is playing goes on until the new one has a frame. One that has shown nothing is
+        // cancelled.
         if let Some(earlier) = earlier.upgrade().filter(|_| serial != self.render.newest_serial()) {
             earlier.cancel();
         }

@@ -65,7 +65,8 @@ fn schedule_report(ScheduleStatus { on, why, next_change }: ScheduleStatus, cloc
         ScheduleState::ClockWrong => "the date is plainly wrong",
     };
     let next_change = next_change.map(|at| ChangeReport {
-        // An override ends at the next change, and it differs from the schedule until then. So that change switches nothing.
+        // An override ends at the next change, and it differs from the schedule until then. So that change switches
+        // nothing.
         on: on == (why == ScheduleState::Overridden),
         at: at.display_with_offset(clock.zone.to_offset(at)).to_string(),
         unix_seconds: at.as_second(),
@@ -86,7 +87,7 @@ impl Service {
         let display = &setup.config.display;
         let backlight_hours = wear.backlight_seconds / 3600.0;
         let rated_hours = setup.profile.care.life_hours;
-        let WaylandPresence { version: greeting, windows } = self.render.presence();
+        let WaylandPresence { version: peer, windows } = self.render.presence();
         let condition = *self.render.condition.borrow();
         Report {
             timing: Some(TimingReport {
@@ -111,9 +112,9 @@ impl Service {
                 device: touch.device.clone(),
                 connected: *self.touch_state.borrow() == TouchState::Connected,
             }),
-            wayland: greeting.map(|greeting| WaylandReport {
-                older: greeting.is_older_than(&PeerVersion::current()),
-                version: greeting.version,
+            wayland: peer.map(|peer| WaylandReport {
+                older: peer.is_older_than(&PeerVersion::current()),
+                version: peer.version,
                 windows,
             }),
             version: env!("CARGO_PKG_VERSION").into(),

@@ -1,4 +1,5 @@
-//! The tasks that an early start needs. paneld starts before udev and the bus, so its devices and the bus may come later.
+//! The tasks that an early start needs. paneld starts before udev and the bus, so its devices and the bus may come
+//! later.
 
 use std::path::Path;
 use std::sync::Arc;

@@ -63,7 +63,8 @@ impl StateFile {
         Self { path: folder.join("state.json"), damaged: false }
     }
 
-    /// Always returns a state to run with. If the file could not be used, that is the default, and comes with a warning.
+    /// Always returns a state to run with. If the file could not be used, that is the default, and comes with a
+    /// warning.
     pub fn load(&mut self) -> (SavedState, Option<String>) {
         let fresh = SavedState::default();
         let problem = match read_json(&self.path) {
@@ -118,9 +119,9 @@ mod tests {
         for length in 0..RELEASED.trim_end().len() {
             let folder = tempfile::tempdir().unwrap();
             std::fs::write(folder.path().join("state.json"), &RELEASED[..length]).unwrap();
-            let (saved, trouble) = StateFile::new(folder.path().into()).load();
+            let (saved, warning) = StateFile::new(folder.path().into()).load();
             assert_eq!(saved.choices, UserChoices::default());
-            assert!(trouble.unwrap().contains("set aside"));
+            assert!(warning.unwrap().contains("set aside"));
             assert_eq!(
                 std::fs::read_to_string(folder.path().join("state.json.damaged-1")).unwrap(),
                 RELEASED[..length]
@@ -135,8 +136,8 @@ mod tests {
         std::fs::write(folder.path().join("state.json.damaged-1"), "first").unwrap();
         std::fs::write(folder.path().join("state.json"), &later).unwrap();
         let mut store = StateFile::new(folder.path().into());
-        let (fresh, trouble) = store.load();
-        assert!(trouble.unwrap().contains("format 2"));
+        let (fresh, warning) = store.load();
+        assert!(warning.unwrap().contains("format 2"));
         store.save(&fresh).unwrap();
         let read = |name| std::fs::read_to_string(folder.path().join(name)).unwrap();
         assert_eq!([read("state.json.damaged-1"), read("state.json.damaged-2")], ["first".into(), later]);

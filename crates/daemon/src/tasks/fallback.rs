@@ -15,7 +15,8 @@ use crate::content::monitor::MonitorSettings;
 use crate::content::picture::Picture;
 use crate::service::Service;
 
-/// Decodes the fallback picture at the start and after each reload. If the file has gone bad, the last good picture stays.
+/// Decodes the fallback picture at the start and after each reload. If the file has gone bad, the last good picture
+/// stays.
 pub async fn load_settings(service: Arc<Service>, mut reloads: watch::Receiver<()>) {
     let mut picture = None;
     loop {

@@ -1,5 +1,5 @@
-//! Evaluates the schedule again whenever its result may have changed: at each opening and closing, at midnight, and when
-//! the clock is set, the system resumes or the time zone changes.
+//! Evaluates the schedule again whenever its result may have changed: at each opening and closing, at midnight, and
+//! when the clock is set, the system resumes or the time zone changes.
 
 use std::io;
 use std::os::fd::OwnedFd;

@@ -1,4 +1,5 @@
-//! Reads the thermometer, the light sensor and the panel's EEPROM. Each has a thread of its own, because an I2C bus can hang.
+//! Reads the thermometer, the light sensor and the panel's EEPROM. Each has a thread of its own, because an I2C bus can
+//! hang.
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -32,7 +32,8 @@ fn open_when_permitted(open: &OpenTouchscreen, name: &str) -> device::Result<(Ow
     }
 }
 
-/// /dev/input appears only with its first device. Until then /dev is watched, which changes too often to be watched always.
+/// /dev/input appears only with its first device. Until then /dev is watched, which changes too often to be watched
+/// always.
 fn watch_nodes() -> FolderWatch {
     FolderWatch::new(touchscreen::FOLDER).or_else(|| FolderWatch::new("/dev")).unwrap_or_default()
 }

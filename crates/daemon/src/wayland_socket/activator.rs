@@ -17,7 +17,8 @@ const RESTART_GAP: Duration = Duration::from_millis(100);
 /// The further pause after the process could not be started at all.
 const FAILURE_GAP: Duration = Duration::from_secs(10);
 
-/// Listens at `apps`, and runs the Wayland process whenever a connection is waiting. That connects to the daemon at `relay`.
+/// Listens at `apps`, and runs the Wayland process whenever a connection is waiting. That connects to the daemon at
+/// `relay`.
 pub fn start(apps: &Path, relay: PathBuf) -> io::Result<()> {
     let listener = socket::listen(apps, SocketType::STREAM, GROUP)?;
     // A helper that is missing is reported when the first app connects.
@@ -36,7 +37,8 @@ pub fn start(apps: &Path, relay: PathBuf) -> io::Result<()> {
     spawn::<()>("activator", run).map(drop)
 }
 
-/// Returns when the process has ended. It must not speak to systemd in the daemon's name, so it gets no `NOTIFY_SOCKET`.
+/// Returns when the process has ended. It must not speak to systemd in the daemon's name, so it gets no
+/// `NOTIFY_SOCKET`.
 fn run_once(listener: &OwnedFd, relay: &Path) -> io::Result<()> {
     let mut command = Program::Wayland.command()?;
     command.arg("--end-with-parent").arg(relay);

@@ -1,4 +1,5 @@
-//! Opens the sockets that Wayland apps need: the relay to the Wayland process, and without systemd their own socket too.
+//! Opens the sockets that Wayland apps need: the relay to the Wayland process, and without systemd their own socket
+//! too.
 
 mod activator;
 
@@ -14,7 +15,8 @@ use crate::content::apps::RelayListener;
 use crate::service::Service;
 
 /// Listens for the Wayland process at `relay`. If `apps` is given, it also listens for apps there, in place of systemd.
-/// A failure is only a warning. Call this after the first source has its serial, so that an app comes after that source.
+/// A failure is only a warning. Call this after the first source has its serial, so that an app comes after that
+/// source.
 pub fn listen(service: &Service, relay: &Path, apps: Option<&Path>) {
     if !service.setup().hardware.display.is_owned {
         return;

@@ -54,7 +54,8 @@ impl ClaimedCard {
         Ok(())
     }
 
-    /// Finds the connector where it last was. A card that returns before its old node is closed gets new connector numbers.
+    /// Finds the connector where it last was. A card that returns before its old node is closed gets new connector
+    /// numbers.
     fn find_renumbered(&self) -> Option<ConnectorLocation> {
         let is_in_same_slot =
             |location: &ConnectorLocation| self.last_seen.is_some() && location.slot() == self.last_seen;

@@ -1,4 +1,5 @@
-//! Implements [`BoardDevices`] for Linux. The worker threads share one [`LinuxDevices`], and may block in any of its calls.
+//! Implements [`BoardDevices`] for Linux. The worker threads share one [`LinuxDevices`], and may block in any of its
+//! calls.
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -112,8 +113,8 @@ impl LinuxDevices {
 
 /// Runs a modeset, and returns the times between which the video switched.
 ///
-/// A driver switches the link last, after delays of its own. With real-time priority the call returns promptly, so its end
-/// is the time of the edge. Without it, the edge may have been at any time during the call.
+/// A driver switches the link last, after delays of its own. With real-time priority the call returns promptly, so its
+/// end is the time of the edge. Without it, the edge may have been at any time during the call.
 fn modeset(commit: impl FnOnce() -> Result<()>) -> Result<TimeBounds> {
     let begun = Time::now();
     commit()?;
@@ -198,7 +199,8 @@ impl BoardDevices for LinuxDevices {
         self.output()?.test(buffer)
     }
 
-    /// The commit blocks, because only its return shows that the link is up. Its event can come before the encoder starts.
+    /// The commit blocks, because only its return shows that the link is up. Its event can come before the encoder
+    /// starts.
     fn start_video(&self, buffer: &Buffer) -> Result<TimeBounds> {
         modeset(|| self.output()?.start(buffer))
     }

@@ -1,4 +1,5 @@
-//! Gives one interface to the two kinds of device that can carry the dimming signal: a PWM and a backlight-class device.
+//! Gives one interface to the two kinds of device that can carry the dimming signal: a PWM and a backlight-class
+//! device.
 
 use paneld_core::config::HardwarePlan;
 use paneld_core::panel::brightness::Duty;

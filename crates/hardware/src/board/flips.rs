@@ -1,7 +1,7 @@
 //! Reads the card's flip events, and makes up vblanks for a driver that has none.
 //!
-//! Without vblanks a flip finishes at once, and the painter would spin. Such a flip is held back until the next multiple
-//! of the mode's frame period.
+//! Without vblanks a flip finishes at once, and the painter would spin. Such a flip is held back until the next
+//! multiple of the mode's frame period.
 
 use paneld_base::time::Time;
 

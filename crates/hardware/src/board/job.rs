@@ -1,7 +1,7 @@
 //! Jobs: the operations that may block on a device, and so are done by workers.
 //!
-//! Each device has its own worker, so a slow one delays no other. A job is carried out in terms of [`BoardDevices`], which
-//! Linux and the simulator both implement.
+//! Each device has its own worker, so a slow one delays no other. A job is carried out in terms of [`BoardDevices`],
+//! which Linux and the simulator both implement.
 
 use paneld_base::time::{Time, TimeBounds};
 use paneld_core::config::HardwarePlan;

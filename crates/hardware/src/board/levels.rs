@@ -1,12 +1,12 @@
 //! Drives a GPIO output, and works out its level from a record of what it was driven to and from reading its pin.
 //!
-//! Many GPIO controllers read an output as low, whatever it drives, so reading the pin is not enough. Each line therefore
-//! has one byte in the checkpoint. It holds the line's state, and for each level whether the pin has been seen to *echo*
-//! it, that is, to read back what was driven.
+//! Many GPIO controllers read an output as low, whatever it drives, so reading the pin is not enough. Each line
+//! therefore has one byte in the checkpoint. It holds the line's state, and for each level whether the pin has been
+//! seen to *echo* it, that is, to read back what was driven.
 //!
 //! Where the record has no level, because paneld has never driven the line (`Foreign`) or died in the middle of a write
-//! (`Unsettled`), a reading is believed only if it is electrically high. Where it has one, a reading overrules it only if
-//! the pin has echoed that level before.
+//! (`Unsettled`), a reading is believed only if it is electrically high. Where it has one, a reading overrules it only
+//! if the pin has echoed that level before.
 
 use paneld_base::time::Time;
 use paneld_core::power::{Level, ObservedLevel};

@@ -1,7 +1,7 @@
 //! The worker threads, which make every call that can block so that the hardware loop never does.
 //!
-//! Each device has its own worker, and one more, the inspector, does the jobs that cover all devices. The workers have the
-//! hardware loop's real-time priority, since they share locks with it.
+//! Each device has its own worker, and one more, the inspector, does the jobs that cover all devices. The workers have
+//! the hardware loop's real-time priority, since they share locks with it.
 
 use std::io;
 use std::sync::{Arc, Mutex, mpsc};

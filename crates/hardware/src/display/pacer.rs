@@ -118,8 +118,8 @@ impl Pacer {
         self.in_flight = self.queue.pop_front();
     }
 
-    /// Records that the card refused the flip. Returns whether the frame is paneld's own, which is queued again. A client's
-    /// buffer is discarded.
+    /// Records that the card refused the flip. Returns whether the frame is paneld's own, which is queued again. A
+    /// client's buffer is discarded.
     pub fn refused(&mut self, mut report: impl FnMut(FrameOutcome)) -> bool {
         let Some(frame) = self.in_flight.take() else { return false };
         if !frame.buffer.is_imported() {

@@ -1,7 +1,7 @@
 //! The audit: a periodic check that every device still answers, and still has the level that it was given.
 //!
-//! A GPIO expander that browns out, or another program that changes the video, raises no event. Only reading the signals
-//! back shows it.
+//! A GPIO expander that browns out, or another program that changes the video, raises no event. Only reading the
+//! signals back shows it.
 
 use std::time::Duration;
 

@@ -1,4 +1,5 @@
-//! Deals with an interval that has exceeded the datasheet's maximum: it is counted, reported and, if possible, repeated.
+//! Deals with an interval that has exceeded the datasheet's maximum: it is counted, reported and, if possible,
+//! repeated.
 //!
 //! Every datasheet has one safe way out of a late power-up, which is to power down and wait for the minimum off time.
 //! The power-up is then tried again. A late power-down has no way out, and carries on.
@@ -16,7 +17,8 @@ use paneld_core::power::sequencer::Sequencer;
 use paneld_core::power::{BySignal, Level, ObservedLevel};
 use serde::{Deserialize, Serialize};
 
-/// After this many repeats in a row a late power-up is accepted. A driver that is always late must not keep the sign dark.
+/// After this many repeats in a row a late power-up is accepted. A driver that is always late must not keep the sign
+/// dark.
 const MAX_REPEATS: u32 = 2;
 /// How many running maxima the checkpoint holds.
 const MAX_RUNNING: usize = 4;

@@ -133,7 +133,8 @@ impl Recovery {
         self.cause.as_ref()
     }
 
-    /// Begins a recovery, and returns its fault. Further failures during it mostly have the same cause, and are ignored.
+    /// Begins a recovery, and returns its fault. Further failures during it mostly have the same cause, and are
+    /// ignored.
     pub fn begin(&mut self, kind: FaultKind, error: &DeviceError, now: Time) -> Option<Fault> {
         if self.is_active() && self.cause.is_some() {
             return None;

@@ -1,9 +1,9 @@
 //! `paneld-keeper`: powers the panel down in order when the daemon cannot.
 //!
-//! A GPIO line that is released keeps its level, so a daemon that dies leaves the panel lit. That is wanted while systemd
-//! restarts it. If no daemon comes back, nobody watches the panel's heat or DET, and a shutdown would cut the supplies in
-//! any order. So the keeper holds copies of the daemon's descriptors, and sleeps. It powers down when it is stopped with
-//! no daemon there, or when no daemon has taken over for [`UNWATCHED_LIMIT`].
+//! A GPIO line that is released keeps its level, so a daemon that dies leaves the panel lit. That is wanted while
+//! systemd restarts it. If no daemon comes back, nobody watches the panel's heat or DET, and a shutdown would cut the
+//! supplies in any order. So the keeper holds copies of the daemon's descriptors, and sleeps. It powers down when it is
+//! stopped with no daemon there, or when no daemon has taken over for [`UNWATCHED_LIMIT`].
 //!
 //! The two never switch at the same time: whoever switches holds an `flock` on the keeper's runtime folder.
 

@@ -42,7 +42,8 @@ const LENGTH_BYTES: usize = 4;
 pub enum Section {
     /// The user's choices and the state that protects the panel. The hardware loop writes it before it acts on either.
     Controller,
-    /// The wear counters, the source on screen, and whether the system is suspending. The daemon's main thread writes it.
+    /// The wear counters, the source on screen, and whether the system is suspending. The daemon's main thread writes
+    /// it.
     Session,
     /// The configuration and the profile that the stored descriptors belong to. The daemon's main thread writes it.
     Setup,
@@ -79,8 +80,8 @@ impl Checkpoint {
         Self::open(file)
     }
 
-    /// Opens a stored checkpoint. A file without this version's signature keeps its line levels, which every version has
-    /// in the same place, and gets empty sections.
+    /// Opens a stored checkpoint. A file without this version's signature keeps its line levels, which every version
+    /// has in the same place, and gets empty sections.
     pub fn open(file: File) -> io::Result<Self> {
         if !has_signature(&file) {
             // The small sections get their pages now, so that no later write to them can fail for lack of memory.
@@ -91,7 +92,8 @@ impl Checkpoint {
         Ok(Self(file))
     }
 
-    /// Opens a checkpoint of this version only, and writes nothing. This is safe while another process is using the file.
+    /// Opens a checkpoint of this version only, and writes nothing. This is safe while another process is using the
+    /// file.
     pub fn open_existing(file: File) -> Option<Self> {
         has_signature(&file).then_some(Self(file))
     }

@@ -9,9 +9,9 @@
 //!
 //! So at most one frame is in flight.
 //!
-//! The two processes are upgraded separately. Each sends its newest [`PROTOCOL`] in its `Hello`, and both then speak the
-//! lower one. Postcard encodes variants and fields by position, so a message never changes: a later protocol adds its
-//! own messages at the end of an enum.
+//! The two processes are upgraded separately. Each sends its newest [`PROTOCOL`] in its `Hello`, and both then speak
+//! the lower one. Postcard encodes variants and fields by position, so a message never changes: a later protocol adds
+//! its own messages at the end of an enum.
 
 mod socket;
 #[cfg(test)]
@@ -235,7 +235,8 @@ pub struct PlaneRequest {
     pub placement: Placement,
     /// This is `None` for an RGB buffer.
     pub colours: Option<YuvEncoding>,
-    /// Whether the buffer is the only thing to show. The canvas is then black, so the buffer may have the primary plane.
+    /// Whether the buffer is the only thing to show. The canvas is then black, so the buffer may have the primary
+    /// plane.
     pub is_alone: bool,
 }
 

@@ -63,7 +63,8 @@ fn schemas_are_up_to_date() {
     }
 }
 
-/// Returns the path of each key that `schema` describes. A path leaves out array indices and names that the user chooses.
+/// Returns the path of each key that `schema` describes. A path leaves out array indices and names that the user
+/// chooses.
 fn key_paths<'a>(root: &'a Value, schema: &'a Value, parent: &[&'a str]) -> Vec<Vec<&'a str>> {
     let mut paths = Vec::new();
     for (key, property) in schema["properties"].as_object().into_iter().flatten() {

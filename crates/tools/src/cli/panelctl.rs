@@ -142,7 +142,7 @@ pub enum PanelctlCommand {
 
 #[derive(Subcommand)]
 pub enum SimulateCommand {
-    /// Break the backlight, or mend it
+    /// Break the backlight, or repair it
     DetFault {
         #[arg(value_parser = one_of(Level::ALL), ignore_case = true)]
         state: Level,

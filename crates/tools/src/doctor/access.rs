@@ -42,8 +42,8 @@ impl ServiceUser {
         Self { account: Some(UserIds { uid: user.uid.as_raw(), groups }) }
     }
 
-    /// Returns whether the file's owner, group and mode grant `access`. Access control lists are not read. A missing user
-    /// has been reported already, so in that case any file that exists passes.
+    /// Returns whether the file's owner, group and mode grant `access`. Access control lists are not read. A missing
+    /// user has been reported already, so in that case any file that exists passes.
     pub fn may(&self, access: u32, path: &Path) -> bool {
         let Ok(file) = path.metadata() else { return false };
         let Some(account) = &self.account else { return true };

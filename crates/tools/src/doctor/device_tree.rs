@@ -47,8 +47,8 @@ pub fn examine(setup: &Setup, panel: Node, transmitter: Option<FoundTransmitter>
     check_ownership(setup, panel, diagnosis);
 }
 
-/// Reports each property that makes the kernel's panel driver switch a signal. It is a problem if paneld switches the same
-/// signal, and otherwise a warning, because the kernel keeps none of the datasheet's delays.
+/// Reports each property that makes the kernel's panel driver switch a signal. It is a problem if paneld switches the
+/// same signal, and otherwise a warning, because the kernel keeps none of the datasheet's delays.
 fn check_ownership(setup: &Setup, panel: Node, diagnosis: &mut Diagnosis) {
     let plan = &setup.hardware.power;
     let paneld_switches = |&role: &Role| {

@@ -45,8 +45,8 @@ pub fn examine(setup: &Setup, user: &ServiceUser, diagnosis: &mut Diagnosis) {
 
 /// Returns the names of the processes that have the device `node` open. Only root sees them all.
 fn processes_holding(node: &Path) -> Vec<String> {
-    // Descriptors are compared by file name and device number. One that has outlived the mount namespace in which it was
-    // opened no longer has its whole path.
+    // Descriptors are compared by file name and device number. One that has outlived the mount namespace in which it
+    // was opened no longer has its whole path.
     let device_number =
         |path: &Path| path.metadata().ok().filter(|file| file.file_type().is_char_device()).map(|file| file.rdev());
     let has_same_name = |path: PathBuf| sysfs::name(&path).starts_with(&sysfs::name(node));

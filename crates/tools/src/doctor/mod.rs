@@ -31,8 +31,8 @@ use crate::transmitter::Transmitter;
 /// Where the kernel shows the device tree that it booted with.
 pub const LIVE_TREE: &str = "/sys/firmware/devicetree/base";
 
-/// The names that the daemon's process can have. `paneld-tools` can run the daemon too, since it takes every command line
-/// of `paneld`.
+/// The names that the daemon's process can have. `paneld-tools` can run the daemon too, since it takes every command
+/// line of `paneld`.
 const DAEMON_PROCESS_NAMES: [&str; 2] = ["paneld", "paneld-tools"];
 
 keywords! {

@@ -84,8 +84,8 @@ pub fn vcd(trace: &Trace) -> String {
     const PAUSE_US: u64 = 100_000;
     let format_1_signals = timeline::signals_of_format_1();
     let signals = Vec::from_iter(trace.moving());
-    // A VCD refers to each signal by one character. The signals of profile format 1 keep their letters, whichever others
-    // the panel has.
+    // A VCD refers to each signal by one character. The signals of profile format 1 keep their letters, whichever
+    // others the panel has.
     let code = |name: &str| match format_1_signals.iter().position(|lane| lane.name == name) {
         Some(place) => char::from(b'a' + place as u8),
         None => char::from(b'%' + signals.iter().take(50).take_while(|lane| lane.name != name).count() as u8),

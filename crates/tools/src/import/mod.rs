@@ -49,8 +49,8 @@ struct ListedPanel {
     description: Result<PanelDescription, String>,
 }
 
-/// Imports the file or folder at `path`, and returns the profile as JSON. `which` chooses among several panels, by number
-/// or by name.
+/// Imports the file or folder at `path`, and returns the profile as JSON. `which` chooses among several panels, by
+/// number or by name.
 pub fn profile(path: &Path, which: Option<&str>) -> Result<String, DocumentError> {
     let text = read_panels(path).and_then(|listed| choose(listed, which)).and_then(to_profile_text);
     text.map_err(|why| DocumentError(format!("{}: {why}", plain(&path.to_string_lossy()))))

@@ -16,7 +16,8 @@ pub fn derive(plan: &mut PowerPlan) {
     plan.reset_group = reset_groups(plan);
     plan.stages = stages(plan);
 
-    // If one signal must wait, so must every signal that starts a maximum ending at it, or that maximum would be missed.
+    // If one signal must wait, so must every signal that starts a maximum ending at it, or that maximum would be
+    // missed.
     let delayed = delayed_with(&plan.rules);
     let with_all_delayed =
         |signals: SignalSet| signals.iter().map(|signal| delayed[signal] | signal).collect::<SignalSet>();
@@ -42,8 +43,9 @@ fn reset_groups(plan: &PowerPlan) -> BySignal<SignalSet> {
             groups[dependant] |= prerequisite;
         }
     }
-    // An LCD that has lost a supply or its video starts again from the beginning. A compositor's video comes and goes by
-    // itself, so losing that resets nothing. `lcd_power` includes the video if the display driver switches the supply.
+    // An LCD that has lost a supply or its video starts again from the beginning. A compositor's video comes and goes
+    // by itself, so losing that resets nothing. `lcd_power` includes the video if the display driver switches the
+    // supply.
     let vital = if foreign_video { plan.lcd_power - Signal::VIDEO } else { plan.lcd_power | Signal::VIDEO };
     for signal in vital.iter() {
         groups[signal] = plan.wired;

@@ -1,4 +1,5 @@
-//! Keeps the clients' buffers that may be scanned out directly. The daemon hands them to the kernel, and never maps them.
+//! Keeps the clients' buffers that may be scanned out directly. The daemon hands them to the kernel, and never maps
+//! them.
 
 use std::collections::HashMap;
 use std::os::fd::OwnedFd;
@@ -100,8 +101,10 @@ mod tests {
 
     #[test]
     fn only_a_real_part_of_the_buffer_goes_to_a_real_part_of_the_screen() {
-        let (buffer, screen) = (Size::new(64, 32), Size::new(100, 50));
-        let (crop, to) = (Crop::whole(buffer), screen.rect());
+        let buffer = Size::new(64, 32);
+        let screen = Size::new(100, 50);
+        let crop = Crop::whole(buffer);
+        let to = screen.rect();
         assert!(is_within(Placement { crop, to }, buffer, screen));
         let huge = Rect { left: i64::MIN, right: i64::MAX, ..to };
         for to in [to.moved(1, 0), to.moved(0, -1), Rect::default(), huge] {

@@ -90,7 +90,8 @@ pub struct Peer {
     /// The canvas in which the Wayland process drew last.
     drawn_canvas: Option<Buffer>,
     imports: ImportedBuffers,
-    /// Whether a client's buffer may be on screen. It starts as true, since the previous daemon may have left one there.
+    /// Whether a client's buffer may be on screen. It starts as true, since the previous daemon may have left one
+    /// there.
     may_be_on_screen: bool,
     /// The value of the last `HoldBuffers` message.
     holds_buffers: bool,

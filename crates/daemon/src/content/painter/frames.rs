@@ -1,7 +1,7 @@
 //! Follows each submitted frame until the hardware loop reports its outcome.
 //!
-//! A canvas is free only when nothing else holds its [`Buffer`]. So the buffers that are held here, which are in flight,
-//! on screen or kept for a repeat, are neither drawn in nor lent to the Wayland process.
+//! A canvas is free only when nothing else holds its [`Buffer`]. So the buffers that are held here, which are in
+//! flight, on screen or kept for a repeat, are neither drawn in nor lent to the Wayland process.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -115,7 +115,8 @@ impl FrameTracker {
         {
             self.on_screen = Some(frame.buffer);
         }
-        // A discarded frame is followed by a newer one, or by a repeat once the video runs, and its feedback waits for that.
+        // A discarded frame is followed by a newer one, or by a repeat once the video runs, and its feedback waits for
+        // that.
         if outcome.shown.is_none() && !outcome.refused {
             return None;
         }
@@ -132,7 +133,8 @@ impl FrameTracker {
             (None, _) => None,
         };
         // A refused buffer must not be repeated. The picture before it takes its place, or else the canvas on the
-        // primary plane beneath it. An app has one frame under way at most, so no newer one of its frames can be lost here.
+        // primary plane beneath it. An app has one frame under way at most, so no newer one of its frames can be lost
+        // here.
         if outcome.refused {
             let previous = app_frame.and_then(|frame| frame.previous);
             self.latest = previous.or_else(|| self.latest.as_ref().map(canvas_of).cloned());

@@ -245,8 +245,8 @@ impl Painter {
         self.follow_fallback(fallback_change);
         self.source.replace(serial, offer);
         self.cancel_sticking_remedy();
-        // A caller waits for the new source's first frame. An app sends that itself, unless its frame was already in the
-        // queue and has just been discarded.
+        // A caller waits for the new source's first frame. An app sends that itself, unless its frame was already in
+        // the queue and has just been discarded.
         if !self.source.is_app() || self.frames.has_unshown_app_frame() {
             self.damage.redraw_all_as_new();
         }

@@ -142,7 +142,8 @@ impl Painter {
                 None => {}
             }
         }
-        // The plane refused a client's buffer that had passed its test commit, so clients' frames are copied from now on.
+        // The plane refused a client's buffer that had passed its test commit, so clients' frames are copied from now
+        // on.
         if outcome.refused
             && let Some(screen) = &mut self.screen
         {

@@ -138,7 +138,7 @@ impl Painter {
             let succeeded = screenshot::capture(&render, file, Some(region)).is_ok();
             render.send(RenderCommand::CaptureDone { id, succeeded });
         };
-        if !self.is_capturing_for_client && spawn("camera", capture).is_ok() {
+        if !self.is_capturing_for_client && spawn("screenshot", capture).is_ok() {
             self.is_capturing_for_client = true;
         } else {
             self.post_to_peer(ToWayland::CaptureDone { id, succeeded: false });

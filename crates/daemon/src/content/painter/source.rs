@@ -1,6 +1,7 @@
 //! Holds the source that has the screen, and decides where each frame comes from.
 //!
-//! A source is *covered* while the fallback picture, or the moving pattern against image sticking, is shown in its place.
+//! A source is *covered* while the fallback picture, or the moving pattern against image sticking, is shown in its
+//! place.
 
 use std::time::Duration;
 
@@ -107,7 +108,8 @@ impl ActiveSource {
             _ if is_covered => NextFrame::Draw,
             (SourceState::Drawn(_), _) => NextFrame::Draw,
             (SourceState::App, PeerStatus::Connected { has_frame: true, .. }) => NextFrame::FromApp,
-            // The app got its buffers back while it was covered and may be drawing in them, so it must send a new frame.
+            // The app got its buffers back while it was covered and may be drawing in them, so it must send a new
+            // frame.
             (SourceState::App, PeerStatus::Connected { has_app: true, .. }) if frames.last_was_cover() => {
                 NextFrame::Wait
             }

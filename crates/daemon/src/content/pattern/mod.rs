@@ -56,7 +56,8 @@ impl PatternSource {
         Self { pattern, frame: 0, owner: ContentOwner::Fixed }
     }
 
-    /// Returns the black screen that stands in for a splash. Unlike a pattern that was asked for, it counts as no content.
+    /// Returns the black screen that stands in for a splash. Unlike a pattern that was asked for, it counts as no
+    /// content.
     pub fn blank() -> Self {
         Self { owner: ContentOwner::Nothing, ..Self::new(Pattern::Black) }
     }

@@ -106,7 +106,8 @@ impl StreamOptions {
         length as usize
     }
 
-    /// Returns the message for a `file` that is of this `kind` and not raw frames. It has a command that plays the file.
+    /// Returns the message for a `file` that is of this `kind` and not raw frames. It has a command that plays the
+    /// file.
     pub fn decoding_advice(&self, kind: &str, file: &str) -> String {
         let Self { size: size @ Size { width, height }, format, fit, .. } = *self;
         let fps = (self.fps * 1000.0).round() / 1000.0;

@@ -189,7 +189,8 @@ impl<B: Board> Controller<B> {
         }
     }
 
-    /// Reports devices that are slow. Only a hang that holds up the sequence starts a recovery, so a lit panel stays lit.
+    /// Reports devices that are slow. Only a hang that holds up the sequence starts a recovery, so a lit panel stays
+    /// lit.
     fn check_jobs(&mut self, now: Time) -> Next {
         for (worker, device) in self.jobs.hanging(now, || self.board.inspected_device()) {
             let holds_up_the_sequence = match worker {
@@ -268,7 +269,8 @@ impl<B: Board> Controller<B> {
         self.det.next(self.switching.is_lit(), is_worker_idle, now)
     }
 
-    /// When an audit is due, reads the signals back, measures the refresh rate, and retries a failed allocation of buffers.
+    /// When an audit is due, reads the signals back, measures the refresh rate, and retries a failed allocation of
+    /// buffers.
     fn audit(&mut self, now: Time) -> Next {
         // A read would compete for the I2C bus with an edge that has a deadline.
         if !self.switching.has_adopted() || self.recovery.is_active() || self.switching.has_running_maximum() {

@@ -25,7 +25,8 @@ use crate::display::refresh::RefreshMeter;
 use crate::display::screen::Screen;
 use crate::display::{OutputDescription, Vblank};
 
-/// How long the light waits for the painter's first picture. After that it shows the modeset's frame, which is valid too.
+/// How long the light waits for the painter's first picture. After that it shows the modeset's frame, which is valid
+/// too.
 const PICTURE_TIMEOUT: Duration = Duration::from_secs(5);
 /// No event announces a compositor's modeset, so the connector is polled this often.
 const COMPOSITOR_POLL_PERIOD: Duration = Duration::from_millis(100);
