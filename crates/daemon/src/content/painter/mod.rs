@@ -29,7 +29,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use paneld_base::geometry::{Affine, Size};
-use paneld_base::time::{Time, thread_time};
+use paneld_base::time::{Time, thread_time, with_cpu_time};
 use paneld_graphics::drawing::compose::Composer;
 use paneld_graphics::drawing::guard;
 use paneld_graphics::drawing::motion::MotionSample;
