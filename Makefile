@@ -70,7 +70,7 @@ test-board: deb
 
 # Leaves out the slow tests of each promise that a quicker test also guards.
 test-board-quick: deb
-	BOARDS=$(BOARDS) tests/board/run $(ARCH) test $(addprefix --skip=,$(shell sed 's/\#.*//' tests/board/slow))
+	QUICK=1 BOARDS=$(BOARDS) tests/board/run $(ARCH) test $(addprefix --skip=,$(shell grep '^[a-z]' tests/board/slow))
 
 # With every repetition, and the toolkits.
 test-board-full: deb

@@ -1,6 +1,6 @@
 //! Tests which users may read and change what, and that the service itself is confined.
 
-use crate::rig::{AS_NOBODY, BUSCTL, BoardRig, P650, example, pid, sh, temporarily, try_sh};
+use crate::rig::{AS_NOBODY, BUSCTL, BoardRig, P650, example, pid, sh, slow_cases, temporarily, try_sh};
 use crate::system::{START_BUS, SystemBus, choose_bus};
 
 const SET_PROPERTY: &str = "busctl set-property org.paneld.Panel1 /org/paneld/Panel1 org.paneld.Panel1 Brightness u";
@@ -10,7 +10,7 @@ const SET_PROPERTY: &str = "busctl set-property org.paneld.Panel1 /org/paneld/Pa
 fn anyone_may_read_and_only_the_group_may_change_on_both_buses() {
     let _operator = temporarily("useradd -G panel operator-1", "userdel operator-1");
     let as_operator = "setpriv --reuid=operator-1 --regid=operator-1 --init-groups";
-    for bus in [SystemBus::DbusBroker, SystemBus::DbusDaemon] {
+    for bus in slow_cases([SystemBus::DbusBroker, SystemBus::DbusDaemon]) {
         let mut rig = BoardRig::idle(&example(P650));
         let _usual_bus = temporarily(
             &format!("{}; {START_BUS}", choose_bus(bus)),
@@ -41,6 +41,8 @@ fn anyone_may_read_and_only_the_group_may_change_on_both_buses() {
         assert!(message.contains("only root and members of group panel"), "{message}");
         assert_eq!(rig.status()["brightness"], 100);
         assert_eq!(sh(&format!("{as_operator} {SET_PROPERTY} 5; {as_operator} panelctl brightness +1")), "6");
+        assert_ne!(try_sh(&format!("{AS_NOBODY} panelctl log-level debug")).0, 0);
+        assert_eq!(sh(&format!("{AS_NOBODY} panelctl log-level")), "info");
 
         // An operator may not own paneld's bus name, even while it is free.
         sh("systemctl stop paneld");

@@ -5,7 +5,9 @@ use serde_json::json;
 use crate::rig::analyser::{self, TracedChange};
 use crate::rig::load::Flood;
 use crate::rig::rules::Wire;
-use crate::rig::{BoardRig, DET_LINE, EDGES_PER_CYCLE, P650, example, pid, pull, repetitions, sh, temporarily, try_sh};
+use crate::rig::{
+    BoardRig, DET_LINE, EDGES_PER_CYCLE, P650, example, pid, pull, repetitions, sh, slow_cases, temporarily, try_sh,
+};
 use crate::support::client::{Client, NAME, RUNTIME};
 use crate::support::{eventually, field, pause};
 
@@ -30,7 +32,7 @@ pub const START_BUS: &str = "systemctl start dbus.socket dbus.service";
 
 #[test]
 fn the_panel_lights_without_a_bus_and_stays_lit_when_it_goes() {
-    for bus in [SystemBus::DbusBroker, SystemBus::DbusDaemon] {
+    for bus in slow_cases([SystemBus::DbusBroker, SystemBus::DbusDaemon]) {
         let mut rig = BoardRig::idle(&example(P650));
         let _usual_bus = temporarily(&choose_bus(bus), &format!("{}; {START_BUS}", choose_bus(SystemBus::DbusDaemon)));
         // The socket is masked, or else systemd would start the bus for any unit that wants it.
@@ -160,5 +162,16 @@ fn a_storm_of_power_and_darkness_from_callers_that_vanish_ends_as_last_asked() {
     // However fast the calls came, the backlight was never switched on twice within 100 ms.
     let strikes = analyser::times_of(TracedChange::Edge(Wire::VBLON, true), 0.0);
     assert!(strikes.windows(2).all(|pair| pair[1] - pair[0] >= 100.0));
+    rig.finish();
+}
+
+#[test]
+fn systemctl_turns_on_the_logging_of_edges_in_a_running_daemon() {
+    let rig = BoardRig::lit(&example(P650));
+    assert!(!rig.journal().contains("edge: "));
+    sh("systemctl service-log-level paneld debug");
+    assert_eq!(sh("systemctl service-log-level paneld"), "debug");
+    rig.call("SetPower", false).unwrap();
+    eventually("the last edge is logged", || rig.journal().contains("edge: VDD off at "));
     rig.finish();
 }

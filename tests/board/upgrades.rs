@@ -11,7 +11,8 @@ use serde_json::json;
 use crate::rig::planes::PlaneReader;
 use crate::rig::scanout::screen;
 use crate::rig::{
-    BoardRig, P650, Undo, WAYLAND, analyser, crash_for_long, example, expander, pid, sh, temporarily, unit_pid,
+    BoardRig, P650, Undo, WAYLAND, analyser, crash_for_long, example, expander, pid, sh, slow_cases, temporarily,
+    unit_pid,
 };
 use crate::support::pictures::{Bitmap, GREEN, RED};
 use crate::support::wayland::App;
@@ -89,7 +90,7 @@ fn an_upgrade_from_the_first_release_moves_no_line() {
         temporarily(&format!("paneld profile {P650} | sed s/{P650}/Own/ >{PROFILE}"), &format!("rm {PROFILE}"));
     let mut with_profile_file = example(P650);
     with_profile_file["panel"] = json!("own.json");
-    for (mut config, on_expander) in [(with_profile_file, false), (expander::config(), true)] {
+    for (mut config, on_expander) in slow_cases([(with_profile_file, false), (expander::config(), true)]) {
         config["missed_maximum"] = json!(null);
         let (rig, _traced) = expander::idle(&config);
         // The first release's runtime folder did not outlast a stop, so it would believe what the last test left there.

@@ -72,6 +72,11 @@ pub fn repetitions(usual: u32, full: u32) -> u32 {
     if Path::new("/host/full").exists() { full } else { usual }
 }
 
+/// Returns the slow cases of one test: all of them, or only the last under `make test-board-quick`.
+pub fn slow_cases<T, const N: usize>(all: [T; N]) -> impl Iterator<Item = T> {
+    all.into_iter().skip(if Path::new("/host/quick").exists() { N - 1 } else { 0 })
+}
+
 /// Runs a script when dropped, so that a failed test does not spoil the next.
 pub struct Undo(pub String);
 
