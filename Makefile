@@ -84,7 +84,7 @@ test-toolkits: deb
 test-dts:
 	@scripts/need libgbm-dev
 	tests/device_tree/validate
-	$(CARGO) test --locked --features gbm --test device_tree socs::
+	$(CARGO) test --locked --workspace --features gbm --test device_tree socs::
 
 test-device-tree-board:
 	packaging/build-deb armhf
@@ -98,7 +98,7 @@ test-arm:
 # The host's two fuzzers side by side. `make test` runs their first seeds.
 fuzz:
 	@scripts/need $(TEST_TOOLS) libgbm-dev
-	MINUTES=$(MINUTES) $(CARGO) test --locked --features gbm --test host -- --ignored --nocapture both_fuzzers_for_long
+	MINUTES=$(MINUTES) $(CARGO) test --locked --workspace --features gbm --test host -- --ignored --nocapture both_fuzzers_for_long
 
 lint:
 	scripts/lint
