@@ -607,7 +607,7 @@ _panelctl__subcmd__help__subcmd__show_commands() {
 (( $+functions[_panelctl__subcmd__help__subcmd__simulate_commands] )) ||
 _panelctl__subcmd__help__subcmd__simulate_commands() {
     local commands; commands=(
-'det-fault:Break the backlight, or mend it' \
+'det-fault:Break the backlight, or repair it' \
 'temperature:Set what the thermometer reads' \
 'light:Set what the light sensor reads; a negative figure breaks it' \
 'clock:Set the clock that the schedule follows' \
@@ -714,7 +714,7 @@ _panelctl__subcmd__show_commands() {
 (( $+functions[_panelctl__subcmd__simulate_commands] )) ||
 _panelctl__subcmd__simulate_commands() {
     local commands; commands=(
-'det-fault:Break the backlight, or mend it' \
+'det-fault:Break the backlight, or repair it' \
 'temperature:Set what the thermometer reads' \
 'light:Set what the light sensor reads; a negative figure breaks it' \
 'clock:Set the clock that the schedule follows' \
@@ -737,7 +737,7 @@ _panelctl__subcmd__simulate__subcmd__det-fault_commands() {
 (( $+functions[_panelctl__subcmd__simulate__subcmd__help_commands] )) ||
 _panelctl__subcmd__simulate__subcmd__help_commands() {
     local commands; commands=(
-'det-fault:Break the backlight, or mend it' \
+'det-fault:Break the backlight, or repair it' \
 'temperature:Set what the thermometer reads' \
 'light:Set what the light sensor reads; a negative figure breaks it' \
 'clock:Set the clock that the schedule follows' \
