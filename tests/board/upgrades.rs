@@ -6,7 +6,7 @@
 use std::thread::ScopedJoinHandle;
 
 use nix::sys::signal::SIGKILL;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::rig::planes::PlaneReader;
 use crate::rig::scanout::screen;
@@ -65,12 +65,26 @@ fn runs_earlier_release(unit: &str) -> bool {
     executable_of(unit).ends_with("(deleted)")
 }
 
-#[track_caller]
-fn assert_unchanged_since(rig: &BoardRig, since: f64) {
-    assert_eq!(analyser::changes_since(since), []);
-    let status = rig.status();
-    assert_eq!(status["brightness"], 35);
-    assert_eq!(status["last_fault"], json!(null));
+/// What is noted before an upgrade, to show afterwards that the upgrade has changed nothing.
+struct Baseline {
+    time: f64,
+    /// A stall of the emulator may have made the earlier release's power-up late, which that release reports.
+    earlier_fault: Value,
+}
+
+impl Baseline {
+    fn take(rig: &BoardRig) -> Self {
+        Self { time: analyser::now(), earlier_fault: rig.status()["last_fault"]["detail"].clone() }
+    }
+
+    #[track_caller]
+    fn assert_unchanged(&self, rig: &BoardRig) {
+        assert_eq!(analyser::changes_since(self.time), []);
+        let status = rig.status();
+        assert_eq!(status["brightness"], 35);
+        let fault = &status["last_fault"];
+        assert!(fault.is_null() || fault["detail"] == self.earlier_fault, "there is a new fault: {fault}");
+    }
 }
 
 /// Kills the daemon and stops its unit before the restart, so that only the keeper can power down.
@@ -97,14 +111,14 @@ fn an_upgrade_from_the_first_release_moves_no_line() {
         sh("rm -rf /run/paneld");
         let release = EarlierRelease::light(&rig, "0.1.0");
         let picture = screen();
-        let since = analyser::now();
+        let baseline = Baseline::take(&rig);
         release.upgrade();
         rig.wait_for("/version", CURRENT_VERSION);
         // The second process finds whatever the first had recorded by then, and the profile in format 2.
         sh(&format!("paneld profile {PROFILE} --format 2 >{PROFILE}.new; mv {PROFILE}.new {PROFILE}"));
         rig.kill(SIGKILL);
         rig.wait_lit();
-        assert_unchanged_since(&rig, since);
+        baseline.assert_unchanged(&rig);
         assert!(screen() == picture);
         // The apps' socket has passed from the old daemon to systemd.
         App::connect(WAYLAND, "app").show(&Bitmap::plain(16, 9, GREEN));
@@ -135,7 +149,7 @@ fn an_upgrade_from_0_5_0_under_a_playing_app_costs_no_edge_connection_or_picture
     app.present();
     let compositor = unit_pid(COMPOSITOR);
     let wear_before = rig.status()["wear"].clone();
-    let since = analyser::now();
+    let baseline = Baseline::take(&rig);
 
     let wait_for_frames = || {
         eventually("the app's frames are shown", || {
@@ -146,7 +160,7 @@ fn an_upgrade_from_0_5_0_under_a_playing_app_costs_no_edge_connection_or_picture
         release.upgrade();
         rig.wait_for("/version", CURRENT_VERSION);
         wait_for_frames();
-        assert_unchanged_since(&rig, since);
+        baseline.assert_unchanged(&rig);
         // The second process has only the checkpoint that the first made of the old records.
         rig.kill(SIGKILL);
         wait_for_frames();
@@ -168,7 +182,7 @@ fn an_upgrade_from_0_5_0_under_a_playing_app_costs_no_edge_connection_or_picture
 
     assert!(pixels.contains(&RED) && pixels.contains(&GREEN));
     assert_eq!(pixels.iter().filter(|&&pixel| pixel == 0).count(), 0, "the screen was black");
-    assert_unchanged_since(&rig, since);
+    baseline.assert_unchanged(&rig);
     assert_eq!(unit_pid(COMPOSITOR), compositor);
     assert_eq!([DAEMON, KEEPER, COMPOSITOR].map(runs_earlier_release), [false, false, true]);
     let wear = &rig.status()["wear"];
@@ -185,12 +199,12 @@ fn an_upgrade_from_0_5_0_under_a_playing_app_costs_no_edge_connection_or_picture
 fn the_keeper_of_0_5_0_powers_down_after_the_current_daemon() {
     let (rig, _traced) = expander::idle(&expander::config());
     let release = EarlierRelease::light(&rig, "0.5.0");
-    let since = analyser::now();
+    let baseline = Baseline::take(&rig);
     release.upgrade_and_restart_only(DAEMON);
     rig.wait_for("/version", CURRENT_VERSION);
     rig.wait_lit();
     assert_eq!([DAEMON, KEEPER].map(runs_earlier_release), [false, true]);
-    assert_unchanged_since(&rig, since);
+    baseline.assert_unchanged(&rig);
     assert_keeper_powers_down_after_a_crash(&rig);
 }
 
@@ -199,11 +213,11 @@ fn the_current_keeper_powers_down_after_the_daemon_of_0_5_0() {
     let (rig, _traced) = expander::idle(&expander::config());
     let release = EarlierRelease::light(&rig, "0.5.0");
     let daemon = pid();
-    let since = analyser::now();
+    let baseline = Baseline::take(&rig);
     release.upgrade_and_restart_only(KEEPER);
     assert_eq!([DAEMON, KEEPER].map(runs_earlier_release), [true, false]);
     assert_eq!(pid(), daemon);
-    assert_unchanged_since(&rig, since);
+    baseline.assert_unchanged(&rig);
     assert_keeper_powers_down_after_a_crash(&rig);
 }
 
