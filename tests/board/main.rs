@@ -23,6 +23,7 @@ mod shutdown;
 mod stalls;
 #[path = "../support/mod.rs"]
 mod support;
+mod surroundings;
 mod system;
 mod toolkits;
 mod unattended;

@@ -41,6 +41,12 @@ keywords! {
         /// The fallback picture cannot be used.
         Fallback = "fallback",
         Touch = "touch",
+        /// The keeper is missing, or could not power the panel down if it had to.
+        Keeper = "keeper",
+        /// The system was suspended with the panel still on.
+        Suspend = "suspend",
+        /// The Wayland process cannot start, so no app can be shown.
+        Wayland = "wayland",
     }
 }
 

@@ -8,6 +8,7 @@
 //! | 0 | One byte for each GPIO line: the level that it was last driven to |
 //! | 64 | The signature, whose last byte is the version |
 //! | 128 | One byte for each [`Section`]: which of its two copies is current |
+//! | 192 | The heartbeat: seconds on the monotonic clock, as a 32-bit little-endian number |
 //! | 4096 | The copies. Each is a 32-bit little-endian length, followed by JSON |
 //!
 //! A process may die between any two writes. So a section is written to the copy that is not current, and one more
@@ -23,18 +24,23 @@ use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::FileExt;
+use std::time::Duration;
 
 use nix::sys::memfd::{MFdFlags, memfd_create};
+use paneld_base::time::Time;
 
 /// The checkpoint's name in the descriptor store. In release 0.5.0 the file of this name held only the line levels. The
 /// checkpoint extends that very file, so a daemon and a keeper of different releases never disagree about a line.
 pub const STORED_NAME: &str = "levels";
 /// How many lines the checkpoint has room for.
 pub const LINE_SLOTS: usize = 64;
+/// The longest time between two heartbeats of a hardware loop that is running.
+pub const HEARTBEAT_PERIOD: Duration = Duration::from_secs(5);
 
 const SIGNATURE: [u8; 8] = *b"paneld\0\x01";
 const SIGNATURE_OFFSET: u64 = LINE_SLOTS as u64;
 const SELECTORS_OFFSET: u64 = 128;
+const HEARTBEAT_OFFSET: u64 = 192;
 const COPIES_OFFSET: u64 = 4096;
 const LENGTH_BYTES: usize = 4;
 
@@ -45,17 +51,22 @@ pub enum Section {
     /// The wear counters, the source on screen, and whether the system is suspending. The daemon's main thread writes
     /// it.
     Session,
+    /// Where the panel's connector was last found. The worker that claims the card writes it.
+    Connector,
+    /// All that the keeper needs for a power-down. The daemon's main thread writes it.
+    PowerDownPlan,
     /// The configuration and the profile that the stored descriptors belong to. The daemon's main thread writes it.
     Setup,
 }
 
 impl Section {
-    const ALL: [Self; 3] = [Self::Controller, Self::Session, Self::Setup];
+    const ALL: [Self; 5] = [Self::Controller, Self::Session, Self::Connector, Self::PowerDownPlan, Self::Setup];
 
-    /// Returns the size of one copy. The file is sparse, so the large one costs only the pages that are written.
+    /// Returns the size of one copy. The file is sparse, so the large ones cost only the pages that are written.
     fn copy_size(self) -> u64 {
         match self {
-            Self::Controller | Self::Session => 4096,
+            Self::Controller | Self::Session | Self::Connector => 4096,
+            Self::PowerDownPlan => 1 << 20,
             Self::Setup => 4 << 20,
         }
     }
@@ -85,7 +96,8 @@ impl Checkpoint {
     pub fn open(file: File) -> io::Result<Self> {
         if !has_signature(&file) {
             // The small sections get their pages now, so that no later write to them can fail for lack of memory.
-            let end = Section::Setup.copy_offset(0) + LENGTH_BYTES as u64;
+            let end = Section::PowerDownPlan.copy_offset(0) + LENGTH_BYTES as u64;
+            file.set_len(end)?;
             file.write_all_at(&vec![0; (end - SIGNATURE_OFFSET) as usize], SIGNATURE_OFFSET)?;
             file.write_all_at(&SIGNATURE, SIGNATURE_OFFSET)?;
         }
@@ -107,6 +119,19 @@ impl Checkpoint {
             return Err(io::ErrorKind::InvalidInput.into());
         }
         self.0.write_all_at(&[level], slot as u64)
+    }
+
+    /// Returns when a daemon's hardware loop was last seen to run, or None if none has recorded that.
+    pub fn heartbeat(&self) -> Option<Time> {
+        let mut seconds = [0; 4];
+        self.0.read_exact_at(&mut seconds, HEARTBEAT_OFFSET).ok()?;
+        let seconds = u32::from_le_bytes(seconds);
+        (seconds != 0).then(|| Time(Duration::from_secs(seconds.into())))
+    }
+
+    /// The hardware loop calls this at least once in each [`HEARTBEAT_PERIOD`].
+    pub fn set_heartbeat(&self, now: Time) -> io::Result<()> {
+        self.0.write_all_at(&(now.0.as_secs() as u32).to_le_bytes(), HEARTBEAT_OFFSET)
     }
 
     /// Returns the last text that was written completely, or None if there is none.

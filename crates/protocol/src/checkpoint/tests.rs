@@ -45,7 +45,7 @@ fn another_version_keeps_its_line_levels_and_none_of_its_sections_is_believed() 
     checkpoint.0.write_all_at(b"paneld\0\x02", SIGNATURE_OFFSET).unwrap();
     let opened = reopened(&checkpoint);
     assert_eq!([0, 1, 2].map(|slot| opened.level(slot).unwrap()), [3, 2, 0]);
-    assert_eq!(Section::ALL.map(|section| opened.read(section)), [None, None, None]);
+    assert!(Section::ALL.iter().all(|&section| opened.read(section).is_none()));
 }
 
 #[test]
@@ -56,8 +56,12 @@ fn version_1_has_the_layout_that_the_module_describes() {
     }
     let bytes_at = |offset, length| Vec::from_iter((offset..).take(length).map(|at| checkpoint.byte_at(at).unwrap()));
     assert_eq!(bytes_at(64, 8), b"paneld\0\x01");
-    assert_eq!(bytes_at(128, 3), [1, 1, 1]);
-    for second_copy in [8192, 16_384, 20_480 + (4 << 20)] {
+    assert_eq!(bytes_at(128, 5), [1; 5]);
+    assert_eq!(checkpoint.heartbeat(), None);
+    checkpoint.set_heartbeat(Time(Duration::from_millis(258_900))).unwrap();
+    assert_eq!(bytes_at(192, 4), [2, 1, 0, 0]);
+    assert_eq!(checkpoint.heartbeat(), Some(Time(Duration::from_secs(258))));
+    for second_copy in [8192, 16_384, 24_576, 28_672 + (1 << 20), 28_672 + (6 << 20)] {
         assert_eq!(bytes_at(second_copy, 6), b"\x02\0\0\0{}");
     }
 }
