@@ -71,8 +71,9 @@ pub fn run(daemon: impl Future<Output = Result<(), FatalError>>) -> Result<(), F
     }
     let runtime = runtime()?;
     let result = runtime.block_on(daemon);
-    // A write that hangs on a failing disk must not hold up the exit.
+    // A task that waits for a device or a disk must not hold up the exit.
     runtime.shutdown_background();
+    logging::flush();
     result
 }
 

@@ -17,6 +17,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use paneld_base::keyword::keywords;
 use paneld_base::text::plain;
 
+use crate::logging;
+
 keywords! {
     /// The helper programs, by the names of their files.
     pub enum Program {
@@ -110,20 +112,27 @@ pub fn set_process_name(program: Program) {
 pub fn abort_on_panic() {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        report(panic);
+        if logging::flush() {
+            report(panic);
+        }
         std::process::abort();
     }));
 }
 
-/// Prints an error on standard error. Unlike `eprintln!`, it cannot panic.
+/// Prints an error on standard error. Unlike `eprintln!`, it can neither panic nor wait for a stalled log.
 pub fn print_error(program: impl Display, error: impl Display) {
-    let _ = io::stderr().write_all(format!("{program}: {}\n", plain(&error.to_string())).as_bytes());
+    if logging::flush() {
+        let _ = io::stderr().write_all(format!("{program}: {}\n", plain(&error.to_string())).as_bytes());
+    }
 }
 
-/// Prints the error, if there is one, and returns the matching exit code.
+/// Writes the last log lines, prints the error if there is one, and returns the matching exit code.
 pub fn exit_code(program: impl Display, result: io::Result<()>) -> ExitCode {
     match result {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => {
+            logging::flush();
+            ExitCode::SUCCESS
+        }
         Err(error) => {
             print_error(program, error);
             ExitCode::FAILURE
