@@ -4,6 +4,8 @@
 //! between a sender and a receiver, so there is no priority inversion.
 
 use std::sync::Mutex;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use triple_buffer::{Input, Output, TripleBuffer};
 
@@ -42,21 +44,40 @@ impl<T: Send> Mailbox<T> {
 pub struct BoundedQueue<T> {
     sender: Mutex<rtrb::Producer<T>>,
     receiver: Mutex<rtrb::Consumer<T>>,
+    capacity: usize,
+    dropped: AtomicUsize,
 }
 
 impl<T> BoundedQueue<T> {
     pub fn new(capacity: usize) -> Self {
         let (sender, receiver) = rtrb::RingBuffer::new(capacity);
-        Self { sender: sender.into(), receiver: receiver.into() }
+        Self { sender: sender.into(), receiver: receiver.into(), capacity, dropped: AtomicUsize::new(0) }
     }
 
-    /// Drops `value` if the queue is full.
+    /// Drops `value` if the queue is full, and counts that.
     pub fn push(&self, value: T) {
-        let _ = lock(&self.sender).push(value);
+        if lock(&self.sender).push(value).is_err() {
+            self.dropped.fetch_add(1, Relaxed);
+        }
+    }
+
+    /// This uses the sender's end, so only the sender may call it.
+    pub fn is_empty(&self) -> bool {
+        lock(&self.sender).slots() == self.capacity
     }
 
     pub fn pop(&self) -> Option<T> {
         lock(&self.receiver).pop().ok()
+    }
+
+    /// Pops the values that are waiting. It ends after a whole queue of them, so a fast sender cannot hold the caller.
+    pub fn drain(&self) -> impl Iterator<Item = T> {
+        std::iter::from_fn(|| self.pop()).take(self.capacity)
+    }
+
+    /// Returns how many values have been dropped since the last call.
+    pub fn take_dropped(&self) -> usize {
+        self.dropped.swap(0, Relaxed)
     }
 }
 
@@ -91,6 +112,18 @@ mod tests {
             }
             assert_eq!(mailbox.take().unwrap_or(seen), LAST);
         });
+    }
+
+    #[test]
+    fn a_full_queue_keeps_the_oldest_values_and_counts_the_others() {
+        let queue = BoundedQueue::new(3);
+        (0..5).for_each(|value| queue.push(value));
+        assert_eq!([queue.take_dropped(), queue.take_dropped()], [2, 0]);
+        assert_eq!(queue.pop(), Some(0));
+        assert!(!queue.is_empty());
+        queue.push(9);
+        assert_eq!(Vec::from_iter(queue.drain()), [1, 2, 9]);
+        assert!(queue.is_empty());
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! The painter's log.
 //!
-//! The painter may have real-time priority, and writing to the journal can block. So the painter only queues what has
-//! happened, and a task on the main thread writes it.
+//! The painter may have real-time priority, and a log call allocates and takes locks. So the painter only queues what
+//! has happened, and a task on the main thread writes it.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -150,13 +150,16 @@ impl PainterLog {
 
     fn write_queued(&self) {
         self.waker.reset();
-        // The bound lets the runtime's other tasks run even if the painter queues events faster than they are written.
         // Whatever is queued after the reset wakes this task again.
-        for event in std::iter::from_fn(|| self.events.pop()).take(EVENT_CAPACITY) {
-            event.write();
+        self.events.drain().for_each(PainterEvent::write);
+        self.problems.drain().for_each(RelayProblem::write);
+        let dropped = self.events.take_dropped();
+        if dropped > 0 {
+            debug!("{dropped} events of the painter were dropped, because the log did not keep up");
         }
-        while let Some(problem) = self.problems.pop() {
-            problem.write();
+        let dropped = self.problems.take_dropped();
+        if dropped > 0 {
+            warn!("{dropped} more problems with the Wayland process were not logged");
         }
     }
 }

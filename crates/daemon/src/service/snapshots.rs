@@ -10,6 +10,7 @@ use std::sync::{Arc, Mutex};
 
 use paneld_core::fault::Fault;
 use paneld_core::panel::signals::Signals;
+use paneld_hardware::hardware_loop::events;
 use paneld_hardware::hardware_loop::snapshot::Snapshot;
 use paneld_hardware::hardware_loop::thread::LoopChannels;
 use paneld_os::thread::lock;
@@ -49,7 +50,7 @@ impl SnapshotFeed {
                 task_feed.channels.reader_waker.reset();
                 // This is read first, so that the loop's last output is passed on before the task ends.
                 let has_finished = task_feed.channels.has_finished.load(SeqCst);
-                task_feed.channels.events.log(&signals);
+                events::log(&task_feed.channels.events, &signals);
                 task_feed.publish();
                 if has_finished {
                     break;
@@ -66,11 +67,15 @@ impl SnapshotFeed {
     fn publish(&self) {
         // The loop sends a snapshot before its faults. Reading in the reverse order and publishing the snapshot first
         // ensures that no fault is ahead of the snapshot that shows it.
-        let faults = Vec::from_iter(std::iter::from_fn(|| self.channels.faults.pop()));
+        let faults = Vec::from_iter(self.channels.faults.drain());
         self.latest();
         for fault in faults {
             // Sending fails only if nobody listens.
             let _ = self.faults.send(fault);
+        }
+        let dropped = self.channels.faults.take_dropped();
+        if dropped > 0 {
+            tracing::warn!("{dropped} faults were dropped, because the main thread did not keep up");
         }
     }
 

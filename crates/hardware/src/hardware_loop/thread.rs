@@ -23,7 +23,7 @@ use crate::board::linux::LinuxBoard;
 use crate::display::frame_queue::FrameQueue;
 use crate::fd_store::FdStore;
 use crate::hardware_loop::Controller;
-use crate::hardware_loop::events::EventQueue;
+use crate::hardware_loop::events::{self, EventQueue};
 use crate::hardware_loop::requests::{Exit, Requests};
 use crate::hardware_loop::snapshot::Snapshot;
 use crate::hardware_loop::state::ControllerState;
@@ -49,7 +49,7 @@ impl LoopChannels {
             requests: Mailbox::default(),
             snapshots: Mailbox::default(),
             faults: BoundedQueue::new(FAULT_CAPACITY),
-            events: Arc::default(),
+            events: events::new_queue(),
             has_finished: AtomicBool::new(false),
             reader_waker: Waker::new()?,
         })
@@ -128,7 +128,7 @@ pub fn power_down(
     let board = LinuxBoard::for_power_down(hardware.clone(), waker.clone(), store, checkpoint)?;
     let requests = Requests { choices: restored.choices.unwrap_or_default(), ..Requests::new(hardware.clone()) };
     let frames = Arc::new(FrameQueue::new(waker)?);
-    let events = Arc::new(EventQueue::default());
+    let events = events::new_queue();
     let mut controller = Controller::new(board, requests.clone(), &restored, frames, Wear::default());
     controller.send_events_to(events.clone());
     controller.request(Requests { exit: Some(Exit::PowerDown), ..requests });
@@ -139,6 +139,6 @@ pub fn power_down(
         controller.take_faults().collect()
     };
     let faults = spawn("hardware", run)?.join();
-    events.log(&hardware.power.signals);
+    events::log(&events, &hardware.power.signals);
     faults.map_err(|_| io::Error::other("the hardware loop has failed"))
 }

@@ -9,7 +9,7 @@ use paneld_core::power::Level;
 use paneld_hardware::board::Board;
 use paneld_hardware::display::frame_queue::FrameQueue;
 use paneld_hardware::hardware_loop::Controller;
-use paneld_hardware::hardware_loop::events::EventQueue;
+use paneld_hardware::hardware_loop::events;
 use paneld_hardware::hardware_loop::requests::{Exit, Requests};
 use paneld_hardware::hardware_loop::state::ControllerState;
 use paneld_os::logging::LogLevel;
@@ -30,7 +30,7 @@ fn log_of_a_power_cycle(level: LogLevel, modeset: Duration) -> Vec<String> {
     let board = SimBoard::new(world, setup.hardware.clone(), waker);
     let mut requests = Requests::new(setup.hardware.clone());
     let mut controller = Controller::new(board, requests.clone(), &ControllerState::default(), frames, Wear::default());
-    let events = Arc::new(EventQueue::default());
+    let events = events::new_queue();
     controller.send_events_to(events.clone());
     controller.set_log_level(level);
 

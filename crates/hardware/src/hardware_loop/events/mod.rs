@@ -2,13 +2,11 @@
 //!
 //! A real-time thread must not format text, allocate or wait for the journal. So the controller records each decision
 //! and each edge as a small [`LoopEvent`] in an [`EventQueue`], and an ordinary thread logs them with
-//! [`EventQueue::log`]. Each event carries its own time, because it is logged a little after it happened.
+//! [`log`]. Each event carries its own time, because it is logged a little after it happened.
 
 mod text;
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::SeqCst;
 
 use paneld_base::time::Time;
 use paneld_core::care::heat::HeatState;
@@ -113,54 +111,24 @@ impl LoopEventKind {
 }
 
 /// Carries events from the hardware loop, which is the only sender, to the thread that logs them.
-pub struct EventQueue {
-    events: BoundedQueue<LoopEvent>,
-    /// This rises before a push and falls after a pop, so it is never less than the true length.
-    length: AtomicUsize,
-    /// How many events have found the queue full since that was last logged.
-    dropped: AtomicUsize,
+pub type EventQueue = BoundedQueue<LoopEvent>;
+
+pub fn new_queue() -> Arc<EventQueue> {
+    Arc::new(EventQueue::new(CAPACITY))
 }
 
-impl Default for EventQueue {
-    fn default() -> Self {
-        Self { events: BoundedQueue::new(CAPACITY), length: AtomicUsize::new(0), dropped: AtomicUsize::new(0) }
-    }
-}
-
-impl EventQueue {
-    fn push(&self, event: LoopEvent) {
-        if self.length.load(SeqCst) >= CAPACITY {
-            self.dropped.fetch_add(1, SeqCst);
-            return;
+/// Logs the events that are waiting, and how many were dropped. A real-time thread must not call this.
+pub fn log(queue: &EventQueue, signals: &Signals) {
+    for event in queue.drain() {
+        if event.kind.level() == LogLevel::Trace {
+            tracing::trace!("{}", event.describe(signals));
+        } else {
+            tracing::debug!("{}", event.describe(signals));
         }
-        self.length.fetch_add(1, SeqCst);
-        self.events.push(event);
     }
-
-    pub fn pop(&self) -> Option<LoopEvent> {
-        let event = self.events.pop()?;
-        self.length.fetch_sub(1, SeqCst);
-        Some(event)
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.length.load(SeqCst) == 0
-    }
-
-    /// Logs the events that are waiting, and how many were dropped. A real-time thread must not call this.
-    pub fn log(&self, signals: &Signals) {
-        // The limit keeps a hardware loop that is faster than the journal from holding the caller here.
-        for event in std::iter::from_fn(|| self.pop()).take(CAPACITY) {
-            if event.kind.level() == LogLevel::Trace {
-                tracing::trace!("{}", event.describe(signals));
-            } else {
-                tracing::debug!("{}", event.describe(signals));
-            }
-        }
-        let dropped = self.dropped.swap(0, SeqCst);
-        if dropped > 0 {
-            tracing::debug!("{dropped} events of the hardware loop were dropped, because the log did not keep up");
-        }
+    let dropped = queue.take_dropped();
+    if dropped > 0 {
+        tracing::debug!("{dropped} events of the hardware loop were dropped, because the log did not keep up");
     }
 }
 
@@ -224,25 +192,5 @@ impl EventRecorder {
         if let Some(kind) = decision {
             self.record(kind, at);
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_full_queue_keeps_the_oldest_events_and_counts_the_others() {
-        let queue = EventQueue::default();
-        let flip = |vblank| LoopEvent { at: Time::default(), kind: LoopEventKind::Flipped { vblank } };
-        for vblank in 0..CAPACITY as u32 + 3 {
-            queue.push(flip(vblank));
-        }
-        assert_eq!(queue.dropped.load(SeqCst), 3);
-        assert_eq!(queue.pop(), Some(flip(0)));
-
-        queue.push(flip(9999));
-        assert_eq!(std::iter::from_fn(|| queue.pop()).last(), Some(flip(9999)));
-        assert!(queue.is_empty());
     }
 }
