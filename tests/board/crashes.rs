@@ -121,26 +121,35 @@ fn an_abort_a_watchdog_kill_and_a_restart_keep_a_moving_picture_moving() {
     assert_eq!(analyser::changes_since(since), []);
 }
 
-/// The test stops only the hardware loop's thread, with ptrace. The watchdog must fire although the others still run.
-#[test]
-fn only_the_hardware_loop_feeds_the_watchdog() {
+/// Stops the daemon's thread of this name with ptrace, wherever it sleeps. Asserts that the watchdog then replaces the
+/// daemon without an edge, although its other threads still run, and returns the journal.
+pub fn hang_a_thread(name: &str, meanwhile: impl FnOnce(&BoardRig)) -> String {
     let rig = BoardRig::idle(&example(P650));
-    let _short_watchdog = drop_in("WatchdogSec=2s");
+    let _short_watchdog = drop_in("WatchdogSec=3s");
     rig.start();
     let daemon = pid();
-    pause(4000);
-    assert_eq!(pid(), daemon);
-    let thread = sh(&format!("grep -l hardware /proc/{daemon}/task/*/comm | cut -d/ -f5"));
+    let since = analyser::now();
+    let thread = sh(&format!("grep -lx {name} /proc/{daemon}/task/*/comm | cut -d/ -f5 | sort -n | head -1"));
     let thread = nix::unistd::Pid::from_raw(thread.parse().unwrap());
     nix::sys::ptrace::seize(thread, nix::sys::ptrace::Options::empty()).unwrap();
     nix::sys::ptrace::interrupt(thread).unwrap();
-    assert_eq!(rig.status()["lit"], true, "the bus thread still answers");
+    meanwhile(&rig);
     eventually("the watchdog fires", || rig.journal().contains("Watchdog timeout"));
     // A traced thread lingers until its tracer has seen it die.
     while nix::sys::wait::waitpid(thread, Some(nix::sys::wait::WaitPidFlag::__WALL)).is_ok() {}
-    eventually("a new process runs", || ![0, daemon].contains(&pid()));
+    rig.await_successor(daemon);
     rig.wait_lit();
+    assert_eq!(analyser::changes_since(since), []);
     assert_eq!(rig.finish().edges, EDGES_PER_CYCLE);
+    rig.journal()
+}
+
+/// `surroundings::watchdog` does the same to the other threads that the watchdog covers.
+#[test]
+fn a_stuck_hardware_loop_costs_a_restart_and_no_edge() {
+    let journal =
+        hang_a_thread("hardware", |rig| assert_eq!(rig.status()["lit"], true, "the main thread still answers"));
+    assert!(!journal.contains("main thread was stuck") && !journal.contains("painter was stuck"), "{journal}");
 }
 
 #[test]

@@ -14,3 +14,4 @@ pub mod realtime;
 pub mod socket;
 pub mod systemd;
 pub mod thread;
+pub mod watchdog;

@@ -176,6 +176,9 @@ impl Board for SimBoard {
         }
     }
 
+    /// The simulator has no keeper to read it.
+    fn write_heartbeat(&mut self, _: Time) {}
+
     fn wait(&mut self, until: Time) -> Option<BoardEvent> {
         if let Some(event) = self.due_event() {
             return Some(event);

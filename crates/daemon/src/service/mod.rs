@@ -5,6 +5,7 @@
 //! `screenshots`, and `status`.
 
 pub mod clock;
+mod probes;
 pub mod report;
 mod requests;
 mod screenshots;

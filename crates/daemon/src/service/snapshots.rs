@@ -14,7 +14,7 @@ use paneld_hardware::hardware_loop::events;
 use paneld_hardware::hardware_loop::snapshot::Snapshot;
 use paneld_hardware::hardware_loop::thread::LoopChannels;
 use paneld_os::thread::lock;
-use tokio::sync::{broadcast, oneshot, watch};
+use tokio::sync::{Notify, broadcast, oneshot, watch};
 
 use crate::async_fd;
 
@@ -27,6 +27,8 @@ pub struct SnapshotFeed {
     publisher: Mutex<Option<watch::Sender<Snapshot>>>,
     snapshot: watch::Receiver<Snapshot>,
     pub faults: broadcast::Sender<Fault>,
+    /// This is notified when the watchdog's probe of the main thread awaits its answer.
+    pub probed: Notify,
 }
 
 impl SnapshotFeed {
@@ -42,7 +44,8 @@ impl SnapshotFeed {
         let (publisher, snapshot) = watch::channel(first);
         let (finished_sender, finished) = oneshot::channel();
         let faults = broadcast::Sender::new(FAULT_BACKLOG);
-        let feed = Arc::new(Self { channels, publisher: Mutex::new(Some(publisher)), snapshot, faults });
+        let publisher = Mutex::new(Some(publisher));
+        let feed = Arc::new(Self { channels, publisher, snapshot, faults, probed: Notify::new() });
         let task_feed = feed.clone();
         tokio::spawn(async move {
             while let Ok(mut ready) = waker.readable().await {
@@ -52,6 +55,9 @@ impl SnapshotFeed {
                 let has_finished = task_feed.channels.has_finished.load(SeqCst);
                 events::log(&task_feed.channels.events, &signals);
                 task_feed.publish();
+                if task_feed.channels.reader_probe.is_pending() {
+                    task_feed.probed.notify_one();
+                }
                 if has_finished {
                     break;
                 }

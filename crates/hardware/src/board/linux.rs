@@ -163,6 +163,11 @@ impl Board for LinuxBoard {
         let _ = self.checkpoint.write(Section::Controller, text);
     }
 
+    fn write_heartbeat(&mut self, now: Time) {
+        // Its memory was allocated at the start too.
+        let _ = self.checkpoint.set_heartbeat(now);
+    }
+
     fn wait(&mut self, until: Time) -> Option<BoardEvent> {
         // These are indices into the poll set, which is an array so that waiting does not allocate.
         const WAKER: usize = 0;

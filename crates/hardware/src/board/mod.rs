@@ -53,6 +53,9 @@ pub trait Board {
     /// Replaces the controller's section of the checkpoint with `text`.
     fn write_checkpoint(&mut self, text: &[u8]);
 
+    /// Records in the checkpoint that the hardware loop still runs, for the keeper to see.
+    fn write_heartbeat(&mut self, now: Time);
+
     /// Sleeps until something happens, the loop's waker is woken, or `until` has come.
     fn wait(&mut self, until: Time) -> Option<BoardEvent>;
 }

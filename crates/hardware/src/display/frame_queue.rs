@@ -11,6 +11,7 @@ use std::time::Duration;
 use paneld_core::care::stillness::StickingAction;
 use paneld_os::mailbox::{BoundedQueue, Mailbox};
 use paneld_os::poll::Waker;
+use paneld_os::watchdog::Probe;
 
 use super::Vblank;
 use super::framebuffer::Buffer;
@@ -78,6 +79,8 @@ pub struct FrameQueue {
     outcomes: BoundedQueue<FrameOutcome>,
     /// Wakes the painter's thread.
     pub painter: Waker,
+    /// The watchdog's probe of the painter.
+    pub painter_probe: Probe,
     hardware: Arc<Waker>,
 }
 
@@ -91,6 +94,7 @@ impl FrameQueue {
             frames: BoundedQueue::new(CAPACITY),
             outcomes: BoundedQueue::new(CAPACITY),
             painter: Waker::new()?,
+            painter_probe: Probe::default(),
             hardware,
         })
     }

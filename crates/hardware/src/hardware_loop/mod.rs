@@ -33,6 +33,7 @@ mod recovery;
 pub mod requests;
 pub mod snapshot;
 pub mod state;
+pub mod supervision;
 mod switching;
 pub mod thread;
 mod video;

@@ -33,6 +33,15 @@ pub struct ControllerState {
     pub det: DetRetries,
     pub still: StillDay,
     pub maxima: MaximaRecord,
+    pub stuck: StuckThreads,
+}
+
+/// The threads that have left a probe unanswered for so long that systemd's watchdog is about to end the process.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct StuckThreads {
+    pub main_thread: bool,
+    pub painter: bool,
 }
 
 impl ControllerState {

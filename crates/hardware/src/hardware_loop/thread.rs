@@ -13,8 +13,8 @@ use paneld_core::config::HardwarePlan;
 use paneld_core::fault::Fault;
 use paneld_os::mailbox::{BoundedQueue, Mailbox};
 use paneld_os::poll::Waker;
-use paneld_os::systemd::Watchdog;
 use paneld_os::thread::spawn;
+use paneld_os::watchdog::{Probe, Watchdog, WatchedThread};
 use paneld_os::{logging, memory_lock, realtime};
 use paneld_protocol::checkpoint::Checkpoint;
 
@@ -27,6 +27,7 @@ use crate::hardware_loop::events::{self, EventQueue};
 use crate::hardware_loop::requests::{Exit, Requests};
 use crate::hardware_loop::snapshot::Snapshot;
 use crate::hardware_loop::state::ControllerState;
+use crate::hardware_loop::supervision::Supervisor;
 
 /// Capacity of the fault queue. Further faults are dropped.
 const FAULT_CAPACITY: usize = 256;
@@ -38,8 +39,10 @@ pub struct LoopChannels {
     pub faults: BoundedQueue<Fault>,
     pub events: Arc<EventQueue>,
     pub has_finished: AtomicBool,
-    /// The loop wakes this for a new status, a fault, an event or its own end. A snapshot's counters change with every
-    /// frame, so they wake nobody.
+    /// The watchdog's probe of the main thread.
+    pub reader_probe: Probe,
+    /// The loop wakes this for a new status, a fault, an event, a probe or its own end. A snapshot's counters change
+    /// with every frame, so they wake nobody.
     pub reader_waker: Waker,
 }
 
@@ -51,39 +54,35 @@ impl LoopChannels {
             faults: BoundedQueue::new(FAULT_CAPACITY),
             events: events::new_queue(),
             has_finished: AtomicBool::new(false),
+            reader_probe: Probe::default(),
             reader_waker: Waker::new()?,
         })
     }
 }
 
-/// Runs `controller` until it has finished, and calls `publish` after each iteration.
-///
-/// Only this loop feeds systemd's watchdog, so a daemon whose hardware loop hangs is restarted.
+/// Runs `controller` until it has finished. `after_iteration` returns the latest time for the next one, if it has any.
 fn drive<B: Board>(
     controller: &mut Controller<B>,
     requests: &Mailbox<Requests>,
-    mut publish: impl FnMut(&mut Controller<B>),
+    mut after_iteration: impl FnMut(&mut Controller<B>) -> Option<Time>,
 ) {
-    let mut watchdog = Watchdog::find();
     let member = realtime::HARDWARE.join();
+    let mut event = None;
     loop {
         controller.set_log_level(logging::level());
+        if let Some(event) = event {
+            controller.handle(event);
+        }
         if let Some(latest) = requests.take() {
             controller.request(latest);
         }
         let until = controller.run_once();
-        publish(controller);
+        let until = after_iteration(controller).map_or(until, |deadline| deadline.min(until));
         if controller.has_finished() {
             return;
         }
-        let next_feed = watchdog.as_mut().map(|watchdog| watchdog.feed(Time::now()));
-        let until = next_feed.map_or(until, |feed| feed.min(until));
         member.restore_if_due();
-        if let Some(event) = controller.board.wait(until) {
-            // The level may have changed during a long sleep.
-            controller.set_log_level(logging::level());
-            controller.handle(event);
-        }
+        event = controller.board.wait(until);
     }
 }
 
@@ -92,6 +91,11 @@ pub fn start<B: Board + Send + 'static>(mut controller: Controller<B>, channels:
     controller.send_events_to(channels.events.clone());
     let mut last_status = controller.status();
     let run = move || {
+        let frames = controller.frame_queue();
+        let mut supervisor = Supervisor::new(
+            WatchedThread { probe: &channels.reader_probe, waker: &channels.reader_waker },
+            WatchedThread { probe: &frames.painter_probe, waker: &frames.painter },
+        );
         drive(&mut controller, &channels.requests, |controller| {
             let snapshot = controller.snapshot();
             let mut must_wake = snapshot.status != last_status || !channels.events.is_empty();
@@ -105,6 +109,7 @@ pub fn start<B: Board + Send + 'static>(mut controller: Controller<B>, channels:
             if must_wake {
                 channels.reader_waker.wake();
             }
+            supervisor.run_once(controller)
         });
         // Dropping the controller would remove the framebuffer that the next process is to adopt.
         std::mem::forget(controller);
@@ -135,7 +140,8 @@ pub fn power_down(
     // The panel must come down even if the memory cannot be locked.
     let _ = memory_lock::lock();
     let run = move || {
-        drive(&mut controller, &Mailbox::default(), |_| ());
+        let mut watchdog = Watchdog::find();
+        drive(&mut controller, &Mailbox::default(), |_| Some(watchdog.as_mut()?.feed(&[], Time::now())));
         controller.take_faults().collect()
     };
     let faults = spawn("hardware", run)?.join();

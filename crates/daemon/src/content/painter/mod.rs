@@ -102,6 +102,7 @@ impl Painter {
             let mut budget = CpuBudget::new();
             let mut charged = thread_time();
             loop {
+                painter.render.queue.painter_probe.answer();
                 painter.run_once();
                 let used = thread_time();
                 let cost = used.saturating_sub(charged);

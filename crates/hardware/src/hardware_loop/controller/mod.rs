@@ -28,7 +28,7 @@ use super::jobs::{HANG_TIMEOUT, Jobs};
 use super::preflight::{DisplayUse, Preflight};
 use super::recovery::Recovery;
 use super::requests::Requests;
-use super::state::{CheckpointWriter, ControllerState};
+use super::state::{CheckpointWriter, ControllerState, StuckThreads};
 use super::switching::Switching;
 use super::video::VideoControl;
 use crate::board::Board;
@@ -57,6 +57,8 @@ pub struct Controller<B> {
     /// Heat, ambient light, image sticking and wear.
     care: PanelCare,
     checkpoint_writer: CheckpointWriter,
+    /// This is only passed on to the checkpoint.
+    stuck_threads: StuckThreads,
     /// The faults that [`Self::take_faults`] has not returned yet.
     faults: Vec<Fault>,
     events: EventRecorder,
@@ -78,6 +80,7 @@ impl<B: Board> Controller<B> {
             video: VideoControl::new(queue, hardware),
             care: PanelCare::new(hardware, restored, wear, now),
             checkpoint_writer: CheckpointWriter::default(),
+            stuck_threads: StuckThreads::default(),
             faults: Vec::new(),
             events: EventRecorder::new(),
             intent: Intent::new(requests),
@@ -150,6 +153,15 @@ impl<B: Board> Controller<B> {
     /// Returns the faults that have arisen since the last call.
     pub fn take_faults(&mut self) -> impl Iterator<Item = Fault> {
         self.faults.drain(..)
+    }
+
+    /// The next iteration writes this to the checkpoint.
+    pub(super) fn set_stuck_threads(&mut self, threads: StuckThreads) {
+        self.stuck_threads = threads;
+    }
+
+    pub(super) fn frame_queue(&self) -> Arc<FrameQueue> {
+        self.video.queue().clone()
     }
 
     fn carry_out(&mut self, action: impl Into<Option<Action>>) {

@@ -10,7 +10,7 @@ use paneld_core::power::{Level, Signal, SignalSet};
 
 use super::Controller;
 use crate::board::Board;
-use crate::board::job::Worker;
+use crate::board::job::{BoardDevice, Worker};
 use crate::hardware_loop::intent::PanelConditions;
 use crate::hardware_loop::requests::Exit;
 use crate::hardware_loop::snapshot::{PanelStatus, PowerProgress, PowerState, Reason, Snapshot};
@@ -58,6 +58,7 @@ impl<B: Board> Controller<B> {
             det: self.det.retries(),
             still: Default::default(),
             maxima: self.switching.maxima_record(self.board.now()),
+            stuck: self.stuck_threads,
         }
     }
 
@@ -67,6 +68,11 @@ impl<B: Board> Controller<B> {
 
     pub(super) fn duty(&self) -> Duty {
         if self.switching.is_off(Signal::DIMMING) { Duty::ZERO } else { self.backlight.duty(self.board.now()) }
+    }
+
+    /// Returns whether the display's driver is keeping a worker waiting.
+    pub fn is_display_stalled(&self) -> bool {
+        self.jobs.stalls().iter().any(|&(device, _)| device == BoardDevice::DISPLAY)
     }
 
     /// Returns whether an exit has been requested and the process may end now.

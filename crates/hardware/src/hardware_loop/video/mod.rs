@@ -88,6 +88,10 @@ impl VideoControl {
         }
     }
 
+    pub fn queue(&self) -> &Arc<FrameQueue> {
+        &self.queue
+    }
+
     /// Returns whether paneld drives the display, as opposed to a compositor.
     pub fn is_owned(&self) -> bool {
         self.compositor_video.is_none()
