@@ -68,6 +68,17 @@ pub fn back_off(first: Duration, failures: u32, longest: Duration) -> Duration {
     first.saturating_mul(1 << failures.min(20)).min(longest)
 }
 
+/// Returns how long the system has been suspended since it booted, which is what `CLOCK_BOOTTIME` has gained on
+/// `CLOCK_MONOTONIC`.
+pub fn time_suspended() -> Duration {
+    let read = || {
+        let since_boot = ClockId::CLOCK_BOOTTIME.now().map(Duration::from).unwrap_or_default();
+        since_boot.saturating_sub(Time::now().0)
+    };
+    // Preemption between the two clocks can only make a reading too small.
+    read().max(read()).max(read())
+}
+
 /// Returns the processor time that the calling thread has used.
 pub fn thread_time() -> Duration {
     ClockId::CLOCK_THREAD_CPUTIME_ID.now().map(Duration::from).unwrap_or_default()

@@ -12,6 +12,7 @@ use paneld_core::config::HardwarePlan;
 use paneld_core::power::Signal;
 use paneld_hardware::board::job::{BoardDevice, Job, JobResult, Worker};
 use paneld_hardware::board::{Board, BoardEvent};
+use paneld_hardware::device::suspend::SuspendTotals;
 use paneld_hardware::device::{Context, DeviceError, Result};
 use paneld_hardware::display::Vblank;
 use paneld_hardware::display::framebuffer::Buffer;
@@ -88,6 +89,9 @@ impl SimBoard {
             let mut world = lock(&shared);
             let now = world.now();
             world.advance_to(now);
+            if std::mem::take(&mut world.has_clock_jumped) {
+                return Some(BoardEvent::ClockJumped);
+            }
             if let Some(flip) = world.flip.take_if(|flip| flip.vblank.at <= now) {
                 return Some(BoardEvent::Flipped(flip.vblank));
             }
@@ -167,6 +171,10 @@ impl Board for SimBoard {
 
     fn compositor_has_video(&mut self) -> Result<bool> {
         lock(&self.devices.world).call(Some(BoardDevice::DISPLAY), |world| world.is_on(Signal::VIDEO))
+    }
+
+    fn suspends(&self) -> SuspendTotals {
+        lock(&self.devices.world).suspends
     }
 
     fn write_checkpoint(&mut self, text: &[u8]) {

@@ -1,4 +1,6 @@
-//! Events that paneld does not cause, for the tests to apply to the world: a boot, a brown-out, and a full stop.
+//! Events that paneld does not cause, for the tests to apply to the world: a boot, a brown-out, a suspend and a stop.
+
+use std::time::Duration;
 
 use paneld_core::config::Setup;
 use paneld_core::panel::brightness::Duty;
@@ -36,6 +38,13 @@ impl World {
             self.drive(line, false);
         }
         self.checker.violations.truncate(before);
+    }
+
+    /// Suspends the system and resumes it. The monotonic clock stands still meanwhile.
+    pub fn suspend(&mut self, length: Duration) {
+        self.suspends.count += 1;
+        self.suspends.length += length;
+        self.has_clock_jumped = true;
     }
 
     /// Empties the descriptor store, as a full stop of the service does. The released lines keep their levels.

@@ -17,6 +17,7 @@ use paneld_core::power::plan::{PowerPlan, PowerStage};
 use paneld_core::power::{BySignal, Signal};
 use paneld_graphics::drawing::canvas::CanvasGeometry;
 use paneld_hardware::board::job::BoardDevice;
+use paneld_hardware::device::suspend::SuspendTotals;
 use paneld_hardware::device::{DeviceError, Result, pwm};
 use paneld_hardware::display::Vblank;
 
@@ -105,6 +106,9 @@ pub struct World {
     pub lux: f64,
     /// Whether DET has changed since the board last reported an edge.
     pub(super) has_det_edge: bool,
+    pub suspends: SuspendTotals,
+    /// Whether the wall clock has jumped since the board last reported that.
+    pub has_clock_jumped: bool,
     /// When the video started or will start. It is `None` while the video is off.
     pub(super) video_from: Option<Time>,
     pub(super) geometry: CanvasGeometry,
@@ -144,6 +148,8 @@ impl World {
             celsius: 25.0,
             lux: 10_000.0,
             has_det_edge: false,
+            suspends: SuspendTotals::default(),
+            has_clock_jumped: false,
             video_from: None,
             geometry: CanvasGeometry { size, visible, depth: display.depth, rotation: display.rotation },
             buffers: HashMap::new(),

@@ -19,6 +19,7 @@ use tokio::sync::SemaphorePermit;
 
 use super::Service;
 use crate::refusal::Refusal;
+use crate::state::Restored;
 
 const LONGEST_FADE: Duration = Duration::from_secs(3600);
 /// How many calls may wait for the hardware at once. Further ones are refused.
@@ -28,6 +29,14 @@ pub(super) const MOST_WAITERS: usize = 1024;
 pub(super) const LONGEST_SLEEP: Duration = Duration::from_secs(120);
 /// How long a suspend waits for the panel to power down.
 const POWER_DOWN_TIMEOUT: Duration = Duration::from_secs(20);
+
+impl Restored {
+    /// Returns when the previous process's request to sleep lapses. A restart does not extend it.
+    pub fn asleep_until(&self) -> Option<Time> {
+        // Releases up to 0.5.0 kept only a flag.
+        self.controller.asleep_until.or_else(|| self.session.asleep.then(|| Time::now() + LONGEST_SLEEP))
+    }
+}
 
 impl Service {
     /// Changes the requests, and sends the loop a copy. The loop finds that when it next wakes.
@@ -146,7 +155,8 @@ impl Service {
         Ok(())
     }
 
-    /// Before a suspend this returns once the panel is down, or has failed. After one it returns at once.
+    /// Before a suspend this returns once the panel is down, or has failed. After one it returns at once. Either
+    /// way the hardware loop has put the request in the checkpoint by then, so a crash cannot lose it.
     pub async fn prepare_for_sleep(&self, asleep: bool) -> Result<(), Refusal> {
         tracing::debug!("the system is {}", if asleep { "suspending" } else { "resuming" });
         // The schedule comes first, so that a panel that resumes after closing time does not light for a moment.
@@ -183,5 +193,20 @@ impl Service {
 
     pub fn exit(&self, exit: Exit) {
         self.submit(|requests| requests.exit = Some(exit), |_| ());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_sessions_flag_counts_only_if_the_controller_has_recorded_no_deadline() {
+        let mut restored = Restored::default();
+        assert_eq!(restored.asleep_until(), None);
+        restored.session.asleep = true;
+        assert!(restored.asleep_until() > Some(Time::now()));
+        restored.controller.asleep_until = Some(Time::default());
+        assert_eq!(restored.asleep_until(), Some(Time::default()));
     }
 }

@@ -20,6 +20,7 @@ use super::flips::FlipEvents;
 use super::job::{BoardDevice, ClaimResult, DetReading, Job, JobResult};
 use super::workers::WorkerPool;
 use super::{Board, BoardEvent, card, lines};
+use crate::device::suspend::{SuspendDetector, SuspendTotals};
 use crate::device::{DeviceError, Result};
 use crate::display::Vblank;
 use crate::display::framebuffer::Buffer;
@@ -32,6 +33,7 @@ pub struct LinuxBoard {
     workers: WorkerPool,
     waker: Arc<Waker>,
     flips: FlipEvents,
+    suspend: SuspendDetector,
     checkpoint: Arc<Checkpoint>,
     /// DET's descriptor stays ready until its worker has read the edge, so it is not polled meanwhile.
     det_is_watched: bool,
@@ -113,7 +115,8 @@ impl LinuxBoard {
         let wired = plan.wired.iter().map(BoardDevice::Of).chain(det);
         let devices = Arc::new(LinuxDevices::new(hardware, store, &checkpoint, allocate));
         let workers = WorkerPool::new(&devices, &plan.signals, wired, &waker)?;
-        Ok(Self { devices, workers, waker, flips: FlipEvents::default(), checkpoint, det_is_watched: true })
+        let suspend = SuspendDetector::new()?;
+        Ok(Self { devices, workers, waker, flips: FlipEvents::default(), suspend, checkpoint, det_is_watched: true })
     }
 
     /// Returns what a worker has reported, without waiting.
@@ -158,6 +161,10 @@ impl Board for LinuxBoard {
         self.devices.compositor_has_video()
     }
 
+    fn suspends(&self) -> SuspendTotals {
+        self.suspend.totals()
+    }
+
     fn write_checkpoint(&mut self, text: &[u8]) {
         // The section's memory was allocated at the start, and the text is far shorter than that.
         let _ = self.checkpoint.write(Section::Controller, text);
@@ -172,7 +179,8 @@ impl Board for LinuxBoard {
         // These are indices into the poll set, which is an array so that waiting does not allocate.
         const WAKER: usize = 0;
         const CARD: usize = 1;
-        const LINES: usize = 2;
+        const CLOCK: usize = 2;
+        const LINES: usize = 3;
         // There is at most one line for each signal, and one for DET.
         const MOST_LINES: usize = MOST_SIGNALS + 1;
         if let Some(event) = self.next_result() {
@@ -185,6 +193,7 @@ impl Board for LinuxBoard {
         let mut watched: [_; LINES + MOST_LINES] =
             std::array::from_fn(|_| PollFd::new(self.waker.as_fd(), PollFlags::empty()));
         watched[WAKER] = poll::readable(&*self.waker);
+        watched[CLOCK] = poll::readable(&self.suspend);
         if let Some(output) = &output {
             watched[CARD] = poll::readable(&*output.card);
         }
@@ -202,6 +211,10 @@ impl Board for LinuxBoard {
 
         if !fired[WAKER].is_empty() {
             self.waker.reset();
+        }
+        if !fired[CLOCK].is_empty() {
+            self.suspend.reset();
+            return Some(BoardEvent::ClockJumped);
         }
         let readable_output = if fired[CARD].is_empty() { None } else { output.as_deref() };
         if let Some(vblank) = self.flips.next(readable_output) {

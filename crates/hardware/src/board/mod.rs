@@ -15,6 +15,7 @@ mod workers;
 
 use paneld_base::time::Time;
 
+use crate::device::suspend::SuspendTotals;
 use crate::device::{DeviceError, Result};
 use crate::display::Vblank;
 use crate::display::framebuffer::Buffer;
@@ -29,6 +30,8 @@ pub enum BoardEvent {
     DetEdge,
     /// A device has gone. A survey will show which.
     Unplugged,
+    /// The system has resumed, or its wall clock has been set. [`Board::suspends`] will show which.
+    ClockJumped,
 }
 
 /// No method but [`Board::wait`] may sleep.
@@ -49,6 +52,8 @@ pub trait Board {
 
     /// Returns whether the connector is active, where a compositor owns the display.
     fn compositor_has_video(&mut self) -> Result<bool>;
+
+    fn suspends(&self) -> SuspendTotals;
 
     /// Replaces the controller's section of the checkpoint with `text`.
     fn write_checkpoint(&mut self, text: &[u8]);

@@ -13,6 +13,7 @@ pub mod gpio_sysfs;
 pub mod light;
 pub mod pwm;
 pub mod sensor;
+pub mod suspend;
 pub mod sysfs;
 pub mod touchscreen;
 

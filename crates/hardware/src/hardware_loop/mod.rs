@@ -13,6 +13,7 @@
 //! | `switching`, `maxima` | Which edge comes next, and what follows when one comes too late |
 //! | `preflight` | What is prepared and tested before a power-up |
 //! | `recovery` | When the devices are claimed, at the start and after a failure |
+//! | `suspend` | Whether the system was suspended with the panel on |
 //! | `jobs`, `audit` | Whether each device still answers, and still has the level that it was given |
 //! | `backlight`, `det_reader` | Which duty is written, and when DET is read |
 //! | `video` | When each frame is flipped to, and whether the video keeps its rate |
@@ -34,6 +35,7 @@ pub mod requests;
 pub mod snapshot;
 pub mod state;
 pub mod supervision;
+mod suspend;
 mod switching;
 pub mod thread;
 mod video;

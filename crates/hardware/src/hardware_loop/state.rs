@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::maxima::MaximaRecord;
 use super::requests::UserChoices;
+use crate::device::suspend::SuspendTotals;
 
 /// The still time grows constantly, so it is written only this often. A crash may lose this much of it.
 const STILL_TIME_PERIOD: Duration = Duration::from_secs(20);
@@ -34,6 +35,11 @@ pub struct ControllerState {
     pub still: StillDay,
     pub maxima: MaximaRecord,
     pub stuck: StuckThreads,
+    /// When the request to stay off for a suspend lapses. Without such a request it is in the past. It is `None` only
+    /// in the records of releases up to 0.5.0, which kept a flag in the session.
+    pub asleep_until: Option<Time>,
+    /// The suspends that the panel has been down for, or down since.
+    pub suspends: Option<SuspendTotals>,
 }
 
 /// The threads that have left a probe unanswered for so long that systemd's watchdog is about to end the process.

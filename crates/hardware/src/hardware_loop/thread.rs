@@ -131,7 +131,9 @@ pub fn power_down(
     let waker = Arc::new(Waker::new()?);
     let restored = ControllerState::in_checkpoint(&checkpoint);
     let board = LinuxBoard::for_power_down(hardware.clone(), waker.clone(), store, checkpoint)?;
-    let requests = Requests { choices: restored.choices.unwrap_or_default(), ..Requests::new(hardware.clone()) };
+    // These go back into the checkpoint, where the next hardware loop must still find them.
+    let choices = restored.choices.unwrap_or_default();
+    let requests = Requests { choices, asleep_until: restored.asleep_until, ..Requests::new(hardware.clone()) };
     let frames = Arc::new(FrameQueue::new(waker)?);
     let events = events::new_queue();
     let mut controller = Controller::new(board, requests.clone(), &restored, frames, Wear::default());

@@ -20,3 +20,4 @@ mod rig;
 mod schedule_year;
 mod sequence;
 mod stalls;
+mod suspends;

@@ -76,11 +76,13 @@ fn a_modeset_that_hangs_is_given_up_after_ten_seconds_and_the_backlight_goes_dow
     assert_eq!((rig.measured("t8"), stalled(&rig)), (20.0, vec![]));
     rig.run(seconds(7));
     assert_eq!(rig.status().reason_text(), "the display is not answering");
+    assert!(rig.controller().is_display_stalled(), "the watchdog leaves the painter out meanwhile");
     rig.run(ms(200));
     assert_eq!(rig.status().reason_text(), "the display has not answered for 10s");
     assert!(!rig.is_on(VDDB) && rig.is_on(VDD));
     rig.world().quirks.modeset = ms(5);
     rig.run_until(PowerState::On);
+    assert!(!rig.controller().is_display_stalled());
     rig.assert_no_violation();
 }
 

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use paneld_base::time::Time;
 use paneld_core::care::wear::Wear;
-use paneld_core::fault::Fault;
+use paneld_core::fault::{Fault, FaultKind};
 use paneld_core::panel::rules::Edge;
 use paneld_core::power::det::DetMonitor;
 use paneld_core::power::sequencer::Step;
@@ -29,6 +29,7 @@ use super::preflight::{DisplayUse, Preflight};
 use super::recovery::Recovery;
 use super::requests::Requests;
 use super::state::{CheckpointWriter, ControllerState, StuckThreads};
+use super::suspend::{self, SuspendMonitor};
 use super::switching::Switching;
 use super::video::VideoControl;
 use crate::board::Board;
@@ -45,6 +46,7 @@ pub struct Controller<B> {
     switching: Switching,
     /// Claims the devices at the start, and again after a failure.
     recovery: Recovery,
+    suspend: SuspendMonitor,
     /// The checks before a power-up, so that one that must fail does so before VDD comes on.
     preflight: Preflight,
     /// Which workers are busy, and since when.
@@ -72,6 +74,7 @@ impl<B: Board> Controller<B> {
         Self {
             switching: Switching::new(hardware.power.clone(), restored.maxima, now),
             recovery: Recovery::at_start(now),
+            suspend: SuspendMonitor::new(restored.suspends.unwrap_or_else(|| board.suspends())),
             preflight: Preflight::default(),
             jobs: Jobs::default(),
             audit: Audit::default(),
@@ -118,8 +121,9 @@ impl<B: Board> Controller<B> {
     /// Does whatever is due, begins at most one edge, and returns when it must be called again.
     pub fn run_once(&mut self) -> Time {
         // The sequence comes last, so that its goal takes in what all the others have found.
-        let parts: [fn(&mut Self, Time) -> Next; 11] = [
+        let parts: [fn(&mut Self, Time) -> Next; 12] = [
             Self::check_jobs,
+            Self::check_for_suspend,
             Self::recover,
             Self::present,
             Self::update_heat,
@@ -224,6 +228,22 @@ impl<B: Board> Controller<B> {
         }
         let stalls = self.jobs.update_stalls(now, || self.board.inspected_device(), &self.intent.requests().hardware);
         self.report(stalls);
+        Next::default()
+    }
+
+    fn check_for_suspend(&mut self, now: Time) -> Next {
+        let is_down = self.is_down(self.goal(now));
+        // Before the adoption it is not known whether the panel is on.
+        if !self.switching.has_adopted() || !self.suspend.check(|| self.board.suspends(), is_down, now) {
+            return Next::default();
+        }
+        if self.recovery.cause().is_some() {
+            // The panel is on its way down already.
+            return Next::default().with(Action::report(FaultKind::Suspend, suspend::MESSAGE));
+        }
+        self.carry_out(Action::Recover(FaultKind::Suspend, DeviceError::failed(suspend::MESSAGE)));
+        // No device has failed, so frequent suspends must not lengthen the pause before the power-up.
+        self.recovery.retry_now(now);
         Next::default()
     }
 

@@ -1,4 +1,4 @@
-//! Passes what the board reports back to the components: finished jobs, flips, DET's edges and unplugged devices.
+//! Passes what the board reports back to the components: finished jobs, flips, DET's edges and the like.
 
 use paneld_base::time::{Time, TimeBounds};
 use paneld_core::fault::FaultKind;
@@ -38,6 +38,7 @@ impl<B: Board> Controller<B> {
             }
             BoardEvent::DetEdge => self.det.read_soon(),
             BoardEvent::Unplugged => self.audit.reschedule(now),
+            BoardEvent::ClockJumped => self.suspend.check_soon(),
         }
     }
 

@@ -59,6 +59,8 @@ impl<B: Board> Controller<B> {
             still: Default::default(),
             maxima: self.switching.maxima_record(self.board.now()),
             stuck: self.stuck_threads,
+            asleep_until: Some(self.intent.requests().asleep_until.unwrap_or_default()),
+            suspends: Some(self.suspend.settled()),
         }
     }
 
@@ -147,7 +149,7 @@ impl<B: Board> Controller<B> {
     }
 
     /// Returns whether the panel is known to be as far down as paneld takes it.
-    fn is_down(&self, goal: Goal) -> bool {
+    pub(super) fn is_down(&self, goal: Goal) -> bool {
         self.switching.has_adopted() && self.switching.is_powered_down(goal)
     }
 
