@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use paneld_core::config::HardwarePlan;
+use paneld_protocol::checkpoint::{Checkpoint, Section};
 
 use crate::device::{Context, DeviceError, Result};
 use crate::display::card::Card;
-use crate::display::locate::{ConnectorLocation, ConnectorSlot};
+use crate::display::locate::ConnectorLocation;
 use crate::display::output::Output;
 use crate::fd_store::FdStore;
 
@@ -19,8 +20,6 @@ pub struct ClaimedCard {
     pub output: Option<Arc<Output>>,
     /// A card has been closed, and the hardware loop has not been told yet.
     pub released: bool,
-    /// Where the connector was last found.
-    last_seen: Option<ConnectorSlot>,
 }
 
 impl ClaimedCard {
@@ -30,19 +29,22 @@ impl ClaimedCard {
     }
 
     /// Makes sure that the configured connector's card is open. A card that has gone, or is the wrong one, is closed.
-    pub fn claim(&mut self, hardware: &HardwarePlan, store: &FdStore) -> Result<()> {
-        let location = match ConnectorLocation::find(&hardware.display.section) {
-            Ok(location) => Ok(location),
-            Err(error) => self.find_renumbered().ok_or(error),
+    pub fn claim(&mut self, hardware: &HardwarePlan, store: &FdStore, checkpoint: &Checkpoint) -> Result<()> {
+        let display = &hardware.display.section;
+        let location = match ConnectorLocation::find_with(display, checkpoint) {
+            Err(error) if checkpoint.read(Section::Connector).is_none() => {
+                self.only_connector_like(display.connector.as_deref().unwrap_or("LVDS")).ok_or(error)
+            }
+            found => found,
         };
         if let Some(card) = &self.card
             && !is_usable(card, location.as_ref().ok())
         {
-            *self = Self { released: true, last_seen: self.last_seen.take(), ..Self::default() };
+            *self = Self { released: true, ..Self::default() };
             store.forget(STORED_NAME);
         }
         let location = location?;
-        self.last_seen = location.slot();
+        location.record(display, checkpoint);
         let card = match &self.card {
             Some(card) => card.clone(),
             None => open_as_master(&location, store)?,
@@ -54,12 +56,13 @@ impl ClaimedCard {
         Ok(())
     }
 
-    /// Finds the connector where it last was. A card that returns before its old node is closed gets new connector
-    /// numbers.
-    fn find_renumbered(&self) -> Option<ConnectorLocation> {
-        let is_in_same_slot =
-            |location: &ConnectorLocation| self.last_seen.is_some() && location.slot() == self.last_seen;
-        ConnectorLocation::all().into_iter().find(is_in_same_slot)
+    /// Releases up to 0.5.0 followed a renumbered connector, but left no record of it. The card that they stored shows
+    /// which it was, unless that has several of its type.
+    fn only_connector_like(&self, name: &str) -> Option<ConnectorLocation> {
+        let card = self.card.as_ref().filter(|card| card.is_plugged_in())?;
+        let mut candidates = ConnectorLocation::all();
+        candidates.retain(|location| location.is_like(name) && card.is_at(location));
+        if candidates.len() == 1 { candidates.pop() } else { None }
     }
 }
 

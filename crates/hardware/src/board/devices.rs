@@ -31,6 +31,7 @@ pub type AllocateFn = fn(&Arc<Output>, &HardwarePlan) -> Result<Screen>;
 pub struct LinuxDevices {
     hardware: Arc<HardwarePlan>,
     store: Arc<FdStore>,
+    checkpoint: Arc<Checkpoint>,
     allocate: AllocateFn,
     pub lines: Vec<GpioLine>,
     dimming: Mutex<Option<DimmingDevice>>,
@@ -57,6 +58,7 @@ impl LinuxDevices {
             card: Mutex::new(ClaimedCard::new(&store)),
             hardware,
             store,
+            checkpoint: checkpoint.clone(),
             allocate,
             lines,
             dimming: Mutex::default(),
@@ -82,12 +84,14 @@ impl LinuxDevices {
 
     fn claim_display(&self) -> Result<()> {
         if !self.hardware.display.is_owned {
-            let location = ConnectorLocation::find(&self.hardware.display.section)?;
+            let display = &self.hardware.display.section;
+            let location = ConnectorLocation::find_with(display, &self.checkpoint)?;
+            location.record(display, &self.checkpoint);
             *lock(&self.compositor_connector) = Some(location.into());
             return Ok(());
         }
         let mut card = lock(&self.card);
-        let claimed = card.claim(&self.hardware, &self.store);
+        let claimed = card.claim(&self.hardware, &self.store, &self.checkpoint);
         // Dropping the earlier output may close its card, which can block, so that happens after `output` is unlocked.
         let _earlier = std::mem::replace(&mut *lock(&self.output), card.output.clone());
         claimed
