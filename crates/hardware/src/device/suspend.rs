@@ -49,7 +49,11 @@ impl SuspendDetector {
         let timer = rustix::time::timerfd_create(TimerfdClockId::Realtime, flags)?;
         // The kernel cancels such a timer when the wall clock jumps against the monotonic one.
         let flags = TimerfdTimerFlags::ABSTIME | TimerfdTimerFlags::CANCEL_ON_SET;
-        rustix::time::timerfd_settime(&timer, flags, &Itimerspec { it_interval: Timespec::default(), it_value: NEVER })?;
+        rustix::time::timerfd_settime(
+            &timer,
+            flags,
+            &Itimerspec { it_interval: Timespec::default(), it_value: NEVER },
+        )?;
         let counters = COUNTERS.iter().filter_map(|name| File::open(Path::new(STATISTICS).join(name)).ok());
         Ok(Self { timer, counters: counters.collect() })
     }

@@ -19,6 +19,8 @@ use crate::device::suspend::SuspendTotals;
 
 /// The still time grows constantly, so it is written only this often. A crash may lose this much of it.
 const STILL_TIME_PERIOD: Duration = Duration::from_secs(20);
+/// The size of the section, which no text reaches.
+const MOST_BYTES: usize = 4096;
 
 /// This is stored as JSON. The next release must read it too, so it may only gain keys.
 ///
@@ -63,12 +65,21 @@ impl ControllerState {
 }
 
 /// Decides when the state has to be written, and serialises it.
-#[derive(Default)]
 pub struct CheckpointWriter {
     written: ControllerState,
     still_time_due: Time,
     /// The buffer is reused, so that a write does not allocate.
     text: Vec<u8>,
+}
+
+impl Default for CheckpointWriter {
+    fn default() -> Self {
+        Self {
+            written: ControllerState::default(),
+            still_time_due: Time::default(),
+            text: Vec::with_capacity(MOST_BYTES),
+        }
+    }
 }
 
 impl CheckpointWriter {
