@@ -28,6 +28,15 @@ pub fn eventually(what: &str, mut happened: impl FnMut() -> bool) {
     }
 }
 
+/// Waits for something that is promised within `seconds`, which must be fewer than [`eventually`] allows.
+#[track_caller]
+pub fn within(seconds: u64, what: &str, mut happened: impl FnMut() -> bool) {
+    let start = Instant::now();
+    let is_late = || start.elapsed() > Duration::from_secs(seconds);
+    eventually(what, || happened() || is_late());
+    assert!(!is_late(), "it did not happen within {seconds} s: {what}");
+}
+
 /// Runs a command to its end. Returns its exit code, and its standard output followed by its standard error.
 pub fn outcome(command: &mut Command) -> (i32, String) {
     let Output { status, stdout, stderr } =

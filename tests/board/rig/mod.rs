@@ -8,13 +8,16 @@
 pub mod analyser;
 pub mod apps;
 pub mod expander;
+pub mod faults;
 pub mod gadgets;
 pub mod load;
 pub mod planes;
+pub mod processes;
 #[path = "../../../crates/sim/src/rules.rs"]
 pub mod rules;
 pub mod scanout;
 pub mod sheets;
+pub mod thermometer;
 
 use std::path::Path;
 use std::process::Command;
@@ -22,12 +25,14 @@ use std::process::Command;
 use serde_json::Value;
 
 use crate::support::client::Client;
-use crate::support::{eventually, outcome, succeed};
+use crate::support::{eventually, outcome, succeed, within};
 use rules::{Checker, Datasheet, Wire};
 
+pub use processes::{pid, unit_pid};
 pub use sheets::{P645, P650, V645, datasheet};
 
 pub const CONFIG: &str = "/etc/paneld/paneld.json";
+pub const STATE_FOLDER: &str = "/var/lib/paneld";
 pub const WAYLAND: &str = "/run/paneld/wayland-0";
 pub const SIM_CHIP: &str = "/sys/kernel/config/gpio-sim/player";
 pub const PWM_CHIP: &str = "/sys/class/pwm/pwmchip0";
@@ -117,6 +122,10 @@ pub fn pull(offset: u32, up: bool) {
     std::fs::write(line_folder(offset) + "/pull", if up { "pull-up" } else { "pull-down" }).unwrap();
 }
 
+pub fn line_is_high(offset: u32) -> bool {
+    std::fs::read_to_string(line_folder(offset) + "/value").unwrap().starts_with('1')
+}
+
 /// Waits for a line to reach a level, and returns within a millisecond or two of that.
 #[track_caller]
 pub fn await_line(offset: u32, high: bool) {
@@ -136,19 +145,6 @@ pub fn signal_daemon(signal: nix::sys::signal::Signal, daemon: u32) {
 /// Sets the reading of the board's LM75 thermometer.
 pub fn set_temperature(celsius: u8) {
     sh(&format!("i2cset -f -y 0 0x48 0 {celsius} w"));
-}
-
-/// Returns the daemon's process ID, or 0 while it is not running.
-pub fn pid() -> u32 {
-    unit_pid("paneld")
-}
-
-/// Returns the ID of a service's first process, or 0 while it is not running.
-pub fn unit_pid(unit: &str) -> u32 {
-    std::fs::read_to_string(format!("/sys/fs/cgroup/system.slice/{unit}.service/cgroup.procs"))
-        .ok()
-        .and_then(|pids| pids.lines().next()?.parse().ok())
-        .unwrap_or(0)
 }
 
 /// Kills the daemon, and returns while systemd waits to restart it. That wait lasts until the guard is dropped.
@@ -180,8 +176,10 @@ impl BoardRig {
     /// Stops the services, deletes the saved state, switches everything off, empties the trace and installs `config`.
     pub fn idle(config: &Value) -> Self {
         assert!(Path::new(SIM_CHIP).exists(), "this runs only inside the virtual board: use `make test-board`");
+        sh("systemctl stop paneld paneld-keeper paneld-wayland.socket");
+        processes::end_state_writers();
         sh(&format!(
-            "systemctl stop paneld paneld-keeper paneld-wayland.socket; rm -f /var/lib/paneld/*; i2cset -f -y 0 0x48 0 25 w
+            "rm -rf {STATE_FOLDER}/*; i2cset -f -y 0 0x48 0 25 w
              [ ! -e {PWM} ] || echo 0 >{PWM_CHIP}/unexport
              for line in /sys/class/gpio/gpio[0-9]*; do [ ! -e $line ] || echo ${{line##*gpio}} >/sys/class/gpio/unexport; done"
         ));
@@ -253,6 +251,21 @@ impl BoardRig {
         eventually("a new process answers", || ![0, old].contains(&pid()) && !self.status().is_null());
     }
 
+    /// Kills the daemon, and asserts that a successor reads the thermometer and answers long before the keeper would
+    /// act, and that no signal has moved.
+    #[track_caller]
+    pub fn assert_survives_a_crash(&self) {
+        let reads = thermometer::ThermometerReads::record();
+        let since = analyser::now();
+        let old = pid();
+        signal_daemon(nix::sys::signal::SIGKILL, old);
+        let killed_at = analyser::now();
+        within(20, "a successor watches the panel", || {
+            ![0, old].contains(&pid()) && reads.has_one_since(killed_at) && self.status()["lit"] == true
+        });
+        assert_eq!(analyser::changes_since(since), []);
+    }
+
     /// Checks the trace against the datasheet, given the wires that were high before the trace began.
     pub fn judge_from(&self, high: &[Wire]) -> Checker {
         let mut checker = Checker::new(self.sheet.clone(), high);
@@ -280,6 +293,13 @@ impl BoardRig {
         checker
     }
 
+    /// Does the same as [`Self::finish`], and asserts that the stop is too quick for systemd to have timed it out.
+    #[track_caller]
+    pub fn finish_promptly(&self) -> Checker {
+        sh("timeout 20 systemctl stop paneld paneld-keeper");
+        self.finish()
+    }
+
     /// Returns what the daemon and the keeper have logged since this rig was made.
     pub fn journal(&self) -> String {
         let since = self.started_at.duration_since(std::time::UNIX_EPOCH).unwrap().as_secs_f64();
@@ -293,7 +313,7 @@ impl Drop for BoardRig {
             println!(
                 "{}\n{}",
                 try_sh("journalctl -q -o short-monotonic -u paneld -u paneld-keeper -u paneld-wayland -n 20").1,
-                try_sh("panelctl status").1
+                try_sh("timeout 10 panelctl status").1
             );
         }
     }
