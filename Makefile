@@ -21,10 +21,12 @@ ARCH ?= $(shell dpkg --print-architecture)
 # How many virtual boards share the tests, which mostly wait.
 BOARDS ?= 2
 MINUTES ?= 30
-HELPERS = paneld-devices paneld-image paneld-keeper paneld-tools paneld-wayland
+SEED ?= $(shell date +%s)
+EVENTS ?= 500
+HELPERS = paneld-devices paneld-files paneld-image paneld-keeper paneld-tools paneld-wayland
 TEST_TOOLS = dbus-daemon dbus-bin systemd python3-dbus procps tzdata
 
-.PHONY: all install test test-board test-board-quick test-board-full test-dts test-device-tree-board test-toolkits test-arm fuzz lint check-ports bench deb check-deb generate
+.PHONY: all install test test-board test-board-quick test-board-full test-chaos test-dts test-device-tree-board test-toolkits test-arm fuzz soak lint check-ports bench deb check-deb generate
 
 all:
 	@$(if $(and $(filter gbm,$(FEATURES)),$(if $(TARGET),,native)),scripts/need libgbm-dev)
@@ -76,6 +78,10 @@ test-board-quick: deb
 test-board-full: deb
 	FULL=1 BOARDS=$(BOARDS) tests/board/run $(ARCH) test $(ONLY)
 
+# Seeded faults, kills, reloads and requests, several at a time.
+test-chaos: deb
+	tests/board/run $(ARCH) chaos $(SEED) $(EVENTS)
+
 # Qt, GTK, cog, Chromium and foot.
 test-toolkits: deb
 	FULL=1 tests/board/run $(ARCH) test toolkits::
@@ -99,6 +105,12 @@ test-arm:
 fuzz:
 	@scripts/need $(TEST_TOOLS) libgbm-dev
 	MINUTES=$(MINUTES) $(CARGO) test --locked --workspace --features gbm --test host -- --ignored --nocapture both_fuzzers_for_long
+
+# Keeps the simulator busy, and fails if a process grows.
+soak: MINUTES = 120
+soak:
+	@scripts/need $(TEST_TOOLS) libgbm-dev
+	MINUTES=$(MINUTES) $(CARGO) test --locked --workspace --features gbm --test host -- --ignored --nocapture soak::
 
 lint:
 	scripts/lint

@@ -11,6 +11,7 @@ mod logging;
 mod profiles;
 mod released;
 mod simulator;
+mod soak;
 mod state;
 #[path = "../support/mod.rs"]
 mod support;
