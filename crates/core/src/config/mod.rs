@@ -13,7 +13,12 @@ mod ramps;
 #[cfg(test)]
 mod released_tests;
 mod reload;
+mod rollback;
+#[cfg(test)]
+mod rollback_tests;
 mod setup;
+#[cfg(test)]
+mod size_tests;
 mod stored;
 #[cfg(test)]
 mod tests;

@@ -7,9 +7,9 @@
 use paneld_base::text::{fold, nearest, quote};
 use serde_json::{Map, Value};
 
-use super::mistakes::{MistakeText, Mistakes};
-use super::quantity::ScalarError;
-use super::{child, quantity, whole_or_fraction};
+use super::mistakes::{MistakeText, Mistakes, UnknownKeyPolicy};
+use super::quantity::{self, ScalarError};
+use super::{child, whole_or_fraction};
 
 pub struct Conformer<'a> {
     pub schema: &'a Value,
@@ -149,10 +149,15 @@ impl<'a> Conformer<'a> {
     }
 
     fn list(&mut self, key: &str, items: &[Value], schema: &'a Value) -> Value {
-        let item = |(index, item)| {
-            self.value(&format!("{key}[{index}]"), item, schema).unwrap_or_else(|| self.placeholder(schema))
-        };
-        items.iter().enumerate().map(item).collect()
+        let mut conformed = Vec::with_capacity(items.len());
+        for (index, item) in items.iter().enumerate() {
+            if self.mistakes.is_full() {
+                break;
+            }
+            let item = self.value(&format!("{key}[{index}]"), item, schema);
+            conformed.push(item.unwrap_or_else(|| self.placeholder(schema)));
+        }
+        Value::Array(conformed)
     }
 
     /// The format's own keys are accepted in any letter case. Keys that the author chooses keep their case.
@@ -163,10 +168,17 @@ impl<'a> Conformer<'a> {
         // These are the keys that the unknown ones were probably meant to be.
         let mut misspelt = Vec::new();
         for (written, value) in members {
+            if self.mistakes.is_full() {
+                return conformed;
+            }
             let lower = written.to_lowercase();
             let (name, schema) = match properties.get(&lower) {
                 Some(schema) => (&lower, schema),
                 None if additional.is_object() => (written, additional),
+                None if self.mistakes.unknown_keys == UnknownKeyPolicy::Ignore => {
+                    self.mistakes.ignored.push(child(key, &lower));
+                    continue;
+                }
                 None => {
                     let known: Vec<_> =
                         properties.as_object().into_iter().flatten().map(|(name, _)| name.as_str()).collect();

@@ -5,8 +5,8 @@
 
 use std::fmt::Display;
 
-/// This is far more than are shown, and few enough to compare each with all the others.
-const MAX_MISTAKES: usize = 1000;
+/// Checking stops at this many. They are more than are shown, and few enough to compare each with all the others.
+const MAX_MISTAKES: usize = 200;
 
 pub(super) enum MistakeText {
     /// The text completes "KEY is VALUE, but …".
@@ -21,11 +21,21 @@ pub(super) struct Mistake {
     pub text: MistakeText,
 }
 
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum UnknownKeyPolicy {
+    #[default]
+    Refuse,
+    Ignore,
+}
+
 #[derive(Default)]
 pub struct Mistakes {
     pub(super) found: Vec<Mistake>,
     /// The keys whose values could not be read, and have a placeholder.
     unreadable: Vec<String>,
+    pub(super) unknown_keys: UnknownKeyPolicy,
+    /// The paths of the unknown keys that have been ignored.
+    pub(super) ignored: Vec<String>,
 }
 
 fn is_within(key: &str, section: &str) -> bool {
@@ -38,6 +48,20 @@ fn overlap(a: &str, b: &str) -> bool {
 }
 
 impl Mistakes {
+    /// Makes a collection for which decoding takes an unknown key as absent, and not as a mistake.
+    pub fn ignoring_unknown_keys() -> Self {
+        Self { unknown_keys: UnknownKeyPolicy::Ignore, ..Self::default() }
+    }
+
+    pub fn into_ignored_keys(self) -> Vec<String> {
+        self.ignored
+    }
+
+    /// Whether further mistakes are dropped, so that there is no use in looking for them.
+    pub(super) fn is_full(&self) -> bool {
+        self.found.len() >= MAX_MISTAKES
+    }
+
     /// Adds a mistake in the value at `key`. `reason` completes "KEY is VALUE, but …".
     pub fn add(&mut self, key: &str, reason: impl Display) {
         self.push(key, MistakeText::Reason(reason.to_string()));
@@ -49,7 +73,7 @@ impl Mistakes {
     }
 
     fn push(&mut self, key: &str, text: MistakeText) {
-        if self.found.len() < MAX_MISTAKES && !self.unreadable.iter().any(|unreadable| overlap(key, unreadable)) {
+        if !self.is_full() && !self.unreadable.iter().any(|unreadable| overlap(key, unreadable)) {
             self.found.push(Mistake { key: key.into(), text });
         }
     }
@@ -91,7 +115,8 @@ impl Mistakes {
     /// Whether no mistake so far concerns these keys, so that what depends on them can be checked.
     pub fn are_valid(&self, keys: &[&str]) -> bool {
         let mut invalid = self.found.iter().map(|mistake| &mistake.key).chain(&self.unreadable);
-        !invalid.any(|invalid| keys.iter().any(|key| overlap(invalid, key)))
+        // A mistake that was dropped may have concerned any key.
+        !self.is_full() && !invalid.any(|invalid| keys.iter().any(|key| overlap(invalid, key)))
     }
 
     pub fn is_empty(&self) -> bool {

@@ -12,7 +12,7 @@ mod tests;
 mod timing;
 mod upgrade;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
@@ -21,6 +21,7 @@ use serde::{Deserialize, Serialize};
 
 use super::profile::{BacklightSpec, CareSpec, Pdim, Profile};
 use super::range::Range;
+use super::rules::MOST_RULES;
 use crate::document::{self, Document, Mistakes};
 use format1::Format1;
 use format2::{Figure, Format2};
@@ -65,7 +66,10 @@ impl TryFrom<ProfileFile> for Profile {
 
 impl Profile {
     pub fn from_document(document: &Document) -> Result<Self, document::DocumentError> {
-        let mut mistakes = Mistakes::default();
+        Self::read(document, &mut Mistakes::default())
+    }
+
+    pub(crate) fn read(document: &Document, mistakes: &mut Mistakes) -> Result<Self, document::DocumentError> {
         let format = match document.format(LATEST_FORMAT)? {
             Some(format) => format,
             // The missing `format` is reported with the other mistakes, which need the right set of keys.
@@ -73,10 +77,10 @@ impl Profile {
             None => 2,
         };
         let written = match format {
-            1 => document.decode(&mut mistakes).map(|file| ProfileFile::One(Format1 { schema: None, ..file }.into())),
-            _ => document.decode(&mut mistakes).map(|file| ProfileFile::Two(Format2 { schema: None, ..file }.into())),
+            1 => document.decode(mistakes).map(|file| ProfileFile::One(Format1 { schema: None, ..file }.into())),
+            _ => document.decode(mistakes).map(|file| ProfileFile::Two(Format2 { schema: None, ..file }.into())),
         };
-        let profile = written.and_then(|written| written.resolve(&mut mistakes));
+        let profile = written.and_then(|written| written.resolve(mistakes));
         document.conclude(profile, mistakes)
     }
 
@@ -156,34 +160,27 @@ fn remove_times(file: &mut Format2) {
     }
 }
 
+/// A key of the format counts even if the file leaves it out, because what paneld does without it is an assumption too.
 fn check_assumed_keys(file: &Format2, mistakes: &mut Mistakes) {
-    let whole = serde_json::json!(file);
+    let mut unmatched: HashSet<_> = file.assumed.keys().map(|key| key.to_lowercase()).collect();
+    remove_paths(&mut unmatched, "", &serde_json::json!(file));
     for key in file.assumed.keys() {
-        let marks_an_interval =
-            file.sequence.iter().enumerate().any(|(index, interval)| sequence::is_marked_by(key, index, interval));
-        let exists = marks_an_interval || has_key(&whole, key);
+        // A longer sequence is refused anyway.
+        let mut intervals = file.sequence.iter().take(MOST_RULES).enumerate();
+        let exists = !unmatched.contains(&key.to_lowercase())
+            || intervals.any(|(index, interval)| sequence::is_marked_by(key, index, interval));
         mistakes.require(exists, &format!("assumed.{key}"), "the profile has no such key");
     }
 }
 
-/// Whether the dotted path `key` exists in `value`, in any letter case. A key of the format counts even if the file
-/// leaves it out, because what paneld does without it is an assumption too.
-fn has_key(value: &serde_json::Value, key: &str) -> bool {
-    let key = key.to_lowercase();
-    // A signal's name may contain a dot, so the path cannot simply be split at each one.
-    let leads_through = |name: &str, member| match key.strip_prefix(name) {
-        Some("") => true,
-        Some(remainder) => remainder.strip_prefix('.').is_some_and(|inner_key| has_key(member, inner_key)),
-        None => false,
-    };
-    match value {
-        serde_json::Value::Object(members) => {
-            members.iter().any(|(name, member)| leads_through(&name.to_lowercase(), member))
-        }
-        serde_json::Value::Array(items) => {
-            items.iter().enumerate().any(|(index, item)| leads_through(&index.to_string(), item))
-        }
-        _ => false,
+/// Removes from `paths` the dotted path, in lower case, of everything inside `value`. Each starts with `prefix`.
+fn remove_paths(paths: &mut HashSet<String>, prefix: &str, value: &serde_json::Value) {
+    let members = value.as_object().into_iter().flatten().map(|(name, member)| (name.to_lowercase(), member));
+    let items = value.as_array().into_iter().flatten().enumerate().map(|(index, item)| (index.to_string(), item));
+    for (name, inner) in members.chain(items) {
+        let path = format!("{prefix}{name}");
+        paths.remove(&path);
+        remove_paths(paths, &(path + "."), inner);
     }
 }
 

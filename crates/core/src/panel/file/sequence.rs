@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use paneld_base::text::{fold, nearest};
+use paneld_base::text::{fold, nearest, plain_truncated};
 use paneld_base::time::from_ms;
 
 use super::format2::{Format2, IntervalV2};
@@ -30,6 +30,8 @@ const RESERVED: [(&str, Option<Role>); 5] = [
 /// Reads the `signals` section. The result is usable only if no mistake was added.
 pub fn signals(file: &Format2, mistakes: &mut Mistakes) -> Signals {
     let mut named: Vec<(String, SignalSpec)> = Vec::new();
+    // These are the signals whose role only one can have.
+    let mut unique: Vec<(&str, Role)> = Vec::new();
     for (name, signal) in &file.signals {
         let key = format!("signals.{name}");
         let mut spec = signal.spec();
@@ -55,11 +57,12 @@ pub fn signals(file: &Format2, mistakes: &mut Mistakes) -> Signals {
         if spec.role == Role::Light {
             spec.open = spec.open.or(file.backlight.open_vblon);
         }
-        let role_is_unique = matches!(spec.role, Role::Video | Role::Dimming);
-        if let Some((other, _)) = named.iter().find(|(_, other)| role_is_unique && other.role == spec.role) {
+        if let Some((other, _)) = unique.iter().find(|&&(_, role)| role == spec.role) {
             mistakes.add(&key, format_args!("{other} has that role, and only one signal can"));
             // The duplicate is kept as a pin, so that its intervals can still be checked.
             spec.role = Role::Pin;
+        } else if matches!(spec.role, Role::Video | Role::Dimming) {
+            unique.push((name, spec.role));
         }
         named.push((name.clone(), spec));
     }
@@ -117,7 +120,9 @@ fn parse_edge(text: &str, signals: &Signals) -> Result<Edge, String> {
         return Ok(Edge { signal, level });
     }
     let lines = signals.all().iter().filter(|signal| signal.is_line()).map(|signal| signals.name(signal));
-    let guess = nearest(name, lines.chain(["video", "dimming"])).unwrap_or_default();
+    // Each comparison takes time in proportion to both names' lengths.
+    let guess =
+        nearest(&plain_truncated(name, 2 * MAX_NAME_BYTES), lines.chain(["video", "dimming"])).unwrap_or_default();
     Err(format!("there is no such signal in \"signals\"; did you mean \"{guess} {level}\"?"))
 }
 
@@ -197,8 +202,10 @@ fn rule(
     mistakes: &mut Mistakes,
 ) -> Option<Rule> {
     let key = format!("sequence[{index}]");
-    let symbol = interval.symbol.clone().unwrap_or_default();
-    check_symbol(&format!("{key}.symbol"), &symbol, mistakes);
+    let symbol = interval.symbol.as_deref().unwrap_or_default();
+    check_symbol(&format!("{key}.symbol"), symbol, mistakes);
+    // A symbol that is too long is cut, because each contradiction that involves the rule repeats it.
+    let symbol = symbol.chars().take(MAX_SYMBOL_CHARS).collect();
     let min = interval.min_ms.unwrap_or(0.0);
     let max = interval.max_ms;
     let min_key = format!("{key}.min_ms");
