@@ -60,6 +60,34 @@ fn a_picture_that_cannot_be_shown_is_refused_by_name_and_the_old_one_stays() {
 }
 
 #[test]
+fn a_picture_that_asks_for_undue_memory_is_refused_with_the_limit() {
+    let panel = SimulatedDaemon::lit();
+    let refusal = |file: &File| panel.pass("ShowImage", file, &[]).unwrap_err();
+    let error = refusal(&file_of(&Bitmap::plain(200_001, 1, RED).png()));
+    assert!(error.starts_with("TooLarge") && error.ends_with("the limit is 200000 pixels a side"), "{error}");
+
+    // qemu-user ignores a program's limits on its memory.
+    if std::env::var_os("QEMU_LD_PREFIX").is_none() {
+        let signature_and_header = &Bitmap::plain(1, 1, RED).png()[..33];
+        let long_profile = file_of(&[signature_and_header, &300_000_000u32.to_be_bytes(), b"iCCP"].concat());
+        long_profile.set_len(300_001_000).unwrap();
+        let error = refusal(&long_profile);
+        assert!(error.starts_with("TooLarge") && error.ends_with("the limit of 127 MiB for this picture"), "{error}");
+    }
+}
+
+#[test]
+fn the_decoder_closes_what_it_inherits_before_it_reads() {
+    let job = json!({ "screen": { "width": 16, "height": 16 }, "depth": 8, "fit": "fit" }).to_string();
+    let mut command = Command::new("sh");
+    command.args(["-c", "exec \"$0\" decode \"$1\" 7</dev/zero", env!("CARGO_BIN_EXE_paneld-image"), &job]);
+    let mut decoder = Running::start(command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()));
+    // This is more than a pipe holds, so it returns only once the decoder is reading.
+    decoder.0.stdin.as_mut().unwrap().write_all(&Bitmap::photo(600, 600).png()[..100_000]).unwrap();
+    assert_eq!(std::fs::read_dir(format!("/proc/{}/fd", decoder.0.id())).unwrap().count(), 3);
+}
+
+#[test]
 fn a_slow_picture_gives_way_to_a_later_source() {
     let panel = SimulatedDaemon::lit();
     let (reader, mut writer) = std::io::pipe().unwrap();

@@ -20,17 +20,20 @@ use paneld_protocol::image::{self, ImageError, ScreenLayer, ScreenshotJob};
 use paneld_protocol::relay::{CaptureRegion, DmabufLayout, LINEAR};
 
 use crate::png_encoder::{Compression, encode};
+use crate::sandbox::{self, StandardFiles, calls};
 
 pub fn run() -> io::Result<()> {
     realtime::lower_own_priority(0);
-    let mut daemon = File::from(io::stdin().as_fd().try_clone_to_owned()?);
+    sandbox::close_inherited_descriptors()?;
+    let StandardFiles { input: mut daemon, output } = StandardFiles::take();
+    sandbox::install_filter(&calls::for_screenshot())?;
     daemon.write_all(&[0])?;
     let job = receive_job(&daemon)?;
     let pixels = copy(&job);
     daemon.write_all(&[0])?;
     // Only the caller waits for the encoding, so it runs at a lower priority.
     realtime::lower_own_priority(10);
-    let result = pixels.and_then(|pixels| Ok(write(Image::packed(&pixels, job.size, Depth::Eight), job.raw)?));
+    let result = pixels.and_then(|pixels| Ok(write(Image::packed(&pixels, job.size, Depth::Eight), job.raw, output)?));
     daemon.write_all(serde_json::json!(result).to_string().as_bytes())
 }
 
@@ -93,9 +96,8 @@ fn layer<'a>(source: &ScreenLayer, mapped: &mut impl Iterator<Item = &'a Mmap>) 
     Ok(Layer { content, transform, placement: source.placement, translucent: false })
 }
 
-/// Writes a PNG to standard output. With `raw`, it writes that region as plain pixels instead.
-fn write(screen: Image, raw: Option<CaptureRegion>) -> io::Result<()> {
-    let file = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+/// Writes a PNG to `file`. With `raw`, it writes that region as plain pixels instead.
+fn write(screen: Image, raw: Option<CaptureRegion>, file: File) -> io::Result<()> {
     let Some(CaptureRegion { region, offset, pitch }) = raw else {
         return encode(screen, Compression::Fast, io::BufWriter::new(file));
     };

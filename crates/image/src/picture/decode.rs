@@ -1,6 +1,6 @@
 //! Reads a picture file, recognises its format by its content, and decodes it to samples.
 //!
-//! The file may be a pipe, and may be damaged, so its size, its number of pixels and the time that it takes are all
+//! The file may be a pipe, and may be damaged, so its size, its dimensions and the time that it takes are all
 //! limited.
 
 use std::fs::File;
@@ -19,11 +19,13 @@ use paneld_graphics::drawing::fit::{Fit, Placement};
 use paneld_os::poll;
 use paneld_protocol::image::{DecodeJob, ImageError};
 
-use super::colour;
 use super::png::{self, FileCursor};
 use super::samples::{Channels, Samples};
+use super::{colour, memory};
 
 const MAX_PIXELS: u64 = 128_000_000;
+/// A row costs memory that a PNG is otherwise not given, and so do the scaler's weights.
+const MAX_SIDE: u32 = 200_000;
 const MAX_BYTES: usize = 512 << 20;
 /// The longest wait for the next bytes of the file.
 const PAUSE_TIMEOUT: Duration = Duration::from_secs(3);
@@ -62,21 +64,38 @@ fn too_many_bytes() -> ImageError {
     ImageError::TooLarge(format!("the file is larger than the limit of {} MiB", MAX_BYTES >> 20))
 }
 
-pub fn from_input(input: File, job: DecodeJob) -> Result<Decoded, ImageError> {
-    let metadata = input.metadata()?;
-    if metadata.len() > MAX_BYTES as u64 {
-        return Err(too_many_bytes());
+/// An open file of which nothing has been read.
+pub struct PictureInput {
+    file: File,
+    /// Where the picture starts. Only a regular file has this.
+    offset: Option<u64>,
+}
+
+impl PictureInput {
+    /// Makes the calls that the seccomp filter will refuse, because `statx` could look up any path.
+    pub fn inspect(file: File) -> Result<Self, ImageError> {
+        let metadata = file.metadata()?;
+        if metadata.len() > MAX_BYTES as u64 {
+            return Err(too_many_bytes());
+        }
+        let offset = (&file).stream_position().ok().filter(|_| metadata.is_file());
+        Ok(Self { file, offset })
     }
+}
+
+pub fn from_input(PictureInput { file, offset }: PictureInput, job: DecodeJob) -> Result<Decoded, ImageError> {
     // A PNG in a regular file is decoded in place. Any other input is first read into memory.
-    if metadata.is_file()
-        && let Ok(offset) = (&input).stream_position()
-    {
-        let cursor = FileCursor::in_file(&input, offset);
+    if let Some(offset) = offset {
+        let cursor = FileCursor::in_file(&file, offset);
         if cursor.is_at_png() {
+            memory::allow_for_file(0, job.screen)?;
             return png::decode(cursor, job);
         }
     }
-    decode(&read_whole(input)?, job)
+    let mut bytes = read_whole(file)?;
+    // Spare capacity would count towards the limit on memory.
+    bytes.shrink_to_fit();
+    from_bytes(&bytes, job)
 }
 
 /// Reads the whole file, and gives up early on one that is no picture or does not end.
@@ -122,6 +141,9 @@ fn format_of(file: &[u8]) -> Result<ImageFormat, ImageError> {
 pub fn check_size(size: Size) -> Result<Size, ImageError> {
     match size.area() {
         0 => Err(damaged("it has no pixels")),
+        1..=MAX_PIXELS if size.width.max(size.height) > MAX_SIDE => {
+            Err(ImageError::TooLarge(format!("the picture is {size}; the limit is {MAX_SIDE} pixels a side")))
+        }
         1..=MAX_PIXELS => Ok(size),
         _ => Err(ImageError::TooLarge(format!(
             "the picture is {size}; the limit is {} megapixels",
@@ -130,8 +152,11 @@ pub fn check_size(size: Size) -> Result<Size, ImageError> {
     }
 }
 
-fn decode(file: &[u8], job: DecodeJob) -> Result<Decoded, ImageError> {
-    match format_of(file)? {
+pub fn from_bytes(file: &[u8], job: DecodeJob) -> Result<Decoded, ImageError> {
+    let format = format_of(file)?;
+    // Only PNG's decoder copies no large part of the file.
+    memory::allow_for_file(if format == ImageFormat::Png { file.len() } else { 2 * file.len() }, job.screen)?;
+    match format {
         ImageFormat::Jpeg => decode_jpeg(file, job),
         ImageFormat::Png => png::decode(FileCursor::in_memory(file), job),
         ImageFormat::WebP => decode_with("WebP", WebPDecoder::new(Cursor::new(file)).map_err(damaged)?),
@@ -153,6 +178,8 @@ fn decode_with(format: &str, mut decoder: impl ImageDecoder) -> Result<Decoded, 
     let (width, height) = decoder.dimensions();
     let size = check_size(Size::new(width, height))?;
     let exif = read_exif(decoder.exif_metadata().ok().flatten().as_deref());
+    memory::allow_for_pixels(size)?;
+    // A TIFF's profile takes 32 times its size while it is read, and one for print has megabytes.
     let profile = colour::declared(decoder.icc_profile().ok().flatten(), exif.as_ref());
     let colour = decoder.color_type();
     let channels = match (colour.has_color(), colour.has_alpha()) {
@@ -195,6 +222,7 @@ fn decode_jpeg(file: &[u8], job: DecodeJob) -> Result<Decoded, ImageError> {
     let stored = check_size(Size::new(info.width.into(), info.height.into()))?;
     let exif = read_exif(decoder.exif_data());
     let orientation = orientation(exif.as_ref());
+    memory::allow_for_pixels(stored)?;
 
     // JPEG decodes at a half, a quarter or an eighth for far less work. The decoder takes the
     // smallest that reaches either side asked for, so only the side that needs more is named.

@@ -91,16 +91,23 @@ impl Seek for FileCursor<'_> {
     }
 }
 
+#[derive(PartialEq)]
+enum ReaderPurpose {
+    MetadataAndPixels,
+    Pixels,
+}
+
 type PngReader<'a> = png::Reader<BufReader<FileCursor<'a>>>;
 
-/// Reads the file's header. The decoder's own limit on memory is lifted, because the number of pixels is limited
-/// instead.
-fn open(file: FileCursor) -> Result<PngReader, ImageError> {
+/// Reads the file's header. The decoder's own limit on memory is lifted, because it would drop a colour profile in
+/// silence, and the whole process is limited instead.
+fn open(file: FileCursor, purpose: ReaderPurpose) -> Result<PngReader, ImageError> {
     let mut decoder = Decoder::new_with_limits(BufReader::with_capacity(1 << 16, file), Limits { bytes: usize::MAX });
     let (width, height) = decoder.read_header_info().map_err(damaged)?.size();
     check_size(Size::new(width, height))?;
     decoder.set_transformations(Transformations::EXPAND);
     decoder.set_ignore_text_chunk(true);
+    decoder.set_ignore_iccp_chunk(purpose == ReaderPurpose::Pixels);
     decoder.read_info().map_err(damaged)
 }
 
@@ -127,7 +134,7 @@ fn exif_chunk(mut file: FileCursor) -> Option<Vec<u8>> {
 }
 
 pub fn decode(file: FileCursor, job: DecodeJob) -> Result<Decoded, ImageError> {
-    let reader = open(file)?;
+    let reader = open(file, ReaderPurpose::MetadataAndPixels)?;
     let exif = read_exif(exif_chunk(file).as_deref());
     let orientation = orientation(exif.as_ref());
     let info = reader.info();
@@ -185,7 +192,7 @@ impl<'a> RowReader<'a> {
         for &pass in all_passes.iter().filter(|pass| pass.left < width as usize && pass.top < height as usize) {
             let mut reader = match first.take() {
                 Some(reader) => reader,
-                None => open(file)?,
+                None => open(file, ReaderPurpose::Pixels)?,
             };
             for _ in 0..earlier_rows {
                 next_row(&mut reader)?;

@@ -86,7 +86,8 @@ fn a_tall_picture_has_no_seam_and_is_never_held_whole() {
     let mut file = tempfile::tempfile().unwrap();
     let mut ours = Vec::new();
     file.write_all(&png).and_then(|()| std::io::Seek::rewind(&mut file)).unwrap();
-    let held = allocation_counter::measure(|| ours = super::convert(file, job).unwrap().1).bytes_max;
+    let input = super::decode::PictureInput::inspect(file).unwrap();
+    let held = allocation_counter::measure(|| ours = super::convert(input, job).unwrap().1).bytes_max;
     assert!(held < size.area() * 3 / 2, "{held} bytes");
     assert!(largest_difference(&ours, &convert(&bmp, job).unwrap().1) <= 2);
 }

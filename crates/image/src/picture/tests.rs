@@ -9,6 +9,8 @@ use paneld_graphics::drawing::fit::Fit;
 use paneld_graphics::pixels::rgb10;
 use paneld_protocol::image::{DecodeJob, ImageError};
 
+use super::decode::PictureInput;
+
 const SCREEN: Size = Size::new(64, 64);
 const JOB: DecodeJob = DecodeJob { screen: SCREEN, depth: Depth::Eight, fit: Fit::Stretch };
 const QUARTERS: [[u8; 3]; 4] = [[255, 0, 0], [0, 255, 0], [0, 0, 255], [255, 255, 255]];
@@ -17,11 +19,11 @@ const QUARTERS: [[u8; 3]; 4] = [[255, 0, 0], [0, 255, 0], [0, 0, 255], [255, 255
 pub(super) fn convert(bytes: &[u8], job: DecodeJob) -> Result<(String, Vec<u32>), ImageError> {
     let mut file = tempfile::tempfile().unwrap();
     file.write_all(&[b"skipped", bytes].concat()).and_then(|()| file.seek(SeekFrom::Start(7))).unwrap();
-    let converted = super::convert(file, job);
+    let converted = super::convert(PictureInput::inspect(file).unwrap(), job);
     let (reader, mut writer) = std::io::pipe().unwrap();
     let piped = std::thread::scope(|scope| {
         scope.spawn(move || writer.write_all(bytes));
-        super::convert(std::os::fd::OwnedFd::from(reader).into(), job)
+        super::convert(PictureInput::inspect(std::os::fd::OwnedFd::from(reader).into()).unwrap(), job)
     });
     assert!(piped.ok().as_ref() == converted.as_ref().ok());
     converted
