@@ -52,16 +52,19 @@ struct ListedPanel {
 /// Imports the file or folder at `path`, and returns the profile as JSON. `which` chooses among several panels, by
 /// number or by name.
 pub fn profile(path: &Path, which: Option<&str>) -> Result<String, DocumentError> {
-    let text = read_panels(path).and_then(|listed| choose(listed, which)).and_then(to_profile_text);
+    let text = if path.is_dir() {
+        let listed = Tree::read(path).map_err(|error| error.to_string()).and_then(|tree| tree::panels(&tree));
+        listed.and_then(|listed| choose(listed, which)).and_then(to_profile_text)
+    } else {
+        let bytes = device_tree::read_limited(path).map_err(|error| error.to_string());
+        bytes.and_then(|bytes| profile_of_bytes(&bytes, path.parent(), which))
+    };
     text.map_err(|why| DocumentError(format!("{}: {why}", plain(&path.to_string_lossy()))))
 }
 
-fn read_panels(path: &Path) -> Result<Vec<ListedPanel>, String> {
-    if path.is_dir() {
-        return tree::panels(&Tree::read(path).map_err(|error| error.to_string())?);
-    }
-    let bytes = device_tree::read_limited(path).map_err(|error| error.to_string())?;
-    panels(&bytes, path.parent())
+/// Imports a file that has been read. Source includes other files from `folder`, and none without one.
+pub fn profile_of_bytes(bytes: &[u8], folder: Option<&Path>, which: Option<&str>) -> Result<String, String> {
+    to_profile_text(choose(panels(bytes, folder)?, which)?)
 }
 
 /// Returns the panels in a file, whose format is recognised by its content. Source includes other files from `folder`.

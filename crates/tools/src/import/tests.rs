@@ -8,11 +8,11 @@ use paneld_core::panel::range::Range;
 use paneld_core::panel::timing_table::Polarity;
 use proptest::prelude::*;
 
-use super::{choose, panels, to_profile_text};
+use super::profile_of_bytes;
 use crate::formatters::dts;
 
 fn import_one(file: impl AsRef<[u8]>, which: Option<&str>) -> Result<Profile, String> {
-    let text = to_profile_text(choose(panels(file.as_ref(), None)?, which)?)?;
+    let text = profile_of_bytes(file.as_ref(), None, which)?;
     Ok(Profile::from_document(&Document::parse("imported", text.as_bytes()).unwrap()).unwrap())
 }
 

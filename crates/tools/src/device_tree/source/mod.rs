@@ -45,7 +45,7 @@ impl Tree {
     /// Parses `text`. Included files are looked for in `folder`, and are skipped without one.
     pub fn from_source(text: &str, folder: Option<&Path>) -> io::Result<Self> {
         let source = &Preprocessed::new(text, folder)?;
-        let evaluator = CellEvaluator { defines: &source.defines, budget: 2 * SIZE_LIMIT as usize };
+        let evaluator = CellEvaluator { defines: &source.defines, budget: 2 * SIZE_LIMIT as usize, undefined: None };
         let mut parser = SourceParser {
             source,
             remaining: &source.text,

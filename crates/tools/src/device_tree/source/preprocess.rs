@@ -1,7 +1,7 @@
-//! Implements as much of the C preprocessor as a panel's figures need: comments, `#define` without arguments, simple
+//! Implements as much of the C preprocessor as a panel's figures need: comments, `#define` without arguments,
 //! conditions, and `#include` of files that lie beside the source.
 //!
-//! Macros are only collected here. They are expanded when a cell is evaluated.
+//! Macros are only collected here. They are expanded when a cell or a condition is evaluated.
 
 use std::collections::HashMap;
 use std::io;
@@ -9,6 +9,7 @@ use std::path::Path;
 
 use paneld_core::document::decode_text;
 
+use super::cells::CellEvaluator;
 use crate::device_tree::{SIZE_LIMIT, read_limited};
 
 const MAX_INCLUDES: usize = 200;
@@ -25,6 +26,8 @@ pub struct Preprocessed {
     files: Vec<String>,
     /// The bytes read so far, in all files.
     size: usize,
+    /// How many more bytes may be evaluated in conditions.
+    budget: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -34,35 +37,15 @@ struct LineOrigin {
     line: u32,
 }
 
-/// The `#if` blocks that are open in one file.
-#[derive(Default)]
-struct Conditions {
-    /// Whether the present branch of each block is taken, from the outermost inwards.
-    taken: Vec<bool>,
-    /// The number of `false` entries in `taken`. It saves a search for every line.
-    skipped: usize,
-}
-
-impl Conditions {
-    fn open(&mut self, is_taken: bool) {
-        self.taken.push(is_taken);
-        if !is_taken {
-            self.skipped += 1;
-        }
-    }
-
-    /// Closes the innermost branch, and returns whether it was taken.
-    fn close(&mut self) -> bool {
-        let was_taken = self.taken.pop().unwrap_or(true);
-        if !was_taken {
-            self.skipped -= 1;
-        }
-        was_taken
-    }
-
-    fn are_met(&self) -> bool {
-        self.skipped == 0
-    }
+/// The state of one `#if` block.
+#[derive(Clone, Copy, PartialEq)]
+enum BranchState {
+    /// The present branch is taken.
+    Taken,
+    /// No branch has been taken yet.
+    Waiting,
+    /// An earlier branch was taken, or the whole block is inside one that is not.
+    Skipped,
 }
 
 /// Removes the comments but keeps their line breaks, so that line numbers stay right.
@@ -117,7 +100,7 @@ fn directive(line: &str) -> Option<(&str, &str)> {
 impl Preprocessed {
     /// Without a `folder`, nothing is included.
     pub fn new(text: &str, folder: Option<&Path>) -> io::Result<Self> {
-        let mut source = Self::default();
+        let mut source = Self { budget: SIZE_LIMIT as usize, ..Self::default() };
         source.add(text, String::new(), folder, 0)?;
         Ok(source)
     }
@@ -132,11 +115,13 @@ impl Preprocessed {
         let file = self.files.len() as u32;
         let text = without_comments(text);
         self.files.push(name);
-        let mut conditions = Conditions::default();
+        // These are the `#if` blocks that are open, from the outermost inwards.
+        let mut blocks = Vec::new();
         let mut lines = (1..).zip(text.lines());
         while let Some((number, line)) = lines.next() {
+            let is_active = blocks.last().is_none_or(|&block| block == BranchState::Taken);
             let Some((word, rest)) = directive(line.trim_start()) else {
-                if conditions.are_met() && !line.trim().is_empty() {
+                if is_active && !line.trim().is_empty() {
                     self.text.extend([line, "\n"]);
                     self.origins.push(LineOrigin { file, line: number });
                 }
@@ -148,22 +133,37 @@ impl Preprocessed {
                 rest += lines.next().map_or("", |(_, line)| line.trim_end());
             }
             match word {
-                // Expressions are not evaluated: only `#if 0` is false, and `#elif` acts as `#else`.
-                "if" => conditions.open(rest != "0"),
-                "ifdef" => conditions.open(self.defines.contains_key(&rest)),
-                "ifndef" => conditions.open(!self.defines.contains_key(&rest)),
-                "else" | "elif" => {
-                    let was_taken = conditions.close();
-                    conditions.open(!was_taken);
-                }
+                "if" | "ifdef" | "ifndef" if is_active => blocks.push(self.evaluate(word, &rest)),
+                "if" | "ifdef" | "ifndef" => blocks.push(BranchState::Skipped),
+                "else" | "elif" | "elifdef" | "elifndef" => match blocks.pop() {
+                    Some(BranchState::Waiting) => blocks.push(self.evaluate(word, &rest)),
+                    _ => blocks.push(BranchState::Skipped),
+                },
                 "endif" => {
-                    conditions.close();
+                    blocks.pop();
                 }
-                _ if conditions.are_met() => self.apply_directive(word, &rest, folder, nesting)?,
+                _ if is_active => self.apply_directive(word, &rest, folder, nesting)?,
                 _ => {}
             }
         }
         Ok(())
+    }
+
+    /// Decides whether the branch that the directive `word` opens is taken.
+    fn evaluate(&mut self, word: &str, condition: &str) -> BranchState {
+        let is_met = match word {
+            "else" => true,
+            "ifdef" | "elifdef" => self.defines.contains_key(condition),
+            "ifndef" | "elifndef" => !self.defines.contains_key(condition),
+            _ => {
+                let mut evaluator = CellEvaluator { defines: &self.defines, budget: self.budget, undefined: Some(0) };
+                let value = evaluator.value(condition, 0);
+                self.budget = evaluator.budget;
+                // A condition that cannot be worked out, such as a call of a macro, counts as met.
+                value != Some(0)
+            }
+        };
+        if is_met { BranchState::Taken } else { BranchState::Waiting }
     }
 
     fn apply_directive(&mut self, word: &str, rest: &str, folder: Option<&Path>, nesting: usize) -> io::Result<()> {

@@ -54,6 +54,27 @@ fn a_board_is_read_without_the_kernel_around_it() {
 }
 
 #[test]
+fn only_the_first_branch_whose_condition_is_met_is_read() {
+    for (first, second, expected) in [
+        ("if 1", "elif 1", "a"),
+        ("if 0", "elif 1", "b"),
+        ("if 0", "elif 0", "c"),
+        ("ifdef OTHER", "elif defined(OTHER) || defined SIZE", "b"),
+        ("ifndef SIZE", "elif !defined(SIZE)", "c"),
+        ("if SIZE == 7", "elif SIZE >= 10 && SIZE < 1 << 4", "b"),
+        ("if OTHER", "elifdef OTHER", "c"),
+        ("if IS_ENABLED(OTHER)", "elif 1", "a"),
+    ] {
+        let nested = "#if 0\n#if 0\n#elif 1\nd;\n#else\ne;\n#endif\n#endif";
+        let text = format!("#define SIZE 10\n#{first}\na;\n#{second}\nb;\n#else\nc;\n#endif\n{nested}");
+        let tree = Tree::from_source(&text, None).unwrap();
+        let root = tree.nodes().next().unwrap();
+        let read = Vec::from_iter(["a", "b", "c", "d", "e"].into_iter().filter(|name| root.has(name)));
+        assert_eq!(read, [expected], "{first}, {second}");
+    }
+}
+
+#[test]
 fn a_mistake_is_named_with_its_file_and_line() {
     let folder = tempfile::tempdir().unwrap();
     let error = |text: &str| Tree::from_source(text, Some(folder.path())).err().unwrap().to_string();
