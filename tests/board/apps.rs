@@ -72,7 +72,7 @@ fn the_first_app_starts_a_process_that_can_reach_nothing_and_a_stop_ends_it() {
     assert!(message.contains("denied"), "{message}");
     crate::note(format_args!(
         "{}",
-        sh(&format!("systemd-analyze security --threshold=10 {SERVER}")).lines().last().unwrap()
+        sh(&format!("systemd-analyze security --threshold=8 {SERVER}")).lines().last().unwrap()
     ));
 
     // The process survives a bad client within its sandbox, and then a restart of the daemon.

@@ -3,6 +3,7 @@
 mod damage;
 mod floating;
 mod hostile;
+mod memory;
 mod processes;
 mod showing;
 mod video;

@@ -43,6 +43,15 @@ impl<T> Cache<T> {
         }
     }
 
+    /// Drops all but the `in_use` most recent entries, and as many before them as fit in `spare` bytes.
+    pub fn trim(&mut self, in_use: usize, spare: u64) {
+        let unused = self.0.len().saturating_sub(in_use);
+        let mut bytes: u64 = self.0[..unused].iter().map(|(_, bytes, _)| bytes).sum();
+        while bytes > spare {
+            bytes -= self.0.remove(0).1;
+        }
+    }
+
     pub fn insert(&mut self, pixels: &Arc<Pixels>, value: T) {
         self.0.push((Arc::downgrade(pixels), pixels.bytes(), value));
     }

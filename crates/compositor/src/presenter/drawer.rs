@@ -16,6 +16,9 @@ use crate::scene::{self, Layout, Part};
 
 /// Twice the surfaces that a client may have.
 const MOST_MAPPED: usize = 128;
+/// How much stays mapped of the buffers that are no longer shown, which is enough for an app that cycles through
+/// sixteen at 1080p. The kernel counts mapped pages as this process's own, even those that the client has leaked.
+const SPARE_MAPPED_BYTES: u64 = 128 << 20;
 
 #[derive(Default)]
 pub struct Drawer {
@@ -91,6 +94,7 @@ impl Drawer {
                 self.mappings.insert(pixels, pixels.map().map_err(|error| format!("cannot map a buffer: {error}"))?);
             }
         }
+        self.mappings.trim(parts.len(), SPARE_MAPPED_BYTES);
         Ok(())
     }
 
