@@ -1,12 +1,13 @@
 //! Tests the D-Bus interface: its members, its signals and its errors.
 
 use std::collections::BTreeSet;
+use std::process::Stdio;
 
 use zbus::Variant;
 
 use crate::simulator::{SimulatedDaemon, in_tree, paneld};
 use crate::support::client::{Client, NAME};
-use crate::support::{eventually, outcome};
+use crate::support::{Running, eventually, outcome};
 
 /// Reads introspection XML, and describes each member of paneld's interface, with its arguments, on one line.
 pub fn members(xml: &str) -> BTreeSet<String> {
@@ -113,6 +114,57 @@ fn waiting_calls_are_bounded() {
     let results = crate::support::client::RUNTIME.block_on(futures_util::future::join_all(calls));
     assert!(results.iter().any(|result| result.as_ref().is_err_and(|error| error.contains("Busy"))));
     assert!(results.iter().filter(|result| result.is_ok()).count() >= 1024);
+}
+
+#[test]
+fn each_way_to_darken_the_panel_names_its_caller_and_no_other_call_does() {
+    let panel = SimulatedDaemon::lit();
+    panel.call("SetBrightness", 1u32).unwrap();
+    panel.call("SetPower", true).unwrap();
+    panel.call("FadeBrightness", (0u32, u32::MAX)).unwrap_err();
+    assert!(panel.status()["last_dark_request"].is_null());
+
+    let uid = rustix::process::getuid().as_raw();
+    for (command, request, words) in [
+        ("brightness 0", "brightness-0", "brightness 0"),
+        ("sleep on", "sleep", "power off during a suspend"),
+        ("brightness -100", "brightness-0", "brightness 0"),
+        ("power off", "power-off", "power off"),
+    ] {
+        let mut caller = Running::start(panel.command(command).stdout(Stdio::null()));
+        assert!(caller.0.wait().unwrap().success());
+        let pid = caller.0.id();
+        let names_it = |line: &str| line.contains(&format!("(PID {pid}, UID {uid}")) && line.ends_with(words);
+        eventually(command, || panel.log().lines().any(names_it));
+        let last = &panel.status()["last_dark_request"];
+        assert_eq!(last["request"], request);
+        assert_eq!(last["caller"]["pid"], pid);
+    }
+    assert!(panel.panelctl("status").contains(") asked for power off\n"));
+
+    panel.ask::<()>("org.freedesktop.DBus.Properties", "Set", (NAME, "Brightness", Variant::from(0u32))).unwrap();
+    panel.wait_for("/last_dark_request/caller/pid", std::process::id());
+    let own_name = std::fs::read_to_string("/proc/self/comm").unwrap();
+    assert_eq!(panel.status()["last_dark_request"]["caller"]["command"], own_name.trim_end());
+}
+
+#[test]
+fn a_flood_of_dark_requests_makes_few_lines_and_the_next_caller_is_still_named() {
+    let panel = SimulatedDaemon::lit();
+    let calls = (0..500).map(|_| panel.send::<()>(NAME, "SetBrightness", &0u32));
+    let results = crate::support::client::RUNTIME.block_on(futures_util::future::join_all(calls));
+    assert!(results.iter().all(Result::is_ok));
+    panel.panelctl("power off");
+    eventually("it is named", || panel.log().contains(") asked for power off"));
+    // Each line stands for its own request, and for those that it says were left out.
+    let requests_in = |line: &str| match line.strip_suffix(" such lines were left out)") {
+        Some(start) => 1 + start.rsplit_once('(').unwrap().1.parse::<u32>().unwrap(),
+        None => 1,
+    };
+    eventually("all are counted", || {
+        panel.log().lines().filter(|line| line.contains(" asked for ")).map(requests_in).sum::<u32>() == 501
+    });
+    assert!(panel.log().matches("asked for brightness 0").count() <= 11, "{}", panel.log());
 }
 
 #[test]

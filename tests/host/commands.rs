@@ -100,6 +100,53 @@ fn panelctl_says_when_there_is_no_daemon() {
     assert!(message.contains("paneld is not on the system or session bus"), "{message}");
 }
 
+/// Runs `paneld doctor` with `address` for its system bus, and returns each finding about the daemon as
+/// "severity: message". The missing configuration keeps it from examining this machine.
+fn doctor_on(address: &str) -> Vec<String> {
+    let mut doctor = paneld();
+    doctor.env("DBUS_SYSTEM_BUS_ADDRESS", address).args(["doctor", "--json", "--config", "/nonexistent/paneld.json"]);
+    let diagnosis: serde_json::Value = serde_json::from_str(&outcome(&mut doctor).1).unwrap();
+    let findings = diagnosis["findings"].as_array().unwrap().iter().filter(|finding| finding["check"] == "daemon");
+    findings.map(|one| format!("{}: {}", one["severity"].as_str().unwrap(), one["message"].as_str().unwrap())).collect()
+}
+
+#[track_caller]
+fn assert_doctor_finds(address: &str, starts: &[&str]) {
+    let findings = doctor_on(address);
+    assert_eq!(findings.len(), starts.len(), "{findings:?}");
+    assert!(findings.iter().zip(starts).all(|(finding, start)| finding.starts_with(start)), "{findings:?}");
+}
+
+#[test]
+fn doctor_reports_what_stands_in_the_running_daemon() {
+    let panel = SimulatedDaemon::lit();
+    let address = panel.bus.address();
+    assert_doctor_finds(&address, &["ok: "]);
+    panel.panelctl("simulate temperature -5");
+    panel.wait_for_warning("cold: ");
+    panel.panelctl("brightness 0");
+    panel.wait_for("/reason", "the brightness is 0");
+    assert_doctor_finds(&address, &["warning: the panel is dark: the brightness is 0; ", "warning: cold: "]);
+    panel.panelctl("simulate temperature 70");
+    panel.wait_for("/power_state", "fault");
+    assert_doctor_finds(&address, &["problem: a fault keeps the panel dark: too hot"]);
+    let _bus = panel.stop();
+    assert_doctor_finds(&address, &["note: paneld is not on the system bus"]);
+}
+
+#[test]
+fn doctor_waits_neither_for_a_daemon_nor_for_a_bus_that_hangs() {
+    let panel = SimulatedDaemon::lit();
+    panel.daemon.signal(nix::sys::signal::SIGSTOP);
+    let silent_bus = panel.bus.path("silent");
+    let _listener = std::os::unix::net::UnixListener::bind(&silent_bus).unwrap();
+    std::thread::scope(|scope| {
+        for address in [panel.bus.address(), format!("unix:path={}", silent_bus.display())] {
+            scope.spawn(move || assert_doctor_finds(&address, &["problem: paneld or the system bus does not answer"]));
+        }
+    });
+}
+
 #[test]
 fn the_simulator_says_how_to_get_a_session_bus() {
     let (code, message) = outcome(Bus::new().enter_without_bus(&mut paneld()).arg("--simulate"));

@@ -45,7 +45,7 @@ keywords! {
         Keeper = "keeper",
         /// The system was suspended with the panel still on.
         Suspend = "suspend",
-        /// The Wayland process cannot start, so no app can be shown.
+        /// The Wayland process cannot start, or the apps' socket is not listening, so no app can be shown.
         Wayland = "wayland",
     }
 }

@@ -1,5 +1,6 @@
 //! Tests the features of an unattended sign: the schedule, the light sensor, the fallback, screenshots and touch.
 
+mod alerts;
 mod fallback;
 mod hours;
 mod screenshots;

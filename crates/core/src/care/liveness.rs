@@ -21,18 +21,20 @@ pub struct LivenessLimits {
     pub gone: Duration,
 }
 
-/// The kind of source that is on screen.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum ContentOwner {
-    /// No source has drawn yet and there is no splash, so the screen is black.
-    #[default]
-    Nothing,
-    /// A picture or a pattern is shown. It is not expected to move.
-    Fixed,
-    /// An app or a stream is running.
-    Live,
-    /// An app or a stream has ended, and its last frame is still shown.
-    Gone,
+keywords! {
+    /// The kind of source that is on screen.
+    #[derive(Default)]
+    pub enum ContentOwner {
+        /// No app or caller has shown anything yet, so the screen has the splash, or is black without one.
+        #[default]
+        Nothing = "splash",
+        /// A caller's picture or pattern is shown. It is not expected to move.
+        Fixed = "fixed",
+        /// An app or a stream is running.
+        Live = "live",
+        /// An app or a stream has ended, and its last frame is still shown.
+        Gone = "ended",
+    }
 }
 
 keywords! {

@@ -91,6 +91,14 @@ pub struct ScheduleStatus {
     pub next_change: Option<Timestamp>,
 }
 
+impl ScheduleStatus {
+    /// Whether the schedule itself has the sign on, whatever a request says. An override is kept only while it differs
+    /// from the schedule.
+    pub fn is_open(&self) -> bool {
+        self.on != (self.why == ScheduleState::Overridden)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Schedule {
     /// The periods, sorted by the time of day at which they start.

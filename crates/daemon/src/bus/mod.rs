@@ -1,9 +1,11 @@
 //! Serves the D-Bus interfaces, emits their signals, and reconnects whenever the bus goes. The panel never depends on
 //! it.
 
+mod callers;
 mod log_control;
 mod options;
 mod panel;
+pub(crate) mod systemd;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,6 +16,7 @@ use zbus::connection::Builder;
 use zbus::{Connection, Result};
 
 use crate::service::Service;
+use callers::Callers;
 use log_control::{LOG_CONTROL_PATH, LogControl};
 use panel::{PanelInterface, PanelInterfaceSignals};
 
@@ -26,7 +29,7 @@ const CONNECT_LIMIT: Duration = Duration::from_secs(30);
 /// Serves paneld's objects under its name, on the bus that `builder` is for.
 pub async fn connect(service: &Arc<Service>, builder: Builder<'static>) -> Result<Connection> {
     let builder = builder
-        .serve_at(PATH, PanelInterface { service: service.clone() })
+        .serve_at(PATH, PanelInterface { service: service.clone(), callers: Callers::default() })
         .serve_at(LOG_CONTROL_PATH, LogControl)
         .name(NAME);
     let building = builder.allow_name_replacements(false).replace_existing_names(false).build();
@@ -81,6 +84,7 @@ async fn emit_signals(service: &Service, connection: &Connection) -> Result<()> 
     let mut faults = service.faults();
     let mut old = service.status();
     let mut conditions = service.render.condition.subscribe();
+    let mut content_state = panel::content_word(*conditions.borrow());
     let mut touch_states = service.touch_state.subscribe();
     loop {
         tokio::select! {
@@ -118,7 +122,13 @@ async fn emit_signals(service: &Service, connection: &Connection) -> Result<()> 
                 }
                 old = new;
             }
-            Ok(()) = conditions.changed() => object.get().await.content_state_changed(object.signal_emitter()).await?,
+            Ok(()) = conditions.changed() => {
+                let new = panel::content_word(*conditions.borrow());
+                if new != content_state {
+                    object.get().await.content_state_changed(object.signal_emitter()).await?;
+                }
+                content_state = new;
+            }
             Ok(()) = touch_states.changed() => object.get().await.touch_state_changed(object.signal_emitter()).await?,
             fault = faults.recv() => match fault {
                 Ok(fault) => object.fault(fault.kind.word(), &fault.detail).await?,

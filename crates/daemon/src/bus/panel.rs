@@ -10,40 +10,98 @@ use paneld_core::care::liveness::ContentHealth;
 use paneld_core::power::Level;
 use zbus::message::Header;
 use zbus::object_server::SignalEmitter;
-use zbus::{OwnedFd, fdo};
+use zbus::{Connection, OwnedFd, fdo};
 
+use super::callers::Callers;
 use super::options::{self, CallOptions};
 use crate::content::monitor::ContentCondition;
 use crate::refusal::Refusal;
 use crate::service::Service;
+use crate::service::report::{DarkRequest, Report};
 
 /// The state of a feature that is not configured.
 const UNUSED: &str = "unused";
 
+/// Returns the value of the property `ContentState`.
+pub fn content_word(condition: Option<ContentCondition>) -> &'static str {
+    match condition {
+        None | Some(ContentCondition { is_watched: false, .. }) => UNUSED,
+        Some(ContentCondition { health: ContentHealth::Normal, is_black: true, .. }) => "black",
+        Some(condition) => condition.health.word(),
+    }
+}
+
 pub struct PanelInterface {
     pub service: Arc<Service>,
+    pub callers: Callers,
+}
+
+impl PanelInterface {
+    /// Records the caller if the brightness that it has set is 0.
+    async fn note_brightness(&self, level: u32, connection: &Connection, header: &Header<'_>) {
+        if level == 0 {
+            self.callers.record(DarkRequest::BrightnessZero, connection, header).await;
+        }
+    }
+
+    /// Records the caller while the panel powers down. `power_down` is polled first, so that nothing delays it.
+    async fn power_down(
+        &self,
+        power_down: impl Future<Output = Result<(), Refusal>>,
+        request: DarkRequest,
+        connection: &Connection,
+        header: &Header<'_>,
+    ) -> Result<(), Refusal> {
+        let (result, ()) = tokio::join!(biased; power_down, self.callers.record(request, connection, header));
+        result
+    }
 }
 
 #[zbus::interface(name = "org.paneld.Panel1", introspection_docs = false)]
 impl PanelInterface {
-    async fn set_power(&self, on: bool) -> Result<(), Refusal> {
-        self.service.set_power(on.into()).await
+    async fn set_power(
+        &self,
+        on: bool,
+        #[zbus(connection)] connection: &Connection,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<(), Refusal> {
+        let switch = self.service.set_power(on.into());
+        if on { switch.await } else { self.power_down(switch, DarkRequest::PowerOff, connection, &header).await }
     }
 
     #[zbus(name = "SetBrightness")]
-    async fn change_brightness(&self, level: u32) -> Result<(), Refusal> {
-        self.service.fade(level, Duration::ZERO).await
+    async fn change_brightness(
+        &self,
+        level: u32,
+        #[zbus(connection)] connection: &Connection,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<(), Refusal> {
+        self.fade_brightness(level, 0, connection, header).await
     }
 
-    async fn fade_brightness(&self, level: u32, ms: u32) -> Result<(), Refusal> {
-        self.service.fade(level, Duration::from_millis(ms.into())).await
+    async fn fade_brightness(
+        &self,
+        level: u32,
+        ms: u32,
+        #[zbus(connection)] connection: &Connection,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<(), Refusal> {
+        self.service.fade(level, Duration::from_millis(ms.into())).await?;
+        self.note_brightness(level, connection, &header).await;
+        Ok(())
     }
 
-    async fn step_brightness(&self, by: i32, ms: u32) -> Result<u32, Refusal> {
-        self.service
-            .change_brightness(|brightness| brightness.step(by), Duration::from_millis(ms.into()))
-            .await
-            .map(u32::from)
+    async fn step_brightness(
+        &self,
+        by: i32,
+        ms: u32,
+        #[zbus(connection)] connection: &Connection,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<u32, Refusal> {
+        let fade = Duration::from_millis(ms.into());
+        let level = self.service.change_brightness(|brightness| brightness.step(by), fade).await?.into();
+        self.note_brightness(level, connection, &header).await;
+        Ok(level)
     }
 
     fn get_brightness(&self) -> u32 {
@@ -59,7 +117,8 @@ impl PanelInterface {
     }
 
     fn get_status(&self) -> String {
-        serde_json::json!(self.service.report()).to_string()
+        let report = Report { last_dark_request: self.callers.last_request(), ..self.service.report() };
+        serde_json::json!(report).to_string()
     }
 
     fn get_trace(&self) -> String {
@@ -78,8 +137,14 @@ impl PanelInterface {
         self.service.reset_wear().await
     }
 
-    async fn prepare_for_sleep(&self, sleeping: bool) -> Result<(), Refusal> {
-        self.service.prepare_for_sleep(sleeping).await
+    async fn prepare_for_sleep(
+        &self,
+        sleeping: bool,
+        #[zbus(connection)] connection: &Connection,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<(), Refusal> {
+        let switch = self.service.prepare_for_sleep(sleeping);
+        if sleeping { self.power_down(switch, DarkRequest::Sleep, connection, &header).await } else { switch.await }
     }
 
     async fn show_pattern(&self, name: &str) -> Result<(), Refusal> {
@@ -128,11 +193,20 @@ impl PanelInterface {
     }
 
     #[zbus(property)]
-    async fn set_brightness(&self, level: u32) -> fdo::Result<()> {
-        self.change_brightness(level).await.map_err(|refusal| match refusal {
+    async fn set_brightness(
+        &self,
+        level: u32,
+        #[zbus(connection)] connection: &Connection,
+        #[zbus(header)] header: Option<Header<'_>>,
+    ) -> fdo::Result<()> {
+        self.service.fade(level, Duration::ZERO).await.map_err(|refusal| match refusal {
             Refusal::InvalidArgs(detail) => fdo::Error::InvalidArgs(detail),
             other => fdo::Error::Failed(other.detail().into()),
-        })
+        })?;
+        if let Some(header) = header {
+            self.note_brightness(level, connection, &header).await;
+        }
+        Ok(())
     }
 
     #[zbus(property)]
@@ -172,11 +246,7 @@ impl PanelInterface {
 
     #[zbus(property)]
     fn content_state(&self) -> &'static str {
-        match *self.service.render.condition.borrow() {
-            None => UNUSED,
-            Some(ContentCondition { health: ContentHealth::Normal, is_black: true, .. }) => "black",
-            Some(condition) => condition.health.word(),
-        }
+        content_word(*self.service.render.condition.borrow())
     }
 
     #[zbus(property)]

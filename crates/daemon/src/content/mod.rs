@@ -12,6 +12,7 @@ pub mod painter;
 pub mod pattern;
 pub mod picture;
 pub mod screenshot;
+pub mod splash;
 pub mod stream;
 
 use std::time::Duration;

@@ -21,6 +21,11 @@ pub struct MonitorSettings {
 /// What the status says of the content.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct ContentCondition {
+    pub owner: ContentOwner,
+    /// Whether the source's pixels were black at the last sample, and are not covered by the fallback.
+    pub looks_black: bool,
+    /// Whether the configuration has a `fallback` section. Without one, the fields below keep their defaults.
+    pub is_watched: bool,
     pub health: ContentHealth,
     /// Whether the screen has been black for some seconds.
     pub is_black: bool,
@@ -66,6 +71,8 @@ enum FallbackState {
 pub(super) struct ContentMonitor {
     /// This is `None` if the configuration has no `fallback` section.
     limits: Option<LivenessLimits>,
+    /// This is `None` until the first update.
+    owner: Option<ContentOwner>,
     fallback: FallbackState,
     /// This samples only the sources that the painter draws. The Wayland process samples the apps.
     motion: MotionDetector,
@@ -142,6 +149,7 @@ impl ContentMonitor {
     /// Updates the content's health, and shows or ends the fallback to match.
     #[must_use]
     pub fn update(&mut self, owner: ContentOwner, is_video_running: bool, now: Time) -> Option<FallbackChange> {
+        self.owner = Some(owner);
         let Some(limits) = self.limits else {
             self.liveness = Liveness::default();
             self.update_at = None;
@@ -154,11 +162,17 @@ impl ContentMonitor {
         }
     }
 
-    /// Returns `None` if the configuration does not ask for the content to be watched.
+    /// Returns `None` until the first update.
     pub fn condition(&self) -> Option<ContentCondition> {
         let shows_fallback = self.shows_fallback();
-        let is_black = self.liveness.is_black() && !shows_fallback;
-        self.limits.map(|_| ContentCondition { health: self.liveness.health(), is_black, shows_fallback })
+        Some(ContentCondition {
+            owner: self.owner?,
+            looks_black: self.last_sample_was_black && !shows_fallback,
+            is_watched: self.limits.is_some(),
+            health: self.liveness.health(),
+            is_black: self.liveness.is_black() && !shows_fallback,
+            shows_fallback,
+        })
     }
 
     pub fn shows_fallback(&self) -> bool {
@@ -220,6 +234,15 @@ mod tests {
     const LIMITS: LivenessLimits =
         LivenessLimits { frozen: Some(Duration::from_secs(10)), gone: Duration::from_secs(2) };
 
+    const HEALTHY: ContentCondition = ContentCondition {
+        owner: ContentOwner::Live,
+        looks_black: false,
+        is_watched: true,
+        health: ContentHealth::Normal,
+        is_black: false,
+        shows_fallback: false,
+    };
+
     fn at(second: u64) -> Time {
         Time(Duration::from_secs(second))
     }
@@ -251,13 +274,13 @@ mod tests {
     #[test]
     fn the_fallback_covers_frozen_content_until_that_moves() {
         let mut monitor = covering_a_frozen_app();
-        let covered = ContentCondition { health: ContentHealth::Frozen, is_black: false, shows_fallback: true };
+        let covered = ContentCondition { health: ContentHealth::Frozen, shows_fallback: true, ..HEALTHY };
         assert_eq!(monitor.condition(), Some(covered));
         monitor.note_sample(MotionSample { has_moved: false, is_black: true });
         assert_eq!(update(&mut monitor, 11), None);
         monitor.note_sample(MotionSample { has_moved: true, is_black: false });
         assert_eq!(update(&mut monitor, 12), ended(FallbackEnd::ContentRecovered));
-        assert_eq!(monitor.condition(), Some(ContentCondition::default()));
+        assert_eq!(monitor.condition(), Some(HEALTHY));
     }
 
     #[test]
@@ -281,7 +304,7 @@ mod tests {
         let mut monitor = covering_a_frozen_app();
         assert_eq!(monitor.configure(None, None), ended(FallbackEnd::Removed));
         assert_eq!(update(&mut monitor, 11), None);
-        assert_eq!(monitor.condition(), None);
+        assert_eq!(monitor.condition(), Some(ContentCondition { is_watched: false, looks_black: true, ..HEALTHY }));
         assert_eq!(monitor.wake_at(), None);
     }
 
@@ -290,7 +313,8 @@ mod tests {
         let mut monitor = covering_a_frozen_app();
         assert_eq!(monitor.drop_unreadable_fallback(), ended(FallbackEnd::Unreadable));
         assert_eq!(update(&mut monitor, 11), None);
-        let uncovered = ContentCondition { health: ContentHealth::Frozen, is_black: true, shows_fallback: false };
+        let uncovered =
+            ContentCondition { health: ContentHealth::Frozen, looks_black: true, is_black: true, ..HEALTHY };
         assert_eq!(monitor.condition(), Some(uncovered));
     }
 

@@ -6,7 +6,8 @@
 use std::collections::BTreeMap;
 
 use paneld_base::geometry::{Depth, Rotation};
-use paneld_core::care::liveness::ContentHealth;
+use paneld_base::keyword::keywords;
+use paneld_core::care::liveness::{ContentHealth, ContentOwner};
 use paneld_core::config::DimmingMethod;
 use paneld_core::config::care::SensorKind;
 use paneld_core::config::display::BufferKind;
@@ -71,6 +72,67 @@ pub struct Report {
     pub touch: Option<TouchReport>,
     #[serde(default)]
     pub timing: Option<TimingReport>,
+    /// Whether the sign is in its opening hours, whatever a request says. Without a schedule it always is.
+    #[serde(default)]
+    pub open: Option<bool>,
+    #[serde(default)]
+    pub last_dark_request: Option<DarkRequestReport>,
+    /// How many lines this process could not give to the journal.
+    #[serde(default)]
+    pub dropped_log_lines: Option<u64>,
+    /// The system's clock. It shows whether that is right, and whether a copy of the status is still being renewed.
+    #[serde(default)]
+    pub unix_seconds: Option<i64>,
+}
+
+keywords! {
+    /// A request that makes the panel dark.
+    pub enum DarkRequest {
+        PowerOff = "power-off",
+        BrightnessZero = "brightness-0",
+        Sleep = "sleep",
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct DarkRequestReport {
+    pub request: DarkRequest,
+    pub caller: CallerIdentity,
+    pub seconds_ago: u64,
+}
+
+/// Who made a call. Each part that could not be found out is None.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct CallerIdentity {
+    /// The unique name of the caller's connection, such as ":1.42".
+    pub bus_name: String,
+    pub pid: Option<u32>,
+    pub uid: Option<u32>,
+    pub unit: Option<String>,
+    pub command: Option<String>,
+}
+
+impl DarkRequest {
+    /// Says in a sentence that `caller` made this request.
+    pub fn describe(self, caller: &CallerIdentity) -> String {
+        let mut text = format!("caller {}", caller.bus_name);
+        let parts = [
+            caller.pid.map(|pid| format!("PID {pid}")),
+            caller.uid.map(|uid| format!("UID {uid}")),
+            caller.unit.as_ref().map(|unit| format!("unit {unit}")),
+            // The caller chooses its command line, so the quotes keep that from posing as the rest of the sentence.
+            caller.command.as_ref().map(|command| format!("command {command:?}")),
+        ];
+        let known = Vec::from_iter(parts.into_iter().flatten());
+        if !known.is_empty() {
+            text += &format!(" ({})", known.join(", "));
+        }
+        text + match self {
+            Self::PowerOff => " asked for power off",
+            Self::BrightnessZero => " asked for brightness 0",
+            Self::Sleep => " asked for power off during a suspend",
+        }
+    }
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -167,6 +229,11 @@ pub struct SourceReport {
     /// Whether the source's last frame went to a plane without a copy.
     pub direct: bool,
     pub frames: FrameCounts,
+    /// Unlike [`ContentReport`], these two need no `fallback` section, and allow no time for the content to come back.
+    #[serde(default)]
+    pub state: Option<ContentOwner>,
+    #[serde(default)]
+    pub black: Option<bool>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -8,8 +8,8 @@ use paneld_core::power::Level;
 use paneld_core::schedule::{LocalTime, ScheduleState, ScheduleStatus};
 use paneld_hardware::display::pacer::FrameCounts;
 use paneld_hardware::hardware_loop::snapshot::Snapshot;
-use paneld_os::realtime;
 use paneld_os::thread::lock;
+use paneld_os::{logging, realtime};
 use paneld_protocol::relay::PeerVersion;
 
 use super::report::{
@@ -56,7 +56,8 @@ fn warnings(snapshot: &Snapshot) -> impl Iterator<Item = Fault> {
     .chain(snapshot.stalls.iter().map(|(_, fault)| fault.clone()))
 }
 
-fn schedule_report(ScheduleStatus { on, why, next_change }: ScheduleStatus, clock: &LocalTime) -> ScheduleReport {
+fn schedule_report(status: ScheduleStatus, clock: &LocalTime) -> ScheduleReport {
+    let ScheduleStatus { on, why, next_change } = status;
     let reason = match why {
         ScheduleState::Open => "within the opening hours",
         ScheduleState::Closed => "outside the opening hours",
@@ -65,9 +66,7 @@ fn schedule_report(ScheduleStatus { on, why, next_change }: ScheduleStatus, cloc
         ScheduleState::ClockWrong => "the date is plainly wrong",
     };
     let next_change = next_change.map(|at| ChangeReport {
-        // An override ends at the next change, and it differs from the schedule until then. So that change switches
-        // nothing.
-        on: on == (why == ScheduleState::Overridden),
+        on: !status.is_open(),
         at: at.display_with_offset(clock.zone.to_offset(at)).to_string(),
         unix_seconds: at.as_second(),
         local: clock.describe(at),
@@ -96,6 +95,11 @@ impl Service {
                 maxima_missed: snapshot.maxima_missed,
                 over_budget: realtime::HARDWARE.demotions(),
             }),
+            open: Some(status.scheduled.is_none_or(|scheduled| scheduled.is_open())),
+            // Only the bus knows its callers, so it fills this in.
+            last_dark_request: None,
+            dropped_log_lines: Some(logging::dropped_lines()),
+            unix_seconds: Some(jiff::Timestamp::now().as_second()),
             screenshots: self.render.screenshots.load(Relaxed),
             should_be_lit: snapshot.should_be_lit,
             schedule: status.scheduled.map(|scheduled| schedule_report(scheduled, &self.clock.read())),
@@ -103,7 +107,7 @@ impl Service {
                 .ambient
                 .as_ref()
                 .map(|ambient| AmbientReport { lux: ambient.lux, percent: (ambient.share() * 1000.0).round() / 10.0 }),
-            content: condition.map(|condition| ContentReport {
+            content: condition.filter(|condition| condition.is_watched).map(|condition| ContentReport {
                 state: condition.health,
                 black: condition.is_black,
                 shows_fallback: condition.shows_fallback,
@@ -141,6 +145,8 @@ impl Service {
             source: source.label.map(|label| SourceReport {
                 label,
                 direct: source.direct,
+                state: condition.map(|condition| condition.owner),
+                black: condition.map(|condition| condition.looks_black),
                 frames: if snapshot.frames.source == source.serial {
                     snapshot.frames.of_source
                 } else {

@@ -9,6 +9,9 @@ use paneld_os::programs::Program;
 use paneld_os::thread::spawn;
 use paneld_os::{poll, socket};
 use rustix::net::SocketType;
+use tokio::sync::watch;
+
+use super::start_watch::SocketState;
 
 /// The group whose members may connect.
 const GROUP: &str = "panel";
@@ -18,17 +21,20 @@ const RESTART_GAP: Duration = Duration::from_millis(100);
 const FAILURE_GAP: Duration = Duration::from_secs(10);
 
 /// Listens at `apps`, and runs the Wayland process whenever a connection is waiting. That connects to the daemon at
-/// `relay`.
-pub fn start(apps: &Path, relay: PathBuf) -> io::Result<()> {
+/// `relay`. The socket's state is published in `state`.
+pub fn start(apps: &Path, relay: PathBuf, state: watch::Sender<SocketState>) -> io::Result<()> {
     let listener = socket::listen(apps, SocketType::STREAM, GROUP)?;
     // A helper that is missing is reported when the first app connects.
     let _ = Program::Wayland.pin();
     let run = move || loop {
         let mut watched = [poll::readable(&listener)];
+        state.send_replace(SocketState::Idle);
         poll::wait(&mut watched, None);
-        if poll::is_ready(&watched[0])
-            && let Err(error) = run_once(&listener, &relay)
-        {
+        if !poll::is_ready(&watched[0]) {
+            continue;
+        }
+        state.send_replace(SocketState::Triggered);
+        if let Err(error) = run_once(&listener, &relay) {
             tracing::warn!("cannot start the Wayland process: {error}");
             std::thread::sleep(FAILURE_GAP);
         }

@@ -1,23 +1,28 @@
 //! Opens the sockets that Wayland apps need: the relay to the Wayland process, and without systemd their own socket
-//! too.
+//! too. It also warns if that process does not come when an app needs it.
 
 mod activator;
+mod socket_unit;
+mod start_watch;
 
 use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
 use paneld_base::geometry::Size;
 use paneld_core::config::Setup;
 use paneld_core::fault::FaultKind;
 use paneld_protocol::relay::{self, OutputInfo};
+use tokio::sync::watch;
 
 use crate::content::apps::RelayListener;
 use crate::service::Service;
+use start_watch::SocketState;
 
 /// Listens for the Wayland process at `relay`. If `apps` is given, it also listens for apps there, in place of systemd.
 /// A failure is only a warning. Call this after the first source has its serial, so that an app comes after that
 /// source.
-pub fn listen(service: &Service, relay: &Path, apps: Option<&Path>) {
+pub fn listen(service: &Arc<Service>, relay: &Path, apps: Option<&Path>) {
     if !service.setup().hardware.display.is_owned {
         return;
     }
@@ -27,16 +32,23 @@ pub fn listen(service: &Service, relay: &Path, apps: Option<&Path>) {
     }
 }
 
-fn open_sockets(service: &Service, relay: &Path, apps: Option<&Path>) -> io::Result<()> {
+fn open_sockets(service: &Arc<Service>, relay: &Path, apps: Option<&Path>) -> io::Result<()> {
     if let Some(folder) = relay.parent() {
         std::fs::create_dir_all(folder)?;
     }
     let output = output_info(&service.setup());
-    service.render.set_relay_listener(RelayListener { listener: relay::listen(relay)?, output });
-    if let Some(apps) = apps {
-        activator::start(apps, relay.into())?;
+    let (is_connected, connections) = watch::channel(false);
+    service.render.set_relay_listener(RelayListener { listener: relay::listen(relay)?, output, is_connected });
+    let (socket_state, socket_states) = watch::channel(SocketState::Idle);
+    let advice = if let Some(apps) = apps {
+        activator::start(apps, relay.into(), socket_state)?;
         tracing::info!("Wayland apps can connect at {}", apps.display());
-    }
+        "see paneld's log"
+    } else {
+        tokio::spawn(socket_unit::follow(socket_state));
+        "see `systemctl status paneld-wayland.service paneld-wayland.socket`"
+    };
+    tokio::spawn(start_watch::warn_while_unserved(service.clone(), socket_states, connections, advice));
     Ok(())
 }
 

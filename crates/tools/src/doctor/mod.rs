@@ -4,6 +4,7 @@
 //! board's devices and guesses one. It switches no signal, so it is safe beside the running daemon.
 
 mod access;
+mod daemon;
 mod device_tree;
 mod display;
 mod inventory;
@@ -110,6 +111,7 @@ impl Diagnosis {
 pub fn examine(config: Option<&Path>, device_tree: &Path) -> Diagnosis {
     let mut diagnosis = Diagnosis::default();
     programs::examine(Program::locate, &mut diagnosis);
+    daemon::examine(&mut diagnosis);
     let Some(config) = config else {
         inventory::list(&mut diagnosis);
         unattended::list(&mut diagnosis);

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use paneld_base::text::plain;
-use paneld_core::care::liveness::ContentHealth;
+use paneld_core::care::liveness::{ContentHealth, ContentOwner};
 use paneld_core::fault::FaultKind;
 use paneld_core::power::det::DetStatus;
 use paneld_core::power::timeline::{Trace, TracedInterval};
@@ -81,6 +81,15 @@ fn unattended(report: &Report, page: &mut MetricsPage) {
         "1 while the requests and the schedule ask for light.",
         f64::from(report.should_be_lit),
     );
+    page.single("open", "1 in the opening hours, and always without a schedule.", report.open.map(f64::from));
+    if let Some(source) = &report.source {
+        if let Some(present) = source.state {
+            page.states("source_state", "1 for the source's present state.", "state", ContentOwner::ALL, |state| {
+                *state == present
+            });
+        }
+        page.single("source_black", "1 if the picture was black when last sampled.", source.black.map(f64::from));
+    }
     page.single("screenshots_total", "Screenshots taken, by any means.", report.screenshots as f64);
     let comparing = report.still.as_ref().map(|still| still.comparing_cpu_seconds);
     page.single("comparing_cpu_seconds_total", "Processor time spent on comparing pixels.", comparing);
@@ -121,6 +130,17 @@ pub fn text(report: &Report, trace: &Trace) -> String {
     let temperature = report.temperature.as_ref();
     let info = labels(&[("panel", &report.panel), ("version", &report.version), ("dimming", backlight.dimming.word())]);
     page.family("info", "The panel and the daemon.", [(info, 1.0)]);
+    page.single("up", "1 if the daemon answered.", 1.0);
+    page.single(
+        "clock_timestamp_seconds",
+        "The player's clock when these figures were read.",
+        report.unix_seconds.map(|seconds| seconds as f64),
+    );
+    page.single(
+        "dropped_log_lines_total",
+        "Lines that the daemon could not give to the journal.",
+        report.dropped_log_lines.map(|lines| lines as f64),
+    );
     let source = report
         .source
         .as_ref()

@@ -5,7 +5,7 @@ use paneld_base::geometry::Rotation;
 use paneld_base::text::plain;
 use paneld_core::config::DimmingMethod;
 use paneld_core::power::Level;
-use paneld_daemon::service::report::{DisplayReport, Report, WaylandReport};
+use paneld_daemon::service::report::{DarkRequestReport, DisplayReport, Report, WaylandReport};
 use paneld_hardware::display::pacer::FrameCounts;
 
 /// Formats a duration in the largest unit of which it has at least two.
@@ -16,6 +16,11 @@ pub fn duration(seconds: u64) -> String {
         7200..172_800 => format!("{} h", seconds / 3600),
         _ => format!("{} days", seconds / 86_400),
     }
+}
+
+/// Says who last asked for a dark panel, and when.
+pub fn dark_request(last: &DarkRequestReport) -> String {
+    format!("{} ago, {}", duration(last.seconds_ago), last.request.describe(&last.caller))
 }
 
 fn counts(FrameCounts { presented, missed, dropped }: FrameCounts) -> String {
@@ -74,6 +79,9 @@ fn power_rows(report: &Report, table: &mut StatusTable) {
     table.row("Panel", &report.panel);
     let reason = if report.reason.is_empty() { String::new() } else { format!(": {}", report.reason) };
     table.row("Power", format!("{}{reason}", report.power_state));
+    if let Some(last) = report.last_dark_request.as_ref().filter(|_| !report.should_be_lit) {
+        table.row("Last request", dark_request(last));
+    }
     for warning in &report.warnings {
         table.row("Warning", &warning.detail);
     }
@@ -153,6 +161,9 @@ fn health_rows(report: &Report, table: &mut StatusTable) {
             "Last fault",
             format!("{} ago, {}: {}", duration(last.seconds_ago), last.fault.kind, last.fault.detail),
         );
+    }
+    if let Some(lines @ 1..) = report.dropped_log_lines {
+        table.row("Log", format!("{lines} lines dropped, because the journal did not take them"));
     }
     for rule in &report.unenforced {
         table.row("Not enforced", rule);

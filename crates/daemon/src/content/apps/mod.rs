@@ -16,6 +16,7 @@ use paneld_base::token_bucket::TokenBucket;
 use paneld_hardware::display::screen::Screen;
 use paneld_protocol::relay::{OutputInfo, PeerVersion, RelaySocket};
 pub(super) use peer::{CaptureRequest, Peer, RelayEvents};
+use tokio::sync::watch;
 
 use super::log::{PainterEvent, PainterLog, RelayProblem};
 
@@ -29,6 +30,8 @@ const CONNECTION_COST: u32 = 50;
 pub struct RelayListener {
     pub listener: OwnedFd,
     pub output: OutputInfo,
+    /// This is kept true from a Wayland process's `Hello` until it disconnects.
+    pub is_connected: watch::Sender<bool>,
 }
 
 /// What the status says of the Wayland process.
@@ -80,6 +83,9 @@ impl RelayServer {
         match peer.receive(screen) {
             Ok(events) => {
                 self.message_limit.spend(events.message_count.max(1), Time::now());
+                if events.has_said_hello {
+                    self.listener.is_connected.send_replace(true);
+                }
                 events
             }
             Err(error) => {
@@ -107,6 +113,7 @@ impl RelayServer {
 
     fn disconnect(&mut self, error: io::Error) -> RelayEvents {
         let had_windows = self.peer.take().is_some_and(|peer| peer.presence().windows > 0);
+        self.listener.is_connected.send_replace(false);
         self.log.record(PainterEvent::PeerDisconnected);
         let has_closed =
             matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::BrokenPipe | ErrorKind::ConnectionReset);
