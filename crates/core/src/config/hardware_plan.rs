@@ -20,6 +20,7 @@ use crate::panel::brightness::{Brightness, Curve, DimmingRange};
 use crate::panel::mode::{Mode, ModeRequest};
 use crate::panel::profile::{LedDriver, Mapping, Pdim, Profile, StillRule};
 use crate::panel::range::Range;
+use crate::panel::timing_table::TimingTable;
 use crate::power::det;
 use crate::power::plan::PowerPlan;
 
@@ -63,6 +64,18 @@ impl HardwarePlan {
     pub fn det_line(&self) -> Option<&LineAssignment> {
         self.lines.iter().find(|line| line.signal.is_none())
     }
+
+    /// Whether both switch the same lines, the same dimming device and the same connector.
+    pub fn has_same_devices(&self, other: &Self) -> bool {
+        let pwm =
+            |plan: &Self| plan.backlight.pwm.as_ref().map(|(pwm, _)| PwmConfig { frequency_hz: None, ..pwm.clone() });
+        self.lines == other.lines
+            && pwm(self) == pwm(other)
+            && self.backlight.device == other.backlight.device
+            && self.display.section.connector == other.display.section.connector
+            && self.display.section.card == other.display.section.card
+            && self.display.is_owned == other.display.is_owned
+    }
 }
 
 #[derive(Debug, PartialEq)]
@@ -78,8 +91,8 @@ pub struct DisplayPlan {
     /// The mode to set if the connector offers none that is acceptable.
     pub mode: Mode,
     pub(super) wanted: ModeRequest,
-    /// Its timing table decides which of the connector's modes are acceptable.
-    profile: Profile,
+    /// This decides which of the connector's modes are acceptable.
+    pub(super) table: TimingTable,
 }
 
 impl DisplayPlan {
@@ -104,7 +117,7 @@ impl DisplayPlan {
             is_owned: section.owner == DisplayOwner::Paneld,
             mapping: connections::mapping(config, profile),
             mode: profile.timing.mode(wanted.build(profile).unwrap_or(profile.timing.typical)),
-            profile: profile.clone(),
+            table: profile.timing.clone(),
             section,
             panel_size,
             visible,
@@ -119,11 +132,11 @@ impl DisplayPlan {
 
     /// Whether a mode that the connector offers suits both the panel and the configuration.
     pub fn accepts(&self, offered: Mode) -> bool {
-        self.wanted.accepts(&self.profile, offered)
+        self.wanted.accepts(&self.table, offered)
     }
 
     pub fn allowed_refresh_hz(&self) -> Range {
-        self.profile.timing.frame_hz
+        self.table.frame_hz
     }
 }
 

@@ -9,6 +9,7 @@ pub mod connections;
 pub mod display;
 pub mod hardware_plan;
 mod load;
+pub mod power_down;
 mod ramps;
 #[cfg(test)]
 mod released_tests;

@@ -75,9 +75,9 @@ keywords! {
 /// The light and the duty at brightness 1, and the duty at brightness 100. Each is a fraction from 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct DimmingRange {
-    least_light: f64,
-    least_duty: f64,
-    full_duty: f64,
+    pub(crate) least_light: f64,
+    pub(crate) least_duty: f64,
+    pub(crate) full_duty: f64,
 }
 
 impl DimmingRange {

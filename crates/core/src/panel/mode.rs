@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::profile::Profile;
-use super::timing_table::{POSSIBLE_FRAME_HZ, Polarity};
+use super::timing_table::{POSSIBLE_FRAME_HZ, Polarity, TimingTable};
 
 /// A mode has the requested rate if it is within this share of it. That keeps 59.94 Hz apart from 60 Hz.
 const RATE_TOLERANCE: f64 = 0.0005;
@@ -44,10 +44,16 @@ pub struct Mode {
 impl Mode {
     /// Checks the mode against the profile's timing table. The error names the first row that it breaks.
     pub fn check(&self, profile: &Profile) -> Result<(), String> {
-        let Profile { name, pixels, timing: table, .. } = profile;
+        self.check_against(&profile.timing, &profile.name)
+    }
+
+    /// `name` is what the error calls the panel.
+    fn check_against(&self, table: &TimingTable, name: &str) -> Result<(), String> {
         let Timing { width, height, htotal, vtotal, .. } = self.timing;
-        if (width, height) != (pixels.width, pixels.height) {
-            return Err(format!("it is {width}x{height}, and {name} is {}x{}", pixels.width, pixels.height));
+        let panel_width = table.horizontal.active;
+        let panel_height = table.vertical.active;
+        if width != panel_width || height != panel_height {
+            return Err(format!("it is {width}x{height}, and {name} is {panel_width}x{panel_height}"));
         }
         if let Some(row) = table.rows(self).find(|row| !row.holds) {
             return Err(row.describe_violation(name));
@@ -149,8 +155,8 @@ impl ModeRequest {
     }
 
     /// Whether a mode that the connector offers is legal for the panel and satisfies this request.
-    pub fn accepts(self, profile: &Profile, offered: Mode) -> bool {
-        let wanted = profile.timing.mode(offered.timing);
+    pub fn accepts(self, table: &TimingTable, offered: Mode) -> bool {
+        let wanted = table.mode(offered.timing);
         // A mode without a polarity leaves it to the driver, which will not do if the table gives one.
         let has_polarities =
             wanted.hsync.or(offered.hsync) == offered.hsync && wanted.vsync.or(offered.vsync) == offered.vsync;
@@ -159,7 +165,7 @@ impl ModeRequest {
             Self::Refresh(hz) => offered.timing.has_rate(hz),
             Self::Exactly(timing) => offered.timing == timing,
         };
-        offered.check(profile).is_ok() && has_polarities && is_requested
+        offered.check_against(table, "the panel").is_ok() && has_polarities && is_requested
     }
 }
 
@@ -183,8 +189,8 @@ mod tests {
         assert_eq!(typical.horizontal, Blanking { front: 260, sync: 320, back: 480 });
         assert_eq!((typical.vertical, typical.vsync), (Blanking { front: 16, sync: 10, back: 6 }, Some(Polarity::Low)));
         assert!(
-            ModeRequest::Any.accepts(&profile, typical)
-                && !ModeRequest::Any.accepts(&profile, Mode { hsync: None, ..typical })
+            ModeRequest::Any.accepts(&profile.timing, typical)
+                && !ModeRequest::Any.accepts(&profile.timing, Mode { hsync: None, ..typical })
         );
         let refusal = |mode: Mode| mode.check(&profile).unwrap_err();
         assert!(refusal(Mode { hsync: Some(Polarity::High), ..typical }).starts_with("its Hsync is active high"));
@@ -240,11 +246,13 @@ mod tests {
     fn an_offered_mode_must_be_legal_and_at_the_rate_asked_for() {
         let profile = p650();
         let ntsc = mode(&profile, 148_352, 2200, 1125);
-        assert!(ModeRequest::Any.accepts(&profile, ntsc));
-        assert!(ModeRequest::Refresh(59.94).accepts(&profile, ntsc));
-        assert!(!ModeRequest::Refresh(60.0).accepts(&profile, ntsc));
+        assert!(ModeRequest::Any.accepts(&profile.timing, ntsc));
+        assert!(ModeRequest::Refresh(59.94).accepts(&profile.timing, ntsc));
+        assert!(!ModeRequest::Refresh(60.0).accepts(&profile.timing, ntsc));
         // Television's 1080p50 has too slow a line rate for these panels.
-        assert!(!ModeRequest::Refresh(50.0).accepts(&profile, mode(&profile, 148_500, 2640, 1125)));
-        assert!(!ModeRequest::Any.accepts(&profile, Mode { timing: Timing { width: 1024, ..ntsc.timing }, ..ntsc }));
+        assert!(!ModeRequest::Refresh(50.0).accepts(&profile.timing, mode(&profile, 148_500, 2640, 1125)));
+        assert!(
+            !ModeRequest::Any.accepts(&profile.timing, Mode { timing: Timing { width: 1024, ..ntsc.timing }, ..ntsc })
+        );
     }
 }

@@ -7,6 +7,7 @@
 
 use std::time::Duration;
 
+use paneld_base::keyword::keywords;
 use paneld_base::time::from_ms;
 use serde::{Deserialize, Serialize};
 
@@ -45,15 +46,16 @@ pub struct Edge {
     pub level: Level,
 }
 
-/// Where a rule comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum RuleOrigin {
-    /// The profile gives a minimum or a maximum.
-    Figure,
-    /// The profile gives only the order of the edges.
-    Order,
-    /// paneld added the rule, because the profile says nothing about these edges.
-    Implied,
+keywords! {
+    /// Where a rule comes from.
+    pub enum RuleOrigin {
+        /// The profile gives a minimum or a maximum.
+        Figure = "figure",
+        /// The profile gives only the order of the edges.
+        Order = "order",
+        /// paneld added the rule, because the profile says nothing about these edges.
+        Implied = "implied",
+    }
 }
 
 /// One interval of the power sequence. It runs from the end of its first edge to the start of its second.

@@ -98,9 +98,13 @@ impl PowerPlan {
     /// Returns the plan, and the rules that this board's ramps or shared lines set against each other. A plan with such
     /// contradictions must not be run.
     pub fn new(profile: &Profile, wiring: Wiring) -> (Self, Vec<Contradiction>) {
-        let mut plan = Self::without_rules(profile, wiring);
-        let datasheet_rules: Vec<_> = profile
-            .rules
+        Self::from_rules(profile.signals.clone(), &profile.rules, wiring)
+    }
+
+    /// Does the same as [`Self::new`], from the only two parts of a profile that it needs.
+    pub fn from_rules(signals: Signals, profile_rules: &[Rule], wiring: Wiring) -> (Self, Vec<Contradiction>) {
+        let mut plan = Self::without_rules(signals, profile_rules, wiring);
+        let datasheet_rules: Vec<_> = profile_rules
             .iter()
             .filter(|rule| !plan.depends_on_an_unselected_pin(rule))
             .map(|rule| Rule { ramp: plan.wiring.ramps[rule.from.signal][rule.from.level], ..rule.clone() })
@@ -127,14 +131,13 @@ impl PowerPlan {
     }
 
     /// Sorts the signals into the sets that follow from their roles and the wiring.
-    fn without_rules(profile: &Profile, wiring: Wiring) -> Self {
-        let signals = profile.signals.clone();
+    fn without_rules(signals: Signals, profile_rules: &[Rule], wiring: Wiring) -> Self {
         let wired = signals.all().filter(|signal| wiring.driver[signal] == Some(signal));
         let supplies = signals.with_role(Role::LcdSupply) & wired;
         let enables = signals.with_role(Role::Light) & wired;
         let backlight = wired.filter(|signal| signals[signal].role.is_backlight());
         // Where the enable comes before the PWM, it is the PWM that makes the light.
-        let after = followers(&profile.rules, Level::On);
+        let after = followers(profile_rules, Level::On);
         let early_enables = enables.filter(|enable| wired.has(Signal::DIMMING) && after[enable].has(Signal::DIMMING));
         let lights = if enables.is_empty() {
             backlight
