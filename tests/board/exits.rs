@@ -9,13 +9,14 @@ use crate::support::{EXIT_BAD_CONFIG, eventually};
 
 /// Waits for the power-down, which must be legal and must be explained in the journal by `why`.
 #[track_caller]
-fn assert_goes_down_in_order(rig: &BoardRig, why: &str) {
+pub fn assert_goes_down_in_order(rig: &BoardRig, why: &str) {
     eventually("all is off", || expander::high_pins() == 0 && rig.judge_from(&[]).edges >= EDGES_PER_CYCLE);
     assert_eq!(rig.assert_legal().edges, EDGES_PER_CYCLE);
-    assert!(rig.journal().contains(why), "{}", rig.journal());
+    // The keeper logs only after it has acted.
+    eventually(why, || rig.journal().contains(why));
 }
 
-const ENDED: &str = "paneld has ended without powering the panel down";
+pub const ENDED: &str = "paneld has ended without powering the panel down";
 
 #[test]
 fn a_stop_between_a_crash_and_its_restart() {

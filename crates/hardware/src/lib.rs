@@ -12,3 +12,6 @@ pub mod display;
 pub mod fd_store;
 pub mod hardware_loop;
 pub mod keeper;
+pub mod locks;
+#[cfg(test)]
+mod test_support;

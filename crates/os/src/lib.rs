@@ -8,6 +8,8 @@ pub mod generated_files;
 pub mod logging;
 pub mod mailbox;
 pub mod memory_lock;
+pub mod open_file;
+pub mod other_process;
 pub mod poll;
 pub mod programs;
 pub mod realtime;

@@ -20,11 +20,27 @@ pub const STATE_FILE: &str = "state.json";
 /// If this file is in the runtime folder, the other two are valid only together with stored descriptors. It is missing
 /// up to release 0.3.0, in which a stop removed the whole folder.
 pub const MARKER_FILE: &str = "tied-to-descriptors";
+/// All the files in the runtime folder. The marker is last, so that the others never outlast it.
+pub const FILES: [&str; 3] = [SETUP_FILE, STATE_FILE, MARKER_FILE];
 /// No record comes near this size.
 pub const SIZE_LIMIT: usize = 1 << 20;
 
 /// The memory record is one byte that selects a page, and then two pages of JSON that end at a zero byte.
 const MEMORY_PAGE: usize = 4000;
+
+const PWM_KEYS: &[&str] = &["chip", "channel", "frequency_hz", "inverted"];
+const LINE_KEYS: &[&str] = &["name", "chip", "offset", "sysfs", "active_low", "bias"];
+/// For each object in a setup, the keys that release 0.5.0 knows and that a power-down needs. Never add to these.
+const POWER_DOWN_KEYS: [(&str, &[&str]); 8] = [
+    ("", &["config", "profile"]),
+    ("/config", &["panel", "display", "board", "gpio", "backlight", "local_dimming"]),
+    ("/config/display", &["connector", "card", "refresh_hz", "timing", "mapping", "kms", "owner"]),
+    ("/config/display/timing", &["clock_khz", "htotal", "vtotal"]),
+    ("/config/board", &["vdd_rise_ms", "vdd_fall_ms", "vddb_rise_ms", "rise_ms", "fall_ms"]),
+    ("/config/backlight", &["pwm", "vdim", "vdim_rail_volts", "device", "curve", "default_brightness"]),
+    ("/config/backlight/pwm", PWM_KEYS),
+    ("/config/backlight/vdim", PWM_KEYS),
+];
 
 /// The contents of an earlier release's records.
 pub struct LegacyRecords {
@@ -57,6 +73,8 @@ impl LegacyRecords {
         if let Some(controller) = controller {
             checkpoint.write(Section::Controller, controller.to_string().as_bytes())?;
         }
+        // A plan from before a downgrade is for another setup.
+        checkpoint.write(Section::PowerDownPlan, &[])?;
         checkpoint.write(Section::Setup, &self.setup)
     }
 }
@@ -74,10 +92,30 @@ pub fn read_record(file: &File) -> io::Result<Vec<u8>> {
     Ok(content)
 }
 
-/// Copies the checkpoint's setup into the record in which a keeper of release 0.5.0 looks for it.
+/// Parses a setup, and leaves of its configuration only what a keeper of release 0.5.0 knows and a power-down needs.
+/// The profile stays whole, since that release knows both of its formats.
+pub fn setup_for_power_down(text: &[u8]) -> serde_json::Result<Value> {
+    let mut setup: Value = serde_json::from_slice(text)?;
+    let keep_only = |object: &mut Value, keys: &[&str]| {
+        if let Some(members) = object.as_object_mut() {
+            members.retain(|key, _| keys.contains(&key.as_str()));
+        }
+    };
+    for (pointer, keys) in POWER_DOWN_KEYS {
+        if let Some(object) = setup.pointer_mut(pointer) {
+            keep_only(object, keys);
+        }
+    }
+    if let Some(lines) = setup.pointer_mut("/config/gpio").and_then(Value::as_object_mut) {
+        lines.values_mut().for_each(|line| keep_only(line, LINE_KEYS));
+    }
+    Ok(setup)
+}
+
+/// Makes the record in which a keeper of release 0.5.0 looks for the setup. That keeper refuses any unknown key.
 pub fn setup_record(checkpoint: &Checkpoint) -> io::Result<Option<File>> {
     let Some(setup) = checkpoint.read(Section::Setup) else { return Ok(None) };
     let file = File::from(memfd_create(SETUP_NAME, MFdFlags::MFD_CLOEXEC)?);
-    file.write_all_at(&setup, 0)?;
+    file.write_all_at(setup_for_power_down(&setup)?.to_string().as_bytes(), 0)?;
     Ok(Some(file))
 }

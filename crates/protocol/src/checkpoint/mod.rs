@@ -22,6 +22,7 @@ mod tests;
 
 use std::fs::File;
 use std::io;
+use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::FileExt;
 use std::time::Duration;
@@ -134,18 +135,27 @@ impl Checkpoint {
         self.0.write_all_at(&(now.0.as_secs() as u32).to_le_bytes(), HEARTBEAT_OFFSET)
     }
 
-    /// Returns the last text that was written completely, or None if there is none.
+    /// Whether a text has been written to the section.
+    pub fn has(&self, section: Section) -> bool {
+        self.locate(section).is_some()
+    }
+
+    /// Returns the last text that was written completely, or None if there is none. An empty text counts as none.
     pub fn read(&self, section: Section) -> Option<Vec<u8>> {
+        let range = self.locate(section)?;
+        let mut text = vec![0; (range.end - range.start) as usize];
+        self.0.read_exact_at(&mut text, range.start).ok()?;
+        Some(text)
+    }
+
+    /// Returns where in the file the section's current text is.
+    fn locate(&self, section: Section) -> Option<Range<u64>> {
         let offset = section.copy_offset(self.current_copy(section).ok()?);
         let mut length = [0; LENGTH_BYTES];
         self.0.read_exact_at(&mut length, offset).ok()?;
         let length = u64::from(u32::from_le_bytes(length));
-        if !(1..section.copy_size()).contains(&length) {
-            return None;
-        }
-        let mut text = vec![0; length as usize];
-        self.0.read_exact_at(&mut text, offset + LENGTH_BYTES as u64).ok()?;
-        Some(text)
+        let start = offset + LENGTH_BYTES as u64;
+        (1..section.copy_size()).contains(&length).then_some(start..start + length)
     }
 
     /// Replaces a section's text. After an error the earlier text still stands. This allocates nothing.

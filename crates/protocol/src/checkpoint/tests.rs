@@ -12,11 +12,13 @@ fn the_next_process_reads_the_last_text_that_was_written_completely() {
     let checkpoint = Checkpoint::create(&[]).unwrap();
     for section in Section::ALL {
         assert_eq!(checkpoint.read(section), None);
+        assert!(!checkpoint.has(section));
         for text in ["a long first text", "second", "third"] {
             checkpoint.write(section, text.as_bytes()).unwrap();
             let spare = section.copy_offset(checkpoint.current_copy(section).unwrap() ^ 1);
             checkpoint.0.write_all_at(b"\x20\0\0\0a torn fourth te", spare).unwrap();
             assert_eq!(reopened(&checkpoint).read(section).unwrap(), text.as_bytes());
+            assert!(checkpoint.has(section));
         }
     }
 }
