@@ -16,6 +16,7 @@ pub fn paneld_main() -> ExitCode {
         Some(Program::Keeper) => paneld_hardware::keeper::main(),
         Some(Program::Devices) => paneld_hardware::device_access::main(),
         Some(Program::Wayland) => paneld_compositor::main(),
+        Some(Program::Files) => paneld_files::main(),
         Some(Program::Image) => paneld_image::main(),
         Some(Program::Tools) | None => paneld_tools::cli::paneld::main(),
     }

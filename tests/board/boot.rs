@@ -4,7 +4,7 @@ use crate::rig::{BoardRig, EDGES_PER_CYCLE, P650, PWM_CHIP, example, sh, tempora
 
 #[test]
 fn the_service_waits_for_little_of_the_boot() {
-    let units = "paneld paneld-keeper paneld-devices paneld-state paneld-wayland.socket";
+    let units = "paneld paneld-keeper paneld-devices paneld-state.socket paneld-wayland.socket";
     let after = sh(&format!("systemctl show -P After {units}"));
     let late = ["sysinit.target", "basic.target", "sockets.target", "dbus.socket", "systemd-tmpfiles-setup.service"];
     assert!(after.contains("local-fs.target"), "{after}");

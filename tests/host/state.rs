@@ -1,7 +1,9 @@
 //! Tests the state that is saved across a stop, and reloading the configuration.
 
+use std::time::{Duration, Instant};
+
 use nix::sys::signal::Signal;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::simulator::{Bus, SimulatedDaemon, paneld};
 use crate::support::eventually;
@@ -42,6 +44,55 @@ fn a_request_is_saved_at_once_and_further_saves_are_rate_limited() {
 }
 
 #[test]
+fn a_change_towards_light_does_not_wait_for_the_rate_limit() {
+    let panel = SimulatedDaemon::lit();
+    let saved = || std::fs::read_to_string(panel.bus.path("state.json")).unwrap_or_default();
+    panel.panelctl("power off");
+    eventually("off is saved", || saved().contains("\"power\": \"off\""));
+    let off_saved_at = Instant::now();
+    panel.panelctl("power on");
+    eventually("on is saved", || saved().contains("\"power\": \"on\""));
+    assert!(off_saved_at.elapsed() < Duration::from_secs(50));
+}
+
+#[test]
+fn a_file_that_appears_after_the_start_is_merged_and_not_overwritten() {
+    let panel = SimulatedDaemon::lit();
+    eventually("there is a first file", || panel.bus.path("state.json").exists());
+    let late = json!({ "format": 1, "power": "off", "local_dimming": false, "wear": { "power_cycles": 1000 } });
+    std::fs::write(panel.bus.path("state.json"), late.to_string()).unwrap();
+    panel.panelctl("brightness 33");
+    panel.wait_for("/local_dimming", false);
+    assert_eq!(panel.status()["power_state"], "on");
+    let cycles = panel.count("/wear/power_cycles");
+    // The one power-up counts on top, unless the first file had it already.
+    assert!([1000, 1001].contains(&cycles), "{cycles}");
+    let saved: Value = serde_json::from_slice(&std::fs::read(panel.stop().path("state.json")).unwrap()).unwrap();
+    assert_eq!(saved["brightness"], 33);
+    assert_eq!(saved["wear"]["power_cycles"], cycles);
+}
+
+#[test]
+fn a_stalled_configuration_or_picture_costs_a_warning_and_holds_up_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let fifo = folder.path().join("stalled\nshare");
+    nix::unistd::mkfifo(&fifo, nix::sys::stat::Mode::S_IRWXU).unwrap();
+    let panel = SimulatedDaemon::configured(&json!({ "panel": "P650HVN05.1" }));
+    panel.reload(&json!({ "panel": "P650HVN05.1", "splash": fifo, "fallback": fifo }));
+    std::fs::remove_file(panel.bus.path("paneld.json")).unwrap();
+    std::os::unix::fs::symlink(&fifo, panel.bus.path("paneld.json")).unwrap();
+    panel.daemon.signal(Signal::SIGHUP);
+    panel.panelctl("power off");
+    for text in ["paneld.json: the disk has not answered", "stalled share: it has not been read"] {
+        eventually(text, || panel.log().contains(text));
+    }
+    for kind in ["config", "content", "fallback"] {
+        eventually(kind, || panel.status()["warnings"].as_array().unwrap().iter().any(|each| each["kind"] == kind));
+    }
+    panel.stop();
+}
+
+#[test]
 fn a_torn_file_is_set_aside_and_the_panel_lights() {
     let bus = Bus::new();
     std::fs::write(bus.path("state.json"), "{\"format\": 1, \"power\": \"of").unwrap();
@@ -61,7 +112,7 @@ fn a_reload_applies_what_is_safe_and_keeps_the_rest() {
     };
     reload("{ \"panel\": ".into());
     panel.wait_for("/warnings/0/kind", "config");
-    assert!(panel.log().contains("still running with the previous configuration"));
+    eventually("the log says so", || panel.log().contains("still running with the previous configuration"));
 
     // Local dimming and the curve apply at once, but the new wiring has to wait.
     config["local_dimming"] = json!(true);

@@ -8,6 +8,7 @@
 mod async_fd;
 pub mod bus;
 pub mod content;
+pub mod files;
 pub mod program;
 pub mod refusal;
 pub mod service;

@@ -15,7 +15,7 @@ use crate::startup;
 /// `EX_CONFIG`. The unit does not restart the daemon after this exit code, since that would not help.
 const BAD_CONFIGURATION: u8 = 78;
 
-/// Loads configurations and profiles from the file system.
+/// Loads configurations and profiles for the tools. The daemon reads them through [`crate::files`] instead.
 pub const LOADER: Loader = Loader { read: files::read_up_to };
 
 /// An error that ends a command of `paneld`.

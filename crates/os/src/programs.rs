@@ -26,6 +26,7 @@ keywords! {
         Devices = "paneld-devices",
         Wayland = "paneld-wayland",
         Image = "paneld-image",
+        Files = "paneld-files",
         Tools = "paneld-tools",
     }
 }
@@ -73,8 +74,13 @@ impl Program {
 
     /// Returns a command that starts the pinned executable as a child.
     pub fn command(self) -> io::Result<Command> {
+        Ok(self.command_from(self.pin()?))
+    }
+
+    /// Returns a command that starts `executable` as this helper. It must stay open until the child has started.
+    pub fn command_from(self, executable: &impl AsRawFd) -> Command {
         // The child inherits the descriptor, and the kernel opens this path before it closes descriptors on exec.
-        Ok(self.command_for(format!("/proc/self/fd/{}", self.pin()?.as_raw_fd()).into()))
+        self.command_for(format!("/proc/self/fd/{}", executable.as_raw_fd()).into())
     }
 
     /// Replaces this process with the helper, which keeps its process number, descriptors and environment.

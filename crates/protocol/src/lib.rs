@@ -6,6 +6,7 @@
 //! This crate is private to paneld. Its items may change in any release.
 
 pub mod checkpoint;
+pub mod files;
 pub mod image;
 pub mod keeper;
 pub mod relay;

@@ -92,7 +92,7 @@ fn a_client_that_misbehaves_is_told_why_and_the_others_go_on() {
     assert_eq!(server_pid(&panel), server);
     eventually("no descriptor is left over", || other.sync().is_ok() && descriptors(server) == before);
     let logged = format!("disconnected the client in process {}: a buffer's memory shrank", std::process::id());
-    assert!(panel.log().contains(&logged));
+    eventually(&logged, || panel.log().contains(&logged));
     panel.stop();
 }
 

@@ -67,6 +67,10 @@ pub struct Config {
     /// Whether the panel's local dimming pin is on. `panelctl local-dimming` overrides this.
     #[serde(default)]
     pub local_dimming: bool,
+    /// Whether the panel comes up as it was last "saved", which is the default, or always "on" or "off". A crash or a
+    /// restart changes nothing.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub power_at_boot: Option<unattended::PowerAtBoot>,
     /// The path of a picture to put on screen before the backlight first comes on.
     pub splash: Option<PathBuf>,
     /// The temperature sensor and its limits. A string sets `sensor`.

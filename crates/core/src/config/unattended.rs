@@ -1,6 +1,7 @@
 //! The sections of the configuration for a sign that runs unattended, and their checks: `schedule`, `ambient_light`,
 //! `fallback` and `touch`.
 
+use paneld_base::keyword::keywords;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -181,5 +182,15 @@ fn validate_curve(curve: &[CurvePoint], mistakes: &mut Mistakes) {
                 "a curve that falls would make the panel hunt its own light",
             );
         }
+    }
+}
+
+keywords! {
+    pub enum PowerAtBoot {
+        Saved = "saved",
+        /// A saved request for power off or for brightness 0 is dropped. Opening hours still apply.
+        On = "on",
+        /// The panel stays off until a request, or until the schedule next opens.
+        Off = "off",
     }
 }

@@ -5,7 +5,6 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
-use std::process::Stdio;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -16,10 +15,11 @@ use paneld_graphics::drawing::compose::Composer;
 use paneld_graphics::drawing::dmabuf;
 use paneld_graphics::pixels::fingerprint::{Fingerprint, Sampling};
 use paneld_graphics::pixels::{Image, RenderTarget};
-use paneld_os::programs::Program;
+use paneld_protocol::files::FileAnswer;
 use paneld_protocol::image::{DECODE_COMMAND, DecodeAnswer, DecodeJob, ImageError, encode_job};
 
 use super::{FrameSource, SourceKind};
+use crate::files::{self, ImageInput};
 use crate::refusal::Refusal;
 
 const DECODE_TIMEOUT: Duration = Duration::from_secs(120);
@@ -36,21 +36,21 @@ pub struct Picture {
 }
 
 impl Picture {
-    /// Decodes the file `input` in a child process.
-    pub async fn load(input: OwnedFd, job: DecodeJob) -> Result<Self, Refusal> {
+    /// Decodes the file `input` in another process.
+    pub async fn load(input: ImageInput<'_>, job: DecodeJob) -> Result<Self, Refusal> {
         let flags = MFdFlags::MFD_CLOEXEC | MFdFlags::MFD_ALLOW_SEALING;
         let pixels = File::from(memfd_create("picture", flags).map_err(io::Error::from)?);
-        let child = tokio::process::Command::from(Program::Image.command()?)
-            .args([DECODE_COMMAND, &encode_job(&job)])
-            .stdin(input)
-            .stdout(pixels.try_clone()?)
-            .stderr(Stdio::piped())
-            .kill_on_drop(true)
-            .spawn()?;
-        let too_slow = |_| Refusal::TimedOut(format!("decoding took over {DECODE_TIMEOUT:?}"));
-        let output = tokio::time::timeout(DECODE_TIMEOUT, child.wait_with_output()).await.map_err(too_slow)??;
-        let Ok(answer) = serde_json::from_slice::<DecodeAnswer>(&output.stderr) else {
-            let message = format!("the decoder gave up ({}); the file is damaged, or memory is short", output.status);
+        let decoder = files::run_image_helper(&[DECODE_COMMAND, &encode_job(&job)], input, &pixels)?;
+        let (status, standard_error) = match decoder.answer(DECODE_TIMEOUT).await {
+            Ok(FileAnswer::Exited { status, standard_error }) => (status, standard_error),
+            Ok(_) => return Err(files::wrong_answer().into()),
+            Err(error) if error.kind() == io::ErrorKind::TimedOut => {
+                return Err(Refusal::TimedOut(format!("the file was not read and decoded within {DECODE_TIMEOUT:?}")));
+            }
+            Err(error) => return Err(error.into()),
+        };
+        let Ok(answer) = serde_json::from_slice::<DecodeAnswer>(&standard_error) else {
+            let message = format!("the decoder gave up ({status}); the file is damaged, or memory is short");
             return Err(ImageError::BadImage(message).into());
         };
         let name = answer?;

@@ -1,4 +1,4 @@
-//! Takes screenshots. A child process, `paneld-image`, reads the buffers, since some belong to clients and all may be
+//! Takes screenshots. Another process, `paneld-image`, reads the buffers, since some belong to clients and all may be
 //! slow to read.
 //!
 //! The painter only exports their descriptors, and does not reuse the buffers until the child has made its copy.
@@ -12,13 +12,13 @@ use std::time::Duration;
 
 use paneld_base::geometry::Size;
 use paneld_hardware::display::framebuffer::Buffer;
-use paneld_os::programs::Program;
 use paneld_os::socket;
 use paneld_os::thread::lock;
 use paneld_protocol::image::{SCREENSHOT_COMMAND, ScreenLayer, ScreenshotAnswer, ScreenshotJob, encode_job};
 use paneld_protocol::relay::CaptureRegion;
 
 use super::handle::{RenderCommand, RenderHandle};
+use crate::files::{self, ImageInput};
 use crate::refusal::Refusal;
 
 /// Each step of a screenshot may take this long.
@@ -37,12 +37,10 @@ pub fn capture(render: &RenderHandle, file: OwnedFd, raw: Option<CaptureRegion>)
     let _one_at_a_time = lock(&render.screenshot_lock);
     let (socket, child_socket) = UnixStream::pair()?;
     socket.set_read_timeout(Some(TIMEOUT))?;
-    let mut child =
-        Program::Image.command()?.arg(SCREENSHOT_COMMAND).stdin(OwnedFd::from(child_socket)).stdout(file).spawn()?;
+    let helper = files::run_image_helper(&[SCREENSHOT_COMMAND], ImageInput::Descriptor(child_socket.into()), &file)?;
     let result = run_job(render, &socket, raw);
-    // The child has either answered or failed, so how it ends does not matter.
-    let _ = child.kill();
-    let _ = child.wait();
+    // The helper has either answered or failed, so how it ends does not matter.
+    drop(helper);
     // A failure frees the buffer too, and the painter may be waiting for it.
     render.queue.painter.wake();
     result?;

@@ -2,12 +2,13 @@
 //!
 //! The [`Service`] starts the hardware loop and the painter, and is the only way to either. It knows nothing of D-Bus.
 //! Its methods are in one file for each subject: `requests` for power and brightness, `sources` for content,
-//! `screenshots`, and `status`.
+//! `screenshots`, `saved` for a saved state that is found late, and `status`.
 
 pub mod clock;
 mod probes;
 pub mod report;
 mod requests;
+mod saved;
 mod screenshots;
 mod snapshots;
 mod sources;
@@ -19,7 +20,6 @@ use std::sync::{Arc, Mutex};
 
 use paneld_base::keyword::keywords;
 use paneld_base::time::Time;
-use paneld_core::care::wear::Wear;
 use paneld_core::config::Setup;
 use paneld_core::fault::{Fault, FaultKind};
 use paneld_core::power::timeline::Trace;
@@ -66,6 +66,7 @@ pub struct Service {
     sources: sources::SourceRequests,
     /// Limits how many screenshots are under way.
     screenshots: Semaphore,
+    earlier_wear: Mutex<saved::EarlierWear>,
     pub clock: WallClock,
     /// This is notified when the schedule's next change may have moved.
     pub rescheduled: Notify,
@@ -113,7 +114,10 @@ impl Service {
             ..Requests::new(setup.hardware.clone())
         };
         // The schedule is applied before the loop starts, so that a start at night lights nothing.
-        let clock = WallClock::default();
+        let clock = session.utc_offset.map_or_else(WallClock::default, WallClock::assuming_utc_offset);
+        if setup.schedule.is_some() {
+            clock.reload_zone();
+        }
         requests.apply_schedule(
             ScheduleDecision::new(setup.schedule.as_ref(), requests.choices, None, || clock.read()),
             None,
@@ -135,6 +139,7 @@ impl Service {
             waiters: Semaphore::new(requests::MOST_WAITERS),
             sources: sources::SourceRequests::default(),
             screenshots: Semaphore::new(screenshots::MOST_WAITING),
+            earlier_wear: Mutex::default(),
             clock,
             rescheduled: Notify::new(),
             touch_state: watch::Sender::new(TouchState::Unused),
@@ -158,10 +163,6 @@ impl Service {
 
     pub fn choices(&self) -> UserChoices {
         lock(&self.requests).choices
-    }
-
-    pub fn wear(&self) -> Wear {
-        self.snapshots.latest().borrow().wear
     }
 
     /// Whether the panel is being kept off for a suspend.

@@ -5,20 +5,23 @@
 
 use std::fs::File;
 use std::os::fd::OwnedFd;
+use std::path::Path;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use nix::fcntl::{F_GETFL, OFlag, fcntl};
+use paneld_core::fault::FaultKind;
 use paneld_graphics::drawing::fit::Fit;
 use paneld_os::thread::lock;
 use paneld_protocol::image::DecodeJob;
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::{Notify, Semaphore, oneshot};
 
 use super::Service;
 use crate::content::handle::SourceOffer;
 use crate::content::pattern::{Pattern, PatternSource};
 use crate::content::picture::Picture;
 use crate::content::stream::{self, StreamChannel, StreamEnd};
+use crate::files::ImageInput;
 use crate::refusal::Refusal;
 
 /// How many pictures may be decoded at once. Each takes a process.
@@ -28,6 +31,8 @@ const MOST_DECODERS: usize = 4;
 const MOST_STREAMS: usize = 8;
 /// How long a call waits to see its source on screen. The source stays selected even if the wait ends first.
 const SCREEN_TIMEOUT: Duration = Duration::from_secs(5);
+/// A configured picture that takes longer than this gets a warning, while the wait for it goes on.
+const SLOW_PICTURE: Duration = Duration::from_secs(10);
 
 pub struct SourceRequests {
     decoders: Semaphore,
@@ -38,6 +43,8 @@ pub struct SourceRequests {
     picture: Mutex<Option<(u64, Picture)>>,
     /// The serial of the splash, or of the black screen that is shown in its place.
     splash: Mutex<Option<u64>>,
+    /// This is notified when a newer splash replaces one that may still be loading.
+    splash_replaced: Notify,
 }
 
 impl Default for SourceRequests {
@@ -48,6 +55,7 @@ impl Default for SourceRequests {
             last_stream: Mutex::default(),
             picture: Mutex::default(),
             splash: Mutex::default(),
+            splash_replaced: Notify::new(),
         }
     }
 }
@@ -79,7 +87,15 @@ impl Service {
     pub fn reserve_for_splash(&self) -> Result<u64, Refusal> {
         let serial = self.reserve()?;
         *lock(&self.sources.splash) = Some(serial);
+        self.sources.splash_replaced.notify_waiters();
         Ok(serial)
+    }
+
+    /// Returns once the splash of this serial is no longer the newest one.
+    pub async fn until_splash_is_replaced(&self, serial: u64) {
+        while *lock(&self.sources.splash) == Some(serial) {
+            self.sources.splash_replaced.notified().await;
+        }
     }
 
     /// Whether no caller's source has taken the screen yet.
@@ -121,9 +137,28 @@ impl Service {
         check_readable(&input)?;
         let busy = |_| Refusal::Busy(format!("{MOST_DECODERS} pictures are being decoded already"));
         let decoder = self.sources.decoders.try_acquire().map_err(busy)?;
-        let picture = Picture::load(input, self.decode_job(fit)).await?;
+        let picture = Picture::load(ImageInput::Descriptor(input), self.decode_job(fit)).await?;
         drop(decoder);
         self.show_picture(serial, picture).await
+    }
+
+    /// Decodes a picture that the configuration names under `key`. One that is slow or fails gets a warning of this
+    /// `kind`, which starts with `key`.
+    pub async fn load_configured_picture(&self, key: &str, path: &Path, kind: FaultKind) -> Option<Picture> {
+        let warn = |problem: &str| self.set_warning(kind, Some(format!("{key} {}: {problem}", path.display())));
+        let mut loading = std::pin::pin!(Picture::load(ImageInput::Path(path), self.decode_job(Fit::Whole)));
+        let loaded = match tokio::time::timeout(SLOW_PICTURE, &mut loading).await {
+            Ok(loaded) => loaded,
+            Err(_) => {
+                warn(&format!("it has not been read after {SLOW_PICTURE:?}; its disk may be stalled"));
+                loading.await
+            }
+        };
+        match &loaded {
+            Ok(_) => self.clear_warning(kind, key),
+            Err(refusal) => warn(refusal.detail()),
+        }
+        loaded.ok()
     }
 
     pub async fn show_picture(&self, serial: u64, picture: Picture) -> Result<(), Refusal> {

@@ -9,10 +9,12 @@ use paneld_base::time::Time;
 use paneld_core::power::Signal;
 use paneld_hardware::hardware_loop::snapshot::{PanelStatus, Reason};
 use paneld_os::systemd;
+use paneld_protocol::files::FileRequest;
 use sd_notify::NotifyState;
 use tokio::sync::Notify;
 use tokio::time::timeout;
 
+use crate::files::PendingRequest;
 use crate::service::Service;
 use crate::tasks::folder_watch::FolderWatch;
 
@@ -31,13 +33,19 @@ pub async fn report_ready(service: Arc<Service>, on_bus: Arc<Notify>) {
     // A compositor that is ordered after paneld must find VDD up.
     let must_supply = !setup.hardware.display.is_owned && !setup.hardware.power.lcd_power.has(Signal::VIDEO);
     let supplied = service.until(|status| status.is_powered || !must_supply);
-    let rest_of_boot =
-        if Path::new(BUS_CONFIGURATION).exists() { Time::BOOTED_BY - Time::now() } else { Duration::ZERO };
+    let rest_of_boot = Time::BOOTED_BY - Time::now();
+    let rest_of_boot = if rest_of_boot.is_zero() || has_system_bus().await { rest_of_boot } else { Duration::ZERO };
     let on_bus = timeout(READY_TIMEOUT.max(rest_of_boot), on_bus.notified());
     let supplied =
         timeout((Time::DEVICES_DUE - Time::now()) + READY_TIMEOUT + setup.hardware.power.minimum_off_time(), supplied);
     let _ = tokio::join!(on_bus, supplied);
     systemd::notify(&[NotifyState::Ready]);
+}
+
+async fn has_system_bus() -> bool {
+    let request = FileRequest::Read { path: Path::new(BUS_CONFIGURATION).into(), limit: 0 };
+    let Ok(pending) = PendingRequest::send(&request, &[]) else { return false };
+    pending.answer(READY_TIMEOUT).await.is_ok()
 }
 
 /// While a device is missing, tells the hardware loop whenever one may have come.

@@ -1,21 +1,45 @@
 //! Chooses the configuration to run with, at start-up and on a reload.
 //!
-//! A file that cannot be used never darkens a lit sign: the previous configuration stays, with a warning.
+//! A file that cannot be used never darkens a lit sign: the previous configuration stays, with a warning. At a boot there
+//! is no previous one, but a file that a newer release has used still lights the sign.
 
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
-use paneld_core::config::Setup;
+use paneld_core::config::{Loader, Setup};
+use paneld_core::document::DocumentError;
 use paneld_core::fault::FaultKind;
 use paneld_hardware::board::linux;
 use paneld_hardware::hardware_loop::thread;
 
 use super::first_source;
-use crate::program::{FatalError, LOADER};
+use crate::files;
+use crate::program::FatalError;
 use crate::service::Service;
 use crate::state::Handover;
+use crate::state::saved::SavedState;
 use crate::tasks::sensors;
+
+/// Loads a file while there is a configuration to go on with. At a restart nobody watches the panel meanwhile.
+const QUICK_LOADER: Loader = Loader { read: |path, limit| files::read(path, limit, Duration::from_secs(3)) };
+/// Loads the first configuration. It gives up before systemd's start timeout would.
+const FIRST_LOADER: Loader = Loader { read: |path, limit| note_disk_failure(files::read(path, limit, Duration::from_secs(30))) };
+
+/// Whether the first configuration could not be read for a cause that may pass.
+static DISK_HAS_FAILED: AtomicBool = AtomicBool::new(false);
+
+fn note_disk_failure(read: io::Result<Vec<u8>>) -> io::Result<Vec<u8>> {
+    if let Err(error) = &read
+        && (error.kind() == io::ErrorKind::TimedOut || error.raw_os_error() == Some(nix::libc::EIO))
+    {
+        DISK_HAS_FAILED.store(true, Relaxed);
+    }
+    read
+}
 
 fn keeping_the_previous(error: impl std::fmt::Display) -> Option<String> {
     Some(format!("{error}; still running with the previous configuration"))
@@ -27,11 +51,14 @@ pub(super) fn choose(
     config: &Path,
     previous: Option<&Setup>,
     handover: &Handover,
+    saved: impl FnOnce() -> SavedState,
 ) -> Result<(Arc<Setup>, Option<String>), FatalError> {
-    let (setup, warning) = match (LOADER.load(config), previous) {
-        (loaded, None) => (loaded?, None),
-        (Err(error), Some(previous)) => (previous.clone(), keeping_the_previous(error)),
-        (Ok(new), Some(previous)) => change_over(previous, new, config, handover)?,
+    let (setup, warning) = match previous {
+        None => load_first(config, saved)?,
+        Some(previous) => match QUICK_LOADER.load(config) {
+            Ok(new) => change_over(previous, new, config, handover)?,
+            Err(error) => (previous.clone(), keeping_the_previous(error)),
+        },
     };
     for name in handover.store.names() {
         if !linux::uses(&setup.hardware, &name) {
@@ -40,6 +67,21 @@ pub(super) fn choose(
     }
     handover.save_setup(&setup);
     Ok((setup.into(), warning))
+}
+
+fn load_first(config: &Path, saved: impl FnOnce() -> SavedState) -> Result<(Setup, Option<String>), FatalError> {
+    let error = match FIRST_LOADER.load(config) {
+        Ok(setup) => return Ok((setup, None)),
+        Err(error) => error,
+    };
+    // systemd tries again after this error, which it does not after a mistake in the file.
+    if DISK_HAS_FAILED.load(Relaxed) {
+        return Err(io::Error::other(error.to_string()).into());
+    }
+    match saved().wiring.and_then(|last_good| FIRST_LOADER.load_after_rollback(config, &last_good)) {
+        Some((setup, warning)) => Ok((setup, Some(warning))),
+        None => Err(error.into()),
+    }
 }
 
 /// If the wiring has changed, the panel is first powered down through the previous wiring.
@@ -71,10 +113,23 @@ fn change_over(
     Ok((new, None))
 }
 
+/// Reads the file for a reload, off the main thread.
+pub async fn load_again(service: Arc<Service>, config: &Path) -> Result<Setup, DocumentError> {
+    let config = config.to_owned();
+    let load = move || {
+        let setup = QUICK_LOADER.load(&config)?;
+        if setup.schedule.is_some() {
+            service.clock.reload_zone();
+        }
+        Ok(setup)
+    };
+    tokio::task::spawn_blocking(load).await.map_err(|error| DocumentError(error.to_string()))?
+}
+
 /// Applies all of the file that is safe under a lit panel, and warns of the rest.
-pub fn reload(service: &Arc<Service>, config: &Path, handover: Option<&Handover>) {
+pub fn reload(service: &Arc<Service>, config: &Path, loaded: Result<Setup, DocumentError>, handover: Option<&Handover>) {
     let old = service.setup();
-    let (new, waiting) = match LOADER.load(config) {
+    let (new, waiting) = match loaded {
         Ok(wanted) => wanted.reloaded_over(&old),
         Err(error) => return service.set_warning(FaultKind::Config, keeping_the_previous(error)),
     };

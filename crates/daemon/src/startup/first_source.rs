@@ -4,13 +4,11 @@ use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
 use paneld_core::fault::FaultKind;
-use paneld_graphics::drawing::fit::Fit;
 
 use crate::content::handle::SourceOffer;
 use crate::content::pattern::PatternSource;
 use crate::content::picture::Picture;
 use crate::content::{SourceKind, SourceLabel};
-use crate::refusal::Refusal;
 use crate::service::Service;
 
 fn blank() -> SourceOffer {
@@ -25,13 +23,12 @@ pub fn show_splash(service: &Arc<Service>) {
     service.clear_warning(FaultKind::Content, "splash ");
     tokio::spawn(async move {
         if let Some(splash) = &setup.config.splash {
-            let shown = async { service.show_image(serial, std::fs::File::open(splash)?.into(), Fit::Whole).await };
-            match shown.await {
-                Ok(()) | Err(Refusal::Superseded(_)) => return Ok(()),
-                Err(refusal) => service.set_warning(
-                    FaultKind::Content,
-                    Some(format!("splash {}: {}", splash.display(), refusal.detail())),
-                ),
+            let loaded = tokio::select! {
+                loaded = service.load_configured_picture("splash", splash, FaultKind::Content) => loaded,
+                () = service.until_splash_is_replaced(serial) => return Ok(()),
+            };
+            if let Some(picture) = loaded {
+                return service.show_picture(serial, picture).await;
             }
         }
         service.show(serial, blank()).await

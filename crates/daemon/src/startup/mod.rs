@@ -21,11 +21,11 @@ use zbus::connection::Builder;
 use crate::program::FatalError;
 use crate::service::Service;
 use crate::signals::{self, UnixSignals};
-use crate::state::saved::StateFile;
+use crate::state::file::StateFile;
 use crate::state::writer::StateWriter;
 use crate::state::{self, Handover};
 use crate::tasks::{BackgroundTasks, sensors};
-use crate::{bus, wayland_socket};
+use crate::{bus, files, wayland_socket};
 
 /// The unit sets this variable to say that systemd listens on the apps' socket.
 const SOCKET_UNIT: &str = "PANELD_WAYLAND_SOCKET_UNIT";
@@ -41,17 +41,16 @@ pub async fn run(config: &Path) -> Result<(), FatalError> {
     priority::request_realtime();
     let runtime_folder = folder_from("RUNTIME_DIRECTORY");
     let mut inherited = systemd::inherit();
+    files::start_helper();
     let picture = inherited.remove(state::PICTURE);
     let handover = take_over(inherited, runtime_folder.as_deref())?;
     let previous = checkpoint::load_setup(&handover.checkpoint).unwrap_or_else(|error| {
         tracing::warn!("cannot use the configuration that the previous process ran with: {error}");
         None
     });
-    let (setup, config_warning) = configuration::choose(config, previous.as_ref(), &handover)?;
-
-    let mut disk = StateFile::new(folder_from("STATE_DIRECTORY").unwrap_or_else(|| "/var/lib/paneld".into()));
-    let (saved, state_warning) = disk.load();
-    let restored = state::restore(Some(&handover.checkpoint), &saved);
+    let mut state_file = StateFile::new(folder_from("STATE_DIRECTORY"));
+    let (setup, config_warning) = configuration::choose(config, previous.as_ref(), &handover, || state_file.load())?;
+    let restored = state::restore(Some(&handover.checkpoint), &setup, || state_file.load());
     let started = Service::start(setup.clone(), &restored, |waker| {
         LinuxBoard::new(setup.hardware.clone(), waker, handover.store.clone(), handover.checkpoint.clone())
     })?;
@@ -60,7 +59,6 @@ pub async fn run(config: &Path) -> Result<(), FatalError> {
     priority::lock_memory(service);
     tokio::spawn(boot::await_devices(service.clone()));
     service.set_warning(FaultKind::Config, config_warning);
-    service.set_warning(FaultKind::State, state_warning);
     let picture_format = |setup: &Setup| (setup.hardware.display.picture_size(), setup.config.display.depth);
     let picture = picture.filter(|_| previous.as_ref().is_none_or(|old| picture_format(old) == picture_format(&setup)));
     let has_new_splash = previous.is_some_and(|old| old.config.splash != setup.config.splash);
@@ -77,7 +75,7 @@ pub async fn run(config: &Path) -> Result<(), FatalError> {
     wayland_socket::listen(service, &folder.join("relay"), own_socket.as_deref());
     tokio::spawn(tell_keeper_once_watching(service.clone(), handover.store.clone()));
     sensors::watch_identity(service.clone());
-    let writer = StateWriter::start(service.clone(), Some((disk, saved)), Some(handover.checkpoint.clone()));
+    let writer = StateWriter::start(service.clone(), Some(state_file), session.disk, Some(handover.checkpoint.clone()));
     let on_bus = Arc::new(Notify::new());
     let announce = on_bus.clone();
     tokio::spawn(bus::serve(service.clone(), Builder::system, None, move || announce.notify_one()));

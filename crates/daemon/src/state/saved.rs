@@ -1,33 +1,37 @@
-//! The state that lasts through a reboot, `/var/lib/paneld/state.json`: the user's choices and the wear counters.
-//!
-//! A file that cannot be used is never overwritten. It is renamed, and the daemon starts with the defaults.
-
-use std::fs::File;
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+//! The state that lasts through a reboot, in `/var/lib/paneld/state.json`, and the rules for it. Nothing here does I/O.
 
 use paneld_core::care::wear::Wear;
+use paneld_core::panel::brightness::Brightness;
+use paneld_core::power::Level;
 use paneld_hardware::hardware_loop::requests::UserChoices;
-use paneld_os::files::read_up_to;
 use serde::{Deserialize, Serialize};
 
 pub const FORMAT: u32 = 1;
-const SIZE_LIMIT: usize = 1 << 20;
-/// How many unusable files are kept beside the good one.
-const MOST_SET_ASIDE: u32 = 100;
 
 /// Unknown keys are ignored, so that a release may add some without a new format.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SavedState {
     pub format: u32,
     #[serde(flatten)]
     pub choices: UserChoices,
     pub wear: Wear,
+    /// The panel and the wiring of the last good boot, which a rollback to an older release relies on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub wiring: Option<serde_json::Value>,
 }
 
 impl SavedState {
     pub fn new(choices: UserChoices, wear: Wear) -> Self {
-        Self { format: FORMAT, choices, wear }
+        Self { format: FORMAT, choices, wear, wiring: None }
+    }
+
+    /// An error says why the text cannot be used.
+    pub fn parse(text: &[u8]) -> Result<Self, String> {
+        let saved: Self = serde_json::from_slice(text).map_err(|error| error.to_string())?;
+        if saved.format != FORMAT {
+            return Err(format!("it has format {}, and this paneld reads {FORMAT}", saved.format));
+        }
+        Ok(saved)
     }
 }
 
@@ -37,110 +41,106 @@ impl Default for SavedState {
     }
 }
 
-fn read_json(path: &Path) -> io::Result<SavedState> {
-    Ok(serde_json::from_slice(&read_up_to(path, SIZE_LIMIT)?)?)
+/// When a sign is lit that boots with certain choices. The order is from dark to light.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub enum LightAtBoot {
+    Never,
+    /// It is lit in its opening hours, or always if it has none.
+    AsScheduled,
+    /// A request keeps it lit outside its opening hours.
+    AfterHours,
 }
 
-/// Replaces the file atomically, so that after a power cut it holds either the old value or the new.
-fn write_json(path: &Path, value: &impl Serialize) -> io::Result<()> {
-    let draft = path.with_extension("new");
-    let folder = path.parent().ok_or(io::ErrorKind::InvalidInput)?;
-    let mut file = File::create(&draft)?;
-    file.write_all(&serde_json::to_vec_pretty(value)?)?;
-    file.sync_all()?;
-    std::fs::rename(&draft, path)?;
-    File::open(folder)?.sync_all()
-}
-
-pub struct StateFile {
-    path: PathBuf,
-    /// The file could not be used, and must be renamed before anything is written in its place.
-    damaged: bool,
-}
-
-impl StateFile {
-    pub fn new(folder: PathBuf) -> Self {
-        Self { path: folder.join("state.json"), damaged: false }
-    }
-
-    /// Always returns a state to run with. If the file could not be used, that is the default, and comes with a
-    /// warning.
-    pub fn load(&mut self) -> (SavedState, Option<String>) {
-        let fresh = SavedState::default();
-        let problem = match read_json(&self.path) {
-            Ok(saved) if saved.format == FORMAT => return (saved, None),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return (fresh, None),
-            Ok(saved) => format!("it has format {}, and this paneld reads {FORMAT}", saved.format),
-            Err(error) => error.to_string(),
-        };
-        self.damaged = true;
-        let outcome = match self.set_aside() {
-            Ok(path) => format!("it was set aside as {}", path.display()),
-            Err(error) => format!("it is left as it is ({error})"),
-        };
-        (fresh, Some(format!("cannot use {}: {problem}; {outcome}, and paneld starts afresh", self.path.display())))
-    }
-
-    fn set_aside(&mut self) -> io::Result<PathBuf> {
-        let mut names = (1..=MOST_SET_ASIDE).map(|number| self.path.with_extension(format!("json.damaged-{number}")));
-        let free = names.find(|path| !path.exists()).ok_or_else(|| io::Error::other("too many have been set aside"))?;
-        std::fs::rename(&self.path, &free)?;
-        self.damaged = false;
-        Ok(free)
-    }
-
-    /// An error is a warning for the operator.
-    pub fn save(&mut self, saved: &SavedState) -> Result<(), String> {
-        self.write(saved)
-            .map_err(|error| format!("cannot save {}: {error}; the panel is not affected", self.path.display()))
-    }
-
-    fn write(&mut self, saved: &SavedState) -> io::Result<()> {
-        if self.damaged && self.path.exists() {
-            self.set_aside()?;
+impl LightAtBoot {
+    pub fn with(choices: UserChoices, default_brightness: Brightness) -> Self {
+        if choices.power == Some(Level::Off) || choices.brightness.unwrap_or(default_brightness) == Brightness::DARK {
+            Self::Never
+        } else if choices.power_asked_at.is_some() {
+            Self::AfterHours
+        } else {
+            Self::AsScheduled
         }
-        if let Some(folder) = self.path.parent() {
-            std::fs::create_dir_all(folder)?;
-        }
-        write_json(&self.path, saved)?;
-        self.damaged = false;
-        Ok(())
+    }
+}
+
+/// Returns the choices to go on with, after a file has appeared that the daemon did not write.
+///
+/// A request since the boot is newer than anything on a disk, so then the file only fills in what was never chosen.
+pub fn merge_choices(ours: UserChoices, found: UserChoices, was_asked_since_boot: bool) -> UserChoices {
+    if !was_asked_since_boot {
+        return found;
+    }
+    UserChoices {
+        brightness: ours.brightness.or(found.brightness),
+        local_dimming: ours.local_dimming.or(found.local_dimming),
+        ..ours
+    }
+}
+
+/// Returns the wear in such a file that `ours` does not include. `last_saved` is what the disk was last known to hold.
+///
+/// A counter that is not above ours is from an earlier write of our own, or from an older copy.
+pub fn unseen_wear(ours: Wear, last_saved: Wear, found: Wear) -> Wear {
+    fn unseen<T: Copy + Default + PartialOrd + std::ops::Sub<Output = T>>(ours: T, last_saved: T, found: T) -> T {
+        if found > ours && found > last_saved { found - last_saved } else { T::default() }
+    }
+    Wear {
+        panel_seconds: unseen(ours.panel_seconds, last_saved.panel_seconds, found.panel_seconds),
+        backlight_seconds: unseen(ours.backlight_seconds, last_saved.backlight_seconds, found.backlight_seconds),
+        power_cycles: unseen(ours.power_cycles, last_saved.power_cycles, found.power_cycles),
+        faults: unseen(ours.faults, last_saved.faults, found.faults),
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use serde_json::{Value, json};
+
     use super::*;
 
     const RELEASED: &str = include_str!("../../../../tests/released/0.1.0/state.json");
 
-    #[test]
-    fn a_file_torn_anywhere_is_set_aside_whole() {
-        for length in 0..RELEASED.trim_end().len() {
-            let folder = tempfile::tempdir().unwrap();
-            std::fs::write(folder.path().join("state.json"), &RELEASED[..length]).unwrap();
-            let (saved, warning) = StateFile::new(folder.path().into()).load();
-            assert_eq!(saved.choices, UserChoices::default());
-            assert!(warning.unwrap().contains("set aside"));
-            assert_eq!(
-                std::fs::read_to_string(folder.path().join("state.json.damaged-1")).unwrap(),
-                RELEASED[..length]
-            );
-        }
+    fn choices(keys: Value) -> UserChoices {
+        serde_json::from_value(keys).unwrap()
     }
 
     #[test]
-    fn a_later_format_is_kept_and_so_is_an_earlier_damaged_file() {
-        let folder = tempfile::tempdir().unwrap();
+    fn a_file_torn_anywhere_and_a_later_format_are_refused() {
+        assert!(SavedState::parse(RELEASED.as_bytes()).is_ok());
+        for length in 0..RELEASED.trim_end().len() {
+            assert!(SavedState::parse(&RELEASED.as_bytes()[..length]).is_err());
+        }
         let later = RELEASED.replace("\"format\": 1", "\"format\": 2");
-        std::fs::write(folder.path().join("state.json.damaged-1"), "first").unwrap();
-        std::fs::write(folder.path().join("state.json"), &later).unwrap();
-        let mut store = StateFile::new(folder.path().into());
-        let (fresh, warning) = store.load();
-        assert!(warning.unwrap().contains("format 2"));
-        store.save(&fresh).unwrap();
-        let read = |name| std::fs::read_to_string(folder.path().join(name)).unwrap();
-        assert_eq!([read("state.json.damaged-1"), read("state.json.damaged-2")], ["first".into(), later]);
-        assert_eq!(store.load(), (fresh, None));
+        assert!(SavedState::parse(later.as_bytes()).unwrap_err().contains("format 2"));
+    }
+
+    #[test]
+    fn power_off_and_brightness_0_are_dark_and_an_override_is_lighter_than_the_schedule() {
+        let light = |keys, default: u32| LightAtBoot::with(choices(keys), default.try_into().unwrap());
+        assert_eq!(light(json!({ "power": "off", "brightness": 50 }), 80), LightAtBoot::Never);
+        assert_eq!(light(json!({ "power": "on", "brightness": 0 }), 80), LightAtBoot::Never);
+        assert_eq!(light(json!({}), 0), LightAtBoot::Never);
+        assert_eq!(light(json!({}), 80), LightAtBoot::AsScheduled);
+        assert_eq!(light(json!({ "power": "on", "power_asked_at": 1 }), 80), LightAtBoot::AfterHours);
+    }
+
+    #[test]
+    fn a_late_file_never_undoes_a_request() {
+        let found = choices(json!({ "power": "off", "brightness": 5, "local_dimming": true }));
+        let ours = choices(json!({ "brightness": 70 }));
+        assert_eq!(merge_choices(ours, found, false), found);
+        assert_eq!(merge_choices(ours, found, true), choices(json!({ "brightness": 70, "local_dimming": true })));
+    }
+
+    #[test]
+    fn only_wear_that_has_not_been_counted_is_added() {
+        let unseen = |ours, last_saved, found| {
+            let cycles = |power_cycles| Wear { power_cycles, ..Wear::default() };
+            unseen_wear(cycles(ours), cycles(last_saved), cycles(found)).power_cycles
+        };
+        // The disk has come late, with nothing read before and with an older copy read before.
+        assert_eq!([unseen(3, 0, 1000), unseen(8, 5, 1000)], [1000, 995]);
+        // The file is a write that was thought to have failed, an older copy, and the one from before a reset.
+        assert_eq!([unseen(1003, 1000, 1002), unseen(1003, 1000, 5), unseen(0, 1000, 1000)], [0, 0, 0]);
     }
 }

@@ -34,6 +34,15 @@ fn on_disk() -> SavedState {
     serde_json::from_value(state).unwrap()
 }
 
+/// A restart must not wait for the disk.
+fn no_disk() -> SavedState {
+    panic!("the disk was read")
+}
+
+fn example() -> Setup {
+    LOADER.load(&Path::new(ROOT).join("examples/P650HVN05.1.json")).unwrap()
+}
+
 /// What a daemon of an earlier release leaves for its successor.
 struct Predecessor {
     runtime_folder: TempDir,
@@ -85,13 +94,12 @@ fn assert_includes(new: &Value, old: &Value) {
 
 #[test]
 fn each_releases_setup_needs_no_power_cycle_and_its_session_and_choices_are_kept() {
-    let example = LOADER.load(&Path::new(ROOT).join("examples/P650HVN05.1.json")).unwrap();
     for release in RELEASES {
         let checkpoint = Predecessor::of(release).open();
         let setup = checkpoint::load_setup(&checkpoint).unwrap().unwrap();
-        assert_eq!(setup.changes_needing_power_cycle(&example), [""; 0], "{release}");
+        assert_eq!(setup.changes_needing_power_cycle(&example()), [""; 0], "{release}");
 
-        let Restored { controller, session } = restore(Some(&checkpoint), &on_disk());
+        let Restored { controller, session } = restore(Some(&checkpoint), &example(), no_disk);
         let state = released_json(release, "run/state.json");
         assert_eq!(json!(SavedState::new(controller.choices.unwrap(), session.wear)), state["saved"], "{release}");
         assert_eq!(json!(session.source), json!({ "kind": "pattern", "name": "color-bars" }), "{release}");
@@ -104,7 +112,7 @@ fn the_heat_the_det_retries_and_the_levels_of_release_0_5_0_are_kept() {
     let checkpoint = Predecessor::of("0.5.0").open();
     assert_eq!(levels_in(&checkpoint), std::fs::read(released("0.5.0", "store/levels")).unwrap());
 
-    let controller = json!(restore(Some(&checkpoint), &on_disk()).controller);
+    let controller = json!(restore(Some(&checkpoint), &example(), no_disk).controller);
     assert_eq!(controller["heat"]["ceiling"], 60.4);
     assert_eq!(controller["det"]["used"], 1);
     let memory = std::fs::read(released("0.5.0", "store/memory")).unwrap();
@@ -127,7 +135,7 @@ fn a_suspend_and_a_splash_are_kept_and_the_memory_record_has_the_newer_choices()
     state["shows_splash"] = json!(true);
     state["saved"]["brightness"] = json!(99);
     std::fs::write(predecessor.runtime_folder.path().join(legacy::STATE_FILE), state.to_string()).unwrap();
-    let Restored { controller, session } = restore(Some(&predecessor.open()), &on_disk());
+    let Restored { controller, session } = restore(Some(&predecessor.open()), &example(), no_disk);
     assert!(session.asleep && session.shows_splash);
     assert_eq!(json!(controller.choices)["brightness"], 35);
 }
@@ -135,9 +143,8 @@ fn a_suspend_and_a_splash_are_kept_and_the_memory_record_has_the_newer_choices()
 /// A keeper of release 0.5.0 refuses keys that it does not know, and would then leave the panel lit.
 #[test]
 fn the_setup_is_stored_in_the_form_that_a_keeper_of_release_0_5_0_reads() {
-    let example = LOADER.load(&Path::new(ROOT).join("examples/P650HVN05.1.json")).unwrap();
     let checkpoint = Checkpoint::create(&[]).unwrap();
-    checkpoint::save_setup(&checkpoint, &FdStore::new(NamedFds::new()).unwrap(), &example).unwrap();
+    checkpoint::save_setup(&checkpoint, &FdStore::new(NamedFds::new()).unwrap(), &example()).unwrap();
     let record = legacy::read_record(&legacy::setup_record(&checkpoint).unwrap().unwrap()).unwrap();
     assert_eq!(serde_json::from_slice::<Value>(&record).unwrap(), released_json("0.5.0", "store/setup"));
 }
@@ -212,18 +219,19 @@ fn the_files_of_release_0_1_0_are_believed_without_descriptors_since_its_stop_re
 #[test]
 fn each_value_comes_from_the_checkpoint_if_that_has_it_and_otherwise_from_the_disk() {
     let disk = on_disk();
-    let session_on_disk = Session { wear: disk.wear, ..Session::default() };
+    let record = DiskRecord { last_saved: Some(on_disk()), awaits_first_request: true };
+    let session_on_disk = Session { wear: disk.wear, disk: record, ..Session::default() };
     let session = Session { wear: Wear { power_cycles: 1, ..Wear::default() }, asleep: true, ..Session::default() };
     let controller = ControllerState { choices: Some(SavedState::default().choices), ..ControllerState::default() };
     let restored_from = |controller: &Value, session: &Value| {
         let checkpoint = Checkpoint::create(&[]).unwrap();
         checkpoint.write(Section::Controller, controller.to_string().as_bytes()).unwrap();
         checkpoint.write(Section::Session, session.to_string().as_bytes()).unwrap();
-        restore(Some(&checkpoint), &disk)
+        restore(Some(&checkpoint), &example(), on_disk)
     };
 
-    let without_checkpoint = restore(None, &disk);
-    let empty = restore(Some(&Checkpoint::create(&[]).unwrap()), &disk);
+    let without_checkpoint = restore(None, &example(), on_disk);
+    let empty = restore(Some(&Checkpoint::create(&[]).unwrap()), &example(), on_disk);
     let unreadable = restored_from(&json!("garbage"), &json!("garbage"));
     for restored in [without_checkpoint, empty, unreadable] {
         assert_eq!(restored.controller.choices, Some(disk.choices));
@@ -239,4 +247,21 @@ fn each_value_comes_from_the_checkpoint_if_that_has_it_and_otherwise_from_the_di
     assert_eq!(restored.controller.choices, Some(disk.choices));
     assert_eq!(restored.controller.ambient_level, Some(3.0));
     assert_eq!(restored.session, session);
+}
+
+#[test]
+fn power_at_boot_overrules_the_saved_power_but_never_the_checkpoint() {
+    let dark = || serde_json::from_value(json!({ "format": 1, "power": "off", "brightness": 0, "wear": {} })).unwrap();
+    let choices = |power_at_boot, checkpoint, saved: fn() -> SavedState| {
+        let mut setup = example();
+        setup.config.power_at_boot = Some(power_at_boot);
+        restore(checkpoint, &setup, saved).controller.choices.unwrap()
+    };
+    assert_eq!(choices(PowerAtBoot::Saved, None, dark), dark().choices);
+    assert_eq!(choices(PowerAtBoot::On, None, dark), UserChoices::default());
+    assert_eq!(choices(PowerAtBoot::On, None, on_disk), UserChoices { power: None, ..on_disk().choices });
+    assert_eq!(choices(PowerAtBoot::Off, None, SavedState::default).power, Some(Level::Off));
+
+    let running = Predecessor::of("0.5.0").open();
+    assert_eq!(choices(PowerAtBoot::Off, Some(&running), no_disk), choices(PowerAtBoot::Saved, Some(&running), no_disk));
 }

@@ -1,87 +1,97 @@
-//! Keeps the checkpoint's session up to date, and writes the saved state to disk as seldom as it can.
+//! Keeps the checkpoint's session up to date, and starts the task that does the same for the saved state.
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use paneld_base::time::Time;
 use paneld_core::care::wear::Wear;
-use paneld_core::fault::FaultKind;
-use paneld_hardware::hardware_loop::requests::UserChoices;
 use paneld_os::systemd;
 use paneld_os::thread::lock;
 use paneld_protocol::checkpoint::{Checkpoint, Section};
-use tokio::sync::watch;
-use tokio::time::{Instant, sleep, sleep_until, timeout};
+use tokio::sync::{Notify, oneshot};
+use tokio::task::JoinHandle;
+use tokio::time::{Instant, sleep_until, timeout};
 
-use super::saved::{SavedState, StateFile};
-use super::{PICTURE, Session};
+use super::disk::DiskWriter;
+use super::file::StateFile;
+use super::{DiskRecord, PICTURE, Session};
 use crate::service::Service;
 
-/// A change is written this much later, so that a burst of requests becomes one write.
-const SETTLE_TIME: Duration = Duration::from_secs(1);
-/// The disk is written at most this often, to spare the flash.
-const LEAST_GAP: Duration = Duration::from_secs(60);
-/// The hour counters change all the time. They alone cause a write to disk only this often.
-const HOURS_TO_DISK: Duration = Duration::from_secs(3600);
 const HOURS_TO_CHECKPOINT: Duration = Duration::from_secs(60);
 /// How long a stop waits for the last write to disk.
 const LAST_WRITE_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// The values whose change is written to disk without waiting for the hour.
-#[derive(Clone, Copy, Default, PartialEq)]
-struct UserChanges {
-    choices: UserChoices,
-    wear_resets: u64,
+/// What the two tasks share.
+pub(super) struct SharedRecord {
+    pub disk: Mutex<DiskRecord>,
+    pub may_be_unsaved: Notify,
+}
+
+pub struct StateWriter {
+    session: SessionWriter,
+    /// The simulator may have no disk.
+    disk_task: Option<(oneshot::Sender<()>, JoinHandle<bool>)>,
 }
 
 #[derive(Clone)]
-pub struct StateWriter {
+struct SessionWriter {
     service: Arc<Service>,
-    /// The file, and what it holds now. The simulator may have none.
-    disk: Option<Arc<Mutex<(StateFile, SavedState)>>>,
+    record: Arc<SharedRecord>,
     checkpoint: Option<Arc<Checkpoint>>,
 }
 
 impl StateWriter {
+    /// Only the real daemon has a checkpoint.
     pub fn start(
         service: Arc<Service>,
-        disk: Option<(StateFile, SavedState)>,
+        file: Option<StateFile>,
+        disk: DiskRecord,
         checkpoint: Option<Arc<Checkpoint>>,
     ) -> Self {
-        let choices = disk.as_ref().map(|(_, saved)| saved.choices).unwrap_or_default();
-        let (sender, receiver) = watch::channel(UserChanges { choices, wear_resets: 0 });
-        let writer = Self { service, disk: disk.map(|disk| Mutex::new(disk).into()), checkpoint };
-        tokio::spawn(writer.clone().follow_service(sender));
-        tokio::spawn(writer.clone().keep_disk_current(receiver));
-        writer
+        let record = Arc::new(SharedRecord { disk: disk.into(), may_be_unsaved: Notify::new() });
+        let disk_task = file.map(|file| {
+            let (stop, stopped) = oneshot::channel();
+            let writer = DiskWriter::new(service.clone(), record.clone(), file, checkpoint.is_some());
+            (stop, tokio::spawn(writer.run(stopped)))
+        });
+        let session = SessionWriter { service, record, checkpoint };
+        tokio::spawn(session.clone().follow_service());
+        Self { session, disk_task }
     }
 
     /// Writes the state for the last time. The disk is spared if a successor takes over, since that has the checkpoint.
     pub async fn finish(self, is_handing_over: bool) {
-        self.write_session(&self.session());
-        if !is_handing_over && timeout(LAST_WRITE_TIMEOUT, self.write_disk()).await != Ok(true) {
-            tracing::warn!("the state could not be saved");
+        self.session.write(&self.session.current());
+        if !is_handing_over && let Some((stop, task)) = self.disk_task {
+            let _ = stop.send(());
+            if !matches!(timeout(LAST_WRITE_TIMEOUT, task).await, Ok(Ok(true))) {
+                tracing::warn!("the state could not be saved");
+            }
         }
     }
+}
 
-    fn session(&self) -> Session {
+impl SessionWriter {
+    fn current(&self) -> Session {
         Session {
             wear: self.service.wear(),
             source: self.service.render.current_source().label,
             shows_splash: self.service.shows_splash(),
             asleep: self.service.is_asleep(),
+            utc_offset: self.service.clock.utc_offset(),
+            disk: lock(&self.record.disk).clone(),
         }
     }
 
     /// If this fails, the next process finds the session that was written before.
-    fn write_session(&self, session: &Session) {
+    fn write(&self, session: &Session) {
         if let (Some(checkpoint), Ok(text)) = (&self.checkpoint, serde_json::to_vec(session)) {
             let _ = checkpoint.write(Section::Session, &text);
         }
     }
 
-    async fn follow_service(self, user_changes: watch::Sender<UserChanges>) {
+    async fn follow_service(self) {
         let mut snapshots = self.service.watch();
+        let first_choices = self.service.choices();
         let mut written = None;
         // No source has serial 0, so whatever picture an earlier process stored is replaced or forgotten.
         let mut stored_picture = Some(0);
@@ -92,7 +102,10 @@ impl StateWriter {
                 Ok(()) = snapshots.changed() => {}
                 () = sleep_until(hours_due) => {}
             }
-            let session = self.session();
+            if self.service.choices() != first_choices {
+                lock(&self.record.disk).awaits_first_request = false;
+            }
+            let session = self.current();
             let picture = self.service.picture();
             let serial = picture.as_ref().map(|&(serial, _)| serial);
             // Until the first source is back on screen, the stored picture may still be needed for it.
@@ -103,48 +116,15 @@ impl StateWriter {
                     None => systemd::forget(PICTURE),
                 }
             }
-            let latest = UserChanges { choices: self.service.choices(), wear_resets: self.service.wear_resets() };
-            user_changes.send_if_modified(|old| std::mem::replace(old, latest) != latest);
+            self.record.may_be_unsaved.notify_one();
 
-            let significant = Some((latest, without_hours(&session)));
+            let significant = Some((self.service.wear_resets(), without_hours(&session)));
             if Instant::now() >= hours_due || written != significant {
                 hours_due = Instant::now() + HOURS_TO_CHECKPOINT;
-                self.write_session(&session);
+                self.write(&session);
                 written = significant;
             }
         }
-    }
-
-    async fn keep_disk_current(self, mut user_changes: watch::Receiver<UserChanges>) {
-        // The hours are counted from boot, so that a daemon that keeps crashing still gets to its hourly write.
-        let into_hour = Duration::from_secs(Time::now().0.as_secs() % HOURS_TO_DISK.as_secs());
-        let mut pause = HOURS_TO_DISK - into_hour;
-        loop {
-            let _ = timeout(pause, user_changes.changed()).await;
-            sleep(SETTLE_TIME).await;
-            user_changes.mark_unchanged();
-            pause = if self.write_disk().await { HOURS_TO_DISK - LEAST_GAP } else { Duration::ZERO };
-            sleep(LEAST_GAP - SETTLE_TIME).await;
-        }
-    }
-
-    /// Returns whether the disk is up to date. A failure becomes a warning in the status.
-    async fn write_disk(&self) -> bool {
-        let Some(disk) = self.disk.clone() else { return true };
-        let latest = SavedState::new(self.service.choices(), self.service.wear());
-        let write = move || {
-            let (file, on_disk) = &mut *lock(&disk);
-            if latest != *on_disk {
-                file.save(&latest)?;
-                tracing::debug!("saved {latest:?}");
-                *on_disk = latest;
-            }
-            Ok(())
-        };
-        let failure = tokio::task::spawn_blocking(write).await.ok().and_then(Result::err);
-        let is_current = failure.is_none();
-        self.service.set_warning(FaultKind::State, failure);
-        is_current
     }
 }
 

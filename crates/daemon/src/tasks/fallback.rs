@@ -1,46 +1,62 @@
 //! The fallback's two tasks: one gives the painter the picture and the limits, and one reports what the painter finds.
 
-use crate::refusal::Refusal;
-use std::fs::File;
-use std::path::Path;
+use std::pin::pin;
 use std::sync::Arc;
+use std::time::Duration;
 
 use paneld_core::care::liveness::ContentHealth;
 use paneld_core::fault::FaultKind;
-use paneld_graphics::drawing::fit::Fit;
 use tokio::sync::watch;
+use tokio::time::timeout;
 
 use crate::content::handle::RenderCommand;
 use crate::content::monitor::MonitorSettings;
 use crate::content::picture::Picture;
 use crate::service::Service;
 
+/// How long the limits wait for the picture. After that they apply without it, since its disk may be stalled.
+const PICTURE_TIMEOUT: Duration = Duration::from_secs(10);
+
 /// Decodes the fallback picture at the start and after each reload. If the file has gone bad, the last good picture
 /// stays.
 pub async fn load_settings(service: Arc<Service>, mut reloads: watch::Receiver<()>) {
     let mut picture = None;
     loop {
-        let setup = service.setup();
-        let mut warning = None;
-        match setup.config.fallback_picture() {
-            Some(path) => match decode(&service, path).await {
-                Ok(loaded) => picture = Some(loaded),
-                Err(refusal) => warning = Some(format!("fallback.picture {}: {}", path.display(), refusal.detail())),
-            },
-            None => picture = None,
-        }
-        service.set_warning(FaultKind::Fallback, warning);
-        let fallback = setup.config.fallback.as_ref();
-        let settings = fallback.map(|fallback| MonitorSettings { limits: fallback.limits(), picture: picture.clone() });
-        service.render.send(RenderCommand::SetMonitorSettings(settings));
-        if reloads.changed().await.is_err() {
-            return;
+        let load_and_wait = async {
+            load_once(&service, &mut picture).await;
+            std::future::pending::<()>().await
+        };
+        tokio::select! {
+            () = load_and_wait => {}
+            reloaded = reloads.changed() => if reloaded.is_err() {
+                return;
+            }
         }
     }
 }
 
-async fn decode(service: &Service, path: &Path) -> Result<Picture, Refusal> {
-    Picture::load(File::open(path)?.into(), service.decode_job(Fit::Whole)).await
+async fn load_once(service: &Service, picture: &mut Option<Picture>) {
+    let setup = service.setup();
+    let apply = |picture: &Option<Picture>| {
+        let fallback = setup.config.fallback.as_ref();
+        let settings = fallback.map(|fallback| MonitorSettings { limits: fallback.limits(), picture: picture.clone() });
+        service.render.send(RenderCommand::SetMonitorSettings(settings));
+    };
+    if let Some(path) = setup.config.fallback_picture() {
+        let mut loading = pin!(service.load_configured_picture("fallback.picture", path, FaultKind::Fallback));
+        let loaded = match timeout(PICTURE_TIMEOUT, &mut loading).await {
+            Ok(loaded) => loaded,
+            Err(_) => {
+                apply(picture);
+                loading.await
+            }
+        };
+        *picture = loaded.or(picture.take());
+    } else {
+        *picture = None;
+        service.set_warning(FaultKind::Fallback, None);
+    }
+    apply(picture);
 }
 
 /// Raises a warning for as long as the content is frozen, gone or black.

@@ -54,7 +54,8 @@ pub async fn follow(service: Arc<Service>) {
         // Both watches start before the clock is read, so that no change can fall in between.
         let zones = FolderWatch::new("/etc").unwrap_or_default();
         let any_step = Alarm::at(Timestamp::now() + LONGEST_WAIT);
-        service.clock.forget_zone();
+        let reader = service.clone();
+        let _ = tokio::task::spawn_blocking(move || reader.clock.reload_zone()).await;
         let status = service.evaluate_schedule();
         let clock = service.clock.read();
         let midnight = clock.date().tomorrow().ok().and_then(|day| clock.zone.to_timestamp(day.into()).ok());
@@ -64,7 +65,7 @@ pub async fn follow(service: Arc<Service>) {
             _ if !clock.is_plausible() => {
                 Some(format!("the clock says {}, so the schedule waits until it is set", clock.date()))
             }
-            zone => zone.err().map(|why| format!("{why}; the schedule runs on UTC")),
+            zone => zone.err().map(|why| format!("{why}; the schedule runs on {}", clock.zone_name())),
         };
         service.set_warning(FaultKind::Clock, warning);
         tokio::select! {

@@ -11,12 +11,11 @@ use std::sync::{Arc, Mutex};
 
 use paneld_core::config::Setup;
 use paneld_core::config::care::MissedMaximumPolicy;
-use paneld_core::fault::FaultKind;
 use paneld_daemon::program::FatalError;
 use paneld_daemon::service::{Service, StartedService};
 use paneld_daemon::signals::{self, UnixSignals};
 use paneld_daemon::startup::{first_source, folder_from};
-use paneld_daemon::state::saved::{SavedState, StateFile};
+use paneld_daemon::state::file::StateFile;
 use paneld_daemon::state::writer::StateWriter;
 use paneld_daemon::state::{self, Restored};
 use paneld_daemon::tasks::BackgroundTasks;
@@ -35,12 +34,11 @@ use bus::SimulatorControl;
 /// Runs the simulator until it is told to stop. A reload reads `config` again.
 pub async fn run(setup: Setup, config: Option<&Path>) -> Result<(), FatalError> {
     let signals = UnixSignals::new()?;
-    let mut state_file = folder_from("STATE_DIRECTORY").map(StateFile::new);
-    let (saved, state_warning) = state_file.as_mut().map_or((SavedState::default(), None), StateFile::load);
-    let (started, simulator) = start(setup, &state::restore(None, &saved))?;
+    let mut state_file = folder_from("STATE_DIRECTORY").map(|folder| StateFile::new(Some(folder)));
+    let restored = state::restore(None, &setup, || state_file.as_mut().map(StateFile::load).unwrap_or_default());
+    let (started, simulator) = start(setup, &restored)?;
 
     let service = &started.service;
-    service.set_warning(FaultKind::State, state_warning);
     first_source::show_splash(service);
     let tasks = start_tasks(&simulator);
     if let Some(folder) = folder_from("XDG_RUNTIME_DIR") {
@@ -51,7 +49,7 @@ pub async fn run(setup: Setup, config: Option<&Path>) -> Result<(), FatalError> 
     let connection = paneld_daemon::bus::connect(service, session_bus()).await.map_err(no_session_bus)?;
     let report_ready = || systemd::notify(&[NotifyState::Ready]);
     tokio::spawn(paneld_daemon::bus::serve(service.clone(), session_bus, Some(connection), report_ready));
-    let writer = StateWriter::start(service.clone(), state_file.map(|state_file| (state_file, saved)), None);
+    let writer = StateWriter::start(service.clone(), state_file, restored.session.disk, None);
     signals::handle(started, signals, config, None, writer, tasks).await;
 
     let checker = &lock(&simulator.world).checker;
