@@ -8,7 +8,6 @@ use std::time::Duration;
 use paneld_base::time::Time;
 use paneld_core::config::Setup;
 use paneld_core::fault::FaultKind;
-use paneld_os::thread::lock;
 use serde_json::Value;
 use tokio::io::unix::AsyncFd;
 use tokio::sync::oneshot;
@@ -164,7 +163,7 @@ impl DiskWriter {
     }
 
     fn note_on_disk(&mut self, saved: SavedState) {
-        lock(&self.record.disk).last_saved = Some(SavedState::new(saved.choices, saved.wear));
+        self.record.set_last_saved(&saved);
         self.on_disk = Some(saved);
         self.service.changed.notify_one();
     }
@@ -176,8 +175,8 @@ impl DiskWriter {
             self.service.set_warning(FaultKind::State, Some(damage));
         }
         let Some(found) = self.file.saved() else { return };
-        let disk = lock(&self.record.disk).clone();
         let ours = self.service.choices();
+        let disk = self.record.current(ours);
         if let Some(last_saved) = &disk.last_saved {
             self.service.add_wear(saved::unseen_wear(self.service.wear(), last_saved.wear, found.wear));
             let at_boot = boot_choices(found.choices, &self.service.setup());

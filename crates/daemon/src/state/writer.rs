@@ -13,6 +13,8 @@ use tokio::time::{Instant, sleep_until, timeout};
 
 use super::disk::DiskWriter;
 use super::file::StateFile;
+use super::saved::SavedState;
+use paneld_hardware::hardware_loop::requests::UserChoices;
 use super::{DiskRecord, PICTURE, Session};
 use crate::service::Service;
 
@@ -22,8 +24,23 @@ const LAST_WRITE_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// What the two tasks share.
 pub(super) struct SharedRecord {
-    pub disk: Mutex<DiskRecord>,
+    disk: Mutex<DiskRecord>,
+    /// The choices that this process started with.
+    first_choices: UserChoices,
     pub may_be_unsaved: Notify,
+}
+
+impl SharedRecord {
+    /// Returns the record, given the present choices.
+    pub fn current(&self, choices: UserChoices) -> DiskRecord {
+        let mut disk = lock(&self.disk);
+        disk.awaits_first_request &= choices == self.first_choices;
+        disk.clone()
+    }
+
+    pub fn set_last_saved(&self, saved: &SavedState) {
+        lock(&self.disk).last_saved = Some(SavedState::new(saved.choices, saved.wear));
+    }
 }
 
 pub struct StateWriter {
@@ -47,7 +64,7 @@ impl StateWriter {
         disk: DiskRecord,
         checkpoint: Option<Arc<Checkpoint>>,
     ) -> Self {
-        let record = Arc::new(SharedRecord { disk: disk.into(), may_be_unsaved: Notify::new() });
+        let record = Arc::new(SharedRecord { disk: disk.into(), first_choices: service.choices(), may_be_unsaved: Notify::new() });
         let disk_task = file.map(|file| {
             let (stop, stopped) = oneshot::channel();
             let writer = DiskWriter::new(service.clone(), record.clone(), file, checkpoint.is_some());
@@ -78,7 +95,7 @@ impl SessionWriter {
             shows_splash: self.service.shows_splash(),
             asleep: self.service.is_asleep(),
             utc_offset: self.service.clock.utc_offset(),
-            disk: lock(&self.record.disk).clone(),
+            disk: self.record.current(self.service.choices()),
         }
     }
 
@@ -91,7 +108,6 @@ impl SessionWriter {
 
     async fn follow_service(self) {
         let mut snapshots = self.service.watch();
-        let first_choices = self.service.choices();
         let mut written = None;
         // No source has serial 0, so whatever picture an earlier process stored is replaced or forgotten.
         let mut stored_picture = Some(0);
@@ -101,9 +117,6 @@ impl SessionWriter {
                 () = self.service.changed.notified() => {}
                 Ok(()) = snapshots.changed() => {}
                 () = sleep_until(hours_due) => {}
-            }
-            if self.service.choices() != first_choices {
-                lock(&self.record.disk).awaits_first_request = false;
             }
             let session = self.current();
             let picture = self.service.picture();
