@@ -26,7 +26,7 @@ EVENTS ?= 500
 HELPERS = paneld-devices paneld-files paneld-image paneld-keeper paneld-tools paneld-wayland
 TEST_TOOLS = dbus-daemon dbus-bin systemd python3-dbus procps tzdata
 
-.PHONY: all install test test-board test-board-quick test-board-full test-chaos test-dts test-device-tree-board test-toolkits test-arm fuzz soak lint check-ports bench deb check-deb generate
+.PHONY: all install test test-board test-board-quick test-board-full test-chaos test-dts test-device-tree-board test-toolkits test-arm fuzz fuzz-parsers soak lint check-ports bench deb check-deb generate
 
 all:
 	@$(if $(and $(filter gbm,$(FEATURES)),$(if $(TARGET),,native)),scripts/need libgbm-dev)
@@ -105,6 +105,11 @@ test-arm:
 fuzz:
 	@scripts/need $(TEST_TOOLS) libgbm-dev
 	MINUTES=$(MINUTES) $(CARGO) test --locked --workspace --features gbm --test host -- --ignored --nocapture both_fuzzers_for_long
+
+# Fuzzes each of paneld's own parsers with coverage feedback, two at a time.
+fuzz-parsers: MINUTES = 10
+fuzz-parsers:
+	MINUTES=$(MINUTES) fuzz/run
 
 # Keeps the simulator busy, and fails if a process grows.
 soak: MINUTES = 120

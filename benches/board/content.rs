@@ -8,6 +8,7 @@ use serde_json::json;
 
 use crate::rig::analyser::{self, TracedChange};
 use crate::rig::gadgets::{LIGHT_SENSOR, TouchProtocol, VirtualTouchscreen, plug_light_sensor};
+use crate::rig::processes::files_pid;
 use crate::rig::{BoardRig, P650, Undo, WAYLAND, example, pid, sh, shell, temporarily, unit_pid};
 use crate::support::pictures::Bitmap;
 use crate::support::wayland::App;
@@ -112,10 +113,10 @@ pub fn idle() {
     pause(15_000);
     println!("Idle wake-ups a second, with a thermometer: {:.2}", wake_ups_a_second());
     assert_eq!(unit_pid("paneld-wayland"), 0);
-    let ours = pss_mb(pid()) + pss_mb(unit_pid("paneld-keeper"));
+    let ours = [pid(), files_pid(), unit_pid("paneld-keeper")].map(pss_mb).iter().sum();
     rig.finish();
     let theirs = pss_mb(weston("kiosk").0.id());
-    figure("Idle PSS with a picture up, keeper included", ours, "Weston, kiosk shell", theirs, "MB", "at most 0.33");
+    figure("Idle PSS with a picture up, helpers included", ours, "Weston, kiosk shell", theirs, "MB", "at most 0.33");
 }
 
 /// Plays a GStreamer test pattern, and returns the CPU time that `processes` use for each frame that reaches the plane.

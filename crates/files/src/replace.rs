@@ -12,7 +12,10 @@ use crate::read;
 /// How many files are kept beside the one that replaced them.
 const MOST_SET_ASIDE: u32 = 100;
 
-pub fn replace(Replacement { path, limit, expected, new, sets_aside }: Replacement, caller: &UnixStream) -> FileOutcome {
+pub fn replace(
+    Replacement { path, limit, expected, new, sets_aside }: Replacement,
+    caller: &UnixStream,
+) -> FileOutcome {
     let path = PathBuf::from(path);
     let folder = path.parent().ok_or(io::Error::from(io::ErrorKind::InvalidInput))?;
     std::fs::create_dir_all(folder)?;

@@ -1,4 +1,4 @@
-//! The `sd_notify` protocol: readiness and status, the watchdog, and the file descriptor store.
+//! The `sd_notify` protocol: readiness, status and the file descriptor store.
 //!
 //! Outside systemd every function here does nothing. None waits for long, since systemd too can hang on a dying disk.
 
@@ -57,37 +57,6 @@ fn send_to(address: &SocketAddr, text: &str, fds: &[BorrowedFd], timeout: Durati
         manager.set_write_timeout(Some(timeout))?;
     }
     socket::send(manager, text.as_bytes(), fds)
-}
-
-/// The unit's `WatchdogSec=`. It has a non-blocking socket of its own, because the hardware loop pings it and must not
-/// wait for a manager that is too busy to read.
-pub struct Watchdog {
-    socket: UnixDatagram,
-    address: SocketAddr,
-    limit: Duration,
-    fed_at: Time,
-}
-
-impl Watchdog {
-    /// Returns None if the unit has no watchdog.
-    pub fn find() -> Option<Self> {
-        let limit = sd_notify::watchdog_enabled()?;
-        let name = std::env::var_os("NOTIFY_SOCKET")?;
-        let abstract_name = name.as_bytes().strip_prefix(b"@");
-        let address = abstract_name.map_or_else(|| SocketAddr::from_pathname(&name), SocketAddr::from_abstract_name);
-        let socket = UnixDatagram::unbound().ok()?;
-        socket.set_nonblocking(true).ok()?;
-        Some(Self { socket, address: address.ok()?, limit, fed_at: Time::default() })
-    }
-
-    /// Pings the watchdog if that is due, and returns the latest time for the next call. A ping is due well before
-    /// then, so that it usually falls on a wake-up that happens anyway. One that could not be sent is tried again soon.
-    pub fn feed(&mut self, now: Time) -> Time {
-        if now - self.fed_at >= self.limit / 4 && self.socket.send_to_addr(b"WATCHDOG=1", &self.address).is_ok() {
-            self.fed_at = now;
-        }
-        (self.fed_at + self.limit / 2).max(now + self.limit / 16)
-    }
 }
 
 /// Takes over the stored descriptors. Only the first call gets them.

@@ -68,7 +68,10 @@ pub enum FileAnswer {
     Replaced(Option<String>),
     /// The file holds this instead of what was expected, and was left as it is.
     Differs(FileContent),
-    Exited { status: String, standard_error: Vec<u8> },
+    Exited {
+        status: String,
+        standard_error: Vec<u8>,
+    },
 }
 
 /// An [`io::Error`] that can pass between processes.

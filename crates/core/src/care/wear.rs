@@ -16,6 +16,15 @@ pub struct Wear {
 }
 
 impl Wear {
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            panel_seconds: self.panel_seconds + other.panel_seconds,
+            backlight_seconds: self.backlight_seconds + other.backlight_seconds,
+            power_cycles: self.power_cycles.saturating_add(other.power_cycles),
+            faults: self.faults.saturating_add(other.faults),
+        }
+    }
+
     pub fn add_time(&mut self, span: Duration, powered: bool, lit: bool) {
         if powered {
             self.panel_seconds += span.as_secs_f64();

@@ -110,7 +110,7 @@ impl Service {
         let board = board(waker.clone())?;
         let mut requests = Requests {
             choices: state.choices.unwrap_or_default(),
-            asleep_until: session.asleep.then(|| Time::now() + requests::LONGEST_SLEEP),
+            asleep_until: restored.asleep_until(),
             ..Requests::new(setup.hardware.clone())
         };
         // The schedule is applied before the loop starts, so that a start at night lights nothing.
@@ -145,7 +145,9 @@ impl Service {
             touch_state: watch::Sender::new(TouchState::Unused),
             diagnostics: Mutex::default(),
         };
-        Ok(StartedService { service: service.into(), faults, finished })
+        let service = Arc::new(service);
+        tokio::spawn(service.clone().answer_probes());
+        Ok(StartedService { service, faults, finished })
     }
 
     pub fn setup(&self) -> Arc<Setup> {
@@ -163,11 +165,6 @@ impl Service {
 
     pub fn choices(&self) -> UserChoices {
         lock(&self.requests).choices
-    }
-
-    /// Whether the panel is being kept off for a suspend.
-    pub fn is_asleep(&self) -> bool {
-        lock(&self.requests).asleep_until.is_some_and(|until| Time::now() < until)
     }
 
     /// Returns how often the wear counters have been reset since this process started.

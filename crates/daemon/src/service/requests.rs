@@ -26,7 +26,7 @@ const LONGEST_FADE: Duration = Duration::from_secs(3600);
 pub(super) const MOST_WAITERS: usize = 1024;
 /// A request to sleep lapses after this long, so that a lost wake-up cannot leave the sign dark. The monotonic clock
 /// stops during the suspend itself, so this need cover only the way in and out.
-pub(super) const LONGEST_SLEEP: Duration = Duration::from_secs(120);
+const LONGEST_SLEEP: Duration = Duration::from_secs(120);
 /// How long a suspend waits for the panel to power down.
 const POWER_DOWN_TIMEOUT: Duration = Duration::from_secs(20);
 
@@ -49,7 +49,7 @@ impl Service {
 
     /// Makes a change that a caller may wait for, and that may have to be saved. `read` picks what the caller needs to
     /// know of the result.
-    fn submit<T>(&self, change: impl FnOnce(&mut Requests), read: impl FnOnce(&Requests) -> T) -> T {
+    pub(super) fn submit<T>(&self, change: impl FnOnce(&mut Requests), read: impl FnOnce(&Requests) -> T) -> T {
         let result = self.publish(|requests| {
             change(requests);
             requests.serial += 1;

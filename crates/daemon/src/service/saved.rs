@@ -1,7 +1,7 @@
 //! Takes up a saved state that is found only after the start, on a disk that was absent or slow.
 
 use paneld_core::care::wear::Wear;
-use paneld_hardware::hardware_loop::requests::UserChoices;
+use paneld_hardware::hardware_loop::requests::{Requests, ScheduleDecision, UserChoices};
 use paneld_os::thread::lock;
 
 use super::Service;
@@ -32,8 +32,12 @@ impl Service {
 
     /// Replaces the user's choices, as if each had been asked for now.
     pub fn adopt_choices(&self, choices: UserChoices) {
-        self.submit(|requests| requests.replace_choices(choices), |_| ());
-        self.evaluate_schedule();
+        let decision = ScheduleDecision::new(self.setup().schedule.as_ref(), choices, None, || self.clock.read());
+        let change = |requests: &mut Requests| {
+            requests.replace_choices(choices);
+            requests.apply_schedule(decision, None);
+        };
+        self.submit(change, |_| ());
         self.rescheduled.notify_one();
     }
 }

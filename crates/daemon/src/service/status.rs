@@ -82,7 +82,7 @@ impl Service {
         let diagnostics = lock(&self.diagnostics);
         let plan = &setup.hardware.power;
         let status = &snapshot.status;
-        let wear = snapshot.wear;
+        let wear = self.wear();
         let display = &setup.config.display;
         let backlight_hours = wear.backlight_seconds / 3600.0;
         let rated_hours = setup.profile.care.life_hours;

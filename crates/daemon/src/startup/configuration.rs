@@ -27,7 +27,8 @@ use crate::tasks::sensors;
 /// Loads a file while there is a configuration to go on with. At a restart nobody watches the panel meanwhile.
 const QUICK_LOADER: Loader = Loader { read: |path, limit| files::read(path, limit, Duration::from_secs(3)) };
 /// Loads the first configuration. It gives up before systemd's start timeout would.
-const FIRST_LOADER: Loader = Loader { read: |path, limit| note_disk_failure(files::read(path, limit, Duration::from_secs(30))) };
+const FIRST_LOADER: Loader =
+    Loader { read: |path, limit| note_disk_failure(files::read(path, limit, Duration::from_secs(30))) };
 
 /// Whether the first configuration could not be read for a cause that may pass.
 static DISK_HAS_FAILED: AtomicBool = AtomicBool::new(false);
@@ -127,7 +128,12 @@ pub async fn load_again(service: Arc<Service>, config: &Path) -> Result<Setup, D
 }
 
 /// Applies all of the file that is safe under a lit panel, and warns of the rest.
-pub fn reload(service: &Arc<Service>, config: &Path, loaded: Result<Setup, DocumentError>, handover: Option<&Handover>) {
+pub fn reload(
+    service: &Arc<Service>,
+    config: &Path,
+    loaded: Result<Setup, DocumentError>,
+    handover: Option<&Handover>,
+) {
     let old = service.setup();
     let (new, waiting) = match loaded {
         Ok(wanted) => wanted.reloaded_over(&old),

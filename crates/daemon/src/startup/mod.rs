@@ -8,11 +8,13 @@ mod priority;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use paneld_base::time::Time;
 use paneld_core::config::Setup;
 use paneld_core::fault::FaultKind;
 use paneld_hardware::board::linux::LinuxBoard;
 use paneld_hardware::checkpoint;
 use paneld_hardware::fd_store::FdStore;
+use paneld_hardware::hardware_loop::supervision;
 use paneld_os::systemd::{self, NamedFds};
 use paneld_protocol::keeper::{self, DaemonState};
 use tokio::sync::Notify;
@@ -44,6 +46,9 @@ pub async fn run(config: &Path) -> Result<(), FatalError> {
     files::start_helper();
     let picture = inherited.remove(state::PICTURE);
     let handover = take_over(inherited, runtime_folder.as_deref())?;
+    if let Some(hang) = supervision::describe_previous_hang(&handover.checkpoint, Time::now()) {
+        tracing::warn!("{hang}");
+    }
     let previous = checkpoint::load_setup(&handover.checkpoint).unwrap_or_else(|error| {
         tracing::warn!("cannot use the configuration that the previous process ran with: {error}");
         None

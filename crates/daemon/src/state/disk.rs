@@ -12,11 +12,11 @@ use serde_json::Value;
 use tokio::io::unix::AsyncFd;
 use tokio::sync::oneshot;
 
+use super::boot_choices;
 use super::budget::{Unsaved, WriteBudget};
-use super::file::{StateFile, SyncResult};
+use super::file::{self, StateFile, SyncResult};
 use super::saved::{self, LightAtBoot, SavedState};
 use super::writer::SharedRecord;
-use super::{boot_choices};
 use crate::async_fd;
 use crate::service::Service;
 
@@ -36,7 +36,7 @@ pub struct DiskWriter {
     /// Whether a good boot is recorded. The simulator's wiring is made up, so it is not.
     records_wiring: bool,
     /// The wiring of the setup in use, which is kept because it is needed at every change.
-    wiring: Option<(Arc<Setup>, Value)>,
+    wiring: Option<(Arc<Setup>, Option<Value>)>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -117,10 +117,12 @@ impl DiskWriter {
         let setup = self.service.setup();
         let is_current = self.wiring.as_ref().is_some_and(|(of, _)| Arc::ptr_eq(of, &setup));
         if self.records_wiring && !is_current && self.service.status().has_adopted {
-            self.wiring = Some((setup.clone(), setup.wiring_record()));
+            self.wiring = Some((setup.clone(), Some(setup.wiring_record()).filter(file::has_room_for)));
         }
-        let earlier = || self.on_disk.as_ref()?.wiring.clone();
-        let wiring = self.wiring.as_ref().map(|(_, record)| record.clone()).or_else(earlier);
+        let wiring = match &self.wiring {
+            Some((_, record)) => record.clone(),
+            None => self.on_disk.as_ref().and_then(|saved| saved.wiring.clone()),
+        };
         SavedState { wiring, ..SavedState::new(self.service.choices(), self.service.wear()) }
     }
 

@@ -14,11 +14,18 @@ use crate::files::{self, PendingRequest};
 const DEFAULT_FOLDER: &str = "/var/lib/paneld";
 /// systemd answers a connection here with a `paneld-files` for which it has just mounted and made the default folder.
 const UNIT_SOCKET: &str = "/run/paneld-state";
-/// A state has less than 10 kB.
+/// A state has a few kilobytes, most of them for the wiring.
 const SIZE_LIMIT: usize = 64 << 10;
 /// How long the first light waits for the state. One that comes later is taken up then.
 const LOAD_TIMEOUT: Duration = Duration::from_secs(2);
 const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Whether a file with this wiring record would still be read whole. Only a profile with hundreds of intervals is too
+/// large, and that then goes without a record.
+pub fn has_room_for(wiring: &serde_json::Value) -> bool {
+    let state = SavedState { wiring: Some(wiring.clone()), ..SavedState::default() };
+    serde_json::to_vec_pretty(&state).is_ok_and(|text| text.len() < SIZE_LIMIT - 1024)
+}
 
 pub enum SyncResult {
     /// The disk holds what it was to hold. This has a warning if a damaged file was set aside for that.
@@ -80,7 +87,8 @@ impl StateFile {
                 if let Some(new) = new {
                     self.content = FileContent::Bytes(new);
                 }
-                let describe = |(damage, name)| format!("{damage}; it was set aside as {name}, and paneld starts afresh");
+                let describe =
+                    |(damage, name)| format!("{damage}; it was set aside as {name}, and paneld starts afresh");
                 Ok(SyncResult::Done(damage.zip(set_aside_as).map(describe)))
             }
             Ok(FileAnswer::Differs(found)) => {

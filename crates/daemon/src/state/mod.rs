@@ -19,9 +19,9 @@ use paneld_core::config::Setup;
 use paneld_core::config::unattended::PowerAtBoot;
 use paneld_core::panel::brightness::Brightness;
 use paneld_core::power::Level;
-use paneld_hardware::hardware_loop::requests::UserChoices;
 use paneld_hardware::checkpoint;
 use paneld_hardware::fd_store::FdStore;
+use paneld_hardware::hardware_loop::requests::UserChoices;
 use paneld_hardware::hardware_loop::state::ControllerState;
 use paneld_os::systemd;
 use paneld_protocol::checkpoint::{Checkpoint, Section};
@@ -40,7 +40,8 @@ pub struct Session {
     pub source: Option<SourceLabel>,
     /// Whether the source is still the one that the configuration starts with.
     pub shows_splash: bool,
-    /// Whether the panel is being kept off for a suspend.
+    /// Whether the panel is being kept off for a suspend. Only releases up to 0.5.0 set this, since the controller's
+    /// section now has the deadline.
     pub asleep: bool,
     /// How many seconds the time zone is ahead of UTC. A successor whose disk is stalled cannot read the zone.
     #[serde(default)]

@@ -263,5 +263,8 @@ fn power_at_boot_overrules_the_saved_power_but_never_the_checkpoint() {
     assert_eq!(choices(PowerAtBoot::Off, None, SavedState::default).power, Some(Level::Off));
 
     let running = Predecessor::of("0.5.0").open();
-    assert_eq!(choices(PowerAtBoot::Off, Some(&running), no_disk), choices(PowerAtBoot::Saved, Some(&running), no_disk));
+    assert_eq!(
+        choices(PowerAtBoot::Off, Some(&running), no_disk),
+        choices(PowerAtBoot::Saved, Some(&running), no_disk)
+    );
 }

@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use paneld_core::care::wear::Wear;
+use paneld_hardware::hardware_loop::requests::UserChoices;
 use paneld_os::systemd;
 use paneld_os::thread::lock;
 use paneld_protocol::checkpoint::{Checkpoint, Section};
@@ -14,7 +15,6 @@ use tokio::time::{Instant, sleep_until, timeout};
 use super::disk::DiskWriter;
 use super::file::StateFile;
 use super::saved::SavedState;
-use paneld_hardware::hardware_loop::requests::UserChoices;
 use super::{DiskRecord, PICTURE, Session};
 use crate::service::Service;
 
@@ -64,7 +64,11 @@ impl StateWriter {
         disk: DiskRecord,
         checkpoint: Option<Arc<Checkpoint>>,
     ) -> Self {
-        let record = Arc::new(SharedRecord { disk: disk.into(), first_choices: service.choices(), may_be_unsaved: Notify::new() });
+        let record = Arc::new(SharedRecord {
+            disk: disk.into(),
+            first_choices: service.choices(),
+            may_be_unsaved: Notify::new(),
+        });
         let disk_task = file.map(|file| {
             let (stop, stopped) = oneshot::channel();
             let writer = DiskWriter::new(service.clone(), record.clone(), file, checkpoint.is_some());
@@ -93,7 +97,7 @@ impl SessionWriter {
             wear: self.service.wear(),
             source: self.service.render.current_source().label,
             shows_splash: self.service.shows_splash(),
-            asleep: self.service.is_asleep(),
+            asleep: false,
             utc_offset: self.service.clock.utc_offset(),
             disk: self.record.current(self.service.choices()),
         }

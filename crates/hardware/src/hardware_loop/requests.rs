@@ -171,6 +171,17 @@ impl Requests {
         self.brightness_changes += 1;
     }
 
+    /// Takes all the choices at once. Where there is a schedule, it must be applied again afterwards.
+    pub fn replace_choices(&mut self, choices: UserChoices) {
+        let power_before = self.power();
+        self.choices = choices;
+        self.fade = Duration::ZERO;
+        self.brightness_changes += 1;
+        if self.power() != power_before {
+            self.power_changes += 1;
+        }
+    }
+
     /// Takes a new plan for the same wiring. A changed default for local dimming replaces the user's choice.
     pub fn reconfigure(&mut self, hardware: Arc<HardwarePlan>) {
         if hardware.backlight.default_local_dimming != self.hardware.backlight.default_local_dimming {

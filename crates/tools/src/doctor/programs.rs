@@ -20,6 +20,7 @@ pub fn examine(locate: impl Fn(Program) -> io::Result<PathBuf>, diagnosis: &mut 
             Program::Devices => "the daemon must wait for udev at boot before it can open its devices",
             Program::Wayland => "apps cannot be shown",
             Program::Image => "pictures cannot be shown, nor screenshots taken",
+            Program::Files => "a stalled disk can keep the daemon from ending",
             Program::Tools => "commands such as `paneld check` do not work",
         };
         let advice = format!("Reinstall paneld. Without {program}, {consequence}.");
