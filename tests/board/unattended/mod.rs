@@ -148,8 +148,10 @@ fn an_app_on_a_plane_that_commits_one_frame_for_ever_gives_way_until_it_moves() 
 
 #[test]
 fn the_alert_rules_pass_their_tests_and_use_only_metrics_that_exist() {
+    // The closed date gives the schedule a next change.
+    let schedule = json!({ "closed": sh("date -d '+30 days' +%F") });
     let rig = BoardRig::lit(&config(
-        json!({ "schedule": { "on": "0-24" }, "ambient_light": "none", "fallback": "sorry.png", "touch": VirtualTouchscreen::NAME }),
+        json!({ "schedule": schedule, "ambient_light": "none", "fallback": "sorry.png", "touch": VirtualTouchscreen::NAME }),
     ));
     rig.wait_for("/content/state", "normal");
     rig.wait_for("/temperature/celsius", 25.0);

@@ -73,7 +73,7 @@ struct RenderState {
 pub struct RenderHandle {
     state: Mutex<RenderState>,
     pub queue: Arc<FrameQueue>,
-    /// This holds `None` unless the configuration asks for the content to be watched.
+    /// This holds `None` until the painter has run, and always while a compositor owns the display.
     pub condition: watch::Sender<Option<ContentCondition>>,
     /// This is marked as changed whenever a Wayland process has sent its `Hello`.
     pub wayland_connected: watch::Sender<()>,

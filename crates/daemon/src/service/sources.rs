@@ -17,9 +17,11 @@ use paneld_protocol::image::DecodeJob;
 use tokio::sync::{Notify, Semaphore, oneshot};
 
 use super::Service;
+use crate::content::FrameSource;
 use crate::content::handle::SourceOffer;
 use crate::content::pattern::{Pattern, PatternSource};
 use crate::content::picture::Picture;
+use crate::content::splash::Splash;
 use crate::content::stream::{self, StreamChannel, StreamEnd};
 use crate::files::ImageInput;
 use crate::refusal::Refusal;
@@ -165,7 +167,9 @@ impl Service {
         if serial >= self.render.newest_serial() {
             *lock(&self.sources.picture) = Some((serial, picture.clone()));
         }
-        self.show(serial, SourceOffer::Source(Box::new(picture))).await
+        let is_splash = *lock(&self.sources.splash) == Some(serial);
+        let source: Box<dyn FrameSource> = if is_splash { Box::new(Splash(picture)) } else { Box::new(picture) };
+        self.show(serial, SourceOffer::Source(source)).await
     }
 
     /// Returns the picture and its serial, if it is still the newest source. One that has been replaced is freed.
