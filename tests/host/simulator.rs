@@ -72,6 +72,7 @@ impl Bus {
         command
             .env("XDG_RUNTIME_DIR", self.folder.path())
             .env("STATE_DIRECTORY", self.folder.path())
+            .env("RUNTIME_DIRECTORY", self.folder.path())
             .current_dir(self.folder.path());
         command.env_remove("JOURNAL_STREAM").env_remove("NOTIFY_SOCKET")
     }

@@ -6,6 +6,7 @@
 //! | `SIGUSR2` | Exit, and leave the panel as it is for the next process. This is the unit's `RestartKillSignal=` |
 //! | `SIGHUP` | Reload the configuration |
 
+use paneld_hardware::locks::sole_daemon;
 use std::convert::Infallible;
 use std::path::Path;
 use std::sync::Arc;
@@ -67,6 +68,7 @@ pub async fn handle(
         };
         tracing::debug!("a signal asks for {asked:?}");
         exit = Some(asked);
+        sole_daemon::announce_exit();
         service.exit(asked);
     }
     let is_handing_over = exit == Some(Exit::HandOver);

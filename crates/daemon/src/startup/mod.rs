@@ -5,6 +5,7 @@ pub mod configuration;
 pub mod first_source;
 mod priority;
 
+use paneld_hardware::locks::sole_daemon;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -62,6 +63,8 @@ pub async fn run(config: &Path) -> Result<(), FatalError> {
 
     let service = &started.service;
     priority::lock_memory(service);
+    let warned = service.clone();
+    handover.store.report_keeper_problems(move |problem| warned.set_warning(FaultKind::Keeper, problem));
     tokio::spawn(boot::await_devices(service.clone()));
     service.set_warning(FaultKind::Config, config_warning);
     let picture_format = |setup: &Setup| (setup.hardware.display.picture_size(), setup.config.display.depth);
@@ -89,8 +92,9 @@ pub async fn run(config: &Path) -> Result<(), FatalError> {
     Ok(())
 }
 
-/// Takes the hardware lock from the keeper, and opens the checkpoint.
+/// Refuses if another daemon runs. Otherwise takes the hardware lock from the keeper, and opens the checkpoint.
 fn take_over(inherited: NamedFds, runtime_folder: Option<&Path>) -> std::io::Result<Handover> {
+    sole_daemon::claim(runtime_folder)?;
     if let Some(folder) = runtime_folder
         && inherited.is_empty()
     {

@@ -146,7 +146,8 @@ fn the_setup_is_stored_in_the_form_that_a_keeper_of_release_0_5_0_reads() {
     let checkpoint = Checkpoint::create(&[]).unwrap();
     checkpoint::save_setup(&checkpoint, &FdStore::new(NamedFds::new()).unwrap(), &example()).unwrap();
     let record = legacy::read_record(&legacy::setup_record(&checkpoint).unwrap().unwrap()).unwrap();
-    assert_eq!(serde_json::from_slice::<Value>(&record).unwrap(), released_json("0.5.0", "store/setup"));
+    let released = std::fs::read(released("0.5.0", "store/setup")).unwrap();
+    assert_eq!(serde_json::from_slice::<Value>(&record).unwrap(), legacy::setup_for_power_down(&released).unwrap());
 }
 
 #[test]

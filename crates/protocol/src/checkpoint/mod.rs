@@ -49,8 +49,7 @@ const LENGTH_BYTES: usize = 4;
 pub enum Section {
     /// The user's choices and the state that protects the panel. The hardware loop writes it before it acts on either.
     Controller,
-    /// The wear counters, the source on screen, and whether the system is suspending. The daemon's main thread writes
-    /// it.
+    /// The wear counters, the source on screen, and what the disk holds. The daemon's main thread writes it.
     Session,
     /// Where the panel's connector was last found. The worker that claims the card writes it.
     Connector,
