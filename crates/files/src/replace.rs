@@ -18,7 +18,10 @@ pub fn replace(
 ) -> FileOutcome {
     let path = PathBuf::from(path);
     let folder = path.parent().ok_or(io::Error::from(io::ErrorKind::InvalidInput))?;
-    std::fs::create_dir_all(folder)?;
+    // On a frozen disk even `mkdir` of an existing folder would wait.
+    if !folder.is_dir() {
+        std::fs::create_dir_all(folder)?;
+    }
     let folder = File::open(folder)?;
     // An earlier write, perhaps of an earlier daemon, may be stuck and go on later. It must not meet this one's draft.
     // A file system that has no locks is used without.

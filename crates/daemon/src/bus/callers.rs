@@ -1,7 +1,7 @@
 //! Names the callers who make the panel dark, in the journal and in the status.
 //!
-//! The bus knows a caller's PID and user. The sandbox hides other users' processes, so the unit and the command line
-//! come from systemd. The user stays a number, because looking up its name would read the disk.
+//! The bus knows a caller's PID and user. The unit and the command line come from systemd, since /proc may hide other
+//! users' processes. The user stays a number, because looking up its name would read the disk.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
