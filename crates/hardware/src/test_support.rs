@@ -61,18 +61,20 @@ impl StandIn {
         OtherProcess::with_id(self.id() as i32).unwrap().state()
     }
 
+    /// A keeper may kill the stopped process at once, so this waits only until it no longer runs.
     pub fn stop(&self) {
-        self.signal(Signal::SIGSTOP, ProcessState::Stopped);
+        self.signal(Signal::SIGSTOP);
     }
 
     /// Leaves a zombie, as a daemon's main thread is while another thread cannot end.
     pub fn kill_without_reaping(&self) {
-        self.signal(Signal::SIGKILL, ProcessState::Dead);
+        self.signal(Signal::SIGKILL);
+        eventually(|| self.state() == ProcessState::Dead);
     }
 
-    fn signal(&self, signal: Signal, expected: ProcessState) {
+    fn signal(&self, signal: Signal) {
         kill(Pid::from_raw(self.id() as i32), signal).unwrap();
-        eventually(|| self.state() == expected);
+        eventually(|| self.state() != ProcessState::Alive);
     }
 }
 

@@ -72,6 +72,7 @@ impl DiskWriter {
 
     /// Runs until `stop`, and then writes for the last time. Returns whether that worked.
     pub async fn run(mut self, mut stop: oneshot::Receiver<()>) -> bool {
+        self.service.set_warning(FaultKind::State, self.file.damage());
         let mounts = MountWatch::new();
         let mut budget = WriteBudget::new(Time::now());
         let mut check_at = Some(Time::now());

@@ -473,7 +473,7 @@ fn a_keeper_of_version_1_gets_the_current_wiring_in_a_record_of_its_own() {
 
     let mut next_setup = || {
         let (_, mut descriptors) = next_message();
-        assert_eq!(sorted(descriptors.keys().cloned().collect()), [STORED_NAME, LINE, legacy::SETUP_NAME]);
+        assert_eq!(sorted(descriptors.keys().cloned().collect()), [STORED_NAME, legacy::SETUP_NAME, LINE]);
         let record = legacy::read_record(&descriptors.remove(legacy::SETUP_NAME).unwrap().into()).unwrap();
         serde_json::from_slice::<Value>(&record).unwrap()
     };
