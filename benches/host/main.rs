@@ -152,9 +152,11 @@ fn stream() {
 /// Compares the time and the decoder's peak memory for a 100-megapixel picture with those for 10 megapixels.
 fn scaling() {
     let panel = SimulatedDaemon::lit();
-    let children = format!("/proc/{0}/task/{0}/children", panel.daemon.0.id());
+    let threads = format!("/proc/{}/task", panel.daemon.0.id());
     let peak_mb = || {
-        let decoder = std::fs::read_to_string(&children).ok()?;
+        // The decoder is the child of the thread that serves its request.
+        let children_of = |thread: std::fs::DirEntry| std::fs::read_to_string(thread.path().join("children")).ok();
+        let decoder = String::from_iter(std::fs::read_dir(&threads).ok()?.flatten().filter_map(children_of));
         let status = std::fs::read_to_string(format!("/proc/{}/status", decoder.trim())).ok()?;
         Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
     };

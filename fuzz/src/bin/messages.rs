@@ -1,5 +1,5 @@
-//! Fuzzes what other programs send: the relay's and the keeper's messages, the power-down plan, the image helper's jobs,
-//! and the start of a stream. Each input is tried as all of them.
+//! Fuzzes what other programs send: the relay's and the keeper's messages, the power-down plan, the image helper's
+//! jobs, and the start of a stream. Each input is tried as all of them.
 #![no_main]
 
 // `paneld-daemon` would bring the bus and the hardware into the build.

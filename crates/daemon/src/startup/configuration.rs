@@ -1,7 +1,7 @@
 //! Chooses the configuration to run with, at start-up and on a reload.
 //!
-//! A file that cannot be used never darkens a lit sign: the previous configuration stays, with a warning. At a boot there
-//! is no previous one, but a file that a newer release has used still lights the sign.
+//! A file that cannot be used never darkens a lit sign: the previous configuration stays, with a warning. At a boot
+//! there is no previous one, but a file that a newer release has used still lights the sign.
 
 use std::io;
 use std::path::Path;

@@ -1,8 +1,8 @@
 //! Decides when the saved state is written. It is handed the time, and does no I/O.
 //!
 //! Flash wears out, so a request is written at most once a minute. A change towards light is the exception, because a
-//! power cut before it is written would leave the sign dark. Such a change needs a darker state on the disk first, so it
-//! cannot come much more often than the others.
+//! power cut before it is written would leave the sign dark. Such a change needs a darker state on the disk first, so
+//! it cannot come much more often than the others.
 
 use std::time::Duration;
 

@@ -88,8 +88,8 @@ fn compile(architecture: u32, allowed: &[AllowedCall]) -> Vec<sock_filter> {
 
 /// Confines the calling thread, and the threads that it starts, for good.
 ///
-/// It succeeds without a filter where none can be had: on a kernel without `CONFIG_SECCOMP_FILTER`, under qemu-user, and
-/// on other architectures. A sign that can show no picture would be the greater harm.
+/// It succeeds without a filter where none can be had: on a kernel without `CONFIG_SECCOMP_FILTER`, under qemu-user,
+/// and on other architectures. A sign that can show no picture would be the greater harm.
 pub fn install(allowed: &[AllowedCall]) -> io::Result<()> {
     let Some(architecture) = ARCHITECTURE else { return Ok(()) };
     let mut instructions = compile(architecture, allowed);
